@@ -123,7 +123,7 @@ def main() -> None:
     from hobit.audit.models import AuditEntry, Seal
     from hobit.audit.sealing import seal_outstanding
     from hobit.local import services
-    from randomization.installation import bring_up_to_date
+    from operations.installation import bring_up_to_date
 
     with services.running(settings.HOBIT_HOME):
         bring_up_to_date(settings.HOBIT_STUDY)

@@ -40,7 +40,7 @@ def main(folder: Path) -> None:
     from hobit.audit.sealing import seal_outstanding
     from hobit.local import services
     from hobit.trial.models import Trial
-    from randomization.installation import bring_up_to_date
+    from operations.installation import bring_up_to_date
     from reports.documents.editions import compose
     from reports.models import Kind
     from reports.selectors.cutting import take_cut

@@ -63,7 +63,7 @@ def main() -> None:
     from demo.build import build_demo
     from hobit.accounts.models import User
     from hobit.local import services
-    from randomization.installation import bring_up_to_date
+    from operations.installation import bring_up_to_date
 
     with services.running(settings.HOBIT_HOME):
         bring_up_to_date(settings.HOBIT_STUDY)

@@ -63,7 +63,7 @@ def main(folder: Path) -> None:
     from adverse_events.coding.selectors import search_terms
     from hobit.audit.actions import shell_user
     from hobit.local import services
-    from randomization.installation import bring_up_to_date
+    from operations.installation import bring_up_to_date
 
     write_release(folder, Random(1))
     with services.running(settings.HOBIT_HOME):

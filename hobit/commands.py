@@ -37,6 +37,11 @@ class HobitCommand(BaseCommand):
                 option.help = argparse.SUPPRESS
         return parser
 
+    def say(self, text: str) -> None:
+        """At once, also into a pipe or a log."""
+        self.stdout.write(text)
+        self.stdout.flush()
+
     def progress(self, text: str) -> None:
         """Rewrite one status line, on a terminal only. Empty text clears it."""
         if self.stderr.isatty():
@@ -45,22 +50,32 @@ class HobitCommand(BaseCommand):
 
 
 @contextmanager
-def open_trial(*, guarded: bool = True) -> Iterator[None]:
-    """The database of a trial that exists already, with its services running."""
-    no_trial = (
-        f"There is no trial in {settings.HOBIT_HOME}. Set HOBIT_HOME to its folder, or run `hobit demo`."
-    )
+def existing_database() -> Iterator[MigrationExecutor]:
+    """The database of a trial that exists already, of whatever release, with its services running."""
     if not services.is_set_up(settings.HOBIT_HOME):
-        raise HobitError(no_trial)
+        raise no_trial()
     with services.running(settings.HOBIT_HOME):
         migrations = MigrationExecutor(connection)
         if not migrations.loader.applied_migrations:
-            raise HobitError(no_trial)
+            raise no_trial()
+        yield migrations
+
+
+@contextmanager
+def open_trial(*, guarded: bool = True) -> Iterator[None]:
+    with existing_database() as migrations:
         if migrations.migration_plan(migrations.loader.graph.leaf_nodes()):
             raise HobitError("The database is from an earlier release. Run `hobit migrate` first.")
         if guarded:
             require_guards()
         yield
+
+
+def no_trial() -> HobitError:
+    return HobitError(
+        f"There is no trial in {settings.HOBIT_HOME}. "
+        "Set HOBIT_HOME to its folder, or run `hobit init` or `hobit demo`."
+    )
 
 
 def whole_number(lowest: int, highest: int) -> Callable[[str], int]:

@@ -48,6 +48,7 @@ INSTALLED_APPS = [
     "monitoring",
     "reports",
     "exchange",
+    "operations",
     "demo",
 ]
 MIDDLEWARE = [

@@ -13,5 +13,6 @@ urlpatterns = [
         "monitoring",
         "reports",
         "exchange",
+        "operations",
     )
 ]

@@ -19,7 +19,7 @@ from hobit.local import services
 from hobit.trial.actions import create_site, create_trial
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
-from randomization.installation import bring_up_to_date
+from operations.installation import bring_up_to_date
 from tests.helpers import HOBIT, PASSWORD, enrol
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -2,7 +2,7 @@ import pytest
 
 from crfs.models import FormVersion
 from hobit.trial.models import StudyVersion
-from randomization.installation import bring_up_to_date
+from operations.installation import bring_up_to_date
 from randomization.models import ArmCode
 from tests.helpers import behind_the_triggers
 from tests.studies.boost3 import FOLDER

@@ -17,7 +17,7 @@ from hobit.pdf import load_weasyprint
 from hobit.trial.actions import random_code
 from hobit.trial.models import Subject, Trial
 from hobit.trial.study import current_study
-from randomization.installation import bring_up_to_date
+from operations.installation import bring_up_to_date
 
 # HOBIT's own size.
 MOST_SUBJECTS = 200
@@ -52,13 +52,13 @@ class Command(HobitCommand):
             password = self._prepare(subjects)
             enrolled = Subject.objects.exclude(enrolled_at=None).count()
             connection.close()
-            self._say(f"The synthetic trial in {settings.HOBIT_HOME} has {enrolled} subjects.")
+            self.say(f"The synthetic trial in {settings.HOBIT_HOME} has {enrolled} subjects.")
             if listener is None:
-                self._say(_logins(password))
+                self.say(_logins(password))
                 return
             ready = f"{_logins(password)}\nhobit is running at {server.address(listener)}/  (Ctrl-C stops it)"
-            server.serve(listener, when_ready=lambda: self._say(ready), report=self.stderr.write)
-        self._say("\nStopped. The data is kept.")
+            server.serve(listener, when_ready=lambda: self.say(ready), report=self.stderr.write)
+        self.say("\nStopped. The data is kept.")
 
     def _prepare(self, subjects: int) -> str:
         has_tables = Trial._meta.db_table in connection.introspection.table_names()
@@ -79,18 +79,14 @@ class Command(HobitCommand):
 
     def _build(self, password: str, subjects: int) -> None:
         if can_invent_subjects():
-            self._say("Building the synthetic trial. This happens once.")
+            self.say("Building the synthetic trial. This happens once.")
             build_demo(password=password, subjects=subjects, progress=self.progress)
         else:
-            self._say(
+            self.say(
                 f"Setting up {current_study().trial.name} with numbered sites and a login for each role. "
                 "It starts with no subjects: synthetic ones exist only for HOBIT as shipped."
             )
             open_sites(password)
-
-    def _say(self, text: str) -> None:
-        self.stdout.write(text)
-        self.stdout.flush()
 
 
 def _logins(password: str) -> str:
