@@ -49,6 +49,7 @@ INSTALLED_APPS = [
     "reports",
     "exchange",
     "operations",
+    "operations.backups",
     "demo",
 ]
 MIDDLEWARE = [

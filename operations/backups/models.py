@@ -1,0 +1,17 @@
+from django.db import models
+
+from hobit.audit.models import Audited
+
+
+class Backup(Audited):
+    """A file that was written and read back whole, or a nightly attempt that failed."""
+
+    has_frozen_columns = True
+
+    # The file holds everything that was committed before this.
+    taken_at = models.DateTimeField()
+    nightly = models.BooleanField()
+    file_name = models.TextField(default="")
+    size = models.PositiveBigIntegerField(default=0)
+    sha256 = models.CharField(max_length=64, default="")
+    problem = models.TextField(default="")

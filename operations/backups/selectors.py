@@ -1,0 +1,12 @@
+from operations.backups.models import Backup
+
+
+def last_backup() -> Backup | None:
+    """The newest that succeeded, nightly or by command."""
+    return Backup.objects.filter(problem="").order_by("taken_at", "pk").last()
+
+
+def standing_failure() -> Backup | None:
+    """The last nightly attempt, if it failed."""
+    attempt = Backup.objects.filter(nightly=True).order_by("pk").last()
+    return attempt if attempt and attempt.problem else None
