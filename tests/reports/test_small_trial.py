@@ -15,11 +15,13 @@ from scipy.special import expit
 
 from adaptive.engine import fast, pymc_engine
 from adaptive.engine.pymc_engine.sampling import Effort
+from adaptive.final import logistic
 from reports.cut import InterimFacts
-from reports.documents.blocks import Line, Section, Table
+from reports.documents.blocks import Figure, Line, Section, Table
 from reports.documents.editions import compose, render_report
 from reports.documents.numbers import fixed, percent
-from reports.documents.sections import deaths, enrolment
+from reports.documents.sections import deaths, enrolment, final, secondary
+from reports.documents.view import View
 from reports.models import Kind
 from reports.rows import Progress, ProgressRow
 from tests.adaptive.engine.examples import DESIGN
@@ -256,6 +258,18 @@ def test_the_final_report_has_each_analysis_and_its_sensitivity_tables_match_imp
         table = text.rpartition(f"Sensitivity: {title}")[2]
         rates = [float(each) for each in re.findall(r" \d (0\.\d{3}) 0\.\d{3} ", table)[:8]]
         assert rates == pytest.approx(weights @ expit(log_odds), abs=0.006)
+
+
+def test_a_logistic_regression_that_did_not_converge_gives_a_reason_and_no_result(cut, monkeypatch):
+    monkeypatch.setattr(logistic, "STEP", 0.001)
+    monkeypatch.setattr(logistic, "STRETCHES", [1])
+
+    blocks = secondary.incidence(View.by_name(cut)).blocks
+    fit = final.regression_fit(cut)
+
+    assert str(blocks).count("There is no result. The logistic regression did not converge") == 2
+    assert not any(isinstance(block, Table | Figure) for block in blocks)
+    assert fit.result is None and "did not converge" in fit.problem
 
 
 @pytest.mark.parametrize(

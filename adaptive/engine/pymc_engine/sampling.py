@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from adaptive.engine import convergence
 from adaptive.engine.inputs import Design, Floats, Ints
-from adaptive.engine.pymc_engine import convergence
 from adaptive.engine.pymc_engine.libraries import nutpie
 from adaptive.engine.pymc_engine.model import BATCH, compiled_model, prior_of
 from adaptive.engine.pymc_engine.summary import summarize

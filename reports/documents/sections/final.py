@@ -10,6 +10,7 @@ from adaptive.engine.double_check import analyze_with, double_check
 from adaptive.engine.inputs import Design, Floats, Subjects
 from adaptive.engine.results import Analysis
 from adaptive.final import missing
+from adaptive.final.logistic import NotConverged
 from adaptive.subject_table import SPELLINGS
 from reports.cut import Cut
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, Text, callout, note
@@ -73,16 +74,24 @@ def primary_fits(cut: Cut) -> dict[str, Fit]:
     subjects, design = subjects_of(cut), Design.from_json(cut.design)
     checked = double_check(subjects, design, seed=SEED, final=True)
     problem = " ".join(checked.failures(design))
-    covariates = covariates_of(cut, cut.reporting.final.imputation_covariates)
-    completions = missing.by_regression(subjects, covariates, design.arm_count, np.random.default_rng(SEED))
     return {
         PRIMARY: Fit(None if problem else checked.as_json(), problem),
-        "Imputation by logistic regression": Fit.of(
-            fast.analyze_mixture(completions, design, final=True, seed=SEED), design
-        ),
+        "Imputation by logistic regression": regression_fit(cut),
         "Sensitivity: complete cases": _fit(missing.complete_cases(subjects), design),
         "Sensitivity: missing as unfavourable": _fit(missing.missing_as_unfavourable(subjects), design),
     }
+
+
+def regression_fit(cut: Cut) -> Fit:
+    subjects, design = subjects_of(cut), Design.from_json(cut.design)
+    covariates = covariates_of(cut, cut.reporting.final.imputation_covariates)
+    try:
+        completions = missing.by_regression(
+            subjects, covariates, design.arm_count, np.random.default_rng(SEED)
+        )
+    except NotConverged as failure:
+        return Fit(None, str(failure))
+    return Fit.of(fast.analyze_mixture(completions, design, final=True, seed=SEED), design)
 
 
 def _fit(subjects: Subjects, design: Design) -> Fit:

@@ -8,6 +8,7 @@ from adaptive.engine.inputs import Design
 from adaptive.final.continuous import fit_continuous
 from adaptive.final.estimate import Estimate
 from adaptive.final.incidence import fit_incidence
+from adaptive.final.logistic import NotConverged
 from adaptive.final.survival import survival_draws
 from reports.documents.blocks import Block, Cell, Figure, Heading, Line, Section, Table, Text, callout, note
 from reports.documents.figures import general, trial
@@ -125,10 +126,14 @@ def incidence(view: View) -> Section:
     for title, events in kinds.items():
         affected = {row.subject for row in events}
         had_one = np.array([row.subject in affected for row in cut.assigned])
-        plain, adjusted = (
-            fit_incidence(subjects_of(cut).arms, had_one, covariates_of(cut, each), len(view.arms), rng)
-            for each in ((), names)
-        )
+        try:
+            plain, adjusted = (
+                fit_incidence(subjects_of(cut).arms, had_one, covariates_of(cut, each), len(view.arms), rng)
+                for each in ((), names)
+            )
+        except NotConverged as failure:
+            blocks += [Heading(title), callout(f"There is no result. {failure}")]
+            continue
         risks = {
             label: [(100 * arm.risk.value, 100 * arm.risk.low, 100 * arm.risk.high) for arm in fit]
             for label, fit in (("Plain", plain), ("Adjusted", adjusted))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from adaptive.engine.pymc_engine.convergence import effective_draws, r_hat
+from adaptive.engine.convergence import effective_draws, r_hat
 from adaptive.engine.pymc_engine.libraries import pm
 
 

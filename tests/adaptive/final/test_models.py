@@ -34,6 +34,7 @@ def fewer_imputations(monkeypatch):
 @pytest.fixture
 def few_chains(monkeypatch):
     monkeypatch.setattr(logistic, "CHAINS", 16)
+    monkeypatch.setattr(logistic, "MIN_EFFECTIVE_DRAWS", 125)
 
 
 def rates(*completions):
@@ -54,6 +55,31 @@ def test_the_logistic_sampler_matches_a_grid_even_when_the_data_are_separated(rn
 
     assert draws.mean(axis=0) == pytest.approx(weights @ grid, abs=0.05)
     assert draws.std(axis=0) == pytest.approx(np.sqrt(weights @ grid**2 - (weights @ grid) ** 2), rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("STEP", 0.001), ("STEP", 30), ("MAX_R_HAT", 0.9), ("MIN_EFFECTIVE_DRAWS", 10**6)]
+)
+def test_the_logistic_sampler_gives_no_draws_from_chains_that_did_not_converge(
+    name, value, rng, few_chains, monkeypatch
+):
+    monkeypatch.setattr(logistic, name, value)
+
+    with pytest.raises(logistic.NotConverged, match="did not converge: R-hat is"):
+        coefficient_draws(np.ones((10, 1)), np.arange(10) % 2.0, rng)
+
+
+def test_logistic_chains_whose_steps_are_too_long_are_run_again_with_shorter_ones(
+    rng, few_chains, monkeypatch
+):
+    data = np.repeat(np.eye(8), 10, axis=0), np.arange(80) % 2.0
+    monkeypatch.setattr(logistic, "STEP", 3.5)
+    monkeypatch.setattr(logistic, "LEAPS", 2)
+
+    assert coefficient_draws(*data, rng).std() == pytest.approx(0.64, rel=0.08)
+    monkeypatch.setattr(logistic, "STRETCHES", [1])
+    with pytest.raises(logistic.NotConverged):
+        coefficient_draws(*data, rng)
 
 
 def test_each_imputation_undoes_the_bias_that_its_own_predictor_explains(rng, few_chains):

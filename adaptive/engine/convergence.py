@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from adaptive.engine.inputs import Floats
 
@@ -55,6 +54,8 @@ def _split(draws: Floats) -> Floats:
 
 
 def _normal_scores(draws: Floats) -> Floats:
+    from scipy.stats import rankdata  # Slow to import, and web workers never need it.
+
     ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
     scores: Floats = ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4))
     return scores.reshape(draws.shape)
