@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 
 NARROWEST_LABELLED = 0.045
+# The stylesheet has .tone1 to .tone8.
+TONES = 8
 
 Point = tuple[float, float]
 
@@ -88,6 +90,8 @@ class Stack:
 
     label: str
     shares: Sequence[tuple[str, float]]
+    # A bar that leaves out the first of a series starts later, so that each keeps its colour.
+    first_tone: int = 1
 
     @property
     def parts(self) -> list[dict[str, object]]:
@@ -96,7 +100,8 @@ class Stack:
         return [
             {"name": name, "share": share, "x": round(100 * start, 2), "width": round(100 * share, 2)}
             | {"middle": round(100 * start + 50 * share, 2), "has_room": share >= NARROWEST_LABELLED}
-            for (name, share), start in zip(self.shares, starts, strict=False)
+            | {"tone": (self.first_tone - 1 + index) % TONES + 1}
+            for index, ((name, share), start) in enumerate(zip(self.shares, starts, strict=False))
         ]
 
 

@@ -20,9 +20,9 @@ def endings_stack(label: str, row: Mapping[str, Any]) -> Stack:
 
 
 def selection_stack(label: str, row: Mapping[str, Any], study: Study) -> Stack:
-    return Stack(
-        label, [(arm.name, chance) for arm, chance in zip(study.arms, row["p_selected"], strict=False)][1:]
-    )
+    """Control is never selected."""
+    chances = [(arm.name, chance) for arm, chance in zip(study.arms, row["p_selected"], strict=False)]
+    return Stack(label, chances[1:], first_tone=2)
 
 
 def over_subjects(description: str, max_subjects: int, *, small: bool = False) -> Chart:

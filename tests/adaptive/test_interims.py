@@ -1,5 +1,6 @@
 import hashlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from functools import partial
 import pytest
 from django.conf import settings
 from django.db import IntegrityError, transaction
+from django.template.loader import render_to_string
 
 from adaptive import tasks
 from adaptive.actions import interims as actions
@@ -19,12 +21,14 @@ from adaptive.engine import fast, pymc_engine
 from adaptive.engine.double_check import DoubleCheck, double_check
 from adaptive.engine.pymc_engine.sampling import Effort
 from adaptive.models import Interim
+from adaptive.views.charts import selection_stack
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed
 from hobit.audit.actions import WORKER
 from hobit.celery import app, wake
 from hobit.errors import Refused
 from hobit.outbox.models import Mail
+from hobit.trial.study import current_study
 from randomization.actions.enrolment import set_enrolment
 from randomization.models import AllocationVector, EnrolmentState
 from randomization.replay import replay
@@ -198,6 +202,20 @@ def test_the_history_page_follows_each_published_interim(interim, sound, browse,
     assert [stack.label for stack in page.context["vectors"]] == ["Interim 1", "Interim 3"]
     last = sound.first.arms[-1]
     assert page.text.count(f"{last.mean:.3f}<small>{last.allocation:.3f}") == 2
+
+
+def test_an_arm_has_one_colour_on_the_history_page_and_in_the_simulator(interim, sound, browse):
+    finish_interim(number=1, checked=sound, by=WORKER)
+    selections = [selection_stack("Small", {"p_selected": [0] + [0.1] * 7}, current_study())]
+
+    def colours(page):
+        bars = re.findall(r'<g class="(tone\d)"><title>([^:]+):', page)
+        assert bars == re.findall(r'<svg class="(tone\d)".*?</svg>([^<]+)', page)
+        return bars
+
+    in_history = colours(browse("statistician").get("/interims/history/").text)
+    assert len(dict(in_history)) == 8
+    assert colours(render_to_string("parts/stacks.html", {"stacks": selections})) == in_history[1:]
 
 
 def test_an_error_in_the_engine_ends_the_interim_with_a_message(interim, monkeypatch):
