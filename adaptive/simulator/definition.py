@@ -1,12 +1,14 @@
 """A study's assumptions for simulation: the optional `simulation.toml` in its folder."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from hobit.tables import read_table_file
+from hobit.tables import Row, read_table_file
+from hobit.tables.errors import shorten
+from hobit.tables.header import column_key
 from hobit.trial.study.files import Section, load_file
 from hobit.trial.study.schema import Count, Name, Positive, Probability
 
@@ -55,9 +57,29 @@ def load_published(folder: Path, assumptions: Assumptions) -> dict[tuple[str, st
     if not assumptions.published:
         return {}
     table = read_table_file(folder / assumptions.published, columns=("table", "scenario", *PUBLISHED_FIGURES))
-    return {
-        (row.text("table").lower(), row.text("scenario").lower()): {
-            figure: float(row.decimal(figure)) for figure in PUBLISHED_FIGURES
-        }
-        for row in table.rows
-    }
+    published: dict[tuple[str, str], dict[str, float]] = {}
+    for row in table.rows:
+        key = _name(row, "table", assumptions.tables), _name(row, "scenario", assumptions.scenarios)
+        if key in published:
+            raise row.error("scenario", f"An earlier row is for '{key[1]}' in '{key[0]}' too. Keep one.")
+        published[key] = {figure: _figure(row, figure) for figure in PUBLISHED_FIGURES}
+    return published
+
+
+def _name(row: Row, column: str, known: Collection[str]) -> str:
+    name = column_key(row.text(column)).replace(" ", "_")
+    if name not in known:
+        raise row.error(
+            column,
+            f"{SIMULATION_FILE} has no {column} named '{shorten(row.text(column))}'. "
+            "Correct the name, or delete the row if it holds totals or notes.",
+        )
+    return name
+
+
+def _figure(row: Row, name: str) -> float:
+    number, is_share = float(row.decimal(name)), not name.startswith("mean_")
+    if number < 0 or (is_share and number > 1):
+        wanted = "a share from 0 to 1, such as 0.19" if is_share else "a number of 0 or more"
+        raise row.error(name, f"'{row.text(name)}' is out of range. Type {wanted}.")
+    return number

@@ -9,6 +9,7 @@ from django.core.management import CommandError, call_command
 from adaptive.simulator import outcomes
 from adaptive.simulator.changes import parse_changes
 from adaptive.simulator.plan import parse_rates
+from adaptive.simulator.question import Question
 from crfs.definitions.folder import read_folder
 from hobit.errors import HobitError
 
@@ -191,6 +192,31 @@ def test_check_study_covers_the_simulation_file(study_folder, old, new, message)
 
     with pytest.raises(HobitError, match=message):
         read_folder(study_folder)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("Total,,0.7,0.2,140,110,0.37", "row 30, column 'table': .* no table named 'Total'.* holds totals"),
+        ("expected,Total,0.7,0.2,140,110,0.37", "row 30, column 'scenario': .* no scenario named 'Total'"),
+        (",,18.9,6.1,4017,3214,10.3", "row 30, column 'table': .* holds totals"),
+        ("Slow accrual,None,0.2,0.5,135,126,0.36", "An earlier row is for 'none' in 'slow_accrual' too"),
+    ],
+)
+def test_a_published_row_that_is_not_one_more_scenario_is_refused(study_folder, line, message):
+    with (study_folder / "operating-characteristics.csv").open("a") as file:
+        file.write(line)
+
+    with pytest.raises(HobitError, match=message):
+        Question().published(study_folder)
+
+
+def test_a_published_share_typed_as_a_percentage_is_refused(study_folder):
+    file = study_folder / "operating-characteristics.csv"
+    file.write_text(file.read_text().replace("none,0.19", "none,19"))
+
+    with pytest.raises(HobitError, match=r"row 2, column 'power': '19' is out of range"):
+        Question().published(study_folder)
 
 
 def test_a_study_without_a_simulation_file_takes_rates(study_folder, settings):
