@@ -22,15 +22,9 @@ def simulations_for(user: User) -> QuerySet[Simulation]:
 def results_by_arm(user: User, interim: Interim, *, second_engine: bool = False) -> list[dict[str, Any]]:
     require(user, Permission.VIEW_ALLOCATION)
     result = (interim.result or {}).get("second_engine") if second_engine else interim.result
-    return _results(result, {number: arm.name for number, arm in enumerate(current_study().arms, start=1)})
-
-
-def _results(result: dict[str, Any] | None, names: dict[int, str]) -> list[dict[str, Any]]:
-    """In the order of `names`, and without the arm's number."""
     if result is None:
         return []
-    arms = {arm["arm"]: {key: value for key, value in arm.items() if key != "arm"} for arm in result["arms"]}
     return [
-        arms[number] | {"name": name, "is_best": number == result["best_arm"]}
-        for number, name in names.items()
+        arm | {"name": current_study().arm(arm["arm"]).name, "is_best": arm["arm"] == result["best_arm"]}
+        for arm in result["arms"]
     ]

@@ -10,6 +10,8 @@ from pydantic import TypeAdapter
 from adaptive.design import design_of, require_design
 from adaptive.engine.inputs import Design
 from adaptive.simulator.definition import Assumptions
+from hobit.clinical import gose
+from hobit.clinical.outcome import LOWEST_SCORED
 from hobit.errors import Refused
 from hobit.numbers import parse_number
 from hobit.trial.study.schema import Study
@@ -17,8 +19,6 @@ from randomization.balance import Rule
 
 MOST_SUBJECTS = 5000
 MOST_INTERIMS = 200
-# Death counts as the vegetative state.
-LOWEST_GOSE, HIGHEST_GOSE = 2, 8
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Score:
     @classmethod
     def of(cls, study: Study, assumptions: Assumptions) -> Self:
         cuts = [band.needs for band in study.outcome.bands]
-        return cls(assumptions.sliding_score.sd, LOWEST_GOSE - max(cuts), HIGHEST_GOSE - min(cuts))
+        return cls(assumptions.sliding_score.sd, LOWEST_SCORED - max(cuts), gose.BEST - min(cuts))
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from django.core.management.base import CommandParser
 
 from adaptive.design import design_of
 from adaptive.engine.double_check import ENGINES, analyze_with
-from adaptive.engine.results import Analysis
+from adaptive.engine.results import FIGURES, Analysis
 from adaptive.subject_table import parse_table_file
 from hobit.commands import HobitCommand, whole_number
 from hobit.errors import HobitError
 from hobit.trial.study import current_study
 from hobit.trial.study.schema import Study
 
-FIGURES = ("mean", "sd", "p_best", "p_better", "p_phase3", "allocation")
+COLUMNS = (*FIGURES, "allocation")
 
 
 class Command(HobitCommand):
@@ -69,9 +69,9 @@ def as_text(analysis: Analysis, study: Study, seed: int) -> str:
     def line(label: str, *cells: object) -> str:
         return f"{label:<{width}}" + "".join(f"{cell:>11}" for cell in cells)
 
-    lines = [line("arm", "enrolled", *FIGURES)]
+    lines = [line("arm", "enrolled", *COLUMNS)]
     for arm in analysis.arms:
-        values = (getattr(arm, figure) for figure in FIGURES)
+        values = (getattr(arm, figure) for figure in COLUMNS)
         cells = ("-" if value is None else f"{value:.3f}" for value in values)
         lines.append(line(f"{arm.arm} {study.arm(arm.arm).name}", arm.enrolled, *cells))
     checks = analysis.diagnostics
