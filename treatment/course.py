@@ -1,11 +1,9 @@
-"""One subject's treatment, planned and given, as the forms tell it."""
+"""One subject's treatment: its windows, sessions, holds and end, as the forms tell it."""
 
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import cached_property
-
-from django.urls import reverse
 
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Field
@@ -41,16 +39,6 @@ class Session:
 class Ending:
     at: datetime
     why: str
-
-
-@dataclass(frozen=True)
-class Planned:
-    number: int
-    window: SessionWindow | None
-    session: Session | None
-    label: str
-    tone: str
-    address: str
 
 
 class Course:
@@ -130,53 +118,6 @@ class Course:
     @property
     def has_ended(self) -> bool:
         return self.ending.at <= self.casebook.now
-
-    @cached_property
-    def plan(self) -> list[Planned]:
-        numbers = range(1, self.rule.sessions + 1 if self.arm.has_sessions else 1)
-        recorded = [self._row(each.number or 0, each) for each in self.sessions]
-        taken = {row.number for row in recorded}
-        rows = [*recorded, *(self._row(number, None) for number in numbers if number not in taken)]
-        return sorted(rows, key=lambda row: row.number)
-
-    @property
-    def next_session(self) -> Planned | None:
-        waiting = (row for row in self.plan if row.label in ("Late", "Due now", "In preparation", "Planned"))
-        return None if self.has_ended else next(waiting, None)
-
-    def _row(self, number: int, session: Session | None) -> Planned:
-        window, record = self.windows.get(number), session and session.sheet.record
-        where = [self.casebook.subject.study_id, self.casebook.catalogue.visits_of(SESSION)[0], SESSION]
-        if record:
-            address = reverse("record", args=[*where, record.instance])
-        else:
-            address = f"{reverse('new_record', args=where)}?session_number={number}"
-        return Planned(number, window, session, *self._status(window, session), address)
-
-    def _status(self, window: SessionWindow | None, session: Session | None) -> tuple[str, str]:
-        now, ending = self.casebook.now, self.ending
-        if session is not None:
-            if session.is_skipped:
-                return "Skipped", "off"
-            if session.began is None and window and now > window.closes and self.given:
-                return "Unfinished", "bad"
-            if session.began is None or session.began > now:
-                return "In preparation", "draft"
-            if session.ended is None:
-                return "Under way", "draft"
-            return (
-                ("Given", "good")
-                if window is None or window.holds(session.began)
-                else ("Out of window", "warn")
-            )
-        if self.has_ended and (window is None or window.closes > ending.at):
-            return "Not needed", "off"
-        if window is None or now < window.opens:
-            return "Planned", "quiet"
-        if now <= window.closes:
-            return "Due now", "due"
-        # The first has no later one to give way to.
-        return ("Not recorded", "bad") if self.given or self.has_ended else ("Late", "bad")
 
     def _observed(self, names: list[str]) -> list[Reading]:
         readings = []

@@ -19,6 +19,7 @@ from hobit.trial.study import current_study
 from treatment.course import Course, Session, course_of
 from treatment.exposure import exposure_of
 from treatment.fields import FIELDS, HOURLY, LUNGS, SESSION
+from treatment.plan import next_session, plan_of
 from treatment.plot import Plot
 
 
@@ -30,7 +31,8 @@ def treatment(request: SignedInRequest, study_id: str) -> HttpResponse:
         raise Http404
     form = casebook.catalogue.current(HOURLY)
     days = [Sheet(casebook, visit, form, {}) for visit in casebook.catalogue.visits_of(HOURLY)]
-    return render(request, "treatment/treatment.html", _standing(request.user, course) | _plot(course, days))
+    context = _standing(request.user, course) | _plot(course, days) | {"plan": plan_of(course)}
+    return render(request, "treatment/treatment.html", context)
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
@@ -42,7 +44,9 @@ def home_panel(user: User) -> dict[str, Any] | None:
     )
     catalogue = installed_forms()
     casebooks = casebooks_of(subjects, forms=FIELDS, fields=catalogue.ending_fields, catalogue=catalogue)
-    rows = [_standing(user, course) for course in map(course_of, casebooks) if course and course.next_session]
+    rows = [
+        _standing(user, course) for course in map(course_of, casebooks) if course and next_session(course)
+    ]
     far = clock.now() + timedelta(days=rule.days)
     rows.sort(key=lambda row: row["next"].window.closes if row["next"].window else far)
     return {"rows": rows} if rows else None
@@ -87,7 +91,7 @@ def _standing(user: User, course: Course) -> dict[str, Any]:
         "subject": subject,
         "site": subject.site,
         "course": course,
-        "next": course.next_session,
+        "next": next_session(course),
         "has_ended": course.has_ended,
         "holds": course.holds_at(course.casebook.now + HOUR),
         "exposure": lambda: exposure_of(course),

@@ -26,6 +26,7 @@ from reports.definition import current_reporting
 from reports.selectors import listings
 from reports.selectors.events import event_rows
 from reports.selectors.measures import describe, gose_at, measure
+from treatment import plan
 from treatment.course import course_of
 from treatment.fields import FIELDS as TREATMENT_FORMS
 
@@ -137,16 +138,19 @@ def _delivery(casebook: Casebook) -> Delivery | None:
     course = course_of(casebook)
     if course is None or not course.arm.has_sessions:
         return None
-    labels, deadline = Counter(each.label for each in course.plan), course.assignment.treatment_deadline
+    counts = Counter(each.status for each in plan.plan_of(course))
+    deadline = course.assignment.treatment_deadline
     if deadline is None or (not course.given and casebook.now <= deadline):
         in_time = None
     else:
         in_time = bool(course.given) and course.given[0][0] <= deadline
     return Delivery(
-        on_time=labels["Given"] + labels["Under way"],
-        out_of_window=labels["Out of window"],
-        skipped=labels["Skipped"],
-        unrecorded=labels["Not recorded"] + labels["Unfinished"] + labels["Late"],
+        on_time=counts[plan.Status.GIVEN] + counts[plan.Status.UNDER_WAY],
+        out_of_window=counts[plan.Status.OUT_OF_WINDOW],
+        skipped=counts[plan.Status.SKIPPED],
+        unrecorded=counts[plan.Status.NOT_RECORDED]
+        + counts[plan.Status.UNFINISHED]
+        + counts[plan.Status.LATE],
         began_in_time=in_time,
         has_ended=course.has_ended,
     )

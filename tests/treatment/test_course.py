@@ -13,6 +13,7 @@ from hobit.trial.study.files import InvalidStudy
 from tests.helpers import enrol_in_arm, inputs_of, save
 from treatment.course import course_of
 from treatment.exposure import exposure_of
+from treatment.plan import next_session, plan_of
 
 # 09:00 at the site. The subject was admitted at 07:00, so treatment must start by 13:00.
 START = datetime(2025, 6, 2, 14, tzinfo=UTC)
@@ -76,8 +77,8 @@ def test_a_session_as_assigned_gives_no_warning_and_half_the_days_dose(arm, coor
 
 def test_the_next_session_follows_the_clock(bedside):
     def next_at(hours):
-        found = bedside.course(hours).next_session
-        return found and (found.number, found.label)
+        found = next_session(bedside.course(hours))
+        return found and (found.number, found.status)
 
     assert [next_at(hours) for hours in (0, 4, 4.1)] == [(1, "Due now"), (1, "Due now"), (1, "Late")]
     bedside.give(1, 1)
@@ -88,12 +89,12 @@ def test_the_next_session_follows_the_clock(bedside):
         (3, "Planned"),
         None,
     ]
-    assert [row.label for row in bedside.course(16).plan[:3]] == ["Given", "Not recorded", "Planned"]
+    assert [row.status for row in plan_of(bedside.course(16))[:3]] == ["Given", "Not recorded", "Planned"]
 
 
 def test_control_has_no_plan_and_a_session_given_to_it_is_recorded_with_a_warning(coordinator):
     control = Bedside(1, coordinator)
-    assert (control.course(0).plan, control.course(0).next_session) == ([], None)
+    assert (plan_of(control.course(0)), next_session(control.course(0))) == ([], None)
     control.arm = current_study().arm(2)
     assert control.warnings(1, 1) == ["wrong_treatment"]
 
@@ -138,7 +139,7 @@ def test_a_lung_hold_holds_the_sessions_until_it_lifts_and_the_second_ends_treat
     assert bedside.warnings(2, 13, session_fio2_needed="40") == []
     bedside.lungs(h06="60", h10="40", h20="55")
     assert (bedside.warnings(2, 13), bedside.warnings(3, 25)) == ([], ["ended"])
-    assert bedside.course(21).next_session is None
+    assert next_session(bedside.course(21)) is None
 
 
 def test_a_hold_outlasts_the_session_that_it_stopped_whether_skipped_or_left_as_a_draft(coordinator):
@@ -176,8 +177,13 @@ def test_gaps_in_the_records_do_not_distort_the_plan_or_the_exposure(bedside):
     bedside.give(3, 25, session_started_at="", session_ended_at="")
     bedside.save("day1", "hourly", {f"hours.{hour(20):t%Y%m%d%H%M}.fio2": "100"})
     course = bedside.course(36)
-    assert [row.label for row in course.plan[:4]] == ["Not recorded", "Under way", "Unfinished", "Due now"]
-    assert (course.next_session.number, exposure_of(course).between_sessions) == (4, 60)
+    assert [row.status for row in plan_of(course)[:4]] == [
+        "Not recorded",
+        "Under way",
+        "Unfinished",
+        "Due now",
+    ]
+    assert (next_session(course).number, exposure_of(course).between_sessions) == (4, 60)
 
 
 def test_treatment_ends_when_the_subject_follows_commands(bedside):
@@ -188,7 +194,7 @@ def test_treatment_ends_when_the_subject_follows_commands(bedside):
     bedside.save("treatment", "treatment_end", ending, submit=True)
     assert (bedside.warnings(2, 13), bedside.warnings(3, 25)) == ([], ["ended"])
     assert bedside.course(30).ending.why == "the subject follows commands"
-    assert [row.label for row in bedside.course(30).plan[:3]] == ["Given", "Not recorded", "Not needed"]
+    assert [row.status for row in plan_of(bedside.course(30))[:3]] == ["Given", "Not recorded", "Not needed"]
 
 
 def test_a_session_that_broke_a_rule_is_submitted_with_a_comment(bedside, browse):
@@ -201,7 +207,7 @@ def test_a_session_that_broke_a_rule_is_submitted_with_a_comment(bedside, browse
     assert (
         client.post(address, inputs_of(warned) | {comment: "In surgery", ":do": "submit"}).status_code == 302
     )
-    assert bedside.course(8).plan[0].label == "Out of window"
+    assert plan_of(bedside.course(8))[0].status == "Out of window"
 
 
 def test_hourly_oxygen_counts_outside_sessions_only(bedside):
