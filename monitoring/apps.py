@@ -10,14 +10,14 @@ class MonitoringConfig(AppConfig):
         from hobit.accounts.roles import Permission
         from monitoring.rules.definition import study_mistakes
         from monitoring.selectors.deviations import TO_CLASSIFY
-        from monitoring.views import deviations, verification
+        from monitoring.views import deviations, sites, verification
 
         add_study_check(study_mistakes)
         pages.add_link(pages.Link(33, "Checks", "checks", Permission.MANAGE_DCRS))
         pages.add_link(pages.Link(34, "Monitoring", "monitoring", Permission.VIEW_MONITORING))
         pages.add_link(pages.Link(36, "Deviations", "deviations", Permission.VIEW_DEVIATIONS))
         pages.add_link(pages.Link(70, "Lock", "trial_lock", Permission.LOCK))
-        pages.HOME.add(32, Permission.VERIFY, "monitoring/sites.html", verification.home_panel)
+        pages.HOME.add(32, Permission.VERIFY, "monitoring/sites.html", sites.home_panel)
         pages.HOME.add(
             34, tuple(TO_CLASSIFY.values()), "monitoring/home_deviations.html", deviations.home_panel
         )

@@ -9,9 +9,7 @@ from django.conf import settings
 from crfs.definitions.folder import StudyFolder
 from hobit.trial.study.files import InvalidStudy, Mistake, load_file
 from monitoring.rules.references import MonitoringChecker
-from monitoring.rules.schema import MONITORING_FILE, CrossCheck, Monitoring
-
-__all__ = ["CrossCheck", "Monitoring", "current_monitoring", "study_mistakes"]
+from monitoring.rules.schema import MONITORING_FILE, Monitoring
 
 
 def _read(folder: Path) -> Monitoring:

@@ -1,5 +1,6 @@
 """What the plan still asks a monitor to verify, and how much of the data has been."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,7 +56,7 @@ class Progress:
 
     @property
     def short_by(self) -> int:
-        return max(0, -int(-round(self.target * self.points, 6) // 1) - self.verified)
+        return max(0, math.ceil(round(self.target * self.points, 6)) - self.verified)
 
 
 @dataclass(frozen=True)

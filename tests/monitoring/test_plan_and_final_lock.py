@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, date, datetime, timedelta
 from uuid import uuid4
 
@@ -5,9 +6,10 @@ import pytest
 
 from crfs.actions.attestations import sign, verify_record
 from crfs.actions.dcrs import move_dcrs, raise_dcr
+from crfs.actions.locks import lock_trial
 from crfs.casebook import Casebook
 from crfs.locks import Locked
-from crfs.models import Dcr, Record
+from crfs.models import Dcr, Lock, Record
 from crfs.schedule import Status, slots_of
 from hobit import clock
 from hobit.errors import Refused
@@ -173,5 +175,28 @@ def test_the_final_lock_lists_what_blocks_it_and_is_set_once_nothing_does(coordi
     )
     with pytest.raises(Locked):
         save(subject, "baseline", "consent", {}, coordinator, submit=False)
-    browse("data_manager").post("/lock/", {"step": "unlock", "reason": "A late death certificate"})
+    unlocking = {"step": "unlock", "lock": Lock.objects.get().pk, "reason": "A late death certificate"}
+    browse("data_manager").post("/lock/", unlocking)
     assert save(subject, "baseline", "consent", {}, coordinator, submit=False)
+
+
+def test_unlocking_lifts_only_the_lock_that_the_page_showed(user, browse):
+    manager, client = user("data_manager"), browse("data_manager")
+
+    def as_shown(page):
+        return {
+            "step": "unlock",
+            "reason": "Audit over",
+            "lock": re.search(r'name="lock" value="(\d+)"', page)[1],
+        }
+
+    for_now = lock_trial(reason="An audit", by=manager)
+    old_page = client.get("/lock/").text
+    Lock.objects.create(is_final=True, locked_at=clock.now(), locked_by=manager)
+
+    refused = client.post("/lock/", as_shown(old_page)).text
+    assert "the final lock has become the one in force" in refused and "Audit over" in refused
+    assert Lock.objects.filter(unlocked_at=None).count() == 2
+    for _ in range(2):
+        client.post("/lock/", as_shown(refused))
+    assert list(Lock.objects.filter(unlocked_at=None)) == [for_now]

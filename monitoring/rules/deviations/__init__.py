@@ -10,8 +10,6 @@ from monitoring.rules.deviations.reported import reported_deviations
 from monitoring.rules.deviations.sessions import session_deviations
 from monitoring.rules.deviations.visits import visit_deviations
 
-__all__ = ["Found", "deviations_of"]
-
 
 def deviations_of(casebook: Casebook) -> Iterator[Found]:
     rules = current_monitoring().deviations
