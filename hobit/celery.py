@@ -13,6 +13,7 @@ from redis import RedisError
 
 from hobit.audit.guards import require_guards
 from hobit.errors import HobitError
+from hobit.logs import Harmless, log_what_python_would_print
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hobit.settings")
 
@@ -54,7 +55,9 @@ def wake(task_name: str, *arguments: int, queue: str | None = None) -> None:
                     task_name, arguments, queue=queue, connection=broker, retry=False, ignore_result=True
                 )
         except (OperationalError, RedisError, OSError) as error:
-            logger.warning("Could not wake a worker for %s; beat will find the work: %s", task_name, error)
+            logger.warning(
+                "Could not wake a worker for %s; beat will find the work: %s", Harmless(task_name), error
+            )
 
     transaction.on_commit(send, robust=True)
 
@@ -73,4 +76,10 @@ def _refuse_to_start_unguarded(**_: Any) -> None:
     connection.close()
 
 
+def _keep_our_logging(**_: Any) -> None:
+    """While this signal has a receiver, Celery adds no handlers of its own."""
+    log_what_python_would_print()
+
+
 signals.worker_init.connect(_refuse_to_start_unguarded)
+signals.setup_logging.connect(_keep_our_logging)

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from hobit import environment
+from hobit import environment, logs
 
 # Every process reads this file early. At Python's default of 700, a seventh of start-up and of a PDF
 # goes to searching live objects for garbage.
@@ -50,6 +50,7 @@ INSTALLED_APPS = [
     "exchange",
     "operations",
     "operations.backups",
+    "operations.health",
     "demo",
 ]
 MIDDLEWARE = [
@@ -121,13 +122,4 @@ vars().update(environment.mail(HOBIT_HOME))
 EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = os.environ.get("HOBIT_MAIL_FROM", "hobit@localhost")
 
-LOGGING = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "loggers": {
-        "django": {"handlers": ["stderr"], "level": "ERROR", "propagate": False},
-        "hobit": {"handlers": ["stderr"], "level": "WARNING", "propagate": False},
-    },
-}
+LOGGING = logs.LOGGING

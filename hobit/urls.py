@@ -14,5 +14,6 @@ urlpatterns = [
         "reports",
         "exchange",
         "operations",
+        "operations.health",
     )
 ]

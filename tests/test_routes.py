@@ -19,6 +19,7 @@ from hobit.audit.actions import WORKER
 from hobit.trial.study import current_study
 from monitoring.actions.visits import log_visit
 from monitoring.models import Deviation
+from operations.health import pulses
 from randomization.actions.envelopes import issue_envelopes
 from randomization.models import Assignment
 from reports.actions import archive_report, release_report, request_reports
@@ -38,11 +39,14 @@ SEE_SAFETY = SEE_CASEBOOKS | {"safety_monitor", "executive", "principal_investig
 # Asked for here with a key that is not the user's own. tests/exchange has the owner's side.
 OF_ONE_USER = {"revoke_token", "export_file", "confirm_import"}
 OPEN_TO_STRANGERS = {"sign_in", "sign_out"}
+OPEN_TO_STRANGERS |= {"health", "health_live"}
 WHO_MAY = {
     route: roles
     for roles, routes in [
         (EVERYONE, "home sign_in sign_out"),
         ({"administrator"}, "accounts account revoke_role sites"),
+        (EVERYONE, "health health_live"),
+        ({"administrator"}, "health_details"),
         (SEE_SUBJECTS, "subjects subject work calendar casebook_pdf"),
         (SEE_CASEBOOKS, "screening patient form new_record record record_history worksheet_pdf"),
         (
@@ -100,6 +104,8 @@ def no_typesetting(monkeypatch):
 @pytest.fixture
 def addresses(subject, site, user, statistician, coordinator):
     """An address for each route, all about site 1."""
+    for part in ("worker", "beat", pulses.WORK):
+        pulses.touch(part)
     patient = screen(coordinator, age="50")
     [envelope] = issue_envelopes(site=site, count=1, batch=uuid4(), by=statistician)
     request_reports(kinds=[Kind.CLOSED], by=statistician)

@@ -37,6 +37,7 @@ class Permission(Enum):
     SEND_NOTICES = "send safety notices"
     FILE_SAFETY_REPORTS = "file safety reports"
     VIEW_FAILED_MAIL = "see mail that has failed"
+    VIEW_HEALTH = "see the system's health"
     VIEW_AUDIT = "see the audit trail"
     VIEW_ENROLMENT = "see enrolment"
     MANAGE_ENROLMENT = "pause or close enrolment"
@@ -153,6 +154,8 @@ RIGHTS = {
     Role.DSMB_LIAISON: Rights(ALL, Circle.BOARD, _BOARD | _RELATED_EVENTS | {P.OPEN_KEY}),
     Role.STATISTICIAN: Rights(ALL, Circle.UNBLINDED, _STATISTICS),
     Role.ADMINISTRATOR: Rights(
-        ALL, Circle.ADMINISTRATION, frozenset({P.MANAGE_ACCOUNTS, P.VIEW_AUDIT, P.VIEW_FAILED_MAIL})
+        ALL,
+        Circle.ADMINISTRATION,
+        frozenset({P.MANAGE_ACCOUNTS, P.VIEW_AUDIT, P.VIEW_FAILED_MAIL, P.VIEW_HEALTH}),
     ),
 }

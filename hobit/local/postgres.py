@@ -5,14 +5,21 @@ import pwd
 import shutil
 import stat
 import subprocess
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 from hobit.environment import EMBEDDED_NAME
 from hobit.errors import HobitError
 from hobit.local.binaries import shipped_with
 
 SYSTEM_ACCOUNT = "pgserver"
+# A statement, an error's text and its DETAIL can each quote a value. hobit's own log has the error's code.
+DISCREET_LOG = ("log_min_messages=log", "log_min_error_statement=panic", "log_error_verbosity=terse")
+START_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,8 @@ class Postgres:
         return self._run("pg_isready", "--host", self.sockets, "--port", "5432", check=False) == 0
 
     def start(self) -> None:
+        if self._comes_back_by_itself():
+            return
         self.data.parent.mkdir(mode=0o700, exist_ok=True)
         if account := service_account():
             for folder in (self.data.parent, self.sockets):
@@ -40,13 +49,52 @@ class Postgres:
                 _let_others_reach(folder)
         if not self.data.exists():
             self._create()
-        # Left by a server that was killed. Another process may hold its number by now.
-        (self.sockets / ".s.PGSQL.5432.lock").unlink(missing_ok=True)
-        options = f"-h '' -p 5432 -k {self.sockets}"
+        self._clear_remains()
+        options = " -c ".join([f"-h '' -p 5432 -k {self.sockets}", *DISCREET_LOG])
         self._run("pg_ctl", "start", "--wait", "-D", self.data, "--log", self.log, "-o", options)
 
     def stop(self) -> None:
         self._run("pg_ctl", "stop", "--wait", "--mode", "fast", "-D", self.data, check=False)
+
+    def _comes_back_by_itself(self) -> bool:
+        """A server that lost one of its processes refuses connections while it recovers."""
+        deadline = time.monotonic() + START_SECONDS
+        while self._master() in [process.pid for process in self._processes()]:
+            if self.is_running():
+                return True
+            if time.monotonic() > deadline:
+                raise HobitError(f"PostgreSQL is running but does not answer. Its log is {self.log}.")
+            time.sleep(0.2)
+        return False
+
+    def _clear_remains(self) -> None:
+        """A killed server's busy children keep its memory, and no new one starts beside them."""
+        for orphan in self._processes():
+            with suppress(psutil.NoSuchProcess):
+                orphan.kill()
+        deadline = time.monotonic() + START_SECONDS
+        while self._processes() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        (self.sockets / ".s.PGSQL.5432.lock").unlink(missing_ok=True)
+        # PostgreSQL would take a zombie, or whatever has the number since a reboot, for a running server.
+        if (master := self._master()) and psutil.pid_exists(master) and not self._processes():
+            (self.data / "postmaster.pid").unlink(missing_ok=True)
+
+    def _master(self) -> int | None:
+        try:
+            return abs(int((self.data / "postmaster.pid").read_text().split()[0]))
+        except (OSError, IndexError, ValueError):
+            return None
+
+    def _processes(self) -> list[psutil.Process]:
+        """Every process of a server works in its data folder."""
+        found = []
+        for number in psutil.pids():
+            with suppress(psutil.Error):
+                process = psutil.Process(number)
+                if process.name() == "postgres" and Path(process.cwd()) == self.data.resolve():
+                    found.append(process)
+        return found
 
     def _create(self) -> None:
         # Built aside and renamed, so that an interrupted first start leaves nothing half made.

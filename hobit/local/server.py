@@ -1,162 +1,111 @@
 """Runs the web server, the workers and beat until told to stop, and restarts any that dies."""
 
-import ctypes
+import errno
+import fcntl
 import os
-import signal
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
-from pathlib import Path
 
 from django.conf import settings
 
-from hobit.celery import SIMULATIONS
 from hobit.errors import HobitError
 from hobit.local import services
+from hobit.local.children import PARTS, Child, child_for
 
 LOOPBACK = "127.0.0.1"
+LOOPBACK_WITHIN = {"0.0.0.0": LOOPBACK, "::": "::1"}
 START_SECONDS = 60
 STOP_SECONDS = 5
 WATCH_SECONDS = 2
-PR_SET_PDEATHSIG = 1
-# Each holds a database connection and the compiled engine.
-MOST_SIMULATING = 8
-
-
-@dataclass
-class Child:
-    name: str
-    arguments: list[str]
-    stop_signal: signal.Signals
-    niceness: int = 0
-    process: subprocess.Popen[bytes] | None = None
-
-    @property
-    def log(self) -> Path:
-        return settings.HOBIT_HOME / "logs" / f"{self.name}.log"
-
-    def is_alive(self) -> bool:
-        return self.process is not None and self.process.poll() is None
-
-    def start(self, listener: socket.socket) -> None:
-        self.kill()
-        with self.log.open("ab") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", *self.arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                cwd=self.log.parent,
-                env=_environment(listener),
-                pass_fds=[listener.fileno()] if self.name == "web" else [],
-                start_new_session=True,
-                preexec_fn=lambda: _die_with_parent(self.stop_signal),
-            )
-        if self.niceness:
-            os.setpriority(os.PRIO_PROCESS, self.process.pid, max(self.niceness, os.nice(0)))
-            # Linux can share the processor between sessions first, and then heeds only this.
-            with suppress(OSError):
-                Path(f"/proc/{self.process.pid}/autogroup").write_text(str(self.niceness))
-
-    def kill(self) -> None:
-        """The whole group, because a dead master can leave its workers behind."""
-        if self.process is not None:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.process.pid, signal.SIGKILL)
-            self.process.wait()
-            self.process = None
 
 
 @contextmanager
-def claim(port: int) -> Iterator[socket.socket]:
-    """Take the port and the data folder before any slow work, so that a clash is reported at once."""
+def claim(port: int, *, host: str = LOOPBACK, only: str | None = None) -> Iterator[socket.socket | None]:
+    """Take the port and the data folder before any slow work, so that a clash is reported at once.
+
+    Single parts share the folder with each other. Those that serve no pages take no port.
+    """
     services.prepare_home(settings.HOBIT_HOME)
-    with (settings.HOBIT_HOME / "locks" / "server").open("w") as lock:
-        if not services.try_lock(lock.fileno()):
+    with (settings.HOBIT_HOME / "locks" / "server").open("w+") as lock:
+        if not services.try_lock(lock.fileno(), fcntl.LOCK_SH if only else fcntl.LOCK_EX):
             raise HobitError(f"hobit is already serving {settings.HOBIT_HOME}. Stop it first.")
+        if only not in (None, "web"):
+            yield None
+            return
         try:
-            listener = socket.create_server((LOOPBACK, port))
+            listener = socket.create_server(
+                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            )
         except OSError as error:
             reason = os.strerror(error.errno or 0)
-            raise HobitError(f"Cannot listen on port {port}: {reason}. Choose another with --port.") from None
+            option = "--host" if error.errno == errno.EADDRNOTAVAIL else "--port"
+            raise HobitError(
+                f"Cannot listen on port {port} of {host}: {reason}. Choose another with {option}."
+            ) from None
         with listener:
             yield listener
 
 
 def address(listener: socket.socket) -> str:
-    return f"http://{LOOPBACK}:{listener.getsockname()[1]}"
+    host, port = _reached_at(listener)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def serve(listener: socket.socket, *, when_ready: Callable[[], None], report: Callable[[str], None]) -> None:
-    """Returns on Ctrl-C, with every child gone."""
-    celery = ["celery", "--app", "hobit.celery"]
-    worker = [*celery, "worker", "--without-gossip", "--without-mingle"]
-    simulating = min(os.cpu_count() or 1, MOST_SIMULATING)
-    web = Child(
-        "web",
-        [
-            "gunicorn",
-            "hobit.wsgi",
-            "-c",
-            "python:hobit.local.gunicorn_config",
-            "-b",
-            f"fd://{listener.fileno()}",
-        ],
-        signal.SIGTERM,
-    )
-    children = [
-        web,
-        # Mail must leave beside an interim, a report and an export. Work cut short by SIGQUIT is swept up
-        # later.
-        Child("worker", [*worker, "--concurrency=4"], signal.SIGQUIT),
-        Child(
-            "simulator",
-            [*worker, f"--queues={SIMULATIONS}", "--hostname=simulator@%h", f"--concurrency={simulating}"],
-            signal.SIGQUIT,
-            niceness=10,
-        ),
-        Child("beat", [*celery, "beat", "--scheduler=celery.beat.Scheduler"], signal.SIGTERM),
-    ]
+def serve(
+    listener: socket.socket | None,
+    *,
+    only: str | None = None,
+    when_ready: Callable[[], None],
+    report: Callable[[str], None],
+) -> None:
+    """Returns on Ctrl-C, with every child gone. A single part logs to standard error, the whole to files."""
+    children = [child_for(part, listener) for part in ([only] if only else PARTS)]
+    environment = _environment(listener)
     try:
         for child in children:
-            child.start(listener)
-        _wait_until_answering(web, listener)
+            child.log = None if only else settings.HOBIT_HOME / "logs" / f"{child.name}.log"
+            child.start(environment)
+        if listener:
+            _wait_until_answering(children[0], listener)
         when_ready()
         while True:
             time.sleep(WATCH_SECONDS)
+            # A full disk must not end the one process that can bring the others back.
             try:
+                services.trim_logs(settings.HOBIT_HOME)
                 services.start_missing(settings.HOBIT_HOME)
-            except HobitError as error:
+                for child in children:
+                    if not child.is_alive():
+                        report(f"The {child.name} process stopped and is being restarted.{child.see_log}")
+                        child.start(environment)
+            except (HobitError, OSError) as error:
                 report(str(error))
-            for child in children:
-                if not child.is_alive():
-                    report(
-                        f"The {child.name} process stopped and is being restarted. Its log is {child.log}."
-                    )
-                    child.start(listener)
     except KeyboardInterrupt:
         pass
     finally:
         _stop(children)
 
 
+def _reached_at(listener: socket.socket) -> tuple[str, int]:
+    host, port, *_ = listener.getsockname()
+    return LOOPBACK_WITHIN.get(host, host), port
+
+
 def _wait_until_answering(web: Child, listener: socket.socket) -> None:
     deadline = time.monotonic() + START_SECONDS
     while web.is_alive() and time.monotonic() < deadline:
-        connection = HTTPConnection(LOOPBACK, listener.getsockname()[1], timeout=2)
-        with suppress(OSError, HTTPException):
-            connection.request("GET", "/")
-            status = connection.getresponse().status
-            connection.close()
-            if status < 500:
+        with (
+            closing(HTTPConnection(*_reached_at(listener), timeout=2)) as connection,
+            suppress(OSError, HTTPException),
+        ):
+            connection.request("GET", "/", headers={"Host": "localhost"})
+            if connection.getresponse().status < 500:
                 return
         time.sleep(0.2)
-    raise HobitError(f"The web server did not start. Its log is {web.log}.")
+    raise HobitError(f"The web server did not start.{web.see_log}")
 
 
 def _stop(children: list[Child]) -> None:
@@ -170,14 +119,9 @@ def _stop(children: list[Child]) -> None:
         child.kill()
 
 
-def _environment(listener: socket.socket) -> dict[str, str]:
+def _environment(listener: socket.socket | None) -> dict[str, str]:
     return os.environ | {
         "HOBIT_HOME": str(settings.HOBIT_HOME),
         "HOBIT_STUDY": str(settings.HOBIT_STUDY),
-        "HOBIT_URL": os.environ.get("HOBIT_URL") or address(listener),
+        "HOBIT_URL": os.environ.get("HOBIT_URL") or (address(listener) if listener else settings.HOBIT_URL),
     }
-
-
-def _die_with_parent(stop_signal: signal.Signals) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(stop_signal))

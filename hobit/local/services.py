@@ -4,13 +4,15 @@ import fcntl
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hobit import environment
 from hobit.errors import HobitError
 from hobit.local.postgres import Postgres, service_account
 from hobit.local.redis import Redis
+
+LOG_BYTES = 5_000_000
 
 
 def is_set_up(home: Path) -> bool:
@@ -40,6 +42,7 @@ def running(home: Path) -> Iterator[None]:
         fcntl.flock(users, fcntl.LOCK_SH)
         try:
             start_missing(home)
+            trim_logs(home)
             yield
         finally:
             with _locked(home / "locks" / "setup"):
@@ -57,9 +60,22 @@ def start_missing(home: Path) -> None:
                 service.start()
 
 
-def try_lock(descriptor: int) -> bool:
+def trim_logs(home: Path) -> None:
+    """Copied and emptied in place, because their writers keep them open. One older part is kept."""
+    with _locked(home / "locks" / "logs"):
+        for log in (*(home / "logs").glob("*.log"), Postgres(home, home).log):
+            with suppress(OSError):
+                if log.stat().st_size > LOG_BYTES:
+                    with log.open("r+b") as file:
+                        file.seek(-LOG_BYTES, os.SEEK_END)
+                        newest = file.read()
+                        file.truncate(0)
+                    log.with_suffix(".log.1").write_bytes(newest)
+
+
+def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True

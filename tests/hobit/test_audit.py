@@ -35,6 +35,7 @@ def test_every_trial_table_is_audited_and_has_its_triggers(database):
         "adaptive.SimulationBlock",
         "exchange.Usage",
         "exchange.ExportPart",
+        "health.AuditCheck",
     ]
     assert missing_guards() == []
 

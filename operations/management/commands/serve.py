@@ -1,11 +1,15 @@
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
 from django.conf import settings
 from django.core.management.base import CommandParser
 from django.db import connection
 
-from hobit.commands import HobitCommand, whole_number
-from hobit.local import server
+from hobit.commands import HobitCommand, no_trial, whole_number
+from hobit.errors import HobitError
+from hobit.local import server, services
+from hobit.local.children import PARTS
+from hobit.logs import log_what_python_would_print
 from hobit.pdf import load_weasyprint
 from operations.installation import ready_to_serve
 
@@ -21,11 +25,38 @@ class Command(HobitCommand):
             metavar="N",
             help="default: 8000; 0 takes a free one",
         )
+        parser.add_argument(
+            "--host",
+            type=ip_address,
+            default=ip_address(server.LOOPBACK),
+            metavar="ADDRESS",
+            help=f"the IP address to listen on, for a TLS proxy on another host (default: {server.LOOPBACK})",
+        )
+        parser.add_argument("--only", choices=PARTS, help="run one part, which logs to standard error")
 
-    def handle(self, *args: Any, port: int, **options: Any) -> None:
+    def handle(
+        self, *args: Any, port: int, host: IPv4Address | IPv6Address, only: str | None, **options: Any
+    ) -> None:
+        if not host.is_loopback and not settings.HOBIT_URL.startswith("https://"):
+            raise HobitError(
+                f"Listening on {host} needs a TLS proxy in front. Set HOBIT_URL to its https:// address."
+            )
+        if not services.is_set_up(settings.HOBIT_HOME):
+            raise no_trial()
         load_weasyprint()
-        with ready_to_serve(), server.claim(port) as listener:
+        # The claim comes first, so that a new release never migrates under an old one that still runs.
+        with server.claim(port, host=str(host), only=only) as listener, ready_to_serve():
             connection.close()
-            ready = f"hobit is running at {server.address(listener)}/  (Ctrl-C stops it)"
-            server.serve(listener, when_ready=lambda: self.say(ready), report=self.stderr.write)
+            log_what_python_would_print()
+            running = (
+                f"hobit is running at {server.address(listener)}/"
+                if listener
+                else f"hobit's {only} is running"
+            )
+            server.serve(
+                listener,
+                only=only,
+                when_ready=lambda: self.say(f"{running}  (Ctrl-C stops it)"),
+                report=self.stderr.write,
+            )
         self.say(f"\nStopped. The data is kept in {settings.HOBIT_HOME}.")

@@ -1,13 +1,12 @@
 from typing import Any
 
 from django.core.management.base import CommandParser
-from django.db import DataError, IntegrityError, ProgrammingError
 
 from hobit.audit.actions import shell_user
 from hobit.audit.sealing import restart_checkpoints
-from hobit.audit.verification import verify
 from hobit.commands import HobitCommand, open_trial
 from hobit.errors import HobitError
+from operations.health.audit import check_trail
 
 
 class Command(HobitCommand):
@@ -25,11 +24,7 @@ class Command(HobitCommand):
         with open_trial(guarded=False):
             if new_checkpoints:
                 restart_checkpoints(by=shell_user())
-            try:
-                verdict = verify(self.progress)
-            except (DataError, IntegrityError, ProgrammingError) as error:
-                # The lines after the first can quote a row.
-                raise HobitError(f"The audit trail cannot be checked: {str(error).splitlines()[0]}") from None
+            verdict = check_trail(nightly=False, by=shell_user(), progress=self.progress)
         if verdict.problems:
             raise HobitError("\n  ".join(["The audit trail is not intact:", *verdict.problems]))
         self.stdout.write(f"All {verdict.entries:,} entries are intact, and every row matches its trail.")

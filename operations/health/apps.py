@@ -1,0 +1,15 @@
+from django.apps import AppConfig
+
+
+class HealthConfig(AppConfig):
+    name = "operations.health"
+
+    def ready(self) -> None:
+        from hobit import pages
+        from hobit.accounts.roles import Permission
+        from operations.health import pulses
+        from operations.health.views import home_panel
+
+        pulses.connect()
+        pages.add_link(pages.Link(96, "Health", "health_details", Permission.VIEW_HEALTH))
+        pages.HOME.add(0, Permission.VIEW_HEALTH, "health/home.html", home_panel)

@@ -1,0 +1,155 @@
+"""What is wrong, and what to do about it. Nothing here counts or names anything in the trial."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from enum import StrEnum
+
+from django.conf import settings
+from django.db import connection
+from django.db.models import Max
+
+from hobit import clock
+from hobit.celery import app
+from hobit.outbox.models import Mail
+from hobit.outbox.selectors import stuck_mail
+from operations.backups.selectors import last_backup, standing_failure
+from operations.health import pulses
+from operations.health.probe import Probe
+from operations.health.selectors import installed_at, last_audit_check
+
+SILENT = timedelta(minutes=1)
+IDLE = timedelta(minutes=5)
+LATE = timedelta(hours=36)
+LABELS = {
+    "database": "Database",
+    "broker": "Broker (Redis)",
+    "worker": "Worker",
+    "beat": "Beat",
+    "simulator": "Simulator",
+    "mail": "Mail",
+    "backup": "Last backup",
+    "audit": "Last audit check",
+}
+
+
+class State(StrEnum):
+    OK = "ok"
+    NOTICE = "notice"
+    FAILING = "failing"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True)
+class Item:
+    name: str
+    state: State
+    text: str
+    at: datetime | None = None
+
+    @property
+    def label(self) -> str:
+        return LABELS[self.name]
+
+
+def examine() -> list[Item]:
+    """Returns within the probes' time limit, whatever the servers do."""
+    database, broker = DATABASE.ask(), BROKER.ask()
+    stored, has_broker = database.wait(), bool(broker.wait())
+    return [
+        _server("database", stored is not None, "Nothing can be saved. Sites must use their envelopes."),
+        _server("broker", has_broker, "Entry and randomization go on. Mail, interims and backups wait."),
+        *_processes(has_broker),
+        *(
+            stored
+            or [Item(name, State.UNKNOWN, "Needs the database.") for name in ("mail", "backup", "audit")]
+        ),
+    ]
+
+
+def failing(items: list[Item]) -> list[Item]:
+    return [item for item in items if item.state is State.FAILING]
+
+
+def stored_items() -> list[Item]:
+    return [_mail(), _backup(), _audit()]
+
+
+def _server(name: str, answers: bool, meanwhile: str) -> Item:
+    if answers:
+        return Item(name, State.OK, "It answers.")
+    return Item(name, State.FAILING, f"It does not answer. {meanwhile}")
+
+
+def _processes(has_broker: bool) -> list[Item]:
+    def part(name: str, if_silent: State, meanwhile: str) -> Item:
+        heard = pulses.last_heard(name)
+        if _within(heard, SILENT):
+            return Item(name, State.OK, "It is running.", heard)
+        if not has_broker:
+            return Item(name, State.UNKNOWN, "Needs the broker.", heard)
+        return Item(name, if_silent, f"It is not running. {meanwhile}", heard)
+
+    worker = part("worker", State.FAILING, "No mail leaves, and no interim, report or backup is made.")
+    beat = part("beat", State.FAILING, "No reminder, scheduled interim or nightly job starts.")
+    # While beat runs, a task falls due every few seconds.
+    worked = pulses.last_heard(pulses.WORK)
+    if worker.state is beat.state is State.OK and not _within(worked, IDLE):
+        worker = Item("worker", State.FAILING, "It is running but finishes no task. Restart it.", worked)
+    return [worker, beat, part("simulator", State.NOTICE, "The statistician's simulations wait.")]
+
+
+def _mail() -> Item:
+    if newest := stuck_mail().aggregate(at=Max("queued_at"))["at"]:
+        # One mistyped address is retried for ever, and must not hide every later fault from a monitor.
+        if Mail.objects.filter(sent_at__gte=newest).exists():
+            return Item("mail", State.NOTICE, "Some mail is unsent, while other mail leaves. Home lists it.")
+        return Item("mail", State.FAILING, "Mail is not leaving. Home lists it, with the reason.")
+    if settings.EMAIL_BACKEND.endswith("filebased.EmailBackend"):
+        return Item("mail", State.NOTICE, "Mail is only written to files, so nobody gets it. Set SMTP_URL.")
+    return Item("mail", State.OK, "None is overdue.")
+
+
+def _backup() -> Item:
+    last, failure = last_backup(), standing_failure()
+    at = last.taken_at if last else None
+    if failure and not (at and at > failure.taken_at):
+        return Item("backup", State.FAILING, "The nightly backup failed. Run hobit backup to see why.", at)
+    return _nightly("backup", at, "It was written and read back.", "hobit backup")
+
+
+def _audit() -> Item:
+    last = last_audit_check()
+    if last and not last.intact:
+        text = "The trail failed its check. Run hobit verify_audit to see why."
+        return Item("audit", State.FAILING, text, last.finished_at)
+    return _nightly(
+        "audit", last.finished_at if last else None, "The trail was intact.", "hobit verify_audit"
+    )
+
+
+def _nightly(name: str, at: datetime | None, well: str, command: str) -> Item:
+    if not _within(at or installed_at(), LATE):
+        return Item(name, State.FAILING, f"It is overdue. Check the worker and beat, or run {command}.", at)
+    return Item(name, State.OK, well if at else "None yet. The first is due within a day.", at)
+
+
+def _within(instant: datetime | None, limit: timedelta) -> bool:
+    return instant is not None and clock.now() - instant < limit
+
+
+def _ask_database() -> list[Item]:
+    try:
+        with connection.cursor() as cursor:
+            # Or each question that waits behind a lock would keep a connection.
+            cursor.execute("SET statement_timeout = '10s'")
+        return stored_items()
+    finally:
+        connection.close()
+
+
+def _ask_broker() -> bool:
+    with app.connection_for_write(transport_options={"max_retries": 0}) as broker:
+        return bool(broker.default_channel.client.ping())
+
+
+DATABASE, BROKER = Probe(_ask_database), Probe(_ask_broker)

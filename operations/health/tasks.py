@@ -1,0 +1,22 @@
+from datetime import date, datetime, timedelta
+
+from hobit import clock
+from hobit.audit.actions import WORKER
+from hobit.celery import task
+from hobit.database.locks import sole_worker
+from operations.health.audit import check_trail
+from operations.health.selectors import installed_at, last_audit_check
+
+NIGHT_HOUR_UTC = 9
+
+
+@task(every_seconds=600)
+def check_trail_nightly() -> None:
+    with sole_worker("checking the trail") as claimed:
+        last = last_audit_check()
+        if claimed and _night_of(last.finished_at if last else installed_at()) < _night_of(clock.now()):
+            check_trail(nightly=True, by=WORKER)
+
+
+def _night_of(instant: datetime) -> date:
+    return (instant - timedelta(hours=NIGHT_HOUR_UTC)).date()
