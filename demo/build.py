@@ -11,6 +11,7 @@ from django.db import connection, transaction
 from demo.cleaning import Cleaning
 from demo.history import History, fail_screening
 from demo.interims import Interims
+from demo.regulatory import file_documents, shorten_a_delegation
 from demo.safety import Safety
 from demo.staff import Staff, Team, hire_staff
 from hobit import clock
@@ -52,8 +53,10 @@ def build_demo(
     random, now = Random(SEED), clock.now().replace(second=0, microsecond=0)
     start = now - timedelta(weeks=subjects / current_study().trial.accrual_per_week)
     progress("Creating sites and accounts")
-    with clock.pretend(start - timedelta(days=14)):
+    opened_at = min(start, now - timedelta(days=max(WORK_WAITING))) - timedelta(days=14)
+    with clock.pretend(opened_at):
         staff = open_sites(password)
+    file_documents(staff, opened_at)
 
     waiting = [
         (now - timedelta(minutes=round(days * 1440)), staff.teams[0]) for days in WORK_WAITING[:subjects]
@@ -77,6 +80,7 @@ def build_demo(
     progress("Checking, monitoring and signing")
     Cleaning(random, staff, password, now).act_out()
     safety.explain_old_prompts()
+    shorten_a_delegation(staff)
     progress("")
 
 

@@ -1,13 +1,17 @@
 """The demo's sites and accounts. Accounts are named by role, and sites by number."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from django.contrib.auth.hashers import make_password
 
+from hobit import clock
 from hobit.accounts.actions import HashedPassword, create_user, grant_role
 from hobit.accounts.models import User
 from hobit.accounts.roles import RIGHTS, Role, Scope
 from hobit.audit.actions import System
+from hobit.regulatory.actions import record_delegation, record_training, set_activation
+from hobit.regulatory.definition import current_requirements
 from hobit.trial.actions import create_site
 from hobit.trial.models import Site
 
@@ -60,7 +64,20 @@ def hire_staff(password: str, by: System) -> Staff:
                 grant_role(user=central[role], role=role, site=each, by=by)
     arbiter = _account(SECOND_SAFETY_MONITOR, "Second medical safety monitor", hashed, by)
     grant_role(user=arbiter, role=Role.SAFETY_MONITOR, by=by)
+    for team in teams:
+        bedside = [team.members[Role.COORDINATOR], team.members[Role.INVESTIGATOR]]
+        make_ready(team.site, bedside, central[Role.PROJECT_MANAGER])
     return Staff(teams, central)
+
+
+def make_ready(site: Site, users: Iterable[User], manager: User) -> None:
+    """Activates the site, and gives these users delegation and every course from today."""
+    today = site.date_of(clock.now())
+    set_activation(site=site, is_active=True, reason="The initiation visit is done", by=manager)
+    for user in users:
+        record_delegation(site=site, user=user, valid_from=today, by=manager)
+        for course in current_requirements().courses:
+            record_training(site=site, user=user, course=course.name, completed_on=today, by=manager)
 
 
 def _account(username: str, name: str, password: HashedPassword | None, by: System) -> User:

@@ -39,6 +39,7 @@ INSTALLED_APPS = [
     "hobit.accounts",
     "hobit.trial",
     "hobit.outbox",
+    "hobit.regulatory",
     "crfs",
     "randomization",
     "treatment",

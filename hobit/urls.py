@@ -5,6 +5,7 @@ urlpatterns = [
     for package in (
         "hobit.accounts",
         "hobit.trial",
+        "hobit.regulatory",
         "crfs",
         "randomization",
         "treatment",

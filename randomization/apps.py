@@ -5,10 +5,14 @@ class RandomizationConfig(AppConfig):
     name = "randomization"
 
     def ready(self) -> None:
+        from crfs.definitions.folder import add_study_check
         from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.regulatory.definition import requirement_mistakes
         from randomization.views import assignments, enrolment
 
+        # Here, because the package that defines these stands below the checker.
+        add_study_check(lambda folder: requirement_mistakes(folder.path))
         pages.add_link(pages.Link(10, "Screening", "screening", Permission.VIEW_SCREENING))
         pages.add_link(pages.Link(40, "Enrolment", "enrolment", Permission.VIEW_ENROLMENT))
         pages.add_link(pages.Link(51, "Allocation", "allocation", Permission.VIEW_ALLOCATION))

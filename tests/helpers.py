@@ -2,7 +2,7 @@ import io
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from html.parser import HTMLParser
 from pathlib import Path
 from threading import Barrier
@@ -16,8 +16,12 @@ from crfs.actions import Entry, save_record
 from crfs.casebook import Casebook
 from crfs.entry.review import review
 from crfs.models import Record
+from demo.staff import make_ready
 from hobit import clock
+from hobit.accounts.models import User
 from hobit.errors import HobitError
+from hobit.regulatory.actions import record_training
+from hobit.regulatory.selectors import staff_of
 from randomization.actions.assignment import randomize
 from randomization.actions.screening import screen_patient
 
@@ -50,6 +54,17 @@ def facts(**changes):
         "consent": "signed",
         "consented_at": ago(minutes=10),
     } | changes
+
+
+def make_ready_for_good(site):
+    """Tests travel in time, so the staff take the course that expires again and again, from 2018 to 2045."""
+    manager, staff = User.objects.get(username="project_manager"), list(staff_of(site))
+    with clock.pretend(datetime(2018, 1, 1, 12, tzinfo=UTC)):
+        make_ready(site, staff, manager)
+    for year in range(2021, 2045, 3):
+        with clock.pretend(now := datetime(year, 1, 1, 12, tzinfo=UTC)):
+            for user in staff:
+                record_training(site=site, user=user, course="gcp", completed_on=now.date(), by=manager)
 
 
 def screen(by, **changes):

@@ -57,6 +57,12 @@ WHO_MAY = {
         (KNOW_ARMS, "assignment treatment"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "enrolment"),
         ({"project_manager", "principal_investigator"}, "enrolment_state site_enrolment_state"),
+        (CLEANERS | BEDSIDE | {"project_manager", "principal_investigator"}, "site_files site_file"),
+        ({"project_manager"}, "activate_site suspend_site"),
+        (
+            {"project_manager", "investigator"},
+            "qualify_staff end_delegation add_site_document withdraw_filing",
+        ),
         ({"statistician"}, "allocation envelopes envelopes_pdf void_envelope"),
         ({"statistician"}, "interims interim interim_table start_interim interim_history"),
         ({"statistician"}, "simulations simulation start_forecast cancel_simulation simulation_rows"),
@@ -123,11 +129,13 @@ def addresses(subject, site, user, statistician, coordinator):
         "form": "eligibility",
         "batch": envelope.batch,
         "topic": "requests",
+        "kind": "training",
         "key": uuid4(),
     }
     usual |= {"site_number": 1, "number": 1, "instance": 1, "grant_number": coordinator.current_grants[0].pk}
     special = {"account": coordinator.pk, "revoke_role": coordinator.pk, "report_pdf": report.pk}
     special |= dict.fromkeys(("release_report", "open_key"), report.pk)
+    special |= dict.fromkeys(("qualify_staff", "end_delegation"), coordinator.pk)
     place = {"subject": subject, "visit": "screening", "form": "eligibility"}
     usual["code"] = raise_dcr(text="Why?", request_key=uuid4(), by=user("monitor"), **place).code
     Deviation.objects.create(

@@ -14,6 +14,7 @@ from hobit.accounts.selectors import holders_of
 from hobit.audit.actions import System, action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.regulatory.readiness import Readiness
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
@@ -45,6 +46,8 @@ def randomize(*, subject: Subject, revision: int, by: User) -> Assignment:
     lock_allocation()
     if obstacle := Enrolment.now().obstacle(subject.site):
         raise Refused(obstacle)
+    if obstacles := Readiness.of(by, subject.site).obstacles:
+        raise Refused(" ".join(obstacles))
     sheet = screening_sheet(Casebook(subject))
     _require_eligible(sheet, revision)
 

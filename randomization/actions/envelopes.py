@@ -12,6 +12,7 @@ from hobit.accounts.permissions import can, require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import action
 from hobit.errors import Refused
+from hobit.regulatory.readiness import Readiness
 from hobit.trial.actions import lock_subject, random_code
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
@@ -109,6 +110,7 @@ def record_envelope(
     assignment.base = assignment.probabilities = envelope.target
     assignment.votes = {}
     assignment.deviations = _deviations(envelope, opened_at, ledger, assess(sheet))
+    assignment.deviations |= _unready(Readiness.of(by, subject.site, opened_at))
     return enrol(assignment, by)
 
 
@@ -185,4 +187,16 @@ def _deviations(
     changes = EnrolmentChange.objects.filter(changed_at__lte=opened_at).order_by("pk")
     if Enrolment(0, {change.site_id: change for change in changes}).obstacle(envelope.site):
         found["not_open"] = "Enrolment was paused or closed at the opening."
+    return found
+
+
+def _unready(readiness: Readiness) -> dict[str, str]:
+    """The system knows who recorded the envelope, and not who opened it."""
+    found = {}
+    if not readiness.site_is_active:
+        found["site_not_active"] = "The site was not active at the opening."
+    if lacking := readiness.lacking:
+        found["user_not_ready"] = (
+            f"The person who recorded it was not ready at the opening. {'. '.join(map(str, lacking))}."
+        )
     return found

@@ -12,6 +12,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
+from hobit.regulatory.readiness import readiness_at
 from hobit.trial.selectors import sites_for
 from hobit.trial.study import current_study
 from randomization.eligibility import assess, screening_sheet
@@ -73,7 +74,8 @@ def home_panel(user: User) -> dict[str, Any]:
     enrolment, locked = Enrolment.now(), lock_notice()
     return {
         "sites": [
-            (site, locked or enrolment.obstacle(site)) for site in sites_for(user, Permission.RANDOMIZE)
+            (each.site, locked or enrolment.obstacle(each.site), each)
+            for each in readiness_at(sites_for(user, Permission.RANDOMIZE), user)
         ],
         "waiting": waiting_patients(user),
     }

@@ -19,6 +19,7 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.pages import PlainForm, ReasonForm, attempt
+from hobit.regulatory.readiness import Readiness, readiness_at
 from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
@@ -90,8 +91,10 @@ def waiting_patients(user: User) -> list[dict[str, Any]]:
 def screening(request: SignedInRequest) -> HttpResponse:
     page = Paginator(failures_for(request.user), PAGE_SIZE).get_page(request.GET.get("page"))
     casebooks = screening_casebooks(failure.subject for failure in page)
+    sites = sites_for(request.user, Permission.RANDOMIZE)
     context = {
-        "sites": sites_for(request.user, Permission.RANDOMIZE),
+        "sites": sites,
+        "readiness_by_site": readiness_at(sites, request.user),
         "waiting": waiting_patients(request.user),
         "page": page,
         "failures": [(failure, log_details(each)) for failure, each in zip(page, casebooks, strict=True)],
@@ -179,6 +182,7 @@ def _render_facts(request: SignedInRequest, page: EntryPage) -> HttpResponse:
         "site": subject.site,
         "eligibility": assess(page.review.sheet),
         "obstacle": Enrolment.now().obstacle(subject.site),
+        "readiness": Readiness.of(request.user, subject.site),
         "locked": lock_notice(),
     }
     return render(request, "randomization/screen.html", page.context() | context)
@@ -200,6 +204,7 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
         "failure": failure,
         "refusal": refusal,
         "obstacle": lock_notice() or Enrolment.now().obstacle(subject.site),
+        "readiness": Readiness.of(request.user, subject.site),
         "doubles": [] if failure else possible_doubles(request.user, casebook),
         "may_randomize": can(request.user, Permission.RANDOMIZE, site=subject.site),
         "form": ConfirmationForm(initial={"revision": sheet.record and sheet.record.revision}),

@@ -17,6 +17,7 @@ from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
+from hobit.regulatory.models import Activation, Delegation, Document, Filing, Training
 from hobit.trial.models import Site, Subject
 
 # Gaps in keys would tell a blinded reader of rows that they may not see. The rest add nothing.
@@ -48,11 +49,15 @@ def lines_of(
     for entry in entries:
         subject, record = subjects.get(entry.subject_id or 0), records.get(record_keys[entry.pk] or 0)
         about, changes = titles.of(entry), list(_plain_changes(entry))
-        with_notes = (
-            subject is None
-            or entry.user_id == reader.pk
-            or can(reader, Permission.VIEW_ARM, site=subject.site)
+        # An investigator's reason for changing the site's file can name a subject's treatment too.
+        site = (
+            subject.site
+            if subject
+            else filed.site
+            if isinstance(filed := titles.filed(entry), Filing)
+            else None
         )
+        with_notes = site is None or entry.user_id == reader.pk or can(reader, Permission.VIEW_ARM, site=site)
         if entry.table_name == Lock._meta.db_table and (lock := locks.get(entry.row_id or 0)):
             about, changes = _lock_title(lock, is_new=not entry.old), []
         if subject and record:
@@ -83,6 +88,18 @@ class _Titles:
         self.named: dict[str, dict[Any, Any]] = {
             model._meta.db_table: model.objects.in_bulk(_rows_of(model, entries)) for model in (User, Site)
         }
+        self.site_files: dict[str, dict[Any, Any]] = {
+            rows.model._meta.db_table: rows.in_bulk(_rows_of(rows.model, entries))
+            for rows in (
+                Activation.objects.select_related("site"),
+                Delegation.objects.select_related("site", "user"),
+                Training.objects.select_related("site", "user"),
+                Document.objects.select_related("site"),
+            )
+        }
+
+    def filed(self, entry: AuditEntry) -> Activation | Filing | None:
+        return self.site_files.get(entry.table_name, {}).get(entry.row_id)
 
     def of(self, entry: AuditEntry) -> str:
         new, table = entry.new or {}, entry.table_name
@@ -92,6 +109,8 @@ class _Titles:
             return str(Attestation.Kind(new["kind"]).label)
         if dcr := self.dcrs.get(new.get("dcr_id", 0)):
             return f"{dcr}, {self.catalogue.current(dcr.form).title}"
+        if filed := self.filed(entry):
+            return f"{filed.site}: {filed.title}"
         if table == Grant._meta.db_table and (grant := self.grants.get(entry.row_id or 0)):
             return f"{grant.user} as {grant.get_role_display()}" + (f" at {grant.site}" if grant.site else "")
         return (

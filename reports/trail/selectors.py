@@ -14,6 +14,7 @@ from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can, require_somewhere, within_scope
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
+from hobit.regulatory.models import FILINGS, Activation
 from hobit.trial.models import Site, StudyVersion, Subject
 from hobit.trial.selectors import patients_for, subjects_for
 from monitoring.models import CheckRun, SiteVisit
@@ -115,6 +116,8 @@ def _about_the_trial(user: User) -> Q:
     reach = Q(table_name="", user_id=user.pk) | _rows(
         SiteVisit.objects.filter(within_scope(user, Permission.VIEW_MONITORING))
     )
+    for model in (Activation, *FILINGS.values()):
+        reach |= _rows(model.objects.filter(within_scope(user, Permission.VIEW_SITE_FILES)))
     if can(user, Permission.MANAGE_ACCOUNTS):
         reach |= _tables(User, Grant, Site) | Q(operation__in=SIGN_IN_EVENTS)
     if can(user, Permission.MANAGE_ENROLMENT):

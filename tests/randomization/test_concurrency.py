@@ -7,7 +7,9 @@ from uuid import uuid4
 import pytest
 
 from crfs.actions import Entry
+from demo.staff import make_ready
 from hobit.accounts.actions import create_user, grant_role
+from hobit.accounts.models import User
 from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER
 from hobit.errors import Refused
@@ -32,6 +34,7 @@ def twenty_coordinators(committing):
             username=f"site{number}", name="Coordinator", email=f"{number}@example.invalid", by=WORKER
         )
         grant_role(user=user, role=Role.COORDINATOR, site=site, by=WORKER)
+        make_ready(site, [user], User.objects.get(username="project_manager"))
         coordinators.append(user)
     return coordinators
 

@@ -127,6 +127,6 @@ def test_a_page_of_the_trail_takes_no_more_queries_for_more_subjects(entered, co
         for _ in range(more):
             enrol(coordinator)
         with CaptureQueriesContext(connection) as queries:
-            client.get("/audit/")
+            client.get("/audit/", {"user": "coordinator"})
         counts.append(len(queries))
     assert counts[0] == counts[1]

@@ -3,11 +3,13 @@ from typing import Any
 
 from django.conf import settings
 from django.core.management.base import CommandParser
-from django.db import connection
+from django.db import connection, transaction
 
 from demo.board import release_first_reports
 from demo.build import SUBJECTS, build_demo, can_invent_subjects, open_sites
+from demo.regulatory import file_documents
 from demo.staff import SECOND_SAFETY_MONITOR, username_of
+from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.audit.sealing import seal_outstanding
 from hobit.commands import HobitCommand, whole_number
@@ -86,7 +88,8 @@ class Command(HobitCommand):
                 f"Setting up {current_study().trial.name} with numbered sites and a login for each role. "
                 "It starts with no subjects: synthetic ones exist only for HOBIT as shipped."
             )
-            open_sites(password)
+            with transaction.atomic():
+                file_documents(open_sites(password), clock.now())
 
 
 def _logins(password: str) -> str:

@@ -1,0 +1,155 @@
+from datetime import date, timedelta
+from typing import Any, TypeVar
+
+from hobit import clock
+from hobit.accounts.models import User
+from hobit.accounts.permissions import require
+from hobit.accounts.roles import Permission
+from hobit.audit.actions import action
+from hobit.errors import Refused
+from hobit.outbox.actions import queue_mail
+from hobit.regulatory.definition import Requirement, current_requirements
+from hobit.regulatory.models import MAX_REFERENCE_LENGTH, Activation, Delegation, Document, Training
+from hobit.regulatory.selectors import staff_of
+from hobit.text import clean_text
+from hobit.trial.models import Site, Trial
+from hobit.trial.times import show_date
+
+# A date further from today than this is a slip in the year.
+FURTHEST = timedelta(days=50 * 365)
+
+FilingT = TypeVar("FilingT", Delegation, Training, Document)
+
+
+@action
+def set_activation(*, site: Site, is_active: bool, reason: str, by: User) -> None:
+    require(by, Permission.ACTIVATE_SITES, site=site)
+    if not reason:
+        raise Refused("Give a reason.")
+    _take_turn()
+    latest = Activation.objects.filter(site=site).order_by("pk").last()
+    if latest is None and not is_active:
+        raise Refused(f"{site} has never been active, so it cannot be suspended.")
+    if latest is not None and latest.is_active == is_active:
+        return
+    change = Activation.objects.create(
+        site=site, is_active=is_active, reason=reason, changed_at=clock.now(), changed_by=by
+    )
+    # The site must hear of it: an envelope can be opened without asking the system.
+    queue_mail(
+        occasion=f"activation {change.pk}",
+        to=staff_of(site),
+        title=f"{site} is {'active' if is_active else 'suspended'}",
+        template="regulatory/mail/activation.txt",
+        context={"site": site, "is_active": is_active},
+        by=by,
+    )
+
+
+@action
+def record_delegation(
+    *, site: Site, user: User, valid_from: date, valid_until: date | None = None, by: User
+) -> Delegation:
+    _require_keeper_for(user, site, by)
+    _check_dates("Delegation", site, valid_from, valid_until)
+    return _file(Delegation, site, valid_from, valid_until, by, user=user, ended_at=None)
+
+
+@action
+def end_delegation(*, site: Site, user: User, reason: str, by: User) -> None:
+    """At once, and with any renewal. What the person did until now was done under delegation."""
+    require(by, Permission.KEEP_SITE_FILES, site=site)
+    if not reason:
+        raise Refused("Give a reason.")
+    _take_turn()
+    standing = Delegation.objects.filter(site=site, user=user, ended_at=None, withdrawn_at=None)
+    standing.exclude(valid_until__lt=site.date_of(clock.now())).update(ended_at=clock.now())
+
+
+@action
+def record_training(
+    *, site: Site, user: User, course: str, completed_on: date, expires_on: date | None = None, by: User
+) -> Training:
+    """Without a date of expiry, it lasts as long as the study allows."""
+    _require_keeper_for(user, site, by)
+    listed = _listed(course, current_requirements().courses, "course")
+    if completed_on > site.date_of(clock.now()):
+        raise Refused(f"{listed.label}: record a course once it has been completed.")
+    last_day = _last_day(listed, site, completed_on, expires_on)
+    return _file(Training, site, completed_on, last_day, by, user=user, course=course)
+
+
+@action
+def record_document(
+    *, site: Site, name: str, reference: str, valid_from: date, valid_until: date | None = None, by: User
+) -> Document:
+    """A renewal is one more document of the same name."""
+    require(by, Permission.KEEP_SITE_FILES, site=site)
+    listed, reference = _listed(name, current_requirements().documents, "document"), clean_text(reference)
+    if not 1 <= len(reference) <= MAX_REFERENCE_LENGTH:
+        raise Refused(f"Give a reference or version of up to {MAX_REFERENCE_LENGTH} characters.")
+    last_day = _last_day(listed, site, valid_from, valid_until)
+    return _file(Document, site, valid_from, last_day, by, name=name, reference=reference)
+
+
+@action
+def withdraw(*, filing: Delegation | Training | Document, reason: str, by: User) -> None:
+    """For a mistake: it then counts as if it had never been recorded."""
+    require(by, Permission.KEEP_SITE_FILES, site=filing.site)
+    if not reason:
+        raise Refused("Give a reason.")
+    _take_turn()
+    type(filing).objects.filter(pk=filing.pk, withdrawn_at=None).update(withdrawn_at=clock.now())
+
+
+def _take_turn() -> None:
+    """Randomization takes the same lock, so no assignment slips in after a suspension."""
+    Trial.objects.select_for_update(no_key=True).get()
+
+
+def _require_keeper_for(user: User, site: Site, by: User) -> None:
+    require(by, Permission.KEEP_SITE_FILES, site=site)
+    if user.pk == by.pk:
+        raise Refused("Nobody records their own delegation or training. Ask the project manager.")
+    if not staff_of(site).filter(pk=user.pk).exists():
+        raise Refused(f"{user.name} is not a coordinator or investigator at {site}. Ask the administrator.")
+
+
+def _listed(name: str, listed: list[Requirement], what: str) -> Requirement:
+    for each in listed:
+        if each.name == name:
+            return each
+    raise Refused(f"The study has no {what} named '{name:.100}'.")
+
+
+def _check_dates(label: str, site: Site, first: date, last: date | None) -> None:
+    for day in (first, last or first):
+        if abs(day - site.date_of(clock.now())) > FURTHEST:
+            raise Refused(f"{label}: check the year of {show_date(day)}.")
+    if last is not None and last < first:
+        raise Refused(f"{label}: it cannot end on {show_date(last)}, before it starts on {show_date(first)}.")
+
+
+def _last_day(listed: Requirement, site: Site, first: date, given: date | None) -> date | None:
+    _check_dates(listed.label, site, first, given)
+    latest = listed.last_day(first)
+    if given and latest and given > latest:
+        raise Refused(
+            f"{listed.label}: in this study it lasts {listed.valid_months} months, "
+            f"so until {show_date(latest)} at the latest."
+        )
+    return given or latest
+
+
+def _file(model: type[FilingT], site: Site, first: date, last: date | None, by: User, **what: Any) -> FilingT:
+    """The same thing is recorded once."""
+    _take_turn()
+    filing, _ = model.objects.get_or_create(
+        site=site,
+        valid_from=first,
+        valid_until=last,
+        withdrawn_at=None,
+        defaults={"recorded_at": clock.now(), "recorded_by": by},
+        **what,
+    )
+    return filing
