@@ -9,5 +9,5 @@ class RegulatoryConfig(AppConfig):
         from hobit.accounts.roles import Permission
         from hobit.regulatory.views.files import home_panel
 
-        pages.add_link(pages.Link(41, "Regulatory", "site_files", Permission.VIEW_SITE_FILES))
+        pages.add_link(pages.Link(41, "Sites", "site_files", Permission.VIEW_SITE_FILES))
         pages.HOME.add(38, Permission.KEEP_SITE_FILES, "regulatory/home.html", home_panel)

@@ -27,7 +27,7 @@ WORDS = {
     State.EXPIRING: "expires on {}",
     State.EXPIRED: "expired on {}",
     State.ENDED: "ended on {}",
-    State.AHEAD: "not valid until {}",
+    State.AHEAD: "starts on {}",
     State.MISSING: "missing",
 }
 

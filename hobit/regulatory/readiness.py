@@ -84,10 +84,9 @@ class Logs:
     def read(cls, sites: Sequence[Site], user: User | None = None, at: datetime | None = None) -> Self:
         """Without a user, everyone's."""
         at, whose = at or clock.now(), {"user": user} if user else {}
-        activations = Activation.objects.filter(site__in=sites, changed_at__lte=at).order_by("pk")
         return cls(
             at,
-            {each.site_id: each for each in activations},
+            latest_activations(sites, at),
             list(Delegation.objects.filter(site__in=sites, withdrawn_at=None, **whose)),
             list(Training.objects.filter(site__in=sites, withdrawn_at=None, **whose)),
         )
@@ -113,6 +112,12 @@ class Logs:
         if endings and state in (State.MISSING, State.EXPIRED) and (day is None or day < max(endings)):
             state, day = State.ENDED, max(endings)
         return Cover("", "Delegation to randomize", True, state, day)
+
+
+def latest_activations(sites: Iterable[Site], at: datetime) -> dict[int, Activation]:
+    """By site key."""
+    changes = Activation.objects.filter(site__in=sites, changed_at__lte=at).order_by("pk")
+    return {each.site_id: each for each in changes}
 
 
 def readiness_at(sites: Iterable[Site], user: User) -> list[Readiness]:

@@ -13,6 +13,7 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.charts import Chart
 from hobit.pages import PlainForm, ReasonField, attempt
+from hobit.regulatory.readiness import latest_activations
 from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
 from randomization.accrual import Accrual
@@ -40,8 +41,10 @@ class StateForm(PlainForm):
 
 @access(Permission.VIEW_ENROLMENT)
 def enrolment(request: SignedInRequest) -> HttpResponse:
+    sites = sites_for(request.user, Permission.VIEW_ENROLMENT)
     context = {
-        "counts": site_counts(sites_for(request.user, Permission.VIEW_ENROLMENT)),
+        "counts": site_counts(sites),
+        "active": {key for key, latest in latest_activations(sites, clock.now()).items() if latest.is_active},
         "may_manage": can(request.user, Permission.MANAGE_ENROLMENT),
     }
     return render(request, "randomization/enrolment.html", _progress(request.user) | context)

@@ -15,6 +15,7 @@ from hobit import clock
 from hobit.accounts.actions import revoke_role
 from hobit.audit.actions import WORKER, acting, shell_user
 from hobit.audit.models import AuditEntry
+from hobit.regulatory.actions import end_delegation
 from randomization.models import Assignment
 from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
@@ -143,6 +144,15 @@ def test_no_answer_to_a_blinded_token_depends_on_the_arm(role, coordinator, user
         before = look()
         treat_differently(subject, user)
         assert look() == before
+
+
+def test_the_api_randomizes_only_for_a_person_who_is_delegated(api, coordinator, site, user):
+    end_delegation(site=site, user=coordinator, reason="Left the unit", by=user("investigator"))
+    answer = api("coordinator").send(
+        f"subjects/{screen(coordinator)}/randomization/", {"revision": 1}, key="a"
+    )
+    assert answer.status_code == 409 and "Delegation to randomize: ended" in answer.json()["detail"]
+    assert not Assignment.objects.exists()
 
 
 def test_screening_and_randomizing_happen_once_for_one_key(api, coordinator):
