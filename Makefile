@@ -3,7 +3,7 @@ BIN := .venv/bin
 CHOSEN ?= not long
 PRECOMPILE ?= --compile-bytecode
 
-.PHONY: demo test test-all lint pytest
+.PHONY: demo test test-all lint pytest validation
 
 demo: .venv/installed
 	@exec $(BIN)/hobit demo $(if $(PORT),--port $(PORT))
@@ -18,6 +18,9 @@ test-all:
 # With bytecode kept, or each process that the tests start would compile the source again.
 pytest: .venv/installed
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 -m "$(CHOSEN)" $(ARGS)
+
+validation: .venv/installed
+	PYTHONDONTWRITEBYTECODE= $(BIN)/hobit validate --out "$(or $(OUT),validation.pdf)"
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from hobit.commands import HobitCommand
+from hobit.errors import HobitError
+from hobit.output import written_whole
+from hobit.pdf import load_weasyprint
+from operations.validation.checkout import find_checkout
+from operations.validation.report import gather, render
+
+
+class Command(HobitCommand):
+    help = "Run the tests of each requirement and write the validation report"
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the PDF to write")
+        parser.add_argument(
+            "--results", type=Path, metavar="FILE", help="read an earlier run's JUnit file, and run no test"
+        )
+
+    def handle(self, *args: Any, out: Path, results: Path | None, **options: Any) -> None:
+        checkout = find_checkout()
+        load_weasyprint()
+        with written_whole(out, never=results if results and results.exists() else None) as file:
+            self.say("Reading the results." if results else "Running the tests.")
+            evidence = gather(checkout, results)
+            file.write(render(evidence))
+        verdict = evidence.verdict
+        if verdict.has_passed:
+            self.say(f"Wrote {out}. All {len(verdict.all_rows)} requirements passed.")
+            return
+        lines = [f"Wrote {out}. The validation failed:", *verdict.problems]
+        for row in verdict.failures:
+            causes = [str(each) for each in row.shortfalls] or ["No test is cited"]
+            lines += [f"{row.requirement.id}  {cause}" for cause in causes]
+        raise HobitError("\n  ".join(lines))
