@@ -60,6 +60,10 @@ def revoke_token(*, token: Token, by: User) -> None:
     Token.objects.filter(pk=token.pk, revoked_at=None).update(revoked_at=clock.now())
 
 
+def revoke_all(user: User) -> None:
+    Token.objects.filter(user=user, revoked_at=None).update(revoked_at=clock.now())
+
+
 def live_token(secret: str) -> Token | None:
     token = Token.objects.select_related("user").filter(sha256=_hashed(secret)).first()
     return token if token and token.is_live and can_somewhere(token.user, Permission.USE_API) else None

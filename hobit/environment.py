@@ -4,6 +4,7 @@ import getpass
 import hashlib
 import os
 import re
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -17,6 +18,34 @@ PLAIN_SOCKET_FOLDER = re.compile(r"[A-Za-z0-9_./-]{1,80}")
 
 def home() -> Path:
     return Path(os.environ.get("HOBIT_HOME") or "hobit-data").expanduser().resolve()
+
+
+def address() -> str:
+    url = (os.environ.get("HOBIT_URL") or "http://127.0.0.1:8000").strip().rstrip("/")
+    if not re.fullmatch(r"https?://([A-Za-z0-9.-]+|\[[0-9a-fA-F:]+\])(:[0-9]{1,5})?", url):
+        raise HobitError("HOBIT_URL should look like https://trial.example.org, with no path.")
+    return url
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def second_factor() -> str:
+    """Empty leaves it to the trial: required in a real one, optional in a synthetic one."""
+    if (choice := os.environ.get("HOBIT_SECOND_FACTOR", "")) not in ("", "required", "optional"):
+        raise HobitError("HOBIT_SECOND_FACTOR should be 'required' or 'optional'.")
+    return choice
+
+
+def idle_minutes() -> int:
+    text = os.environ.get("HOBIT_IDLE_MINUTES") or "30"
+    if not re.fullmatch("[0-9]{1,3}", text) or not 1 <= int(text) <= 120:
+        raise HobitError("HOBIT_IDLE_MINUTES should be a whole number from 1 to 120.")
+    return int(text)
 
 
 def socket_folder(data_folder: Path) -> Path:

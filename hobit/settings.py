@@ -18,13 +18,24 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 PACKAGE_DIR = Path(__file__).resolve().parent
 HOBIT_HOME = environment.home()
 HOBIT_STUDY = Path(os.environ.get("HOBIT_STUDY") or PACKAGE_DIR / "studies" / "hobit").expanduser().resolve()
-HOBIT_URL = os.environ.get("HOBIT_URL", "http://127.0.0.1:8000").rstrip("/")
+HOBIT_URL = environment.address()
+HOBIT_SECOND_FACTOR = environment.second_factor()
+HOBIT_IDLE_MINUTES = environment.idle_minutes()
 
 SECRET_KEY_FILE = HOBIT_HOME / "secret-key"
 # A command that needs no data folder signs nothing that outlives it.
 SECRET_KEY = SECRET_KEY_FILE.read_text() if os.access(SECRET_KEY_FILE, os.R_OK) else secrets.token_urlsafe(50)
 DEBUG = False
-ALLOWED_HOSTS = ["127.0.0.1", "localhost", urlsplit(HOBIT_URL).hostname or ""]
+_host = urlsplit(HOBIT_URL).hostname or ""
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", _host]
+
+# Off only for a synthetic trial that is given a plain HTTP address on a network: a real one refuses that.
+SECURE_SSL_REDIRECT = HOBIT_URL.startswith("https:") or environment.is_loopback(_host)
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT
+SECURE_HSTS_SECONDS = 365 * 24 * 60 * 60
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+# hobit speaks plain HTTP, so an HTTPS address means a proxy, which alone may reach its port.
+SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HOBIT_URL.startswith("https:") else None
 
 INSTALLED_APPS = [
     "django.contrib.auth",
@@ -55,13 +66,16 @@ INSTALLED_APPS = [
     "demo",
 ]
 MIDDLEWARE = [
+    "hobit.transport.spare_loopback",
     "django.middleware.security.SecurityMiddleware",
+    "hobit.transport.true_scheme",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "hobit.accounts.access.AccessMiddleware",
 ]
 # A form may have 1,000 fields, and groups of 200 rows.
@@ -97,7 +111,19 @@ USE_I18N = False
 
 AUTH_USER_MODEL = "accounts.User"
 LOGIN_URL = "sign_in"
+_VALIDATORS = "django.contrib.auth.password_validation"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"{_VALIDATORS}.MinimumLengthValidator", "OPTIONS": {"min_length": 12}},
+    {
+        "NAME": f"{_VALIDATORS}.UserAttributeSimilarityValidator",
+        "OPTIONS": {"user_attributes": ["username", "name", "email"]},
+    },
+    {"NAME": f"{_VALIDATORS}.CommonPasswordValidator"},
+    {"NAME": f"{_VALIDATORS}.NumericPasswordValidator"},
+]
+# The longest that a session lasts, however busy.
 SESSION_COOKIE_AGE = 12 * 60 * 60
+SESSION_EXPIRE_AT_BROWSER_CLOSE = True
 CSRF_FAILURE_VIEW = "hobit.accounts.views.sessions.stale_page"
 # In the session, so that a notice meant for one user never reaches the next on a shared tablet.
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"

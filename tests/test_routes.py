@@ -14,6 +14,8 @@ from adaptive.simulator.question import Question
 from adverse_events.models import Prompt
 from crfs.actions.dcrs import raise_dcr
 from hobit import clock, pdf
+from hobit.accounts.actions.links import issue_link
+from hobit.accounts.models import Link
 from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER
 from hobit.trial.study import current_study
@@ -38,13 +40,16 @@ SEE_SAFETY = SEE_CASEBOOKS | {"safety_monitor", "executive", "principal_investig
 
 # Asked for here with a key that is not the user's own. tests/exchange has the owner's side.
 OF_ONE_USER = {"revoke_token", "export_file", "confirm_import"}
-OPEN_TO_STRANGERS = {"sign_in", "sign_out"}
+OPEN_TO_STRANGERS = {"sign_in", "sign_out", "enter_code", "session_state", "forgotten_password", "open_link"}
 OPEN_TO_STRANGERS |= {"health", "health_live"}
 WHO_MAY = {
     route: roles
     for roles, routes in [
-        (EVERYONE, "home sign_in sign_out"),
-        ({"administrator"}, "accounts account revoke_role sites"),
+        (EVERYONE, "home sign_in sign_out enter_code session_state forgotten_password open_link go_on"),
+        (EVERYONE, "own_account change_password change_address new_second_factor new_recovery_codes"),
+        ({"administrator"}, "accounts account revoke_role sites add_site correct_site invite invite_again"),
+        ({"administrator"}, "correct_account unlock_account deactivate reactivate reset_second_factor"),
+        ({"administrator", "project_manager", "principal_investigator"}, "access_review access_review_csv"),
         (EVERYONE, "health health_live"),
         ({"administrator"}, "health_details"),
         (SEE_SUBJECTS, "subjects subject work calendar casebook_pdf"),
@@ -131,6 +136,7 @@ def addresses(subject, site, user, statistician, coordinator):
         "topic": "requests",
         "kind": "training",
         "key": uuid4(),
+        "token": issue_link(user("executive"), Link.Purpose.RESET).token,
     }
     usual |= {"site_number": 1, "number": 1, "instance": 1, "grant_number": coordinator.current_grants[0].pk}
     special = {"account": coordinator.pk, "revoke_role": coordinator.pk, "report_pdf": report.pk}
@@ -230,4 +236,6 @@ def test_a_view_that_declares_nothing_is_closed_to_all(browse, settings):
 def test_pages_are_never_cached_and_run_only_their_own_scripts(browse):
     page = browse("coordinator").get("/")
     assert "no-store" in page["Cache-Control"]
-    assert page["Content-Security-Policy"].startswith("default-src 'self'")
+    policy = dict(rule.split(" ", 1) for rule in page["Content-Security-Policy"].split("; "))
+    assert policy["default-src"] == policy["frame-ancestors"] == policy["base-uri"] == "'none'"
+    assert policy["script-src"] == policy["style-src"] == policy["form-action"] == "'self'"

@@ -7,12 +7,12 @@ from crfs.models import Attestation, Dcr, Record
 from crfs.permissions import TO_SIGN
 from crfs.selectors.signings import CASEBOOK_MEANINGS, FORM_MEANING
 from hobit import clock
+from hobit.accounts.actions.passwords import confirm_identity
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, require
 from hobit.accounts.roles import Permission
-from hobit.audit.actions import action, record_event
+from hobit.audit.actions import action
 from hobit.errors import Refused
-from hobit.text import clean_text
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 
@@ -43,8 +43,7 @@ def sign(
 ) -> None:
     """`records` are of one subject, as the signer saw them. The same `signing` signs once."""
     # Outside the signing's transaction, so that a failed attempt stays on the trail.
-    if clean_text(username).lower() != by.username or not by.check_password(password):
-        record_event(event="signing_failed", by=by)
+    if not confirm_identity(username=username, password=password, failure="signing_failed", by=by):
         raise Refused("Nothing was signed: enter your own username and password.")
     _sign(records=records, as_casebook=as_casebook, signing=signing, by=by)
 

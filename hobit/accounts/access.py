@@ -10,12 +10,14 @@ from django.utils.cache import add_never_cache_headers
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, require_somewhere
 from hobit.accounts.roles import Permission
+from hobit.accounts.sessions import seconds_left
 from hobit.accounts.unsent import ask_to_sign_in
 
 View = TypeVar("View", bound=Callable[..., HttpResponseBase])
 
 CONTENT_SECURITY_POLICY = (
-    "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+    "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
 
 
@@ -55,6 +57,8 @@ class AccessMiddleware:
             raise NotAllowed("This page declares no permission, so it is closed.")
         if rule is Open.TO_ANYONE:
             return None
+        # A panel that refreshes itself is no sign that anyone is there.
+        seconds_left(request, is_activity=request.method != "GET" or "HX-Request" not in request.headers)
         if not isinstance(request.user, User):
             return ask_to_sign_in(request)
         if isinstance(rule, Permission):

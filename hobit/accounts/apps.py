@@ -1,4 +1,5 @@
 from django.apps import AppConfig
+from django.core import checks
 
 
 class AccountsConfig(AppConfig):
@@ -7,12 +8,11 @@ class AccountsConfig(AppConfig):
     def ready(self) -> None:
         from hobit import pages
         from hobit.accounts.roles import Permission
-        from hobit.accounts.selectors import accounts_for
+        from hobit.accounts.views import administration, review
+        from hobit.safety import deployment_check
 
+        checks.register(deployment_check, checks.Tags.security, deploy=True)
         pages.add_link(pages.Link(90, "Accounts", "accounts", Permission.MANAGE_ACCOUNTS))
-        pages.HOME.add(
-            90,
-            Permission.MANAGE_ACCOUNTS,
-            "accounts/home.html",
-            lambda user: {"without_role": [each for each in accounts_for(user) if not each.grants.all()]},
-        )
+        pages.add_link(pages.Link(92, "Access", "access_review", Permission.REVIEW_ACCESS))
+        pages.HOME.add(90, Permission.MANAGE_ACCOUNTS, "accounts/home.html", administration.home_panel)
+        pages.HOME.add(92, Permission.REVIEW_ACCESS, "accounts/home_review.html", review.home_panel)

@@ -3,9 +3,12 @@ from typing import ClassVar
 
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
-from django.db.models import Q
+from django.db.models import F, Q
 from django.db.models.functions import Lower
+from django.urls import reverse
+from django.utils.crypto import salted_hmac
 
+from hobit import clock
 from hobit.accounts.roles import RIGHTS, Rights, Role
 from hobit.audit.models import Audited
 
@@ -21,6 +24,8 @@ class User(AbstractBaseUser, Audited):
     name = models.CharField(max_length=150)
     email = models.EmailField()
     is_active = models.BooleanField(default=True)
+    # Raised to end every session.
+    session_epoch = models.PositiveIntegerField(default=0)
     # The audit trail holds every sign-in.
     last_login = None
 
@@ -30,12 +35,20 @@ class User(AbstractBaseUser, Audited):
 
     class Meta:
         constraints = [
-            models.CheckConstraint(condition=Q(username=Lower("username")), name="username_is_lower")
+            models.CheckConstraint(condition=Q(username=Lower("username")), name="username_is_lower"),
+            models.UniqueConstraint(Lower("email"), name="one_account_a_mailbox"),
         ]
 
     @property
     def audit_name(self) -> str:
         return self.username
+
+    def get_session_auth_hash(self) -> str:
+        return f"{super().get_session_auth_hash()}.{self.session_epoch}"
+
+    def end_sessions(self) -> None:
+        User.objects.filter(pk=self.pk).update(session_epoch=F("session_epoch") + 1)
+        self.refresh_from_db(fields=["session_epoch"])
 
     @cached_property
     def current_grants(self) -> list["Grant"]:
@@ -67,3 +80,73 @@ class Grant(Audited):
     @property
     def rights(self) -> Rights:
         return RIGHTS[Role(self.role)]
+
+
+class SecondFactor(Audited):
+    has_frozen_columns = True
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="+")
+    secret = models.CharField(max_length=64)
+    # The time step of the last code taken, so that none is taken twice.
+    last_step = models.BigIntegerField()
+    recovery_hashes = models.JSONField(default=list)
+    added_at = models.DateTimeField()
+    removed_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["user"], condition=Q(removed_at=None), name="one_second_factor")
+        ]
+
+    @classmethod
+    def held_by(cls, user: User) -> "models.QuerySet[SecondFactor]":
+        return cls.objects.filter(user=user, removed_at=None)
+
+
+class Link(Audited):
+    """Sent to one mailbox, and good once. Its token is derived when needed, so no table holds it."""
+
+    class Purpose(models.TextChoices):
+        INVITATION = "invitation"
+        RESET = "reset"
+        ADDRESS = "address"
+
+    has_frozen_columns = True
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="+")
+    purpose = models.CharField(max_length=16, choices=Purpose.choices)
+    email = models.EmailField()
+    issued_at = models.DateTimeField()
+    expires_at = models.DateTimeField()
+    ended_at = models.DateTimeField(null=True)
+
+    @property
+    def token(self) -> str:
+        signed = f"{self.pk} {self.user_id} {self.issued_at.timestamp()}"
+        return f"{self.pk}-{salted_hmac('link', signed, algorithm='sha256').hexdigest()[:32]}"
+
+    @property
+    def path(self) -> str:
+        return reverse("open_link", args=[self.token])
+
+    @property
+    def is_live(self) -> bool:
+        return self.ended_at is None and clock.now() < self.expires_at and self.user.is_active
+
+
+class AccessReview(Audited):
+    has_frozen_columns = True
+
+    # The keys of the grants in force.
+    grants = models.JSONField()
+    note = models.TextField()
+    at = models.DateTimeField()
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+
+
+class Attempts(models.Model):
+    """Working state, and no trial data: recent tries at one secret, over all web servers."""
+
+    key = models.CharField(max_length=64, primary_key=True)
+    count = models.PositiveIntegerField()
+    ends_at = models.DateTimeField()

@@ -58,6 +58,7 @@ class Permission(Enum):
     RELEASE_REPORTS = "prepare and release reports"
     OPEN_KEY = "open the code key"
     VIEW_CLOSED_REPORTS = "see closed reports"
+    REVIEW_ACCESS = "review who has access"
     MANAGE_ACCOUNTS = "manage accounts and sites"
 
 
@@ -146,7 +147,7 @@ RIGHTS = {
         _CASEBOOKS
         | _RELATED_EVENTS
         | {P.MANAGE_ENROLMENT, P.CLASSIFY_DEVIATIONS, P.SEND_NOTICES, P.VIEW_OPEN_REPORTS}
-        | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES},
+        | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES, P.REVIEW_ACCESS},
     ),
     Role.MEDICAL_MONITOR: Rights(ALL, Circle.CONDUCT, _OPEN_LABEL | _MEDICAL | {P.VIEW_OPEN_REPORTS}),
     Role.SAFETY_MONITOR: Rights(ALL, Circle.BLINDED, frozenset({P.VIEW_SAFETY, P.RULE_ON_EVENTS})),
@@ -156,7 +157,7 @@ RIGHTS = {
         Circle.CONDUCT,
         _OVERSIGHT
         | _RELATED_EVENTS
-        | {P.MANAGE_ENROLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES},
+        | {P.MANAGE_ENROLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES, P.REVIEW_ACCESS},
     ),
     Role.DSMB_MEMBER: Rights(ALL, Circle.BOARD, _BOARD),
     Role.DSMB_LIAISON: Rights(ALL, Circle.BOARD, _BOARD | _RELATED_EVENTS | {P.OPEN_KEY}),
@@ -164,6 +165,6 @@ RIGHTS = {
     Role.ADMINISTRATOR: Rights(
         ALL,
         Circle.ADMINISTRATION,
-        frozenset({P.MANAGE_ACCOUNTS, P.VIEW_AUDIT, P.VIEW_FAILED_MAIL, P.VIEW_HEALTH}),
+        frozenset({P.MANAGE_ACCOUNTS, P.REVIEW_ACCESS, P.VIEW_AUDIT, P.VIEW_FAILED_MAIL, P.VIEW_HEALTH}),
     ),
 }

@@ -1,15 +1,78 @@
-from django.db.models import Prefetch, Q, QuerySet
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 
-from hobit.accounts.models import Grant, User
+from django.db.models import Max, Prefetch, Q, QuerySet
+from django.utils.crypto import constant_time_compare
+
+from hobit import clock
+from hobit.accounts.attempts import locked_out
+from hobit.accounts.models import AccessReview, Grant, Link, SecondFactor, User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
+from hobit.audit.models import AuditEntry
 from hobit.trial.models import Site
+
+UNUSED_AFTER = timedelta(days=90)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How an account can sign in, if at all."""
+
+    user: User
+    has_second_factor: bool
+    is_locked_out: bool
+    invitation: Link | None
+    last_sign_in: datetime | None
+
+    @property
+    def state(self) -> str:
+        if not self.user.is_active:
+            return "Deactivated"
+        if not self.user.has_usable_password():
+            return (
+                "Mail only"
+                if not self.invitation
+                else "Invited"
+                if self.invitation.is_live
+                else "Invitation expired"
+            )
+        if self.is_locked_out:
+            return "Locked out"
+        return "Password and code" if self.has_second_factor else "Password"
+
+    @property
+    def needs(self) -> str:
+        """Why an administrator should look at it."""
+        if self.state in ("Invitation expired", "Locked out"):
+            return self.state
+        return "" if self.user.grants.all() else "No role"
+
+    @property
+    def is_unused(self) -> bool:
+        return self.last_sign_in is not None and clock.now() - self.last_sign_in > UNUSED_AFTER
+
+
+@dataclass(frozen=True)
+class Holding:
+    grant: Grant
+    standing: Standing
+    given_by: str
+    is_new: bool
+
+    @property
+    def sees_arms(self) -> bool:
+        return bool(self.grant.rights.permissions & {Permission.VIEW_ARM, Permission.OPEN_KEY})
 
 
 def accounts_for(user: User) -> QuerySet[User]:
     require(user, Permission.MANAGE_ACCOUNTS)
-    grants = Grant.objects.filter(revoked_at=None).select_related("site").order_by("role", "site__number")
-    return User.objects.order_by("username").prefetch_related(Prefetch("grants", grants))
+    return User.objects.order_by("username").prefetch_related(Prefetch("grants", held_grants()))
+
+
+def held_grants() -> QuerySet[Grant]:
+    return Grant.objects.filter(revoked_at=None).select_related("site").order_by("role", "site__number", "pk")
 
 
 def holders_of(*roles: Role, site: Site | None = None) -> list[Grant]:
@@ -21,3 +84,48 @@ def holders_of(*roles: Role, site: Site | None = None) -> list[Grant]:
         .select_related("user")
         .order_by("pk")
     )
+
+
+def standing_of(accounts: Iterable[User]) -> list[Standing]:
+    users = list(accounts)
+    with_factor = set(SecondFactor.objects.filter(removed_at=None).values_list("user", flat=True))
+    invited = Link.objects.filter(purpose=Link.Purpose.INVITATION).select_related("user").order_by("pk")
+    invitations, locked = {link.user_id: link for link in invited}, set(locked_out(users))
+    latest = dict(_sign_ins().values_list("user_id").annotate(Max("at")))
+    return [
+        Standing(user, user.pk in with_factor, user in locked, invitations.get(user.pk), latest.get(user.pk))
+        for user in users
+    ]
+
+
+def holdings_for(user: User) -> list[Holding]:
+    """Central roles first, then site by site."""
+    require(user, Permission.REVIEW_ACCESS)
+    grants = list(held_grants().select_related("user"))
+    standings = {each.user: each for each in standing_of({grant.user for grant in grants})}
+    made = AuditEntry.objects.filter(table_name=Grant._meta.db_table, operation="insert")
+    givers, last = dict(made.values_list("row_id", "actor")), AccessReview.objects.order_by("pk").last()
+    return [
+        Holding(
+            grant, standings[grant.user], givers.get(grant.pk, ""), bool(last and grant.pk not in last.grants)
+        )
+        for grant in sorted(
+            grants, key=lambda each: (each.site.number if each.site else -1, each.get_role_display())
+        )
+    ]
+
+
+def sign_ins_of(user: User) -> QuerySet[AuditEntry]:
+    return _sign_ins().filter(user_id=user.pk).order_by("-pk")
+
+
+def live_link(token: str) -> Link | None:
+    key = token.partition("-")[0]
+    if not (key.isascii() and key.isdigit() and len(key) < 19):
+        return None
+    link = Link.objects.select_related("user").filter(pk=int(key)).first()
+    return link if link and constant_time_compare(token, link.token) and link.is_live else None
+
+
+def _sign_ins() -> QuerySet[AuditEntry]:
+    return AuditEntry.objects.filter(table_name="", operation="sign_in")

@@ -7,6 +7,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
 Fields = list[tuple[str, str]]
+NEVER_CARRIED = {
+    "csrfmiddlewaretoken",
+    "password",
+    "present_password",
+    "new_password",
+    "new_password_again",
+    "one_time_password",
+}
 
 
 def ask_to_sign_in(request: HttpRequest) -> HttpResponse:
@@ -24,7 +32,7 @@ def posted_fields(request: HttpRequest) -> Fields:
         (name, value)
         for name, values in request.POST.lists()
         for value in values
-        if name not in ("csrfmiddlewaretoken", "password")
+        if name not in NEVER_CARRIED
     ]
 
 

@@ -12,6 +12,18 @@ def wait_for_turn(name: str) -> None:
 
 
 @contextmanager
+def one_at_a_time(name: str) -> Iterator[None]:
+    """As `wait_for_turn`, for work that spans transactions."""
+    key = zlib.crc32(name.encode())
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_lock(%s)", [key])
+    try:
+        yield
+    finally:
+        _release(key)
+
+
+@contextmanager
 def sole_worker(name: str) -> Iterator[bool]:
     """False if another process is on this job. A killed one's claim ends with its connection."""
     key = zlib.crc32(name.encode())
@@ -22,5 +34,9 @@ def sole_worker(name: str) -> Iterator[bool]:
         yield claimed
     finally:
         if claimed:
-            with suppress(Error), connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_unlock(%s)", [key])
+            _release(key)
+
+
+def _release(key: int) -> None:
+    with suppress(Error), connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_unlock(%s)", [key])

@@ -8,7 +8,7 @@ from django.core.mail import EmailMessage
 from django.template.loader import render_to_string
 
 from hobit import clock
-from hobit.accounts.models import User
+from hobit.accounts.models import Link, User
 from hobit.accounts.permissions import Actor
 from hobit.audit.actions import System, action
 from hobit.celery import wake
@@ -21,7 +21,14 @@ LONGEST_WAIT = timedelta(hours=1)
 
 @action
 def queue_mail(
-    *, occasion: str, to: Iterable[User], title: str, template: str, context: Mapping[str, Any], by: Actor
+    *,
+    occasion: str,
+    to: Iterable[User],
+    title: str,
+    template: str,
+    context: Mapping[str, Any],
+    link: Link | None = None,
+    by: Actor,
 ) -> None:
     """Each address gets one message for an occasion, however often this is called."""
     tag = current_study().trial.name + (" synthetic" if is_synthetic() else "")
@@ -34,6 +41,7 @@ def queue_mail(
                 recipient=address,
                 title=" ".join(f"[{tag}] {title}".split()),
                 body=body.strip() + "\n",
+                link=link,
                 queued_at=now,
                 next_attempt_at=now,
             )
@@ -57,8 +65,9 @@ def send_next_mail(*, by: System) -> bool:
         return False
     # A crash between sending and commit repeats the message. The fixed ID lets mail programs drop the copy.
     identity = hashlib.sha256(f"{mail.pk} {mail.queued_at.isoformat()}".encode()).hexdigest()[:32]
+    body = mail.body + (f"\n{settings.HOBIT_URL}{mail.link.path}\n" if mail.link else "")
     message = EmailMessage(
-        mail.title, mail.body, to=[mail.recipient], headers={"Message-ID": f"<{identity}@hobit.invalid>"}
+        mail.title, body, to=[mail.recipient], headers={"Message-ID": f"<{identity}@hobit.invalid>"}
     )
     mail.attempts += 1
     try:

@@ -1,6 +1,7 @@
 from django.db import models
 from django.db.models import Q
 
+from hobit.accounts.models import Link
 from hobit.audit.models import Audited
 
 
@@ -13,6 +14,8 @@ class Mail(Audited):
     recipient = models.EmailField()
     title = models.TextField()
     body = models.TextField()
+    # Added to the body as it is sent, so that neither this table nor the trail holds a way in.
+    link = models.ForeignKey(Link, models.PROTECT, null=True, related_name="+")
     queued_at = models.DateTimeField()
     next_attempt_at = models.DateTimeField()
     attempts = models.PositiveIntegerField(default=0)

@@ -1,3 +1,4 @@
+import re
 import secrets
 from uuid import UUID
 from zoneinfo import available_timezones
@@ -9,6 +10,7 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import System, action
+from hobit.database.locks import wait_for_turn
 from hobit.errors import Refused
 from hobit.text import clean_text
 from hobit.trial.models import Site, StudyVersion, Subject, Trial
@@ -19,6 +21,7 @@ from hobit.trial.study.schema import Study
 CODE_ALPHABET = "34679CDFHJKMNPRTVWX"
 # An advisory lock's number, above those that `hobit.database.locks` derives from names.
 EVERY_SUBJECT = 2**32
+MOST_SITE_NUMBER = 9999
 
 
 def random_code(length: int) -> str:
@@ -49,13 +52,36 @@ def install_study(*, study: Study, by: System) -> None:
 @action
 def create_site(*, number: int, name: str, country: str, time_zone: str, by: Actor) -> Site:
     require(by, Permission.MANAGE_ACCOUNTS)
-    if time_zone not in available_timezones():
-        raise Refused(f"'{time_zone}' is not a time zone. Use a name such as America/Chicago.")
+    wait_for_turn("changing sites")
+    if not 1 <= number <= MOST_SITE_NUMBER:
+        raise Refused(f"A site's number is from 1 to {MOST_SITE_NUMBER}.")
     if Site.objects.filter(number=number).exists():
         raise Refused(f"There is a site number {number} already.")
-    return Site.objects.create(
-        number=number, name=clean_text(name), country=country.upper(), time_zone=time_zone
-    )
+    return _save_site(Site(number=number), name, country, time_zone)
+
+
+@action
+def correct_site(*, site: Site, name: str, country: str, time_zone: str, reason: str, by: Actor) -> Site:
+    require(by, Permission.MANAGE_ACCOUNTS)
+    wait_for_turn("changing sites")
+    if time_zone != site.time_zone and site.subjects.exists():
+        raise Refused("The time zone cannot change once the site has screened: it would move recorded times.")
+    return _save_site(site, name, country, time_zone)
+
+
+def _save_site(site: Site, name: str, country: str, time_zone: str) -> Site:
+    name, country = " ".join(clean_text(name).split()), clean_text(country).upper()
+    if not 1 <= len(name) <= 150:
+        raise Refused("Give the site a name of up to 150 characters.")
+    if Site.objects.filter(name__iexact=name).exclude(number=site.number).exists():
+        raise Refused(f"There is a site named {name} already.")
+    if not re.fullmatch("[A-Z]{2}", country):
+        raise Refused("Give the country as two letters, such as US or CA.")
+    if time_zone not in available_timezones():
+        raise Refused(f"'{time_zone}' is not a time zone. Use a name such as America/Chicago.")
+    site.name, site.country, site.time_zone = name, country, time_zone
+    site.save()
+    return site
 
 
 @action

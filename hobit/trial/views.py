@@ -1,3 +1,4 @@
+from functools import cache
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
@@ -9,7 +10,8 @@ from hobit.accounts.access import Open, SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.trial.selectors import is_synthetic, sites_for
+from hobit.accounts.sessions import idle_seconds
+from hobit.trial.selectors import is_synthetic
 from hobit.trial.study import current_study
 
 
@@ -30,8 +32,15 @@ def frame(request: HttpRequest) -> dict[str, Any]:
             }
             for label, address in links
         ],
+        "frame_addresses": _frame_addresses(),
+        "idle_seconds": idle_seconds(),
         "roles": list(dict.fromkeys(grant.get_role_display() for grant in user.current_grants)),
     }
+
+
+@cache
+def _frame_addresses() -> dict[str, str]:
+    return {name: reverse(name) for name in ("own_account", "session_state", "go_on")}
 
 
 @access(Open.TO_SIGNED_IN)
@@ -41,8 +50,3 @@ def home(request: SignedInRequest) -> HttpResponse:
         "may_search": can_somewhere(request.user, Permission.VIEW_SUBJECTS),
     }
     return render(request, "trial/home.html", context)
-
-
-@access(Permission.MANAGE_ACCOUNTS)
-def sites(request: SignedInRequest) -> HttpResponse:
-    return render(request, "trial/sites.html", {"sites": sites_for(request.user, Permission.MANAGE_ACCOUNTS)})

@@ -10,7 +10,7 @@ from crfs.locks import is_finally_locked
 from crfs.models import Attestation, DcrMessage, FormVersion, Lock, Record
 from crfs.selectors.dcrs import dcrs_for
 from crfs.selectors.standing import records_for
-from hobit.accounts.models import Grant, User
+from hobit.accounts.models import AccessReview, Grant, Link, SecondFactor, User
 from hobit.accounts.permissions import can, require_somewhere, within_scope
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
@@ -21,7 +21,10 @@ from monitoring.models import CheckRun, SiteVisit
 from monitoring.selectors.deviations import deviations_for
 from randomization.models import EnrolmentChange, ScreenFailure
 
-SIGN_IN_EVENTS = ("sign_in", "sign_in_failed", "sign_out", "signing_failed")
+SIGN_IN_EVENTS = (
+    *("sign_in", "sign_in_failed", "sign_out", "session_ended", "signing_failed", "confirmation_failed"),
+    *("second_factor_failed", "recovery_code_used", "reset_requested", "account_locked", "account_unlocked"),
+)
 TOUCHES_FIELD = """EXISTS (
     SELECT
     FROM jsonb_object_keys(CASE jsonb_typeof(new -> 'values') WHEN 'object' THEN new -> 'values' END) key
@@ -119,7 +122,9 @@ def _about_the_trial(user: User) -> Q:
     for model in (Activation, *FILINGS.values()):
         reach |= _rows(model.objects.filter(within_scope(user, Permission.VIEW_SITE_FILES)))
     if can(user, Permission.MANAGE_ACCOUNTS):
-        reach |= _tables(User, Grant, Site) | Q(operation__in=SIGN_IN_EVENTS)
+        reach |= _tables(User, Grant, Site, SecondFactor, Link, AccessReview) | Q(
+            operation__in=SIGN_IN_EVENTS
+        )
     if can(user, Permission.MANAGE_ENROLMENT):
         reach |= _tables(EnrolmentChange)
     if can(user, Permission.LOCK):

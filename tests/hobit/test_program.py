@@ -46,7 +46,12 @@ def test_a_port_in_use_is_reported_before_anything_is_built(hobit, tmp_path):
 
 @pytest.mark.parametrize(
     ("variable", "value"),
-    [("DATABASE_URL", "mysql://x/y"), ("DATABASE_URL", "postgres://x:port/y"), ("SMTP_URL", "x")],
+    [
+        ("DATABASE_URL", "mysql://x/y"),
+        ("DATABASE_URL", "postgres://x:port/y"),
+        ("SMTP_URL", "x"),
+        ("HOBIT_URL", "trial.example.org"),
+    ],
 )
 def test_a_malformed_setting_is_named(hobit, variable, value):
     result = hobit("check_study", **{variable: value})

@@ -19,7 +19,7 @@ from hobit.pdf import load_weasyprint
 from hobit.trial.actions import random_code
 from hobit.trial.models import Subject, Trial
 from hobit.trial.study import current_study
-from operations.installation import bring_up_to_date
+from operations.installation import bring_up_to_date, stored_kind
 
 # HOBIT's own size.
 MOST_SUBJECTS = 200
@@ -63,8 +63,7 @@ class Command(HobitCommand):
         self.say("\nStopped. The data is kept.")
 
     def _prepare(self, subjects: int) -> str:
-        has_tables = Trial._meta.db_table in connection.introspection.table_names()
-        if has_tables and Trial.objects.filter(is_synthetic=False).exists():
+        if stored_kind() == "real":
             raise HobitError(
                 "This database holds a real trial. Set HOBIT_HOME to another folder for the demo."
             )

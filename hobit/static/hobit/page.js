@@ -19,3 +19,11 @@ setInterval(() => {
     if (left < 0) countdown.className = "badge bad";
   }
 }, 15000);
+
+// A second click would spend a one-time code again, or hide what the first was about to show.
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (!("once" in form.dataset)) return;
+  if (Date.now() - (form.sentAt ?? 0) < 5000) event.preventDefault();
+  else form.sentAt = Date.now();
+});

@@ -1,0 +1,76 @@
+"""The access review: who holds what, and when someone last confirmed it."""
+
+import csv
+import io
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+
+from hobit import clock
+from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.actions.grants import record_access_review
+from hobit.accounts.models import AccessReview, User
+from hobit.accounts.roles import Permission
+from hobit.accounts.selectors import holdings_for
+from hobit.pages import PlainForm, ReasonField, attempt, download
+from hobit.text import as_spreadsheet_text
+from hobit.trial.models import Trial
+
+REVIEW_EVERY = timedelta(days=91)
+COLUMNS = (
+    *("username", "name", "email", "role", "site", "sees_arms"),
+    *("granted_at", "granted_by", "account", "last_sign_in"),
+)
+
+
+class ReviewForm(PlainForm):
+    note = ReasonField(label="What you checked, and what has to change")
+    grants = forms.RegexField(r"^[0-9]{1,18}( [0-9]{1,18})*$", widget=forms.HiddenInput)
+
+
+@access(Permission.REVIEW_ACCESS)
+def review(request: SignedInRequest) -> HttpResponse:
+    holdings = holdings_for(request.user)
+    shown = " ".join(str(each.grant.pk) for each in holdings)
+    form = ReviewForm.of(request, initial={"grants": shown})
+
+    def act(entered: dict[str, Any]) -> None:
+        form.data = {**request.POST.dict(), "grants": shown}
+        seen = list(map(int, entered["grants"].split()))
+        record_access_review(grants=seen, note=entered["note"], by=request.user)
+
+    if attempt(form, act):
+        messages.success(request, "The review is recorded.")
+        return redirect("access_review")
+    reviews = list(AccessReview.objects.select_related("by").order_by("-pk")[:10])
+    return render(request, "accounts/review.html", {"holdings": holdings, "reviews": reviews, "form": form})
+
+
+@access(Permission.REVIEW_ACCESS)
+def review_csv(request: SignedInRequest) -> HttpResponse:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(COLUMNS)
+    for each in holdings_for(request.user):
+        grant, standing = each.grant, each.standing
+        cells = [
+            *(grant.user.username, grant.user.name, grant.user.email, grant.get_role_display()),
+            *(str(grant.site or ""), "yes" if each.sees_arms else "no", grant.granted_at.isoformat()),
+            *(
+                each.given_by,
+                standing.state,
+                standing.last_sign_in.isoformat() if standing.last_sign_in else "",
+            ),
+        ]
+        writer.writerow(map(as_spreadsheet_text, cells))
+    return download(request, text.getvalue().encode("utf-8-sig"), "access-review.csv")
+
+
+def home_panel(user: User) -> dict[str, Any] | None:
+    last = AccessReview.objects.order_by("pk").last()
+    since = last.at if last else Trial.objects.get().created_at
+    return {"last": last} if clock.now() - since > REVIEW_EVERY else None

@@ -1,0 +1,71 @@
+"""Settings that a real trial refuses to start with. `hobit check --deploy` lists them too."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core import checks
+
+from hobit.audit import key as audit_key
+from hobit.audit.queries import fetch
+from hobit.environment import is_loopback
+from hobit.errors import HobitError
+
+NO_SECOND_FACTOR = "hobit.W001"
+
+
+def deployment_check(**_: Any) -> list[checks.CheckMessage]:
+    found: list[checks.CheckMessage] = [checks.Error(each, id="hobit.E001") for each in _unsafe_settings()]
+    if settings.HOBIT_SECOND_FACTOR == "optional":
+        message = "HOBIT_SECOND_FACTOR is optional, so a password alone can open an account."
+        found.append(checks.Warning(message, id=NO_SECOND_FACTOR))
+    return found
+
+
+def require_safe_settings() -> None:
+    """Ours first: Django's own warnings mostly follow from them, and name no variable."""
+    found = checks.run_checks(tags=[checks.Tags.security], include_deployment_checks=True)
+    _refuse(list(_unsafe_settings()) or [str(each.msg) for each in found if each.id != NO_SECOND_FACTOR])
+
+
+def require_durable_database() -> None:
+    turned_off = fetch(
+        "SELECT name FROM pg_settings "
+        "WHERE name IN ('fsync', 'full_page_writes', 'synchronous_commit') AND setting = 'off'"
+    )
+    _refuse(
+        [
+            f"PostgreSQL runs with {name} off, so a crash could lose saved entries. Turn it on."
+            for (name,) in turned_off
+        ]
+    )
+
+
+def _unsafe_settings() -> Iterator[str]:
+    address, database = urlsplit(settings.HOBIT_URL), settings.DATABASES["default"]
+    if address.scheme != "https" and not is_loopback(address.hostname or ""):
+        yield "HOBIT_URL is plain HTTP, which would send passwords and data in the clear. Use https."
+    host, options = str(database["HOST"]), database["OPTIONS"]
+    is_local = not host or host.startswith("/") or is_loopback(host)
+    if not is_local and not (isinstance(options, dict) and "sslmode" in options):
+        yield (
+            "DATABASE_URL reaches another machine and does not say how. Add ?sslmode=verify-full, "
+            "or ?sslmode=disable if that network is private."
+        )
+    is_encrypted = settings.EMAIL_USE_TLS or settings.EMAIL_USE_SSL
+    if settings.EMAIL_HOST_PASSWORD and not is_encrypted and not is_loopback(settings.EMAIL_HOST):
+        yield "SMTP_URL would send its password in the clear. Use smtp+tls:// or smtps://."
+    if len(settings.SECRET_KEY) < 50 or len(set(settings.SECRET_KEY)) < 5:
+        yield f"{settings.SECRET_KEY_FILE} is too weak. Delete it, and a new one is generated."
+    if 0 < len(os.environ.get(audit_key.VARIABLE, "").strip()) < audit_key.SHORTEST:
+        yield f"{audit_key.VARIABLE} is shorter than {audit_key.SHORTEST} characters."
+    for file in (settings.SECRET_KEY_FILE, audit_key.folder() / "key"):
+        if os.access(file, os.F_OK) and file.stat().st_mode & 0o077:
+            yield f"Other users may read {file}. Run: chmod 600 {file}"
+
+
+def _refuse(reasons: list[str]) -> None:
+    if reasons:
+        raise HobitError("\n  ".join(["Refusing to run a real trial with unsafe settings:", *reasons]))

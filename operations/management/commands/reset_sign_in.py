@@ -1,0 +1,35 @@
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import CommandParser
+
+from hobit.accounts.actions.people import start_afresh, unlock_account
+from hobit.accounts.roles import Role
+from hobit.accounts.selectors import holders_of
+from hobit.audit.actions import shell_user
+from hobit.commands import HobitCommand, open_trial
+from hobit.errors import HobitError
+from hobit.trial.times import show_instant
+
+
+class Command(HobitCommand):
+    help = "Let an administrator who cannot sign in choose a new password and second factor"
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("username")
+
+    def handle(self, *args: Any, username: str, **options: Any) -> None:
+        with open_trial():
+            # Administrators only, so that this is no way to sign as someone else.
+            known = {grant.user.username: grant.user for grant in holders_of(Role.ADMINISTRATOR)}
+            if (user := known.get(username.lower())) is None:
+                raise HobitError(
+                    f"{username} is no active administrator; those are: {', '.join(known)}. "
+                    "Everyone else resets their password from the sign-in page."
+                )
+            link = start_afresh(user=user, reason="Could not sign in", by=shell_user())
+            unlock_account(user=user, by=shell_user())
+        self.say(
+            f"This link works once, until {show_instant(link.expires_at)}:\n\n  "
+            f"{settings.HOBIT_URL}{link.path}"
+        )

@@ -1,0 +1,185 @@
+import csv
+import io
+from datetime import timedelta
+from uuid import uuid4
+
+import pytest
+
+from exchange.tokens import create_token, live_token
+from hobit.accounts.actions import create_user, grant_role, revoke_role
+from hobit.accounts.actions.people import (
+    correct_user,
+    invite_user,
+    reset_second_factor,
+    send_invitation,
+    set_active,
+)
+from hobit.accounts.models import AccessReview, Link, User
+from hobit.accounts.permissions import NotAllowed
+from hobit.accounts.roles import Role
+from hobit.audit.actions import shell_user
+from hobit.errors import Refused
+from hobit.trial.models import Site
+from tests.helpers import PASSWORD, inputs_of
+from tests.hobit.accounts.steps import (
+    CHOSEN,
+    FORGOTTEN,
+    give_password,
+    is_signed_in,
+    link_sent_to,
+    mail_to,
+    stranger,
+)
+
+NEWCOMER = {"username": "newcomer", "name": "New <b>comer", "email": "newcomer@example.invalid"}
+NEW_SITE = {"number": 4, "name": "Site 4", "country": "ca", "time_zone": "America/Toronto"}
+
+
+@pytest.fixture
+def administrator(user):
+    return user("administrator")
+
+
+def test_an_invited_person_chooses_a_password_through_a_link_that_the_administrator_never_sees(browse, site):
+    client = browse("administrator")
+    page = client.post("/people/invite/", NEWCOMER | {"role": "monitor", "site": site.pk}, follow=True)
+    link, newcomer = link_sent_to(NEWCOMER["email"]), User.objects.get(username="newcomer")
+    for text in (page.text, *(client.get(each).text for each in (f"/people/{newcomer.pk}/", "/audit/", "/"))):
+        assert Link.objects.get().token not in text and "<b>" not in text
+    assert not is_signed_in(give_password("newcomer", "").client)
+    assert stranger().post(link, CHOSEN).client.get("/subjects/").status_code == 200
+
+
+def test_a_refused_invitation_leaves_no_account_and_keeps_what_was_typed(browse):
+    page = browse("administrator").post("/people/invite/", NEWCOMER | {"role": "monitor"})
+    assert "Choose a site" in page.text and inputs_of(page)["email"] == [NEWCOMER["email"]]
+    assert not User.objects.filter(username="newcomer").exists()
+
+
+def test_an_invitation_lasts_a_week_and_a_new_one_or_a_new_address_voids_it(administrator, time):
+    newcomer = invite_user(role=Role.EXECUTIVE, by=administrator, **NEWCOMER)
+    first = link_sent_to(newcomer.email)
+    send_invitation(user=newcomer, by=administrator)
+    second = link_sent_to(newcomer.email)
+    correct_user(
+        user=newcomer, name="Newcomer", email="right@example.invalid", reason="Typo", by=administrator
+    )
+    third = link_sent_to("right@example.invalid")
+    assert [stranger().get(link).status_code for link in (first, second, third)] == [410, 410, 200]
+    time.shift(timedelta(days=7))
+    assert stranger().get(third).status_code == 410
+
+
+def test_an_administrator_has_no_way_into_an_account_that_is_set_up(administrator, statistician):
+    with pytest.raises(Refused, match="only its holder"):
+        correct_user(
+            user=statistician, name="x", email="mine@example.invalid", reason="Why not", by=administrator
+        )
+    with pytest.raises(Refused, match="has set a password already"):
+        send_invitation(user=statistician, by=administrator)
+    assert not Link.objects.exists()
+
+
+@pytest.mark.parametrize(
+    "email",
+    ["Administrator@example.invalid", "administrator+stats@example.invalid", "MONITOR@example.invalid"],
+)
+def test_an_administrator_cannot_invite_their_own_mailbox_or_one_that_has_an_account(email, administrator):
+    with pytest.raises(Refused, match="Each person has one account"):
+        invite_user(role=Role.STATISTICIAN, by=administrator, **NEWCOMER | {"email": email})
+
+
+@pytest.mark.parametrize(
+    ("role", "witness"), [(Role.STATISTICIAN, "principal_investigator"), (Role.COORDINATOR, "investigator")]
+)
+def test_someone_who_would_know_the_person_is_told_of_each_role_given(
+    role, witness, administrator, site, user
+):
+    invite_user(role=role, site=site if witness == "investigator" else None, by=administrator, **NEWCOMER)
+    assert f"{role.label}" in (body := mail_to(user(witness).email)[0].body) and NEWCOMER["email"] in body
+
+
+def test_a_real_trial_takes_no_account_with_a_ready_made_password(real_trial):
+    with pytest.raises(Refused, match="only its holder"):
+        create_user(password=PASSWORD, by=shell_user(), **NEWCOMER)
+
+
+def test_deactivation_ends_sessions_tokens_and_links_at_once_and_for_good(browse, user):
+    monitor, theirs, client = user("monitor"), browse("monitor"), browse("administrator")
+    unused = browse("monitor")
+    token = create_token(name="Script", days=30, may_write=False, request_key=uuid4(), by=monitor)
+    stranger().post(FORGOTTEN, {"typed": "monitor"})
+    link = link_sent_to(monitor.email)
+    assert live_token(token) and is_signed_in(theirs)
+    client.post(f"/people/{monitor.pk}/deactivate/", {"reason": "Left"})
+    assert not live_token(token) and not is_signed_in(theirs)
+    assert "do not match" in give_password("monitor").text
+    client.post(f"/people/{monitor.pk}/reactivate/", {"reason": "Back"})
+    assert not live_token(token) and not is_signed_in(unused) and stranger().get(link).status_code == 410
+    assert is_signed_in(give_password("monitor").client)
+
+
+def test_the_last_administrator_cannot_be_removed(administrator):
+    other = invite_user(role=Role.ADMINISTRATOR, by=administrator, **NEWCOMER)
+    with pytest.raises(Refused, match="another administrator"):
+        set_active(user=administrator, is_active=False, reason="Leaving", by=administrator)
+    with pytest.raises(Refused, match="another administrator"):
+        reset_second_factor(user=administrator, reason="Lost", by=administrator)
+    set_active(user=User.objects.get(pk=other.pk), is_active=False, reason="Left", by=administrator)
+    # As a request would that began before the deactivation.
+    with pytest.raises(NotAllowed):
+        revoke_role(grant=administrator.current_grants[0], reason="In turn", by=other)
+
+
+def test_the_access_review_lists_who_holds_what_and_who_gave_it(administrator, browse, site, user):
+    invite_user(role=Role.MONITOR, site=site, by=administrator, **NEWCOMER | {"name": "=1+1"})
+    revoke_role(grant=user("executive").current_grants[0], reason="Left", by=administrator)
+    give_password("assessor")
+    text = browse("principal_investigator").get("/access/review.csv").content.decode("utf-8-sig")
+    rows = {row["username"]: row for row in csv.DictReader(io.StringIO(text))}
+    assert set(rows) == {each.username for each in User.objects.all()} - {"executive"}
+    shown = [
+        rows["newcomer"][name]
+        for name in ("name", "role", "site", "sees_arms", "granted_by", "account", "last_sign_in")
+    ]
+    assert shown == ["'=1+1", "Monitor", "Site 1", "yes", "administrator", "Invited", ""]
+    assert rows["assessor"]["sees_arms"] == "no" and rows["assessor"]["last_sign_in"].endswith("+00:00")
+
+
+def test_a_review_falls_due_each_quarter_and_records_only_what_the_reviewer_saw(
+    administrator, browse, user, time
+):
+    assert "review is due" not in browse("project_manager").get("/").text
+    time.shift(timedelta(days=92))
+    client = browse("project_manager")
+    assert "review is due" in client.get("/").text
+    opened = inputs_of(client.get("/access/")) | {"note": "All known"}
+    late = grant_role(user=user("executive"), role=Role.DATA_MANAGER, by=administrator)
+    refused = client.post("/access/", opened)
+    assert "Look at the list again" in refused.text and not AccessReview.objects.exists()
+    client.post("/access/", inputs_of(refused))
+    assert late.pk in (review := AccessReview.objects.get()).grants and review.note == "All known"
+    assert "review is due" not in client.get("/").text
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        ({"number": 1}, "site number 1 already"),
+        ({"name": "site 2"}, "named site 2 already"),
+        ({"country": "1"}, "two letters"),
+        ({"time_zone": "CST"}, "valid choice"),
+    ],
+)
+def test_a_site_is_added_in_the_browser_or_refused_with_the_reason(change, problem, browse):
+    client = browse("administrator")
+    assert problem in client.post("/sites/new/", NEW_SITE | change).text
+    client.post("/sites/new/", NEW_SITE)
+    assert Site.objects.filter(number=4, country="CA", time_zone="America/Toronto").exists()
+
+
+def test_a_sites_clock_can_be_corrected_only_until_it_has_screened(browse, subject):
+    client, moved = browse("administrator"), NEW_SITE | {"reason": "Wrong zone"}
+    assert "would move recorded times" in client.post("/sites/1/correct/", moved).text
+    client.post("/sites/2/correct/", moved)
+    assert list(Site.objects.filter(time_zone="America/Toronto").values_list("number", flat=True)) == [2]
