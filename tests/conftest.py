@@ -4,10 +4,11 @@ import os
 import shutil
 import subprocess
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import pytest
 from django.conf import settings as django_settings
-from django.db import connection, transaction
+from django.db import connection
 from django.test import Client
 from hypothesis import settings as hypothesis_settings
 
@@ -20,7 +21,7 @@ from hobit.trial.actions import create_site, create_trial
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from operations.installation import bring_up_to_date
-from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enrol, make_ready_for_good
+from tests.helpers import HOBIT, PASSWORD, enrol, make_ready_for_good
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
@@ -50,11 +51,10 @@ def django_db_setup(django_db_blocker):
                     username=name, name=name, email=f"{name}@example.invalid", password=PASSWORD, by=by
                 )
                 grant_role(user=user, role=role, site=site, by=by)
-        for site in sites:
-            make_ready_for_good(site)
         # Tests count mail from none.
-        with transaction.atomic():
-            behind_the_triggers("DELETE FROM outbox_mail")
+        with patch("hobit.regulatory.actions.queue_mail"):
+            for site in sites:
+                make_ready_for_good(site)
         django_db_blocker.block()
         yield
         django_db_blocker.restore()
