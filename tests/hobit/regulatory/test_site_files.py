@@ -172,7 +172,7 @@ def test_the_overview_takes_no_more_queries_for_more_sites(site, manager, browse
     client.get("/regulatory/")
     for number in (5, 6):
         make_ready(site, staff_of(site)[: number - 4], manager)
-        create_site(number=number, name="New", country="US", time_zone="UTC", by=WORKER)
+        create_site(number=number, name=f"Site {number}", country="US", time_zone="UTC", by=WORKER)
         with CaptureQueriesContext(connection) as queries:
             assert client.get("/regulatory/").text.count("Not yet active") == number - 4
         counts.append(len(queries))
