@@ -12,6 +12,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from hobit.errors import HobitError
 
 EMBEDDED_NAME = "hobit"
+PACKAGED_STUDY = Path(__file__).resolve().parent / "studies" / "hobit"
 # A socket's whole path must fit in 104 bytes on macOS, and stand unquoted in a URL and in a list of hosts.
 PLAIN_SOCKET_FOLDER = re.compile(r"[A-Za-z0-9_./-]{1,80}")
 
@@ -46,6 +47,13 @@ def idle_minutes() -> int:
     if not re.fullmatch("[0-9]{1,3}", text) or not 1 <= int(text) <= 120:
         raise HobitError("HOBIT_IDLE_MINUTES should be a whole number from 1 to 120.")
     return int(text)
+
+
+def study(data_folder: Path) -> Path:
+    """A restore leaves the trial's study in the data folder."""
+    restored = data_folder / "study"
+    default = restored if os.access(restored / "study.toml", os.F_OK) else PACKAGED_STUDY
+    return Path(os.environ.get("HOBIT_STUDY") or default).expanduser().resolve()
 
 
 def socket_folder(data_folder: Path) -> Path:

@@ -17,7 +17,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 PACKAGE_DIR = Path(__file__).resolve().parent
 HOBIT_HOME = environment.home()
-HOBIT_STUDY = Path(os.environ.get("HOBIT_STUDY") or PACKAGE_DIR / "studies" / "hobit").expanduser().resolve()
+HOBIT_STUDY = environment.study(HOBIT_HOME)
+HOBIT_BACKUPS = HOBIT_HOME / Path(os.environ.get("HOBIT_BACKUPS") or "backups").expanduser()
 HOBIT_URL = environment.address()
 HOBIT_SECOND_FACTOR = environment.second_factor()
 HOBIT_IDLE_MINUTES = environment.idle_minutes()

@@ -37,7 +37,7 @@ def seal_outstanding() -> int:
     """
     if connection.in_atomic_block:
         return 0
-    with _sole_use_of_files():
+    with sole_use_of_files():
         checkpoints = _open_checkpoints()
         last = checkpoints.latest()
         horizon = look_ahead(last)
@@ -68,7 +68,7 @@ def seal_outstanding() -> int:
 
 def restart_checkpoints(*, by: Author) -> None:
     """Take the chain as it stands, after its checkpoints were lost. The trail says that this was done."""
-    with _sole_use_of_files():
+    with sole_use_of_files():
         if checkpoint_file().exists():
             raise HobitError(f"{checkpoint_file()} exists. New checkpoints are only for when it is lost.")
         key = read_key()
@@ -123,7 +123,7 @@ def _extend(key: bytes, last: Checkpoint, entries: list[Row]) -> Checkpoint:
 
 
 @contextmanager
-def _sole_use_of_files() -> Iterator[None]:
+def sole_use_of_files() -> Iterator[None]:
     try:
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)
         with (folder() / "lock").open("w") as lock:

@@ -1,0 +1,67 @@
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import CommandParser
+from django.db import DatabaseError
+
+from crfs.definitions.folder import read_folder
+from crfs.models import FormVersion
+from hobit.audit.actions import record_event, shell_user
+from hobit.commands import HobitCommand, existing_database
+from hobit.errors import HobitError
+from hobit.trial.models import StudyVersion
+from operations.backups.actions import record_backup
+from operations.backups.taking import write_backup
+
+
+class Command(HobitCommand):
+    help = "Write everything needed to stand the trial up again to one file"
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the file to write")
+
+    def handle(self, *args: Any, out: Path, **options: Any) -> None:
+        # Not `open_trial`: before migrating is just when a backup is wanted.
+        with existing_database() as migrations:
+            loader = migrations.loader
+            if loader.applied_migrations.keys() - loader.disk_migrations.keys():
+                raise HobitError("The database is from a newer release of hobit. Back it up with that one.")
+            try:
+                self._question_the_study()
+                backup = write_backup(out, self.progress)
+            except DatabaseError as error:
+                raise HobitError(f"The database cannot be read: {str(error).splitlines()[0]}") from None
+            if migrations.migration_plan(loader.graph.leaf_nodes("backups")):
+                details = {"file": backup.file_name, "sha256": backup.sha256}
+                record_event(event="backup", details=details, by=shell_user())
+            else:
+                record_backup(backup=backup, by=shell_user())
+        self.stdout.write(
+            f"Wrote {backup.file_name} ({backup.size / 1e6:,.1f} MB) and read it back. "
+            "It holds every arm and the trial's secrets: keep it where no blinded person can read it."
+        )
+
+    def _question_the_study(self) -> None:
+        """This shell may lack the server's HOBIT_STUDY. An amendment under way must not stop a backup."""
+        folder = settings.HOBIT_STUDY
+        if not (installed := StudyVersion.objects.order_by("pk").values_list("content", flat=True).last()):
+            return
+        try:
+            found = read_folder(folder)
+        except HobitError:
+            self.stderr.write(f"Warning: the study in {folder} has mistakes. `hobit check_study` lists them.")
+            return
+        if (name := installed["trial"]["name"]) != found.study.trial.name:
+            raise HobitError(
+                f"The trial is {name}, but {folder} holds {found.study.trial.name}. "
+                "Set HOBIT_STUDY as it is set for the server."
+            )
+        versions = dict(FormVersion.objects.order_by("number").values_list("name", "number"))
+        if installed != found.study.model_dump(mode="json", exclude_defaults=True) or any(
+            versions.get(form.name) != form.version for form in found.forms.values()
+        ):
+            self.stderr.write(
+                f"Warning: the study in {folder} goes into the backup, and is not the one that the trial "
+                "last started with. Check that HOBIT_STUDY is set as it is for the server."
+            )

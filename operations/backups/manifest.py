@@ -1,0 +1,64 @@
+"""What a backup says about itself. Later releases must read every format that was ever written."""
+
+import json
+import re
+from typing import Annotated
+
+from django.db.migrations.loader import MigrationLoader
+from pydantic import AwareDatetime, BaseModel, Field
+
+from hobit import __version__
+from hobit.errors import HobitError
+
+FORMAT = 1
+Identifier = Annotated[str, Field(pattern=r"^[^\x00]{1,63}$")]
+
+
+class Table(BaseModel):
+    name: Identifier
+    columns: list[Identifier]
+    rows: int
+    member: str
+
+
+class Database(BaseModel):
+    # As (app, name). Applied to an empty database, they give the tables that the rows fit.
+    migrations: list[tuple[str, str]]
+    tables: list[Table]
+    sequences: dict[Identifier, int]
+
+
+class Manifest(BaseModel):
+    format: int = FORMAT
+    release: str = __version__
+    taken_at: AwareDatetime
+    database: Database
+    files: list[str]
+    study_is_packaged: bool
+    # Tells the right audit key from a wrong one, without holding it.
+    audit_key_check: str
+
+
+def read_manifest(text: bytes) -> Manifest:
+    """Raises ValueError for one that is malformed."""
+    content = json.loads(text)
+    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
+        raise ValueError("it names no format")
+    release = str(content.get("release"))
+    if content["format"] > FORMAT or _numbers(release) > _numbers(__version__):
+        raise _too_new(release)
+    manifest = Manifest.model_validate(content)
+    if set(manifest.database.migrations) - set(MigrationLoader(None).disk_migrations):
+        raise _too_new(release)
+    return manifest
+
+
+def _numbers(release: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", release)[:3]]
+
+
+def _too_new(release: str) -> HobitError:
+    return HobitError(
+        f"This backup is from a newer release of hobit ({release:.30}) than this one ({__version__}). "
+        "Upgrade hobit, then restore it."
+    )
