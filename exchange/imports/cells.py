@@ -29,6 +29,7 @@ TRUTHS = {
 }
 DATED = ("date", "partial_date", "datetime")
 MOST_BAD_DATES = 20
+NO_DATE = "There is a time but no date."
 ISO_INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z|[+-]\d\d:\d\d)?")
 # Among a cell's inputs: the boxes that the file unticks. Those that it does not name stay as they are.
 UNTICKED = ":unticked"
@@ -42,13 +43,17 @@ class Moments:
         spelt = []
         for row in rows:
             try:
-                text = " ".join(filter(None, map(row.text, columns)))
+                day, *rest = map(row.text, columns)
             except TableError as error:
                 self._found[row.number] = error
                 continue
-            if plain := _plain(text, partial):
+            if _reason(day) or all(not each or each.casefold() in NO_VALUE for each in (day, *rest)):
+                continue
+            if day.casefold() in NO_VALUE:
+                self._found[row.number] = row.error(columns[0], NO_DATE)
+            elif plain := _plain(" ".join(filter(None, (day, *rest))), partial):
                 self._found[row.number] = {"": plain}
-            elif text and text.casefold() not in NO_VALUE and not _reason(text):
+            else:
                 spelt.append(row)
         for _ in range(MOST_BAD_DATES):
             try:
@@ -61,7 +66,7 @@ class Moments:
     def _read(self, rows: Sequence[Row], columns: Sequence[str]) -> None:
         for row, moment in zip(rows, read_moments(rows, columns), strict=True):
             if moment.day is None:
-                self._found[row.number] = row.error(columns[0], "There is a time but no date.")
+                self._found[row.number] = row.error(columns[0], NO_DATE)
             else:
                 whole = datetime.combine(moment.day, moment.clock) if moment.clock else moment.day
                 self._found[row.number] = {"": whole.isoformat()}
@@ -137,6 +142,8 @@ class CellReader:
             return {"": text[bool(is_escaped) :]} if text else {}
         if code := _option(field, row, column):
             return {"": code}
+        if field.type in DATED and (moment := self._moments[field.name].at(row)):
+            return moment if field.type == "datetime" else {"": moment[""][: len("2026-03-14")]}
         if not text or text.casefold() in NO_VALUE:
             return {}
         if reason := _reason(text):
@@ -144,8 +151,8 @@ class CellReader:
         if field.type in NUMERIC:
             return {"": f"{_whole_if_it_is(field, row.decimal(column)):f}"}
         if field.type in DATED:
-            found = self._moments[field.name].at(row)
-            return {"": found[""][: len("2026-03-14")]} if found and field.type != "datetime" else found
+            # Left unread after too many bad dates, which are the problems to put right first.
+            return {}
         return {
             "": [each.strip() for each in re.split(r"[;|]" if re.search(r"[;|]", text) else ",", text)]
             if field.type == "choices"

@@ -293,6 +293,19 @@ def test_the_time_of_a_sample_reads_the_same_in_every_spelling(columns, cells, p
     assert (changes(found)["Time of the sample"], found.skipped_columns) == ("13 May 2025, 13:45 CDT", [])
 
 
+@pytest.mark.parametrize("no_time", ["NA,NA", "NA,", "-,-"])
+def test_rows_with_no_date_and_time_do_not_cost_another_row_its_own(no_time, pair, preview):
+    blanks = f"{pair[1]},,{no_time}\n" * 25
+    found = preview(f"subject,labs_done,Date,Time\n{blanks}{pair[0]},1,13/05/2025,13:45", visit="day1")
+    assert (problems(found), changes(found)["Time of the sample"]) == ([], "13 May 2025, 13:45 CDT")
+
+
+@pytest.mark.parametrize("day", ["", "NA"])
+def test_a_time_with_no_date_is_refused_and_not_dropped(day, pair, preview):
+    found = preview(f"subject,labs_done,Date,Time\n{pair[0]},1,{day},13:45", visit="day1")
+    assert [(each.row, each.message) for each in found.problems] == [(2, "There is a time but no date.")]
+
+
 @pytest.mark.parametrize(
     ("columns", "cells", "shown"),
     [
