@@ -17,17 +17,10 @@ from hobit.trial.study.schema import Count
 
 SAFETY_FILE, FORM = "safety.toml", "adverse_event"
 FIELDS = (
-    *(
-        "ae_term",
-        "ae_onset_at",
-        "ae_aware_at",
-        "ae_serious_aware_at",
-        "ae_seriousness",
-        "ae_serious",
-        "ae_grade",
-    ),
-    *("ae_special_interest", "ae_relation", "ae_expected", "ae_outcome", "ae_resolved_on", "ae_narrative"),
-)
+    "ae_term", "ae_onset_at", "ae_aware_at", "ae_serious_aware_at", "ae_seriousness", "ae_serious",
+    "ae_grade", "ae_special_interest", "ae_relation", "ae_expected", "ae_outcome", "ae_resolved_on",
+    "ae_narrative",
+)  # fmt: skip
 
 
 class Clocks(Section):

@@ -1,5 +1,7 @@
 """Who sees which cases, and how much of them."""
 
+from typing import Any
+
 from django.db.models import Q, QuerySet
 
 from adverse_events.chain import FINISHED, RULED
@@ -21,9 +23,21 @@ def cases_for(user: User) -> QuerySet[Case]:
     return Case.objects.filter(reach).select_related(SITE)
 
 
+def listed_cases(user: User) -> QuerySet[Case]:
+    """A safety monitor can open any case that is sent for a ruling, but lists only those they acted on."""
+    cases = cases_for(user)
+    return cases.filter(steps__by=user).distinct() if can(user, Permission.RULE_ON_EVENTS) else cases
+
+
 def sees_in_full(user: User, case: Case) -> bool:
     """Anyone else gets the briefing, and never the subject, the site or the form."""
     return can(user, Permission.VIEW_ARM, site=case.subject.site)
+
+
+def briefing_for(user: User, case: Case) -> dict[str, Any]:
+    """For a blinded reader. Age and sex would let a project manager find the subject among the casebooks."""
+    could_find_them = can(user, Permission.VIEW_SUBJECTS) and not can(user, Permission.RULE_ON_EVENTS)
+    return {**case.briefing, **({"subject": []} if could_find_them else {})}
 
 
 def may_see_report(user: User, case: Case) -> bool:

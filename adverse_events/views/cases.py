@@ -17,7 +17,14 @@ from adverse_events.chain import (
 )
 from adverse_events.coding.selectors import find_term, search_terms
 from adverse_events.models import Case, Clock, Filing, Stage
-from adverse_events.selectors.cases import cases_for, may_see_report, sees_in_full, status_for, steps_seen_by
+from adverse_events.selectors.cases import (
+    briefing_for,
+    cases_for,
+    may_see_report,
+    sees_in_full,
+    status_for,
+    steps_seen_by,
+)
 from adverse_events.selectors.work import term_for
 from adverse_events.views.forms import FORMS, StepForm, TermForm
 from crfs.printout import blocks_of
@@ -152,14 +159,13 @@ def _in_full(user: User, case: Case) -> dict[str, Any]:
 
 def _blinded(user: User, case: Case) -> dict[str, Any]:
     """Never the case itself, so that no template can reach its subject or its form."""
-    clocks = case.clocks.filter(is_void=False)
+    briefing, clocks = briefing_for(user, case), case.clocks.filter(is_void=False)
     if can(user, Permission.RULE_ON_EVENTS):
         is_theirs = case.stage in WITH_SAFETY_MONITOR and may_review(user, case)
         running = clocks.filter(kind=Clock.Kind.RULING, stopped_at=None) if is_theirs else []
-        return {"briefing": case.briefing, "clocks": running, "is_idle": not is_theirs}
+        return {"briefing": briefing, "clocks": running, "is_idle": not is_theirs}
     return {
-        # Age and sex would let a project manager find the subject among the casebooks.
-        "briefing": case.briefing | {"subject": []} if can(user, Permission.VIEW_SUBJECTS) else case.briefing,
+        "briefing": briefing,
         "ruling": case.ruling,
         "clocks": clocks.filter(kind=Clock.Kind.FILING) if can(user, Permission.FILE_SAFETY_REPORTS) else [],
         "receipts": case.notices.select_related("site"),

@@ -10,6 +10,7 @@ from adverse_events.definition import FORM, has_safety
 from adverse_events.models import Case, Clock, Stage
 from adverse_events.selectors.cases import (
     cases_for,
+    listed_cases,
     notices_for,
     open_prompts,
     prompts_for,
@@ -34,10 +35,8 @@ FILTERS = {"unfinished": "Review not finished", "serious": "Serious", "late": "W
 @access(Permission.VIEW_SAFETY)
 def safety(request: SignedInRequest) -> HttpResponse:
     user, in_full = request.user, can_somewhere(request.user, Permission.VIEW_ARM)
-    cases = cases_for(user)
-    if can(user, Permission.RULE_ON_EVENTS):
-        cases = cases.filter(steps__by=user).distinct()
-    elif in_full:
+    cases = listed_cases(user)
+    if in_full:
         cases = _filtered(cases, request.GET.get("show", ""), clean_text(request.GET.get("q", "")))
     page = Paginator(cases.order_by("-pk"), PAGE_SIZE).get_page(request.GET.get("page"))
     enters = can_somewhere(user, Permission.ENTER_SITE_FORMS)

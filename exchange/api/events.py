@@ -8,13 +8,13 @@ from rest_framework.response import Response
 
 from adverse_events.definition import FORM
 from adverse_events.models import Case, Stage
-from adverse_events.selectors.cases import cases_for, sees_in_full, status_for
+from adverse_events.selectors.cases import briefing_for, cases_for, listed_cases, sees_in_full, status_for
 from crfs.catalogue import installed_forms
 from exchange.amending import find_record
 from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, answers, page_of, site_number
-from exchange.api.records import AtPlace, NewRecord
+from exchange.api.saving import AtPlace, NewRecord
 from hobit.accounts.models import User
-from hobit.accounts.permissions import can, require_somewhere, within_scope
+from hobit.accounts.permissions import require_somewhere, within_scope
 from hobit.accounts.roles import Permission
 
 
@@ -49,7 +49,7 @@ class EventFilters(Filters):
 def _described(user: User, case: Case) -> dict[str, Any]:
     known = {"code": case.code, "status": status_for(user, case)[0]}
     if not sees_in_full(user, case):
-        return known | {"term": case.briefing.get("term"), "briefing": case.briefing}
+        return known | {"term": case.briefing.get("term"), "briefing": briefing_for(user, case)}
     return known | {
         "term": case.coding.get("preferred_term"),
         "subject": case.subject.study_id,
@@ -72,12 +72,10 @@ class Events(AtPlace):
     )
     def get(self, request: Request) -> Response:
         """The cases that you may see. A blinded reader cannot filter them: that would tell where each is."""
-        cases = cases_for(self.user).select_related("record").order_by("code")
+        cases = listed_cases(self.user).select_related("record").order_by("code")
         if self.filters(EventFilters).keys() & EventFilters.lookups.keys():
             require_somewhere(self.user, Permission.VIEW_ARM)
             cases = cases.filter(within_scope(self.user, Permission.VIEW_ARM, "subject__site"))
-        if can(self.user, Permission.RULE_ON_EVENTS):
-            cases = cases.filter(steps__by=self.user).distinct()
         return self.page(cases, EventFilters, lambda found: [_described(self.user, each) for each in found])
 
     @extend_schema(
@@ -96,10 +94,8 @@ class Events(AtPlace):
             self.request_key(f"event/{sent['subject']}"),
         )
         is_new = find_record(casebook, visit, FORM, key) is None
-        self.save(casebook, visit, FORM, key, sent)
-        return Response(
-            _described(self.user, get_object_or_404(Case, record__request_key=key)), 201 if is_new else 200
-        )
+        case = get_object_or_404(Case, record=self.save(casebook, visit, FORM, key, sent))
+        return Response(_described(self.user, case), 201 if is_new else 200)
 
 
 class OneEvent(Call):

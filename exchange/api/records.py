@@ -1,45 +1,34 @@
 from collections.abc import Sequence
 from typing import Any
-from uuid import UUID
 
-from django.http import Http404
-from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from crfs.actions import EditConflict, Entry, EntryRefused, set_removed
-from crfs.casebook import Casebook
+from crfs.actions import set_removed
 from crfs.catalogue import installed_forms
-from crfs.entry.review import Review
-from crfs.locks import Locks
 from crfs.models import Record
-from crfs.permissions import TO_ENTER, may_read_notes, may_view, note
+from crfs.permissions import may_read_notes, may_view, note
 from crfs.selectors import casebooks_of
 from crfs.selectors.standing import records_for
 from crfs.sheet import Sheet
-from exchange.amending import Amendment, definition_of, find_record, save_entry
-from exchange.api import values
+from exchange.amending import find_record
 from exchange.api.base import (
     IDEMPOTENCY_KEY,
     Call,
-    FailedChecks,
     Filters,
     Strict,
     answers,
     page_of,
     site_number,
 )
+from exchange.api.saving import MAX_REVISION, AtPlace, NewRecord
 from exchange.exports.columns import as_text
 from exchange.reach import Reach
 from hobit.accounts.models import User
-from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import MAX_REASON_LENGTH, record_event
-from hobit.errors import Refused
-
-MAX_REVISION = 2**31 - 1
 
 
 class FormRecord(serializers.Serializer[Any]):
@@ -56,18 +45,6 @@ class FormRecord(serializers.Serializer[Any]):
     checks = serializers.ListField(
         child=serializers.DictField(), help_text="Those that failed. One with no comment is open"
     )
-
-
-class Answers(Strict):
-    values = serializers.DictField(help_text=values.HELP)
-    confirm = serializers.DictField(
-        child=serializers.CharField(), default=dict, help_text="Comments, by the id of a failed check"
-    )
-    leave_checks_open = serializers.BooleanField(default=False)
-
-
-class NewRecord(Answers):
-    submit = serializers.BooleanField(default=True, help_text="False keeps it a draft")
 
 
 class RecordChange(NewRecord):
@@ -137,19 +114,8 @@ def _described(user: User, sheet: Sheet, record: Record) -> dict[str, Any]:
     }
 
 
-def reviewed_answers(
-    sent: dict[str, Any], casebook: Casebook, visit: str, form: str, record: Record | None
-) -> Review:
-    definition = definition_of(casebook, form, record)
-    cells = values.cells_from(sent["values"], Sheet(casebook, visit, definition, {}))
-    amendment = Amendment(cells, sent["confirm"], sent["leave_checks_open"], sent.get("clear_hidden", False))
-    return amendment.reviewed(casebook, visit, definition, record)
-
-
-def with_checks(refusal: EntryRefused, reviewed: Review) -> FailedChecks:
-    return FailedChecks(
-        refusal, [{"id": each.name, "key": each.key, "message": each.message} for each in reviewed.findings]
-    )
+def _answer(user: User, record: Record, status: int = 200) -> Response:
+    return Response(described(user, [record])[0], status)
 
 
 class Records(Call):
@@ -175,46 +141,6 @@ class Records(Call):
         return page
 
 
-class AtPlace(Call):
-    needs = Permission.VIEW_SUBJECTS
-
-    def casebook(self, study_id: str, visit: str, form: str) -> Casebook:
-        casebook = Casebook(get_object_or_404(Reach(self.user).patients(), study_id=study_id))
-        catalogue = casebook.catalogue
-        if visit not in catalogue.visits_of(form) or not may_view(
-            self.user, catalogue.current(form), casebook.subject.site
-        ):
-            raise Http404("There is no such form at that visit.")
-        return casebook.expect(form)
-
-    def stored(self, casebook: Casebook, visit: str, form: str, instance: int) -> Record:
-        if (record := find_record(casebook, visit, form, instance)) is None:
-            raise Http404("There is no such record.")
-        return record
-
-    def save(
-        self, casebook: Casebook, visit: str, form: str, instance: int | UUID, sent: dict[str, Any]
-    ) -> dict[str, Any]:
-        subject, record = casebook.subject, find_record(casebook, visit, form, instance)
-        require(self.user, TO_ENTER[casebook.catalogue.current(form).owner], site=subject.site)
-        Locks(subject).require_open(record)
-        reviewed = reviewed_answers(sent, casebook, visit, form, record)
-        entry = Entry(reviewed.typed, sent.get("revision", 0), sent["submit"])
-        try:
-            saved = save_entry(
-                subject, visit, reviewed.sheet.form, instance, entry, sent.get("reason", ""), self.user
-            )
-        except EntryRefused as refusal:
-            raise with_checks(refusal, reviewed) from None
-        except EditConflict as conflict:
-            now = conflict.record
-            raise Refused(
-                f"Record {now.instance} is at revision {now.revision}, with other values. Read it, and "
-                "change it with PATCH. Another record needs a new Idempotency-Key."
-            ) from None
-        return described(self.user, [saved])[0]
-
-
 class NewRecords(AtPlace):
     @extend_schema(
         operation_id="create_record",
@@ -228,20 +154,15 @@ class NewRecords(AtPlace):
         casebook, key = self.casebook(study_id, visit, form), self.request_key(f"{study_id}/{visit}/{form}")
         instance = key if casebook.catalogue.current(form).repeats else 1
         is_new = find_record(casebook, visit, form, instance) is None
-        return Response(
-            self.save(casebook, visit, form, instance, self.sent(NewRecord)), 201 if is_new else 200
-        )
+        saved = self.save(casebook, visit, form, instance, self.sent(NewRecord))
+        return _answer(self.user, saved, 201 if is_new else 200)
 
 
 class OneRecord(AtPlace):
     @extend_schema(operation_id="read_record", responses=answers(ok=FormRecord), tags=["records"])
     def get(self, request: Request, study_id: str, visit: str, form: str, instance: int) -> Response:
         """One record. A form that does not repeat has only the instance 1."""
-        return Response(
-            described(self.user, [self.stored(self.casebook(study_id, visit, form), visit, form, instance)])[
-                0
-            ]
-        )
+        return _answer(self.user, self.stored(self.casebook(study_id, visit, form), visit, form, instance))
 
     @extend_schema(
         operation_id="change_record", request=RecordChange, responses=answers(ok=FormRecord), tags=["records"]
@@ -250,7 +171,7 @@ class OneRecord(AtPlace):
         """Change the values that are given, and keep the others."""
         casebook = self.casebook(study_id, visit, form)
         self.stored(casebook, visit, form, instance)
-        return Response(self.save(casebook, visit, form, instance, self.sent(RecordChange)))
+        return _answer(self.user, self.save(casebook, visit, form, instance, self.sent(RecordChange)))
 
 
 class RecordRemoval(AtPlace):
@@ -264,7 +185,7 @@ class RecordRemoval(AtPlace):
         """Mark a record as made in error, or restore it. Nothing is ever deleted."""
         record = self.stored(self.casebook(study_id, visit, form), visit, form, instance)
         set_removed(record=record, by=self.user, **self.sent(Removal))
-        return Response(described(self.user, [record])[0])
+        return _answer(self.user, record)
 
 
 class FormDefinition(serializers.Serializer[Any]):

@@ -1,5 +1,4 @@
 from typing import Any
-from uuid import UUID
 
 from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema
@@ -9,21 +8,19 @@ from rest_framework.response import Response
 
 from crfs.actions import Entry, EntryRefused
 from crfs.casebook import Casebook
+from exchange.api.actions import randomize_once
 from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, Strict, answers, page_of, site_number
-from exchange.api.records import MAX_REVISION, Answers, reviewed_answers, with_checks
-from exchange.models import RandomizationKey
+from exchange.api.saving import MAX_REVISION, Answers, reviewed_answers, with_checks
 from exchange.reach import Reach
 from hobit import clock
 from hobit.accounts.models import User
-from hobit.accounts.permissions import can, require, require_somewhere
+from hobit.accounts.permissions import can, require_somewhere
 from hobit.accounts.roles import Permission
-from hobit.audit.actions import action, record_event
+from hobit.audit.actions import record_event
 from hobit.errors import Refused
-from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
-from randomization.actions.assignment import randomize
 from randomization.actions.screening import PageUsedAlready, screen_patient
 from randomization.eligibility import assess, screening_sheet
 from randomization.models import Assignment
@@ -155,18 +152,6 @@ class OneSubject(Call):
         return Response(
             _in_full(self.user, get_object_or_404(Reach(self.user).patients(), study_id=study_id))
         )
-
-
-@action
-def randomize_once(*, subject: Subject, revision: int, key: UUID, by: User) -> tuple[Assignment, bool]:
-    """The assignment, and whether this call made it. A key that was used for another patient is refused."""
-    require(by, Permission.RANDOMIZE, site=subject.site)
-    lock_subject(subject)
-    is_new = subject.enrolled_at is None
-    used, _ = RandomizationKey.objects.get_or_create(key=key, defaults={"subject": subject})
-    if used.subject_id != subject.pk:
-        raise Refused("This Idempotency-Key has randomized another patient. Use a new one.")
-    return randomize(subject=subject, revision=revision, by=by), is_new
 
 
 class Randomizing(Call):

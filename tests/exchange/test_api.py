@@ -286,6 +286,14 @@ def test_an_event_starts_its_chain_once_and_a_blinded_reader_cannot_place_it(sub
     assert executive.get("adverse-events/", site=1).status_code == 403
 
 
+def test_a_project_manager_is_not_given_the_facts_that_would_find_an_events_subject(subject, api, user):
+    case = Cast(subject, user).reach("executive")
+    for role, facts_given in (("project_manager", 0), ("executive", 4)):
+        client = api(role)
+        [listed], one = client.get("adverse-events/").json()["results"], client.get(f"adverse-events/{case}/")
+        assert len(listed["briefing"]["subject"]) == facts_given and one.json() == listed
+
+
 def test_a_report_can_be_fetched_once_it_is_released(api, statistician):
     request_reports(kinds=[Kind.CLOSED], by=statistician)
     with acting(WORKER):

@@ -1,0 +1,95 @@
+"""Saving a form's values, as the calls for records, screening and adverse events all do."""
+
+from typing import Any
+from uuid import UUID
+
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+from rest_framework import serializers
+
+from crfs.actions import EditConflict, Entry, EntryRefused
+from crfs.casebook import Casebook
+from crfs.entry.review import Review
+from crfs.locks import Locks
+from crfs.models import Record
+from crfs.permissions import TO_ENTER, may_view
+from crfs.sheet import Sheet
+from exchange.amending import Amendment, definition_of, find_record, save_entry
+from exchange.api import values
+from exchange.api.base import (
+    Call,
+    FailedChecks,
+    Strict,
+)
+from exchange.reach import Reach
+from hobit.accounts.permissions import require
+from hobit.accounts.roles import Permission
+from hobit.errors import Refused
+
+MAX_REVISION = 2**31 - 1
+
+
+class Answers(Strict):
+    values = serializers.DictField(help_text=values.HELP)
+    confirm = serializers.DictField(
+        child=serializers.CharField(), default=dict, help_text="Comments, by the id of a failed check"
+    )
+    leave_checks_open = serializers.BooleanField(default=False)
+
+
+class NewRecord(Answers):
+    submit = serializers.BooleanField(default=True, help_text="False keeps it a draft")
+
+
+def reviewed_answers(
+    sent: dict[str, Any], casebook: Casebook, visit: str, form: str, record: Record | None
+) -> Review:
+    definition = definition_of(casebook, form, record)
+    cells = values.cells_from(sent["values"], Sheet(casebook, visit, definition, {}))
+    amendment = Amendment(cells, sent["confirm"], sent["leave_checks_open"], sent.get("clear_hidden", False))
+    return amendment.reviewed(casebook, visit, definition, record)
+
+
+def with_checks(refusal: EntryRefused, reviewed: Review) -> FailedChecks:
+    return FailedChecks(
+        refusal, [{"id": each.name, "key": each.key, "message": each.message} for each in reviewed.findings]
+    )
+
+
+class AtPlace(Call):
+    needs = Permission.VIEW_SUBJECTS
+
+    def casebook(self, study_id: str, visit: str, form: str) -> Casebook:
+        casebook = Casebook(get_object_or_404(Reach(self.user).patients(), study_id=study_id))
+        catalogue = casebook.catalogue
+        if visit not in catalogue.visits_of(form) or not may_view(
+            self.user, catalogue.current(form), casebook.subject.site
+        ):
+            raise Http404("There is no such form at that visit.")
+        return casebook.expect(form)
+
+    def stored(self, casebook: Casebook, visit: str, form: str, instance: int) -> Record:
+        if (record := find_record(casebook, visit, form, instance)) is None:
+            raise Http404("There is no such record.")
+        return record
+
+    def save(
+        self, casebook: Casebook, visit: str, form: str, instance: int | UUID, sent: dict[str, Any]
+    ) -> Record:
+        subject, record = casebook.subject, find_record(casebook, visit, form, instance)
+        require(self.user, TO_ENTER[casebook.catalogue.current(form).owner], site=subject.site)
+        Locks(subject).require_open(record)
+        reviewed = reviewed_answers(sent, casebook, visit, form, record)
+        entry = Entry(reviewed.typed, sent.get("revision", 0), sent["submit"])
+        try:
+            return save_entry(
+                subject, visit, reviewed.sheet.form, instance, entry, sent.get("reason", ""), self.user
+            )
+        except EntryRefused as refusal:
+            raise with_checks(refusal, reviewed) from None
+        except EditConflict as conflict:
+            now = conflict.record
+            raise Refused(
+                f"Record {now.instance} is at revision {now.revision}, with other values. Read it, and "
+                "change it with PATCH. Another record needs a new Idempotency-Key."
+            ) from None
