@@ -68,6 +68,9 @@ class Export(Audited):
     sha256 = models.CharField(max_length=64, default="")
     problem = models.TextField(default="")
 
+    def is_made_under_roles_of(self, user: User) -> bool:
+        return set(self.grants) <= {grant.pk for grant in user.current_grants}
+
 
 class ExportPart(models.Model):
     """A copy, and no trial data: it is not audited, and goes after some days."""

@@ -1,21 +1,17 @@
 """The records as flat tables: one for each form and one for each group, with all versions side by side."""
 
-import gc
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from adverse_events.models import Case, Stage
 from crfs.casebook import Casebook
 from crfs.models import Attestation
-from crfs.selectors import casebooks_of
 from crfs.sheet import Cell, Sheet
 from exchange.exports.columns import Cells, Column, as_text, cells_of, columns_of
 from exchange.reach import Reach
 from hobit.trial.models import Subject
 from randomization.models import Assignment, ScreenFailure
-
-SUBJECTS_AT_A_TIME = 25
 
 # Names of fields and forms start with a letter, so none of these can clash with one.
 WHO = [Column("_subject", "Study ID", "code"), Column("_site", "Site number", "integer")]
@@ -38,18 +34,6 @@ MARKS = [
     Column("_signature_meaning", "Meaning of the signature", "code"),
     Column("_signature_holds", "1 if unchanged since signing", "integer"),
 ]
-
-
-def in_batches(reach: Reach, only: Collection[str] = ()) -> Iterator[Sequence[Subject]]:
-    patients = reach.patients().filter(study_id__in=only) if only else reach.patients()
-    batch = list(patients[:SUBJECTS_AT_A_TIME])
-    while batch:
-        yield batch
-        if len(batch) < SUBJECTS_AT_A_TIME:
-            return
-        # A casebook and its sheets refer to each other, and would pile up until a rare full collection.
-        gc.collect()
-        batch = list(patients.filter(study_id__gt=batch[-1].study_id)[:SUBJECTS_AT_A_TIME])
 
 
 def _who(subject: Subject) -> Cells:
@@ -245,7 +229,3 @@ def form_tables(reach: Reach) -> list[FormTable]:
 
 def all_tables(reach: Reach) -> list[Table]:
     return [SubjectsTable(reach), *[CasesTable(reach)] * reach.has_arms, *form_tables(reach)]
-
-
-def casebooks_in(reach: Reach, subjects: Sequence[Subject]) -> list[Casebook]:
-    return casebooks_of(subjects, forms=[form.name for form in reach.forms], catalogue=reach.catalogue)

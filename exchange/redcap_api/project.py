@@ -207,7 +207,9 @@ class Project:
 
 def _described(field: Field) -> Line:
     """A calculation is text, since REDCap's own can only be a number. Its formula is in the annotation."""
-    low, high = (f"{each:g}" for each in field.limits) if field.limits and field.type in NUMERIC else ("", "")
+    low, high = (
+        (f"{each:.15g}" for each in field.limits) if field.limits and field.type in NUMERIC else ("", "")
+    )
     has_options = field.type != "yesno" and field.options
     return {
         "field_name": field.name,

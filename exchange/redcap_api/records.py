@@ -9,8 +9,8 @@ from crfs.definitions.schema import MISSING_REASONS, Field
 from crfs.selectors import casebooks_of
 from crfs.sheet import Cell, Sheet
 from crfs.values import meaning, missing_reason
+from exchange.exports.batches import in_batches
 from exchange.exports.columns import as_text
-from exchange.exports.tables import in_batches
 from exchange.redcap_api.project import (
     MISSING_CODES,
     RECORD_ID,

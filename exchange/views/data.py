@@ -57,7 +57,7 @@ def data(request: SignedInRequest) -> HttpResponse:
         context |= {
             "formats": [each for each in Format if each != Format.SUBJECTS or reach.has_every_arm],
             "has_arms": reach.has_arms,
-            "exports": exports,
+            "exports": [(each, each.is_made_under_roles_of(user)) for each in exports],
             "kept_days": KEPT_FOR.days,
             "is_changing": any(not each.finished_at for each in exports),
         }
@@ -83,7 +83,7 @@ def start_export(request: SignedInRequest) -> HttpResponse:
 @access(Permission.EXPORT)
 def export_file(request: SignedInRequest, number: int) -> StreamingHttpResponse:
     export = get_object_or_404(exports_of(request.user), pk=number, is_kept=True)
-    if not set(export.grants) <= {grant.pk for grant in request.user.current_grants}:
+    if not export.is_made_under_roles_of(request.user):
         raise Http404
     name = f"{export.format}-export-{export.finished_at:%Y-%m-%d}.zip"
     record_event(event="download", details={"file": name, "sha256": export.sha256}, by=request.user)

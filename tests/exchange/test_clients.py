@@ -14,7 +14,9 @@ from django.core.servers.basehttp import ThreadedWSGIServer, WSGIRequestHandler
 from django.core.wsgi import get_wsgi_application
 from redcap import Project
 
+from crfs.definitions.schema import Field
 from exchange import tokens
+from exchange.redcap_api import project
 from hobit.audit.models import AuditEntry
 from hobit.trial.study import current_study
 from tests.adverse_events.cast import Cast
@@ -165,3 +167,9 @@ def test_schemathesis_finds_no_server_error(role, paths, server, subject, user, 
     command += [f"--{name}={value}" for name, value in options.items()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stdout[-5000:] + done.stderr
+
+
+def test_a_fields_limits_keep_every_digit_in_the_metadata():
+    field = Field(name="count", label="Count", type="decimal", limits=[0.5, 1_234_567])
+    described = project._described(field)
+    assert (described["text_validation_min"], described["text_validation_max"]) == ("0.5", "1234567")

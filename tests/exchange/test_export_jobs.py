@@ -60,8 +60,9 @@ def test_a_file_is_its_askers_alone_while_they_keep_their_roles_and_for_a_week(s
     fetched(client := browse("investigator"))
     address = f"/data/exports/{Export.objects.get().pk}.zip"
     assert browse("statistician").get(address).status_code == 404
+    assert address in client.get("/data/").text
     revoke_role(grant=grant, reason="Left", by=shell_user())
-    assert client.get(address).status_code == 404
+    assert client.get(address).status_code == 404 and address not in client.get("/data/").text
 
     with time_machine.travel(clock.now() + timedelta(days=7, minutes=1)):
         tasks.run_exports()
