@@ -9,8 +9,8 @@ from demo.staff import username_of
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER
-from reports.actions import FOR_A_MEETING, next_report, release_report
-from reports.models import Release
+from reports.actions import next_report, release_report
+from reports.models import FOR_A_MEETING, Release
 from reports.selectors.archive import to_review
 from reports.tasks import prepare
 

@@ -16,12 +16,10 @@ from hobit.outbox.actions import queue_mail
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from reports.cut import Cut
-from reports.models import DataCut, KeyOpening, Kind, Release, Report
+from reports.models import FOR_A_MEETING, FOR_SITES, DataCut, KeyOpening, Kind, Release, Report
 from reports.schedule import due_periods
-from reports.selectors.archive import to_review, unreported_interim
+from reports.selectors.archive import provisional_reports, to_review, unreported_interim
 
-FOR_A_MEETING = (Kind.OPEN, Kind.CLOSED)
-FOR_SITES = (Kind.SITES, Kind.SITE)
 SCHEDULED = {"safety_period": (Kind.SAFETY, *FOR_SITES), "full_period": FOR_A_MEETING}
 BOARD = (Role.DSMB_MEMBER, Role.DSMB_LIAISON)
 TOLD = {
@@ -96,7 +94,7 @@ def release_report(*, report: Report, by: User) -> None:
     wait_for_turn("reports")
     if report.kind == Kind.UNBLINDED or not report.sha256:
         raise Refused("That report cannot be released.")
-    if report.kind == Kind.FINAL and not DataCut.objects.filter(reports=report, is_locked=True).exists():
+    if provisional_reports().filter(pk=report.pk).exists():
         raise Refused(
             "This analysis names the arms and is from before the final lock. Prepare another after it."
         )

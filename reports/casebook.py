@@ -1,49 +1,12 @@
-"""Forms on paper: blank worksheets, and a subject's casebook."""
-
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+"""A subject's casebook as a PDF."""
 
 from crfs.casebook import Casebook
-from crfs.definitions.schema import MISSING_REASONS, Field, Form, Group
-from crfs.expressions import parse
 from crfs.printout import blocks_of
 from crfs.schedule import status_of
 from crfs.selectors import slots_for
 from crfs.selectors.standing import Standing
-from crfs.values import show_bounds
 from hobit.accounts.models import User
-from hobit.pdf import render_blank_pdf, render_pdf
-from hobit.trial.study.schema import Study
-
-BLANK_ROWS = 2
-BLANKS = {
-    "date": "year – month – day",
-    "partial_date": "year – month – day, as far as known",
-    "datetime": "year – month – day, 24-hour time",
-}
-
-
-@dataclass(frozen=True)
-class Question:
-    field: Field
-    number: str
-    boxes: list[str]
-    hint: str
-    condition: str
-
-
-def render_worksheets(study: Study, forms: Iterable[Form], *, synthetic: bool) -> bytes:
-    """In the order of the visits."""
-    order = list(dict.fromkeys(name for visit in study.visits for name in visit.forms))
-    sheets = [
-        {
-            "form": form,
-            "visits": [visit.label for visit in study.visits if form.name in visit.forms],
-            "parts": list(_parts(form)),
-        }
-        for form in sorted(forms, key=lambda form: order.index(form.name))
-    ]
-    return render_blank_pdf("reports/worksheets_pdf.html", {"sheets": sheets, "synthetic": synthetic})
+from hobit.pdf import render_pdf
 
 
 def render_casebook(user: User, casebook: Casebook) -> bytes:
@@ -72,76 +35,3 @@ def render_casebook(user: User, casebook: Casebook) -> bytes:
         "reveals_arm": any(slot.form.reveals_arm for slot in slots),
     }
     return render_pdf("reports/casebook_pdf.html", context)
-
-
-def _parts(form: Form) -> Iterator[dict[str, object]]:
-    """Calculated fields are left out, and so is a heading with nothing else under it."""
-    heading = ""
-    for part in form.parts:
-        if isinstance(part, Group):
-            yield _rows(form, part)
-            heading = ""
-            continue
-        heading = part.section or heading
-        if not part.calculation:
-            yield {"heading": heading, "questions": [_question(form, part)]}
-            heading = ""
-
-
-def _rows(form: Form, part: Group) -> dict[str, object]:
-    fields = form.fields_of(part)
-    if part.periods:
-        rows = [
-            f"{each * part.period_minutes} to {(each + 1) * part.period_minutes} min"
-            for each in range(part.periods)
-        ]
-    else:
-        rows = [""] * (part.hours or BLANK_ROWS)
-    questions = [_question(form, field) for field in fields if not field.calculation]
-    condition = _condition(form, part.show_if)
-    return {
-        "heading": part.label,
-        "group": part,
-        "rows": rows,
-        "questions": questions,
-        "condition": condition,
-    }
-
-
-def _question(form: Form, field: Field) -> Question:
-    bounds = field.range or field.limits
-    ranges = (
-        " or ".join(show_bounds(field, bounds, unit) for unit in field.units)
-        if bounds
-        else " or ".join(field.units)
-    )
-    return Question(
-        field,
-        _number(form, field.name),
-        [*field.options.values(), *(MISSING_REASONS[reason] for reason in form.reasons_for(field))],
-        BLANKS.get(field.type, ranges),
-        _condition(form, field.show_if),
-    )
-
-
-def _number(form: Form, name: str) -> str:
-    return str([field.name for field in form.fields if not field.calculation].index(name) + 1)
-
-
-def _condition(form: Form, source: str) -> str:
-    """The expression, with question numbers for names and labels for codes."""
-    if not source:
-        return ""
-    for reference in parse(source).references:
-        if (field := form.by_name.get(reference.field)) is None:
-            source = source.replace(str(reference), reference.field.replace("_", " "))
-            continue
-        question = f"“{field.label}”" if field.calculation else f"Q{_number(form, field.name)}"
-        if reference.code:
-            ticked = f"{question} has “{field.options[reference.code]}”"
-            source = source.replace(f"{reference} = 1", ticked).replace(f"{reference} = '1'", ticked)
-        for code, label in field.options.items():
-            source = source.replace(f"{reference} = '{code}'", f"{question} is “{label}”")
-            source = source.replace(f"{reference} <> '{code}'", f"{question} is not “{label}”")
-        source = source.replace(str(reference), question)
-    return " ".join(source.replace("<> ''", "is given").replace("= ''", "is blank").split())

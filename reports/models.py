@@ -34,6 +34,10 @@ class Kind(models.TextChoices):
     FINAL = "final", "Final analysis"
 
 
+FOR_A_MEETING = (Kind.OPEN, Kind.CLOSED)
+FOR_SITES = (Kind.SITES, Kind.SITE)
+
+
 class Report(Audited):
     """A PDF that is kept as it was first rendered."""
 

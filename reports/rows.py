@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
 
+FATAL_GRADE = 5
+
 
 class Screening(StrEnum):
     ENROLLED = "Enrolled"
@@ -28,6 +30,9 @@ class Entry(StrEnum):
     LATE = "Submitted late"
     DUE = "Due"
     OVERDUE = "Overdue"
+
+
+WHAT_IS_DUE = "Due: not submitted yet, and the window is still open."
 
 
 class Request(StrEnum):
@@ -106,6 +111,12 @@ class EventRow(Row):
     is_unexpected: bool | None
     is_ruled: bool
     reported_in_time: bool | None
+    # By the site's reason for calling it serious: a first report need not have a grade.
+    led_to_death: bool = False
+
+    @property
+    def is_fatal(self) -> bool:
+        return self.led_to_death or self.grade == FATAL_GRADE
 
 
 @dataclass(frozen=True, slots=True)

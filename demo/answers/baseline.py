@@ -1,13 +1,9 @@
 from random import Random
 
-from demo.answers import Answers, yes_no
+from demo.answers import Answers, pick, yes_no
 from demo.answers.case import Case
 from demo.answers.rows import rows
 from demo.patients import Patient
-
-
-def pick(random: Random, **weights: float) -> str:
-    return random.choices(list(weights), list(weights.values()))[0]
 
 
 def demographics(random: Random, patient: Patient) -> Answers:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
 
-from demo.answers import Answers
-from demo.answers.baseline import pick
+from demo.answers import Answers, pick
 from demo.answers.case import Case
 
 LAST_COLLECTION_DAY = 9

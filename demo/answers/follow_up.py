@@ -1,8 +1,7 @@
 from datetime import date, timedelta
 from random import Random
 
-from demo.answers import Answers
-from demo.answers.baseline import pick
+from demo.answers import Answers, pick
 from demo.patients import Course
 
 AREAS = ("home", "shopping", "travel", "work", "social", "relationships", "other")

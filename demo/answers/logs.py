@@ -2,8 +2,7 @@
 
 from random import Random
 
-from demo.answers import Answers, yes_no
-from demo.answers.baseline import pick
+from demo.answers import Answers, pick, yes_no
 from demo.answers.case import STUDY_DAYS, Case
 from demo.answers.rows import rows
 

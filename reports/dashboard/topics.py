@@ -19,6 +19,7 @@ from hobit.accounts.roles import Permission
 from hobit.trial.models import Site, Subject
 from hobit.trial.selectors import patients_for, sites_for
 from reports.rows import (
+    WHAT_IS_DUE,
     Entry,
     EventRow,
     FormRow,
@@ -189,7 +190,7 @@ TOPICS = {
         list(Entry),
         lambda reader: listings.form_rows(reader.patients, reader.forms, reader.now),
         _form,
-        "Forms with a due date that your role may count, from the day their window opens.",
+        f"Forms with a due date that your role may count, from the day their window opens. {WHAT_IS_DUE}",
     ),
     "requests": Topic(
         "Data clarification requests",

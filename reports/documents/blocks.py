@@ -1,11 +1,12 @@
 """What a report is made of. `templates/reports/report_pdf.html` draws each kind."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 # The first text is the cell's own, and any others stand under it in small type.
 Cell = str | tuple[str, ...]
+LINES_AT_A_TIME = 200
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,12 @@ class Table:
             )
             for line in self.lines
         ]
+
+
+def long_table(head: Sequence[Cell], lines: Sequence[Line], widths: Sequence[float]) -> Iterator[Table]:
+    """In parts, since layout slows down faster than a table grows."""
+    for start in range(0, len(lines), LINES_AT_A_TIME):
+        yield Table(head, lines[start : start + LINES_AT_A_TIME], widths)
 
 
 def _texts(cell: Cell) -> tuple[str, ...]:

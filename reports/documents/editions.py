@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hobit.pdf import render_pdf
 from reports.cut import Cut
 from reports.documents.blocks import Line, Section, Table, Text
-from reports.documents.sections import conduct, deaths, enrolment, events, measures, outcomes, sites
+from reports.documents.sections import conduct, deaths, enrolment, events, interims, measures, outcomes, sites
 from reports.documents.sections.summary import summary
 from reports.documents.view import View
 from reports.models import Kind
@@ -101,8 +101,8 @@ def _safety(view: View) -> Iterator[Section]:
 
 
 def _closed(view: View, *, unblinded: bool = False) -> list[Section]:
-    interims = [outcomes.interims(view, unblinded=unblinded)] if view.cut.design else []
-    results = [summary(view, with_advice=bool(interims)), *interims, outcomes.gose(view)]
+    analyses = [interims.interims(view, unblinded=unblinded)] if view.cut.design else []
+    results = [summary(view, with_advice=bool(analyses)), *analyses, outcomes.gose(view)]
     return [*results, *_safety(view), *_conduct(view), events.listing(view)]
 
 

@@ -1,12 +1,12 @@
 """Who may read which report."""
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from adaptive.models import Interim
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, within_scope
 from hobit.accounts.roles import Permission
-from reports.models import Kind, Report
+from reports.models import FOR_SITES, Kind, Report
 
 # Once it is released. An unblinded edition is for the liaison who opened the key.
 TO_READ = {
@@ -17,6 +17,7 @@ TO_READ = {
     Kind.SITE: Permission.VIEW_REPORTS,
     Kind.FINAL: Permission.VIEW_FINAL_REPORT,
 }
+PROVISIONAL = Q(kind=Kind.FINAL, cut__is_locked=False)
 
 
 def reports_for(user: User) -> QuerySet[Report]:
@@ -33,7 +34,15 @@ def reports_for(user: User) -> QuerySet[Report]:
 
 
 def to_review() -> QuerySet[Report]:
-    return Report.objects.filter(release=None).exclude(sha256="").exclude(kind=Kind.UNBLINDED)
+    """Those that can be released now. The sites' reports of one cut wait for each other."""
+    unfinished = Report.objects.filter(cut=OuterRef("cut"), kind__in=FOR_SITES, finished_at=None)
+    return Report.objects.filter(release=None).exclude(
+        Q(sha256="") | Q(kind=Kind.UNBLINDED) | PROVISIONAL | Q(Exists(unfinished), kind__in=FOR_SITES)
+    )
+
+
+def provisional_reports() -> QuerySet[Report]:
+    return Report.objects.filter(PROVISIONAL).exclude(sha256="")
 
 
 def unreported_interim() -> Interim | None:

@@ -121,7 +121,7 @@ def _assigned(casebook: Casebook, is_locked: bool) -> AssignedRow:
         window = casebook.window(study.visit(rule.visit))
         # Only from the visit's date, for survivors as for the dead: sooner, either would be over-counted.
         if rule.kind == "favourable" and window and (casebook.today >= window.target or response == DEAD):
-            gose[rule.visit] = listings.DEAD if response == DEAD else gose_at(casebook, rule.visit)
+            gose[rule.visit] = listings.GOSE_DEAD if response == DEAD else gose_at(casebook, rule.visit)
     assignment = subject.assignment
     return AssignedRow(
         subject.study_id,

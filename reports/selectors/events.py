@@ -7,6 +7,7 @@ from django.db.models import QuerySet
 from adverse_events.chain import RULED
 from adverse_events.facts import RELATED, is_serious
 from adverse_events.models import Case, Clock, Stage
+from adverse_events.unreported import DEATH
 from crfs.casebook import Casebook
 from crfs.catalogue import Catalogue, installed_forms
 from crfs.sheet import Cell
@@ -63,4 +64,5 @@ def _event(case: Case, catalogue: Catalogue, in_time: bool | None) -> EventRow:
         is_unexpected=ruling.unexpected if ruling else expected == "0" if expected else None,
         is_ruled=ruling is not None,
         reported_in_time=in_time,
+        led_to_death=bool(sheet.value("ae_seriousness", code=DEATH)),
     )

@@ -32,7 +32,7 @@ from reports.rows import (
 from reports.selectors.measures import final_gose
 
 INELIGIBLE_KINDS = ("ineligible", "eligibility")
-DEAD = 1
+GOSE_DEAD = 1
 
 
 def enrolled_among(patients: QuerySet[Subject]) -> QuerySet[Subject]:
@@ -83,9 +83,9 @@ def _progress(casebook: Casebook) -> ProgressRow:
         sheet.value(name) for name in reporting.contact_date_fields for sheet in casebook.sheets_with(name)
     )
     last_contact = max((each for each in contacts if type(each) is date), default=start)
-    if casebook.died_on or gose == DEAD:
+    if casebook.died_on or gose == GOSE_DEAD:
         outlived_it = (
-            gose not in (None, DEAD) and window and casebook.died_on and casebook.died_on >= window.opens
+            gose not in (None, GOSE_DEAD) and window and casebook.died_on and casebook.died_on >= window.opens
         )
         state, last = Progress.COMPLETED if outlived_it else Progress.DIED, casebook.died_on or last_contact
     elif gose is not None:
@@ -101,7 +101,7 @@ def _progress(casebook: Casebook) -> ProgressRow:
         state, last = Progress.FOLLOWED, casebook.today
     days = max((min(last, casebook.today) - start).days, 0)
     return ProgressRow(
-        subject.study_id, subject.site.number, state, start, days, bool(casebook.died_on or gose == DEAD)
+        subject.study_id, subject.site.number, state, start, days, bool(casebook.died_on or gose == GOSE_DEAD)
     )
 
 

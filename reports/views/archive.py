@@ -16,9 +16,9 @@ from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.pages import ReasonForm, attempt, download
 from hobit.trial.study import current_study
-from reports.actions import FOR_A_MEETING, FOR_SITES, open_key, release_report, request_reports
-from reports.models import KeyOpening, Kind
-from reports.selectors.archive import are_reports_coming, reports_for, to_review
+from reports.actions import open_key, release_report, request_reports
+from reports.models import FOR_A_MEETING, FOR_SITES, KeyOpening, Kind
+from reports.selectors.archive import are_reports_coming, provisional_reports, reports_for, to_review
 
 ORDERS = {
     "meeting": ("Open and closed reports", FOR_A_MEETING),
@@ -54,6 +54,8 @@ def reports(request: SignedInRequest) -> HttpResponse:
             if (may_release or (is_board and key == "meeting")) and (key != "final" or current_study().design)
         },
         "may_release": may_release,
+        "to_review": set(to_review().values_list("pk", flat=True)) if may_release else (),
+        "provisional": set(provisional_reports().values_list("pk", flat=True)) if may_release else (),
         "may_open_key": can(user, Permission.OPEN_KEY),
         "openings": KeyOpening.objects.select_related("by", "edition")
         .defer("edition__content")

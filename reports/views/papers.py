@@ -12,8 +12,9 @@ from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.pages import download
 from hobit.trial.selectors import is_synthetic, subjects_for
-from reports.casebook import render_casebook, render_worksheets
+from reports.casebook import render_casebook
 from reports.safety_report import render_safety_report
+from reports.worksheets import render_worksheets
 
 
 @access(Permission.VIEW_SUBJECTS)

@@ -1,4 +1,6 @@
-"""Finds text that WeasyPrint has laid outside its table cell or its page."""
+"""Finds text that WeasyPrint has laid outside its table cell or its page, and stranded headings."""
+
+from itertools import pairwise
 
 from weasyprint.formatting_structure import boxes
 
@@ -37,4 +39,29 @@ def clipped(rendered):
             sheet.content_box_x() + sheet.width,
             sheet.content_box_y() + sheet.height,
         )
+    return found
+
+
+def stranded(rendered):
+    """What ends a page although it only leads into the next: a heading with its lead, a legend, a head of rows."""
+    pages = [
+        [
+            box.element
+            for box in page._page_box.children[0].descendants()
+            if isinstance(box, boxes.BlockBox | boxes.TableRowBox)
+            and box.element_tag in ("h2", "h3", "p", "figure", "tr")
+        ]
+        for page in rendered.pages
+    ]
+    found = []
+    for (*before, last), following in pairwise(filter(None, pages)):
+        style, first = last.get("class", ""), next(each for each in following if each.find("th") is None)
+        if (
+            last.tag in ("h2", "h3")
+            or last.find("th") is not None
+            or "follows" in style
+            or (style, first.get("class")) == ("group", "inner")
+            or (before and (before[-1].tag, last.tag, first.tag) == ("h2", "p", "figure"))
+        ):
+            found.append(next(last.itertext()))
     return found

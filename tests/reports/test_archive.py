@@ -1,6 +1,7 @@
 """Asking, freezing, releasing and reading. What the PDFs hold is in test_small_trial.py."""
 
 import hashlib
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -104,6 +105,31 @@ def test_the_final_analysis_of_unlocked_data_cannot_be_released_even_after_the_l
     lock_finally(user)
     with pytest.raises(Refused, match="from before the final lock"):
         release_report(report=report, by=statistician)
+
+
+def test_a_provisional_final_analysis_is_not_offered_for_release(prepared, browse, user):
+    provisional, client = prepared(Kind.FINAL), browse("statistician")
+    page = client.get("/reports/").text
+    assert provisional.address in page and "Provisional" in page and "/release/" not in page
+    assert "Review 1 report" not in client.get("/").text and told("your review") == set()
+
+    lock_finally(user)
+    final = prepared(Kind.FINAL)
+
+    assert re.findall(r"/reports/(\d+)/release/", client.get("/reports/").text) == [str(final.pk)]
+
+
+def test_the_sites_reports_are_offered_for_release_only_once_all_are_ready(statistician, browse):
+    request_reports(kinds=[Kind.SITES, Kind.SITE], by=statistician)
+    tasks.prepare(comparison := Report.objects.get(kind=Kind.SITES))
+    assert "/release/" not in browse("statistician").get("/reports/").text
+    comparison.refresh_from_db()
+    with pytest.raises(Refused, match="still being prepared"):
+        release_report(report=comparison, by=statistician)
+
+    prepare_reports()
+
+    assert "Release with the cards" in browse("statistician").get("/reports/").text
 
 
 def test_an_archived_report_and_its_cut_never_change_and_a_download_is_audited(prepared, browse):

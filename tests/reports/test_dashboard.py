@@ -57,6 +57,7 @@ def test_every_number_is_the_open_reports_and_the_length_of_its_list(subjects, b
         "Due": 2,
         "Overdue": 191,
     }
+    assert "Due: not submitted yet, and the window is still open" in client.get("/dashboard/").text
     assert numbers(client, "?site=2")["progress"] == {
         "Subjects": 3,
         "In follow-up": 1,

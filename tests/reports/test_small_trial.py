@@ -17,17 +17,17 @@ from adaptive.engine import fast, pymc_engine
 from adaptive.engine.pymc_engine.sampling import Effort
 from adaptive.final import logistic
 from reports.cut import InterimFacts
-from reports.documents.blocks import Figure, Line, Section, Table
-from reports.documents.editions import compose, render_report
+from reports.documents.blocks import Figure, Heading, Line, Section, Table, Text
+from reports.documents.editions import Document, compose, render_report
 from reports.documents.numbers import fixed, percent
-from reports.documents.sections import deaths, enrolment, final, secondary
+from reports.documents.sections import deaths, enrolment, final, interims, secondary
 from reports.documents.view import View
 from reports.models import Kind
 from reports.rows import Progress, ProgressRow
 from tests.adaptive.engine.examples import DESIGN
 from tests.adaptive.engine.prior_draws import weighted_prior_draws
 from tests.helpers import pdf_pages
-from tests.reports.layout import clipped, typeset
+from tests.reports.layout import clipped, stranded, typeset
 from tests.reports.small_trial import NOW, resized
 
 pytestmark = pytest.mark.xdist_group("pymc")
@@ -56,6 +56,8 @@ OPEN = [
     "Month 6 67% 2/3",
     "End of study 50% 2/4",
     "Forms submitted on time 4% 7/199",
+    "Forms submitted 4% 8 in, 191 overdue Submitted on time 4% 7 of those 199",
+    "Due: not submitted yet, and the window is still open",
     "Requests issued 2 Closed 1 (50%) Answered 0 (0%) Awaiting an answer 0 (0%) Answer overdue 1 (50%)",
     "Answered within 14 days 50% 1/2 Days to an answer 3.0 (3.0–3.0)",
     "Deaths 1 (17%) By day 30 1 By day 91 1 By day 182 1",
@@ -110,6 +112,7 @@ CLOSED = [
     across("Any serious event", "1 (33%)", "1 (100%)", "1 (50%)", "3 (50%)"),
     across("Pneumonia", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
     across("Pneumothorax", "0", "0", "1 (50%) 2 / 1 / 1 day 3", "1 (17%) 2 / 1 / 1 day 3"),
+    "Each death Arm Subject Day Cause: the fatal event, as coded Control HB-",
     "8 Pneumonia 5 No No Fatal A HB-",
     "1 Not yet coded – – – – B HB-",
     "2 Pneumothorax 3 Yes No Not resolved",
@@ -200,6 +203,58 @@ def test_the_unblinded_edition_has_the_key_the_arms_in_order_of_dose_and_the_dos
     assert blocks[-1].lines[1].cells[0] == "NBH" and "UNBLINDED" in document.mark
 
 
+def lines_of(section):
+    return [list(line.cells) for block in section.blocks for line in getattr(block, "lines", ())]
+
+
+@pytest.mark.parametrize(
+    ("change", "unexplained", "cause"),
+    [
+        ({}, [], "Pneumonia"),
+        ({"grade": None}, [], "Pneumonia"),
+        ({"led_to_death": False}, [], "Pneumonia"),
+        ({"grade": 4, "led_to_death": False}, [["1", *"0" * 7, "1"]], "No fatal event reported"),
+        (None, [["1", *"0" * 7, "1"]], "No fatal event reported"),
+    ],
+)
+def test_a_death_is_listed_with_its_coded_cause_or_counted_as_having_no_fatal_event(
+    change, unexplained, cause, cut, monkeypatch
+):
+    monkeypatch.setattr(deaths, "survival_figure", lambda *_: None)
+    [fatal] = [row for row in cut.events if row.led_to_death]
+    cut = replace(cut, events=[] if change is None else [replace(fatal, **change)])
+
+    closed, pooled = (lines_of(deaths.deaths(view(cut))) for view in (View.by_code, View.pooled))
+
+    assert [line[1:] for line in closed if line[0] == "With no fatal event reported"] == unexplained
+    assert closed[-1] == ["Control", fatal.subject, "10", cause]
+    assert fatal.subject not in str(pooled)
+
+
+def test_until_the_lock_the_final_report_says_how_many_of_the_missing_have_died(cut):
+    def notes(cut):
+        blocks = final.missing_outcomes(View.by_name(cut), {}).blocks
+        return " ".join(getattr(block, "text", "") for block in blocks)
+
+    # Subject 6, whose final visit has not come.
+    cut = replace(cut, progress=[*cut.progress[:5], replace(cut.progress[5], died=True)])
+
+    assert "1 of the missing have died" in notes(cut)
+    assert "have died" not in notes(replace(cut, is_locked=True))
+
+
+def test_the_advice_names_the_first_boundary_that_an_earlier_interim_crossed(cut):
+    [crossed] = with_an_interim(cut).interims
+    calm = replace(crossed, advice="Continue", result=crossed.result | {"decision": "continue"})
+
+    def advice(*each):
+        numbered = [replace(interim, number=number) for number, interim in enumerate(each, start=1)]
+        return interims.advice(View.by_code(replace(cut, interims=numbered)))
+
+    assert "A boundary was first crossed at interim 2: early success." in advice(calm, crossed, crossed, calm)
+    assert "first crossed" not in advice(calm, crossed) + advice(calm, calm)
+
+
 def test_the_safety_report_is_the_closed_reports_safety_sections(cut):
     titles = [section.title for section in compose(Kind.SAFETY, cut).sections]
 
@@ -277,7 +332,7 @@ def test_a_logistic_regression_that_did_not_converge_gives_a_reason_and_no_resul
     [(0, "closed final"), (1, "safety"), pytest.param(2000, "closed", marks=pytest.mark.long)],
 )
 def test_no_table_is_clipped(size, kinds, cut):
-    """benchmarks/reports.py checks every kind at each size, with the whole listing."""
+    """benchmarks/board_reports.py checks every kind at each size, with the whole listing."""
     sized = resized(cut, size)
     for kind in kinds.split():
         document = compose(Kind(kind), sized, 1)
@@ -285,13 +340,32 @@ def test_no_table_is_clipped(size, kinds, cut):
             replace(each, blocks=each.blocks[:2]) if each.title.startswith("Listing") else each
             for each in document.sections
         ]
+        rendered = typeset(replace(document, sections=shorter), NOW)
 
-        assert clipped(typeset(replace(document, sections=shorter), NOW)) == []
+        assert clipped(rendered) == stranded(rendered) == []
 
 
 @pytest.mark.parametrize("size", [0, 1])
 def test_the_other_reports_can_be_made_of_almost_no_data(size, cut):
     assert all(compose(kind, resized(cut, size), 1).sections for kind in (Kind.OPEN, Kind.SITE))
+
+
+def test_no_page_ends_with_a_heading(database):
+    """No two tall things fit on a page, so it breaks somewhere between them."""
+    head, tall = ["One"], Line([("Tall",) * 45], "inner")
+    groups = [Line(["Age"], "group"), Line(["Sex"], "group")]
+    blocks = [
+        Table(head, [tall, *groups, tall, *[Line(["Short"])] * 7]),
+        Heading("Each"),
+        Table(head, [tall]),
+    ]
+
+    figure = Figure("data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 1 1'/>", "Tall")
+    sections = [Section("Rows", blocks), Section("Picture", [Text("Its lead."), figure])]
+
+    rendered = typeset(Document("Title", "OPEN", "", sections), NOW)
+
+    assert len(rendered.pages) >= 4 and stranded(rendered) == []
 
 
 def test_the_check_for_clipping_sees_a_table_that_is_too_wide(cut):

@@ -9,7 +9,7 @@ from reports.documents.blocks import Block, Figure, Heading, Line, Section, Tabl
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, out_of, quartiles, share
 from reports.documents.view import Group, View
-from reports.rows import Entry, FormRow, Request, RequestRow
+from reports.rows import WHAT_IS_DUE, Entry, FormRow, Request, RequestRow
 
 GRADES = {"major": "Major", "minor": "Minor", "": "Not yet classified"}
 SUBMITTED = (Entry.ON_TIME, Entry.LATE)
@@ -127,7 +127,9 @@ def data_quality(view: View) -> Section:
     if by_visit:
         states = [Counter(row.state for row in rows) for rows in by_visit.values()]
         figure = general.stacked(list(by_visit), {state: [each[state] for each in states] for state in Entry})
-        blocks.append(Figure(figure, "Forms that have a due date, from the day their window opens."))
+        blocks.append(
+            Figure(figure, f"Forms that have a due date, from the day their window opens. {WHAT_IS_DUE}")
+        )
     lines = [
         view.line("Forms submitted", lambda group: out_of(*submitted(group.of(cut.forms))), "group"),
         *(

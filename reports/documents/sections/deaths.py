@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, note
+from reports.documents.blocks import Block, Figure, Heading, Line, Section, long_table, note
 from reports.documents.figures import trial
 from reports.documents.numbers import NONE, Z, percent
 from reports.documents.view import Group, View
 from reports.rows import ProgressRow
 
-DEATHS_A_LINE = 5
-FATAL = 5
+NO_CAUSE = "No fatal event reported"
 CENSORING = (
     "Subjects in follow-up count as alive up to the cut-off. Those who withdrew count up to that day, "
     "and those who are lost or overdue up to their last contact."
@@ -66,8 +65,8 @@ def deaths(view: View) -> Section:
                 "inner",
             )
         )
-    explained = {row.subject for row in cut.events if row.grade == FATAL}
-    if cut.events and (others := [row for row in dead if row.subject not in explained]):
+    explained = {row.subject for row in cut.events if row.is_fatal}
+    if others := [row for row in dead if row.subject not in explained]:
         lines.append(
             Line(
                 ["With no fatal event reported", *(str(group.having(others)) for group in view.groups)],
@@ -96,16 +95,26 @@ def deaths(view: View) -> Section:
 
 
 def _listed(view: View, dead: Sequence[ProgressRow]) -> Iterator[Block]:
-    if view.arms and dead:
-        yield Heading("Each death")
-        lines = []
-        for group in view.arms:
-            each = [
-                f"{row.subject}\u00a0({row.last_day})"
-                for row in sorted(group.of(dead), key=lambda row: row.last_day)
+    """The cause is a coded term, and never the site's own words, which can name the treatment."""
+    if not (view.arms and dead):
+        return
+    causes: dict[str, set[str]] = {}
+    for event in view.cut.events:
+        if event.is_fatal:
+            causes.setdefault(event.subject, set()).add(event.term)
+    lines = [
+        Line(
+            [
+                group.name,
+                row.subject,
+                str(row.last_day),
+                "; ".join(sorted(causes.get(row.subject, [NO_CAUSE]))),
             ]
-            lines += [
-                Line([group.name, ", ".join(each[start : start + DEATHS_A_LINE])])
-                for start in range(0, len(each), DEATHS_A_LINE)
-            ]
-        yield Table(["Arm", "Subject (day)"], lines, (15, 85))
+        )
+        for group in view.arms
+        for row in sorted(group.of(dead), key=lambda row: row.last_day)
+    ]
+    yield Heading("Each death")
+    yield from long_table(
+        ["Arm", "Subject", "Day", "Cause: the fatal event, as coded"], lines, (20, 18, 8, 54)
+    )

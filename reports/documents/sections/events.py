@@ -2,7 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from reports.documents.blocks import Block, Cell, Figure, Heading, Line, Section, Table, Text, legend, note
+from reports.documents.blocks import (
+    Block,
+    Cell,
+    Figure,
+    Heading,
+    Line,
+    Section,
+    Text,
+    legend,
+    long_table,
+    note,
+)
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, fixed, median, quartiles, share, wilson
 from reports.documents.view import Group, View
@@ -10,8 +21,6 @@ from reports.rows import EventRow
 from reports.selectors.events import UNCODED
 
 SEVERE = 3
-# Layout slows down faster than a table grows.
-LISTED_AT_A_TIME = 200
 KINDS: dict[str, Callable[[EventRow], object]] = {
     "Any adverse event": lambda row: True,
     "Grade 3 or worse": lambda row: (row.grade or 0) >= SEVERE,
@@ -183,14 +192,10 @@ def listing(view: View) -> Section:
         if row.is_serious
     ]  # fmt: skip
     head = ["Arm", "Subject", "Case", "Day", "Term", "Grade", "Related", "Unexpected", "Outcome"]
-    tables = [
-        Table(head, lines[start : start + LISTED_AT_A_TIME], (9, 12, 13, 5, 22, 6, 8, 11, 14))
-        for start in range(0, len(lines), LISTED_AT_A_TIME)
-    ]
     blocks: list[Block] = [
         legend(
             "By arm and subject. Days count from randomization. * The site's view: there is no ruling yet."
         ),
-        *tables,
+        *long_table(head, lines, (9, 12, 13, 5, 22, 6, 8, 11, 14)),
     ]
     return Section("Listing of serious events", blocks if lines else [Text("None has been reported.")])

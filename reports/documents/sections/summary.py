@@ -1,8 +1,8 @@
 """One page for a reader who opens no other."""
 
 from reports.documents.blocks import Block, Heading, Section, Text, Tiles, callout
-from reports.documents.numbers import counted, out_of, percent, ratio
-from reports.documents.sections import conduct, enrolment, outcomes
+from reports.documents.numbers import counted, percent, ratio
+from reports.documents.sections import conduct, enrolment, interims
 from reports.documents.view import View
 from reports.rows import Progress, Request, Screening
 
@@ -13,7 +13,8 @@ def summary(view: View, *, with_advice: bool = False) -> Section:
     related = [row for row in serious if row.is_related]
     major = [row for row in cut.deviations if row.grade == "major"]
     states = [row.state for row in cut.progress]
-    forms = conduct.submitted(cut.forms)
+    submitted, judged = conduct.submitted(cut.forms)
+    on_time, _ = conduct.on_time(cut.forms)
 
     def of_subjects(count: int) -> str:
         return f"{percent(ratio(count, everyone.size))} of subjects" if everyone.size else ""
@@ -47,12 +48,12 @@ def summary(view: View, *, with_advice: bool = False) -> Section:
             str(everyone.having(row for row in cut.deviations if row.is_ineligible)),
             counted(len(major), "major deviation"),
         ),
-        ("Forms submitted", out_of(*forms)[0], "{} of {} due".format(*forms)),
         (
-            "Submitted on time",
-            out_of(*conduct.on_time(cut.forms))[0],
-            "{} of {} due".format(*conduct.on_time(cut.forms)),
+            "Forms submitted",
+            percent(ratio(submitted, judged)),
+            f"{submitted} in, {judged - submitted} overdue",
         ),
+        ("Submitted on time", percent(ratio(on_time, judged)), f"{on_time} of those {judged}"),
         (
             "Requests issued",
             str(len(cut.requests)),
@@ -64,7 +65,7 @@ def summary(view: View, *, with_advice: bool = False) -> Section:
             f"after {cut.reporting.standards.answer_days} days",
         ),
     ]
-    blocks: list[Block] = [callout(outcomes.advice(view))] if with_advice else []
+    blocks: list[Block] = [callout(interims.advice(view))] if with_advice else []
     blocks += [Text(enrolment.accrual_sentence(cut)), Tiles(tiles), *enrolment.accrual_figure(cut, 2.2)]
     if view.arms:
         lines = [

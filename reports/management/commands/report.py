@@ -12,9 +12,9 @@ from hobit.errors import HobitError
 from hobit.output import written_whole
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
-from reports.casebook import render_worksheets
 from reports.models import Kind
 from reports.selectors.cutting import take_cut
+from reports.worksheets import render_worksheets
 
 WORKSHEETS = "worksheets"
 
