@@ -1,6 +1,6 @@
 """Accuracy, time and memory of `hobit analyze` on the reference cases.
 
-    python benchmarks/analysis.py [--seeds N]
+    python -m benchmarks.analysis [--seeds N]
 
 Each case is run once as a command, for its time and memory, and N more times in this process. The
 baseline is a fresh Python that only imports PyMC and nutpie, which no use of them can beat.
@@ -9,37 +9,19 @@ baseline is a fresh Python that only imports PyMC and nutpie, which no use of th
 import argparse
 import json
 import os
-import subprocess
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 from adaptive.design import design_of
 from adaptive.engine.pymc_engine import analyze
 from adaptive.engine.pymc_engine.model import compiled_model, prior_of
 from adaptive.subject_table import parse_table_file
+from benchmarks.processes import ROOT, run_python
 from hobit.trial.study import load_study
 
-ROOT = Path(__file__).resolve().parent.parent
 FIGURES = ("mean", "sd", "p_best", "p_better", "p_phase3", "allocation")
 TOLERANCE = 0.015
-
-# A child's peak memory starts at its parent's, so a small process in between does the measuring.
-MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-
-
-def run_python(*arguments: str) -> tuple[str, float, float]:
-    """Standard output, seconds and peak megabytes."""
-    start = time.perf_counter()
-    output = subprocess.check_output([sys.executable, "-c", MEASURE, sys.executable, *arguments], text=True)
-    seconds = time.perf_counter() - start
-    *printed, peak = output.splitlines()
-    return "\n".join(printed), seconds, int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def worst_error(result: dict[str, Any], reference: dict[str, Any]) -> float:

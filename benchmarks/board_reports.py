@@ -6,13 +6,13 @@ FOLDER keeps the trial and the PDFs, and is built only once. The baseline is `ho
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import django
+
+from benchmarks.processes import ROOT, run_python
 
 SUBJECTS, SIZES = 200, (0, 1, 200, 2000)
 KINDS = ("worksheets", "open", "closed", "safety", "sites", "final")
@@ -20,14 +20,10 @@ KINDS = ("worksheets", "open", "closed", "safety", "sites", "final")
 
 def time_command(kind: str, folder: Path) -> tuple[float, float]:
     """Seconds, and peak megabytes."""
-    began, program = time.perf_counter(), Path(sys.executable).with_name("hobit")
-    process = subprocess.Popen(
-        [program, "report", kind, "--out", folder / f"{kind}.pdf"], stdout=subprocess.DEVNULL
+    _, seconds, peak = run_python(
+        str(ROOT / "manage.py"), "report", kind, "--out", str(folder / f"{kind}.pdf")
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"hobit report {kind} failed.")
-    return time.perf_counter() - began, usage.ru_maxrss / 1000
+    return seconds, peak
 
 
 def main(folder: Path) -> None:
@@ -44,7 +40,7 @@ def main(folder: Path) -> None:
     from reports.documents.editions import compose
     from reports.models import Kind
     from reports.selectors.cutting import take_cut
-    from tests.reports.layout import clipped, typeset
+    from tests.reports.layout import clipped, stranded, typeset
     from tests.reports.small_trial import resized
 
     with services.running(settings.HOBIT_HOME):
@@ -65,7 +61,8 @@ def main(folder: Path) -> None:
                 rendered = typeset(compose(kind, resized(cut, size), 1), cut.at)
                 rendered.write_pdf(folder / f"{kind}-{size}.pdf")
                 print(
-                    f"{kind}, {size} subjects: {len(rendered.pages)} pages, clipped: {clipped(rendered)}",
+                    f"{kind}, {size} subjects: {len(rendered.pages)} pages, clipped: {clipped(rendered)}, "
+                    f"stranded: {stranded(rendered)}",
                     flush=True,
                 )
 
