@@ -10,42 +10,12 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from copy import copy
 from pathlib import Path
-from uuid import uuid4
 
 import django
 
 ORIGINALS, SIZES = 20, (200, 2000)
 FORMATS = ("odm", "xlsx", "xpt", "csv", "dataset-json", "subjects")
-
-
-def grow_to(size: int) -> None:
-    from django.db import connection
-
-    from crfs.models import Record
-    from hobit.audit.actions import WORKER, acting
-    from randomization.models import Assignment
-
-    originals = list(Assignment.objects.select_related("subject").order_by("sequence")[:ORIGINALS])
-    records = {each.pk: list(each.subject.records.all()) for each in originals}
-    for number in range(Assignment.objects.count(), size):
-        original = originals[number % len(originals)]
-        subject, assignment, copies = (
-            copy(original.subject),
-            copy(original),
-            list(map(copy, records[original.pk])),
-        )
-        with acting(WORKER):
-            subject.pk, subject.study_id, subject.request_key = None, f"HB-{number:06}", uuid4()
-            subject.save(force_insert=True)
-            assignment.pk, assignment.subject, assignment.sequence = None, subject, number + 1
-            assignment.save(force_insert=True)
-            for record in copies:
-                record.pk, record.subject, record.request_key = None, subject, None
-            Record.objects.bulk_create(copies)
-    with connection.cursor() as cursor:
-        cursor.execute("ANALYZE")
 
 
 def measure(kind: str) -> tuple[float, float]:
@@ -68,6 +38,7 @@ def main(folder: str) -> None:
     os.environ |= {"HOBIT_HOME": folder, "DJANGO_SETTINGS_MODULE": "hobit.settings"}
     django.setup()
     from django.conf import settings
+    from growing import grow_to
 
     from demo.build import build_demo
     from hobit.local import services

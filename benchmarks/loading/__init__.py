@@ -1,0 +1,1 @@
+"""The parts of benchmarks/load.py. They are imported once the data folder is chosen."""

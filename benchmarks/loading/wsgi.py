@@ -1,0 +1,38 @@
+"""hobit's application with the bare view added. It also counts the queries of a request that asks."""
+
+from typing import Any
+
+from django.conf import settings
+from django.db import connection
+from django.http import HttpRequest, HttpResponse
+from django.urls import path
+
+import hobit.wsgi  # isort: split
+import hobit.urls
+from hobit.accounts.access import Open, access
+from hobit.trial.models import Site
+
+
+@access(Open.TO_ANYONE)
+def bare(request: HttpRequest) -> HttpResponse:
+    return HttpResponse(Site.objects.get(number=1).name)
+
+
+urlpatterns = [path("bare/", bare), *hobit.urls.urlpatterns]
+settings.ROOT_URLCONF = __name__
+
+
+def application(environ: dict[str, Any], start_response: Any) -> Any:
+    if "HTTP_COUNT_QUERIES" not in environ:
+        return hobit.wsgi.application(environ, start_response)
+    queries = []
+
+    def note(execute: Any, sql: str, *arguments: Any) -> Any:
+        queries.append(sql)
+        return execute(sql, *arguments)
+
+    def start(status: str, headers: list[tuple[str, str]]) -> Any:
+        return start_response(status, [*headers, ("Queries", str(len(queries)))])
+
+    with connection.execute_wrapper(note):
+        return hobit.wsgi.application(environ, start)
