@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import cached_property
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from crfs.definitions.schema import Field, Form, Group
@@ -17,16 +17,25 @@ if TYPE_CHECKING:
 HOUR_ROW = "t%Y%m%d%H%M"
 
 
-@dataclass(frozen=True, eq=False)
+# Both are slow, and asked for each cell of a grid.
+@lru_cache(maxsize=4096)
+def row_of_hour(hour: datetime) -> str:
+    return hour.astimezone(UTC).strftime(HOUR_ROW)
+
+
+@lru_cache(maxsize=4096)
+def hour_of_row(row: str) -> datetime:
+    return datetime.strptime(row, HOUR_ROW).replace(tzinfo=UTC)
+
+
 class Cell:
     """A field, in one row if it belongs to a group."""
 
-    field: Field
-    row: str | None = None
+    __slots__ = ("field", "key", "row")
 
-    @cached_property
-    def key(self) -> str:
-        return f"{self.field.group}.{self.row}.{self.field.name}" if self.field.group else self.field.name
+    def __init__(self, field: Field, row: str | None = None) -> None:
+        self.field, self.row = field, row
+        self.key = f"{field.group}.{row}.{field.name}" if field.group else field.name
 
     @property
     def row_key(self) -> str | None:
@@ -41,11 +50,12 @@ class Sheet:
     ) -> None:
         self.casebook, self.visit, self.form, self.values, self.record = casebook, visit, form, values, record
         self._known: dict[tuple[str, str | None], Value] = {}
+        self._conditions: dict[tuple[str, str | None], bool] = {}
 
     def rows(self, group: Group, *, with_removed: bool = False) -> list[str]:
         """Row IDs sort in the order of their making."""
         if group.hours:
-            return [hour.strftime(HOUR_ROW) for hour in self.hours(group)]
+            return [row_of_hour(hour) for hour in self.hours(group)]
         if group.periods:
             return [f"p{number:03}" for number in range(group.periods)]
         marks = (key.split(".") for key, kept in self.values.items() if with_removed or kept is True)
@@ -80,13 +90,20 @@ class Sheet:
         return self.value(field.name, row.row if row and same_group else None, reference.code)
 
     def group_is_shown(self, group: Group) -> bool:
-        return not group.show_if or truth(self.evaluate(group.show_if)) is True
+        return not group.show_if or self._holds(group.show_if)
 
     def is_shown(self, cell: Cell) -> bool:
         field = cell.field
         if field.group and not self.group_is_shown(self.form.groups_by_name[field.group]):
             return False
-        return not field.show_if or truth(self.evaluate(field.show_if, cell)) is True
+        return not field.show_if or self._holds(field.show_if, cell)
+
+    def _holds(self, condition: str, cell: Cell | None = None) -> bool:
+        """Worked out once for each row: many fields share a condition."""
+        key = condition, cell.row_key if cell else None
+        if key not in self._conditions:
+            self._conditions[key] = truth(self.evaluate(condition, cell)) is True
+        return self._conditions[key]
 
     def value(self, name: str, row: str | None = None, code: str | None = None) -> Value:
         """Without a row, a field of a group gives its whole column."""
@@ -139,7 +156,7 @@ class Sheet:
 
     def row_label(self, group: Group, row: str) -> str:
         if group.hours:
-            hour = datetime.strptime(row, HOUR_ROW).replace(tzinfo=UTC).astimezone(self.casebook.zone)
+            hour = hour_of_row(row).astimezone(self.casebook.zone)
             return f"{hour.day} {hour:%b %H:%M %Z}"
         rows = self.rows(group, with_removed=True)
         if group.periods and row in rows:

@@ -13,6 +13,7 @@ from django.http import HttpRequest
 from crfs.actions import REASON, EditConflict, Entry, EntryRefused
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Form
+from crfs.entry.drawing import draw
 from crfs.entry.inputs import Asked, Layout
 from crfs.entry.review import CLEAR_HIDDEN, Review, review
 from crfs.entry.typed import KEPT, as_typed, new_row_id, text
@@ -96,7 +97,7 @@ class EntryPage:
             self.refusal = str(refusal)
         return None
 
-    def context(self, threads: Sequence[Thread] = ()) -> dict[str, Any]:
+    def context(self, threads: Sequence[Thread] = (), record_address: str = "") -> dict[str, Any]:
         reviewed, attempted = self.review, text(self.typed, ":attempted")
         errors = reviewed.obstacles(submitting=attempted == "submit") if attempted else dict(reviewed.errors)
         errors |= self.obstacles
@@ -110,12 +111,13 @@ class EntryPage:
             else set()
         )
         beside = [each for each in asked if each.key and each.key in visible]
+        layout = Layout(reviewed, errors, self.new_row, self.upload.changed, beside)
         return {
             "asked": [each for each in asked if each not in beside],
             "asked_beside": beside,
             "form": self.form,
             "record": self.record,
-            "parts": Layout(reviewed, errors, self.new_row, self.upload.changed, beside).parts(),
+            "inputs": draw(layout.parts(), self.casebook.subject.site, record_address),
             "upload": self.upload,
             "upload_error": self.upload_error,
             "refusal": self.refusal,

@@ -11,7 +11,7 @@ from crfs.entry.findings import Finding, findings_of
 from crfs.entry.reading import read_cell
 from crfs.entry.typed import REMOVED, Typed, text
 from crfs.models import Record
-from crfs.sheet import HOUR_ROW, Cell, Sheet
+from crfs.sheet import Cell, Sheet, hour_of_row
 from crfs.values import Values, meaning, missing_reason
 from hobit.trial.times import show_date
 
@@ -170,7 +170,7 @@ def _moment(sheet: Sheet, cell: Cell, value: Any) -> date | None:
     """The earliest time that the value can speak of, if it speaks of one."""
     field = cell.field
     if field.group and cell.row and sheet.form.groups_by_name[field.group].hours:
-        return datetime.strptime(cell.row, HOUR_ROW).replace(tzinfo=UTC)
+        return hour_of_row(cell.row)
     if field.type == "partial_date" and not missing_reason(value):
         return date.fromisoformat(f"{value}-01-01"[:10])
     when = meaning(field, value)

@@ -27,6 +27,10 @@ def texts(typed: Typed, name: str) -> list[str]:
 
 
 def text(typed: Typed, name: str) -> str:
+    """The last that is not blank."""
+    given = typed.get(name, "")
+    if isinstance(given, str):
+        return given and clean_text(given)
     return next(reversed(texts(typed, name)), "")
 
 

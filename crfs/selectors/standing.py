@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
+from django.db import connection
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from crfs.casebook import Casebook
@@ -49,6 +50,9 @@ class Standing:
 
     def __init__(self, user: User, casebook: Casebook, **place: str) -> None:
         self.user, self.casebook, self._place = user, casebook, place
+        # Plain SQL, as for the locks: every page of a form asks.
+        self._here = "subject_id = %s" + " AND visit = %s AND form = %s" * bool(place)
+        self._arguments = [casebook.subject.pk, *([place["visit"], place["form"]] if place else [])]
 
     @cached_property
     def locks(self) -> Locks:
@@ -56,6 +60,8 @@ class Standing:
 
     @cached_property
     def threads(self) -> list[Thread]:
+        if not self._has_dcrs():
+            return []
         dcrs = dcrs_for(self.user, self.casebook.catalogue).filter(
             subject=self.casebook.subject, **self._place
         )
@@ -65,11 +71,18 @@ class Standing:
             found[message.dcr].append(message)
         return [Thread(dcr, messages) for dcr, messages in found.items()]
 
+    def _has_dcrs(self) -> bool:
+        """Most forms have none, and asking this costs a tenth of building the scoped query."""
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT 1 FROM crfs_dcr WHERE {self._here} LIMIT 1", self._arguments)
+            return cursor.fetchone() is not None
+
     @cached_property
     def _attestations(self) -> dict[int, list[Attestation]]:
-        place = {f"record__{name}": value for name, value in self._place.items()}
+        records = f"SELECT id FROM crfs_record WHERE {self._here}"
+        sql = f"SELECT * FROM crfs_attestation WHERE record_id IN ({records}) ORDER BY id"
         found = defaultdict(list)
-        for attestation in Attestation.objects.filter(subject=self.casebook.subject, **place):
+        for attestation in Attestation.objects.raw(sql, self._arguments):
             found[attestation.record_id].append(attestation)
         return found
 
