@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 HOUR_ROW = "t%Y%m%d%H%M"
 
 
-# Both are slow, and asked for each cell of a grid.
-@lru_cache(maxsize=4096)
-def row_of_hour(hour: datetime) -> str:
-    return hour.astimezone(UTC).strftime(HOUR_ROW)
+# These are slow, and asked for again and again.
+@lru_cache(maxsize=256)
+def _hour_rows(first: datetime, count: int) -> dict[str, datetime]:
+    hours = (first + timedelta(hours=hour) for hour in range(count))
+    return {hour.strftime(HOUR_ROW): hour for hour in hours}
 
 
 @lru_cache(maxsize=4096)
@@ -55,20 +56,22 @@ class Sheet:
     def rows(self, group: Group, *, with_removed: bool = False) -> list[str]:
         """Row IDs sort in the order of their making."""
         if group.hours:
-            return [row_of_hour(hour) for hour in self.hours(group)]
+            return list(self._hours_by_row(group))
         if group.periods:
             return [f"p{number:03}" for number in range(group.periods)]
         marks = (key.split(".") for key, kept in self.values.items() if with_removed or kept is True)
         return sorted(parts[1] for parts in marks if len(parts) == 2 and parts[0] == group.name)
 
     def hours(self, group: Group) -> list[datetime]:
+        return list(self._hours_by_row(group).values())
+
+    def _hours_by_row(self, group: Group) -> dict[str, datetime]:
         """Study days are 24 h from the hour of randomization, so a clock change adds or drops no row."""
         enrolled_at, visit = self.casebook.subject.enrolled_at, self.casebook.study.visit(self.visit)
         if enrolled_at is None or visit is None:
-            return []
+            return {}
         start = enrolled_at.astimezone(self.casebook.zone).replace(minute=0, second=0, microsecond=0)
-        first = start.astimezone(UTC) + timedelta(days=visit.day or 0)
-        return [first + timedelta(hours=hour) for hour in range(group.hours or 0)]
+        return _hour_rows(start.astimezone(UTC) + timedelta(days=visit.day or 0), group.hours or 0)
 
     def cells(self) -> Iterator[Cell]:
         for part in self.form.parts:

@@ -59,7 +59,7 @@ class Plot:
         return Strip(title, chart)
 
     def _readings(self, name: str) -> list[Reading]:
-        return [each for each in readings(self.course, name) if self.start <= each[0] <= self.end]
+        return readings(self.course, name, lambda at: self.start <= at <= self.end)
 
     def _chart(self, title: str, y_range: Point) -> Chart:
         chart = Chart(

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException, HTTPMessage
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 from django.conf import settings
 from django.test import Client
@@ -22,6 +23,7 @@ from django.utils.crypto import get_random_string
 from hobit.accounts.models import User
 
 LOOPBACK = "127.0.0.1"
+FORM_CONTENT = "application/x-www-form-urlencoded"
 PATIENCE_SECONDS = 120
 # gunicorn closes a connection after two idle seconds.
 REUSE_SECONDS = 1
@@ -88,8 +90,12 @@ class Browser:
 
     def ask(self, address: str, sent: Mapping[str, Any] | None = None, **headers: str) -> Reply:
         """Timed from the first byte sent to the last received. Nothing is retried."""
-        body = None if sent is None else encode_multipart(BOUNDARY, sent)
-        headers |= self._headers | ({"Content-Type": MULTIPART_CONTENT} if body else {})
+        body, headers = None, headers | self._headers
+        if sent and ":pasted" in sent and sent[":do"] != "check":
+            # A form that takes files. Its script sends checks the plain way.
+            body, headers["Content-Type"] = encode_multipart(BOUNDARY, sent), MULTIPART_CONTENT
+        elif sent:
+            body, headers["Content-Type"] = urlencode(sent, doseq=True).encode(), FORM_CONTENT
         if time.monotonic() - self._used_at > REUSE_SECONDS:
             self._connection.close()
         began = time.perf_counter()

@@ -151,6 +151,10 @@ class Form(Section):
             found.setdefault(check.field, []).append(check)
         return found
 
+    @property
+    def takes_files(self) -> bool:
+        return any(group.hours for group in self.groups)
+
     def checks_of(self, field: Field) -> list[Check]:
         return self._checks_by_field.get(field.name, [])
 

@@ -34,7 +34,11 @@ class Marks:
     signatures: list[tuple[Attestation, bool]]
     verifications: list[Attestation]
     was_verified: bool
-    data_points: int
+    record: Record
+
+    @property
+    def data_points(self) -> int:
+        return len(self.record.data_keys)
 
     @property
     def signature(self) -> Attestation | None:
@@ -94,7 +98,7 @@ class Standing:
             signatures=[(each, holds) for each, holds in made if each.kind == Attestation.Kind.SIGNED],
             verifications=[each for each, holds in verified if holds],
             was_verified=bool(verified),
-            data_points=len(record.data_keys),
+            record=record,
         )
 
 

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from django.http import Http404
@@ -52,7 +53,7 @@ class Place:
     def records(self) -> list[Record]:
         return self.casebook.records(self.visit.name, self.form.name, with_removed=True)
 
-    @property
+    @cached_property
     def address(self) -> str:
         return reverse("form", args=[self.casebook.subject.study_id, self.visit.name, self.form.name])
 

@@ -1,5 +1,6 @@
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -34,7 +35,7 @@ class Box:
     marks: list[Marks]
     dcrs: int
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
         marks, notes = self.marks, [f"{self.dcrs} DCR{'s' * (self.dcrs > 1)}"] * bool(self.dcrs)
         if any(each.verifications for each in marks):
