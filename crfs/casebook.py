@@ -70,6 +70,10 @@ class Casebook:
             self._fetch(self._unfetched)
         return [each for each in self._records.get((visit, form), []) if with_removed or not each.removed_at]
 
+    def has_records(self, visit: str, form: str) -> bool:
+        """Among those fetched so far."""
+        return any(not each.removed_at for each in self._records.get((visit, form), ()))
+
     def sheet_of(self, record: Record) -> Sheet:
         return Sheet(self, record.visit, self.catalogue.versions[record.version_id], record.values, record)
 

@@ -35,7 +35,7 @@ _RANKS = {status: rank for rank, status in enumerate(Status)}
 NEEDS_WORK = (Status.OVERDUE, Status.DUE, Status.DRAFT, Status.OPEN_CHECKS)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Slot:
     """One form at one visit."""
 
@@ -55,13 +55,17 @@ class Slot:
         return _RANKS[self.status], self.window.closes if self.window else date.max
 
 
-def slots_of(casebook: Casebook, forms: Container[str] | None = None) -> Iterator[Slot]:
+def slots_of(casebook: Casebook, forms: Container[str] | None = None, skipped: Container[tuple[str, str]] = ()) -> Iterator[Slot]:
+    """`skipped` holds pairs of a visit and a form."""
     ended_on = min(filter(None, (casebook.died_on, casebook.withdrew_on)), default=None)
     for visit in casebook.study.visits:
-        window = casebook.window(visit)
+        names = [
+            name for name in visit.forms if (forms is None or name in forms) and (visit.name, name) not in skipped
+        ]
+        window = casebook.window(visit) if names else None
         if window and ended_on and visit.closing and ended_on < window.target:
             window = Window(ended_on, ended_on, ended_on + (window.closes - window.target))
-        for name in (each for each in visit.forms if forms is None or each in forms):
+        for name in names:
             form, records = casebook.catalogue.current(name), casebook.records(visit.name, name)
             applies = (
                 truth(casebook.evaluate(form.due_if, visit.name)) if form.due_if and not records else None

@@ -1,7 +1,9 @@
+import gc
 import os
 
 from django.core.wsgi import get_wsgi_application
 from django.db import connection
+from django.urls import get_resolver
 
 from hobit.logs import log_what_python_would_print
 
@@ -18,7 +20,21 @@ def _refuse_to_serve_unsafely() -> None:
     connection.close()
 
 
+def _stay_small() -> None:
+    """docs/load.md gives a web process's memory."""
+    from hobit import pdf
+
+    pdf.is_typeset_apart = True
+    # Imports every view before gunicorn forks, so that its workers share them.
+    get_resolver().reverse_dict  # noqa: B018
+    # What is loaded by now is never searched for garbage, which makes frequent searches cheap.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(10_000, 2, 2)
+
+
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hobit.settings")
 application = get_wsgi_application()
 _refuse_to_serve_unsafely()
+_stay_small()
 log_what_python_would_print()

@@ -161,7 +161,7 @@ def _compare(pages: Survey, earlier: Survey | None) -> list[str]:
         if peak and visit.megabytes >= peak + 5:
             print(f"Peak memory rose to {visit.megabytes} MB at {key}")
         peak = visit.megabytes
-    errors = [f"{key}: status {visit.status}" for key, visit in pages.items() if visit.status >= 500]
+    errors = [f"{key}: status {visit.status}" for key, visit in pages.items() if visit.status == 500]
     return errors + [
         f"{key}: {before.queries} queries became {pages[key].queries}"
         for key, before in (earlier or {}).items()

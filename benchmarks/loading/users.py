@@ -19,7 +19,9 @@ from crfs.selectors.standing import submitted_records
 from crfs.sheet import Sheet
 from demo.answers.screening import eligibility
 from demo.patients import invent_patient
+from demo.staff import make_ready
 from hobit import clock
+from hobit.accounts.models import User
 from hobit.accounts.actions import create_user, grant_role
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
@@ -102,6 +104,7 @@ class Coordinator:
         name, by = f"load-{number}", shell_user()
         user = create_user(username=name, name=name, email=f"{name}@example.invalid", password=None, by=by)
         grant_role(user=user, role=Role.COORDINATOR, site=site, by=by)
+        make_ready(site, [user], User.objects.get(username="project-manager"))
         return cls(site, Browser(server, user), Random(number))
 
     def correct(self, change: Change, log: Log) -> None:

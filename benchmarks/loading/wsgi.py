@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.conf import settings
 from django.db import connection
 from django.http import HttpRequest, HttpResponse
 from django.urls import path
@@ -18,8 +17,7 @@ def bare(request: HttpRequest) -> HttpResponse:
     return HttpResponse(Site.objects.get(number=1).name)
 
 
-urlpatterns = [path("bare/", bare), *hobit.urls.urlpatterns]
-settings.ROOT_URLCONF = __name__
+hobit.urls.urlpatterns.insert(0, path("bare/", bare))
 
 
 def application(environ: dict[str, Any], start_response: Any) -> Any:

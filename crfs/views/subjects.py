@@ -70,9 +70,10 @@ def subjects(request: SignedInRequest) -> HttpResponse:
     page = Paginator(found, PAGE_SIZE).get_page(request.GET.get("page"))
     if search and page.paginator.count == 1:
         return redirect("subject", page[0].study_id)
+    summaries = {each.subject: _summary(each, slots) for each, slots in schedules_for(request.user, page)}
     context = {
         "page": page,
-        "rows": [_summary(*each) for each in schedules_for(request.user, page)],
+        "rows": [summaries[each] for each in page],
         "search": search,
         "site": site,
         "sites": sites_for(request.user, Permission.VIEW_SUBJECTS),

@@ -16,7 +16,7 @@ from django.shortcuts import render
 from crfs.entry.dates import parse_date
 from crfs.permissions import TO_ENTER, may_enter
 from crfs.schedule import NEEDS_WORK, Slot, Status
-from crfs.selectors import schedules_for
+from crfs.selectors import schedules_for, unfinished_for
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
@@ -83,7 +83,7 @@ def site_calendar(request: SignedInRequest) -> HttpResponse:
     days = [first + timedelta(day) for day in range(calendar.monthrange(first.year, first.month)[1])]
     rows = []
     for _, slots in schedules_for(
-        request.user, subjects_for(request.user).filter(site=site).order_by("study_id")
+        request.user, subjects_for(request.user).filter(site=site)
     ):
         for _, of_visit in groupby(slots, lambda slot: slot.visit.name):
             slot = min(of_visit, key=lambda each: each.urgency)
@@ -98,7 +98,7 @@ def site_calendar(request: SignedInRequest) -> HttpResponse:
         "site": site,
         "today": today,
         "days": days,
-        "rows": sorted(rows, key=lambda row: row.slot.urgency[1]),
+        "rows": sorted(rows, key=lambda row: (row.slot.urgency[1], row.slot.subject.study_id)),
         "earlier": first - timedelta(1),
         "later": days[-1] + timedelta(1),
     }
@@ -117,13 +117,13 @@ def _enters_forms(user: User) -> bool:
 def _worklist(user: User, subjects: QuerySet[Subject]) -> list[Slot]:
     """Those who enter forms get their own; those who oversee get all they may see. Most urgent first."""
     oversees = not _enters_forms(user)
-    slots = [
+    slots = (
         slot
-        for _, slots in schedules_for(user, subjects.order_by("study_id"))
-        for slot in slots
-        if slot.status is not Status.SUBMITTED and (oversees or may_enter(user, slot.form, slot.subject.site))
-    ]
-    return sorted(slots, key=lambda slot: slot.urgency)
+        for slot in unfinished_for(user, subjects)
+        if slot.status not in (Status.AS_NEEDED, Status.NOT_DUE)
+        and (oversees or may_enter(user, slot.form, slot.subject.site))
+    )
+    return sorted(slots, key=lambda slot: (slot.urgency, slot.subject.study_id))
 
 
 def _nearness(slot: Slot) -> timedelta:

@@ -52,7 +52,9 @@ class User(AbstractBaseUser, Audited):
 
     @cached_property
     def current_grants(self) -> list["Grant"]:
-        return list(self.grants.filter(revoked_at=None).select_related("site").order_by("pk"))
+        # Plain SQL: every request asks, and the ORM takes longer to build the query than to run it.
+        sql = "SELECT * FROM accounts_grant WHERE user_id = %s AND revoked_at IS NULL ORDER BY id"
+        return list(Grant.objects.raw(sql, [self.pk]))
 
 
 class Grant(Audited):

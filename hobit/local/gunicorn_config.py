@@ -5,3 +5,5 @@ threads = 4
 timeout = 120
 graceful_timeout = 3
 control_socket_disable = True
+# Workers are forked from a loaded application, and so share its memory and start at once.
+preload_app = True

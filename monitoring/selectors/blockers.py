@@ -8,8 +8,8 @@ from django.urls import reverse
 from adverse_events.selectors.cases import open_prompts, unfinished_cases
 from crfs.catalogue import installed_forms
 from crfs.models import Dcr, Record
-from crfs.schedule import Slot, Status
-from crfs.selectors import schedules_for
+from crfs.schedule import NEEDS_WORK, Slot, Status
+from crfs.selectors import unfinished_for
 from crfs.selectors.standing import submitted_records, unsigned
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
@@ -17,7 +17,7 @@ from hobit.accounts.roles import Permission
 from hobit.trial.models import Site, Subject
 from monitoring.models import CheckRun
 from monitoring.selectors.deviations import unclassified
-from monitoring.selectors.verification import Progress, pending_verification, progress_by_site
+from monitoring.selectors.verification import Progress, each_pending, progress_by_site
 from monitoring.selectors.visits import still_followed
 from randomization.models import EnrolmentState
 from randomization.state import Enrolment
@@ -46,7 +46,7 @@ def blockers(user: User) -> list[Blocker]:
     """Every condition, met or not."""
     require(user, Permission.LOCK)
     subjects = Subject.objects.exclude(enrolled_at=None).select_related("site")
-    slots = [slot for _, slots in schedules_for(user, subjects) for slot in slots]
+    slots = [slot for slot in unfinished_for(user, subjects) if slot.status in NEEDS_WORK]
     records = [record for slot in slots for record in slot.records]
     progress = sum(progress_by_site(Site.objects.all()).values(), Progress())
     unsigned_records = unsigned(submitted_records(), installed_forms())
@@ -85,7 +85,7 @@ def blockers(user: User) -> list[Blocker]:
         Blocker("Adverse events whose review is not finished", unfinished_cases().count(), reverse("safety")),
         Blocker("Prompts for an unreported event", open_prompts().count(), reverse("safety")),
         Blocker(
-            "Forms that the plan requires to be verified", len(pending_verification(subjects)), monitoring
+            "Forms that the plan requires to be verified", sum(1 for _ in each_pending(subjects)), monitoring
         ),
         Blocker(f"Values to verify to reach {progress.target:.0%}", progress.short_by, monitoring),
         _of_subjects(

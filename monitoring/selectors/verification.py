@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from django.db import connection
@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from crfs.catalogue import installed_forms
 from crfs.models import Attestation, Record
-from crfs.selectors import casebooks_of
+from crfs.selectors import each_casebook
 from crfs.sheet import Sheet
 from hobit.trial.models import Site, Subject
 from monitoring.rules.definition import current_monitoring
@@ -91,7 +91,12 @@ def first_subjects() -> QuerySet[Subject]:
     )
 
 
-def pending_verification(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> list[Task]:
+def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:
+    """For a few subjects: a task keeps its whole casebook in memory."""
+    return list(each_pending(subjects))
+
+
+def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> Iterator[Task]:
     """What the plan requires, in order of enrolment; or with `beyond_plan`, every value not yet verified."""
     catalogue, subjects = installed_forms(), subjects.select_related("site").order_by("enrolled_at")
     firsts = set(first_subjects().values_list("pk", flat=True))
@@ -99,11 +104,10 @@ def pending_verification(subjects: QuerySet[Subject], *, beyond_plan: bool = Fal
     holding = Attestation.objects.filter(kind=Attestation.Kind.VERIFIED, revision=F("record__revision"))
     for record_key, keys in holding.filter(subject__in=list(subjects)).values_list("record_id", "keys"):
         verified[record_key].update(keys)
-    tasks = []
     for in_full in (True, False):
         forms = set(catalogue.current_keys) if in_full else planned_forms()
         some = [each for each in subjects if (beyond_plan or each.pk in firsts) == in_full]
-        for casebook in casebooks_of(some, forms=forms, catalogue=catalogue, submitted_only=True):
+        for casebook in each_casebook(some, forms=forms, catalogue=catalogue, submitted_only=True):
             places = [
                 (visit.name, form)
                 for visit in catalogue.study.visits
@@ -113,7 +117,4 @@ def pending_verification(subjects: QuerySet[Subject], *, beyond_plan: bool = Fal
             for sheet in (each for place in places for each in casebook.sheets(*place)):
                 required = required_of(sheet, is_first_subject=in_full)
                 if required and sheet.record and (keys := required.keys - verified[sheet.record.pk]):
-                    tasks.append(
-                        Task(sheet, sheet.record, keys, "Toward the target" if beyond_plan else required.why)
-                    )
-    return tasks
+                    yield Task(sheet, sheet.record, keys, "Toward the target" if beyond_plan else required.why)

@@ -1,6 +1,7 @@
 """Each site's progress in verification, its worklist and its monitoring visits."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from django import forms
@@ -21,6 +22,7 @@ from monitoring.models import SiteVisit
 from monitoring.selectors.verification import (
     Progress,
     Task,
+    each_pending,
     pending_verification,
     progress_by_site,
 )
@@ -56,7 +58,7 @@ def site_worklist(request: SignedInRequest, site_number: int) -> HttpResponse:
     subjects = subjects_for(user, Permission.VIEW_MONITORING).filter(site=site)
     tasks = pending_verification(subjects)
     if not tasks and progress.short_by:
-        tasks = _enough_for(progress.short_by, pending_verification(subjects, beyond_plan=True))
+        tasks = _enough_for(progress.short_by, each_pending(subjects, beyond_plan=True))
     context = {
         "site": site,
         "progress": progress,
@@ -84,7 +86,7 @@ def home_panel(user: User) -> dict[str, Any]:
     progress, upcoming = progress_by_site(sites), next_visits(sites)
     tasks = Counter(
         each.record.subject.site
-        for each in pending_verification(subjects_for(user, Permission.VIEW_MONITORING))
+        for each in each_pending(subjects_for(user, Permission.VIEW_MONITORING))
     )
     return {
         "progress": sum(progress.values(), Progress()),
@@ -95,8 +97,10 @@ def home_panel(user: User) -> dict[str, Any]:
     }
 
 
-def _enough_for(values: int, tasks: list[Task]) -> list[Task]:
-    for position, task in enumerate(tasks):
+def _enough_for(values: int, tasks: Iterable[Task]) -> list[Task]:
+    enough = []
+    for task in tasks:
+        enough.append(task)
         if (values := values - len(task.keys)) <= 0:
-            return tasks[: position + 1]
-    return tasks
+            break
+    return enough

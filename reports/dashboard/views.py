@@ -91,10 +91,9 @@ def listing(request: SignedInRequest, topic: str) -> HttpResponse:
 @access(Permission.VIEW_DASHBOARD)
 def listing_csv(request: SignedInRequest, topic: str) -> HttpResponse:
     reader, chosen, text = _reader(request), _topic(request, topic), io.StringIO()
-    lines = list(_lines(reader, chosen, _filtered(request, reader, chosen)))
-    writer = csv.writer(text)
-    writer.writerow(lines[0] if lines else ["Site", "State"])
-    for line in lines:
+    rows, writer = _filtered(request, reader, chosen), csv.writer(text)
+    writer.writerow(next(_lines(reader, chosen, rows), ["Site", "State"]))
+    for line in _lines(reader, chosen, rows):
         writer.writerow(
             as_spreadsheet_text(str(cell)) if isinstance(cell, str | Link) else cell for cell in line.values()
         )

@@ -13,7 +13,7 @@ from crfs.catalogue import installed_forms
 from crfs.expressions import parse, truth
 from crfs.models import Dcr
 from crfs.schedule import Status, slots_of
-from crfs.selectors import casebooks_of
+from crfs.selectors import each_casebook
 from hobit.trial.models import Subject
 from monitoring.models import Deviation
 from randomization.models import ScreenFailure
@@ -68,7 +68,7 @@ def progress_rows(patients: QuerySet[Subject], now: datetime) -> list[ProgressRo
         *lost,
         *reporting.contact_date_fields,
     ]
-    casebooks = casebooks_of(
+    casebooks = each_casebook(
         enrolled_among(patients), fields=fields, catalogue=catalogue, submitted_only=True, now=now
     )
     return [_progress(casebook) for casebook in casebooks]
@@ -112,7 +112,7 @@ def form_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime
     wanted = [form for form in map(catalogue.current, dated & set(forms)) if not form.repeats]
     deciding = [each.field for form in wanted if form.due_if for each in parse(form.due_if).references]
     names = {form.name for form in wanted}
-    casebooks = casebooks_of(
+    casebooks = each_casebook(
         enrolled_among(patients),
         fields=[*catalogue.ending_fields, *deciding],
         statuses_of=names,

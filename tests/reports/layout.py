@@ -4,14 +4,14 @@ from itertools import pairwise
 
 from weasyprint.formatting_structure import boxes
 
-from hobit import pdf
+from hobit import pdf, typesetting
 
 SLACK_PIXELS = 1
 
 
 def typeset(document, cut_at):
     html = pdf._html("reports/report_pdf.html", {"document": document, "cut_at": cut_at})
-    return pdf.load_weasyprint().HTML(string=html).render(stylesheets=[pdf._stylesheet()])
+    return typesetting.load_weasyprint().HTML(string=html).render(stylesheets=[typesetting._stylesheet()])
 
 
 def clipped(rendered):

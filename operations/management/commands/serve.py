@@ -10,7 +10,7 @@ from hobit.errors import HobitError
 from hobit.local import server, services
 from hobit.local.children import PARTS
 from hobit.logs import log_what_python_would_print
-from hobit.pdf import load_weasyprint
+from hobit.typesetting import load_weasyprint
 from operations.installation import ready_to_serve
 
 

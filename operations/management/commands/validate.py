@@ -6,7 +6,7 @@ from django.core.management.base import CommandParser
 from hobit.commands import HobitCommand
 from hobit.errors import HobitError
 from hobit.output import written_whole
-from hobit.pdf import load_weasyprint
+from hobit.typesetting import load_weasyprint
 from operations.validation.checkout import find_checkout
 from operations.validation.report import gather, render
 

@@ -1,0 +1,41 @@
+from datetime import timedelta
+from uuid import uuid4
+
+from crfs.actions import set_removed
+from crfs.casebook import Casebook
+from crfs.models import Record
+from crfs.schedule import Status
+from crfs.selectors import schedules_for, slots_for, unfinished_for
+from hobit import clock
+from tests.helpers import enrol, save
+
+
+def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_page_does(coordinator):
+    recent = enrol(coordinator).subject
+    with clock.pretend(clock.now() - timedelta(40)):
+        earlier = enrol(coordinator).subject
+
+    def stored(visit, form, *, instance=1, submitted=True, comment=None):
+        record = save(earlier, visit, form, {}, coordinator, submit=False, instance=instance)
+        changes = {"submitted_at": clock.now(), "submitted_by": coordinator} if submitted else {}
+        findings = {} if comment is None else {"a/range/1": {"message": "High.", "comment": comment}}
+        Record.objects.filter(pk=record.pk).update(findings=findings, **changes)
+        return record
+
+    stored("day1", "labs")
+    stored("day2", "labs", submitted=False)
+    stored("day3", "labs", comment="")
+    stored("day4", "labs", comment="It is so")
+    set_removed(record=stored("day5", "labs"), removed=True, reason="In error", by=coordinator)
+    stored("logs", "deviation", instance=uuid4())
+    stored("logs", "deviation", instance=uuid4(), submitted=False)
+
+    def statuses(slots):
+        return {(slot.subject, slot.visit.name, slot.form.name): slot.status for slot in slots}
+
+    subjects = [recent, earlier]
+    whole = statuses(slot for each in subjects for slot in slots_for(coordinator, Casebook(each)))
+    assert [whole[earlier, f"day{day}", "labs"].name for day in range(1, 6)] == ["SUBMITTED", "DRAFT", "OPEN_CHECKS", "SUBMITTED", "OVERDUE"]
+    assert statuses(slot for _, slots in schedules_for(coordinator, subjects) for slot in slots) == whole
+    unfinished = {place: status for place, status in whole.items() if status is not Status.SUBMITTED}
+    assert statuses(unfinished_for(coordinator, subjects)) == unfinished
