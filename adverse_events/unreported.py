@@ -1,12 +1,12 @@
 """Finds a death, or a reading past a threshold, that no reported event matches."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from adverse_events.definition import Threshold, current_safety
 from crfs.casebook import Casebook
 from crfs.expressions import truth
-from crfs.sheet import HOUR_ROW, Cell, Sheet
+from crfs.sheet import Cell, Sheet, hour_of_row
 from hobit.trial.times import show_date
 
 DEATH = "death"
@@ -34,7 +34,7 @@ def _days_past(threshold: Threshold, casebook: Casebook) -> Iterator[date]:
         for cell in [Cell(field, row) for row in sheet.rows(group)] if group else [Cell(field)]:
             if sheet.is_shown(cell) and truth(sheet.evaluate(threshold.when, cell)):
                 if group and group.hours and cell.row:
-                    at: object = datetime.strptime(cell.row, HOUR_ROW).replace(tzinfo=UTC)
+                    at: object = hour_of_row(cell.row)
                 else:
                     at = threshold.at and sheet.evaluate(threshold.at, cell)
                 yield _day_of(at, sheet)

@@ -83,4 +83,7 @@ def _own_values(row: Model, number: int, copies: dict[Row, int]) -> Iterator[tup
             elif isinstance(field, UUIDField):
                 yield field.attname, uuid4()
             else:
-                yield field.attname, number if isinstance(value, int) else f"{value.split('-')[0]}-{number:06}"
+                yield (
+                    field.attname,
+                    number if isinstance(value, int) else f"{value.split('-')[0]}-{number:06}",
+                )

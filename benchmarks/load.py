@@ -41,7 +41,9 @@ def main(kept: Path, scratch: Path, sizes: list[int], parts: list[str]) -> None:
 def _demo(kept: Path) -> Path:
     """Builds it only if it is not there."""
     command = [Path(sys.executable).with_name("hobit"), "demo", "--no-serve"]
-    subprocess.run(command, env=os.environ | {"HOBIT_HOME": str(kept / "demo")}, stdout=subprocess.DEVNULL, check=True)
+    subprocess.run(
+        command, env=os.environ | {"HOBIT_HOME": str(kept / "demo")}, stdout=subprocess.DEVNULL, check=True
+    )
     return kept / "demo"
 
 

@@ -5,7 +5,7 @@ class CrfsConfig(AppConfig):
     name = "crfs"
 
     def ready(self) -> None:
-        from crfs.views import dcrs, signing, work
+        from crfs.views import dcr_queue, signing, work
         from hobit import pages
         from hobit.accounts.roles import Permission
 
@@ -13,5 +13,5 @@ class CrfsConfig(AppConfig):
         pages.add_link(pages.Link(30, "Calendar", "calendar", Permission.VIEW_SUBJECTS))
         pages.HOME.add(60, Permission.VIEW_SUBJECTS, "crfs/home_work.html", work.home_panel)
         pages.add_link(pages.Link(32, "DCRs", "dcrs", Permission.VIEW_DCRS))
-        pages.HOME.add(30, Permission.VIEW_DCRS, "crfs/home_dcrs.html", dcrs.home_panel)
+        pages.HOME.add(30, Permission.VIEW_DCRS, "crfs/home_dcrs.html", dcr_queue.home_panel)
         pages.HOME.add(35, Permission.SIGN, "crfs/home_signing.html", signing.home_panel)

@@ -55,12 +55,16 @@ class Slot:
         return _RANKS[self.status], self.window.closes if self.window else date.max
 
 
-def slots_of(casebook: Casebook, forms: Container[str] | None = None, skipped: Container[tuple[str, str]] = ()) -> Iterator[Slot]:
+def slots_of(
+    casebook: Casebook, forms: Container[str] | None = None, skipped: Container[tuple[str, str]] = ()
+) -> Iterator[Slot]:
     """`skipped` holds pairs of a visit and a form."""
     ended_on = min(filter(None, (casebook.died_on, casebook.withdrew_on)), default=None)
     for visit in casebook.study.visits:
         names = [
-            name for name in visit.forms if (forms is None or name in forms) and (visit.name, name) not in skipped
+            name
+            for name in visit.forms
+            if (forms is None or name in forms) and (visit.name, name) not in skipped
         ]
         window = casebook.window(visit) if names else None
         if window and ended_on and visit.closing and ended_on < window.target:

@@ -56,7 +56,9 @@ def test_no_page_takes_more_queries_at_ten_times_the_size(addresses, varied, bro
     asked = [
         (role, address)
         for name, address in addresses.items()
-        for role in [each for each in ROLES if each in WHO_MAY[name]][: None if name in DIFFERS_BY_ROLE else 1]
+        for role in [each for each in ROLES if each in WHO_MAY[name]][
+            : None if name in DIFFERS_BY_ROLE else 1
+        ]
         if name != "sign_out"
     ]
     assert {address for _, address in asked} == set(addresses.values()) - {addresses["sign_out"]}
@@ -68,7 +70,9 @@ def test_no_page_takes_more_queries_at_ten_times_the_size(addresses, varied, bro
         with CaptureQueriesContext(connection) as queries:
             assert clients[role].get(address).status_code < 500, address
         # The first request of a minute also notes that the session is in use.
-        return sum('"django_session"' not in each["sql"] and "SAVEPOINT" not in each["sql"] for each in queries)
+        return sum(
+            '"django_session"' not in each["sql"] and "SAVEPOINT" not in each["sql"] for each in queries
+        )
 
     few, small = {each: count(*each) for each in asked}, sizes()
     grow_to(10 * Subject.objects.exclude(enrolled_at=None).count())

@@ -7,7 +7,6 @@ from hobit.clinical.burden import Reading
 from treatment.course import Course, number_from
 from treatment.fields import HOURLY
 
-
 Wanted = Callable[[datetime], bool]
 
 

@@ -77,7 +77,9 @@ def _attempt(log: Log, act: Callable[[Log], object]) -> None:
 
 
 def _alone(
-    server: Server, mix: list[tuple[Coordinator, Change]], samples: dict[str, list[tuple[Coordinator, Change]]]
+    server: Server,
+    mix: list[tuple[Coordinator, Change]],
+    samples: dict[str, list[tuple[Coordinator, Change]]],
 ) -> list[str]:
     """One request at a time, so that times are costs. Each has a bare request beside it."""
     bare = Browser(server)
@@ -100,7 +102,9 @@ def _alone(
     print("\n| Form | In the mix | Open ms | × bare | Save ms | × bare |\n|---|---|---|---|---|---|")
     for form, own in samples.items():
         if own:
-            one = run((user, partial(user.correct, each)) for user, each in islice(cycle(own), ALONE_PER_FORM))
+            one = run(
+                (user, partial(user.correct, each)) for user, each in islice(cycle(own), ALONE_PER_FORM)
+            )
             base, *costs = (median(one.times[kind] or [math.nan]) for kind in ("bare", "open", "save"))
             share = sum(each.record.form == form for _, each in mix) / len(mix)
             print(f"| {form} | {share:.0%} |", *(f"{cost:.1f} | {cost / base:.1f} |" for cost in costs))
@@ -136,7 +140,9 @@ def _together(
         probing.result()
     requests = sum(len(times) for kind, times in log.times.items() if kind != "bare")
     if title:
-        _print_times(f"{len(work)} users {title}: {requests / (time.monotonic() - began):.0f} requests/s", log)
+        _print_times(
+            f"{len(work)} users {title}: {requests / (time.monotonic() - began):.0f} requests/s", log
+        )
     return log.errors
 
 

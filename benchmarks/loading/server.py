@@ -44,7 +44,14 @@ class Server:
 @contextmanager
 def serving() -> Iterator[Server]:
     with socket.create_server((LOOPBACK, 0)) as listener:
-        command = [sys.executable, "-m", "gunicorn", "loading.wsgi", "-c", "python:hobit.local.gunicorn_config"]
+        command = [
+            sys.executable,
+            "-m",
+            "gunicorn",
+            "loading.wsgi",
+            "-c",
+            "python:hobit.local.gunicorn_config",
+        ]
         command += ["-b", f"fd://{listener.fileno()}", "--log-level", "warning"]
         paths = [str(Path(__file__).parents[1]), *sys.path]
         with subprocess.Popen(

@@ -21,8 +21,8 @@ from demo.answers.screening import eligibility
 from demo.patients import invent_patient
 from demo.staff import make_ready
 from hobit import clock
-from hobit.accounts.models import User
 from hobit.accounts.actions import create_user, grant_role
+from hobit.accounts.models import User
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
 from hobit.trial.models import Site

@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import path
 
 import hobit.wsgi  # isort: split
+
 import hobit.urls
 from hobit.accounts.access import Open, access
 from hobit.trial.models import Site

@@ -31,4 +31,5 @@ def _environment() -> Environment:
 
 def _requests(asked: list[Asked], site: Site) -> SafeString:
     """DCRs look the same on every page, so they keep their one template."""
-    return render_to_string("crfs/parts/asked.html", {"asked": asked, "site": site})
+    contexts = ({"thread": each.thread, "answering": each, "site": site} for each in asked)
+    return SafeString("".join(render_to_string("crfs/parts/thread.html", each) for each in contexts))

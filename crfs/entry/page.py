@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 from uuid import UUID, uuid4
@@ -13,6 +12,7 @@ from django.http import HttpRequest
 from crfs.actions import REASON, EditConflict, Entry, EntryRefused
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Form
+from crfs.entry.conflict import Conflict, Difference
 from crfs.entry.drawing import draw
 from crfs.entry.inputs import Asked, Layout
 from crfs.entry.review import CLEAR_HIDDEN, Review, review
@@ -20,20 +20,13 @@ from crfs.entry.typed import KEPT, as_typed, new_row_id, text
 from crfs.entry.upload import Upload, read_upload
 from crfs.models import Record
 from crfs.selectors.standing import Thread
-from crfs.sheet import Cell, Sheet
+from crfs.sheet import Sheet
 from crfs.values import Values
 from hobit.errors import HobitError, Refused
 from hobit.tables.limits import MAX_BYTES
 
 Saved = TypeVar("Saved")
 _SALT = "crfs.entry.page"
-
-
-@dataclass(frozen=True)
-class Difference:
-    label: str
-    theirs: str
-    mine: str | None
 
 
 class EntryPage:
@@ -128,7 +121,7 @@ class EntryPage:
                 for key in labels | self.obstacles
                 if key in self.obstacles
             ],
-            "stranded": [(sheet.describe(cell), self._as_written(sheet, cell)) for cell in reviewed.stranded],
+            "stranded": [(sheet.describe(cell), reviewed.as_written(cell)) for cell in reviewed.stranded],
             "clear_hidden": text(self.typed, CLEAR_HIDDEN),
             "reason": text(self.typed, REASON),
             "reason_error": errors.get(REASON),
@@ -182,52 +175,10 @@ class EntryPage:
         return typed
 
     def _merge_with(self, theirs: Record) -> None:
-        """Their version, with this user's own changes on top. Saving again then overwrites only those."""
         opened: Values = {}
         with suppress(signing.BadSignature):
             opened = signing.loads(text(self.typed, ":opened"), salt=_SALT)
         mine = review(self.casebook, self.visit, self.form, self.typed, Record(values=opened))
-        touched = _differing(mine.sheet.values, opened) | mine.errors.keys()
-        # A row that they removed comes back if this user changed something in it.
-        touched |= {key.rpartition(".")[0] for key in touched if key.count(".") == 2}
-
-        def is_mine(name: str) -> bool:
-            return name.partition(":")[0] in touched
-
-        stored = self._untouched(theirs)
-        self.typed = (
-            {name: value for name, value in stored.items() if not is_mine(name)}
-            | {name: value for name, value in self.typed.items() if is_mine(name)}
-            | {
-                name: value
-                for name, value in self.typed.items()
-                if name.startswith(("confirm:", "later:", "answer:", REASON)) and text(self.typed, name)
-            }
-        )
-        self.record, sheet = theirs, self.casebook.sheet_of(theirs)
-        changed = _differing(theirs.values, opened)
-        self.differences = [
-            Difference(
-                sheet.describe(cell),
-                sheet.text(cell),
-                self._as_written(mine.sheet, cell) if cell.key in touched else None,
-            )
-            for cell in sheet.cells()
-            if cell.key in changed
-        ]
-        self.differences += [
-            Difference(
-                mine.sheet.label_of(key) or "A row",
-                "Removed",
-                "Changed, so it is kept" if key in touched else None,
-            )
-            for key in sorted(changed)
-            if theirs.values.get(key) is False
-        ]
-
-    def _as_written(self, sheet: Sheet, cell: Cell) -> str:
-        return sheet.text(cell) or text(self.typed, cell.key)
-
-
-def _differing(one: Values, other: Values) -> set[str]:
-    return {key for key in one.keys() | other.keys() if one.get(key) != other.get(key)}
+        conflict = Conflict(mine, self.casebook.sheet_of(theirs))
+        self.typed = dict(conflict.merged(self._untouched(theirs)))
+        self.record, self.differences = theirs, conflict.differences()

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from crfs.casebook import Casebook
@@ -38,6 +38,10 @@ class Review:
     def values(self) -> Values:
         dropped = {cell.key for cell in self.stranded}
         return {key: value for key, value in self.sheet.values.items() if key not in dropped}
+
+    def as_written(self, cell: Cell) -> str:
+        """Also what could not be read."""
+        return self.sheet.text(cell) or text(self.typed, cell.key)
 
     def comment_on(self, finding: Finding) -> str:
         return text(self.typed, f"confirm:{finding.name}")

@@ -56,7 +56,10 @@ class Standing:
         self.user, self.casebook, self._place = user, casebook, place
         # Plain SQL, as for the locks: every page of a form asks.
         self._here = "subject_id = %s" + " AND visit = %s AND form = %s" * bool(place)
-        self._arguments = [casebook.subject.pk, *([place["visit"], place["form"]] if place else [])]
+        self._arguments: list[int | str] = [
+            casebook.subject.pk,
+            *([place["visit"], place["form"]] if place else []),
+        ]
 
     @cached_property
     def locks(self) -> Locks:

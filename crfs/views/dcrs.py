@@ -1,40 +1,26 @@
-from datetime import timedelta
+"""Raising one DCR, and its own page."""
+
 from typing import Any
 from uuid import uuid4
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
-from django.db.models import Count, Q, QuerySet
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
 from crfs.actions.dcrs import MAX_TEXT_LENGTH, move_dcrs, raise_dcr
-from crfs.catalogue import Catalogue, installed_forms
-from crfs.dcr_steps import STEPS, Who, steps_for
+from crfs.catalogue import installed_forms
+from crfs.dcr_steps import STEPS, steps_for
 from crfs.history import changes_between
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for, state_of, waiting_for
 from crfs.sheet import Sheet
 from crfs.views.place import Place
-from crfs.views.work import chosen_site
-from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
-from hobit.accounts.models import User
-from hobit.accounts.permissions import NotAllowed, can, can_somewhere
+from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.pages import PlainForm, attempt
-from hobit.text import clean_text
-from hobit.trial.selectors import sites_for
-
-PAGE_SIZE, ON_HOME_PAGE = 50, 6
-# Days since the last step: from, and up to but not including.
-AGES = {
-    "new": ("Under 7 days", 0, 7),
-    "week": ("7 to 29 days", 7, 30),
-    "month": ("30 days or more", 30, None),
-}
 
 
 class RaiseForm(PlainForm):
@@ -80,7 +66,7 @@ def dcr(request: SignedInRequest, code: str) -> HttpResponse:
     catalogue, refusal = installed_forms(), ""
     found = get_object_or_404(dcrs_for(request.user, catalogue), code=code)
     if request.method == "POST":
-        refusal = _take_step(request, [found])
+        refusal = take_step(request, [found])
         if not refusal:
             following = waiting_for(request.user, catalogue).exclude(pk=found.pk).order_by("moved_at").first()
             return redirect(following.address if following else "dcrs")
@@ -100,59 +86,7 @@ def dcr(request: SignedInRequest, code: str) -> HttpResponse:
     return render(request, "crfs/dcr.html", place.context(record) | context)
 
 
-@access(Permission.VIEW_DCRS)
-def queue(request: SignedInRequest) -> HttpResponse:
-    user, catalogue, refusal = request.user, installed_forms(), ""
-    chosen = [clean_text(code) for code in request.POST.getlist("dcr")][:PAGE_SIZE]
-    if request.method == "POST":
-        selected = list(dcrs_for(user, catalogue).filter(code__in=chosen))
-        refusal = _take_step(request, selected) if selected else "Tick at least one request."
-        if not refusal:
-            return redirect(request.get_full_path())
-    found = _filtered(request, catalogue)
-    ages = found.aggregate(**{name: Count("pk", filter=_aged(name)) for name in AGES})
-    if (age := request.GET.get("age", "")) in AGES:
-        found = found.filter(_aged(age))
-    page = Paginator(found.order_by("moved_at", "pk"), PAGE_SIZE).get_page(request.GET.get("page"))
-    manages, asks = can(user, Permission.MANAGE_DCRS), can_somewhere(user, Permission.RAISE_DCRS)
-    hidden = () if manages else (Dcr.Status.PROPOSED, Dcr.Status.DISMISSED)
-    context = {
-        "page": page,
-        "rows": _rows(page, catalogue),
-        "ages": [(name, label, ages[name]) for name, (label, *_) in AGES.items()],
-        "statuses": [status for status in Dcr.Status if status not in hidden],
-        "sites": sites_for(user, Permission.VIEW_DCRS),
-        "forms": sorted(
-            (
-                catalogue.current(name)
-                for name in dcrs_for(user, catalogue).values_list("form", flat=True).distinct()
-            ),
-            key=lambda form: form.title,
-        ),
-        "steps": {
-            name: step
-            for name, step in STEPS.items()
-            if (manages and step.who is not Who.OWNER) or (asks and step.who is Who.ASKER)
-        },
-        "refusal": refusal,
-        "chosen": chosen,
-        "text": request.POST.get("text", ""),
-    }
-    return render(request, "crfs/dcrs.html", context)
-
-
-def home_panel(user: User) -> dict[str, Any] | None:
-    catalogue = installed_forms()
-    waiting = waiting_for(user, catalogue)
-    total = waiting.count()
-    return (
-        {"total": total, "rows": _rows(waiting.order_by("moved_at", "pk")[:ON_HOME_PAGE], catalogue)}
-        if total
-        else None
-    )
-
-
-def _take_step(request: SignedInRequest, dcrs: list[Dcr]) -> str:
+def take_step(request: SignedInRequest, dcrs: list[Dcr]) -> str:
     """Gives the refusal, if any."""
     step, text, seen = (request.POST.get(name, "") for name in ("step", "text", "seen"))
     try:
@@ -162,47 +96,3 @@ def _take_step(request: SignedInRequest, dcrs: list[Dcr]) -> str:
     which = f"{dcrs[0]} is" if len(dcrs) == 1 else f"{len(dcrs)} requests are"
     messages.success(request, f"{which} now {STEPS[step].leads_to}.")
     return ""
-
-
-def _filtered(request: SignedInRequest, catalogue: Catalogue) -> QuerySet[Dcr]:
-    asked = {
-        name: clean_text(request.GET.get(name, "")) for name in ("status", "form", "origin", "check", "q")
-    }
-    if asked["q"] and (named := dcrs_for(request.user, catalogue).filter(code=asked["q"].upper())).exists():
-        return named
-    found = (dcrs_for if asked["status"] else waiting_for)(request.user, catalogue)
-    if asked["status"] not in ("", "all"):
-        found = found.filter(
-            status__in=Dcr.UNRESOLVED if asked["status"] == "unresolved" else [asked["status"]]
-        )
-    if site := chosen_site(request):
-        found = found.filter(subject__site=site)
-    if asked["form"]:
-        found = found.filter(form=asked["form"])
-    if asked["check"]:
-        found = found.filter(check_name=asked["check"])
-    if asked["origin"]:
-        found = found.filter(raised_by__isnull=asked["origin"] == "check")
-    if text := asked["q"]:
-        found = found.filter(
-            Q(code__icontains=text) | Q(subject__study_id__icontains=text) | Q(question__icontains=text)
-        )
-    return found
-
-
-def _aged(name: str) -> Q:
-    _, at_least, under = AGES[name]
-    old_enough = Q(moved_at__lte=clock.now() - timedelta(at_least)) if at_least else Q()
-    return old_enough & Q(moved_at__gt=clock.now() - timedelta(under)) if under else old_enough
-
-
-def _rows(dcrs: Any, catalogue: Catalogue) -> list[dict[str, Any]]:
-    return [
-        {
-            "dcr": each,
-            "form": catalogue.current(each.form),
-            "visit": catalogue.study.visit(each.visit),
-            "days": (clock.now() - each.moved_at).days,
-        }
-        for each in dcrs
-    ]

@@ -106,7 +106,9 @@ def _open(request: SignedInRequest, place: Place, found: Record | None) -> HttpR
     if done := _save(request, place, page):
         return done
     threads = [each for each in place.threads(found) if each.dcr.status in Dcr.ISSUED]
-    context = page.context(threads, place.address_of(found) if found else "") | _panels(request, page.review.sheet)
+    context = page.context(threads, place.address_of(found) if found else "") | _panels(
+        request, page.review.sheet
+    )
     return render(request, "crfs/entry.html", place.context(found) | context)
 
 

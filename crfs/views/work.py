@@ -82,9 +82,7 @@ def site_calendar(request: SignedInRequest) -> HttpResponse:
         first = parse_date(f"{request.GET.get('month')}-01")
     days = [first + timedelta(day) for day in range(calendar.monthrange(first.year, first.month)[1])]
     rows = []
-    for _, slots in schedules_for(
-        request.user, subjects_for(request.user).filter(site=site)
-    ):
+    for _, slots in schedules_for(request.user, subjects_for(request.user).filter(site=site)):
         for _, of_visit in groupby(slots, lambda slot: slot.visit.name):
             slot = min(of_visit, key=lambda each: each.urgency)
             marks = [(day, _mark(slot, day)) for day in days]

@@ -117,4 +117,6 @@ def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> I
             for sheet in (each for place in places for each in casebook.sheets(*place)):
                 required = required_of(sheet, is_first_subject=in_full)
                 if required and sheet.record and (keys := required.keys - verified[sheet.record.pk]):
-                    yield Task(sheet, sheet.record, keys, "Toward the target" if beyond_plan else required.why)
+                    yield Task(
+                        sheet, sheet.record, keys, "Toward the target" if beyond_plan else required.why
+                    )

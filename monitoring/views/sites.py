@@ -85,8 +85,7 @@ def home_panel(user: User) -> dict[str, Any]:
     sites = list(sites_for(user, Permission.VIEW_MONITORING))
     progress, upcoming = progress_by_site(sites), next_visits(sites)
     tasks = Counter(
-        each.record.subject.site
-        for each in each_pending(subjects_for(user, Permission.VIEW_MONITORING))
+        each.record.subject.site for each in each_pending(subjects_for(user, Permission.VIEW_MONITORING))
     )
     return {
         "progress": sum(progress.values(), Progress()),

@@ -128,7 +128,7 @@ def test_free_text_stays_text_on_every_page(address, subject, coordinator, brows
     )
     for role, path in [("coordinator", ""), ("monitor", ""), ("monitor", "1/history/")]:
         page = browse(role).get(address + path).text
-        assert escape(HOSTILE) in page
+        assert escape(HOSTILE) in page.replace("&#39;", "&#x27;").replace("&#34;", "&quot;")
         assert "<script>alert" not in page
 
 

@@ -35,7 +35,13 @@ def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_
 
     subjects = [recent, earlier]
     whole = statuses(slot for each in subjects for slot in slots_for(coordinator, Casebook(each)))
-    assert [whole[earlier, f"day{day}", "labs"].name for day in range(1, 6)] == ["SUBMITTED", "DRAFT", "OPEN_CHECKS", "SUBMITTED", "OVERDUE"]
+    assert [whole[earlier, f"day{day}", "labs"].name for day in range(1, 6)] == [
+        "SUBMITTED",
+        "DRAFT",
+        "OPEN_CHECKS",
+        "SUBMITTED",
+        "OVERDUE",
+    ]
     assert statuses(slot for _, slots in schedules_for(coordinator, subjects) for slot in slots) == whole
     unfinished = {place: status for place, status in whole.items() if status is not Status.SUBMITTED}
     assert statuses(unfinished_for(coordinator, subjects)) == unfinished

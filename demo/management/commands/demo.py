@@ -15,10 +15,10 @@ from hobit.audit.sealing import seal_outstanding
 from hobit.commands import HobitCommand, whole_number
 from hobit.errors import HobitError
 from hobit.local import server, services
-from hobit.typesetting import load_weasyprint
 from hobit.trial.actions import random_code
 from hobit.trial.models import Subject, Trial
 from hobit.trial.study import current_study
+from hobit.typesetting import load_weasyprint
 from operations.installation import bring_up_to_date, stored_kind
 
 # HOBIT's own size.
