@@ -17,6 +17,7 @@ from hobit.accounts.models import User
 from hobit.accounts.roles import RIGHTS, Role, Scope
 from hobit.audit.actions import shell_user
 from hobit.local import services
+from hobit.trial import selectors
 from hobit.trial.actions import create_site, create_trial
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
@@ -93,6 +94,14 @@ def committing(django_db_setup, django_db_blocker):
 @pytest.fixture
 def database(request):
     request.getfixturevalue("committing" if "committing" in request.fixturenames else "db")
+
+
+@pytest.fixture
+def real_trial(database):
+    behind_the_triggers("UPDATE trial_trial SET is_synthetic = false")
+    selectors._trial.cache_clear()
+    yield
+    selectors._trial.cache_clear()
 
 
 def _turn(item):

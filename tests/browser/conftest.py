@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -35,19 +36,19 @@ TABLET = {"width": 820, "height": 1180}
 expect.set_options(timeout=20_000)
 
 
-class Demo:
+class Installation:
     def __init__(self, folder, inbox, smtp_port):
         self.home, self.log = folder / "data", folder / "output"
-        self.inbox, self.cookies = inbox, {}
+        self.inbox, self.cookies, self.process = inbox, {}, None
         self.environment = os.environ | {
             "HOBIT_HOME": str(self.home),
             "SMTP_URL": f"smtp://127.0.0.1:{smtp_port}",
         }
 
-    def start(self):
+    def start(self, *command):
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
-                [HOBIT, "demo", "--port", "0", "--subjects", str(SUBJECTS)],
+                [HOBIT, *(command or ("demo", "--subjects", str(SUBJECTS))), "--port", "0"],
                 env=self.environment,
                 stdout=log,
                 stderr=log,
@@ -79,17 +80,29 @@ class Demo:
         ]
 
 
-@pytest.fixture(scope="session")
-def demo():
-    with tempfile.TemporaryDirectory(prefix="hobit-demo-") as folder, smtp_server() as mail:
+@contextmanager
+def installation():
+    with tempfile.TemporaryDirectory(prefix="hobit-browser-") as folder, smtp_server() as mail:
         mail.start()
-        running = Demo(Path(folder).resolve(), mail.handler, mail.port)
+        running = Installation(Path(folder).resolve(), mail.handler, mail.port)
         try:
-            running.start()
             yield running
         finally:
-            if running.process.poll() is None:
+            if running.process and running.process.poll() is None:
                 running.interrupt()
+
+
+@pytest.fixture(scope="session")
+def demo():
+    with installation() as running:
+        running.start()
+        yield running
+
+
+@pytest.fixture
+def unused_installation():
+    with installation() as empty:
+        yield empty
 
 
 @pytest.fixture(scope="session")
@@ -104,18 +117,30 @@ def chromium():
 
 
 @pytest.fixture
-def sign_in(demo, chromium):
-    """A tablet in a zone that is no site's. A script error or a blocked resource fails the test."""
+def tablet(chromium):
+    """In a zone that is no site's. A script error or a blocked resource fails the test."""
     contexts, errors = [], []
 
-    def page_of(username, **options):
+    def page_at(address, **options):
         contexts.append(
-            chromium.new_context(base_url=demo.address, viewport=TABLET, timezone_id="Asia/Tokyo", **options)
+            chromium.new_context(base_url=address, viewport=TABLET, timezone_id="Asia/Tokyo", **options)
         )
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: errors.append(error))
         page.on("console", lambda message: "Content Security" in message.text and errors.append(message.text))
         page.on("dialog", lambda dialog: dialog.accept())
+        return page
+
+    yield page_at
+    for context in contexts:
+        context.close()
+    assert errors == []
+
+
+@pytest.fixture
+def sign_in(demo, tablet):
+    def page_of(username, **options):
+        page = tablet(demo.address, **options)
         # Checking a password is slow by design, so each account signs in once.
         page.context.add_cookies(demo.cookies.get(username, []))
         page.goto("/")
@@ -128,10 +153,7 @@ def sign_in(demo, chromium):
         page.password = demo.logins[username]
         return page
 
-    yield page_of
-    for context in contexts:
-        context.close()
-    assert errors == []
+    return page_of
 
 
 def pytest_itemcollected(item):

@@ -1,0 +1,39 @@
+"""tests/browser/test_real_trial.py has the whole way from `hobit init` to a first subject."""
+
+import io
+import re
+
+import pytest
+from django.core.management import call_command
+
+from hobit.errors import HobitError
+from operations.installation import ready_to_serve, set_up_real_trial
+from tests.hobit.accounts.steps import CHOSEN, give_password, is_signed_in, stranger, with_second_factor
+
+
+def test_unsafe_settings_stop_init_before_it_creates_anything(hobit, tmp_path):
+    result = hobit("init", HOBIT_URL="http://trial.example.invalid")
+    assert result.returncode == 1 and "HOBIT_URL is plain HTTP" in result.stderr
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_unsafe_settings_stop_a_real_trial_from_being_served(real_trial, settings):
+    settings.HOBIT_URL = "http://trial.example.invalid"
+    with pytest.raises(HobitError, match="HOBIT_URL is plain HTTP"), ready_to_serve():
+        pass
+
+
+def test_a_synthetic_trial_never_becomes_a_real_one(database, settings):
+    # init reads the key again. This puts the tests' own back afterwards.
+    settings.SECRET_KEY = settings.SECRET_KEY
+    with pytest.raises(HobitError, match="holds a synthetic trial already"):
+        set_up_real_trial(dict)
+
+
+def test_the_shell_lets_an_administrator_back_in_and_nobody_else(user):
+    with_second_factor(user("administrator"))
+    call_command("reset_sign_in", "Administrator", stdout=(said := io.StringIO()))
+    assert not is_signed_in(give_password("administrator").client)
+    assert is_signed_in(stranger().post(re.search(r"/accounts/link/\S+", said.getvalue())[0], CHOSEN).client)
+    with pytest.raises(HobitError, match="no active administrator"):
+        call_command("reset_sign_in", "statistician")
