@@ -56,7 +56,7 @@ def restore(path: Path, *, by: System, progress: Callable[[str], None] = lambda 
     except DatabaseError as error:
         # The lines after the first can quote a row.
         raise HobitError(
-            f"The database refused the backup: {str(error).splitlines()[0]}. "
+            f"The database refused the backup: {str(error.__context__ or error).splitlines()[0]}. "
             "Its user should own it, and its encoding should be UTF8."
         ) from None
     finally:
