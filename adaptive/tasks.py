@@ -1,6 +1,6 @@
 import logging
 
-from django.db import Error
+from django.db import Error, connection
 
 from adaptive.actions.interims import begin_attempt, fail_interim, finish_interim, start_due_interim
 from adaptive.actions.simulations import ask_for_blocks, fail_simulation, store_block
@@ -32,9 +32,11 @@ def run_interim(number: int) -> None:
         if interim is None:
             return
         try:
-            finish_interim(
-                number=number, checked=double_check(*interim.inputs(), seed=interim.seed), by=WORKER
-            )
+            checked = double_check(*interim.inputs(), seed=interim.seed)
+            if not connection.is_usable():
+                # The database restarted meanwhile. The result is as good as that of any later attempt.
+                connection.close()
+            finish_interim(number=number, checked=checked, by=WORKER)
         except Error:
             raise  # The database is away. The sweep will try again.
         except Exception as error:

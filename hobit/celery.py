@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from celery import Celery, signals
@@ -79,6 +80,17 @@ def _refuse_to_start_unguarded(**_: Any) -> None:
 def _keep_our_logging(**_: Any) -> None:
     """While this signal has a receiver, Celery adds no handlers of its own."""
     log_what_python_would_print()
+    sys.unraisablehook = partial(_end_if_told_to, sys.unraisablehook)
+
+
+def _end_if_told_to(otherwise: Callable[[Any], object], event: Any) -> None:
+    """A worker is stopped by SystemExit, which a callback from C, such as numba's, swallows.
+
+    The task would then run on into an error, and record that as its own lasting failure.
+    """
+    if isinstance(event.exc_value, SystemExit):
+        os._exit(1)
+    otherwise(event)
 
 
 signals.worker_init.connect(_refuse_to_start_unguarded)

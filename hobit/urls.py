@@ -18,3 +18,5 @@ urlpatterns = [
         "operations.health",
     )
 ]
+
+handler400 = "hobit.error_pages.bad_request"

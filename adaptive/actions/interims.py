@@ -1,6 +1,6 @@
 import hashlib
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from adaptive.design import design_of, require_design
 from adaptive.engine.double_check import DoubleCheck
@@ -24,6 +24,8 @@ from randomization.actions.assignment import publish_vector
 
 # An interim that keeps killing its worker must end in a message, not in a loop.
 MAX_ATTEMPTS = 5
+# But a spell of restarts, which says nothing about the interim, must not use its attempts up.
+PATIENCE = timedelta(minutes=30)
 
 
 @action
@@ -54,9 +56,9 @@ def begin_attempt(*, number: int, by: System) -> Interim | None:
     interim = _unfinished(number)
     if interim is None:
         return None
-    if interim.attempts >= MAX_ATTEMPTS:
+    if interim.attempts >= MAX_ATTEMPTS and clock.now() - interim.cut_at > PATIENCE:
         fail_interim(
-            number=number, problem=f"The worker stopped {MAX_ATTEMPTS} times while running it.", by=by
+            number=number, problem=f"The worker stopped {interim.attempts} times while running it.", by=by
         )
         return None
     interim.status, interim.attempts = Interim.Status.RUNNING, interim.attempts + 1

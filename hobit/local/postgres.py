@@ -36,7 +36,9 @@ class Postgres:
         return self.home / "postgres" / "server.log"
 
     def is_running(self) -> bool:
-        return self._run("pg_isready", "--host", self.sockets, "--port", "5432", check=False) == 0
+        # Under any other name, each look would be logged as a refused connection.
+        where = ("--host", self.sockets, "--port", "5432", "--username", EMBEDDED_NAME)
+        return self._run("pg_isready", *where, check=False) == 0
 
     def start(self) -> None:
         if self._comes_back_by_itself():

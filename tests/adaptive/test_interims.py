@@ -11,7 +11,7 @@ from functools import partial
 
 import pytest
 from django.conf import settings
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError, OperationalError, connection, transaction
 from django.template.loader import render_to_string
 
 from adaptive import tasks
@@ -226,8 +226,24 @@ def test_an_error_in_the_engine_ends_the_interim_with_a_message(interim, monkeyp
 
 
 def test_an_interim_that_keeps_killing_its_worker_is_given_up(interim):
-    assert [begin_attempt(number=1, by=WORKER) is None for _ in range(6)] == [False] * 5 + [True]
+    with clock.pretend(clock.now() + timedelta(minutes=31)):
+        assert [begin_attempt(number=1, by=WORKER) is None for _ in range(6)] == [False] * 5 + [True]
     assert "stopped 5 times" in Interim.objects.get().problem
+
+
+def test_a_spell_of_restarts_does_not_use_up_an_interims_attempts(interim):
+    assert all(begin_attempt(number=1, by=WORKER) for _ in range(20))
+
+
+def test_a_result_outlives_the_connection_that_it_began_with(committing, interim, sound, monkeypatch):
+    def outlast_the_connection(*_, **__):
+        with pytest.raises(OperationalError), connection.cursor() as cursor:
+            cursor.execute("SELECT pg_terminate_backend(pg_backend_pid())")
+        return sound
+
+    monkeypatch.setattr(tasks, "double_check", outlast_the_connection)
+    tasks.run_interim(1)
+    assert Interim.objects.get().status == "published"
 
 
 def test_a_crash_after_the_vector_is_written_publishes_nothing(interim, sound, monkeypatch):

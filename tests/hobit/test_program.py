@@ -10,7 +10,7 @@ import pytest
 from hobit import environment
 from hobit.errors import HobitError
 from hobit.local import services
-from hobit.local.postgres import Postgres
+from hobit.local.postgres import Postgres, service_account
 
 
 def test_the_overview_lists_the_trials_commands(hobit):
@@ -83,6 +83,25 @@ def test_services_run_until_their_last_user_leaves_and_survive_a_kill(tmp_path):
         assert postgres.sockets.stat().st_mode & 0o077 == 0
     assert not postgres.is_running()
     assert list(postgres.sockets.iterdir()) == []
+
+
+@pytest.mark.long
+def test_postgresql_restarts_although_a_busy_child_outlived_it_and_its_number_is_taken(tmp_path):
+    postgres = Postgres(tmp_path, environment.socket_folder(tmp_path))
+    with services.running(tmp_path):
+        file = postgres.data / "postmaster.pid"
+        number, rest = file.read_text().split("\n", 1)
+        master = psutil.Process(int(number))
+        orphan = master.children()[0]
+        orphan.suspend()
+        master.kill()
+        psutil.wait_procs([master], timeout=10)
+        account = service_account()
+        with subprocess.Popen(["cat"], stdin=subprocess.PIPE, user=account and account.pw_uid) as bystander:
+            file.write_text(f"{bystander.pid}\n{rest}")
+            services.start_missing(tmp_path)
+            assert postgres.is_running() and bystander.poll() is None
+        assert psutil.wait_procs([orphan], timeout=10)[1] == []
 
 
 def test_a_web_worker_loads_no_heavy_library(committing):

@@ -3,6 +3,7 @@
 import re
 import socket
 import subprocess
+import sys
 from contextlib import ExitStack, contextmanager
 
 import psutil
@@ -60,6 +61,17 @@ def test_parts_share_a_folder_log_no_data_to_standard_error_and_stop_on_sigterm(
     assert psutil.wait_procs(family, timeout=10)[1] == []
     assert MARKER not in web_log.read_text() + worker_log.read_text()
     assert not (settings.HOBIT_HOME / "logs" / "web.log").exists()
+
+
+def test_a_worker_that_is_stopped_inside_a_callback_from_c_does_not_run_on():
+    script = (
+        "import ctypes, sys, celery.signals, hobit.celery\n"
+        "celery.signals.setup_logging.send(None)\n"
+        "ctypes.CFUNCTYPE(None)(sys.exit)()\n"
+        "print('It ran on')"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (1, "", "")
 
 
 def test_the_whole_does_not_start_beside_a_part_nor_a_part_beside_the_whole():
