@@ -41,7 +41,7 @@ def back_up_if_due() -> None:
         _back_up(trial, now)
     except Exception as error:
         problem = _in_words(error)
-        logger.error("The nightly backup failed: %s", problem)
+        logger.exception("The nightly backup failed")
         record_failure(at=now, night=night.date(), problem=problem, by=WORKER)
 
 

@@ -113,7 +113,7 @@ def _backup() -> Item:
     last, failure = last_backup(), standing_failure()
     at = last.taken_at if last else None
     if failure and not (at and at > failure.taken_at):
-        return Item("backup", State.FAILING, "The nightly backup failed. Run hobit backup to see why.", at)
+        return Item("backup", State.FAILING, f"The nightly backup failed: {failure.problem}", at)
     return _nightly("backup", at, "It was written and read back.", "hobit backup")
 
 

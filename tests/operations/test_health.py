@@ -146,6 +146,7 @@ def test_a_backup_and_an_audit_check_are_overdue_after_36_hours(database):
 def test_a_failed_backup_fails_until_a_later_one_succeeds(database):
     Backup.objects.create(taken_at=clock.now(), nightly=True, problem="The disk is full.")
     assert stored("backup").state == "failing"
+    assert "The disk is full." in stored("backup").text
     Backup.objects.create(taken_at=clock.now(), nightly=False)
     assert stored("backup").state == "ok"
 
