@@ -7,9 +7,8 @@ from adverse_events.models import Case, Filing, Stage
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.outbox.actions import queue_mail
-from hobit.trial.models import Site
 
 SITE_STAFF = (Role.COORDINATOR, Role.INVESTIGATOR)
 # Whose turn it is in each state, and what they are asked.
@@ -23,10 +22,6 @@ TURNS: dict[str, tuple[tuple[Role, ...], str]] = {
     Filing.EXPOSURE: ((Role.MEDICAL_MONITOR,), "needs exposure confirmed, for an expedited report"),
     Filing.TO_FILE: ((Role.PRINCIPAL_INVESTIGATOR,), "has an expedited report for you to file"),
 }
-
-
-def people(*roles: Role, site: Site | None = None) -> list[User]:
-    return [grant.user for grant in holders_of(*roles, site=site)]
 
 
 def reviewers_for(case: Case) -> list[User]:

@@ -7,7 +7,7 @@ class ExchangeConfig(AppConfig):
     def ready(self) -> None:
         from exchange.tokens import revoke_all
         from hobit import pages
-        from hobit.accounts.actions.people import after_deactivation
+        from hobit.accounts.actions.accounts import after_deactivation
         from hobit.accounts.roles import Permission
 
         after_deactivation(revoke_all)

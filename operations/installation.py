@@ -11,7 +11,7 @@ from django.db import connection, transaction
 from crfs.actions import install_forms
 from crfs.definitions.folder import read_folder
 from hobit.accounts.actions import create_user, grant_role
-from hobit.accounts.actions.people import start_afresh
+from hobit.accounts.actions.accounts import start_afresh
 from hobit.accounts.models import Link
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user

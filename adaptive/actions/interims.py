@@ -13,7 +13,7 @@ from hobit import __version__, clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
 from hobit.celery import wake
 from hobit.database.locks import wait_for_turn
@@ -119,7 +119,7 @@ def _close(interim: Interim, by: Actor) -> None:
     published = interim.status == Interim.Status.PUBLISHED
     queue_mail(
         occasion=f"interim {interim.number}",
-        to=[grant.user for grant in holders_of(Role.STATISTICIAN)],
+        to=people(Role.STATISTICIAN),
         title=f"{interim} is ready" if published else f"{interim} published no vector and needs you",
         template="adaptive/mail/finished.txt",
         context={"number": interim.number, "published": published, "problem": interim.problem},

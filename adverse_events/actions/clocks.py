@@ -8,12 +8,13 @@ from django.db.models import QuerySet
 from adverse_events.chain import WITH_SAFETY_MONITOR
 from adverse_events.deadlines import after_hours, after_working_days
 from adverse_events.definition import current_safety
-from adverse_events.mail import SITE_STAFF, people, reviewers_for, tell, whose_turn
+from adverse_events.mail import SITE_STAFF, reviewers_for, tell, whose_turn
 from adverse_events.models import Case, Clock
 from crfs.locks import Locks
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
+from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
 from hobit.trial.actions import lock_subject
 from hobit.trial.times import show_instant

@@ -9,7 +9,7 @@ from adverse_events.actions.prompts import update_prompts
 from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, STEPS
 from adverse_events.definition import FORM, has_safety
 from adverse_events.facts import OPINIONS, REVIEWED, aware_at, is_serious, watched_in
-from adverse_events.mail import SITE_STAFF, people, tell
+from adverse_events.mail import SITE_STAFF, tell
 from adverse_events.models import Case, Clock, Stage
 from crfs.casebook import Casebook
 from crfs.models import Record
@@ -17,6 +17,7 @@ from crfs.sheet import Sheet
 from hobit import clock
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
+from hobit.accounts.selectors import people
 from hobit.audit.actions import action
 from hobit.trial.actions import lock_subject, random_code
 

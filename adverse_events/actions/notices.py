@@ -13,12 +13,13 @@ from adverse_events.actions.moving import (
     stage_after_ruling,
     words,
 )
-from adverse_events.mail import SITE_STAFF, people, tell
+from adverse_events.mail import SITE_STAFF, tell
 from adverse_events.models import Case, Notice, Stage
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
+from hobit.accounts.selectors import people
 from hobit.audit.actions import WORKER, action
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject, random_code

@@ -1,7 +1,7 @@
 from adverse_events.actions import clocks
 from adverse_events.actions.moving import CODE_LENGTH, require_no_final_lock
 from adverse_events.definition import has_safety
-from adverse_events.mail import SITE_STAFF, people, tell
+from adverse_events.mail import SITE_STAFF, tell
 from adverse_events.models import Clock, Prompt
 from adverse_events.unreported import DEATH, unreported_in
 from crfs.casebook import Casebook
@@ -9,6 +9,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission
+from hobit.accounts.selectors import people
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject, random_code

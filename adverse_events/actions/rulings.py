@@ -7,11 +7,12 @@ from adverse_events.actions import clocks
 from adverse_events.actions.filing import settle_filing
 from adverse_events.actions.moving import begin, move, stage_after_ruling, words
 from adverse_events.facts import Ruling, site_disagrees
-from adverse_events.mail import people, reviewers_for, tell
+from adverse_events.mail import reviewers_for, tell
 from adverse_events.models import Case, Clock, Stage
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
+from hobit.accounts.selectors import people
 from hobit.audit.actions import action
 
 

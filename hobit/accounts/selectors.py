@@ -86,6 +86,10 @@ def holders_of(*roles: Role, site: Site | None = None) -> list[Grant]:
     )
 
 
+def people(*roles: Role, site: Site | None = None) -> list[User]:
+    return [grant.user for grant in holders_of(*roles, site=site)]
+
+
 def standing_of(accounts: Iterable[User]) -> list[Standing]:
     users = list(accounts)
     with_factor = set(SecondFactor.objects.filter(removed_at=None).values_list("user", flat=True))

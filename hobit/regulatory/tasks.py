@@ -1,6 +1,6 @@
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import WORKER
 from hobit.celery import task
 from hobit.outbox.actions import queue_mail
@@ -30,7 +30,7 @@ def _remind(file: SiteFile, cover: Cover, whose: User | None) -> None:
     what = f"{cover.label} of {whose.name}" if whose else cover.label
     queue_mail(
         occasion=f"expiry {file.site.pk} {whose and whose.pk} {cover.name} {cover.day} {min(due)}",
-        to=[*(grant.user for grant in holders_of(*roles, site=file.site)), *filter(None, [whose])],
+        to=[*people(*roles, site=file.site), *filter(None, [whose])],
         title=f"{file.site}: {what} {cover.words}",
         template="regulatory/mail/expiry.txt",
         context={"site": file.site, "what": what, "cover": cover, "whose": whose and whose.name},

@@ -4,7 +4,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
@@ -74,7 +74,7 @@ def classify_deviation(*, deviation: Deviation, grade: Deviation.Grade, reason: 
         )
         queue_mail(
             occasion=f"major {deviation}",
-            to=[grant.user for grant in holders_of(Role.PRINCIPAL_INVESTIGATOR)],
+            to=people(Role.PRINCIPAL_INVESTIGATOR),
             title="A major protocol deviation",
             template="monitoring/mail/major.txt",
             context=about,

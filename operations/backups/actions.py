@@ -1,7 +1,7 @@
 from datetime import date, datetime
 
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
 from hobit.outbox.actions import queue_mail
 from operations.backups.models import Backup
@@ -19,7 +19,7 @@ def record_failure(*, at: datetime, night: date, problem: str, by: System) -> No
     Backup.objects.create(taken_at=at, nightly=True, problem=problem)
     queue_mail(
         occasion=f"backup {night} failed",
-        to=[grant.user for grant in holders_of(Role.ADMINISTRATOR)],
+        to=people(Role.ADMINISTRATOR),
         title="The nightly backup failed",
         template="backups/mail/failed.txt",
         context={"problem": problem, "last": last_backup()},

@@ -1,6 +1,6 @@
 from hobit import clock
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
 from hobit.outbox.actions import queue_mail
 from operations.health.models import AuditCheck
@@ -16,7 +16,7 @@ def tell_of_failed_check(*, check: AuditCheck, by: System) -> None:
     """Apart from recording it, because a damaged trail may refuse the mail's own entry."""
     queue_mail(
         occasion=f"audit check {check.finished_at.isoformat()}",
-        to=[grant.user for grant in holders_of(Role.ADMINISTRATOR)],
+        to=people(Role.ADMINISTRATOR),
         title="The audit trail failed its check",
         template="health/audit_failed.txt",
         context={"at": check.finished_at},

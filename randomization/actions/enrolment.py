@@ -2,7 +2,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
@@ -32,7 +32,7 @@ def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: 
         if (holding := after.state(each)) is not before.state(each):
             queue_mail(
                 occasion=f"enrolment {change.pk} at {each.number}",
-                to=[grant.user for grant in holders_of(Role.COORDINATOR, Role.INVESTIGATOR, site=each)],
+                to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=each),
                 title=f"Enrolment is {holding.value} at {each}",
                 template="randomization/mail/enrolment.txt",
                 context={"site": each, "state": holding.value},

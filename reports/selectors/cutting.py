@@ -16,9 +16,12 @@ from hobit import clock
 from hobit.audit.actions import System
 from hobit.audit.sealing import seal_outstanding
 from hobit.database.snapshot import snapshot
+from hobit.regulatory.models import Activation
+from hobit.regulatory.readiness import latest_activations
 from hobit.trial.models import Site, Subject
 from monitoring.selectors.verification import progress_by_site
 from randomization.balance import Rule
+from randomization.models import EnrolmentState
 from randomization.selectors import arm_codes
 from randomization.state import Enrolment
 from reports.cut import ArmFacts, AssignedRow, Cut, Delivery, InterimFacts, MeasuredRow, SiteFacts
@@ -52,6 +55,7 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
         values = {name: measure(casebook, rule, measures[name]) for name, rule in rules.items()}
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
         assigned.append(_assigned(casebook, is_locked))
+    activations = latest_activations(Site.objects.all(), now)
     return Cut(
         at=now,
         is_locked=is_locked,
@@ -74,7 +78,13 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
             int(code): label for code, label in _options(catalogue, study.outcome.gose_field).items()
         },
         sites=[
-            SiteFacts(site.number, site.name, enrolment.state(site).value, progress.points, progress.verified)
+            SiteFacts(
+                site.number,
+                site.name,
+                _site_state(site, enrolment, activations),
+                progress.points,
+                progress.verified,
+            )
             for site, progress in progress_by_site(Site.objects.all()).items()
         ],
         patients=listings.patient_rows(everyone),
@@ -94,6 +104,13 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
         design=design_of(study).as_json() if study.design else {},
         rule=Rule.of(study).as_json(),
     )
+
+
+def _site_state(site: Site, enrolment: Enrolment, activations: dict[int, Activation]) -> str:
+    if (state := enrolment.state(site)) is not EnrolmentState.OPEN:
+        return state.value
+    latest = activations.get(site.pk)
+    return "not yet active" if latest is None else state.value if latest.is_active else "suspended"
 
 
 def _options(catalogue: Catalogue, field: str) -> dict[str, str]:

@@ -8,6 +8,8 @@ from django.test.utils import CaptureQueriesContext
 from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry
+from hobit.regulatory.actions import set_activation
+from hobit.trial.actions import create_site
 from hobit.trial.models import Site
 from reports.selectors.cutting import take_cut
 from tests.helpers import enrol_many
@@ -119,3 +121,9 @@ def test_neither_the_dashboard_nor_a_cut_takes_more_queries_for_more_subjects(su
     enrol_many(coordinator, 6)
 
     assert queries() == before
+
+
+def test_a_cut_calls_a_site_open_only_if_it_is_active(site, user):
+    set_activation(site=site, is_active=False, reason="Approval lapsed", by=user("project_manager"))
+    create_site(number=4, name="Site 4", country="US", time_zone="UTC", by=WORKER)
+    assert [each.state for each in take_cut(WORKER).sites] == ["suspended", "open", "open", "not yet active"]

@@ -3,7 +3,7 @@ from hobit.accounts.mail import tell
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import action, record_event
 
 
@@ -18,7 +18,7 @@ def note_failure(*, event: str, holder: User | None, address: str = "", is_last:
         tell(
             [
                 *([holder] if holder.is_active else []),
-                *(each.user for each in holders_of(Role.ADMINISTRATOR)),
+                *people(Role.ADMINISTRATOR),
             ],
             f"{holder.username} was locked out",
             "locked",

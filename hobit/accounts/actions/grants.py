@@ -4,7 +4,7 @@ from hobit.accounts.mail import tell
 from hobit.accounts.models import AccessReview, Grant, User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import RIGHTS, Permission, Role, Scope
-from hobit.accounts.selectors import held_grants, holders_of
+from hobit.accounts.selectors import held_grants, people
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.text import clean_text
@@ -71,8 +71,6 @@ def _witnesses(grant: Grant, giver: User) -> list[User]:
     """Software cannot tell who reads a mailbox. These people would know of an account that is nobody's."""
 
     def others(*roles: Role) -> list[User]:
-        return [
-            each.user for each in holders_of(*roles, site=grant.site) if each.user not in (grant.user, giver)
-        ]
+        return [each for each in people(*roles, site=grant.site) if each not in (grant.user, giver)]
 
     return others(Role.INVESTIGATOR) or others(Role.PRINCIPAL_INVESTIGATOR, Role.ADMINISTRATOR)

@@ -13,7 +13,7 @@ from hobit.accounts.actions.passwords import store_password
 from hobit.accounts.mail import tell
 from hobit.accounts.models import Link, User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import holders_of
+from hobit.accounts.selectors import people
 from hobit.audit.actions import STRANGER, System, action, record_event
 from hobit.errors import Refused
 from hobit.text import clean_text
@@ -52,8 +52,8 @@ def usable_address(typed: str, user: User) -> str:
         raise Refused("An e-mail address has at most 254 characters.")
     if User.objects.filter(email__iexact=email).exclude(username=user.username).exists():
         raise Refused(f"Another account has the address {email}. Each person has one account.")
-    for grant in holders_of(Role.ADMINISTRATOR):
-        if grant.user != user and _mailbox(grant.user.email) == _mailbox(email):
+    for administrator in people(Role.ADMINISTRATOR):
+        if administrator != user and _mailbox(administrator.email) == _mailbox(email):
             raise Refused(f"{email} leads to an administrator's mailbox. Each person has one account.")
     return email
 

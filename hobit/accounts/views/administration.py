@@ -9,7 +9,8 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from hobit.accounts.access import SignedInRequest, access
-from hobit.accounts.actions import grant_role, people, revoke_role
+from hobit.accounts.actions import accounts as actions
+from hobit.accounts.actions import grant_role, revoke_role
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import accounts_for, standing_of
@@ -72,7 +73,7 @@ def home_panel(user: User) -> dict[str, Any]:
 @access(Permission.MANAGE_ACCOUNTS)
 def invite(request: SignedInRequest) -> HttpResponse:
     form = InvitationForm.of(request)
-    if attempt(form, lambda entered: people.invite_user(by=request.user, **entered)):
+    if attempt(form, lambda entered: actions.invite_user(by=request.user, **entered)):
         messages.success(request, _invited(form.cleaned_data["email"]))
         return redirect("accounts")
     return render(request, "accounts/invite.html", {"form": form})
@@ -113,7 +114,7 @@ def correct(request: SignedInRequest, number: int) -> HttpResponse:
     return _change(
         request,
         holder,
-        lambda entered: people.correct_user(user=holder, by=request.user, **entered),
+        lambda entered: actions.correct_user(user=holder, by=request.user, **entered),
         form=form,
         title="Correct the details",
         effect=effect,
@@ -127,7 +128,7 @@ def set_active(request: SignedInRequest, number: int, is_active: bool) -> HttpRe
     return _change(
         request,
         holder,
-        lambda entered: people.set_active(user=holder, is_active=is_active, by=request.user, **entered),
+        lambda entered: actions.set_active(user=holder, is_active=is_active, by=request.user, **entered),
         title="Reactivate the account" if is_active else "Deactivate the account",
         effect="They can sign in again, with the roles that the account has."
         if is_active
@@ -142,7 +143,7 @@ def reset_second_factor(request: SignedInRequest, number: int) -> HttpResponse:
     return _change(
         request,
         holder,
-        lambda entered: people.reset_second_factor(user=holder, by=request.user, **entered),
+        lambda entered: actions.reset_second_factor(user=holder, by=request.user, **entered),
         title="Remove the second factor",
         effect="First make sure, by a call that you place, that the holder asked for this. "
         "Whoever next gives the password sets up the new one.",
@@ -155,7 +156,7 @@ def reset_second_factor(request: SignedInRequest, number: int) -> HttpResponse:
 def invite_again(request: SignedInRequest, number: int) -> HttpResponse:
     holder = _holder(request, number)
     try:
-        people.send_invitation(user=holder, by=request.user)
+        actions.send_invitation(user=holder, by=request.user)
         messages.success(request, _invited(holder.email))
     except Refused as refusal:
         messages.error(request, str(refusal))
@@ -165,7 +166,7 @@ def invite_again(request: SignedInRequest, number: int) -> HttpResponse:
 @access(Permission.MANAGE_ACCOUNTS)
 @require_POST
 def unlock(request: SignedInRequest, number: int) -> HttpResponse:
-    people.unlock_account(user=(holder := _holder(request, number)), by=request.user)
+    actions.unlock_account(user=(holder := _holder(request, number)), by=request.user)
     messages.success(request, f"{holder.username} can try again now.")
     return redirect("account", number)
 

@@ -7,7 +7,7 @@ import pytest
 
 from exchange.tokens import create_token, live_token
 from hobit.accounts.actions import create_user, grant_role, revoke_role
-from hobit.accounts.actions.people import (
+from hobit.accounts.actions.accounts import (
     correct_user,
     invite_user,
     reset_second_factor,
