@@ -15,6 +15,7 @@ from django.conf import settings
 
 # Kept fresh by every task that a worker finishes, however it ends.
 WORK = "work"
+START_SECONDS = 30
 FORGOTTEN_AFTER_SECONDS = 7 * 24 * 3600
 
 
@@ -25,6 +26,13 @@ def folder() -> Path:
 def last_heard(part: str) -> datetime | None:
     times = [changed for file in folder().glob(f"{part}@*") if (changed := _changed(file))]
     return datetime.fromtimestamp(max(times), UTC) if times else None
+
+
+def wait_for(parts: list[str], since: datetime) -> None:
+    """Gives up quietly: the health page names a part that does not start."""
+    deadline = time.monotonic() + START_SECONDS
+    while time.monotonic() < deadline and any((last_heard(part) or since) <= since for part in parts):
+        time.sleep(0.1)
 
 
 def touch(part: str) -> None:

@@ -69,6 +69,7 @@ def trial(amend_study, tmp_path):
         }
     )
     with Served(tmp_path, settings.HOBIT_STUDY) as served:
+        assert served.is_healthy()
         yield served
     eventually(lambda: not served.processes(), 20)
 

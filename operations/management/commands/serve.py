@@ -1,16 +1,21 @@
+from datetime import datetime
+from functools import partial
 from ipaddress import IPv4Address, IPv6Address, ip_address
+from socket import socket
 from typing import Any
 
 from django.conf import settings
 from django.core.management.base import CommandParser
 from django.db import connection
 
+from hobit import clock
 from hobit.commands import HobitCommand, no_trial, whole_number
 from hobit.errors import HobitError
 from hobit.local import server, services
 from hobit.local.children import PARTS
 from hobit.logs import log_what_python_would_print
 from hobit.typesetting import load_weasyprint
+from operations.health import pulses
 from operations.installation import ready_to_serve
 
 
@@ -48,15 +53,15 @@ class Command(HobitCommand):
         with server.claim(port, host=str(host), only=only) as listener, ready_to_serve():
             connection.close()
             log_what_python_would_print()
-            running = (
-                f"hobit is running at {server.address(listener)}/"
-                if listener
-                else f"hobit's {only} is running"
-            )
-            server.serve(
-                listener,
-                only=only,
-                when_ready=lambda: self.say(f"{running}  (Ctrl-C stops it)"),
-                report=self.stderr.write,
-            )
+            announce = partial(self._announce, listener, only, since=clock.now())
+            server.serve(listener, only=only, when_ready=announce, report=self.stderr.write)
         self.say(f"\nStopped. The data is kept in {settings.HOBIT_HOME}.")
+
+    def _announce(self, listener: socket | None, only: str | None, *, since: datetime) -> None:
+        """Not before the workers are heard, so that whoever then asks /health/ gets no false alarm."""
+        if only is None:
+            pulses.wait_for(["worker", pulses.WORK, "beat"], since)
+        what = (
+            f"hobit is running at {server.address(listener)}/" if listener else f"hobit's {only} is running"
+        )
+        self.say(f"{what}  (Ctrl-C stops it)")
