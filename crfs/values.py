@@ -20,7 +20,10 @@ def missing_reason(stored: Any) -> str | None:
 
 def data_keys(values: Values) -> set[str]:
     """The cells that hold a value or a missing reason, but for those of removed rows."""
-    return {key for key in values if key.count(".") != 1 and values.get(key.rpartition(".")[0]) is not False}
+    # Only the mark of a row is true or false.
+    removed = tuple(f"{key}." for key, value in values.items() if value is False)
+    cells = {key for key, value in values.items() if value is not True and value is not False}
+    return {key for key in cells if not key.startswith(removed)} if removed else cells
 
 
 def meaning(field: Field, stored: Any, code: str | None = None) -> Value:

@@ -11,6 +11,8 @@ from hobit.accounts.roles import Role
 from loading.server import Browser, Reply, Server
 
 MOST_PAGES = 150
+AGAIN_UNDER_MILLISECONDS = 500
+COUNTING = {"Count-Queries": "1"}
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,9 @@ Survey = dict[tuple[str, str], Visit]
 
 
 def survey(server: Server, earlier: Survey | None) -> Survey:
-    """The earlier survey's addresses, if there was one. Each is asked for twice, and the better counts."""
+    """The earlier survey's addresses, if there was one. A quick page counts the better of two tries."""
     found: Survey = {}
+    files: set[str] = set()
     for username in (role.value.replace("_", "-") for role in Role):
         browser = Browser(server, User.objects.get(username=username))
         addresses = {address: address for name, address in earlier or () if name == username} or {"home": "/"}
@@ -36,7 +39,9 @@ def survey(server: Server, earlier: Survey | None) -> Survey:
             if position == len(addresses):
                 break
             address = list(addresses.values())[position]
-            replies = [browser.ask(address, **{"Count-Queries": "1"}) for _ in range(2)]
+            replies = [browser.ask(address, **COUNTING)]
+            if replies[0].milliseconds < AGAIN_UNDER_MILLISECONDS:
+                replies.append(browser.ask(address, **COUNTING))
             found[username, address] = Visit(
                 replies[-1].status,
                 min(int(reply.headers["Queries"]) for reply in replies),
@@ -44,8 +49,10 @@ def survey(server: Server, earlier: Survey | None) -> Survey:
                 max(server.megabytes()),
             )
             for link in () if earlier else _links(address, replies[-1]):
-                if kind := _kind(link):
+                # Files are slow to make, so only the first role that may gets each.
+                if (kind := _kind(link)) and kind not in files:
                     addresses.setdefault(kind, link)
+                    files |= {kind} if urlsplit(link).path.endswith((".pdf", ".csv")) else set()
     return found
 
 

@@ -21,7 +21,7 @@ USERS, FORMS_EACH = 50, 4
 THINKING = (2, 8)
 ALONE_PER_FORM, ALONE_RANDOMIZING = 8, 20
 PROBE_SECONDS = 0.1
-SLOWEST = 8
+SLOWEST = 12
 
 
 def measure(parts: list[str], earlier: Survey | None) -> Survey | None:

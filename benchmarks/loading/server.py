@@ -91,6 +91,10 @@ class Browser:
         if user:
             client, token = Client(), get_random_string(32)
             client.force_login(user)
+            # As a real sign-in leaves it, so that the idle time-out has its work to do.
+            stored = client.session
+            stored.update(dict.fromkeys(("began", "seen"), time.time()))
+            stored.save()
             session = client.cookies[settings.SESSION_COOKIE_NAME]
             cookies = f"{session.key}={session.value}; {settings.CSRF_COOKIE_NAME}={token}"
             self._headers = {"Cookie": cookies, "X-CSRFToken": token}

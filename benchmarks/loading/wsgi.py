@@ -27,7 +27,9 @@ def application(environ: dict[str, Any], start_response: Any) -> Any:
     queries = []
 
     def note(execute: Any, sql: str, *arguments: Any) -> Any:
-        queries.append(sql)
+        # Now and then a request also notes that its session is in use.
+        if not sql.startswith('UPDATE "django_session"'):
+            queries.append(sql)
         return execute(sql, *arguments)
 
     def start(status: str, headers: list[tuple[str, str]]) -> Any:

@@ -1,3 +1,14 @@
+import ctypes
+import sys
+from contextlib import suppress
+
+M_ARENA_MAX = -8
+
+# glibc would keep a heap for each thread, each as large as the heaviest page that it has served.
+if sys.platform == "linux":
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+
 # Threads, because a browser opens idle connections that would each hold a plain worker.
 worker_class = "gthread"
 workers = 2

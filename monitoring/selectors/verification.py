@@ -1,12 +1,14 @@
 """What the plan still asks a monitor to verify, and how much of the data has been."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from django.db import connection
-from django.db.models import F, QuerySet
+from django.db.models import F, QuerySet, TextField
+from django.db.models.functions import Cast
 from django.urls import reverse
 
 from crfs.catalogue import installed_forms
@@ -100,10 +102,12 @@ def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> I
     """What the plan requires, in order of enrolment; or with `beyond_plan`, every value not yet verified."""
     catalogue, subjects = installed_forms(), subjects.select_related("site").order_by("enrolled_at")
     firsts = set(first_subjects().values_list("pk", flat=True))
-    verified = defaultdict(set)
+    # Kept as JSON text until needed: as sets, a large trial's keys would take five times the memory.
+    verified = defaultdict(list)
     holding = Attestation.objects.filter(kind=Attestation.Kind.VERIFIED, revision=F("record__revision"))
-    for record_key, keys in holding.filter(subject__in=list(subjects)).values_list("record_id", "keys"):
-        verified[record_key].update(keys)
+    listed = holding.filter(subject__in=list(subjects)).values_list("record_id", Cast("keys", TextField()))
+    for record_key, text in listed.iterator():
+        verified[record_key].append(text)
     for in_full in (True, False):
         forms = set(catalogue.current_keys) if in_full else planned_forms()
         some = [each for each in subjects if (beyond_plan or each.pk in firsts) == in_full]
@@ -116,7 +120,9 @@ def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> I
             ]
             for sheet in (each for place in places for each in casebook.sheets(*place)):
                 required = required_of(sheet, is_first_subject=in_full)
-                if required and sheet.record and (keys := required.keys - verified[sheet.record.pk]):
+                if not (required and sheet.record):
+                    continue
+                if keys := required.keys.difference(*map(json.loads, verified[sheet.record.pk])):
                     yield Task(
                         sheet, sheet.record, keys, "Toward the target" if beyond_plan else required.why
                     )
