@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -25,7 +26,7 @@ def main(kept: Path, scratch: Path, sizes: list[int], parts: list[str]) -> None:
     study = shutil.copytree(Path(hobit.__file__).parent / "studies" / "hobit", scratch / "study")
     text = (study / "study.toml").read_text()
     (study / "study.toml").write_text(text.replace("max_subjects = 200", f"max_subjects = {MOST_SUBJECTS}"))
-    pages = None
+    pages = pickle.dumps(None)
     for size in sizes:
         if not (kept / str(size)).exists():
             print(f"Building the trial of {size:,} subjects", file=sys.stderr)
@@ -79,10 +80,11 @@ def _grow(size: int) -> None:
         cursor.execute("VACUUM ANALYZE")
 
 
-def _measure(parts: list[str], pages: Any) -> Any:
+def _measure(parts: list[str], pages: bytes) -> bytes:
+    """The survey of pages travels pickled, because the first process has no Django to read it with."""
     from loading.report import measure
 
-    return measure(parts, pages)
+    return pickle.dumps(measure(parts, pickle.loads(pages)))
 
 
 if __name__ == "__main__":

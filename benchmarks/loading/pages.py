@@ -1,4 +1,4 @@
-"""One page of each kind for each role, found by following links from the home page."""
+"""Every role's home page, and one page of each kind that links lead to from there."""
 
 from dataclasses import dataclass
 from urllib.parse import urljoin, urlsplit
@@ -6,11 +6,13 @@ from urllib.parse import urljoin, urlsplit
 from django.urls import Resolver404, resolve
 from lxml import html
 
+from demo.staff import username_of
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
 from loading.server import Browser, Reply, Server
 
-MOST_PAGES = 150
+SEE_MOST = (Role.STATISTICIAN, Role.DATA_MANAGER, Role.MEDICAL_MONITOR, Role.MONITOR, Role.INVESTIGATOR)
+# A quick page is asked for twice, and the better try counts.
 AGAIN_UNDER_MILLISECONDS = 500
 COUNTING = {"Count-Queries": "1"}
 
@@ -29,16 +31,15 @@ Survey = dict[tuple[str, str], Visit]
 
 
 def survey(server: Server, earlier: Survey | None) -> Survey:
-    """The earlier survey's addresses, if there was one. A quick page counts the better of two tries."""
+    """The earlier survey's addresses, if there was one."""
     found: Survey = {}
-    files: set[str] = set()
-    for username in (role.value.replace("_", "-") for role in Role):
+    kinds = {"home"}
+    for role in dict.fromkeys((*SEE_MOST, *Role)):
+        username = username_of(role)
         browser = Browser(server, User.objects.get(username=username))
-        addresses = {address: address for name, address in earlier or () if name == username} or {"home": "/"}
-        for position in range(MOST_PAGES):
-            if position == len(addresses):
-                break
-            address = list(addresses.values())[position]
+        addresses = [address for name, address in earlier or () if name == username] or ["/"]
+        # The list grows as it is read, by at most one address for each kind of page.
+        for address in addresses:
             replies = [browser.ask(address, **COUNTING)]
             if replies[0].milliseconds < AGAIN_UNDER_MILLISECONDS:
                 replies.append(browser.ask(address, **COUNTING))
@@ -49,10 +50,9 @@ def survey(server: Server, earlier: Survey | None) -> Survey:
                 max(server.megabytes()),
             )
             for link in () if earlier else _links(address, replies[-1]):
-                # Files are slow to make, so only the first role that may gets each.
-                if (kind := _kind(link)) and kind not in files:
-                    addresses.setdefault(kind, link)
-                    files |= {kind} if urlsplit(link).path.endswith((".pdf", ".csv")) else set()
+                if (kind := _kind(link)) and kind not in kinds:
+                    kinds.add(kind)
+                    addresses.append(link)
     return found
 
 

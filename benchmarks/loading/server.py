@@ -55,7 +55,10 @@ def serving() -> Iterator[Server]:
         command += ["-b", f"fd://{listener.fileno()}", "--log-level", "warning"]
         paths = [str(Path(__file__).parents[1]), *sys.path]
         with subprocess.Popen(
-            command, pass_fds=[listener.fileno()], env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+            command,
+            pass_fds=[listener.fileno()],
+            start_new_session=True,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
         ) as gunicorn:
             try:
                 yield Server(listener.getsockname()[1], gunicorn.pid)
