@@ -43,6 +43,9 @@ def survey(server: Server, earlier: Survey | None) -> Survey:
             replies = [browser.ask(address, **COUNTING)]
             if replies[0].milliseconds < AGAIN_UNDER_MILLISECONDS:
                 replies.append(browser.ask(address, **COUNTING))
+            # A web process's first pages also load the trial's definitions.
+            if earlier and int(replies[-1].headers["Queries"]) > earlier[username, address].queries:
+                replies.append(browser.ask(address, **COUNTING))
             found[username, address] = Visit(
                 replies[-1].status,
                 min(int(reply.headers["Queries"]) for reply in replies),

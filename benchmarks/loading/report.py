@@ -25,7 +25,7 @@ SLOWEST = 12
 
 
 def measure(parts: list[str], earlier: Survey | None) -> Survey | None:
-    """Raises Failed, after the tables, if anything went wrong."""
+    """Exits, after the tables, if anything went wrong."""
     errors, pages = [], None
     with serving() as server:
         if "alone" in parts or "crowd" in parts:
@@ -37,7 +37,7 @@ def measure(parts: list[str], earlier: Survey | None) -> Survey | None:
             print(f"\nPeak memory of the web processes after all pages and PDFs: {server.megabytes()} MB")
     print(f"\nErrors: {len(errors)}", *errors[:20], sep="\n", flush=True)
     if errors:
-        raise Failed("The run had errors.")
+        raise SystemExit("The run had errors.")
     return pages
 
 

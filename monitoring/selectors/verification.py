@@ -12,10 +12,11 @@ from django.db.models.functions import Cast
 from django.urls import reverse
 
 from crfs.catalogue import installed_forms
+from crfs.definitions.schema import Form
 from crfs.models import Attestation, Record
 from crfs.selectors import each_casebook
-from crfs.sheet import Sheet
 from hobit.trial.models import Site, Subject
+from hobit.trial.study import current_study
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.verification import planned_forms, required_of
 
@@ -63,7 +64,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Task:
-    sheet: Sheet
+    form: Form
     record: Record
     keys: frozenset[str]
     why: str
@@ -75,7 +76,7 @@ class Task:
 
     @property
     def visit_label(self) -> str:
-        visit = self.sheet.casebook.study.visit(self.sheet.visit)
+        visit = current_study().visit(self.record.visit)
         return visit.label if visit else ""
 
 
@@ -94,7 +95,6 @@ def first_subjects() -> QuerySet[Subject]:
 
 
 def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:
-    """For a few subjects: a task keeps its whole casebook in memory."""
     return list(each_pending(subjects))
 
 
@@ -124,5 +124,5 @@ def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> I
                     continue
                 if keys := required.keys.difference(*map(json.loads, verified[sheet.record.pk])):
                     yield Task(
-                        sheet, sheet.record, keys, "Toward the target" if beyond_plan else required.why
+                        sheet.form, sheet.record, keys, "Toward the target" if beyond_plan else required.why
                     )

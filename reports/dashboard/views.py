@@ -1,3 +1,4 @@
+import codecs
 import csv
 import io
 from collections import Counter
@@ -90,14 +91,16 @@ def listing(request: SignedInRequest, topic: str) -> HttpResponse:
 
 @access(Permission.VIEW_DASHBOARD)
 def listing_csv(request: SignedInRequest, topic: str) -> HttpResponse:
-    reader, chosen, text = _reader(request), _topic(request, topic), io.StringIO()
+    reader, chosen, content = _reader(request), _topic(request, topic), io.BytesIO()
+    # Encoded line by line: as text, a long list would take four times the memory.
+    text = codecs.getwriter("utf-8-sig")(content)
     rows, writer = _filtered(request, reader, chosen), csv.writer(text)
     writer.writerow(next(_lines(reader, chosen, rows), ["Site", "State"]))
     for line in _lines(reader, chosen, rows):
         writer.writerow(
             as_spreadsheet_text(str(cell)) if isinstance(cell, str | Link) else cell for cell in line.values()
         )
-    return download(request, text.getvalue().encode("utf-8-sig"), f"{topic}.csv")
+    return download(request, content.getvalue(), f"{topic}.csv")
 
 
 def _reader(request: SignedInRequest) -> Reader:
