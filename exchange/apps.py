@@ -7,8 +7,8 @@ class ExchangeConfig(AppConfig):
     def ready(self) -> None:
         from exchange.tokens import revoke_all
         from hobit import pages
-        from hobit.accounts.actions.accounts import after_deactivation
+        from hobit.accounts.actions.ways_in import add_way_in
         from hobit.accounts.roles import Permission
 
-        after_deactivation(revoke_all)
+        add_way_in(revoke_all)
         pages.add_link(pages.Link(80, "Data", "data", Permission.USE_API))

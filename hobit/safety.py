@@ -13,21 +13,27 @@ from hobit.audit.queries import fetch
 from hobit.environment import is_loopback
 from hobit.errors import HobitError
 
-NO_SECOND_FACTOR = "hobit.W001"
+FEWEST_DIFFERENT_CHARACTERS = 8
+DECIDED_SSL_MODES = ("disable", "require", "verify-ca", "verify-full")
 
 
 def deployment_check(**_: Any) -> list[checks.CheckMessage]:
     found: list[checks.CheckMessage] = [checks.Error(each, id="hobit.E001") for each in _unsafe_settings()]
     if settings.HOBIT_SECOND_FACTOR == "optional":
         message = "HOBIT_SECOND_FACTOR is optional, so a password alone can open an account."
-        found.append(checks.Warning(message, id=NO_SECOND_FACTOR))
+        found.append(checks.Warning(message, id="hobit.W001"))
+    if _mail_is_in_the_clear():
+        message = "SMTP_URL has no TLS, so sign-in links cross the network in the clear."
+        found.append(checks.Warning(message, id="hobit.W002"))
     return found
 
 
 def require_safe_settings() -> None:
     """Ours first: Django's own warnings mostly follow from them, and name no variable."""
     found = checks.run_checks(tags=[checks.Tags.security], include_deployment_checks=True)
-    _refuse(list(_unsafe_settings()) or [str(each.msg) for each in found if each.id != NO_SECOND_FACTOR])
+    _refuse(
+        list(_unsafe_settings()) or [str(each.msg) for each in found if not str(each.id).startswith("hobit.")]
+    )
 
 
 def require_durable_database() -> None:
@@ -49,21 +55,28 @@ def _unsafe_settings() -> Iterator[str]:
         yield "HOBIT_URL is plain HTTP, which would send passwords and data in the clear. Use https."
     host, options = str(database["HOST"]), database["OPTIONS"]
     is_local = not host or host.startswith("/") or is_loopback(host)
-    if not is_local and not (isinstance(options, dict) and "sslmode" in options):
+    if not is_local and not (isinstance(options, dict) and options.get("sslmode") in DECIDED_SSL_MODES):
         yield (
-            "DATABASE_URL reaches another machine and does not say how. Add ?sslmode=verify-full, "
+            "DATABASE_URL reaches another machine and leaves encryption to chance. Add ?sslmode=verify-full, "
             "or ?sslmode=disable if that network is private."
         )
-    is_encrypted = settings.EMAIL_USE_TLS or settings.EMAIL_USE_SSL
-    if settings.EMAIL_HOST_PASSWORD and not is_encrypted and not is_loopback(settings.EMAIL_HOST):
+    if settings.EMAIL_HOST_PASSWORD and _mail_is_in_the_clear():
         yield "SMTP_URL would send its password in the clear. Use smtp+tls:// or smtps://."
-    if len(settings.SECRET_KEY) < 50 or len(set(settings.SECRET_KEY)) < 5:
+    if _is_weak(settings.SECRET_KEY, 50):
         yield f"{settings.SECRET_KEY_FILE} is too weak. Delete it, and a new one is generated."
-    if 0 < len(os.environ.get(audit_key.VARIABLE, "").strip()) < audit_key.SHORTEST:
-        yield f"{audit_key.VARIABLE} is shorter than {audit_key.SHORTEST} characters."
+    if (given := os.environ.get(audit_key.VARIABLE)) and _is_weak(given.strip(), audit_key.SHORTEST):
+        yield f"{audit_key.VARIABLE} is too weak. Make one with: openssl rand -hex 32"
     for file in (settings.SECRET_KEY_FILE, audit_key.folder() / "key"):
         if os.access(file, os.F_OK) and file.stat().st_mode & 0o077:
             yield f"Other users may read {file}. Run: chmod 600 {file}"
+
+
+def _mail_is_in_the_clear() -> bool:
+    return not (settings.EMAIL_USE_TLS or settings.EMAIL_USE_SSL or is_loopback(settings.EMAIL_HOST))
+
+
+def _is_weak(key: str, shortest: int) -> bool:
+    return len(key) < shortest or len(set(key)) < FEWEST_DIFFERENT_CHARACTERS
 
 
 def _refuse(reasons: list[str]) -> None:

@@ -18,6 +18,7 @@ from exchange.models import Export, ExportPart, Format, Token
 from exchange.reach import Reach
 from exchange.tokens import MOST_DAYS, create_token, revoke_token
 from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.actions.passwords import require_own_password
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import record_event
@@ -36,13 +37,21 @@ class TokenForm(PlainForm):
         help_text=f"1 to {MOST_DAYS}",
     )
     may_write = forms.BooleanField(label="It may also change data", required=False)
+    present_password = forms.CharField(
+        label="Your password", strip=False, widget=forms.PasswordInput({"autocomplete": "current-password"})
+    )
     request_key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
 
 
 @access(Permission.USE_API)
 def data(request: SignedInRequest) -> HttpResponse:
     user, form, secrets = request.user, TokenForm.of(request), []
-    if attempt(form, lambda typed: secrets.append(create_token(by=user, **typed))):
+
+    def make(typed: dict[str, Any]) -> None:
+        require_own_password(password=typed.pop("present_password"), by=user)
+        secrets.append(create_token(by=user, **typed))
+
+    if attempt(form, make):
         form = TokenForm()
     context: dict[str, Any] = {
         "form": form,

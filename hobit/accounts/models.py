@@ -80,6 +80,10 @@ class Grant(Audited):
         ]
 
     @property
+    def title(self) -> str:
+        return self.get_role_display() + (f" at {self.site}" if self.site else "")
+
+    @property
     def rights(self) -> Rights:
         return RIGHTS[Role(self.role)]
 

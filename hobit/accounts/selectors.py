@@ -12,6 +12,7 @@ from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
 from hobit.audit.models import AuditEntry
 from hobit.trial.models import Site
+from hobit.trial.selectors import is_synthetic
 
 UNUSED_AFTER = timedelta(days=90)
 
@@ -77,13 +78,20 @@ def held_grants() -> QuerySet[Grant]:
 
 def holders_of(*roles: Role, site: Site | None = None) -> list[Grant]:
     """The active users' grants of these roles: the central ones, and those at the site."""
-    return list(
-        Grant.objects.filter(
-            Q(site=None) | Q(site=site), role__in=roles, revoked_at=None, user__is_active=True
-        )
-        .select_related("user")
-        .order_by("pk")
+    grants = Grant.objects.filter(
+        Q(site=None) | Q(site=site), role__in=roles, revoked_at=None, user__is_active=True
     )
+    # Until an invitation is accepted, nothing shows whose mailbox it went to.
+    return [
+        grant
+        for grant in grants.select_related("user").order_by("pk")
+        if grant.user.has_usable_password() or is_synthetic()
+    ]
+
+
+def administrators() -> QuerySet[User]:
+    """The active ones, also those who have no password yet."""
+    return User.objects.filter(grants__role=Role.ADMINISTRATOR, grants__revoked_at=None, is_active=True)
 
 
 def people(*roles: Role, site: Site | None = None) -> list[User]:
@@ -117,6 +125,17 @@ def holdings_for(user: User) -> list[Holding]:
             grants, key=lambda each: (each.site.number if each.site else -1, each.get_role_display())
         )
     ]
+
+
+def taken_away_since_review(user: User) -> QuerySet[Grant]:
+    """A role held for an hour must not escape the review."""
+    require(user, Permission.REVIEW_ACCESS)
+    last, taken = AccessReview.objects.order_by("pk").last(), Grant.objects.exclude(revoked_at=None)
+    return (
+        (taken.filter(revoked_at__gte=last.at) if last else taken)
+        .select_related("user", "site")
+        .order_by("pk")
+    )
 
 
 def sign_ins_of(user: User) -> QuerySet[AuditEntry]:

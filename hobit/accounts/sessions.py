@@ -1,5 +1,6 @@
 """When a session begins and ends, and the half-way state between a password and a second factor."""
 
+import secrets
 import time
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ class HalfWay:
     user: User
     # Of the second factor being set up. Empty when the user has to give a code from theirs.
     new_secret: str
+    # Only the page that asks for the code has it, so that the next person at the screen cannot go on.
+    ticket: str
 
 
 def second_factor_is_required() -> bool:
@@ -36,17 +39,20 @@ def wait_for_code(request: HttpRequest, user: User, new_secret: str = "") -> Hal
     """Call once the password is proven."""
     if request.user != user:
         auth.logout(request)
-    request.session["half_way"] = [user.pk, user.get_session_auth_hash(), time.time(), new_secret]
-    return HalfWay(user, new_secret)
+    ticket = secrets.token_hex(16)
+    request.session["half_way"] = [user.pk, user.get_session_auth_hash(), time.time(), new_secret, ticket]
+    return HalfWay(user, new_secret, ticket)
 
 
 def half_way(request: HttpRequest) -> HalfWay | None:
     if "half_way" not in request.session:
         return None
-    key, digest, since, new_secret = request.session["half_way"]
+    key, digest, since, new_secret, ticket = request.session["half_way"]
+    if not constant_time_compare(ticket, request.POST.get("ticket", "")):
+        return None
     user = User.objects.get(pk=key)
     is_same = user.is_active and constant_time_compare(digest, user.get_session_auth_hash())
-    return HalfWay(user, new_secret) if is_same and time.time() - since < HALF_WAY_SECONDS else None
+    return HalfWay(user, new_secret, ticket) if is_same and time.time() - since < HALF_WAY_SECONDS else None
 
 
 def begin(request: HttpRequest, user: User, *, with_second_factor: bool) -> None:

@@ -40,7 +40,7 @@ def frame(request: HttpRequest) -> dict[str, Any]:
 
 @cache
 def _frame_addresses() -> dict[str, str]:
-    return {name: reverse(name) for name in ("own_account", "session_state", "go_on")}
+    return {name: reverse(name) for name in ("own_account", "session_state", "sign_in", "go_on")}
 
 
 @access(Open.TO_SIGNED_IN)

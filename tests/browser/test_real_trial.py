@@ -57,8 +57,8 @@ def come_back_after_a_time_out(page, study_id, recovery_code):
         page.locator("#education_years").fill("12")
     page.context.clear_cookies(name="sessionid")
     page.clock.fast_forward("31:00")
-    expect(page.get_by_role("heading", name="You are signed out")).to_be_visible()
-    assert study_id not in page.locator("body").inner_text()
+    expect(page.get_by_role("heading", name="coordinator is signed out")).to_be_visible()
+    assert study_id not in page.locator("body").inner_text() + page.title()
     with page.expect_popup() as opened:
         press(page, "Sign in again")
     answer(opened.value, {"username": "coordinator", "password": PASSWORD})

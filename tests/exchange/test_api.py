@@ -21,7 +21,7 @@ from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
 from tests.exchange.conftest import Api
-from tests.helpers import ago, at_once, enrol, enrol_in_arm, enrol_many, facts, save, screen
+from tests.helpers import PASSWORD, ago, at_once, enrol, enrol_in_arm, enrol_many, facts, save, screen
 from tests.test_blinding import NOW, RANDOMIZED, treat_differently
 from tests.test_routes import BEDSIDE, CLEANERS, EVERYONE, SEE_SAFETY, SEE_SUBJECTS, WHO_MAY
 
@@ -38,7 +38,10 @@ LISTS = {
 
 
 def test_a_token_is_shown_once_stored_hashed_and_ends_with_revoking(browse, user):
-    client, sent = browse("monitor"), {"name": "Script", "days": 30, "request_key": "6" * 32}
+    client, sent = (
+        browse("monitor"),
+        {"name": "Script", "days": 30, "request_key": "6" * 32, "present_password": PASSWORD},
+    )
     [secret] = re.findall(r'id="token">([0-9A-F]{32})<', client.post("/data/", sent).text)
     stored = Token.objects.get()
     assert stored.sha256 == hashlib.sha256(secret.encode()).hexdigest()

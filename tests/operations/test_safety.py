@@ -51,8 +51,10 @@ def test_a_key_that_others_may_read_is_refused(which, keys):
 
 def test_a_database_on_another_machine_needs_a_word_on_encryption(keys, settings, monkeypatch):
     monkeypatch.setitem(settings.DATABASES["default"], "HOST", "database.example.invalid")
-    with pytest.raises(HobitError, match="sslmode"):
-        require_safe_settings()
+    for _ in ("unset", "prefer"):
+        with pytest.raises(HobitError, match="sslmode"):
+            require_safe_settings()
+        monkeypatch.setitem(settings.DATABASES["default"]["OPTIONS"], "sslmode", "prefer")
     monkeypatch.setitem(settings.DATABASES["default"]["OPTIONS"], "sslmode", "verify-full")
     require_safe_settings()
 
@@ -67,3 +69,11 @@ def test_an_optional_second_factor_is_warned_of_but_allowed(keys, settings):
     settings.HOBIT_SECOND_FACTOR = "optional"
     assert [message.id for message in deployment_check()] == ["hobit.W001"]
     require_safe_settings()
+
+
+def test_mail_without_tls_is_warned_of_and_a_guessable_audit_key_is_refused(keys, settings, monkeypatch):
+    settings.EMAIL_HOST = "mail.example.invalid"
+    assert [message.id for message in deployment_check()] == ["hobit.W002"]
+    monkeypatch.setenv("HOBIT_AUDIT_KEY", "a" * 36)
+    with pytest.raises(HobitError, match="HOBIT_AUDIT_KEY is too weak"):
+        require_safe_settings()

@@ -1,27 +1,26 @@
 """What an administrator does to an account. None of it lets them sign in to it."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from django.contrib.auth.hashers import make_password
 
 from hobit.accounts import attempts
 from hobit.accounts.actions.administering import require_administrator
-from hobit.accounts.actions.grants import grant_role
-from hobit.accounts.actions.links import end_links, issue_link, usable_address
+from hobit.accounts.actions.grants import grant_role, witnesses
+from hobit.accounts.actions.links import issue_link, usable_address
 from hobit.accounts.actions.second_factor import remove_second_factor
+from hobit.accounts.actions.ways_in import close_every_way_in, end_links
 from hobit.accounts.mail import tell
 from hobit.accounts.models import Link, User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
 from hobit.audit.actions import System, action, record_event
 from hobit.errors import Refused
+from hobit.regulatory.models import Delegation, Training
 from hobit.text import clean_text
 from hobit.trial.models import Site
 from hobit.trial.selectors import is_synthetic
-
-_after_deactivation: list[Callable[[User], None]] = []
 
 
 @dataclass(frozen=True)
@@ -29,11 +28,6 @@ class HashedPassword:
     """Hashing is slow by design, so the demo's accounts, which share a password, share its hash."""
 
     encoded: str
-
-
-def after_deactivation(end_access: Callable[[User], None]) -> None:
-    """The extension point for a higher package that has given the user a way in."""
-    _after_deactivation.append(end_access)
 
 
 @action
@@ -91,16 +85,34 @@ def send_invitation(*, user: User, by: User) -> None:
 def correct_user(*, user: User, name: str, email: str | None = None, reason: str, by: User) -> None:
     require_administrator(by)
     user.refresh_from_db()
-    is_new_address = email is not None and clean_text(email) != user.email
-    if is_new_address and user.has_usable_password():
-        # Otherwise the administrator could have a password reset sent to themselves.
+    if (name := _usable_name(name)) != user.name:
+        user.name = name
+        user.save(update_fields=["name"])
+        if user.has_usable_password():
+            what = (
+                f"{by.username} changed the name on your account, and so on your next signatures, to {name}."
+            )
+            tell([user], "Your name was changed", "changed", {"what": what}, by=by)
+    if email is not None and clean_text(email) != user.email:
+        _move_invitation(user, email, by)
+
+
+def _move_invitation(user: User, email: str, by: User) -> None:
+    """Whoever reads the new mailbox gets the account, so this is only for one that nobody relies on yet."""
+    if user.has_usable_password():
         raise Refused("Once an account is set up, only its holder can change its e-mail address.")
-    user.name = _usable_name(name)
-    if email is not None and is_new_address:
-        user.email = usable_address(email, user)
-        end_links(user)
-    user.save(update_fields=["name", "email"])
-    if is_new_address and user.is_active:
+    if Delegation.objects.filter(user=user).exists() or Training.objects.filter(user=user).exists():
+        raise Refused(
+            "Delegation or training is recorded for this account, so its address stays. "
+            "Deactivate it, and invite the person again."
+        )
+    before, user.email = user.email, usable_address(email, user)
+    user.save(update_fields=["email"])
+    told = [User(email=before), *(each for grant in user.current_grants for each in witnesses(grant, by))]
+    context = {"holder": user, "before": before, "giver": by}
+    tell(told, f"The invitation of {user.username} was moved", "moved", context, by=by)
+    end_links(user)
+    if user.is_active:
         send_invitation(user=user, by=by)
 
 
@@ -112,10 +124,10 @@ def set_active(*, user: User, is_active: bool, reason: str, by: Actor) -> None:
     user.is_active = is_active
     user.save(update_fields=["is_active"])
     if not is_active:
-        user.end_sessions()
-        end_links(user)
-        for end_access in _after_deactivation:
-            end_access(user)
+        close_every_way_in(user)
+        if user.has_usable_password():
+            what = f"{by.audit_name} deactivated your account."
+            tell([user], "Your account was deactivated", "changed", {"what": what}, by=by)
 
 
 @action
@@ -123,7 +135,11 @@ def reset_second_factor(*, user: User, reason: str, by: Actor) -> None:
     """For a lost device. The holder still needs their password, and then sets up another."""
     _require_another_administrator(user, reason, by)
     if remove_second_factor(user):
-        what = f"{by.audit_name} removed your second factor. You can set up another when you next sign in."
+        close_every_way_in(user)
+        what = (
+            f"{by.audit_name} removed your second factor and revoked any API tokens. You can set up "
+            "another when you next sign in."
+        )
         tell([user], "Your second factor was removed", "changed", {"what": what}, by=by)
 
 
@@ -146,7 +162,7 @@ def start_afresh(*, user: User, reason: str, by: System) -> Link:
         user.set_unusable_password()
         user.save(update_fields=["password"])
     remove_second_factor(user)
-    end_links(user)
+    close_every_way_in(user)
     return issue_link(user, Link.Purpose.INVITATION)
 
 

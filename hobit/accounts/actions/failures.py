@@ -23,6 +23,6 @@ def note_failure(*, event: str, holder: User | None, address: str = "", is_last:
             f"{holder.username} was locked out",
             "locked",
             {"holder": holder, "origin": address},
-            occasion=f"{holder.pk} {clock.now():%Y-%m-%d %H}",
+            occasion=f"{event} {holder.pk} {clock.now():%Y-%m-%d %H}",
             by=by,
         )

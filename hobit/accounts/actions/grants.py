@@ -38,7 +38,7 @@ def grant_role(
     )
     if isinstance(by, User):
         tell(
-            _witnesses(grant, by),
+            witnesses(grant, by),
             f"{user.username} was given the role {role.label}",
             "granted",
             {"grant": grant, "giver": by},
@@ -54,7 +54,10 @@ def revoke_role(*, grant: Grant, reason: str, by: Actor) -> None:
         raise Refused("Give a reason for taking the role away.")
     if grant.user_id == by.pk:
         raise Refused("Ask another administrator to take away your own role.")
-    Grant.objects.filter(pk=grant.pk, revoked_at=None).update(revoked_at=clock.now())
+    is_taken = Grant.objects.filter(pk=grant.pk, revoked_at=None).update(revoked_at=clock.now())
+    if is_taken and grant.user.has_usable_password():
+        what = f"{by.audit_name} took away your role {grant.title}."
+        tell([grant.user], "A role was taken away", "changed", {"what": what}, by=by)
     vars(grant.user).pop("current_grants", None)
 
 
@@ -67,10 +70,11 @@ def record_access_review(*, grants: list[int], note: str, by: User) -> AccessRev
     return AccessReview.objects.create(grants=sorted(grants), note=clean_text(note), at=clock.now(), by=by)
 
 
-def _witnesses(grant: Grant, giver: User) -> list[User]:
+def witnesses(grant: Grant, giver: User) -> list[User]:
     """Software cannot tell who reads a mailbox. These people would know of an account that is nobody's."""
 
     def others(*roles: Role) -> list[User]:
         return [each for each in people(*roles, site=grant.site) if each not in (grant.user, giver)]
 
-    return others(Role.INVESTIGATOR) or others(Role.PRINCIPAL_INVESTIGATOR, Role.ADMINISTRATOR)
+    nearest = others(Role.INVESTIGATOR) or others(Role.PRINCIPAL_INVESTIGATOR, Role.ADMINISTRATOR)
+    return [*nearest, *others(Role.PROJECT_MANAGER)]

@@ -9,11 +9,11 @@ from django.db.models import Q
 
 from hobit import clock
 from hobit.accounts import attempts
-from hobit.accounts.actions.passwords import store_password
+from hobit.accounts.actions.passwords import change_password
+from hobit.accounts.actions.ways_in import end_links
 from hobit.accounts.mail import tell
 from hobit.accounts.models import Link, User
-from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import administrators
 from hobit.audit.actions import STRANGER, System, action, record_event
 from hobit.errors import Refused
 from hobit.text import clean_text
@@ -37,10 +37,6 @@ def issue_link(user: User, purpose: Link.Purpose, email: str = "") -> Link:
     )
 
 
-def end_links(user: User) -> None:
-    Link.objects.filter(user=user, ended_at=None).update(ended_at=clock.now())
-
-
 def usable_address(typed: str, user: User) -> str:
     """One mailbox, one account: whoever reads it can set that account's password."""
     email = clean_text(typed)
@@ -52,7 +48,7 @@ def usable_address(typed: str, user: User) -> str:
         raise Refused("An e-mail address has at most 254 characters.")
     if User.objects.filter(email__iexact=email).exclude(username=user.username).exists():
         raise Refused(f"Another account has the address {email}. Each person has one account.")
-    for administrator in people(Role.ADMINISTRATOR):
+    for administrator in administrators():
         if administrator != user and _mailbox(administrator.email) == _mailbox(email):
             raise Refused(f"{email} leads to an administrator's mailbox. Each person has one account.")
     return email
@@ -78,7 +74,7 @@ def _send_reset(*, user: User, address: str, by: System) -> None:
 def set_password_by_link(*, link: Link, password: str, by: User) -> None:
     """A second factor stays as it is: a mailbox alone never opens an account that has one."""
     _spend(link, by, Link.Purpose.INVITATION, Link.Purpose.RESET)
-    store_password(by, password)
+    change_password(password=password, by=by)
     attempts.PASSWORDS.clear(by.username)
 
 

@@ -4,11 +4,11 @@ from django.contrib import auth
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
 
-from hobit import clock
 from hobit.accounts import attempts
 from hobit.accounts.actions.failures import note_failure
+from hobit.accounts.actions.ways_in import close_every_way_in
 from hobit.accounts.mail import tell
-from hobit.accounts.models import Link, User
+from hobit.accounts.models import User
 from hobit.audit.actions import STRANGER, acting, action
 from hobit.errors import Refused
 from hobit.text import clean_text
@@ -44,26 +44,33 @@ def confirm_identity(*, username: str, password: str, failure: str, by: User) ->
     return True
 
 
+def require_own_password(*, password: str, by: User) -> None:
+    """A screen left signed in must not be enough to take the account over."""
+    if not confirm_identity(username=by.username, password=password, failure="confirmation_failed", by=by):
+        raise Refused("That is not your password.")
+
+
 @action
 def change_password(*, password: str, by: User) -> None:
-    """The caller has confirmed the present one."""
-    store_password(by, password)
-    Link.objects.filter(user=by, ended_at=None).update(ended_at=clock.now())
-
-
-def store_password(user: User, password: str) -> None:
-    """Ends every session, since each holds a digest of the password's hash."""
+    """The caller has confirmed the present one, or a link."""
     if len(password) > LONGEST_PASSWORD:
         raise Refused(f"A password has at most {LONGEST_PASSWORD} characters.")
     try:
-        validate_password(password, user)
+        validate_password(password, by)
     except ValidationError as error:
         raise Refused(" ".join(error.messages)) from None
     if len(set(password)) < 5:
         raise Refused("This password repeats too few characters. Use at least 5 different ones.")
-    if user.has_usable_password():
-        if user.check_password(password):
+    if by.has_usable_password():
+        if by.check_password(password):
             raise Refused("That is your present password. Choose another.")
-        tell([user], "Your password was changed", "changed", {"what": "Your password was changed."}, by=user)
-    user.set_password(password)
-    user.save(update_fields=["password"])
+        tell(
+            [by],
+            "Your password was changed",
+            "changed",
+            {"what": "Your password was changed, and any API tokens were revoked."},
+            by=by,
+        )
+    by.set_password(password)
+    by.save(update_fields=["password"])
+    close_every_way_in(by)

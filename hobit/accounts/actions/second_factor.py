@@ -56,9 +56,7 @@ def check_code(*, user: User, code: str, address: str) -> None:
 
 
 def remove_second_factor(user: User) -> bool:
-    if removed := SecondFactor.held_by(user).update(removed_at=clock.now()):
-        user.end_sessions()
-    return bool(removed)
+    return bool(SecondFactor.held_by(user).update(removed_at=clock.now()))
 
 
 @action

@@ -98,7 +98,7 @@ def revoke(request: SignedInRequest, number: int, grant_number: int) -> HttpResp
         holder,
         lambda entered: revoke_role(grant=grant, by=request.user, **entered),
         title="Take a role away",
-        effect=f"{grant.get_role_display()}{f' at {grant.site}' if grant.site else ''}.",
+        effect=f"{grant.title}.",
         done=f"{holder.username} no longer has that role.",
     )
 
@@ -107,7 +107,7 @@ def revoke(request: SignedInRequest, number: int, grant_number: int) -> HttpResp
 def correct(request: SignedInRequest, number: int) -> HttpResponse:
     holder = _holder(request, number)
     form = CorrectionForm.of(request, initial={"name": holder.name, "email": holder.email})
-    effect = "A new address gets a new invitation, and the old link stops working."
+    effect = "A new address gets a new invitation. The old address and the project manager are told."
     if holder.has_usable_password():
         del form.fields["email"]
         effect = "Only the holder can change the e-mail address."

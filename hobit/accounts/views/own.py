@@ -72,7 +72,10 @@ def change_password(request: SignedInRequest) -> HttpResponse:
     def act(entered: dict[str, Any]) -> HttpResponse:
         passwords.change_password(password=entered["new_password"], by=request.user)
         auth.update_session_auth_hash(request, request.user)
-        messages.success(request, "Your password is changed, and you are signed out everywhere else.")
+        messages.success(
+            request,
+            "Your password is changed, you are signed out everywhere else, and any API tokens are revoked.",
+        )
         return redirect("own_account")
 
     return _with_password(request, ChangePasswordForm, "Change your password", "Change it", act)
@@ -140,15 +143,10 @@ def _with_password(
     button: str,
     act: Callable[[dict[str, Any]], HttpResponse],
 ) -> HttpResponse:
-    """A screen left signed in must not be enough to take the account over."""
-    form, user = kind.of(request), request.user
+    form = kind.of(request)
     if form.is_valid():
         try:
-            password = form.cleaned_data["present_password"]
-            if not passwords.confirm_identity(
-                username=user.username, password=password, failure="confirmation_failed", by=user
-            ):
-                raise Refused("That is not your password.")
+            passwords.require_own_password(password=form.cleaned_data["present_password"], by=request.user)
             return act(form.cleaned_data)
         except Refused as refusal:
             form.add_error(None, str(refusal))

@@ -15,7 +15,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.actions.grants import record_access_review
 from hobit.accounts.models import AccessReview, User
 from hobit.accounts.roles import Permission
-from hobit.accounts.selectors import holdings_for
+from hobit.accounts.selectors import holdings_for, taken_away_since_review
 from hobit.pages import PlainForm, ReasonField, attempt, download
 from hobit.text import as_spreadsheet_text
 from hobit.trial.models import Trial
@@ -47,7 +47,13 @@ def review(request: SignedInRequest) -> HttpResponse:
         messages.success(request, "The review is recorded.")
         return redirect("access_review")
     reviews = list(AccessReview.objects.select_related("by").order_by("-pk")[:10])
-    return render(request, "accounts/review.html", {"holdings": holdings, "reviews": reviews, "form": form})
+    context = {
+        "holdings": holdings,
+        "taken": taken_away_since_review(request.user),
+        "reviews": reviews,
+        "form": form,
+    }
+    return render(request, "accounts/review.html", context)
 
 
 @access(Permission.REVIEW_ACCESS)

@@ -9,6 +9,7 @@ from django.contrib import auth, messages
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.middleware.csrf import get_token
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_POST
@@ -71,6 +72,8 @@ def offer_second_factor(request: HttpRequest, user: User) -> HttpResponse:
 @sensitive_post_parameters("one_time_password")
 def enter_code(request: HttpRequest) -> HttpResponse:
     if (waiting := sessions.half_way(request)) is None:
+        if isinstance(request.user, User):
+            return _signed_in_already(request)
         refusal = "That took too long, or the account has changed meanwhile. Sign in again."
         return render(request, "accounts/sign_in.html", _carried(request) | {"refusal": refusal})
     user, form = waiting.user, CodeForm.of(request)
@@ -124,10 +127,27 @@ def stale_page(request: HttpRequest, reason: str = "") -> HttpResponse:
     if request.headers.get("Origin") != f"{request.scheme}://{request.get_host()}":
         message = "This request did not come from a current page of this site. Go back and reload the page."
         return render(request, "403.html", {"exception": message}, status=403)
-    if "password" in request.POST:
-        context = {name: request.POST.get(name, "") for name in ("next", "unsent", "username")}
-        return render(request, "accounts/sign_in.html", context, status=403)
+    if request.path == reverse("sign_out"):
+        return sign_out(request)
+    if request.path == reverse("enter_code") and isinstance(request.user, User):
+        return _signed_in_already(request)
+    if request.path in (reverse("sign_in"), reverse("enter_code")):
+        context = {
+            "username": request.POST.get("username", ""),
+            "refusal": "This page was out of date. Sign in again.",
+        }
+        return render(request, "accounts/sign_in.html", _carried(request) | context, status=403)
     return unsent.offer_to_resend(request, unsent.posted_fields(request), request.get_full_path(), status=403)
+
+
+def _signed_in_already(request: HttpRequest) -> HttpResponse:
+    """The page that asked for a code was sent again, as a refresh does."""
+    messages.warning(
+        request,
+        "You are signed in, and that page has ended. Recovery codes are shown only once: "
+        "if you did not keep yours, make new ones on your account's page.",
+    )
+    return _go_on(request) if request.POST.get("unsent") else redirect("own_account")
 
 
 def _carried(request: HttpRequest) -> dict[str, Any]:
@@ -145,7 +165,7 @@ def _go_on(request: HttpRequest) -> HttpResponse:
 
 
 def _ask_for_code(request: HttpRequest, waiting: sessions.HalfWay, form: CodeForm) -> HttpResponse:
-    context = _carried(request) | {"form": form, "holder": waiting.user}
+    context = _carried(request) | {"form": form, "holder": waiting.user, "ticket": waiting.ticket}
     if secret := waiting.new_secret:
         address = pyotp.TOTP(secret).provisioning_uri(
             waiting.user.username, issuer_name=current_study().trial.name

@@ -10,12 +10,14 @@
 
   const idleMs = cover.dataset.idleSeconds * 1000;
   let askedAt = Date.now(), usedAt = askedAt, endsAt = askedAt + idleMs * 0.95;
+  const title = document.title;
   let scrolledTo = 0, focused = null;
 
   function setCovered(isCovered) {
     if (isCovered === !cover.hidden) return;
     if (isCovered) [scrolledTo, focused] = [scrollY, document.activeElement];
     cover.hidden = !isCovered;
+    document.title = isCovered ? "Signed out" : title;
     document.body.classList.toggle("covered", isCovered);
     (isCovered ? cover.querySelector("button") : focused)?.focus();
     if (!isCovered) scrollTo(0, scrolledTo);
@@ -28,6 +30,9 @@
       const state = await response.json();
       endsAt = Date.now() + state.seconds * 1000;
       for (const input of document.getElementsByName("csrfmiddlewaretoken")) input.value = state.token;
+      const notice = document.getElementById("someone-else");
+      notice.hidden = ["", user].includes(state.user);
+      notice.firstChild.textContent = state.user;
       setCovered(state.user !== user);
     } catch {
       // With the server out of reach, someone who is still typing keeps their page.
@@ -48,6 +53,6 @@
   }
   setInterval(look, 5000);
   document.addEventListener("visibilitychange", () => document.hidden || (cover.hidden ? look() : ask(false)));
-  otherTabs.onmessage = ({ data }) => (data === user) !== cover.hidden && ask(false);
+  otherTabs.onmessage = ({ data }) => (data !== user || !cover.hidden) && ask(false);
   cover.querySelector("button").addEventListener("click", () => open(cover.dataset.signIn));
 })();

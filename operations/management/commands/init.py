@@ -35,7 +35,9 @@ class Command(HobitCommand):
             f"Run `hobit serve`, then open this link to choose the password of {link.user.username}:\n\n"
             f"  {settings.HOBIT_URL}{link.path}\n\n"
             f"It works once, until {show_instant(link.expires_at)}. "
-            f"`hobit reset_sign_in {link.user.username}` makes another."
+            f"`hobit reset_sign_in {link.user.username}` makes another.\n"
+            f"The link's address is HOBIT_URL. The administrator's mail goes to {link.email}; "
+            "they can change that on their account's page."
         )
 
 

@@ -4,8 +4,7 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from hobit.accounts.actions.accounts import start_afresh, unlock_account
-from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import administrators
 from hobit.audit.actions import shell_user
 from hobit.commands import HobitCommand, open_trial
 from hobit.errors import HobitError
@@ -21,7 +20,7 @@ class Command(HobitCommand):
     def handle(self, *args: Any, username: str, **options: Any) -> None:
         with open_trial():
             # Administrators only, so that this is no way to sign as someone else.
-            known = {each.username: each for each in people(Role.ADMINISTRATOR)}
+            known = {each.username: each for each in administrators()}
             if (user := known.get(username.lower())) is None:
                 raise HobitError(
                     f"{username} is no active administrator; those are: {', '.join(known)}. "

@@ -8,7 +8,7 @@ from django.test import Client
 from hobit import clock
 from hobit.accounts.actions.second_factor import add_second_factor
 from hobit.outbox.tasks import send_due_mail
-from tests.helpers import PASSWORD
+from tests.helpers import PASSWORD, inputs_of
 
 SIGN_IN, CODE, FORGOTTEN = "/accounts/login/", "/accounts/code/", "/accounts/forgotten/"
 NEW_PASSWORD = "quiet lantern on the ward"
@@ -26,7 +26,7 @@ def give_password(username, password=PASSWORD, client=None):
 
 
 def give_code(page, code):
-    return page.client.post(CODE, {"one_time_password": code})
+    return page.client.post(CODE, inputs_of(page) | {"one_time_password": code})
 
 
 def is_signed_in(client):

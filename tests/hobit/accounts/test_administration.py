@@ -6,6 +6,7 @@ from uuid import uuid4
 import pytest
 
 from exchange.tokens import create_token, live_token
+from hobit import clock
 from hobit.accounts.actions import create_user, grant_role, revoke_role
 from hobit.accounts.actions.accounts import (
     correct_user,
@@ -19,8 +20,9 @@ from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
 from hobit.errors import Refused
+from hobit.regulatory.actions import record_delegation
 from hobit.trial.models import Site
-from tests.helpers import PASSWORD, inputs_of
+from tests.helpers import PASSWORD, enrol, inputs_of
 from tests.hobit.accounts.steps import (
     CHOSEN,
     FORGOTTEN,
@@ -183,3 +185,41 @@ def test_a_sites_clock_can_be_corrected_only_until_it_has_screened(browse, subje
     assert "would move recorded times" in client.post("/sites/1/correct/", moved).text
     client.post("/sites/2/correct/", moved)
     assert list(Site.objects.filter(time_zone="America/Toronto").values_list("number", flat=True)) == [2]
+
+
+def test_an_invitation_cannot_be_moved_unseen_or_once_its_holder_may_randomize(administrator, site, user):
+    newcomer = invite_user(role=Role.COORDINATOR, site=site, by=administrator, **NEWCOMER)
+    correct_user(
+        user=newcomer, name="Newcomer", email="other@example.invalid", reason="Typo", by=administrator
+    )
+    for address in (NEWCOMER["email"], user("investigator").email, user("project_manager").email):
+        assert "to other@example.invalid" in mail_to(address)[-1].body
+    record_delegation(
+        site=site, user=newcomer, valid_from=clock.now().date(), valid_until=None, by=user("investigator")
+    )
+    with pytest.raises(Refused, match="its address stays"):
+        correct_user(
+            user=newcomer, name="Newcomer", email="third@example.invalid", reason="Typo", by=administrator
+        )
+
+
+def test_a_role_held_briefly_behind_the_witnesses_backs_still_shows(administrator, user, browse):
+    sponsor, manager = user("principal_investigator"), user("project_manager")
+    set_active(user=sponsor, is_active=False, reason="Briefly", by=administrator)
+    revoke_role(grant=manager.current_grants[0], reason="Briefly", by=administrator)
+    newcomer = invite_user(role=Role.STATISTICIAN, by=administrator, **NEWCOMER)
+    revoke_role(grant=newcomer.current_grants[0], reason="Done", by=administrator)
+    set_active(user=sponsor, is_active=True, reason="Back", by=administrator)
+    assert "deactivated your account" in mail_to(sponsor.email)[0].body
+    assert "took away your role Project manager" in mail_to(manager.email)[0].body
+    assert NEWCOMER["email"] in browse("principal_investigator").get("/access/").text
+
+
+def test_in_a_real_trial_an_invitation_that_nobody_accepted_gets_no_trial_mail(
+    real_trial, administrator, coordinator
+):
+    invite_user(role=Role.EXECUTIVE, by=administrator, **NEWCOMER)
+    enrol(coordinator)
+    assert len(mail_to(NEWCOMER["email"])) == 1
+    stranger().post(link_sent_to(NEWCOMER["email"]), CHOSEN)
+    assert enrol(coordinator).subject.study_id in mail_to(NEWCOMER["email"])[-1].subject

@@ -2,10 +2,12 @@ from datetime import timedelta
 
 import pytest
 
+from exchange.tokens import live_token
+from hobit.accounts.actions.accounts import reset_second_factor
 from hobit.accounts.models import Link
 from hobit.audit.models import AuditEntry
 from hobit.outbox.models import Mail
-from tests.helpers import PASSWORD
+from tests.helpers import PASSWORD, inputs_of
 from tests.hobit.accounts.steps import (
     CHOSEN,
     FORGOTTEN,
@@ -111,3 +113,20 @@ def test_an_address_changes_only_once_its_mailbox_has_confirmed(browse, user):
     stranger().post(link_sent_to(new), CHOSEN)
     assert user("monitor").email == new and user("monitor").check_password(PASSWORD)
     assert new in mail_to(old)[0].body
+
+
+def test_a_token_needs_the_password_and_ends_with_it_or_with_a_lost_second_factor(browse, user):
+    def make(password):
+        client = browse("monitor")
+        page = client.post(
+            "/data/", inputs_of(client.get("/data/")) | {"name": "Script", "present_password": password}
+        )
+        return page.context["secret"]
+
+    assert not make("wrong") and live_token(token := make(PASSWORD))
+    stranger().post(reset_link(user("monitor")), CHOSEN)
+    assert not live_token(token)
+    with_second_factor(user("monitor"))
+    assert live_token(token := make(NEW_PASSWORD))
+    reset_second_factor(user=user("monitor"), reason="Phone stolen", by=user("administrator"))
+    assert not live_token(token)

@@ -6,6 +6,7 @@ import pytest
 from crfs.models import Record
 from hobit import clock
 from hobit.accounts.actions.second_factor import add_second_factor, check_code
+from hobit.accounts.models import SecondFactor
 from hobit.audit.models import AuditEntry
 from hobit.errors import Refused
 from tests.helpers import PASSWORD, at_once, inputs_of
@@ -146,3 +147,23 @@ def test_what_was_typed_is_carried_through_the_password_and_the_code(subject, co
     page = client.post(CODE, inputs_of(page) | {"one_time_password": code_for()})
     client.post(address, inputs_of(page))
     assert Record.objects.get(form="demographics").values == {"education_years": 12}
+
+
+def test_a_set_up_that_was_left_cannot_be_picked_up_by_the_next_person_at_the_screen(browse):
+    page = browse("coordinator").post("/accounts/me/second-factor/", {"present_password": PASSWORD})
+    for other in (
+        page.client.get(CODE),
+        page.client.post(CODE, {"one_time_password": code_for(key_on(page))}),
+    ):
+        assert other["Location"] == "/accounts/me/"
+    assert not SecondFactor.objects.exists()
+
+
+def test_refreshing_the_recovery_codes_says_how_to_get_new_ones(real_trial):
+    client, origin = stranger(enforce_csrf_checks=True), {"HTTP_ORIGIN": "http://localhost"}
+    page = client.post(
+        SIGN_IN, inputs_of(client.get(SIGN_IN)) | {"username": "monitor", "password": PASSWORD}
+    )
+    sent = inputs_of(page) | {"one_time_password": code_for(key_on(page))}
+    assert "Your recovery codes" in client.post(CODE, sent, **origin).text
+    assert "make new ones" in client.post(CODE, sent, follow=True, **origin).text

@@ -9,6 +9,7 @@ from tests.hobit.accounts.steps import (
     SIGN_IN,
     give_password,
     is_signed_in,
+    stranger,
 )
 
 STATE = "/accounts/session/"
@@ -48,3 +49,10 @@ def test_a_page_that_asks_by_itself_keeps_no_session_going(client, time):
     time.shift(timedelta(minutes=10))
     assert client.get(STATE).json()["user"] == ""
     assert not is_signed_in(client)
+
+
+def test_an_outdated_tab_can_still_sign_out_and_another_origin_cannot(coordinator):
+    client = stranger(enforce_csrf_checks=True)
+    client.force_login(coordinator)
+    assert is_signed_in(client.post("/accounts/logout/", HTTP_ORIGIN="https://example.invalid").client)
+    assert not is_signed_in(client.post("/accounts/logout/", HTTP_ORIGIN="http://localhost").client)
