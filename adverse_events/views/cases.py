@@ -68,8 +68,16 @@ def case(request: SignedInRequest, code: str) -> HttpResponse:
 
 @access(Permission.REVIEW_EVENTS)
 def terms(request: SignedInRequest) -> HttpResponse:
-    context = {"name": request.GET.get("step", ""), "terms": search_terms(request.GET.get("q", ""))}
-    return render(request, "adverse_events/terms.html", context)
+    name = request.GET.get("step", "")
+    found = _terms_for(request.GET.get("q", ""), request.GET.get(f"{name}-term", ""))
+    return render(request, "adverse_events/terms.html", {"name": name} | found)
+
+
+def _terms_for(words: str, chosen_key: str) -> dict[str, Any]:
+    """A term that is chosen already stays, whatever the search finds."""
+    chosen = find_term(chosen_key)
+    others = [each for each in search_terms(words) if each != chosen]
+    return {"chosen": chosen, "terms": [chosen, *others] if chosen else others}
 
 
 def _take(form: StepForm, case: Case, by: User) -> bool:
@@ -119,14 +127,7 @@ def _card(request: SignedInRequest, case: Case, name: str, form: StepForm) -> di
     card = {"name": name, "form": form, "is_open": is_usual or form.is_bound}
     if isinstance(form, TermForm):
         words = request.POST.get("q", "") if form.is_bound else term_for(request.user, case)
-        chosen = find_term(form["term"].value() or "")
-        others = [each for each in search_terms(words) if each != chosen]
-        card |= {
-            "is_coded": True,
-            "words": words,
-            "chosen": chosen,
-            "terms": [chosen, *others] if chosen else others,
-        }
+        card |= {"is_coded": True, "words": words} | _terms_for(words, form["term"].value() or "")
         del form.fields["term"]
     return card
 

@@ -122,6 +122,12 @@ def test_a_warning_or_a_stale_page_keeps_the_narrative_and_the_term(cast, browse
     assert (cast.case.briefing["narrative"], cast.case.coding["term"]) == ("After a dive", "Seizure")
 
 
+def test_a_further_search_keeps_the_term_that_was_chosen(cast, browse):
+    key = search_terms("seizure")[0].key
+    found = browse("medical_monitor").get("/safety/terms/", {"step": "code", "q": "pneu", "code-term": key})
+    assert f'value="{key}" checked' in found.text and "Pneumonia" in found.text
+
+
 def test_another_site_gets_the_notice_but_not_the_case(cast, browse):
     case, client = cast.reach("irb", **SECRETS), browse("coordinator2")
     own, other = (Notice.objects.get(site__number=number) for number in (2, 1))
