@@ -1,4 +1,4 @@
-"""Measures the audit chain for docs/audit.md, in a data folder of its own: python benchmarks/audit.py"""
+"""Measures the audit chain for docs/figures.md, in a data folder of its own: python benchmarks/audit.py"""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""Times the DCR queue for docs/cleaning.md, in a data folder of its own: python benchmarks/dcr_queue.py"""
+"""Times the DCR queue for docs/figures.md, in a data folder of its own: python benchmarks/dcr_queue.py"""
 
 import os
 import tempfile

@@ -1,4 +1,4 @@
-"""Times the term search for docs/coding.md, in a data folder of its own: python benchmarks/terms.py"""
+"""Times the term search for docs/figures.md, in a data folder of its own: python benchmarks/terms.py"""
 
 import os
 import tempfile
