@@ -1,7 +1,7 @@
 """What the chain reads from the site's form, and what it passes on to blinded readers."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from adverse_events.definition import current_safety
@@ -78,7 +78,7 @@ def briefing_of(sheet: Sheet, term: str, narrative: str) -> dict[str, Any]:
     ]
     since = "Not given"
     if isinstance(onset, datetime) and (randomized := casebook.subject.enrolled_at):
-        since = show_duration(onset - randomized) + " before" * (onset < randomized)
+        since = show_duration(onset - randomized) + " before" * (randomized - onset >= timedelta(minutes=1))
     event = [(label.capitalize(), answer_of(sheet, name)[1]) for name, label in QUOTED.items()]
     return {
         "subject": [*baseline, ("Time from randomization to onset", since)],

@@ -14,4 +14,6 @@ class CrfsConfig(AppConfig):
         pages.HOME.add(60, Permission.VIEW_SUBJECTS, "crfs/home_work.html", work.home_panel)
         pages.add_link(pages.Link(32, "DCRs", "dcrs", Permission.VIEW_DCRS))
         pages.HOME.add(30, Permission.VIEW_DCRS, "crfs/home_dcrs.html", dcr_queue.home_panel)
-        pages.HOME.add(35, Permission.SIGN, "crfs/home_signing.html", signing.home_panel)
+        pages.HOME.add(35, Permission.SIGN_SITE_FORMS, "crfs/home_signing.html", signing.home_panel)
+        # An interview's window closes, and a signature can wait.
+        pages.HOME.add(65, Permission.SIGN_OUTCOME_FORMS, "crfs/home_signing.html", signing.home_panel)

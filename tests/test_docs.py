@@ -22,13 +22,17 @@ def anchors_of(page):
 
 def test_every_link_leads_somewhere_and_every_page_and_picture_is_linked():
     links = [(page.name, target, anchor) for page in PAGES for target, anchor in links_of(page)]
-    assert [each for each in links if not each[1].exists() or (each[2] and each[2] not in anchors_of(each[1]))] == []
+    assert [
+        each for each in links if not each[1].exists() or (each[2] and each[2] not in anchors_of(each[1]))
+    ] == []
     assert {*PAGES[1:], *ROOT.glob("docs/**/*.png")} - {target for _, target, _ in links} == set()
 
 
 def test_every_command_and_variable_is_on_the_page_about_running():
     text = (ROOT / "docs" / "running.md").read_text()
-    commands = [f"`hobit {name}" for name, package in get_commands().items() if not package.startswith("django")]
+    commands = [
+        f"`hobit {name}" for name, package in get_commands().items() if not package.startswith("django")
+    ]
     source = "".join(file.read_text() for file in ROOT.glob("hobit/**/*.py"))
     variables = re.findall(r'(?:environ\.get\(|VARIABLE = )"([A-Z_]+)"', source)
     assert len(commands) > 10 and len(variables) > 10

@@ -57,13 +57,14 @@ class Review:
 
     @property
     def alters_stored_answers(self) -> bool:
-        """False if the entry only adds rows, as one does to a running log."""
+        """False if it only adds rows, as to a running log, or facts about a patient not yet randomized."""
         values, earlier = self.values, self.sheet.record.findings if self.sheet.record else {}
         for name, finding in self.kept_findings.items():
             if earlier.get(name, {}).get("comment") not in (None, "", finding["comment"]):
                 return True
         old_rows = {key.rpartition(".")[0] for key in self.stored if "." in key} | set(self.stored)
-        for key in values.keys() | self.stored.keys():
+        is_screening = self.sheet.casebook.subject.enrolled_at is None
+        for key in self.stored.keys() if is_screening else values.keys() | self.stored.keys():
             row = ".".join(key.split(".")[:2])
             if values.get(key) != self.stored.get(key) and ("." not in key or row in old_rows):
                 return True

@@ -8,7 +8,7 @@ from hobit.accounts.access import Open, SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
 from hobit.trial.selectors import is_synthetic
-from operations.health.checks import State, examine, failing
+from operations.health.checks import Item, State, examine, failing
 
 
 @access(Open.TO_ANYONE)
@@ -39,5 +39,10 @@ def details(request: SignedInRequest) -> HttpResponse:
 def home_panel(user: User) -> dict[str, Any] | None:
     # The demo's mail is meant to go to files.
     shown = (State.FAILING,) if is_synthetic() else (State.FAILING, State.NOTICE)
-    items = [item for item in examine() if item.state in shown]
+    items = [item for item in examine() if item.state in shown and not _is_starting(item)]
     return {"items": items} if items else None
+
+
+def _is_starting(item: Item) -> bool:
+    """The simulator yields to all else, so it is heard last."""
+    return item.name == "simulator" and item.at is None

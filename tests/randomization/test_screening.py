@@ -202,3 +202,15 @@ def test_only_the_sites_own_staff_screen_and_randomize(who, user, site, coordina
         screen_patient(site=site, request_key=uuid4(), entry=Entry(facts()), by=user(who))
     with pytest.raises(NotAllowed):
         randomize(subject=screen(coordinator), revision=1, by=user(who))
+
+
+def test_adding_a_fact_needs_no_reason_until_randomization_and_changing_one_always_does(coordinator):
+    given = facts()
+    patient = screen(coordinator, **given | {"inr": "", "marshall": ""})
+    correct_screening(subject=patient, entry=Entry(given | {"marshall": ""}, 1), by=coordinator)
+    for changed in ({"inr": "1.2"}, {"inr": ""}):
+        with pytest.raises(Refused, match="Give a reason"):
+            correct_screening(subject=patient, entry=Entry(given | changed, 2), by=coordinator)
+    randomize(subject=patient, revision=2, by=coordinator)
+    with pytest.raises(Refused, match="Give a reason"):
+        correct_screening(subject=patient, entry=Entry(given, 2), by=coordinator)
