@@ -83,7 +83,7 @@ class Grant(Audited):
     def title(self) -> str:
         return self.get_role_display() + (f" at {self.site}" if self.site else "")
 
-    @property
+    @cached_property
     def rights(self) -> Rights:
         return RIGHTS[Role(self.role)]
 

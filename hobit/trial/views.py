@@ -14,6 +14,8 @@ from hobit.accounts.sessions import idle_seconds
 from hobit.trial.selectors import is_synthetic
 from hobit.trial.study import current_study
 
+FRAME_ROUTES = ("own_account", "session_state", "sign_in", "go_on")
+
 
 def frame(request: HttpRequest) -> dict[str, Any]:
     """What the frame around every page shows."""
@@ -21,7 +23,7 @@ def frame(request: HttpRequest) -> dict[str, Any]:
     user = getattr(request, "user", None)
     if not isinstance(user, User):
         return context
-    links = [("Home", "/"), *((link.label, reverse(link.route)) for link in pages.links_for(user))]
+    links = [("Home", "/"), *((link.label, _address_of(link.route)) for link in pages.links_for(user))]
     current = max((address for _, address in links if request.path.startswith(address)), key=len, default="")
     return context | {
         "links": [
@@ -32,15 +34,15 @@ def frame(request: HttpRequest) -> dict[str, Any]:
             }
             for label, address in links
         ],
-        "frame_addresses": _frame_addresses(),
+        "frame_addresses": {name: _address_of(name) for name in FRAME_ROUTES},
         "idle_seconds": idle_seconds(),
         "roles": list(dict.fromkeys(grant.get_role_display() for grant in user.current_grants)),
     }
 
 
 @cache
-def _frame_addresses() -> dict[str, str]:
-    return {name: reverse(name) for name in ("own_account", "session_state", "sign_in", "go_on")}
+def _address_of(route: str) -> str:
+    return reverse(route)
 
 
 @access(Open.TO_SIGNED_IN)

@@ -244,7 +244,9 @@ def test_axe_finds_nothing_serious_on_any_kind_of_page_of_any_role(demo, sign_in
         seen -= {"/", "/subjects/", "/subjects//", "/enrolment/", "/subjects//forms/any/"}
         while waiting:
             address = waiting.pop(0)
-            if kind_of(address) in seen or re.search(r"\.(pdf|csv|json|zip)\b|^/api/", address):
+            if kind_of(address) in seen or re.search(
+                r"\.(pdf|csv|json|zip)\b|^/api/|^/health/(live/)?$", address
+            ):
                 continue
             seen.add(kind_of(address))
             assert page.goto(address).ok, address

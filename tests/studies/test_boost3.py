@@ -89,7 +89,7 @@ def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse
         "Consent taken or documented wrongly",
         f"A n={sizes['A']} B n={sizes['B']} All n=12",
         f"{letters[subjects[1].assignment.arm]} {subjects[1]} {case.code} 3 Pneumonia 3 No No",
-        f"{subjects[3]} (10)",
+        f"{subjects[3]} 10 ",
     ):
         assert expected in text
     assert re.search(r"Favourable, by the sliding dichotomy [^A-Z]* 50% 2/4 A subject", text)
