@@ -5,33 +5,20 @@ The baseline is the same export at 200.
 """
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import django
+from processes import ROOT, run_python
 
 ORIGINALS, SIZES = 20, (200, 2000)
 FORMATS = ("odm", "xlsx", "xpt", "csv", "dataset-json", "subjects")
 
 
 def measure(kind: str) -> tuple[float, float]:
-    """Seconds, and peak megabytes.
-
-    A new interpreter starts the export, which would inherit this one's peak.
-    """
-    starter = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-    starter += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    """Seconds, and peak megabytes."""
     with tempfile.TemporaryDirectory() as out:
-        began, command = (
-            time.perf_counter(),
-            [Path(sys.executable).with_name("hobit"), "export", "--format", kind, "--out", out],
-        )
-        printed = subprocess.check_output([sys.executable, "-c", starter, *command])
-        return time.perf_counter() - began, int(printed.split()[-1]) / 1000
+        return run_python(str(ROOT / "manage.py"), "export", "--format", kind, "--out", out)[1:]
 
 
 def main(folder: str) -> None:

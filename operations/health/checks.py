@@ -12,6 +12,7 @@ from hobit import clock
 from hobit.celery import app
 from hobit.outbox.models import Mail
 from hobit.outbox.selectors import stuck_mail
+from hobit.trial.study import current_study
 from operations.backups.selectors import last_backup, standing_failure
 from operations.health import pulses
 from operations.health.probe import Probe
@@ -57,7 +58,7 @@ def examine() -> list[Item]:
     stored, has_broker = database.wait(), bool(broker.wait())
     return [
         _server("database", stored is not None, "Nothing can be saved. Sites must use their envelopes."),
-        _server("broker", has_broker, "Entry and randomization go on. Mail, interims and backups wait."),
+        _server("broker", has_broker, "Entry and randomization go on. Mail, analyses and backups wait."),
         *_processes(has_broker),
         *(
             stored
@@ -89,12 +90,14 @@ def _processes(has_broker: bool) -> list[Item]:
             return Item(name, State.UNKNOWN, "Needs the broker.", heard)
         return Item(name, if_silent, f"It is not running. {meanwhile}", heard)
 
-    worker = part("worker", State.FAILING, "No mail leaves, and no interim, report or backup is made.")
-    beat = part("beat", State.FAILING, "No reminder, scheduled interim or nightly job starts.")
+    worker = part("worker", State.FAILING, "No mail leaves, and no analysis, report or backup is made.")
+    beat = part("beat", State.FAILING, "No reminder, scheduled analysis or nightly job starts.")
     # While beat runs, a task falls due every few seconds.
     worked = pulses.last_heard(pulses.WORK)
     if worker.state is beat.state is State.OK and not _within(worked, IDLE):
         worker = Item("worker", State.FAILING, "It is running but finishes no task. Restart it.", worked)
+    if current_study().design is None:
+        return [worker, beat]
     return [worker, beat, part("simulator", State.NOTICE, "The statistician's simulations wait.")]
 
 

@@ -10,6 +10,7 @@ from adverse_events.models import Case, Clock, Stage
 from adverse_events.unreported import DEATH
 from crfs.casebook import Casebook
 from crfs.catalogue import Catalogue, installed_forms
+from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from crfs.sheet import Cell
 from hobit.trial.models import Subject
 from reports.definition import current_reporting
@@ -22,11 +23,13 @@ def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:
     """Submitted and not withdrawn, in the order of their onset after randomization."""
     cases = Case.objects.filter(subject__in=patients).exclude(stage__in=(Stage.DRAFT, Stage.WITHDRAWN))
     clocks = Clock.objects.filter(case__in=cases, kind=Clock.Kind.REPORT, is_void=False).order_by("-pk")
-    in_time = {clock.case_id: (clock.stopped_at or now) <= clock.due_at for clock in clocks}
+    in_time = {
+        clock.case_id: (clock.stopped_at or now) <= clock.due_at for clock in clocks.iterator(RECORDS_AT_ONCE)
+    }
     catalogue = installed_forms()
     rows = [
         _event(case, catalogue, in_time.get(case.pk))
-        for case in cases.select_related("record", "subject__site")
+        for case in cases.select_related("record", "subject__site").iterator(RECORDS_AT_ONCE)
     ]
     return sorted(rows, key=lambda row: (row.day is None, row.day, row.code))
 

@@ -14,6 +14,7 @@ from crfs.expressions import parse, truth
 from crfs.models import Dcr
 from crfs.schedule import Status, slots_of
 from crfs.selectors import each_casebook
+from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from hobit.trial.models import Subject
 from monitoring.models import Deviation
 from randomization.models import ScreenFailure
@@ -124,6 +125,8 @@ def form_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime
 
 def _forms(casebook: Casebook, names: set[str]) -> Iterator[FormRow]:
     subject, today = casebook.subject, casebook.today
+    # Rows share their dates, of which a large trial would otherwise hold a hundred thousand.
+    days: dict[date | None, date | None] = {}
     for slot in slots_of(casebook, names):
         if slot.window is None or slot.status in (Status.NOT_DUE, Status.UPCOMING):
             continue
@@ -141,7 +144,7 @@ def _forms(casebook: Casebook, names: set[str]) -> Iterator[FormRow]:
             slot.form.name,
             slot.form.reveals_arm,
             closes,
-            submitted_on,
+            days.setdefault(submitted_on, submitted_on),
         )
 
 
@@ -158,7 +161,7 @@ def request_rows(patients: QuerySet[Subject], forms: Collection[str], now: datet
         .order_by("issued_at", "pk")
     )
     rows = []
-    for dcr in dcrs:
+    for dcr in dcrs.iterator(RECORDS_AT_ONCE):
         issued_at, site = dcr.issued_at or now, dcr.subject.site
         if dcr.status in settled:
             state = Request.CLOSED if dcr.status == Dcr.Status.CLOSED else Request.ANSWERED
