@@ -1,22 +1,18 @@
 """The page frame's extension points, and what small forms share. Packages register in `AppConfig.ready`."""
 
-import hashlib
-import mimetypes
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from django import forms
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest
 from django.template.loader import render_to_string
-from django.utils.http import content_disposition_header
 from django.utils.safestring import SafeString
 
-from hobit.accounts.access import SignedInRequest
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.audit.actions import MAX_REASON_LENGTH, record_event
+from hobit.audit.actions import MAX_REASON_LENGTH
 from hobit.errors import Refused
 from hobit.trial.models import Site
 
@@ -116,12 +112,3 @@ def attempt(form: forms.Form, act: Callable[[dict[str, Any]], object]) -> bool:
         form.add_error(None, str(refusal))
         return False
     return True
-
-
-def download(request: SignedInRequest, content: bytes, name: str) -> HttpResponse:
-    """Every file leaves through here, so that none leaves unaudited."""
-    details = {"file": name, "sha256": hashlib.sha256(content).hexdigest()}
-    record_event(event="download", details=details, by=request.user)
-    response = HttpResponse(content, content_type=mimetypes.guess_type(name)[0])
-    response["Content-Disposition"] = content_disposition_header(as_attachment=True, filename=name) or ""
-    return response

@@ -22,8 +22,9 @@ from adaptive.views.offered import adaptive_or_404
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.charts import Stack
+from hobit.downloads import download
 from hobit.errors import Refused
-from hobit.pages import PlainForm, attempt, download
+from hobit.pages import PlainForm, attempt
 from hobit.trial.study import current_study
 
 LISTED = 100

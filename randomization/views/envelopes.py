@@ -16,8 +16,9 @@ from crfs.sheet import Sheet
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
+from hobit.downloads import download
 from hobit.errors import Refused
-from hobit.pages import PlainForm, ReasonField, attempt, download
+from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.pdf import render_pdf
 from hobit.trial.models import Site, Subject
 from hobit.trial.selectors import patients_for, sites_for

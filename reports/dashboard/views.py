@@ -1,13 +1,11 @@
-import codecs
-import csv
-import io
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from itertools import chain
 from typing import Any
 
 from django.core.paginator import Paginator
-from django.http import Http404, HttpResponse
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
 from django.utils.http import urlencode
@@ -16,7 +14,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.charts import Stack
-from hobit.pages import download
+from hobit.downloads import download_csv
 from hobit.text import as_spreadsheet_text
 from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
@@ -90,17 +88,15 @@ def listing(request: SignedInRequest, topic: str) -> HttpResponse:
 
 
 @access(Permission.VIEW_DASHBOARD)
-def listing_csv(request: SignedInRequest, topic: str) -> HttpResponse:
-    reader, chosen, content = _reader(request), _topic(request, topic), io.BytesIO()
-    # Encoded line by line: as text, a long list would take four times the memory.
-    text = codecs.getwriter("utf-8-sig")(content)
-    rows, writer = _filtered(request, reader, chosen), csv.writer(text)
-    writer.writerow(next(_lines(reader, chosen, rows), ["Site", "State"]))
-    for line in _lines(reader, chosen, rows):
-        writer.writerow(
-            as_spreadsheet_text(str(cell)) if isinstance(cell, str | Link) else cell for cell in line.values()
-        )
-    return download(request, content.getvalue(), f"{topic}.csv")
+def listing_csv(request: SignedInRequest, topic: str) -> HttpResponseBase:
+    reader, chosen = _reader(request), _topic(request, topic)
+    rows = _filtered(request, reader, chosen)
+    head = next(_lines(reader, chosen, rows), ["Site", "State"])
+    lines = (
+        [as_spreadsheet_text(str(cell)) if isinstance(cell, str | Link) else cell for cell in line.values()]
+        for line in _lines(reader, chosen, rows)
+    )
+    return download_csv(request, chain([head], lines), f"{topic}.csv")
 
 
 def _reader(request: SignedInRequest) -> Reader:

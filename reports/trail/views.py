@@ -1,11 +1,11 @@
-import csv
-import io
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from django import forms
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.http import HttpResponse
+from django.db.models import QuerySet
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
@@ -19,7 +19,7 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
-from hobit.pages import download
+from hobit.downloads import download_csv
 from hobit.text import as_spreadsheet_text
 from reports.trail.lines import lines_of
 from reports.trail.selectors import Search, entries_for
@@ -68,7 +68,7 @@ def trail(request: SignedInRequest) -> HttpResponse:
 
 
 @access(Permission.VIEW_AUDIT)
-def trail_csv(request: SignedInRequest) -> HttpResponse:
+def trail_csv(request: SignedInRequest) -> HttpResponseBase:
     catalogue, back = installed_forms(), f"{reverse('trail')}?{request.GET.urlencode()}"
     form = SearchForm(request, catalogue)
     if not form.is_valid():
@@ -78,25 +78,20 @@ def trail_csv(request: SignedInRequest) -> HttpResponse:
     if entries.count() > MAX_EXPORTED:
         messages.error(request, f"A download holds at most {MAX_EXPORTED:,} entries. Narrow the dates.")
         return redirect(back)
-    text, remaining = io.StringIO(), entries.reverse().iterator(BATCH_SIZE)
-    writer = csv.writer(text)
-    writer.writerow(COLUMNS)
+    return download_csv(request, _csv_rows(entries, request.user, catalogue, search.field), "audit-trail.csv")
+
+
+def _csv_rows(
+    entries: QuerySet[AuditEntry], user: User, catalogue: Catalogue, field: str
+) -> Iterator[Sequence[str]]:
+    yield COLUMNS
+    remaining = entries.reverse().iterator(BATCH_SIZE)
     while batch := list(islice(remaining, BATCH_SIZE)):
-        for line in lines_of(batch, request.user, catalogue, search.field):
-            entry = line.entry
+        for line in lines_of(batch, user, catalogue, field):
+            about = [line.entry.actor, str(line.subject or ""), line.about]
             for change in line.changes or [Change("", "", "", "")]:
-                cells = [
-                    entry.actor,
-                    str(line.subject or ""),
-                    line.about,
-                    change.key,
-                    change.label,
-                    change.old,
-                    change.new,
-                    line.reason,
-                ]
-                writer.writerow([entry.at.isoformat(), *map(as_spreadsheet_text, cells)])
-    return download(request, text.getvalue().encode("utf-8-sig"), "audit-trail.csv")
+                cells = [*about, change.key, change.label, change.old, change.new, line.reason]
+                yield [line.entry.at.isoformat(), *map(as_spreadsheet_text, cells)]
 
 
 def _visible_forms(user: User, catalogue: Catalogue) -> list[Form]:

@@ -13,8 +13,9 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
+from hobit.downloads import download
 from hobit.errors import Refused
-from hobit.pages import ReasonForm, attempt, download
+from hobit.pages import ReasonForm, attempt
 from hobit.trial.study import current_study
 from reports.actions import open_key, release_report, request_reports
 from reports.models import FOR_A_MEETING, FOR_SITES, KeyOpening, Kind

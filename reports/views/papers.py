@@ -10,7 +10,7 @@ from crfs.permissions import TO_VIEW
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.pages import download
+from hobit.downloads import download
 from hobit.trial.selectors import is_synthetic, subjects_for
 from reports.casebook import render_casebook
 from reports.safety_report import render_safety_report

@@ -5,7 +5,7 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from hobit import clock
+from hobit import clock, downloads
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry
 from hobit.regulatory.actions import set_activation
@@ -127,3 +127,17 @@ def test_a_cut_calls_a_site_open_only_if_it_is_active(site, user):
     set_activation(site=site, is_active=False, reason="Approval lapsed", by=user("project_manager"))
     create_site(number=4, name="Site 4", country="US", time_zone="UTC", by=WORKER)
     assert [each.state for each in take_cut(WORKER).sites] == ["suspended", "open", "open", "not yet active"]
+
+
+def test_a_list_too_long_for_memory_is_the_same_file_and_is_audited_alike(subjects, browse, monkeypatch):
+    client = browse("data_manager")
+    short = client.get("/dashboard/forms.csv")
+    monkeypatch.setattr(downloads, "IN_MEMORY_BYTES", 100)
+    long = client.get("/dashboard/forms.csv")
+    assert long.streaming and long.getvalue() == short.content
+    assert [long[name] for name in ("Content-Disposition", "Content-Type")] == [
+        short["Content-Disposition"],
+        "text/csv",
+    ]
+    first, second = AuditEntry.objects.filter(operation="download").values_list("new", flat=True)
+    assert first == second

@@ -1,13 +1,11 @@
 """The access review: who holds what, and when someone last confirmed it."""
 
-import csv
-import io
 from datetime import timedelta
 from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
 from hobit import clock
@@ -15,8 +13,9 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.actions.grants import record_access_review
 from hobit.accounts.models import AccessReview, User
 from hobit.accounts.roles import Permission
-from hobit.accounts.selectors import holdings_for, taken_away_since_review
-from hobit.pages import PlainForm, ReasonField, attempt, download
+from hobit.accounts.selectors import Holding, holdings_for, taken_away_since_review
+from hobit.downloads import download_csv
+from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.text import as_spreadsheet_text
 from hobit.trial.models import Trial
 
@@ -57,23 +56,18 @@ def review(request: SignedInRequest) -> HttpResponse:
 
 
 @access(Permission.REVIEW_ACCESS)
-def review_csv(request: SignedInRequest) -> HttpResponse:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(COLUMNS)
-    for each in holdings_for(request.user):
-        grant, standing = each.grant, each.standing
-        cells = [
-            *(grant.user.username, grant.user.name, grant.user.email, grant.get_role_display()),
-            *(str(grant.site or ""), "yes" if each.sees_arms else "no", grant.granted_at.isoformat()),
-            *(
-                each.given_by,
-                standing.state,
-                standing.last_sign_in.isoformat() if standing.last_sign_in else "",
-            ),
-        ]
-        writer.writerow(map(as_spreadsheet_text, cells))
-    return download(request, text.getvalue().encode("utf-8-sig"), "access-review.csv")
+def review_csv(request: SignedInRequest) -> HttpResponseBase:
+    lines = [map(as_spreadsheet_text, _cells(each)) for each in holdings_for(request.user)]
+    return download_csv(request, [COLUMNS, *lines], "access-review.csv")
+
+
+def _cells(holding: Holding) -> list[str]:
+    grant, last = holding.grant, holding.standing.last_sign_in
+    return [
+        *(grant.user.username, grant.user.name, grant.user.email, grant.get_role_display()),
+        *(str(grant.site or ""), "yes" if holding.sees_arms else "no", grant.granted_at.isoformat()),
+        *(holding.given_by, holding.standing.state, last.isoformat() if last else ""),
+    ]
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
