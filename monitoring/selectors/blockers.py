@@ -1,5 +1,7 @@
 """What stands between the trial and its final lock."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from django.db.models import Max
@@ -45,7 +47,9 @@ class Blocker:
 def blockers(user: User) -> list[Blocker]:
     """Every condition, met or not."""
     require(user, Permission.LOCK)
-    subjects = Subject.objects.exclude(enrolled_at=None).select_related("site")
+    subjects = Subject.objects.exclude(enrolled_at=None).prefetch_related("site")
+    # Before the slots are gathered, so that the two are never in memory together.
+    to_verify = sum(1 for _ in each_pending(subjects))
     slots = [slot for slot in unfinished_for(user, subjects) if slot.status in NEEDS_WORK]
     records = [record for slot in slots for record in slot.records]
     progress = sum(progress_by_site(Site.objects.all()).values(), Progress())
@@ -84,19 +88,18 @@ def blockers(user: User) -> list[Blocker]:
         ),
         Blocker("Adverse events whose review is not finished", unfinished_cases().count(), reverse("safety")),
         Blocker("Prompts for an unreported event", open_prompts().count(), reverse("safety")),
-        Blocker(
-            "Forms that the plan requires to be verified", sum(1 for _ in each_pending(subjects)), monitoring
-        ),
+        Blocker("Forms that the plan requires to be verified", to_verify, monitoring),
         Blocker(f"Values to verify to reach {progress.target:.0%}", progress.short_by, monitoring),
         _of_subjects(
             "Forms without a valid signature",
-            list(unsigned_records.values_list("subject__study_id", flat=True)),
+            unsigned_records.values_list("subject__study_id", flat=True).iterator(),
         ),
     ]
 
 
-def _of_subjects(label: str, study_ids: list[str]) -> Blocker:
-    return Blocker(label, len(study_ids), study_ids=tuple(sorted(set(study_ids))[:SUBJECTS_SHOWN]))
+def _of_subjects(label: str, study_ids: Iterable[str]) -> Blocker:
+    counts = Counter(study_ids)
+    return Blocker(label, counts.total(), study_ids=tuple(sorted(counts)[:SUBJECTS_SHOWN]))
 
 
 def _unexplained(slots: list[Slot]) -> list[Slot]:

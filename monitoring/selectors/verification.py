@@ -1,20 +1,19 @@
 """What the plan still asks a monitor to verify, and how much of the data has been."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from django.db import connection
-from django.db.models import F, QuerySet, TextField
-from django.db.models.functions import Cast
+from django.db.models import F, QuerySet
 from django.urls import reverse
 
 from crfs.catalogue import installed_forms
 from crfs.definitions.schema import Form
 from crfs.models import Attestation, Record
 from crfs.selectors import each_casebook
+from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
 from monitoring.rules.definition import current_monitoring
@@ -100,18 +99,16 @@ def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:
 
 def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> Iterator[Task]:
     """What the plan requires, in order of enrolment; or with `beyond_plan`, every value not yet verified."""
-    catalogue, subjects = installed_forms(), subjects.select_related("site").order_by("enrolled_at")
+    catalogue, subjects = (
+        installed_forms(),
+        subjects.select_related(None).prefetch_related("site").order_by("enrolled_at", "pk"),
+    )
     firsts = set(first_subjects().values_list("pk", flat=True))
-    # Kept as JSON text until needed: as sets, a large trial's keys would take five times the memory.
-    verified = defaultdict(list)
-    holding = Attestation.objects.filter(kind=Attestation.Kind.VERIFIED, revision=F("record__revision"))
-    listed = holding.filter(subject__in=list(subjects)).values_list("record_id", Cast("keys", TextField()))
-    for record_key, text in listed.iterator():
-        verified[record_key].append(text)
     for in_full in (True, False):
         forms = set(catalogue.current_keys) if in_full else planned_forms()
         some = [each for each in subjects if (beyond_plan or each.pk in firsts) == in_full]
-        for casebook in each_casebook(some, forms=forms, catalogue=catalogue, submitted_only=True):
+        casebooks = each_casebook(some, forms=forms, catalogue=catalogue, submitted_only=True)
+        for casebook, verified in zip(casebooks, _verified_keys(some, forms), strict=True):
             places = [
                 (visit.name, form)
                 for visit in catalogue.study.visits
@@ -122,7 +119,28 @@ def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> I
                 required = required_of(sheet, is_first_subject=in_full)
                 if not (required and sheet.record):
                     continue
-                if keys := required.keys.difference(*map(json.loads, verified[sheet.record.pk])):
+                if keys := required.keys - verified[sheet.record.pk]:
                     yield Task(
                         sheet.form, sheet.record, keys, "Toward the target" if beyond_plan else required.why
                     )
+
+
+def _verified_keys(subjects: list[Subject], forms: Iterable[str]) -> Iterator[dict[int, set[str]]]:
+    """By record, for one subject after another. They are in order of enrolment."""
+    holding = Attestation.objects.filter(
+        kind=Attestation.Kind.VERIFIED,
+        revision=F("record__revision"),
+        subject__in=subjects,
+        record__form__in=forms,
+    )
+    rows = holding.order_by("subject__enrolled_at", "subject_id").values_list(
+        "subject_id", "record_id", "keys"
+    )
+    remaining = rows.iterator(RECORDS_AT_ONCE)
+    row = next(remaining, None)
+    for subject in subjects:
+        found = defaultdict(set)
+        while row and row[0] == subject.pk:
+            found[row[1]].update(row[2])
+            row = next(remaining, None)
+        yield found
