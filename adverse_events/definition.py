@@ -12,7 +12,7 @@ from holidays.registry import EntityLoader
 from crfs.definitions.folder import StudyFolder
 from crfs.expressions import ExpressionError, parse
 from hobit.errors import HobitError
-from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_file, unknown
+from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optional, unknown
 from hobit.trial.study.schema import Count
 
 SAFETY_FILE, FORM = "safety.toml", "adverse_event"
@@ -50,7 +50,7 @@ class Safety(Section):
 
 
 def _read(folder: Path) -> Safety | None:
-    return load_file(folder, SAFETY_FILE, Safety) if (folder / SAFETY_FILE).exists() else None
+    return load_optional(folder, SAFETY_FILE, Safety)
 
 
 _load = cache(_read)

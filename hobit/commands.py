@@ -78,6 +78,16 @@ def no_trial() -> HobitError:
     )
 
 
+def add_port_option(parser: CommandParser) -> None:
+    parser.add_argument(
+        "--port",
+        type=whole_number(0, 65535),
+        default=8000,
+        metavar="N",
+        help="default: 8000; 0 takes a free one",
+    )
+
+
 def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
     """An argument type whose error states the allowed range."""
 

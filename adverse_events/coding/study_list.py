@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field
 from adverse_events.coding.models import Release
 from adverse_events.coding.words import MAX_TEXT_LENGTH, plain
 from crfs.definitions.folder import StudyFolder
-from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_file, repeated
+from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optional, repeated
 
 TERMS_FILE = "terms.toml"
 
@@ -61,7 +61,7 @@ class StudyList(Section):
 
 
 def _read(folder: Path) -> StudyList | None:
-    return load_file(folder, TERMS_FILE, StudyList) if (folder / TERMS_FILE).exists() else None
+    return load_optional(folder, TERMS_FILE, StudyList)
 
 
 _load = cache(_read)

@@ -10,7 +10,7 @@ from typing import Annotated
 from django.conf import settings
 from pydantic import Field
 
-from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_file, repeated
+from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optional, repeated
 from hobit.trial.study.schema import Days, Name, Text
 
 REGULATORY_FILE = "regulatory.toml"
@@ -56,9 +56,7 @@ class Requirements(Section):
 
 
 def _read(folder: Path) -> Requirements:
-    if not (folder / REGULATORY_FILE).exists():
-        return Requirements()
-    return load_file(folder, REGULATORY_FILE, Requirements)
+    return load_optional(folder, REGULATORY_FILE, Requirements) or Requirements()
 
 
 _load = cache(_read)

@@ -7,15 +7,13 @@ from pathlib import Path
 from django.conf import settings
 
 from crfs.definitions.folder import StudyFolder
-from hobit.trial.study.files import InvalidStudy, Mistake, load_file
+from hobit.trial.study.files import InvalidStudy, Mistake, load_optional
 from monitoring.rules.references import MonitoringChecker
 from monitoring.rules.schema import MONITORING_FILE, Monitoring
 
 
 def _read(folder: Path) -> Monitoring:
-    if not (folder / MONITORING_FILE).exists():
-        return Monitoring()
-    return load_file(folder, MONITORING_FILE, Monitoring)
+    return load_optional(folder, MONITORING_FILE, Monitoring) or Monitoring()
 
 
 _load = cache(_read)

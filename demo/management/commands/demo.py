@@ -12,7 +12,7 @@ from demo.staff import SECOND_SAFETY_MONITOR, username_of
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.audit.sealing import seal_outstanding
-from hobit.commands import HobitCommand, whole_number
+from hobit.commands import HobitCommand, add_port_option, whole_number
 from hobit.errors import HobitError
 from hobit.local import server, services
 from hobit.trial.actions import random_code
@@ -29,13 +29,7 @@ class Command(HobitCommand):
     help = "Build the synthetic trial once, then serve it with a worker and beat"
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument(
-            "--port",
-            type=whole_number(0, 65535),
-            default=8000,
-            metavar="N",
-            help="default: 8000; 0 takes a free one",
-        )
+        add_port_option(parser)
         parser.add_argument("--no-serve", action="store_true", help="build the trial and stop")
         parser.add_argument(
             "--subjects",

@@ -50,6 +50,10 @@ def load_file(folder: Path, file: str, schema: type[SectionT]) -> SectionT:
     return validate(_read_toml(folder, file), file, schema)
 
 
+def load_optional(folder: Path, file: str, schema: type[SectionT]) -> SectionT | None:
+    return load_file(folder, file, schema) if (folder / file).exists() else None
+
+
 def validate(content: dict[str, Any], file: str, schema: type[SectionT]) -> SectionT:
     try:
         section = schema.model_validate(content)

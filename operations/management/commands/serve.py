@@ -9,7 +9,7 @@ from django.core.management.base import CommandParser
 from django.db import connection
 
 from hobit import clock
-from hobit.commands import HobitCommand, no_trial, whole_number
+from hobit.commands import HobitCommand, add_port_option, no_trial
 from hobit.errors import HobitError
 from hobit.local import server, services
 from hobit.local.children import PARTS
@@ -23,13 +23,7 @@ class Command(HobitCommand):
     help = "Run the trial: the web server, its workers and beat"
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument(
-            "--port",
-            type=whole_number(0, 65535),
-            default=8000,
-            metavar="N",
-            help="default: 8000; 0 takes a free one",
-        )
+        add_port_option(parser)
         parser.add_argument(
             "--host",
             type=ip_address,
