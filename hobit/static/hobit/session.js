@@ -20,7 +20,10 @@
     document.title = isCovered ? "Signed out" : title;
     document.body.classList.toggle("covered", isCovered);
     (isCovered ? cover.querySelector("button") : focused)?.focus();
-    if (!isCovered) scrollTo(0, scrolledTo);
+    if (isCovered) return;
+    scrollTo(0, scrolledTo);
+    // A form's checks failed while it was signed out.
+    document.getElementById("offline")?.toggleAttribute("hidden", true);
   }
 
   async function ask(isActive) {
