@@ -87,7 +87,9 @@ class Checkout:
         environment = {name: value for name, value in os.environ.items() if not name.startswith(WITHHELD)}
         with tempfile.TemporaryDirectory(prefix="hobit-validation-") as home:
             process = subprocess.Popen(
-                [sys.executable, "-m", "pytest", "--quiet", *arguments],
+                # pytest closes its shared folder to other users as it starts, which would stop the PostgreSQL
+                # of any other run under root.
+                [sys.executable, "-m", "pytest", "--quiet", f"--basetemp={home}/tests", *arguments],
                 cwd=self.root,
                 # The programs that the tests start must be this checkout's too.
                 env=environment | {"HOBIT_HOME": home, "PYTHONPATH": str(self.root)},
