@@ -85,14 +85,15 @@ class Checkout:
     @contextmanager
     def _pytest(self, *arguments: str, **options: Any) -> Iterator[subprocess.Popen[str]]:
         environment = {name: value for name, value in os.environ.items() if not name.startswith(WITHHELD)}
-        with tempfile.TemporaryDirectory(prefix="hobit-validation-") as home:
+        with tempfile.TemporaryDirectory(prefix="hobit-validation-") as scratch:
+            (home := Path(scratch) / "home").mkdir()
             process = subprocess.Popen(
                 # pytest closes its shared folder to other users as it starts, which would stop the PostgreSQL
                 # of any other run under root.
-                [sys.executable, "-m", "pytest", "--quiet", f"--basetemp={home}/tests", *arguments],
+                [sys.executable, "-m", "pytest", "--quiet", f"--basetemp={scratch}/tests", *arguments],
                 cwd=self.root,
                 # The programs that the tests start must be this checkout's too.
-                env=environment | {"HOBIT_HOME": home, "PYTHONPATH": str(self.root)},
+                env=environment | {"HOBIT_HOME": str(home), "PYTHONPATH": str(self.root)},
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,
                 **options,

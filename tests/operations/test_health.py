@@ -23,6 +23,7 @@ from operations.health import checks, probe, pulses
 from operations.health.actions import record_audit_check
 from operations.health.audit import check_trail
 from operations.health.models import AuditCheck
+from operations.health.selectors import installed_at
 from operations.health.tasks import check_trail_nightly
 from tests.helpers import behind_the_triggers
 
@@ -162,7 +163,8 @@ def test_the_administrators_home_shows_a_panel_only_when_something_is_wrong(brow
 
 
 def test_the_trail_is_checked_once_a_night_and_a_failure_is_mailed_without_data(committing, subject):
-    check_trail_nightly()
+    with clock.pretend(installed_at()):
+        check_trail_nightly()
     assert not AuditCheck.objects.exists()
     entries = AuditEntry.objects.count()
     with later(days=1):
