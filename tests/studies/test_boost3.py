@@ -112,7 +112,8 @@ def test_every_page_that_a_role_is_led_to_opens_and_has_nothing_of_hobits(boost3
     reached = set()
     with clock.pretend(NOW):
         for role in Role:
-            client, waiting, seen = browse(role.value), ["/"], {"home"}
+            # No worker runs here, so the address for monitors rightly answers 503.
+            client, waiting, seen = browse(role.value), ["/"], {"home", ("health", None, None)}
             while waiting:
                 address = waiting.pop()
                 page = client.get(address, follow=True)
