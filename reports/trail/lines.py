@@ -21,7 +21,7 @@ from hobit.regulatory.models import Activation, Delegation, Document, Filing, Tr
 from hobit.trial.models import Site, Subject
 
 # Gaps in keys would tell a blinded reader of rows that they may not see. The rest add nothing.
-UNSHOWN = ("id", "request_key", "signing", "token", "key", "at")
+UNSHOWN = ("id", "request_key", "signing", "token", "key", "at", "session_epoch", "last_step")
 LONGEST_VALUE = 2000
 
 
