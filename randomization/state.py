@@ -1,8 +1,13 @@
 """Where enrolment and allocation stand. Not scoped to a user: actions and selectors build on this."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
+
+from django.db.models import TextField
+from django.db.models.functions import Cast
 
 from crfs.locks import Locks
 from hobit.trial.models import Site, Trial
@@ -61,10 +66,11 @@ def ledger_of(rule: Rule, assignments: Iterable[Assignment]) -> Ledger:
 
 
 def current_ledger() -> Ledger:
-    """Rebuilt from the stored assignments each time. Plain values take a third as long as models."""
-    ledger, columns = Ledger(Rule.of(current_study())), ("site_number", "covariates", "arm", "target")
+    """Rebuilt from the stored assignments each time. Many share their JSON, so each text is decoded once."""
+    ledger, decoded = Ledger(Rule.of(current_study())), cache(json.loads)
+    columns = ("site_number", Cast("covariates", TextField()), "arm", Cast("target", TextField()))
     for site, covariates, arm, target in Assignment.objects.order_by("sequence").values_list(*columns):
-        ledger.add(Candidate(site, covariates), arm, target)
+        ledger.add(Candidate(site, decoded(covariates)), arm, decoded(target))
     return ledger
 
 
