@@ -1,6 +1,6 @@
 """All of one subject's records."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -10,6 +10,7 @@ from crfs.expressions import Reference, Value, parse
 from crfs.models import Record
 from crfs.sheet import Sheet, Viewpoint
 from hobit import clock
+from hobit.database.rows import fetch
 from hobit.trial.models import Subject
 from hobit.trial.study.schema import Visit
 
@@ -49,10 +50,10 @@ class Casebook:
         return self.now.astimezone(self.zone).date()
 
     def expect(self, *forms: str) -> "Casebook":
-        self._fetch(self.catalogue.needed_by(forms, self.catalogue.ending_fields))
+        self._fetch(self.catalogue.needed_to_open(forms))
         return self
 
-    def take(self, forms: set[str], records: Iterable[Record]) -> None:
+    def take(self, forms: Set[str], records: Iterable[Record]) -> None:
         """Accept all the subject's records of these forms, fetched by someone else."""
         self._unfetched -= forms
         for record in sorted(records, key=lambda each: each.instance):
@@ -60,10 +61,11 @@ class Casebook:
                 record.subject = self.subject
                 self._records.setdefault((record.visit, record.form), []).append(record)
 
-    def _fetch(self, forms: set[str]) -> None:
+    def _fetch(self, forms: Set[str]) -> None:
         if forms := forms & self._unfetched:
-            sql = "SELECT * FROM crfs_record WHERE subject_id = %s AND form = ANY(%s)"
-            self.take(forms, Record.objects.raw(sql, [self.subject.pk, list(forms)]))
+            self.take(
+                forms, fetch(Record, "subject_id = %s AND form = ANY(%s)", self.subject.pk, list(forms))
+            )
 
     def records(self, visit: str, form: str, *, with_removed: bool = False) -> list[Record]:
         if form in self._unfetched:

@@ -30,6 +30,7 @@ class Catalogue:
         self.versions = {version.pk: Form.model_validate(version.definition) for version in versions}
         self.current_keys = {form.name: key for key, form in self.versions.items()}
         self.study, self.fingerprint = current_study(), fingerprint
+        self._needed_to_open: dict[tuple[str, ...], frozenset[str]] = {}
 
     def current(self, name: str) -> Form:
         return self.versions[self.current_keys[name]]
@@ -73,6 +74,12 @@ class Catalogue:
             referenced = {name for form in waiting for name in self.current(form).referenced_fields}
             waiting = {self.homes.get(name, "") for name in referenced}
         return needed
+
+    def needed_to_open(self, forms: tuple[str, ...]) -> frozenset[str]:
+        """Also the forms that tell of a death or a withdrawal, which every check may ask about."""
+        if forms not in self._needed_to_open:
+            self._needed_to_open[forms] = frozenset(self.needed_by(forms, self.ending_fields))
+        return self._needed_to_open[forms]
 
     @cached_property
     def ending_fields(self) -> list[str]:

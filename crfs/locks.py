@@ -1,6 +1,9 @@
 """Whether data may change. Every action that writes about a subject asks here."""
 
+from typing import LiteralString
+
 from crfs.models import Lock, Record
+from hobit.database.rows import fetch
 from hobit.errors import Refused
 from hobit.trial.models import Subject
 
@@ -12,10 +15,11 @@ class Locked(Refused):
 class Locks:
     """Those in force over one subject, or with no subject over the trial."""
 
-    def __init__(self, subject: Subject | None) -> None:
-        # Every save asks, and the ORM takes longer to build this query than PostgreSQL to answer it.
-        sql = "SELECT * FROM crfs_lock WHERE unlocked_at IS NULL AND (subject_id IS NULL OR subject_id = %s)"
-        self.all = list(Lock.objects.raw(f"{sql} ORDER BY id", [subject.pk if subject else None]))
+    IN_FORCE: LiteralString = "unlocked_at IS NULL AND (subject_id IS NULL OR subject_id = %s)"
+
+    def __init__(self, subject: Subject | None, *, are_none: bool = False) -> None:
+        """`are_none` is for a page that has just asked. An action always asks for itself."""
+        self.all = [] if are_none else fetch(Lock, self.IN_FORCE, subject.pk if subject else None)
 
     def over(self, record: Record | None = None) -> Lock | None:
         """The widest."""

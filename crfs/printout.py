@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from crfs.definitions.schema import Field, Group
 from crfs.permissions import may_read_notes, note
@@ -10,8 +11,7 @@ from crfs.sheet import Cell, Sheet
 from hobit.accounts.models import User
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     key: str
     field: Field
     text: str
@@ -49,14 +49,18 @@ def blocks_of(
     findings = sheet.record.findings if sheet.record else {}
     is_readable = may_read_notes(reader, sheet.form, sheet.casebook.subject.site)
 
+    findings_by_key: dict[str, list[dict[str, str]]] = {}
+    for name, finding in findings.items():
+        noted = finding | {"comment": note(finding["comment"], is_readable=is_readable)}
+        findings_by_key.setdefault(name.partition("/")[0], []).append(noted)
+    threads_by_key: dict[str, list[Thread]] = {}
+    for thread in threads:
+        threads_by_key.setdefault(thread.dcr.key, []).append(thread)
+
     def answer(cell: Cell) -> Answer:
-        own = [
-            finding | {"comment": note(finding["comment"], is_readable=is_readable)}
-            for name, finding in findings.items()
-            if name.startswith(f"{cell.key}/")
-        ]
-        asked = [each for each in threads if each.dcr.key == cell.key]
-        return Answer(cell.key, cell.field, sheet.text(cell), own, asked, cell.key in verified)
+        key = cell.key
+        own, asked = findings_by_key.get(key, []), threads_by_key.get(key, [])
+        return Answer(key, cell.field, sheet.text(cell), own, asked, key in verified)
 
     blocks: list[Block] = []
     for part in sheet.form.parts:
@@ -74,6 +78,6 @@ def blocks_of(
 def _rows(sheet: Sheet, group: Group, answer: Callable[[Cell], Answer]) -> list[tuple[str, list[Answer]]]:
     rows = []
     for row in sheet.rows(group):
-        cells = [Cell(field, row) for field in sheet.form.fields_of(group)]
+        cells = sheet.cells_of(group, row)
         rows.append((sheet.row_label(group, row), [answer(cell) for cell in cells if sheet.is_shown(cell)]))
     return rows

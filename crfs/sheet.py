@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
-from crfs.definitions.schema import Field, Form, Group
+from crfs.definitions.schema import MAX_GRID_ROWS, Field, Form, Group
 from crfs.expressions import Reference, Value, parse, truth
 from crfs.models import Record
 from crfs.values import Values, meaning, show, show_result
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from crfs.casebook import Casebook
 
 HOUR_ROW = "t%Y%m%d%H%M"
+_PERIOD_ROWS = [f"p{number:03}" for number in range(MAX_GRID_ROWS)]
 
 
 # These are slow, and asked for again and again.
@@ -50,36 +51,47 @@ class Sheet:
         self, casebook: "Casebook", visit: str, form: Form, values: Values, record: Record | None = None
     ) -> None:
         self.casebook, self.visit, self.form, self.values, self.record = casebook, visit, form, values, record
-        self._known: dict[tuple[str, str | None], Value] = {}
+        self._known: dict[tuple[str, str | None, str | None], Value] = {}
         self._conditions: dict[tuple[str, str | None], bool] = {}
+        self._cells: dict[tuple[str, str], list[Cell]] = {}
 
     def rows(self, group: Group, *, with_removed: bool = False) -> list[str]:
         """Row IDs sort in the order of their making."""
         if group.hours:
-            return list(self._hours_by_row(group))
+            return list(self.hours_by_row(group))
         if group.periods:
-            return [f"p{number:03}" for number in range(group.periods)]
+            return _PERIOD_ROWS[: group.periods]
         marks = (key.split(".") for key, kept in self.values.items() if with_removed or kept is True)
         return sorted(parts[1] for parts in marks if len(parts) == 2 and parts[0] == group.name)
 
     def hours(self, group: Group) -> list[datetime]:
-        return list(self._hours_by_row(group).values())
+        return list(self.hours_by_row(group).values())
 
-    def _hours_by_row(self, group: Group) -> dict[str, datetime]:
+    def hours_by_row(self, group: Group) -> dict[str, datetime]:
+        """In order of time. Shared, so not to be changed."""
+        return _hour_rows(self._first_hour, group.hours or 0) if self._first_hour else {}
+
+    @cached_property
+    def _first_hour(self) -> datetime | None:
         """Study days are 24 h from the hour of randomization, so a clock change adds or drops no row."""
         enrolled_at, visit = self.casebook.subject.enrolled_at, self.casebook.study.visit(self.visit)
         if enrolled_at is None or visit is None:
-            return {}
+            return None
         start = enrolled_at.astimezone(self.casebook.zone).replace(minute=0, second=0, microsecond=0)
-        return _hour_rows(start.astimezone(UTC) + timedelta(days=visit.day or 0), group.hours or 0)
+        return start.astimezone(UTC) + timedelta(days=visit.day or 0)
 
     def cells(self) -> Iterator[Cell]:
         for part in self.form.parts:
             if isinstance(part, Field):
                 yield Cell(part)
             else:
-                fields = self.form.fields_of(part)
-                yield from (Cell(field, row) for row in self.rows(part) for field in fields)
+                for row in self.rows(part):
+                    yield from self.cells_of(part, row)
+
+    def cells_of(self, group: Group, row: str) -> list[Cell]:
+        if (cells := self._cells.get((group.name, row))) is None:
+            cells = self._cells[group.name, row] = [Cell(field, row) for field in self.form.fields_of(group)]
+        return cells
 
     def evaluate(self, source: str, row: Cell | None = None) -> Value:
         """Within the row of the given cell, a field of its group means that row's value."""
@@ -97,6 +109,8 @@ class Sheet:
 
     def is_shown(self, cell: Cell) -> bool:
         field = cell.field
+        if field.name in self.form.always_shown:
+            return True
         if field.group and not self.group_is_shown(self.form.groups_by_name[field.group]):
             return False
         return not field.show_if or self._holds(field.show_if, cell)
@@ -117,17 +131,17 @@ class Sheet:
             return tuple(
                 self.value(name, each, code) for each in self.rows(self.form.groups_by_name[field.group])
             )
-        cell = Cell(field, row)
-        if (cell.key, code) not in self._known:
+        asked = name, row if field.group else None, code
+        if asked not in self._known:
             # Versions of two forms, each sound when installed, could still form a circle together.
-            self._known[cell.key, code] = None
-            if self.is_shown(cell):
-                self._known[cell.key, code] = (
+            self._known[asked] = None
+            if self.is_shown(cell := Cell(field, row)):
+                self._known[asked] = (
                     self.evaluate(field.calculation, cell)
                     if field.calculation
                     else meaning(field, self.values.get(cell.key), code)
                 )
-        return self._known[cell.key, code]
+        return self._known[asked]
 
     def text(self, cell: Cell) -> str:
         if cell.field.calculation:
@@ -168,7 +182,7 @@ class Sheet:
         return f"{group.row_label} {rows.index(row) + 1}" if row in rows else group.row_label
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Viewpoint:
     """Where an expression stands: at a visit, and perhaps on a sheet and in a row."""
 

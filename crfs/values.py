@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, tzinfo
 from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import lru_cache
 from typing import Any
 
 from crfs.definitions.schema import MISSING_REASONS, Field
@@ -78,12 +79,18 @@ def show_result(field: Field, value: Value, zone: tzinfo) -> str:
     return field.options.get(value, value)
 
 
-def bounds_in(field: Field, bounds: list[float], unit: str) -> list[Decimal]:
+def bounds_in(field: Field, bounds: list[float], unit: str) -> tuple[Decimal, Decimal]:
     """In another unit they are rounded, and values are checked against the rounded ends that are shown."""
-    ends = [Decimal(str(bound)) for bound in bounds]
-    if unit != field.unit:
-        ends = [_THREE_DIGITS.multiply(end, Decimal(str(field.units[unit]))) for end in ends]
-    return [end.normalize() for end in ends]
+    low, high = bounds
+    return _converted(low, high, None if unit == field.unit else field.units[unit])
+
+
+@lru_cache(maxsize=4096)
+def _converted(low: float, high: float, factor: float | None) -> tuple[Decimal, Decimal]:
+    ends = [Decimal(str(low)), Decimal(str(high))]
+    if factor is not None:
+        ends = [_THREE_DIGITS.multiply(end, Decimal(str(factor))) for end in ends]
+    return ends[0].normalize(), ends[1].normalize()
 
 
 def show_bounds(field: Field, bounds: list[float], unit: str) -> str:

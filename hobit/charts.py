@@ -1,15 +1,23 @@
-"""Lays out a line chart for `parts/chart.html`, so that web workers need no plotting library."""
+"""Lays out a line chart for `parts/chart.jinja`, so that web workers need no plotting library."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate
+from typing import NamedTuple
 
 NARROWEST_LABELLED = 0.045
 # The stylesheet has .tone1 to .tone8.
 TONES = 8
 
 Point = tuple[float, float]
+
+
+class Line(NamedTuple):
+    label: str
+    style: str
+    path: str
 
 
 @dataclass
@@ -19,69 +27,70 @@ class Chart:
     y_range: Point
     width: int = 920
     height: int = 260
-    lines: list[dict[str, object]] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
     bands: list[tuple[float, float]] = field(default_factory=list)
     areas: list[str] = field(default_factory=list)
     dots: list[Point] = field(default_factory=list)
-    x_ticks: list[tuple[float, str]] = field(default_factory=list)
+    x_ticks: list[tuple[str, str]] = field(default_factory=list)
 
     left, top = 40, 10
 
-    @property
+    @cached_property
     def right(self) -> int:
         return self.width - 16
 
-    @property
+    @cached_property
     def bottom(self) -> int:
         return self.height - 26
 
-    @property
-    def inner_height(self) -> int:
-        return self.bottom - self.top
-
-    @property
-    def y_ticks(self) -> list[tuple[float, str]]:
+    @cached_property
+    def y_ticks(self) -> list[tuple[str, str]]:
         low, high = self.y_range
         step = round_step((high - low) / (self.height / 50))
         steps = range(math.ceil(low / step), math.floor(high / step) + 1)
-        return [(self._y(each * step), f"{each * step:g}") for each in steps]
+        return [(f"{self._y(each * step):.1f}", f"{each * step:g}") for each in steps]
+
+    @property
+    def gridlines(self) -> str:
+        across = (f"M{self.left},{y}H{self.right}" for y, _ in self.y_ticks)
+        return " ".join((*across, *(f"M{x},{self.bottom}v5" for x, _ in self.x_ticks)))
 
     def add_x_tick(self, x: float, label: str) -> None:
-        self.x_ticks.append((self._x(x), label))
+        self.x_ticks.append((f"{self._x(x):.1f}", label))
 
     def add_line(self, label: str, style: str, stretches: Iterable[Sequence[Point]]) -> None:
         """The line breaks between stretches. A stretch of one point shows as a dot."""
         path = " ".join(
-            "M"
-            + " L".join(f"{self._x(x)},{self._y(y)}" for x, y in stretch)
-            + ("h0" if len(stretch) == 1 else "")
+            "M" + " L".join(self._places(stretch)) + ("h0" if len(stretch) == 1 else "")
             for stretch in stretches
             if stretch
         )
-        self.lines.append({"label": label, "style": style, "path": path})
+        self.lines.append(Line(label, style, path))
 
     def add_dots(self, points: Iterable[Point]) -> None:
-        self.dots += [(self._x(x), self._y(y)) for x, y in points]
+        self.dots += [(round(self._x(x), 1), round(self._y(y), 1)) for x, y in points]
 
     def add_band(self, start: float, end: float) -> None:
         low, high = self.x_range
         if start < high and end > low:
-            left = self._x(max(start, low))
+            left = round(self._x(max(start, low)), 1)
             self.bands.append((left, round(self._x(min(end, high)) - left, 1)))
 
     def add_area(self, outline: Sequence[Point]) -> None:
-        self.areas.append(" ".join(f"{self._x(x)},{self._y(y)}" for x, y in outline))
+        self.areas.append(" ".join(self._places(outline)))
+
+    def _places(self, points: Iterable[Point]) -> list[str]:
+        return [f"{self._x(x):.1f},{self._y(y):.1f}" for x, y in points]
 
     def _x(self, x: float) -> float:
         low, high = self.x_range
-        return round(self.left + (x - low) / ((high - low) or 1) * (self.right - self.left), 1)
+        return self.left + (x - low) / ((high - low) or 1) * (self.right - self.left)
 
     def _y(self, y: float) -> float:
         """A value off the scale is drawn at its edge."""
         low, high = self.y_range
-        return round(
-            self.bottom - (min(max(y, low), high) - low) / ((high - low) or 1) * (self.bottom - self.top), 1
-        )
+        shown = low if y < low else high if y > high else y
+        return self.bottom - (shown - low) / ((high - low) or 1) * (self.bottom - self.top)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ _LOOKALIKES = str.maketrans(
         **{chr(ord(character) + 0xFEE0): character for character in "0123456789+-.,"},
     }
 )
+# Most numbers, and none that can be read in two ways.
+_USUAL = re.compile(r"[0-9]{1,9}(?:\.[0-9]{1,2})?")
 _EXPONENT = re.compile(r"[+-]?[\d.,]+e[+-]?\d+", re.IGNORECASE)
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+|[1-9]\d{0,2}([, ])\d{3}(?:\1\d{3})*(?:\.\d+)?)", re.ASCII),
@@ -30,6 +32,8 @@ def parse_number(text: str, *, decimal_mark: DecimalMark | None = None, trust_po
     `1,500` and `1.500` can each be read two ways, and `decimal_mark` settles both. Without it the first
     is refused, and the second is 1.5 unless `trust_point` is off.
     """
+    if _USUAL.fullmatch(text):
+        return Decimal(text)
     plain = _plain(text)
     if not plain:
         raise ValueError("Type a number, such as 7 or 1.5.")

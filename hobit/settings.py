@@ -111,6 +111,8 @@ TIME_ZONE = "UTC"
 USE_I18N = False
 
 AUTH_USER_MODEL = "accounts.User"
+AUTHENTICATION_BACKENDS = ["hobit.accounts.backends.Accounts"]
+SESSION_ENGINE = "hobit.accounts.backends"
 LOGIN_URL = "sign_in"
 _VALIDATORS = "django.contrib.auth.password_validation"
 AUTH_PASSWORD_VALIDATORS = [

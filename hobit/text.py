@@ -6,6 +6,8 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u200b\ufeff\ud800-\ud
 
 def clean_text(text: str) -> str:
     """What a person typed, with one kind of line end and nothing invisible in or around it."""
+    if text.isprintable():
+        return text.strip()
     return _UNPRINTABLE.sub("", text.replace("\r\n", "\n").replace("\r", "\n")).strip()
 
 

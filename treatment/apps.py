@@ -7,14 +7,18 @@ class TreatmentConfig(AppConfig):
     def ready(self) -> None:
         from crfs.definitions.folder import add_study_check
         from crfs.entry.findings import add_rule
+        from crfs.views.place import fetch_with
         from hobit import pages
         from hobit.accounts.roles import Permission
         from treatment import views
-        from treatment.fields import study_mistakes
+        from treatment.fields import ENDING, HOURLY, LUNGS, SESSION, study_mistakes
         from treatment.rules import session_findings
 
         add_study_check(study_mistakes)
         add_rule(session_findings)
+        fetch_with(SESSION, LUNGS, ENDING)
+        fetch_with(LUNGS, SESSION, ENDING)
+        fetch_with(HOURLY, SESSION)
         pages.HOME.add(20, Permission.RANDOMIZE, "treatment/home.html", views.home_panel)
         pages.SUBJECT.add(20, Permission.VIEW_ARM, "treatment/subject.html", views.subject_panel)
         pages.ABOVE_FORM.add(10, Permission.VIEW_ARM, "treatment/session.html", views.session_panel)

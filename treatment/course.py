@@ -10,8 +10,10 @@ from crfs.definitions.schema import Field
 from crfs.expressions import Value
 from crfs.sheet import Cell, Sheet
 from hobit.clinical.burden import Reading
-from hobit.trial.study.schema import Treatment
-from treatment.fields import ENDING, FIELDS, LUNGS, SESSION
+from hobit.trial.study.schema import Arm, Hold, Treatment
+from randomization.models import Assignment
+from randomization.selectors import assignment_of
+from treatment.fields import ENDING, LUNGS, SESSION
 from treatment.holds import Held, held_at
 from treatment.schedule import SessionWindow, plan_sessions
 
@@ -25,14 +27,17 @@ class Session:
     is_skipped: bool
     began: datetime | None
     ended: datetime | None
-    otu: float | None
 
     @classmethod
     def of(cls, sheet: Sheet) -> "Session":
         number = number_from(sheet.value("session_number"))
         began, ended = (_instant(sheet.value(name)) for name in ("session_started_at", "session_ended_at"))
-        skipped, otu = sheet.value("session_given") == "0", number_from(sheet.value("session_otu"))
-        return cls(sheet, None if number is None else int(number), skipped, began, ended, otu)
+        skipped = sheet.value("session_given") == "0"
+        return cls(sheet, None if number is None else int(number), skipped, began, ended)
+
+    @property
+    def otu(self) -> float | None:
+        return number_from(self.sheet.value("session_otu"))
 
 
 @dataclass(frozen=True)
@@ -45,11 +50,17 @@ class Course:
     def __init__(self, casebook: Casebook, rule: Treatment, typed: Sheet | None = None) -> None:
         """`typed` stands in for its stored record, so that an entry is judged as it is made."""
         self.casebook, self.rule, self._typed = casebook, rule, typed
-        self.assignment = casebook.subject.assignment
-        self.arm = casebook.study.arm(self.assignment.arm)
+
+    @property
+    def assignment(self) -> Assignment:
+        return assignment_of(self.casebook.subject)
+
+    @cached_property
+    def arm(self) -> Arm:
+        return self.casebook.study.arm(self.assignment.arm)
 
     def sheets(self, form: str) -> list[Sheet]:
-        casebook, typed = self.casebook, self._typed
+        casebook, typed = self.casebook.expect(form), self._typed
         stored = [
             sheet for visit in casebook.catalogue.visits_of(form) for sheet in casebook.sheets(visit, form)
         ]
@@ -67,10 +78,13 @@ class Course:
 
     @cached_property
     def spans(self) -> list[tuple[datetime, datetime]]:
-        """Of the sessions begun. One with no end is taken to last as long as the arm's do."""
-        arm, now = self.arm, self.casebook.now
-        usual = timedelta(minutes=arm.dive_minutes + arm.ramp_minutes + arm.nbh_minutes)
-        return [(began, each.ended or min(began + usual, now)) for began, each in self.given if began <= now]
+        """Of the sessions begun."""
+        now = self.casebook.now
+        return [(began, each.ended or self._likely_end(began)) for began, each in self.given if began <= now]
+
+    def _likely_end(self, began: datetime) -> datetime:
+        usual = timedelta(minutes=self.arm.dive_minutes + self.arm.ramp_minutes + self.arm.nbh_minutes)
+        return min(began + usual, self.casebook.now)
 
     @cached_property
     def windows(self) -> dict[int, SessionWindow]:
@@ -85,8 +99,14 @@ class Course:
         return windows
 
     def holds_at(self, instant: datetime) -> list[Held]:
-        found = (held_at(hold, self._observed(hold.fields), instant) for hold in self.rule.holds)
+        found = (held_at(hold, readings, instant) for hold, readings in self._watched)
         return [held for held in found if held]
+
+    @cached_property
+    def _watched(self) -> list[tuple[Hold, list[Reading]]]:
+        self.casebook.expect(SESSION, LUNGS, ENDING)
+        sheets = [*self.sheets(LUNGS), *self.sheets(SESSION)]
+        return [(hold, self._observed(sheets, hold.fields)) for hold in self.rule.holds]
 
     @cached_property
     def ending(self) -> Ending:
@@ -119,21 +139,18 @@ class Course:
     def has_ended(self) -> bool:
         return self.ending.at <= self.casebook.now
 
-    def _observed(self, names: list[str]) -> list[Reading]:
+    def _observed(self, sheets: list[Sheet], names: list[str]) -> list[Reading]:
         readings = []
-        for sheet in (*self.sheets(LUNGS), *self.sheets(SESSION)):
+        for sheet in sheets:
             for field in filter(None, map(sheet.form.by_name.get, names)):
                 for row in sheet.rows(sheet.form.groups_by_name[field.group]) if field.group else [None]:
-                    value, at = number_from(sheet.value(field.name, row)), _time_of(sheet, field, row)
-                    # Checks that were made before there was a time to give are of the moment of entry.
-                    at = at or (
-                        sheet.record.saved_at
-                        if sheet.record and sheet is not self._typed
-                        else self.casebook.now
-                    )
-                    if value is not None:
-                        readings.append((at, value))
+                    if (value := number_from(sheet.value(field.name, row))) is not None:
+                        readings.append((_time_of(sheet, field, row) or self._entered_at(sheet), value))
         return readings
+
+    def _entered_at(self, sheet: Sheet) -> datetime:
+        """Checks that were made before there was a time to give are of the moment of entry."""
+        return sheet.record.saved_at if sheet.record and sheet is not self._typed else self.casebook.now
 
 
 def course_of(casebook: Casebook, typed: Sheet | None = None) -> Course | None:
@@ -141,7 +158,7 @@ def course_of(casebook: Casebook, typed: Sheet | None = None) -> Course | None:
     rule = casebook.study.treatment
     if rule is None or casebook.subject.enrolled_at is None:
         return None
-    return Course(casebook.expect(*FIELDS), rule, typed)
+    return Course(casebook, rule, typed)
 
 
 def number_from(value: Value) -> float | None:
@@ -156,5 +173,5 @@ def _instant(value: Value) -> datetime | None:
 
 def _time_of(sheet: Sheet, field: Field, row: str | None) -> datetime | None:
     """An observation is dated by the first date and time in its row, or on its form."""
-    clocks = (each for each in sheet.form.fields if each.type == "datetime" and each.group == field.group)
+    clocks = (each for each in sheet.form.datetimes if each.group == field.group)
     return next(filter(None, (_instant(sheet.value(each.name, row)) for each in clocks)), None)

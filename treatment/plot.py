@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import pairwise
 
 from hobit.charts import Chart, Point
@@ -30,18 +31,19 @@ class Plot:
     def strips(self) -> list[Strip]:
         rule = self.course.rule
         strips = [
-            self._against("ICP", "icp", rule.icp_threshold, above=True, top=40),
+            self._against("ICP", self._readings("icp"), rule.icp_threshold, above=True, top=40),
             self._plain("MAP and CPP (mmHg)", {"map": "MAP", "cpp": "CPP"}, (30, 130)),
         ]
-        if self._readings("pbto2"):
+        if oxygen := self._readings("pbto2"):
             strips.append(
-                self._against("Brain tissue PO₂", "pbto2", rule.hypoxia_threshold, above=False, top=80)
+                self._against("Brain tissue PO₂", oxygen, rule.hypoxia_threshold, above=False, top=80)
             )
         return [*strips, self._plain("FiO₂ (%)", {"fio2": "FiO₂"}, (0, 100))]
 
-    def _against(self, title: str, name: str, threshold: float, *, above: bool, top: float) -> Strip:
+    def _against(
+        self, title: str, series: list[Reading], threshold: float, *, above: bool, top: float
+    ) -> Strip:
         """Oxygen in the chamber runs to hundreds, and would flatten the range that matters."""
-        series = self._readings(name)
         top = max([top, *(value for _, value in series)]) if above else top
         chart = self._chart(title, (0, top))
         parts = [_points(each) for each in stretches(series, self.longest_gap)]
@@ -59,7 +61,7 @@ class Plot:
         return Strip(title, chart)
 
     def _readings(self, name: str) -> list[Reading]:
-        return readings(self.course, name, lambda at: self.start <= at <= self.end)
+        return readings(self.course, name, (self.start, self.end))
 
     def _chart(self, title: str, y_range: Point) -> Chart:
         chart = Chart(
@@ -67,14 +69,16 @@ class Plot:
         )
         for began, ended in self.course.spans:
             chart.add_band(began.timestamp(), ended.timestamp())
-        hours = round((self.end - self.start) / HOUR)
-        step = 24 if hours > 48 else max(hours // TICKS, 1)
-        for tick in (self.start + hour * HOUR for hour in range(0, hours + 1, step)):
-            local = tick.astimezone(self.course.casebook.zone)
-            chart.add_x_tick(
-                tick.timestamp(), f"{local.day} {local:%b %H:%M}" if step == 24 else f"{local:%H:%M}"
-            )
+        for at, label in self._ticks:
+            chart.add_x_tick(at, label)
         return chart
+
+    @cached_property
+    def _ticks(self) -> list[tuple[float, str]]:
+        hours = round((self.end - self.start) / HOUR)
+        step, zone = 24 if hours > 48 else max(hours // TICKS, 1), self.course.casebook.zone
+        ticks = ((self.start + hour * HOUR).astimezone(zone) for hour in range(0, hours + 1, step))
+        return [(at.timestamp(), f"{at.day} {at:%b %H:%M}" if step == 24 else f"{at:%H:%M}") for at in ticks]
 
 
 def _points(stretch: Sequence[Reading]) -> list[Point]:

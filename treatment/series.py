@@ -1,35 +1,42 @@
 """The monitoring readings of a subject, hourly and in the chamber, each with its time."""
 
-from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from hobit.clinical.burden import Reading
 from treatment.course import Course, number_from
 from treatment.fields import HOURLY
 
-Wanted = Callable[[datetime], bool]
+# Both ends are inside it.
+Period = tuple[datetime, datetime]
+ALWAYS = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 
 
-def hourly_readings(course: Course, name: str, wanted: Wanted = lambda at: True) -> list[Reading]:
+def hourly_readings(course: Course, name: str, period: Period = ALWAYS) -> list[Reading]:
+    start, end = period
     readings = []
     for sheet in course.sheets(HOURLY):
         if (field := sheet.form.by_name.get(name)) and field.group:
-            group = sheet.form.groups_by_name[field.group]
-            for hour, row in zip(sheet.hours(group), sheet.rows(group), strict=False):
-                if wanted(hour) and (value := number_from(sheet.value(name, row))) is not None:
+            hours = sheet.hours_by_row(sheet.form.groups_by_name[field.group])
+            if not hours or next(iter(hours.values())) > end or next(reversed(hours.values())) < start:
+                continue
+            for row, hour in hours.items():
+                if start <= hour <= end and (value := number_from(sheet.value(name, row))) is not None:
                     readings.append((hour, value))
     return readings
 
 
-def readings(course: Course, name: str, wanted: Wanted = lambda at: True) -> list[Reading]:
+def readings(course: Course, name: str, period: Period = ALWAYS) -> list[Reading]:
     """A mean in the chamber is placed at the middle of its period."""
-    found = hourly_readings(course, name, wanted)
+    start, end = period
+    found = hourly_readings(course, name, period)
     for began, session in course.given:
         sheet = session.sheet
         if (field := sheet.form.by_name.get(f"chamber_{name}")) and field.group:
             group = sheet.form.groups_by_name[field.group]
-            for index, row in enumerate(sheet.rows(group)):
-                at = began + timedelta(minutes=(index + 0.5) * group.period_minutes)
-                if wanted(at) and (value := number_from(sheet.value(field.name, row))) is not None:
+            step = timedelta(minutes=group.period_minutes)
+            at = began + step / 2
+            for row in sheet.rows(group):
+                if start <= at <= end and (value := number_from(sheet.value(field.name, row))) is not None:
                     found.append((at, value))
+                at += step
     return sorted(found)

@@ -1,8 +1,8 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import render
 
 from crfs.casebook import Casebook
 from crfs.catalogue import installed_forms
@@ -14,7 +14,7 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.clinical.burden import HOUR
-from hobit.trial.selectors import subjects_for
+from hobit.trial.selectors import subject_or_404, subjects_for
 from hobit.trial.study import current_study
 from treatment.course import Course, Session, course_of
 from treatment.exposure import exposure_of
@@ -25,7 +25,7 @@ from treatment.plot import Plot
 
 @access(Permission.VIEW_ARM)
 def treatment(request: SignedInRequest, study_id: str) -> HttpResponse:
-    subject = get_object_or_404(subjects_for(request.user, Permission.VIEW_ARM), study_id=study_id)
+    subject = subject_or_404(request.user, study_id, Permission.VIEW_ARM)
     casebook = Casebook(subject)
     if (course := course_of(casebook)) is None:
         raise Http404
@@ -63,21 +63,19 @@ def session_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
         return None
     session = Session.of(sheet)
     at, window = session.began or sheet.casebook.now, course.windows.get(session.number or 0)
-    return _standing(user, course) | {
+    return _stops(course, at) | {
         "number": session.number,
         "window": window,
         "is_untimely": session.began is None
         and not session.is_skipped
         and window is not None
         and not window.holds(at),
-        "holds": course.holds_at(at),
-        "has_ended": course.ending.at <= at,
     }
 
 
 def lungs_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
     course = course_of(sheet.casebook, sheet) if sheet.form.name == LUNGS else None
-    return _standing(user, course) if course and course.arm.has_sessions else None
+    return _stops(course) if course and course.arm.has_sessions else None
 
 
 def plot_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
@@ -87,15 +85,21 @@ def plot_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
 
 def _standing(user: User, course: Course) -> dict[str, Any]:
     subject = course.casebook.subject
-    return {
+    return _stops(course) | {
         "subject": subject,
-        "site": subject.site,
-        "course": course,
         "next": next_session(course),
-        "has_ended": course.has_ended,
-        "holds": course.holds_at(course.casebook.now + HOUR),
         "exposure": lambda: exposure_of(course),
         "may_enter": can(user, Permission.ENTER_SITE_FORMS, site=subject.site),
+    }
+
+
+def _stops(course: Course, at: datetime | None = None) -> dict[str, Any]:
+    now = course.casebook.now
+    return {
+        "site": course.casebook.subject.site,
+        "course": course,
+        "has_ended": course.ending.at <= (at or now),
+        "holds": course.holds_at(at or now + HOUR),
     }
 
 

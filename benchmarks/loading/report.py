@@ -14,12 +14,12 @@ from crfs.catalogue import installed_forms
 from hobit.trial.models import Site
 from loading.pages import Survey, survey
 from loading.server import Browser, Failed, Log, Server, serving
-from loading.users import Change, Coordinator, changes, losses
+from loading.users import Change, Coordinator, changes, hired_monitor, losses
 from randomization.models import Assignment
 
 USERS, FORMS_EACH = 50, 4
 THINKING = (2, 8)
-ALONE_PER_FORM, ALONE_RANDOMIZING = 8, 20
+RECORDS_PER_FORM, ALONE_PER_FORM, ALONE_RANDOMIZING = 12, 24, 20
 PROBE_SECONDS = 0.1
 SLOWEST = 12
 
@@ -55,7 +55,10 @@ def _enter(server: Server, parts: list[str]) -> list[str]:
     work = [(user, take(changes(random, subject__site=user.site), FORMS_EACH)) for user in users]
     by_site = {user.site: user for user in users}
     samples = {
-        form: [(by_site[each.record.subject.site], each) for each in take(changes(random, form=form), 4)]
+        form: [
+            (by_site[each.record.subject.site], each)
+            for each in take(changes(random, form=form), RECORDS_PER_FORM)
+        ]
         for form in installed_forms().names_of(owner="site")
     }
     errors = _together(server, [(user, own[:1]) for user, own in work], (0, 0), "")
@@ -82,7 +85,7 @@ def _alone(
     samples: dict[str, list[tuple[Coordinator, Change]]],
 ) -> list[str]:
     """One request at a time, so that times are costs. Each has a bare request beside it."""
-    bare = Browser(server)
+    bare, monitor = Browser(server), hired_monitor(server)
 
     def run(steps: Iterable[tuple[Coordinator, Callable[[Log], object]]]) -> Log:
         log = Log()
@@ -94,18 +97,26 @@ def _alone(
             _attempt(log, step)
         return log
 
+    def read_and_correct(user: Coordinator, change: Change, log: Log) -> None:
+        monitor.expect(200, log, "read", change.address)
+        user.correct(change, log)
+
     log = run(
         [(user, partial(user.correct, each)) for user, each in mix]
         + [(user, user.randomize) for user, _ in mix[:: len(mix) // ALONE_RANDOMIZING]]
     )
     _print_times("One user at a time", log)
-    print("\n| Form | In the mix | Open ms | × bare | Save ms | × bare |\n|---|---|---|---|---|---|")
+    print("\n| Form | In the mix | Open ms | × bare | Read ms | × bare | Save ms | × bare |")
+    print("|---" * 8 + "|")
     for form, own in samples.items():
         if own:
             one = run(
-                (user, partial(user.correct, each)) for user, each in islice(cycle(own), ALONE_PER_FORM)
+                (user, partial(read_and_correct, user, each))
+                for user, each in islice(cycle(own), ALONE_PER_FORM)
             )
-            base, *costs = (median(one.times[kind] or [math.nan]) for kind in ("bare", "open", "save"))
+            base, *costs = (
+                median(one.times[kind] or [math.nan]) for kind in ("bare", "open", "read", "save")
+            )
             share = sum(each.record.form == form for _, each in mix) / len(mix)
             print(f"| {form} | {share:.0%} |", *(f"{cost:.1f} | {cost / base:.1f} |" for cost in costs))
             log.errors += one.errors

@@ -90,6 +90,15 @@ def _other_answers(sheet: Sheet) -> Iterator[tuple[str, str]]:
             yield from ((cell.key, code) for code in cell.field.options if code != stored)
 
 
+def hired_monitor(server: Server) -> Browser:
+    """Of every site."""
+    name, by = "load-monitor", shell_user()
+    user = create_user(username=name, name=name, email=f"{name}@example.invalid", password=None, by=by)
+    for site in Site.objects.all():
+        grant_role(user=user, role=Role.MONITOR, site=site, by=by)
+    return Browser(server, user)
+
+
 @dataclass
 class Coordinator:
     site: Site

@@ -11,6 +11,7 @@ from hobit.trial.study.files import Section, repeated, unknown
 from hobit.trial.study.schema import Count, Name, Positive, Text
 
 MAX_FIELDS = 1000
+MAX_GRID_ROWS = 168
 
 FieldType = Literal[
     "text", "notes", "integer", "decimal", "date", "partial_date", "datetime",
@@ -18,7 +19,7 @@ FieldType = Literal[
 ]  # fmt: skip
 MissingReason = Literal["not_done", "unknown", "untestable"]
 Owner = Literal["site", "assessor", "reader"]
-GridRows = Annotated[int, Constraint(ge=1, le=168)]
+GridRows = Annotated[int, Constraint(ge=1, le=MAX_GRID_ROWS)]
 Bounds = Annotated[list[float], Constraint(min_length=2, max_length=2)]
 
 MISSING_REASONS = {"not_done": "Not done", "unknown": "Unknown", "untestable": "Untestable"}
@@ -69,6 +70,11 @@ class Field(Section):
             code.strip(): label.strip() for code, _, label in (each.partition(",") for each in self.choices)
         }
 
+    @cached_property
+    def codes(self) -> dict[str, str]:
+        """By label and by code, in lower case."""
+        return {text.casefold(): code for code, label in self.options.items() for text in (label, code)}
+
     @property
     def units(self) -> dict[str, float]:
         """How many of each unit make one of the main unit."""
@@ -109,7 +115,7 @@ class Group(Section):
     periods: GridRows | None = None
     period_minutes: Count = 15
 
-    @property
+    @cached_property
     def is_grid(self) -> bool:
         return bool(self.hours or self.periods)
 
@@ -151,6 +157,15 @@ class Form(Section):
             found.setdefault(check.field, []).append(check)
         return found
 
+    @cached_property
+    def always_shown(self) -> set[str]:
+        conditional = {group.name for group in self.groups if group.show_if}
+        return {field.name for field in self.fields if not field.show_if and field.group not in conditional}
+
+    @cached_property
+    def datetimes(self) -> list[Field]:
+        return [field for field in self.fields if field.type == "datetime"]
+
     @property
     def takes_files(self) -> bool:
         return any(group.hours for group in self.groups)
@@ -159,7 +174,14 @@ class Form(Section):
         return self._checks_by_field.get(field.name, [])
 
     def fields_of(self, group: Group) -> list[Field]:
-        return [field for field in self.fields if field.group == group.name]
+        return list(self._fields_by_group.get(group.name, ()))
+
+    @cached_property
+    def _fields_by_group(self) -> dict[str | None, list[Field]]:
+        found: dict[str | None, list[Field]] = {}
+        for field in self.fields:
+            found.setdefault(field.group, []).append(field)
+        return found
 
     def reasons_for(self, field: Field) -> list[MissingReason]:
         if field.missing is not None:

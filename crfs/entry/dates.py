@@ -13,6 +13,7 @@ FIRST_YEAR, LAST_YEAR = 1900, 2199
 # Only spellings with one reading: 03/04/2026 differs between the US and Canada.
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y")
 _MONTHS = ("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y")
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _TIME = re.compile(r"([01]?\d|2[0-3])[:.h ]?([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 
 
@@ -27,6 +28,10 @@ class WhichTime(ValueError):
 
 
 def parse_date(text: str) -> date:
+    with suppress(ValueError):
+        # What a date picker sends, read without strptime, which is slow.
+        if _ISO_DAY.fullmatch(text) and FIRST_YEAR <= int(text[:4]) <= LAST_YEAR:
+            return date.fromisoformat(text)
     if day := _first_reading(text, _DAYS):
         return day
     raise ValueError(f"'{text:.40}' is not a date. Type it as year-month-day, such as 2026-03-14.")
@@ -52,15 +57,16 @@ def parse_instant(day: str, time_of_day: str, offset: str, zone: tzinfo) -> date
         raise ValueError(f"Add the {'time' if day else 'date'}.")
     else:
         wall_clock = datetime.combine(parse_date(day), parse_time(time_of_day))
-    instants = {f"{each.astimezone(zone):%z}": each for each in instants_at(wall_clock, zone)}
+    instants = instants_at(wall_clock, zone)
     if not instants:
         raise ValueError(
             f"There was no {wall_clock:%H:%M} that night: the clocks went forward. Check the time."
         )
     if len(instants) == 1:
-        return next(iter(instants.values()))
-    if offset in instants:
-        return instants[offset]
+        return instants[0]
+    for each in instants:
+        if f"{each.astimezone(zone):%z}" == offset:
+            return each
     raise WhichTime(twice_options(wall_clock, zone))
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import NamedTuple
 
 from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field, Group
 from crfs.entry import dates
@@ -20,8 +21,7 @@ INLINE_CHARACTERS = 62
 MOST_BUTTONS = 9
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     value: str
     label: str
     chosen: bool
@@ -51,23 +51,31 @@ class Asked:
 
 class Input:
     def __init__(self, layout: "Layout", cell: Cell) -> None:
-        self._review, self._cell = layout.review, cell
-        self.field, self.key = cell.field, cell.key
-        self.value = text(self._review.typed, cell.key)
-        self.time = text(self._review.typed, f"{cell.key}:time")
-        self.is_hidden = not self._review.sheet.is_shown(cell)
-        self.queries = [
-            Query(each.name, each.message, self._review.comment_on(each), self._review.is_put_off(each))
-            for each in layout.findings.get(cell.key, [])
-        ]
-        self.error = layout.errors.get(cell.key, "")
-        for query in self.queries:
-            self.error = self.error.removeprefix(query.message).strip()
-        record = self._review.sheet.record
-        self.has_history = record is not None and not cell.field.calculation
+        review, key = layout.review, cell.key
+        self._review, self._cell, self.field, self.key = review, cell, cell.field, key
+        self.value = text(review.typed, key)
+        self.error = layout.errors.get(key, "")
+        self.queries: list[Query] = []
+        for each in layout.findings.get(key, ()):
+            self.queries.append(
+                Query(each.name, each.message, review.comment_on(each), review.is_put_off(each))
+            )
+            self.error = self.error.removeprefix(each.message).strip()
         self.focus = False
-        self.asked = layout.asked_of(cell.key)
-        self.is_uploaded = cell.key in layout.uploaded
+        self.asked = layout.asked.get(key, ())
+        self.is_uploaded = key in layout.uploaded
+
+    @property
+    def time(self) -> str:
+        return text(self._review.typed, f"{self.key}:time")
+
+    @property
+    def is_hidden(self) -> bool:
+        return not self._review.sheet.is_shown(self._cell)
+
+    @property
+    def has_history(self) -> bool:
+        return self._review.sheet.record is not None and not self.field.calculation
 
     @property
     def result(self) -> str:
@@ -128,7 +136,9 @@ class Input:
     def fold_options(self) -> list[Option]:
         """Offered only for a time that came twice."""
         with suppress(ValueError):
-            wall_clock = datetime.combine(dates.parse_date(self.value), dates.parse_time(self.time))
+            # The time first, because a blank one is refused sooner than a blank date.
+            time_of_day = dates.parse_time(self.time)
+            wall_clock = datetime.combine(dates.parse_date(self.value), time_of_day)
             twice = dates.twice_options(wall_clock, self._review.sheet.casebook.zone)
             return self._offer(twice, f"{self.key}:fold")
         return []
@@ -193,13 +203,12 @@ class Layout:
         asked: list[Asked],
     ) -> None:
         self.review, self.errors, self._new_row, self.uploaded = review, errors, new_row, uploaded
-        self._asked = asked
+        self.asked: dict[str, list[Asked]] = {}
+        for each in asked:
+            self.asked.setdefault(each.key, []).append(each)
         self.findings: dict[str, list[Finding]] = {}
         for finding in review.findings:
             self.findings.setdefault(finding.key, []).append(finding)
-
-    def asked_of(self, key: str) -> list[Asked]:
-        return [each for each in self._asked if each.key == key]
 
     def parts(self) -> list[Part]:
         form = self.review.sheet.form
@@ -222,7 +231,7 @@ class Layout:
             inputs[0].focus = mark == self._new_row
             label = sheet.row_label(group, row) if group.is_grid else f"{group.row_label} {position}"
             is_removed = not group.is_grid and text(self.review.typed, mark) != KEPT
-            rows.append(Row(mark, label, is_removed, inputs, self.asked_of(mark)))
+            rows.append(Row(mark, label, is_removed, inputs, self.asked.get(mark, [])))
         return Rows(group, fields, not sheet.group_is_shown(group), self.errors.get(group.name, ""), rows)
 
     def _row_ids(self, group: Group) -> list[str]:

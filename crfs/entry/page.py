@@ -13,7 +13,6 @@ from crfs.actions import REASON, EditConflict, Entry, EntryRefused
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Form
 from crfs.entry.conflict import Conflict, Difference
-from crfs.entry.drawing import draw
 from crfs.entry.inputs import Asked, Layout
 from crfs.entry.review import CLEAR_HIDDEN, Review, review
 from crfs.entry.typed import KEPT, as_typed, new_row_id, text
@@ -22,6 +21,7 @@ from crfs.models import Record
 from crfs.selectors.standing import Thread
 from crfs.sheet import Sheet
 from crfs.values import Values
+from hobit.drawing import draw
 from hobit.errors import HobitError, Refused
 from hobit.tables.limits import MAX_BYTES
 
@@ -91,10 +91,11 @@ class EntryPage:
         return None
 
     def context(self, threads: Sequence[Thread] = (), record_address: str = "") -> dict[str, Any]:
+        """Without the record's address, the inputs have no links to their history."""
         reviewed, attempted = self.review, text(self.typed, ":attempted")
         errors = reviewed.obstacles(submitting=attempted == "submit") if attempted else dict(reviewed.errors)
         errors |= self.obstacles
-        sheet = reviewed.sheet
+        sheet, site = reviewed.sheet, self.casebook.subject.site
         labels = {cell.key: sheet.describe(cell) for cell in sheet.cells()} if self.obstacles else {}
         asked = [Asked(each, text(self.typed, f"answer:{each.dcr}")) for each in threads]
         # One on a hidden field or a removed row goes to the top, where it cannot be missed.
@@ -110,7 +111,9 @@ class EntryPage:
             "asked_beside": beside,
             "form": self.form,
             "record": self.record,
-            "inputs": draw(layout.parts(), self.casebook.subject.site, record_address),
+            "inputs": draw(
+                "crfs/cells/form.jinja", parts=layout.parts(), site=site, record_address=record_address
+            ),
             "upload": self.upload,
             "upload_error": self.upload_error,
             "refusal": self.refusal,

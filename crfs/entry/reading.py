@@ -8,7 +8,7 @@ from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field, Form
 from crfs.entry import dates
 from crfs.entry.typed import MISSING_MARK, Typed, text, texts
 from crfs.sheet import Cell
-from crfs.values import bounds_in, meaning, show_bounds
+from crfs.values import bounds_in, missing_reason, show_bounds
 from hobit.numbers import parse_number
 
 MAX_LENGTHS = {"text": 500, "notes": 20_000}
@@ -38,7 +38,7 @@ def read_cell(cell: Cell, typed: Typed, form: Form, casebook: Casebook) -> Any:
 
 
 def within(field: Field, stored: Any, bounds: list[float]) -> bool:
-    if meaning(field, stored) is None:
+    if stored is None or missing_reason(stored):
         return True
     low, high = bounds_in(field, bounds, unit_of(field, stored))
     return low <= Decimal(stored["value"] if field.other_units else stored) <= high
@@ -66,8 +66,7 @@ def _read_text(field: Field, given: str, typed: Typed, key: str, casebook: Caseb
 
 def _read_options(field: Field, given: list[str]) -> str | list[str]:
     # A grid's cells are typed or pasted, so they hold labels.
-    codes = {text.casefold(): code for code, label in field.options.items() for text in (label, code)}
-    given = [each if each in field.options else codes.get(each.casefold(), each) for each in given]
+    given = [each if each in field.options else field.codes.get(each.casefold(), each) for each in given]
     for code in given:
         if code not in field.options:
             raise ValueError(

@@ -23,7 +23,7 @@ KEPT, REMOVED = "1", "0"
 def texts(typed: Typed, name: str) -> list[str]:
     if not (given := typed.get(name)):
         return []
-    return [text for each in ([given] if isinstance(given, str) else given) if (text := clean_text(each))]
+    return list(filter(None, map(clean_text, [given] if isinstance(given, str) else given)))
 
 
 def text(typed: Typed, name: str) -> str:

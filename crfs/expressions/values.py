@@ -48,6 +48,8 @@ class Scope(Protocol):
 
 def truth(value: Value) -> bool | None:
     """Zero is false and any other number true. Everything else is unknown."""
+    if value is None or isinstance(value, bool):
+        return value
     number = as_number(value)
     return None if number is None else number != 0
 
@@ -80,10 +82,10 @@ def filled(*values: Value) -> list[Value]:
 
 def tidy(value: Value) -> Value:
     """Leave one way to be blank, and no number that would be shown as -0 or 1E+2."""
-    if isinstance(value, tuple):
-        return tuple(tidy(item) for item in value)
     if isinstance(value, Decimal):
         return _tidy_number(value)
+    if isinstance(value, tuple):
+        return tuple(tidy(item) for item in value)
     if value == "" or (isinstance(value, datetime) and value.utcoffset() is None):
         return None
     return value
@@ -94,4 +96,4 @@ def _tidy_number(number: Decimal) -> Decimal | None:
         return Decimal(0)
     if not number.is_finite() or number.adjusted() > ARITHMETIC.Emax:
         return None
-    return Decimal(int(number)) if int(number.as_tuple().exponent) > 0 else number
+    return Decimal(int(number)) if "+" in str(number) else number

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import LiteralString
 
 from django.db import connection
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -16,6 +17,7 @@ from crfs.selectors.dcrs import dcrs_for
 from hobit.accounts.models import User
 from hobit.accounts.permissions import within_scope
 from hobit.accounts.roles import Permission
+from hobit.database.rows import fetch
 from hobit.trial.study import current_study
 
 
@@ -54,20 +56,20 @@ class Standing:
 
     def __init__(self, user: User, casebook: Casebook, **place: str) -> None:
         self.user, self.casebook, self._place = user, casebook, place
-        # Plain SQL, as for the locks: every page of a form asks.
-        self._here = "subject_id = %s" + " AND visit = %s AND form = %s" * bool(place)
+        self._here: LiteralString = "subject_id = %s" + " AND visit = %s AND form = %s" * bool(place)
         self._arguments: list[int | str] = [
             casebook.subject.pk,
             *([place["visit"], place["form"]] if place else []),
         ]
+        self._alone: dict[Record, Marks] = {}
 
     @cached_property
     def locks(self) -> Locks:
-        return Locks(self.casebook.subject)
+        return Locks(self.casebook.subject, are_none=not self._has["locks"])
 
     @cached_property
     def threads(self) -> list[Thread]:
-        if not self._has_dcrs():
+        if not self._has["dcrs"]:
             return []
         dcrs = dcrs_for(self.user, self.casebook.catalogue).filter(
             subject=self.casebook.subject, **self._place
@@ -78,23 +80,39 @@ class Standing:
             found[message.dcr].append(message)
         return [Thread(dcr, messages) for dcr, messages in found.items()]
 
-    def _has_dcrs(self) -> bool:
-        """Most forms have none, and asking this costs a tenth of building the scoped query."""
+    @cached_property
+    def _has(self) -> dict[str, bool]:
+        """Most forms have none of these, and this one question costs less than fetching any."""
+        sql = f"""SELECT EXISTS(SELECT FROM crfs_dcr WHERE {self._here}),
+            EXISTS(SELECT FROM crfs_attestation WHERE {self._of_records_here}),
+            EXISTS(SELECT FROM crfs_lock WHERE {Locks.IN_FORCE})"""
         with connection.cursor() as cursor:
-            cursor.execute(f"SELECT 1 FROM crfs_dcr WHERE {self._here} LIMIT 1", self._arguments)
-            return cursor.fetchone() is not None
+            cursor.execute(sql, [*self._arguments, *self._arguments, self.casebook.subject.pk])
+            return dict(zip(("dcrs", "attestations", "locks"), cursor.fetchone(), strict=True))
+
+    @property
+    def _of_records_here(self) -> LiteralString:
+        return f"record_id IN (SELECT id FROM crfs_record WHERE {self._here})"
 
     @cached_property
     def _attestations(self) -> dict[int, list[Attestation]]:
-        records = f"SELECT id FROM crfs_record WHERE {self._here}"
-        sql = f"SELECT * FROM crfs_attestation WHERE record_id IN ({records}) ORDER BY id"
         found = defaultdict(list)
-        for attestation in Attestation.objects.raw(sql, self._arguments):
+        for attestation in fetch(Attestation, self._of_records_here, *self._arguments):
             found[attestation.record_id].append(attestation)
         return found
 
     def marks(self, record: Record) -> Marks:
-        made = [(each, each.holds_for(record)) for each in self._attestations.get(record.pk, [])]
+        return self._marks(record, self._attestations.get(record.pk, []))
+
+    def marks_alone(self, record: Record) -> Marks:
+        """For a page about one record: it reads no other record's."""
+        if record not in self._alone:
+            made = fetch(Attestation, "record_id = %s", record.pk) if self._has["attestations"] else []
+            self._alone[record] = self._marks(record, made)
+        return self._alone[record]
+
+    def _marks(self, record: Record, attestations: list[Attestation]) -> Marks:
+        made = [(each, each.holds_for(record)) for each in attestations]
         verified = [(each, holds) for each, holds in made if each.kind == Attestation.Kind.VERIFIED]
         return Marks(
             lock=self.locks.over(record),

@@ -1,6 +1,6 @@
 from django.contrib import messages
 from django.http import HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from crfs.actions.locks import lock_data, unlock
@@ -10,7 +10,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.pages import PlainForm, ReasonForm, attempt
 from hobit.trial.models import Subject
-from hobit.trial.selectors import subjects_for
+from hobit.trial.selectors import subject_or_404
 
 
 @access(Permission.LOCK)
@@ -23,7 +23,7 @@ def form_lock(request: SignedInRequest, instance: int, locking: bool, **where: s
 
 @access(Permission.LOCK)
 def subject_lock(request: SignedInRequest, study_id: str, locking: bool) -> HttpResponse:
-    subject = get_object_or_404(subjects_for(request.user, Permission.LOCK), study_id=study_id)
+    subject = subject_or_404(request.user, study_id, Permission.LOCK)
     return _change(request, subject, None, "All forms", reverse("subject", args=[study_id]), locking)
 
 

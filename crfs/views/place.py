@@ -3,7 +3,6 @@ from functools import cached_property
 from typing import Any
 
 from django.http import Http404
-from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
 from crfs.casebook import Casebook
@@ -16,8 +15,15 @@ from hobit.accounts.access import SignedInRequest
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.trial.selectors import subjects_for
+from hobit.trial.selectors import subject_or_404
 from hobit.trial.study.schema import Visit
+
+_companions: dict[str, tuple[str, ...]] = {}
+
+
+def fetch_with(form: str, *others: str) -> None:
+    """The extension point for a rule or a panel that reads other forms. It only saves a query."""
+    _companions[form] = (*_companions.get(form, ()), *others)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Place:
     @classmethod
     def find(cls, request: SignedInRequest, study_id: str, visit: str, form: str) -> "Place":
         user = request.user
-        casebook = Casebook(get_object_or_404(subjects_for(user), study_id=study_id))
+        casebook = Casebook(subject_or_404(user, study_id))
         planned = casebook.study.visit(visit)
         if planned is None or form not in planned.forms:
             raise Http404
@@ -41,7 +47,11 @@ class Place:
         if not may_view(user, definition, casebook.subject.site):
             raise Http404
         return cls(
-            user, casebook.expect(form), planned, definition, Standing(user, casebook, visit=visit, form=form)
+            user,
+            casebook.expect(form, *_companions.get(form, ())),
+            planned,
+            definition,
+            Standing(user, casebook, visit=visit, form=form),
         )
 
     @property
@@ -91,7 +101,7 @@ class Place:
             "withdrew_on": self.casebook.withdrew_on,
             "status": record and status_of([record]),
             "lock": lock,
-            "marks": record and self.standing.marks(record),
+            "marks": record and self.standing.marks_alone(record),
             "is_editable": self.is_own and not lock,
             "is_removable": self.is_own and not lock and self.form.name != self.casebook.study.screening.form,
             "may_sign": is_settled and may(TO_SIGN.get(self.form.owner)),

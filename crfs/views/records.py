@@ -117,7 +117,7 @@ def _read(request: SignedInRequest, place: Place, found: Record | None) -> HttpR
     if found:
         sheet = place.casebook.sheet_of(found)
         blocks = blocks_of(
-            sheet, context["threads"], place.standing.marks(found).verified_keys, reader=request.user
+            sheet, context["threads"], place.standing.marks_alone(found).verified_keys, reader=request.user
         )
         beside = {each.dcr for block in blocks for answer in block.all_answers for each in answer.threads}
         elsewhere = [each for each in context["threads"] if each.dcr not in beside]

@@ -7,7 +7,7 @@ from django import forms
 from django.contrib import messages
 from django.db.models import Count, Exists, OuterRef
 from django.http import HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.debug import sensitive_post_parameters
 
@@ -26,7 +26,7 @@ from hobit.accounts.permissions import NotAllowed, can
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.pages import PlainForm, attempt
-from hobit.trial.selectors import subjects_for
+from hobit.trial.selectors import subject_or_404
 
 ON_HOME_PAGE = 8
 
@@ -54,7 +54,7 @@ def sign_form(request: SignedInRequest, instance: int, **where: str) -> HttpResp
 @sensitive_post_parameters("password")
 def sign_casebook(request: SignedInRequest, study_id: str) -> HttpResponse:
     """Every submitted form that is this user's to sign, but for those that are locked."""
-    casebook = Casebook(get_object_or_404(subjects_for(request.user, Permission.SIGN), study_id=study_id))
+    casebook = Casebook(subject_or_404(request.user, study_id, Permission.SIGN))
     locks = Standing(request.user, casebook).locks
     records = (
         signable_by(request.user, casebook.catalogue)

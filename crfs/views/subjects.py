@@ -6,7 +6,7 @@ from typing import Any
 
 from django.core.paginator import Paginator
 from django.http import HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 
 from crfs.casebook import Casebook
 from crfs.models import Dcr
@@ -22,7 +22,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.text import clean_text
-from hobit.trial.selectors import sites_for, subjects_for
+from hobit.trial.selectors import sites_for, subject_or_404, subjects_for
 
 PAGE_SIZE = 50
 
@@ -83,7 +83,7 @@ def subjects(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.VIEW_SUBJECTS)
 def subject(request: SignedInRequest, study_id: str) -> HttpResponse:
-    casebook = Casebook(get_object_or_404(subjects_for(request.user), study_id=study_id))
+    casebook = Casebook(subject_or_404(request.user, study_id))
     slots = slots_for(request.user, casebook)
     standing, site = Standing(request.user, casebook), casebook.subject.site
     lock, boxes = standing.locks.over(), [_box(slot, standing) for slot in slots]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, TypeVar
 
+from django.contrib.auth.middleware import get_user
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.utils.cache import add_never_cache_headers
 
@@ -57,6 +58,8 @@ class AccessMiddleware:
             raise NotAllowed("This page declares no permission, so it is closed.")
         if rule is Open.TO_ANYONE:
             return None
+        # In place of Django's lazy stand-in, which slows each of a page's many questions about the user.
+        request.user = get_user(request)
         # A panel that refreshes itself is no sign that anyone is there.
         seconds_left(request, is_activity=request.method != "GET" or "HX-Request" not in request.headers)
         if not isinstance(request.user, User):

@@ -11,6 +11,7 @@ from django.utils.crypto import salted_hmac
 from hobit import clock
 from hobit.accounts.roles import RIGHTS, Rights, Role
 from hobit.audit.models import Audited
+from hobit.database.rows import fetch
 
 
 class UserManager(BaseUserManager["User"]):
@@ -52,9 +53,7 @@ class User(AbstractBaseUser, Audited):
 
     @cached_property
     def current_grants(self) -> list["Grant"]:
-        # Plain SQL: every request asks, and the ORM takes longer to build the query than to run it.
-        sql = "SELECT * FROM accounts_grant WHERE user_id = %s AND revoked_at IS NULL ORDER BY id"
-        return list(Grant.objects.raw(sql, [self.pk]))
+        return fetch(Grant, "user_id = %s AND revoked_at IS NULL", self.pk)
 
 
 class Grant(Audited):

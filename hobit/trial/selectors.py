@@ -1,10 +1,12 @@
 from functools import cache
 
 from django.db.models import QuerySet
+from django.http import Http404
 
 from hobit.accounts.models import User
-from hobit.accounts.permissions import within_scope
+from hobit.accounts.permissions import can, within_scope
 from hobit.accounts.roles import Permission
+from hobit.database.rows import fetch
 from hobit.trial.models import Site, Subject, Trial
 
 
@@ -32,3 +34,11 @@ def patients_for(user: User, permission: Permission) -> QuerySet[Subject]:
 
 def subjects_for(user: User, permission: Permission = Permission.VIEW_SUBJECTS) -> QuerySet[Subject]:
     return patients_for(user, permission).exclude(enrolled_at=None)
+
+
+def subject_or_404(user: User, study_id: str, permission: Permission = Permission.VIEW_SUBJECTS) -> Subject:
+    """One of `subjects_for`."""
+    for subject in fetch(Subject, "study_id = %s AND enrolled_at IS NOT NULL", study_id, along="site"):
+        if can(user, permission, site=subject.site):
+            return subject
+    raise Http404

@@ -22,4 +22,6 @@ def show_duration(duration: timedelta) -> str:
 def instants_at(wall_clock: datetime, zone: tzinfo) -> list[datetime]:
     """When the site's clock showed this: never as it goes forward, twice as it goes back, else once."""
     candidates = {wall_clock.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)}
+    if len(candidates) == 1:
+        return list(candidates)
     return sorted(each for each in candidates if each.astimezone(zone).replace(tzinfo=None) == wall_clock)

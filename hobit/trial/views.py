@@ -14,7 +14,7 @@ from hobit.accounts.sessions import idle_seconds
 from hobit.trial.selectors import is_synthetic
 from hobit.trial.study import current_study
 
-FRAME_ROUTES = ("own_account", "session_state", "sign_in", "go_on")
+FRAME_ROUTES = ("own_account", "session_state", "sign_in", "sign_out", "go_on")
 
 
 def frame(request: HttpRequest) -> dict[str, Any]:

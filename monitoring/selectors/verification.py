@@ -14,6 +14,7 @@ from crfs.definitions.schema import Form
 from crfs.models import Attestation, Record
 from crfs.selectors import each_casebook
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
+from hobit.database.rows import fetch
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
 from monitoring.rules.definition import current_monitoring
@@ -91,6 +92,12 @@ def first_subjects() -> QuerySet[Subject]:
     return (
         Subject.objects.exclude(enrolled_at=None).order_by("site_id", "enrolled_at", "pk").distinct("site_id")
     )
+
+
+def is_first_subject(subject: Subject) -> bool:
+    """Whether it is one of `first_subjects`."""
+    first = "SELECT id FROM trial_subject WHERE site_id = %s ORDER BY enrolled_at NULLS LAST, id LIMIT 1"
+    return subject.enrolled_at is not None and fetch(Subject, f"id = ({first})", subject.site_id) == [subject]
 
 
 def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:

@@ -17,7 +17,7 @@ from hobit.errors import Refused
 from hobit.trial.selectors import subjects_for
 from monitoring.rules.verification import required_of
 from monitoring.selectors.verification import (
-    first_subjects,
+    is_first_subject,
     pending_verification,
 )
 
@@ -53,11 +53,10 @@ def verify(request: SignedInRequest, instance: int, **where: str) -> HttpRespons
 
 
 def verification_panel(user: User, place: Place, record: Record) -> dict[str, Any] | None:
-    marks, sheet = place.standing.marks(record), place.casebook.sheet_of(record)
+    marks, sheet = place.standing.marks_alone(record), place.casebook.sheet_of(record)
     if marks.lock or not record.is_submitted or record.removed_at or marks.verified_keys == record.data_keys:
         return None
-    is_first = first_subjects().filter(site=record.subject.site_id).first() == record.subject
-    required = required_of(sheet, is_first_subject=is_first)
+    required = required_of(sheet, is_first_subject=is_first_subject(record.subject))
     keys = required.keys - marks.verified_keys if required else frozenset()
     is_partial = keys and keys != record.data_keys - marks.verified_keys
     return {

@@ -11,7 +11,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.downloads import download
-from hobit.trial.selectors import is_synthetic, subjects_for
+from hobit.trial.selectors import is_synthetic, subject_or_404
 from reports.casebook import render_casebook
 from reports.safety_report import render_safety_report
 from reports.worksheets import render_worksheets
@@ -19,7 +19,7 @@ from reports.worksheets import render_worksheets
 
 @access(Permission.VIEW_SUBJECTS)
 def casebook_pdf(request: SignedInRequest, study_id: str) -> HttpResponse:
-    casebook = Casebook(get_object_or_404(subjects_for(request.user), study_id=study_id))
+    casebook = Casebook(subject_or_404(request.user, study_id))
     return download(request, render_casebook(request.user, casebook), f"casebook-{study_id}.pdf")
 
 

@@ -226,7 +226,7 @@ def test_the_plot_joins_hourly_and_chamber_readings_and_shows_sessions_and_burde
     page = browse("monitor").get(f"/subjects/{bedside.subject}/treatment/")
     icp = page.context["strips"][0]
     assert (icp.burden.hours_covered, icp.burden.hours_past, icp.burden.area) == (3, 2, 10)
-    assert (len(icp.chart.bands), icp.chart.lines[0]["path"].count("M")) == (1, 2)
+    assert (len(icp.chart.bands), icp.chart.lines[0].path.count("M")) == (1, 2)
     assert "<strong>10.0 mmHg·h</strong> above 20" in page.text
 
 

@@ -3,12 +3,20 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from django import template
+from django.utils.safestring import SafeString
 
 from hobit import clock
+from hobit.charts import Chart
+from hobit.drawing import draw
 from hobit.trial import times
 from hobit.trial.models import Site
 
 register = template.Library()
+
+
+@register.simple_tag
+def draw_chart(chart: Chart, *, with_key: bool = True) -> SafeString:
+    return draw("parts/chart.jinja", chart=chart, with_key=with_key)
 
 
 @register.filter
