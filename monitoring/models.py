@@ -1,3 +1,6 @@
+import hashlib
+import json
+
 from django.db import models
 from django.db.models import Q
 
@@ -65,6 +68,12 @@ class Deviation(Audited):
 
     def __str__(self) -> str:
         return self.code
+
+    @property
+    def fingerprint(self) -> str:
+        """Of what its page shows."""
+        shown = self.label, self.description, self.occurred_on.isoformat(), str(self.grade), self.note
+        return hashlib.sha256(json.dumps(shown).encode()).hexdigest()
 
 
 class SiteVisit(Audited):

@@ -1,3 +1,5 @@
+from uuid import uuid4
+
 from crfs.casebook import Casebook
 from crfs.locks import Locks
 from hobit import clock
@@ -46,7 +48,10 @@ def update_deviations(*, casebook: Casebook, by: System) -> None:
 
 
 @action
-def classify_deviation(*, deviation: Deviation, grade: Deviation.Grade, reason: str = "", by: User) -> None:
+def classify_deviation(
+    *, deviation: Deviation, grade: Deviation.Grade, reason: str = "", seen: str = "", by: User
+) -> None:
+    """`seen` is the deviation's fingerprint when its page was opened."""
     subject = deviation.subject
     require(by, TO_CLASSIFY[deviation.reveals_arm], site=subject.site)
     lock_subject(subject)
@@ -56,16 +61,15 @@ def classify_deviation(*, deviation: Deviation, grade: Deviation.Grade, reason: 
         raise Refused("The data has been corrected and no longer shows this deviation.")
     if (deviation.grade, deviation.note) == (grade, reason):
         return
+    if seen and seen != deviation.fingerprint:
+        raise Refused("Nothing was saved: this deviation changed after you opened it. Look at it again.")
     if not reason and (deviation.grade or grade is not Deviation.Grade.MINOR):
         raise Refused("Give a reason. Only a first classification as minor needs none.")
-    deviation.grade, deviation.note, deviation.classified_at, deviation.classified_by = (
-        grade,
-        reason,
-        clock.now(),
-        by,
-    )
+    was_major = deviation.grade == Deviation.Grade.MAJOR
+    deviation.grade, deviation.note = grade, reason
+    deviation.classified_at, deviation.classified_by = clock.now(), by
     deviation.save()
-    if grade is Deviation.Grade.MAJOR:
+    if grade is Deviation.Grade.MAJOR and not was_major:
         # A treatment deviation says that its subject is not in control, and a site could say who that is.
         about = (
             {}
@@ -73,7 +77,7 @@ def classify_deviation(*, deviation: Deviation, grade: Deviation.Grade, reason: 
             else {"subject": subject.study_id, "site": subject.site, "label": deviation.label}
         )
         queue_mail(
-            occasion=f"major {deviation}",
+            occasion=f"major {deviation} {uuid4()}",
             to=people(Role.PRINCIPAL_INVESTIGATOR),
             title="A major protocol deviation",
             template="monitoring/mail/major.txt",

@@ -39,6 +39,7 @@ class GradeForm(PlainForm):
         help_text="Needed unless this is a first classification as minor. "
         "A major one alerts the principal investigator.",
     )
+    seen = forms.CharField(widget=forms.HiddenInput)
 
 
 @access(Permission.VIEW_DEVIATIONS)
@@ -72,11 +73,12 @@ def deviation(request: SignedInRequest, code: str) -> HttpResponse:
     may_classify = can(user, TO_CLASSIFY[found.reveals_arm], site=found.subject.site)
     if request.method == "POST" and not may_classify:
         raise NotAllowed("Your role may not classify this deviation.")
-    form = GradeForm.of(request, initial={"grade": found.grade})
+    form = GradeForm.of(request, initial={"grade": found.grade, "seen": found.fingerprint})
     if attempt(form, lambda entered: classify_deviation(deviation=found, by=user, **entered)):
         messages.success(request, f"{found} is classified: {found.get_grade_display().lower()}.")
         following = to_classify(user).order_by("occurred_on").first()
         return redirect("deviation", following.code) if following else redirect("deviations")
+    form.data = {**request.POST.dict(), "seen": found.fingerprint}
     catalogue = installed_forms()
     is_listed = found.visit in catalogue.visits_of(found.form)
     context = {

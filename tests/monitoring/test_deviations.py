@@ -55,7 +55,7 @@ def test_the_medical_monitor_classifies_what_reveals_the_arm_and_the_project_man
         assert f"/deviations/{found[kind]}/" in browse(own).get("/").text
         with pytest.raises(NotAllowed):
             classify_deviation(deviation=found[kind], grade=MINOR, by=user(other))
-        browse(own).post(f"/deviations/{found[kind]}/", {"grade": "minor"})
+        browse(own).post(f"/deviations/{found[kind]}/", {"grade": "minor", "seen": found[kind].fingerprint})
     assert set(Deviation.objects.values_list("grade", flat=True)) == {"minor"}
     assert not Mail.objects.filter(occasion__startswith="major").exists()
 
@@ -95,3 +95,29 @@ def test_a_deviation_is_found_once_withdrawn_when_corrected_and_back_when_not(di
     assert dive("2.0")["wrong_dose"].withdrawn_at is not None
     again = dive("2.5")["wrong_dose"]
     assert (again, again.withdrawn_at, Deviation.objects.count()) == (first, None, 2)
+
+
+def test_a_deviation_that_changed_while_its_page_was_open_is_shown_again_with_what_was_typed(dive, browse):
+    client, address = browse("medical_monitor"), f"/deviations/{dive('2.5')['wrong_dose']}/"
+    typed = {
+        "grade": "minor",
+        "reason": "Slight",
+        "seen": client.get(address).context["form"]["seen"].value(),
+    }
+    changed = dive("3.0")["wrong_dose"]
+
+    page = client.post(address, typed)
+
+    assert "changed after you opened it" in page.text and "Slight" in page.text
+    assert "has 2 ATA. Given: 3.0 ATA." in page.text and not Deviation.objects.exclude(grade="")
+    typed["seen"] = page.context["form"]["seen"].value()
+    assert [client.post(address, typed).status_code for _ in range(2)] == [302, 302]
+    assert Deviation.objects.get(pk=changed.pk).grade == "minor"
+
+
+def test_the_principal_investigator_hears_each_time_that_a_deviation_becomes_major(dive, user):
+    deviation, counts = dive("2.5")["wrong_dose"], []
+    for grade in (MAJOR, MAJOR, MINOR, MAJOR):
+        classify_deviation(deviation=deviation, grade=grade, reason="Reviewed", by=user("medical_monitor"))
+        counts.append(Mail.objects.filter(occasion__startswith="major").count())
+    assert counts == [1, 1, 1, 2]

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from crfs.casebook import Casebook
-from crfs.entry.findings import findings_of
+from crfs.entry.findings import Finding, findings_of
+from crfs.sheet import Cell, Sheet
 from hobit.trial.times import show_instant
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.schema import Deviations
@@ -56,7 +57,7 @@ def _of_session(course: Course, session: Session, rules: Deviations) -> Iterator
     for finding in findings_of(session.sheet):
         kind = kinds.get(finding.check) or (HOLD if finding.check.startswith("hold_") else finding.check)
         if (finding.check in kinds or kind in LABELS) and _is_certain(course, session, kind):
-            messages.setdefault(kind, {})[finding.message] = None
+            messages.setdefault(kind, {})[_with_what_was_given(finding, session.sheet)] = None
     for kind, said in messages.items():
         yield Found(
             # A first session that comes at last is the same deviation as its absence was.
@@ -71,6 +72,13 @@ def _of_session(course: Course, session: Session, rules: Deviations) -> Iterator
             form=record.form,
             instance=record.instance,
         )
+
+
+def _with_what_was_given(finding: Finding, sheet: Sheet) -> str:
+    """Whoever classifies needs the size of the error, and must look again if that changes."""
+    if finding.check not in ("wrong_dose", "wrong_treatment") or finding.key == "session_given":
+        return finding.message
+    return f"{finding.message} Given: {sheet.text(Cell(sheet.form.by_name[finding.key]))}."
 
 
 def _is_certain(course: Course, session: Session, kind: str) -> bool:
