@@ -22,6 +22,7 @@ from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import WORKER, action
 from hobit.errors import Refused
+from hobit.regulatory.selectors import opened_sites
 from hobit.trial.actions import lock_subject, random_code
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
@@ -62,18 +63,16 @@ def send_notices(*, case: Case, token: UUID, text: str, by: User) -> None:
         False,
     )
     step = move(case, "notify", Stage.IRB, by, text=text)
+    opened = set(opened_sites())
     for site in Site.objects.all():
-        notice = case.notices.create(
-            code=f"N-{random_code(CODE_LENGTH)}", site=site, text=text, sent_at=clock.now()
-        )
-        tell(
-            people(*SITE_STAFF, site=site),
-            title,
-            text=text,
-            path=notice.address,
-            occasion=f"notice {notice}",
-            by=by,
-        )
+        path, occasion = "/", f"safety step {step.pk}"
+        # A site that never opened may have no review board, and the case would wait for it for ever.
+        if site in opened:
+            notice = case.notices.create(
+                code=f"N-{random_code(CODE_LENGTH)}", site=site, text=text, sent_at=clock.now()
+            )
+            path, occasion = notice.address, f"notice {notice}"
+        tell(people(*SITE_STAFF, site=site), title, text=text, path=path, occasion=occasion, by=by)
     tell(
         people(Role.DSMB_LIAISON),
         title,

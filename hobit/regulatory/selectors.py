@@ -2,7 +2,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from hobit.accounts.models import Grant, User
 from hobit.accounts.roles import RIGHTS, Permission
@@ -10,7 +10,7 @@ from hobit.regulatory.cover import Cover, judge, superseding
 from hobit.regulatory.definition import current_requirements
 from hobit.regulatory.models import Activation, Delegation, Document, Filing, Training
 from hobit.regulatory.readiness import Logs, Readiness
-from hobit.trial.models import Site
+from hobit.trial.models import Site, Subject
 
 RANDOMIZING_ROLES = [role for role, rights in RIGHTS.items() if Permission.RANDOMIZE in rights.permissions]
 
@@ -78,6 +78,12 @@ def filings_of(site: Site) -> list[Filing]:
         *Document.objects.filter(site=site).select_related("recorded_by"),
     ]
     return sorted(filings, key=lambda each: each.recorded_at, reverse=True)
+
+
+def opened_sites() -> QuerySet[Site]:
+    """Each that has ever been active, or has a subject all the same, by envelope."""
+    enrolling = Subject.objects.exclude(enrolled_at=None).values("site")
+    return Site.objects.filter(Q(pk__in=Activation.objects.values("site")) | Q(pk__in=enrolling))
 
 
 def activations_of(site: Site) -> QuerySet[Activation]:

@@ -16,13 +16,16 @@ from crfs.actions.locks import lock_data
 from crfs.locks import Locked
 from crfs.models import Lock, Record
 from hobit import clock
-from hobit.accounts.actions import revoke_role
+from hobit.accounts.actions import create_user, grant_role, revoke_role
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Role
-from hobit.audit.actions import WORKER
+from hobit.audit.actions import WORKER, shell_user
 from hobit.audit.models import AuditEntry
 from hobit.audit.rebuilding import differences
 from hobit.errors import Refused
+from hobit.regulatory.actions import set_activation
+from hobit.trial.actions import create_site
+from hobit.trial.models import Site
 from monitoring.selectors.blockers import blockers
 from tests.adverse_events.cast import EXPEDITED, NOT_SERIOUS, RELATED, ROUTES, WHO, told
 from tests.helpers import at_once
@@ -249,6 +252,21 @@ def test_a_receipt_is_the_sites_own_and_has_a_possible_date(cast, user):
     for day in (date(1990, 1, 1), date(2990, 1, 1)):
         with pytest.raises(Refused, match="must be from"):
             record_receipt(notice=notice, submitted_on=day, by=user("coordinator2"))
+
+
+def test_a_site_that_never_opened_gets_the_notice_but_owes_no_receipt(cast, user):
+    by = shell_user()
+    unopened = create_site(number=4, name="Site 4", country="US", time_zone="America/Denver", by=by)
+    early = create_user(username="early", name="Early", email="early@example.invalid", password=None, by=by)
+    grant_role(user=early, role=Role.COORDINATOR, site=unopened, by=by)
+    set_activation(
+        site=Site.objects.get(number=3), is_active=False, reason="Audit", by=user("project_manager")
+    )
+
+    cast.reach("irb")
+
+    assert {"early", "coordinator3"} <= set(told("Safety notice"))
+    assert [cast.receive(number).stage == Stage.IRB for number in (1, 2, 3)] == [True, True, False]
 
 
 def test_only_the_final_lock_holds_up_a_review_and_an_open_review_holds_up_the_final_lock(cast, user):
