@@ -1,6 +1,6 @@
 """What each role is shown of the lists that the PDFs count."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -56,6 +56,10 @@ class Reader:
     def sites(self) -> list[Site]:
         return [self.site] if self.site else list(sites_for(self.user, Permission.VIEW_DASHBOARD))
 
+    @cached_property
+    def site_names(self) -> dict[int, str]:
+        return {site.number: site.name for site in self.sites}
+
     def holds_at(self, permission: Permission) -> set[int]:
         """The numbers of the sites. A person can be on a central committee and on one site's staff."""
         return {site.number for site in self.sites if can(self.user, permission, site=site)}
@@ -106,7 +110,7 @@ class Topic:
     noun: str
     permission: Permission
     states: Sequence[StrEnum]
-    rows: Callable[[Reader], Sequence[Any]]
+    rows: Callable[[Reader], Iterable[Any]]
     # By heading. Site and state are added to every list.
     cells: Callable[[Reader, Any], dict[str, object]]
     remark: str = ""

@@ -1,10 +1,10 @@
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
-from itertools import chain
+from itertools import chain, islice, product
 from typing import Any
 
-from django.core.paginator import Paginator
+from django.core.paginator import Page, Paginator
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
@@ -42,10 +42,10 @@ def dashboard(request: SignedInRequest) -> HttpResponse:
 
 
 def _card(name: str, topic: Topic, reader: Reader) -> dict[str, Any]:
-    rows = topic.rows(reader)
-    counts = Counter(
-        (site, state) for row in rows for site in (None, row.site) for state in (None, row.state)
-    )
+    counts: Counter[tuple[object, object]] = Counter()
+    for (number, found), count in Counter((row.site, row.state) for row in topic.rows(reader)).items():
+        counts.update(dict.fromkeys(product((None, number), (None, found)), count))
+    total = counts[None, None]
 
     def numbers(site: Site | None) -> list[tuple[str, int, str]]:
         found = []
@@ -60,8 +60,8 @@ def _card(name: str, topic: Topic, reader: Reader) -> dict[str, Any]:
         "name": name,
         "topic": topic,
         "overall": numbers(reader.site),
-        "stacks": [Stack("", [(state, counts[None, state] / len(rows)) for state in topic.states])]
-        if rows
+        "stacks": [Stack("", [(state, counts[None, state] / total) for state in topic.states])]
+        if total
         else [],
         "by_site": [(site, numbers(site)) for site in reader.sites] if len(reader.sites) > 1 else [],
     }
@@ -70,9 +70,8 @@ def _card(name: str, topic: Topic, reader: Reader) -> dict[str, Any]:
 @access(Permission.VIEW_DASHBOARD)
 def listing(request: SignedInRequest, topic: str) -> HttpResponse:
     reader, chosen = _reader(request), _topic(request, topic)
-    rows = _filtered(request, reader, chosen)
-    page = Paginator(rows, PAGE_SIZE).get_page(request.GET.get("page"))
-    lines = list(_lines(reader, chosen, page))
+    page = _page_of(_filtered(request, reader, chosen), request.GET.get("page", ""))
+    lines = [_line(reader, chosen, row) for row in page]
     context = {
         "name": topic,
         "topic": chosen,
@@ -90,13 +89,13 @@ def listing(request: SignedInRequest, topic: str) -> HttpResponse:
 @access(Permission.VIEW_DASHBOARD)
 def listing_csv(request: SignedInRequest, topic: str) -> HttpResponseBase:
     reader, chosen = _reader(request), _topic(request, topic)
-    rows = _filtered(request, reader, chosen)
-    head = next(_lines(reader, chosen, rows), ["Site", "State"])
-    lines = (
+    lines = (_line(reader, chosen, row) for row in _filtered(request, reader, chosen))
+    first = list(islice(lines, 1))
+    rows = (
         [as_spreadsheet_text(str(cell)) if isinstance(cell, str | Link) else cell for cell in line.values()]
-        for line in _lines(reader, chosen, rows)
+        for line in chain(first, lines)
     )
-    return download_csv(request, chain([head], lines), f"{topic}.csv")
+    return download_csv(request, chain(first or [["Site", "State"]], rows), f"{topic}.csv")
 
 
 def _reader(request: SignedInRequest) -> Reader:
@@ -115,20 +114,37 @@ def _topic(request: SignedInRequest, name: str) -> Topic:
     return topic
 
 
-def _filtered(request: SignedInRequest, reader: Reader, topic: Topic) -> list[Any]:
+def _filtered(request: SignedInRequest, reader: Reader, topic: Topic) -> Iterator[Any]:
     """Words are sought only in what the reader is shown."""
     state, words = request.GET.get("state", "").upper(), request.GET.get("words", "").casefold().split()
-    rows = [row for row in topic.rows(reader) if state in ("", row.state.name)]
-    if not words:
-        return rows
-    texts = (" ".join(map(_shown, line.values())).casefold() for line in _lines(reader, topic, rows))
-    return [row for row, text in zip(rows, texts, strict=True) if all(word in text for word in words)]
+
+    def has_words(row: Any) -> bool:
+        text = " ".join(map(_shown, _line(reader, topic, row).values())).casefold()
+        return all(word in text for word in words)
+
+    return (
+        row for row in topic.rows(reader) if state in ("", row.state.name) and (not words or has_words(row))
+    )
 
 
-def _lines(reader: Reader, topic: Topic, rows: Any) -> Iterator[dict[str, object]]:
-    names = {site.number: site.name for site in reader.sites}
+def _page_of(rows: Iterable[Any], asked: str) -> "Page[Any]":
+    """All rows are counted, but only one page's are kept: the one asked for, or else the last."""
+    number = max(int(asked), 1) if asked.isdecimal() and len(asked) < 10 else 1
+    count = 0
+    kept: list[Any] = []
     for row in rows:
-        yield {"Site": names[row.site], **topic.cells(reader, row), "State": row.state.value}
+        if count < number * PAGE_SIZE:
+            if count % PAGE_SIZE == 0:
+                kept.clear()
+            kept.append(row)
+        count += 1
+    page: Page[Any] = Paginator(range(count), PAGE_SIZE).get_page(number)
+    page.object_list = kept
+    return page
+
+
+def _line(reader: Reader, topic: Topic, row: Any) -> dict[str, object]:
+    return {"Site": reader.site_names[row.site], **topic.cells(reader, row), "State": row.state.value}
 
 
 def _shown(cell: object) -> str:

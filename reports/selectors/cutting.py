@@ -90,7 +90,7 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
         patients=listings.patient_rows(everyone),
         progress=listings.progress_rows(everyone, now),
         measured=measured,
-        forms=listings.form_rows(everyone, catalogue.current_keys, now),
+        forms=list(listings.form_rows(everyone, catalogue.current_keys, now)),
         requests=listings.request_rows(listings.enrolled_among(everyone), list(catalogue.current_keys), now),
         deviations=listings.deviation_rows(everyone),
         events=event_rows(everyone, now),

@@ -37,7 +37,7 @@ GOSE_DEAD = 1
 
 
 def enrolled_among(patients: QuerySet[Subject]) -> QuerySet[Subject]:
-    return patients.exclude(enrolled_at=None).select_related("site").order_by("enrolled_at", "pk")
+    return patients.exclude(enrolled_at=None).prefetch_related("site").order_by("enrolled_at", "pk")
 
 
 def patient_rows(patients: QuerySet[Subject]) -> list[PatientRow]:
@@ -106,8 +106,8 @@ def _progress(casebook: Casebook) -> ProgressRow:
     )
 
 
-def form_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> list[FormRow]:
-    """Forms that have a due date, once their window has opened."""
+def form_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> Iterator[FormRow]:
+    """Forms that have a due date, once their window has opened. A large trial has a hundred thousand."""
     catalogue = installed_forms()
     dated = {name for visit in catalogue.study.visits if visit.day is not None for name in visit.forms}
     wanted = [form for form in map(catalogue.current, dated & set(forms)) if not form.repeats]
@@ -120,13 +120,11 @@ def form_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime
         catalogue=catalogue,
         now=now,
     )
-    return [row for casebook in casebooks for row in _forms(casebook, names)]
+    return (row for casebook in casebooks for row in _forms(casebook, names))
 
 
 def _forms(casebook: Casebook, names: set[str]) -> Iterator[FormRow]:
     subject, today = casebook.subject, casebook.today
-    # Rows share their dates, of which a large trial would otherwise hold a hundred thousand.
-    days: dict[date | None, date | None] = {}
     for slot in slots_of(casebook, names):
         if slot.window is None or slot.status in (Status.NOT_DUE, Status.UPCOMING):
             continue
@@ -144,7 +142,7 @@ def _forms(casebook: Casebook, names: set[str]) -> Iterator[FormRow]:
             slot.form.name,
             slot.form.reveals_arm,
             closes,
-            days.setdefault(submitted_on, submitted_on),
+            submitted_on,
         )
 
 

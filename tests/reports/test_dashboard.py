@@ -68,6 +68,20 @@ def test_every_number_is_the_open_reports_and_the_length_of_its_list(subjects, b
     }
 
 
+def test_a_lists_pages_hold_its_file_in_order_and_an_impossible_page_gives_the_nearest(subjects, browse):
+    client = browse("data_manager")
+
+    def shown(page):
+        lines = client.get("/dashboard/forms/", {"page": page}).context["lines"]
+        return [tuple(text for text, _ in line[:4]) for line in lines]
+
+    whole = [tuple(row.values())[:4] for row in downloaded(client, "/dashboard/forms.csv")]
+
+    assert 200 < len(whole) < 300 and [*shown(1), *shown(2), *shown(3)] == whole
+    assert shown(99) == whole[200:]
+    assert all(shown(page) == whole[:100] for page in ("", "0", "-1", "x", "²", "9" * 5000))
+
+
 def test_each_role_sees_its_own_sites_and_no_more_than_it_may_know(subjects, browse):
     assert numbers(browse("coordinator"))["progress"] == {"Subjects": 3, "Completed": 2, "Died": 1}
     assert numbers(browse("assessor")) == {
