@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-from django.db import connection
-
 from crfs.definitions.schema import Form
 from crfs.models import FormVersion
+from hobit.database.rows import run_prepared
 from hobit.trial.study import current_study
 
 _latest: "Catalogue | None" = None
@@ -15,10 +14,7 @@ _latest: "Catalogue | None" = None
 def installed_forms() -> "Catalogue":
     """One small query. The definitions are read again only when a version has been added."""
     global _latest
-    # Plain SQL: this runs for every page and save, and the ORM would triple its cost.
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT string_agg(id || digest, '' ORDER BY id) FROM crfs_formversion")
-        (fingerprint,) = cursor.fetchone()
+    [(fingerprint,)] = run_prepared("SELECT string_agg(id || digest, '' ORDER BY id) FROM crfs_formversion")
     catalogue = _latest
     if catalogue is None or catalogue.fingerprint != fingerprint or catalogue.study is not current_study():
         catalogue = _latest = Catalogue(FormVersion.objects.order_by("number"), fingerprint)

@@ -30,6 +30,12 @@ def hour_of_row(row: str) -> datetime:
     return datetime.strptime(row, HOUR_ROW).replace(tzinfo=UTC)
 
 
+@lru_cache(maxsize=4096)
+def _hour_label(row: str, zone: tzinfo) -> str:
+    hour = hour_of_row(row).astimezone(zone)
+    return f"{hour.day} {hour:%b %H:%M %Z}"
+
+
 class Cell:
     """A field, in one row if it belongs to a group."""
 
@@ -124,6 +130,8 @@ class Sheet:
 
     def value(self, name: str, row: str | None = None, code: str | None = None) -> Value:
         """Without a row, a field of a group gives its whole column."""
+        if (known := self._known.get((name, row, code))) is not None:
+            return known
         field = self.form.by_name.get(name)
         if field is None:
             return None
@@ -134,13 +142,12 @@ class Sheet:
         asked = name, row if field.group else None, code
         if asked not in self._known:
             # Versions of two forms, each sound when installed, could still form a circle together.
-            self._known[asked] = None
-            if self.is_shown(cell := Cell(field, row)):
-                self._known[asked] = (
-                    self.evaluate(field.calculation, cell)
-                    if field.calculation
-                    else meaning(field, self.values.get(cell.key), code)
-                )
+            self._known[asked], cell = None, Cell(field, row)
+            if field.calculation:
+                if self.is_shown(cell):
+                    self._known[asked] = self.evaluate(field.calculation, cell)
+            elif cell.key in self.values and self.is_shown(cell):
+                self._known[asked] = meaning(field, self.values[cell.key], code)
         return self._known[asked]
 
     def text(self, cell: Cell) -> str:
@@ -173,8 +180,7 @@ class Sheet:
 
     def row_label(self, group: Group, row: str) -> str:
         if group.hours:
-            hour = hour_of_row(row).astimezone(self.casebook.zone)
-            return f"{hour.day} {hour:%b %H:%M %Z}"
+            return _hour_label(row, self.casebook.zone)
         rows = self.rows(group, with_removed=True)
         if group.periods and row in rows:
             start = rows.index(row) * group.period_minutes

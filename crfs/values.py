@@ -73,7 +73,7 @@ def show_result(field: Field, value: Value, zone: tzinfo) -> str:
         case date():
             return show_date(value)
         case Decimal():
-            text = f"{value.quantize(Decimal(10) ** -field.places, ROUND_HALF_UP, _ROOMY):f}"
+            text = f"{value.quantize(Decimal(1).scaleb(-field.places), ROUND_HALF_UP, _ROOMY):f}"
             label = field.options.get(text)
             return f"{text}: {label}" if label else f"{text} {field.unit}".strip()
     return field.options.get(value, value)

@@ -50,6 +50,7 @@ class Course:
     def __init__(self, casebook: Casebook, rule: Treatment, typed: Sheet | None = None) -> None:
         """`typed` stands in for its stored record, so that an entry is judged as it is made."""
         self.casebook, self.rule, self._typed = casebook, rule, typed
+        self._sheets: dict[str, list[Sheet]] = {}
 
     @property
     def assignment(self) -> Assignment:
@@ -60,6 +61,11 @@ class Course:
         return self.casebook.study.arm(self.assignment.arm)
 
     def sheets(self, form: str) -> list[Sheet]:
+        if form not in self._sheets:
+            self._sheets[form] = self._find_sheets(form)
+        return self._sheets[form]
+
+    def _find_sheets(self, form: str) -> list[Sheet]:
         casebook, typed = self.casebook.expect(form), self._typed
         stored = [
             sheet for visit in casebook.catalogue.visits_of(form) for sheet in casebook.sheets(visit, form)

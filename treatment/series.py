@@ -31,11 +31,13 @@ def readings(course: Course, name: str, period: Period = ALWAYS) -> list[Reading
     found = hourly_readings(course, name, period)
     for began, session in course.given:
         sheet = session.sheet
-        if (field := sheet.form.by_name.get(f"chamber_{name}")) and field.group:
+        if began <= end and (field := sheet.form.by_name.get(f"chamber_{name}")) and field.group:
             group = sheet.form.groups_by_name[field.group]
-            step = timedelta(minutes=group.period_minutes)
+            step, rows = timedelta(minutes=group.period_minutes), sheet.rows(group)
+            if began + step * len(rows) < start:
+                continue
             at = began + step / 2
-            for row in sheet.rows(group):
+            for row in rows:
                 if start <= at <= end and (value := number_from(sheet.value(field.name, row))) is not None:
                     found.append((at, value))
                 at += step

@@ -30,6 +30,7 @@ _COMPARISONS: dict[str, Callable[[int, int], bool]] = {
     ">=": operator.ge,
 }
 EQUALITIES = ("=", "<>")
+_CODES = (str, Decimal, bool)
 
 
 def calculate(left: Value, symbol: str, right: Value) -> Value:
@@ -43,11 +44,13 @@ def calculate(left: Value, symbol: str, right: Value) -> Value:
 
 
 def compare(left: Value, symbol: str, right: Value, zone: tzinfo) -> bool | None:
+    if left is None or right is None:
+        return None
     sign = order(left, right, zone)
     if sign is not None:
         return _COMPARISONS[symbol](sign, 0)
     # One list of choices can mix numbers and words, so 'untestable' = 6 is false rather than unknown.
-    if symbol in EQUALITIES and all(isinstance(side, str | Decimal | bool) for side in (left, right)):
+    if symbol in EQUALITIES and isinstance(left, _CODES) and isinstance(right, _CODES):
         return (left == right) == (symbol == "=")
     return None
 
@@ -57,8 +60,9 @@ def order(left: Value, right: Value, zone: tzinfo) -> int | None:
     a, b = as_number(left), as_number(right)
     if a is not None and b is not None:
         return (a > b) - (a < b)
-    first, second = as_moment(left, zone), as_moment(right, zone)
-    return None if first is None or second is None else _order_in_time(first, second, zone)
+    if (first := as_moment(left, zone)) is None or (second := as_moment(right, zone)) is None:
+        return None
+    return _order_in_time(first, second, zone)
 
 
 def _order_in_time(first: date, second: date, zone: tzinfo) -> int | None:

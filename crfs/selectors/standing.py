@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import LiteralString
 
-from django.db import connection
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from crfs.casebook import Casebook
@@ -17,7 +16,7 @@ from crfs.selectors.dcrs import dcrs_for
 from hobit.accounts.models import User
 from hobit.accounts.permissions import within_scope
 from hobit.accounts.roles import Permission
-from hobit.database.rows import fetch
+from hobit.database.rows import fetch, run_prepared
 from hobit.trial.study import current_study
 
 
@@ -82,22 +81,17 @@ class Standing:
 
     @cached_property
     def _has(self) -> dict[str, bool]:
-        """Most forms have none of these, and this one question costs less than fetching any."""
+        """Most forms have neither, and this one question costs less than fetching both."""
         sql = f"""SELECT EXISTS(SELECT FROM crfs_dcr WHERE {self._here}),
-            EXISTS(SELECT FROM crfs_attestation WHERE {self._of_records_here}),
             EXISTS(SELECT FROM crfs_lock WHERE {Locks.IN_FORCE})"""
-        with connection.cursor() as cursor:
-            cursor.execute(sql, [*self._arguments, *self._arguments, self.casebook.subject.pk])
-            return dict(zip(("dcrs", "attestations", "locks"), cursor.fetchone(), strict=True))
-
-    @property
-    def _of_records_here(self) -> LiteralString:
-        return f"record_id IN (SELECT id FROM crfs_record WHERE {self._here})"
+        [found] = run_prepared(sql, *self._arguments, self.casebook.subject.pk)
+        return dict(zip(("dcrs", "locks"), found, strict=True))
 
     @cached_property
     def _attestations(self) -> dict[int, list[Attestation]]:
         found = defaultdict(list)
-        for attestation in fetch(Attestation, self._of_records_here, *self._arguments):
+        of_records_here = f"record_id IN (SELECT id FROM crfs_record WHERE {self._here})"
+        for attestation in fetch(Attestation, of_records_here, *self._arguments):
             found[attestation.record_id].append(attestation)
         return found
 
@@ -107,8 +101,7 @@ class Standing:
     def marks_alone(self, record: Record) -> Marks:
         """For a page about one record: it reads no other record's."""
         if record not in self._alone:
-            made = fetch(Attestation, "record_id = %s", record.pk) if self._has["attestations"] else []
-            self._alone[record] = self._marks(record, made)
+            self._alone[record] = self._marks(record, fetch(Attestation, "record_id = %s", record.pk))
         return self._alone[record]
 
     def _marks(self, record: Record, attestations: list[Attestation]) -> Marks:

@@ -14,7 +14,7 @@ from crfs.definitions.schema import Form
 from crfs.models import Attestation, Record
 from crfs.selectors import each_casebook
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
-from hobit.database.rows import fetch
+from hobit.database.rows import run_prepared
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
 from monitoring.rules.definition import current_monitoring
@@ -96,8 +96,10 @@ def first_subjects() -> QuerySet[Subject]:
 
 def is_first_subject(subject: Subject) -> bool:
     """Whether it is one of `first_subjects`."""
-    first = "SELECT id FROM trial_subject WHERE site_id = %s ORDER BY enrolled_at NULLS LAST, id LIMIT 1"
-    return subject.enrolled_at is not None and fetch(Subject, f"id = ({first})", subject.site_id) == [subject]
+    sql = "SELECT FROM trial_subject WHERE site_id = %s AND (enrolled_at, id) < (%s, %s) LIMIT 1"
+    return subject.enrolled_at is not None and not run_prepared(
+        sql, subject.site_id, subject.enrolled_at, subject.pk
+    )
 
 
 def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:

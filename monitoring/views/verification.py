@@ -54,19 +54,17 @@ def verify(request: SignedInRequest, instance: int, **where: str) -> HttpRespons
 
 def verification_panel(user: User, place: Place, record: Record) -> dict[str, Any] | None:
     marks, sheet = place.standing.marks_alone(record), place.casebook.sheet_of(record)
-    if marks.lock or not record.is_submitted or record.removed_at or marks.verified_keys == record.data_keys:
+    stored, verified = record.data_keys, marks.verified_keys
+    if marks.lock or not record.is_submitted or record.removed_at or verified == stored:
         return None
     required = required_of(sheet, is_first_subject=is_first_subject(record.subject))
-    keys = required.keys - marks.verified_keys if required else frozenset()
-    is_partial = keys and keys != record.data_keys - marks.verified_keys
+    keys = required.keys - verified if required else frozenset()
+    is_partial = keys and keys != stored - verified
+    cells = sheet.cells() if is_partial else ()
     return {
         "address": f"{place.address_of(record)}verify/",
         "revision": record.revision,
         "keys": keys,
         "why": required.why if required and keys else "",
-        "listed": [
-            (sheet.describe(cell), sheet.text(cell))
-            for cell in sheet.cells()
-            if is_partial and cell.key in keys
-        ],
+        "listed": [(sheet.describe(cell), sheet.text(cell)) for cell in cells if cell.key in keys],
     }

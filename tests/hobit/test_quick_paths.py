@@ -1,5 +1,6 @@
 """Each quick way gives what the plain way gives."""
 
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
@@ -7,6 +8,7 @@ from zoneinfo import ZoneInfo
 import markupsafe
 import pytest
 from django.contrib.sessions.models import Session
+from django.db import DataError, connection, transaction
 from django.http import Http404
 from django.utils import timezone
 from django.utils.safestring import SafeString
@@ -20,7 +22,7 @@ from hobit.accounts.backends import Accounts, SessionStore
 from hobit.accounts.models import Grant, User
 from hobit.accounts.roles import Permission
 from hobit.charts import Chart
-from hobit.database.rows import fetch
+from hobit.database.rows import fetch, run_prepared
 from hobit.drawing import draw
 from hobit.numbers import parse_number
 from hobit.text import clean_text
@@ -142,3 +144,15 @@ def test_each_half_hour_of_a_year_is_found_from_its_wall_clock_and_no_other_is(n
     wall_clocks = [first + timedelta(minutes=30 * step) for step in range(364 * 48)]
     assert all(instants_at(each, zone) == shown.get(each, []) for each in wall_clocks)
     assert {len(shown.get(each, [])) for each in wall_clocks} == {0, 1, 2}
+
+
+def test_a_prepared_query_outlives_a_rollback_and_is_prepared_again_on_a_new_connection(committing):
+    sql = "SELECT name FROM trial_site WHERE number = %s AND name <> %s"
+    with suppress(ZeroDivisionError), transaction.atomic():
+        assert run_prepared(sql, 1, "'; --") == [("Site 1",)]
+        raise ZeroDivisionError
+    with pytest.raises(DataError), transaction.atomic():
+        run_prepared(sql, "one", "")
+    assert run_prepared(sql, 2, "%s") == [("Site 2",)]
+    connection.close()
+    assert run_prepared(sql, 3, "Site 3") == []

@@ -10,7 +10,6 @@ import numpy as np
 from adaptive.engine.inputs import EMAX, Design, Floats
 
 MOST_ARMS = 26
-MOST_VISITS = 10
 
 # The parameters that the arms' prior depends on, as logarithms. The NDLM has only the first: τ².
 VARIANCE, ED50 = 0, 1
