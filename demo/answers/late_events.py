@@ -58,6 +58,8 @@ LATE_EVENTS = (
               "Gas exchange worsened over two days, with opacities in both lungs and no organism found."),
     LateEvent(Stage.IRB, 150, "Pneumothorax", "probable", True,
               "A pneumothorax recurred on the side of an earlier one, and needed a chest tube."),
+    LateEvent(Stage.FOLLOW_UP, 120, "Deep vein thrombosis", "unrelated", True,
+              "Readmitted with a swollen right thigh. Ultrasound showed a femoral clot."),
     LateEvent(Filing.EXPOSURE, 50, "Hearing loss", "possible", False,
               "Profound loss of hearing on the left, with no fracture there. Admitted for exploration."),
     LateEvent(Filing.TO_FILE, 170, "Hearing loss", "possible", False,
