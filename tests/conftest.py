@@ -1,5 +1,6 @@
 """Every database test starts from the same trial: three sites ready to randomize, and a user for each role."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -117,6 +118,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "database" in item.fixturenames and "committing" not in item.fixturenames:
             item.add_marker(pytest.mark.django_db)
+
+
+def pytest_collection_finish():
+    """All that is imported by now stays, so no search for garbage need go through it again."""
+    gc.freeze()
 
 
 @pytest.fixture
