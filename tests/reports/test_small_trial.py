@@ -288,6 +288,7 @@ def test_a_report_card_sets_its_site_against_the_standards_and_the_others_withou
     ]  # fmt: skip
 
 
+@pytest.mark.long
 def test_the_final_report_has_each_analysis_and_its_sensitivity_tables_match_importance_sampling(
     cut, monkeypatch
 ):

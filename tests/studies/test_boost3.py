@@ -57,6 +57,7 @@ def run_beat_tasks():
         app.tasks[name].run()
 
 
+@pytest.mark.long
 def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse, tmp_path):
     subjects, case = enter_trial(user)
     assignments = list(Assignment.objects.order_by("sequence"))

@@ -48,6 +48,7 @@ def test_a_likely_mistake_in_the_fast_engine_is_caught(sound, trial, changes):
     assert failure.startswith("The two engines disagree")
 
 
+@pytest.mark.long
 def test_a_mistake_in_the_pymc_engines_counting_is_caught(sound, monkeypatch):
     count = pymc_engine.tally
     monkeypatch.setattr(pymc_engine, "tally", lambda _, arm_count: count(DEATHS_IGNORED, arm_count))

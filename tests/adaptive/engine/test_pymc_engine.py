@@ -42,6 +42,7 @@ def run(trial, effort=ONE_BATCH, seed=1, design=DESIGN, **options):
         ),
     ],
 )
+@pytest.mark.long
 def test_a_heavy_tailed_posterior_passes_and_agrees_with_importance_sampling(rows, successes, failures):
     log_odds, weights = weighted_prior_draws(successes, failures, DESIGN)
     best = log_odds[:, 1:].argmax(axis=1)

@@ -174,6 +174,7 @@ def test_the_backup_kept_from_each_release_restores(move, file):
     bring_up_to_date(environment.study(home))
 
 
+@pytest.mark.long
 def test_an_interrupted_restore_of_an_older_backup_is_finished_by_running_it_again(move, tmp_path):
     def make_older(members, manifest):
         del members["tables/backups_backup.tsv"]
