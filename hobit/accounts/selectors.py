@@ -61,6 +61,7 @@ class Holding:
     standing: Standing
     given_by: str
     is_new: bool
+    taking_away: AuditEntry | None
 
     @property
     def sees_arms(self) -> bool:
@@ -110,32 +111,34 @@ def standing_of(accounts: Iterable[User]) -> list[Standing]:
     ]
 
 
+def last_review_for(user: User) -> AccessReview | None:
+    """A review checks the administrators, so one of theirs must hide nothing from anyone else."""
+    others = Q(by=user) | ~Q(by__grants__role=Role.ADMINISTRATOR)
+    return AccessReview.objects.filter(others).order_by("pk").last()
+
+
 def holdings_for(user: User) -> list[Holding]:
-    """Central roles first, then site by site."""
+    """Central roles first, then site by site. With those taken away since the last review, however brief."""
     require(user, Permission.REVIEW_ACCESS)
-    grants = list(held_grants().select_related("user"))
+    grants = Grant.objects.select_related("user", "site").order_by("pk")
+    if last := last_review_for(user):
+        grants = grants.exclude(revoked_at__lt=last.at)
     standings = {each.user: each for each in standing_of({grant.user for grant in grants})}
-    made = AuditEntry.objects.filter(table_name=Grant._meta.db_table, operation="insert")
-    givers, last = dict(made.values_list("row_id", "actor")), AccessReview.objects.order_by("pk").last()
+    entries = AuditEntry.objects.filter(table_name=Grant._meta.db_table).order_by("pk")
+    givers = {each.row_id: each.actor for each in entries if each.operation == "insert"}
+    latest = {each.row_id: each for each in entries}
     return [
         Holding(
-            grant, standings[grant.user], givers.get(grant.pk, ""), bool(last and grant.pk not in last.grants)
+            grant,
+            standings[grant.user],
+            givers.get(grant.pk, ""),
+            is_new=bool(last and grant.pk not in last.grants),
+            taking_away=latest.get(grant.pk) if grant.revoked_at else None,
         )
         for grant in sorted(
             grants, key=lambda each: (each.site.number if each.site else -1, each.get_role_display())
         )
     ]
-
-
-def taken_away_since_review(user: User) -> QuerySet[Grant]:
-    """A role held for an hour must not escape the review."""
-    require(user, Permission.REVIEW_ACCESS)
-    last, taken = AccessReview.objects.order_by("pk").last(), Grant.objects.exclude(revoked_at=None)
-    return (
-        (taken.filter(revoked_at__gte=last.at) if last else taken)
-        .select_related("user", "site")
-        .order_by("pk")
-    )
 
 
 def sign_ins_of(user: User) -> QuerySet[AuditEntry]:

@@ -15,6 +15,7 @@ from hobit.accounts.mail import tell
 from hobit.accounts.models import Link, User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
+from hobit.accounts.selectors import held_grants
 from hobit.audit.actions import System, action, record_event
 from hobit.errors import Refused
 from hobit.regulatory.models import Delegation, Training
@@ -108,7 +109,7 @@ def _move_invitation(user: User, email: str, by: User) -> None:
         )
     before, user.email = user.email, usable_address(email, user)
     user.save(update_fields=["email"])
-    told = [User(email=before), *(each for grant in user.current_grants for each in witnesses(grant, by))]
+    told = [User(email=before), *_witnesses_of(user, by)]
     context = {"holder": user, "before": before, "giver": by}
     tell(told, f"The invitation of {user.username} was moved", "moved", context, by=by)
     end_links(user)
@@ -121,13 +122,19 @@ def set_active(*, user: User, is_active: bool, reason: str, by: Actor) -> None:
     """Reactivating brings back the roles, but no session, token or link."""
     _require_another_administrator(user, reason, by)
     user.refresh_from_db()
+    if user.is_active == is_active:
+        return
     user.is_active = is_active
     user.save(update_fields=["is_active"])
+    done = "reactivated" if is_active else "deactivated"
+    if user.has_usable_password():
+        what = f"{by.audit_name} {done} your account."
+        tell([user], f"Your account was {done}", "changed", {"what": what}, by=by)
     if not is_active:
         close_every_way_in(user)
-        if user.has_usable_password():
-            what = f"{by.audit_name} deactivated your account."
-            tell([user], "Your account was deactivated", "changed", {"what": what}, by=by)
+    elif isinstance(by, User):
+        context = {"holder": user, "giver": by}
+        tell(_witnesses_of(user, by), f"{user.username} was reactivated", "reactivated", context, by=by)
 
 
 @action
@@ -164,6 +171,10 @@ def start_afresh(*, user: User, reason: str, by: System) -> Link:
     remove_second_factor(user)
     close_every_way_in(user)
     return issue_link(user, Link.Purpose.INVITATION)
+
+
+def _witnesses_of(user: User, giver: User) -> list[User]:
+    return [each for grant in held_grants().filter(user=user) for each in witnesses(grant, giver)]
 
 
 def _require_another_administrator(user: User, reason: str, by: Actor) -> None:

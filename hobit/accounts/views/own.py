@@ -131,6 +131,7 @@ def open_link(request: HttpRequest, token: str) -> HttpResponse:
             form,
             lambda entered: links.set_password_by_link(link=link, password=entered["new_password"], by=user),
         ):
+            messages.success(request, "Your password is set.")
             return after_password(request, user)
     return render(request, "accounts/link.html", {"form": form, "link": link})
 

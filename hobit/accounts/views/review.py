@@ -13,7 +13,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.actions.grants import record_access_review
 from hobit.accounts.models import AccessReview, User
 from hobit.accounts.roles import Permission
-from hobit.accounts.selectors import Holding, holdings_for, taken_away_since_review
+from hobit.accounts.selectors import Holding, holdings_for, last_review_for
 from hobit.downloads import download_csv
 from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.text import as_spreadsheet_text
@@ -23,6 +23,7 @@ REVIEW_EVERY = timedelta(days=91)
 COLUMNS = (
     *("username", "name", "email", "role", "site", "sees_arms"),
     *("granted_at", "granted_by", "account", "last_sign_in"),
+    *("status", "taken_away_at", "taken_away_by", "reason"),
 )
 
 
@@ -33,7 +34,8 @@ class ReviewForm(PlainForm):
 
 @access(Permission.REVIEW_ACCESS)
 def review(request: SignedInRequest) -> HttpResponse:
-    holdings = holdings_for(request.user)
+    listed = holdings_for(request.user)
+    holdings = [each for each in listed if not each.grant.revoked_at]
     shown = " ".join(str(each.grant.pk) for each in holdings)
     form = ReviewForm.of(request, initial={"grants": shown})
 
@@ -48,7 +50,8 @@ def review(request: SignedInRequest) -> HttpResponse:
     reviews = list(AccessReview.objects.select_related("by").order_by("-pk")[:10])
     context = {
         "holdings": holdings,
-        "taken": taken_away_since_review(request.user),
+        "taken": [each for each in listed if each.grant.revoked_at],
+        "last": last_review_for(request.user),
         "reviews": reviews,
         "form": form,
     }
@@ -62,15 +65,18 @@ def review_csv(request: SignedInRequest) -> HttpResponseBase:
 
 
 def _cells(holding: Holding) -> list[str]:
-    grant, last = holding.grant, holding.standing.last_sign_in
+    grant, last, taking = holding.grant, holding.standing.last_sign_in, holding.taking_away
     return [
         *(grant.user.username, grant.user.name, grant.user.email, grant.get_role_display()),
         *(str(grant.site or ""), "yes" if holding.sees_arms else "no", grant.granted_at.isoformat()),
         *(holding.given_by, holding.standing.state, last.isoformat() if last else ""),
+        "taken away" if grant.revoked_at else "new" if holding.is_new else "held",
+        grant.revoked_at.isoformat() if grant.revoked_at else "",
+        *((taking.actor, taking.reason) if taking else ("", "")),
     ]
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
-    last = AccessReview.objects.order_by("pk").last()
+    last = last_review_for(user)
     since = last.at if last else Trial.objects.get().created_at
     return {"last": last} if clock.now() - since > REVIEW_EVERY else None

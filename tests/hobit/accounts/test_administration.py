@@ -139,7 +139,10 @@ def test_the_access_review_lists_who_holds_what_and_who_gave_it(administrator, b
     give_password("assessor")
     text = browse("principal_investigator").get("/access/review.csv").content.decode("utf-8-sig")
     rows = {row["username"]: row for row in csv.DictReader(io.StringIO(text))}
-    assert set(rows) == {each.username for each in User.objects.all()} - {"executive"}
+    assert set(rows) == {each.username for each in User.objects.all()}
+    assert [name for name, row in rows.items() if row["status"] != "held"] == ["executive"]
+    taking = [rows["executive"][name] for name in ("status", "taken_away_by", "reason")]
+    assert taking == ["taken away", "administrator", "Left"]
     shown = [
         rows["newcomer"][name]
         for name in ("name", "role", "site", "sees_arms", "granted_by", "account", "last_sign_in")
@@ -162,6 +165,48 @@ def test_a_review_falls_due_each_quarter_and_records_only_what_the_reviewer_saw(
     client.post("/access/", inputs_of(refused))
     assert late.pk in (review := AccessReview.objects.get()).grants and review.note == "All known"
     assert "review is due" not in client.get("/").text
+
+
+def test_an_administrators_review_hides_nothing_from_the_other_reviewers(administrator, browse, user, time):
+    def review_as(name):
+        time.shift(timedelta(minutes=1))
+        client = browse(name)
+        client.post("/access/", inputs_of(client.get("/access/")) | {"note": "Checked"})
+
+    def news_for(name):
+        client = browse(name)
+        rows = csv.DictReader(io.StringIO(client.get("/access/review.csv").content.decode("utf-8-sig")))
+        news = {row["role"]: row["status"] for row in rows if row["status"] != "held"}
+        return (
+            news,
+            "Only for an hour" in client.get("/access/").text,
+            "review is due" in client.get("/").text,
+        )
+
+    review_as("project_manager")
+    time.shift(timedelta(days=92))
+    brief = grant_role(
+        user=user("coordinator"), role=Role.INVESTIGATOR, site=Site.objects.first(), by=administrator
+    )
+    revoke_role(grant=brief, reason="Only for an hour", by=administrator)
+    grant_role(user=user("executive"), role=Role.DATA_MANAGER, by=administrator)
+    review_as("administrator")
+    assert news_for("administrator") == ({}, False, False)
+    assert news_for("project_manager") == (
+        {"Site investigator": "taken away", "Data manager": "new"},
+        True,
+        True,
+    )
+    review_as("principal_investigator")
+    assert news_for("project_manager") == ({}, False, False)
+
+
+def test_a_reactivation_is_told_to_the_holder_and_once_to_each_witness(administrator, coordinator, user):
+    grant_role(user=coordinator, role=Role.COORDINATOR, site=Site.objects.get(number=2), by=shell_user())
+    for is_active in (False, True, True):
+        set_active(user=coordinator, is_active=is_active, reason="On leave", by=administrator)
+    for name in ("coordinator", "investigator", "investigator2", "project_manager"):
+        assert sum("reactivated" in each.body for each in mail_to(user(name).email)) == 1, name
 
 
 @pytest.mark.parametrize(

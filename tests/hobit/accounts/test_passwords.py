@@ -91,6 +91,7 @@ def test_a_reset_does_not_get_past_the_second_factor(coordinator):
     with_second_factor(coordinator)
     page = stranger().post(reset_link(coordinator), CHOSEN)
     assert "Enter your code" in page.text and not is_signed_in(page.client)
+    assert "Your password is set" in page.text
 
 
 def test_neither_the_outbox_nor_the_trail_holds_a_link(coordinator):
