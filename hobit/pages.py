@@ -1,10 +1,11 @@
-"""The page frame's extension points, and what small forms share. Packages register in `AppConfig.ready`."""
+"""The frame's extension points, and what lists and forms share. Packages register in `AppConfig.ready`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from django import forms
+from django.core.paginator import Page, Paginator
 from django.http import HttpRequest
 from django.template.loader import render_to_string
 from django.utils.safestring import SafeString
@@ -112,3 +113,20 @@ def attempt(form: forms.Form, act: Callable[[dict[str, Any]], object]) -> bool:
         form.add_error(None, str(refusal))
         return False
     return True
+
+
+def page_of(rows: Iterable[Any], size: int, request: HttpRequest) -> "Page[Any]":
+    """All rows are counted, but only one page's are kept: the one asked for, or else the last."""
+    asked = request.GET.get("page", "")
+    number = max(int(asked), 1) if asked.isdecimal() and len(asked) < 10 else 1
+    count = 0
+    kept: list[Any] = []
+    for row in rows:
+        if count < number * size:
+            if count % size == 0:
+                kept.clear()
+            kept.append(row)
+        count += 1
+    page: Page[Any] = Paginator(range(count), size).get_page(number)
+    page.object_list = kept
+    return page

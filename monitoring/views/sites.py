@@ -1,12 +1,11 @@
 """Each site's progress in verification, its worklist and its monitoring visits."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
@@ -15,17 +14,11 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonForm, attempt
+from hobit.pages import PlainForm, ReasonForm, attempt, page_of
 from hobit.trial.selectors import sites_for, subjects_for
 from monitoring.actions.visits import log_visit, remove_visit
 from monitoring.models import SiteVisit
-from monitoring.selectors.verification import (
-    Progress,
-    Task,
-    each_pending,
-    pending_verification,
-    progress_by_site,
-)
+from monitoring.selectors.verification import Progress, Task, each_pending, progress_by_site
 from monitoring.selectors.visits import next_visits
 
 PAGE_SIZE = 50
@@ -56,9 +49,10 @@ def site_worklist(request: SignedInRequest, site_number: int) -> HttpResponse:
         messages.success(request, "The visit is logged.")
         return redirect("site_monitoring", site_number)
     subjects = subjects_for(user, Permission.VIEW_MONITORING).filter(site=site)
-    tasks = pending_verification(subjects)
-    if not tasks and progress.short_by:
-        tasks = _enough_for(progress.short_by, each_pending(subjects, beyond_plan=True))
+    page = page_of(each_pending(subjects), PAGE_SIZE, request)
+    if not page and progress.short_by:
+        more = _enough_for(progress.short_by, each_pending(subjects, beyond_plan=True))
+        page = page_of(more, PAGE_SIZE, request)
     context = {
         "site": site,
         "progress": progress,
@@ -66,7 +60,7 @@ def site_worklist(request: SignedInRequest, site_number: int) -> HttpResponse:
         "visits": site.monitoring_visits.filter(removed_at=None)
         .select_related("logged_by")
         .order_by("-visited_on"),
-        "page": Paginator(tasks, PAGE_SIZE).get_page(request.GET.get("page")),
+        "page": page,
         "form": form if can(user, Permission.VERIFY, site=site) else None,
     }
     return render(request, "monitoring/site.html", context)
@@ -96,10 +90,8 @@ def home_panel(user: User) -> dict[str, Any]:
     }
 
 
-def _enough_for(values: int, tasks: Iterable[Task]) -> list[Task]:
-    enough = []
+def _enough_for(values: int, tasks: Iterable[Task]) -> Iterator[Task]:
     for task in tasks:
-        enough.append(task)
+        yield task
         if (values := values - len(task.keys)) <= 0:
-            break
-    return enough
+            return

@@ -1,10 +1,9 @@
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date
 from itertools import chain, islice, product
 from typing import Any
 
-from django.core.paginator import Page, Paginator
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
@@ -15,6 +14,7 @@ from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.charts import Stack
 from hobit.downloads import download_csv
+from hobit.pages import page_of
 from hobit.text import as_spreadsheet_text
 from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
@@ -70,7 +70,7 @@ def _card(name: str, topic: Topic, reader: Reader) -> dict[str, Any]:
 @access(Permission.VIEW_DASHBOARD)
 def listing(request: SignedInRequest, topic: str) -> HttpResponse:
     reader, chosen = _reader(request), _topic(request, topic)
-    page = _page_of(_filtered(request, reader, chosen), request.GET.get("page", ""))
+    page = page_of(_filtered(request, reader, chosen), PAGE_SIZE, request)
     lines = [_line(reader, chosen, row) for row in page]
     context = {
         "name": topic,
@@ -125,22 +125,6 @@ def _filtered(request: SignedInRequest, reader: Reader, topic: Topic) -> Iterato
     return (
         row for row in topic.rows(reader) if state in ("", row.state.name) and (not words or has_words(row))
     )
-
-
-def _page_of(rows: Iterable[Any], asked: str) -> "Page[Any]":
-    """All rows are counted, but only one page's are kept: the one asked for, or else the last."""
-    number = max(int(asked), 1) if asked.isdecimal() and len(asked) < 10 else 1
-    count = 0
-    kept: list[Any] = []
-    for row in rows:
-        if count < number * PAGE_SIZE:
-            if count % PAGE_SIZE == 0:
-                kept.clear()
-            kept.append(row)
-        count += 1
-    page: Page[Any] = Paginator(range(count), PAGE_SIZE).get_page(number)
-    page.object_list = kept
-    return page
 
 
 def _line(reader: Reader, topic: Topic, row: Any) -> dict[str, object]:

@@ -51,6 +51,26 @@ def test_the_worklist_asks_for_all_of_a_first_subject_and_key_fields_of_the_rest
     )
 
 
+def test_once_the_plan_is_met_the_worklist_pages_through_just_enough_to_reach_the_target(
+    coordinator, user, browse, site, monkeypatch
+):
+    def listed(page):
+        found = browse("monitor").get("/monitoring/sites/1/", {"page": page}).context["page"]
+        return found.paginator.count, [task.record for task in found]
+
+    with clock.pretend(START):
+        _, second = (enrol(coordinator).subject for _ in range(2))
+    days = [save(second, f"day{day}", "labs", {"labs_done": "0"}, coordinator) for day in range(1, 6)]
+    for task in pending_verification(Subject.objects.all()):
+        verify_record(record=task.record, keys=task.keys, by=user("monitor"))
+    assert listed(1) == (0, [])
+
+    progress = progress_by_site([site])[site]
+    monkeypatch.setattr(Progress, "target", (progress.verified + 3) / progress.points)
+    monkeypatch.setattr("monitoring.views.sites.PAGE_SIZE", 2)
+    assert [listed(page) for page in (1, 2, 9)] == [(3, days[:2]), (3, days[2:3]), (3, days[2:3])]
+
+
 def test_progress_counts_submitted_values_but_no_row_marker_removed_row_or_stale_verification(
     coordinator, user, site
 ):
