@@ -136,7 +136,7 @@ def test_it_runs_the_cited_tests_away_from_the_trial_and_says_what_was_tested(
     said, (first, table, duties) = validate_with(PASSING, PASSING[:1])
 
     assert said[-1].endswith("All 2 requirements passed.") and not (checkout / "ran").exists()
-    for words in ("VALIDATION PASSED", "Rules 2 2 0 3", "results for 5 cases", f"hobit {__version__}", git(checkout, "rev-parse", "HEAD"), "As committed", "Run for this report", sys.version.split()[0], "Django 5."):  # fmt: skip
+    for words in ("VALIDATION PASSED", "Rules 2 2 0 3", "results for 5 cases", f"hobit {__version__}", git(checkout, "rev-parse", "HEAD"), "As committed", "Run for this report", sys.version.split()[0], "Django 5.", "PostgreSQL 16."):  # fmt: skip
         assert words in first
     assert "tests/test_small.py, 3 cases" in table
     assert "Write the letter" in duties and "Passed" not in duties
