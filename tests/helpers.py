@@ -1,4 +1,5 @@
 import io
+import itertools
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +10,7 @@ from threading import Barrier
 from unittest.mock import patch
 from uuid import uuid4
 
-from django.db import connection
+from django.db import connection, transaction
 from pypdf import PdfReader
 
 from crfs.actions import Entry, save_record
@@ -110,6 +111,30 @@ def at_once(jobs):
 
     with ThreadPoolExecutor(len(jobs)) as pool:
         return list(pool.map(run, jobs))
+
+
+def last_refreshes(client, address, panel, work):
+    """With `work` done before each of a page's queries in turn: the answers where the panel stops."""
+
+    def interrupt(execute, *query):
+        nonlocal to_go
+        to_go -= 1
+        if to_go == -1:
+            work()
+        return execute(*query)
+
+    pages = []
+    for turn in itertools.count():
+        to_go = turn
+        with transaction.atomic(), connection.execute_wrapper(interrupt):
+            page = client.get(address).text
+            was_done, to_go = to_go < 0, -1
+            transaction.set_rollback(True)
+        if not was_done:
+            break
+        assert f'id="{panel}"' in page
+        pages.append(page)
+    return [each for each in pages if f'"outerHTML" id="{panel}"' not in each]
 
 
 def eventually(find, seconds=180):

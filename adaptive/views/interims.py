@@ -59,7 +59,8 @@ def home_panel(user: User) -> dict[str, Any] | None:
 
 
 def _standing(user: User) -> dict[str, Any]:
-    latest, due_at = interims_for(user).first(), next_due_at()
+    due_at = next_due_at()
+    latest = interims_for(user).first()
     is_due = due_at is not None and due_at <= clock.now()
     return {
         "latest": latest,

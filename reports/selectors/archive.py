@@ -51,5 +51,5 @@ def unreported_interim() -> Interim | None:
 
 
 def are_reports_coming() -> bool:
-    """Also in the seconds between an interim and the sweep that orders its report."""
-    return Report.objects.filter(finished_at=None).exists() or unreported_interim() is not None
+    """Asked in the order of the work, or a report ordered between the two queries would escape both."""
+    return unreported_interim() is not None or Report.objects.filter(finished_at=None).exists()

@@ -32,6 +32,8 @@ ORDERS = {
 @access(Permission.VIEW_REPORTS)
 def reports(request: SignedInRequest) -> HttpResponse:
     user = request.user
+    is_board, may_release = can(user, Permission.VIEW_CLOSED_REPORTS), can(user, Permission.RELEASE_REPORTS)
+    are_coming = may_release and are_reports_coming()
     found = sorted(reports_for(user), key=lambda each: (-(each.cut_id or 0), each.pk))
     cuts = []
     for _, of_cut in groupby(found, lambda each: each.cut_id or -each.pk):
@@ -46,7 +48,6 @@ def reports(request: SignedInRequest) -> HttpResponse:
                 "cards": cards * is_folded,
             }
         )
-    is_board, may_release = can(user, Permission.VIEW_CLOSED_REPORTS), can(user, Permission.RELEASE_REPORTS)
     context = {
         "cuts": cuts,
         "orders": {
@@ -63,7 +64,7 @@ def reports(request: SignedInRequest) -> HttpResponse:
         .order_by("-pk")
         if is_board
         else [],
-        "is_changing": are_reports_coming() if may_release else any(not each.finished_at for each in found),
+        "is_changing": are_coming or any(not each.finished_at for each in found),
     }
     return render(request, "reports/reports.html", context)
 
@@ -118,6 +119,7 @@ def key(request: SignedInRequest, number: int) -> HttpResponse:
 
 def home_panel(user: User) -> dict[str, Any]:
     may_release = can(user, Permission.RELEASE_REPORTS)
+    are_coming = may_release and are_reports_coming()
     released = reports_for(user).filter(release__isnull=False)
     latest = [
         released.filter(kind=kind).first() for kind in (Kind.CLOSED, Kind.OPEN, Kind.SAFETY, Kind.FINAL)
@@ -126,5 +128,5 @@ def home_panel(user: User) -> dict[str, Any]:
         "latest": [each for each in latest if each],
         "interim": Interim.objects.exclude(vector=None).order_by("number").last(),
         "to_review": to_review().exclude(kind=Kind.SITE).count() if may_release else 0,
-        "is_changing": may_release and are_reports_coming(),
+        "is_changing": are_coming,
     }

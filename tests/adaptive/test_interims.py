@@ -33,7 +33,7 @@ from randomization.actions.enrolment import set_enrolment
 from randomization.models import AllocationVector, EnrolmentState
 from randomization.replay import replay
 from tests.adaptive.engine.examples import DESIGN, subjects
-from tests.helpers import at_once, enrol, enrol_many, eventually
+from tests.helpers import at_once, enrol, enrol_many, eventually, last_refreshes
 
 pytestmark = pytest.mark.xdist_group("pymc")
 START = datetime(2025, 1, 10, 18, tzinfo=UTC)
@@ -154,6 +154,12 @@ def test_failed_diagnostics_leave_the_old_vector_and_tell_the_statistician(
         "Too few effective draws" in Mail.objects.get(occasion="interim 2", recipient=statistician.email).body
     )
     assert "the earlier allocation stays in force" in browse("statistician").get("/").text
+
+
+def test_the_page_goes_on_refreshing_whenever_a_due_interim_starts(short_burn_in, coordinator, browse):
+    enrol_many(coordinator, 3)
+    start = partial(start_due_interim, by=WORKER)
+    assert last_refreshes(browse("statistician"), "/interims/", "interims", start) == []
 
 
 @pytest.mark.parametrize("fault", [{"r_hat": 1.2}, {"r_hat": float("nan")}, {"divergences": 1}])

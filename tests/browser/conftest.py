@@ -153,7 +153,10 @@ def sign_in(demo, tablet):
         page.password = demo.logins[username]
         return page
 
-    return page_of
+    yield page_of
+    # Shown if the test failed. The folder is gone by the end of the run.
+    for log in sorted(demo.home.glob("logs/*.log")):
+        print(log.name, log.read_text()[-2000:], sep="\n")
 
 
 def pytest_itemcollected(item):

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 from django.db import IntegrityError, transaction
@@ -20,13 +21,13 @@ from hobit.audit.models import AuditEntry
 from hobit.errors import HobitError, Refused
 from hobit.outbox.models import Mail
 from reports import tasks
-from reports.actions import open_key, release_report, request_reports
+from reports.actions import archive_report, next_report, open_key, release_report, request_reports
 from reports.documents import editions
 from reports.models import DataCut, KeyOpening, Kind, Report
 from reports.schedule import whole_months
 from reports.selectors.cutting import take_cut
 from reports.tasks import prepare_reports
-from tests.helpers import behind_the_triggers, enrol, enrol_many, pdf_pages
+from tests.helpers import behind_the_triggers, enrol, enrol_many, last_refreshes, pdf_pages
 
 BOARD = {"dsmb_member", "dsmb_liaison"}
 LEADERS = BOARD | {"executive", "principal_investigator"}
@@ -219,7 +220,13 @@ def test_a_closed_report_follows_each_published_interim_once(amend_study, coordi
     finish_interim(
         number=start_interim(by=statistician).number, checked=DoubleCheck(analysis, analysis), by=WORKER
     )
-    assert "hx-trigger" in browse("statistician").get("/reports/").text
+    client = browse("statistician")
+    assert "hx-trigger" in client.get("/reports/").text
+    assert last_refreshes(client, "/reports/", "reports", lambda: next_report(by=WORKER)) == []
+    tasks.frozen_cut(ordered := next_report(by=WORKER))
+    finish = partial(archive_report, report=ordered, content=b"PDF", by=WORKER)
+    for address, panel, news in (("/reports/", "reports", "To review"), ("/", "latest-report", "Review 1")):
+        assert {news in page for page in last_refreshes(client, address, panel, finish)} == {True}
 
     prepare_reports()
     prepare_reports()
