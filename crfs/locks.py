@@ -2,7 +2,9 @@
 
 from typing import LiteralString
 
+from crfs import exemptions
 from crfs.models import Lock, Record
+from crfs.sheet import Sheet
 from hobit.database.rows import fetch
 from hobit.errors import Refused
 from hobit.trial.models import Subject
@@ -29,6 +31,25 @@ class Locks:
     def require_open(self, record: Record | None = None) -> None:
         if lock := self.over(record):
             raise Locked(f"{lock.what} is locked. Ask the data manager to unlock it.")
+
+    def against_entry(self, form: str, record: Record | None) -> Lock | None:
+        """The lock that keeps this form from being filled in, whatever its answers."""
+        is_final = any(lock.is_final for lock in self.all)
+        if exemptions.covers(form) and not is_final:
+            return None
+        return self.over(record)
+
+    def require_entry(self, form: str, record: Record | None) -> None:
+        if self.against_entry(form, record):
+            self.require_open(record)
+
+    def require_exempt_answers(self, sheet: Sheet) -> None:
+        """For a form that `require_entry` has let through, once its answers are known."""
+        lock = self.over(sheet.record)
+        if lock and not exemptions.passes_locks(sheet):
+            raise Locked(
+                f"{lock.what} is locked, and takes only serious events. Ask the data manager to unlock it."
+            )
 
 
 def is_finally_locked() -> bool:

@@ -121,6 +121,12 @@ class Sheet:
             return False
         return not field.show_if or self._holds(field.show_if, cell)
 
+    def is_required(self, cell: Cell) -> bool:
+        field = cell.field
+        if field.required_if:
+            return self._holds(field.required_if, cell)
+        return field.required and not field.calculation
+
     def _holds(self, condition: str, cell: Cell | None = None) -> bool:
         """Worked out once for each row: many fields share a condition."""
         key = condition, cell.row_key if cell else None

@@ -45,6 +45,14 @@ def meaning(field: Field, stored: Any, code: str | None = None) -> Value:
     return str(stored)
 
 
+def earliest_moment(field: Field, stored: Any) -> date | None:
+    """The earliest date or instant that the value can stand for. None if it is not a date at all."""
+    if field.type == "partial_date" and stored is not None and not missing_reason(stored):
+        return date.fromisoformat(f"{stored}-01-01"[:FULL_DATE_LENGTH])
+    when = meaning(field, stored)
+    return when if isinstance(when, date) else None
+
+
 def show(field: Field, stored: Any, zone: tzinfo) -> str:
     if stored is None:
         return ""

@@ -66,7 +66,8 @@ def save_record(
     casebook = Casebook(subject).expect(form)
     _require_open(casebook, visit, form, by)
     record = _find(casebook, visit, form, instance, entry.version)
-    Locks(subject).require_open(record)
+    locks = Locks(subject)
+    locks.require_entry(form, record)
     definition = casebook.catalogue.versions[record.version_id]
     if entry.version not in (None, definition.version):
         raise Refused(
@@ -88,6 +89,7 @@ def save_record(
         obstacles[REASON] = "This form was submitted. Give a reason for the change."
     if obstacles:
         raise EntryRefused(obstacles)
+    locks.require_exempt_answers(reviewed.sheet)
 
     record.values, record.findings = reviewed.values, reviewed.kept_findings
     record.revision, record.saved_at, record.saved_by = record.revision + 1, casebook.now, by

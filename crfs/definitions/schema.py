@@ -36,6 +36,8 @@ KEYS_BY_TYPE = {
     "other_units": ("decimal",),
     "unit_by_country": ("decimal",),
     "future": ("date", "partial_date", "datetime"),
+    "partial": ("date", "datetime"),
+    "suggest": ("text", "decimal"),
 }
 
 
@@ -48,6 +50,7 @@ class Field(Section):
     help: str = ""
     element: str = ""
     required: bool = True
+    required_if: str = ""
     missing: list[MissingReason] | None = None
     show_if: str = ""
     choices: list[str] = []
@@ -58,6 +61,8 @@ class Field(Section):
     range: Bounds | None = None
     limits: Bounds | None = None
     future: bool = False
+    partial: bool = False
+    suggest: str = ""
     calculation: str = ""
     places: Annotated[int, Constraint(ge=0, le=10)] = 0
 
@@ -84,6 +89,8 @@ class Field(Section):
         for key, types in KEYS_BY_TYPE.items():
             if getattr(self, key) and self.type not in types:
                 yield key, f"does not apply to a field of the type '{self.type}'"
+        if self.required_if and (self.required or self.calculation):
+            yield "required_if", "is for a field that is typed in and has required = false"
         if self.type in ("choice", "choices") and not self.choices:
             yield "choices", "this key is required"
         if self.type == "calculated" and not self.calculation:
@@ -206,7 +213,7 @@ class Form(Section):
         if self.due_if:
             yield "due_if", self.due_if
         for field in self.fields:
-            for key in ("show_if", "calculation"):
+            for key in ("show_if", "required_if", "calculation"):
                 if source := getattr(field, key):
                     yield f"fields[{field.name}].{key}", source
         for group in self.groups:

@@ -3,12 +3,24 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from crfs.entry.reading import unit_of, within
 from crfs.expressions import parse, truth
 from crfs.sheet import Cell, Sheet
 from crfs.values import show_bounds
 from hobit.trial.times import show_date
+
+
+class Severity(Enum):
+    # The value cannot be stored.
+    BLOCKING = auto()
+    # Before a submission it is corrected, confirmed, or left for later.
+    QUERY = auto()
+    # It stays open on the record until it is corrected or confirmed, but never holds up a save.
+    REMINDER = auto()
+    # It is only shown beside the field. Whatever it warns of is followed up elsewhere.
+    NOTICE = auto()
 
 
 @dataclass(frozen=True)
@@ -18,7 +30,7 @@ class Finding:
     message: str
     # The values that failed. A comment given for them does not carry over to others.
     evidence: str
-    blocking: bool = False
+    severity: Severity = Severity.QUERY
 
     @property
     def name(self) -> str:
@@ -72,4 +84,5 @@ def _cell_findings(sheet: Sheet, cell: Cell) -> Iterator[Finding]:
         if truth(sheet.evaluate(check.holds, cell)) is False:
             references = sorted(parse(check.holds).references, key=str)
             evidence = " ".join(str(sheet.read(each, cell)) for each in references)
-            yield Finding(cell.key, check.name, check.message, evidence, check.blocking)
+            severity = Severity.BLOCKING if check.blocking else Severity.QUERY
+            yield Finding(cell.key, check.name, check.message, evidence, severity)

@@ -11,6 +11,7 @@ from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field, Group
 from crfs.entry import dates
 from crfs.entry.findings import Finding
 from crfs.entry.review import MAX_ROWS, Review
+from crfs.entry.suggestions import suggestions_for
 from crfs.entry.typed import KEPT, MISSING_MARK, text, texts
 from crfs.selectors.standing import Thread
 from crfs.sheet import Cell
@@ -61,6 +62,7 @@ class Input:
                 Query(each.name, each.message, review.comment_on(each), review.is_put_off(each))
             )
             self.error = self.error.removeprefix(each.message).strip()
+        self.notices = layout.notices.get(key, ())
         self.focus = False
         self.asked = layout.asked.get(key, ())
         self.is_uploaded = key in layout.uploaded
@@ -97,6 +99,10 @@ class Input:
             return ""
         ranges = " or ".join(show_bounds(self.field, bounds, unit) for unit in self.field.units)
         return f"Expected {ranges}" if self.field.range else ranges
+
+    @property
+    def suggestions(self) -> list[str]:
+        return suggestions_for(self.field, self._review.sheet.casebook)
 
     @property
     def keypad(self) -> str:
@@ -174,7 +180,7 @@ class Row:
 
     @cached_property
     def troubled(self) -> list[Input]:
-        return [each for each in self.inputs if each.error or each.queries]
+        return [each for each in self.inputs if each.error or each.queries or each.notices]
 
 
 @dataclass(frozen=True)
@@ -209,6 +215,9 @@ class Layout:
         self.findings: dict[str, list[Finding]] = {}
         for finding in review.findings:
             self.findings.setdefault(finding.key, []).append(finding)
+        self.notices: dict[str, list[str]] = {}
+        for notice in review.notices:
+            self.notices.setdefault(notice.key, []).append(notice.message)
 
     def parts(self) -> list[Part]:
         form = self.review.sheet.form

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from crfs import exemptions
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Form, Group
-from crfs.entry.findings import Finding, findings_of
+from crfs.entry.findings import Finding, Severity, findings_of
 from crfs.entry.reading import read_cell
 from crfs.entry.typed import REMOVED, Typed, text
+from crfs.expressions.moments import site_date
 from crfs.models import Record
 from crfs.sheet import Cell, Sheet, hour_of_row
-from crfs.values import Values, meaning, missing_reason
+from crfs.values import Values, earliest_moment
 from hobit.trial.times import show_date
 
 MAX_ROWS = 200
@@ -30,6 +32,7 @@ class Review:
     stored: Values
     errors: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    notices: list[Finding] = field(default_factory=list)
     unanswered: list[Cell] = field(default_factory=list)
     # Answered, but hidden by other answers. They are left out of `values`, which needs the user's consent.
     stranded: list[Cell] = field(default_factory=list)
@@ -82,13 +85,17 @@ class Review:
         for finding in self.findings:
             if len(self.comment_on(finding)) > MAX_COMMENT_LENGTH:
                 found[finding.key] = f"Shorten the comment to {MAX_COMMENT_LENGTH:,} characters or fewer."
-            elif submitting and not (self.comment_on(finding) or self.is_put_off(finding)):
+            elif submitting and self._awaits_an_answer(finding):
                 found[finding.key] = (
                     f"{finding.message} Correct it, confirm it with a comment, or leave it for later."
                 )
         if self.stranded and not text(self.typed, CLEAR_HIDDEN):
             found[CLEAR_HIDDEN] = "Some answers no longer apply. Confirm that they are to be cleared."
         return found | self.errors
+
+    def _awaits_an_answer(self, finding: Finding) -> bool:
+        is_answered = self.comment_on(finding) or self.is_put_off(finding)
+        return finding.severity is Severity.QUERY and not is_answered
 
 
 def review(casebook: Casebook, visit: str, form: Form, typed: Typed, record: Record | None = None) -> Review:
@@ -100,6 +107,7 @@ def review(casebook: Casebook, visit: str, form: Form, typed: Typed, record: Rec
     for cell in list(result.sheet.cells()):
         if not cell.field.calculation and (error := _read_cell(result, cell)):
             unreadable[cell.key] = error
+    unreadable |= _take_out_after_withdrawal(result)
     _drop_empty_new_rows(result, unreadable)
 
     sheet = result.sheet
@@ -110,11 +118,13 @@ def review(casebook: Casebook, visit: str, form: Form, typed: Typed, record: Rec
                 result.stranded.append(cell)
         elif cell.key in unreadable:
             result.errors[cell.key] = unreadable[cell.key]
-        elif cell.field.required and not answered and not cell.field.calculation:
+        elif not answered and sheet.is_required(cell):
             result.unanswered.append(cell)
     for finding in findings_of(sheet):
-        if finding.blocking:
+        if finding.severity is Severity.BLOCKING:
             result.errors.setdefault(finding.key, finding.message)
+        elif finding.severity is Severity.NOTICE:
+            result.notices.append(finding)
         else:
             result.findings.append(finding)
     return result
@@ -150,25 +160,43 @@ def _read_cell(result: Review, cell: Cell) -> str:
         return str(error)
     if value is None:
         return ""
-    if value != result.stored.get(cell.key) and (objection := _too_late(sheet, cell, value)):
-        return objection
+    if value != result.stored.get(cell.key) and _is_ahead(sheet, cell, value):
+        return "This lies in the future. Check the date and time."
     sheet.values[cell.key] = value
     return ""
 
 
-def _too_late(sheet: Sheet, cell: Cell, value: Any) -> str:
-    casebook, field = sheet.casebook, cell.field
+def _is_ahead(sheet: Sheet, cell: Cell, value: Any) -> bool:
     when = _moment(sheet, cell, value)
-    if when is None:
-        return ""
-    day = when.astimezone(casebook.zone).date() if isinstance(when, datetime) else when
-    ahead = when > casebook.now + CLOCK_SLACK if isinstance(when, datetime) else when > casebook.today
-    if ahead and not field.future:
-        return "This lies in the future. Check the date and time."
-    withdrawal_field = casebook.study.outcome.withdrawal_date_field
-    if casebook.withdrew_on and day > casebook.withdrew_on and withdrawal_field not in sheet.form.by_name:
-        return f"Consent was withdrawn on {show_date(casebook.withdrew_on)}. Nothing later can be recorded."
-    return ""
+    if when is None or cell.field.future:
+        return False
+    if isinstance(when, datetime):
+        return when > sheet.casebook.now + CLOCK_SLACK
+    return when > sheet.casebook.today
+
+
+def _take_out_after_withdrawal(result: Review) -> dict[str, str]:
+    """Removes the new values that are dated after consent was withdrawn, and gives a message for each."""
+    sheet = result.sheet
+    casebook = sheet.casebook
+    withdrew_on = casebook.withdrew_on
+    if withdrew_on is None or casebook.study.outcome.withdrawal_date_field in sheet.form.by_name:
+        return {}
+    # A copy, because a sheet remembers what it has worked out, and values may yet be taken out of this one.
+    as_typed = Sheet(casebook, sheet.visit, sheet.form, dict(sheet.values), sheet.record)
+    message = f"Consent was withdrawn on {show_date(withdrew_on)}. Nothing later can be recorded."
+    refused = {}
+    for cell in as_typed.cells():
+        value = sheet.values.get(cell.key)
+        if value is None or value == result.stored.get(cell.key):
+            continue
+        when = _moment(sheet, cell, value)
+        if when is None or site_date(when, casebook.zone) <= withdrew_on:
+            continue
+        if not exemptions.outlives_withdrawal(as_typed, cell):
+            del sheet.values[cell.key]
+            refused[cell.key] = message
+    return refused
 
 
 def _moment(sheet: Sheet, cell: Cell, value: Any) -> date | None:
@@ -176,10 +204,7 @@ def _moment(sheet: Sheet, cell: Cell, value: Any) -> date | None:
     field = cell.field
     if field.group and cell.row and sheet.form.groups_by_name[field.group].hours:
         return hour_of_row(cell.row)
-    if field.type == "partial_date" and not missing_reason(value):
-        return date.fromisoformat(f"{value}-01-01"[:10])
-    when = meaning(field, value)
-    return when if isinstance(when, date) else None
+    return earliest_moment(field, value)
 
 
 def _drop_empty_new_rows(result: Review, unreadable: dict[str, str]) -> None:

@@ -167,7 +167,7 @@ def test_free_text_and_oxygen_values_are_only_on_forms_that_reveal_the_arm(datab
     catalogue = installed_forms()
     for form in map(catalogue.current, set(catalogue.homes.values())):
         for field in () if form.reveals_arm else form.fields:
-            assert field.type not in ("text", "notes"), field.name
+            assert field.type not in ("text", "notes") or field.suggest, field.name
             wording = " ".join([field.label, *field.choices]).lower()
             assert not any(
                 word in wording for word in ("pao₂", "fio₂", "myringotomy", "chamber", "session")

@@ -28,7 +28,8 @@ SCHEDULE = {
     "central_read": "central_ct",
     "treatment": "session treatment_end",
     **{f"day{day}": DAILY for day in range(1, 6)},
-    "logs": "medications procedures monitors adverse_event deviation treatment_deviation",
+    "logs": "medications procedures monitors adverse_event deviation treatment_deviation consent_log",
+    "contacts": "contact_attempt event_flag assessor_unblinding",
     "discharge": "discharge discharge_gose",
     "day30": "vital_status",
     "month3": "gose",
@@ -119,7 +120,7 @@ def test_an_untestable_verbal_response_counts_1_and_is_flagged(verbal, total, is
 
 def test_there_is_no_place_for_a_name_a_record_number_or_a_date_of_birth():
     assert [each.name for each in Subject._meta.fields] == ["id", "study_id", "site", "request_key", "screened_at", "enrolled_at"]  # fmt: skip
-    assert {each.name for each in fields() if each.type in ("text", "notes")} == {
+    assert {each.name for each in fields() if each.type in ("text", "notes") and not each.suggest} == {
         "ae_term", "ae_narrative", "drug_name", "procedure_detail", "session_notes", "treatment_end_notes",
         "treatment_deviation_description",
     }  # fmt: skip
