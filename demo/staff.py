@@ -12,6 +12,7 @@ from hobit.accounts.roles import RIGHTS, Role, Scope
 from hobit.audit.actions import System
 from hobit.regulatory.actions import record_delegation, record_training, set_activation
 from hobit.regulatory.definition import current_requirements
+from hobit.regulatory.models import Task
 from hobit.trial.actions import create_site
 from hobit.trial.models import Site
 
@@ -71,11 +72,12 @@ def hire_staff(password: str, by: System) -> Staff:
 
 
 def make_ready(site: Site, users: Iterable[User], manager: User) -> None:
-    """Activates the site, and gives these users delegation and every course from today."""
+    """Activates the site, and gives these users every delegation and course from today."""
     today = site.date_of(clock.now())
     set_activation(site=site, is_active=True, reason="The initiation visit is done", by=manager)
     for user in users:
-        record_delegation(site=site, user=user, valid_from=today, by=manager)
+        for task in Task:
+            record_delegation(site=site, user=user, task=task, valid_from=today, by=manager)
         for course in current_requirements().courses:
             record_training(site=site, user=user, course=course.name, completed_on=today, by=manager)
 

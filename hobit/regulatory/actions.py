@@ -1,4 +1,6 @@
+from collections.abc import Callable
 from datetime import date, timedelta
+from decimal import Decimal
 from typing import Any, TypeVar
 
 from hobit import clock
@@ -6,10 +8,20 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import action
+from hobit.database.locks import wait_for_turn
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
-from hobit.regulatory.definition import Requirement, current_requirements
-from hobit.regulatory.models import MAX_REFERENCE_LENGTH, Activation, Delegation, Document, Training
+from hobit.regulatory.definition import CONSENT_FORM, Requirement, current_requirements
+from hobit.regulatory.models import (
+    MAX_REFERENCE_LENGTH,
+    VERSION_DIGITS,
+    VERSION_PLACES,
+    Activation,
+    Delegation,
+    Document,
+    Task,
+    Training,
+)
 from hobit.regulatory.selectors import staff_of
 from hobit.text import clean_text
 from hobit.trial.models import Site, Trial
@@ -19,6 +31,15 @@ from hobit.trial.times import show_date
 FURTHEST = timedelta(days=50 * 365)
 
 FilingT = TypeVar("FilingT", Delegation, Training, Document)
+_consent_form_followers: list[Callable[[Site, User], None]] = []
+
+
+def after_consent_form_change(follower: Callable[[Site, User], None]) -> None:
+    """The extension point for work that must commit with the recording or withdrawal of a consent form.
+
+    The allocation's lock is not held, so a follower may lock subjects.
+    """
+    _consent_form_followers.append(follower)
 
 
 @action
@@ -48,21 +69,33 @@ def set_activation(*, site: Site, is_active: bool, reason: str, by: User) -> Non
 
 @action
 def record_delegation(
-    *, site: Site, user: User, valid_from: date, valid_until: date | None = None, by: User
+    *,
+    site: Site,
+    user: User,
+    task: Task = Task.RANDOMIZE,
+    valid_from: date,
+    valid_until: date | None = None,
+    by: User,
 ) -> Delegation:
     _require_keeper_for(user, site, by)
     _check_dates("Delegation", site, valid_from, valid_until)
-    return _file(Delegation, site, valid_from, valid_until, by, user=user, ended_at=None)
+    _take_turn()
+    return _file(Delegation, site, valid_from, valid_until, by, user=user, task=task, ended_at=None)
 
 
 @action
-def end_delegation(*, site: Site, user: User, reason: str, by: User) -> None:
-    """At once, and with any renewal. What the person did until now was done under delegation."""
+def end_delegation(*, site: Site, user: User, task: Task | None = None, reason: str, by: User) -> None:
+    """Ends one task, or else all, at once and with any renewal.
+
+    What the person did until now was done under delegation.
+    """
     require(by, Permission.KEEP_SITE_FILES, site=site)
     if not reason:
         raise Refused("Give a reason.")
     _take_turn()
     standing = Delegation.objects.filter(site=site, user=user, ended_at=None, withdrawn_at=None)
+    if task:
+        standing = standing.filter(task=task)
     standing.exclude(valid_until__lt=site.date_of(clock.now())).update(ended_at=clock.now())
 
 
@@ -76,20 +109,46 @@ def record_training(
     if completed_on > site.date_of(clock.now()):
         raise Refused(f"{listed.label}: record a course once it has been completed.")
     last_day = _last_day(listed, site, completed_on, expires_on)
+    _take_turn()
     return _file(Training, site, completed_on, last_day, by, user=user, course=course)
 
 
 @action
 def record_document(
-    *, site: Site, name: str, reference: str, valid_from: date, valid_until: date | None = None, by: User
+    *,
+    site: Site,
+    name: str,
+    reference: str,
+    valid_from: date,
+    valid_until: date | None = None,
+    version: Decimal | None = None,
+    needs_reconsent: bool = False,
+    by: User,
 ) -> Document:
-    """A renewal is one more document of the same name."""
+    """A renewal is one more document of the same name. Only a consent form takes a version."""
     require(by, Permission.KEEP_SITE_FILES, site=site)
     listed, reference = _listed(name, current_requirements().documents, "document"), clean_text(reference)
     if not 1 <= len(reference) <= MAX_REFERENCE_LENGTH:
         raise Refused(f"Give a reference or version of up to {MAX_REFERENCE_LENGTH} characters.")
+    if name != CONSENT_FORM and (version is not None or needs_reconsent):
+        raise Refused(f"{listed.label}: only a consent form has a version number, or needs consent again.")
+    if version is not None:
+        _check_version(version)
     last_day = _last_day(listed, site, valid_from, valid_until)
-    return _file(Document, site, valid_from, last_day, by, name=name, reference=reference)
+    _take_turn_with_documents(site)
+    document = _file(
+        Document,
+        site,
+        valid_from,
+        last_day,
+        by,
+        name=name,
+        reference=reference,
+        version=version,
+        needs_reconsent=needs_reconsent,
+    )
+    _tell_followers(document, by)
+    return document
 
 
 @action
@@ -98,8 +157,32 @@ def withdraw(*, filing: Delegation | Training | Document, reason: str, by: User)
     require(by, Permission.KEEP_SITE_FILES, site=filing.site)
     if not reason:
         raise Refused("Give a reason.")
-    _take_turn()
+    if isinstance(filing, Document):
+        _take_turn_with_documents(filing.site)
+    else:
+        _take_turn()
     type(filing).objects.filter(pk=filing.pk, withdrawn_at=None).update(withdrawn_at=clock.now())
+    if isinstance(filing, Document):
+        _tell_followers(filing, by)
+
+
+def _tell_followers(document: Document, by: User) -> None:
+    if document.is_consent_form:
+        for follower in _consent_form_followers:
+            follower(document.site, by)
+
+
+def _check_version(version: Decimal) -> None:
+    limit = 10 ** (VERSION_DIGITS - VERSION_PLACES)
+    if not 0 <= version < limit or version != round(version, VERSION_PLACES):
+        raise Refused(
+            f"Give the version as a number below {limit}, with up to {VERSION_PLACES} decimal places."
+        )
+
+
+def _take_turn_with_documents(site: Site) -> None:
+    """No document stops randomization. Taking its lock before a follower locks subjects could deadlock."""
+    wait_for_turn(f"documents of site {site.pk}")
 
 
 def _take_turn() -> None:
@@ -142,8 +225,7 @@ def _last_day(listed: Requirement, site: Site, first: date, given: date | None) 
 
 
 def _file(model: type[FilingT], site: Site, first: date, last: date | None, by: User, **what: Any) -> FilingT:
-    """The same thing is recorded once."""
-    _take_turn()
+    """The same thing is recorded once. The caller has taken its turn."""
     filing, _ = model.objects.get_or_create(
         site=site,
         valid_from=first,

@@ -14,6 +14,8 @@ from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optiona
 from hobit.trial.study.schema import Days, Name, Text
 
 REGULATORY_FILE = "regulatory.toml"
+# The name of the document whose versions subjects sign.
+CONSENT_FORM = "consent_form"
 
 
 class Requirement(Section):
@@ -39,7 +41,7 @@ class Requirements(Section):
     ]
     documents: list[Requirement] = [
         Requirement(name="irb_approval", label="IRB approval", valid_months=12),
-        Requirement(name="consent_form", label="Approved consent form"),
+        Requirement(name=CONSENT_FORM, label="Approved consent form"),
         Requirement(name="agreement", label="Site agreement"),
         Requirement(name="licence", label="Investigator's medical licence"),
     ]

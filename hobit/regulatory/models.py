@@ -1,12 +1,27 @@
+import re
+from decimal import Decimal
+
 from django.db import models
 from django.db.models import F, Q
 
 from hobit.accounts.models import User
 from hobit.audit.models import Audited
-from hobit.regulatory.definition import current_requirements, label_of
+from hobit.regulatory.definition import CONSENT_FORM, current_requirements, label_of
 from hobit.trial.models import Site
 
 MAX_REFERENCE_LENGTH = 100
+# A version is below 1000, with up to three decimal places.
+VERSION_DIGITS = 6
+VERSION_PLACES = 3
+# The whole reference, as in "Version 2.1" or "v2". A bare number could be the IRB's own reference.
+_ONLY_A_VERSION = re.compile(r"(?:version|ver\.?|v\.?) ?([0-9]{1,2}(?:\.[0-9]{1,3})?)", re.IGNORECASE)
+
+
+class Task(models.TextChoices):
+    """What can be delegated. Each label completes "Delegation to"."""
+
+    RANDOMIZE = "randomize", "randomize"
+    CONSENT = "consent", "take consent"
 
 
 class Activation(Audited):
@@ -55,15 +70,16 @@ class Filing(Audited):
 
 
 class Delegation(Filing):
-    """The task of randomizing, given to one person."""
+    """One task, given to one person."""
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+")
+    task = models.CharField(max_length=20, choices=Task.choices, default=Task.RANDOMIZE)
     # An instant, so that the person cannot go on until midnight.
     ended_at = models.DateTimeField(null=True)
 
     @property
     def title(self) -> str:
-        return f"Delegation of {self.user.name}"
+        return f"Delegation of {self.user.name} to {self.get_task_display()}"
 
 
 class Training(Filing):
@@ -80,10 +96,40 @@ class Training(Filing):
 class Document(Filing):
     name = models.CharField(max_length=100)
     reference = models.CharField(max_length=MAX_REFERENCE_LENGTH)
+    # Only a consent form has these two.
+    version = models.DecimalField(max_digits=VERSION_DIGITS, decimal_places=VERSION_PLACES, null=True)
+    needs_reconsent = models.BooleanField(default=False)
+
+    @property
+    def is_consent_form(self) -> bool:
+        return self.name == CONSENT_FORM
+
+    @property
+    def known_version(self) -> Decimal | None:
+        """The recorded version, or else the one in a reference that says nothing more."""
+        if self.version is not None:
+            return self.version
+        match = _ONLY_A_VERSION.fullmatch(self.reference)
+        return Decimal(match[1]) if match else None
+
+    @property
+    def details(self) -> str:
+        parts = [self.reference]
+        if self.version is not None:
+            parts.append(f"version {show_version(self.version)}")
+        if self.needs_reconsent:
+            parts.append("subjects must consent again")
+        return "; ".join(parts)
 
     @property
     def title(self) -> str:
-        return f"{label_of(self.name, current_requirements().documents)} ({self.reference})"
+        return f"{label_of(self.name, current_requirements().documents)} ({self.details})"
+
+
+def show_version(version: Decimal) -> str:
+    """As forms print it: 2.0 or 2.15, however many zeros were stored."""
+    digits = f"{version.normalize():f}"
+    return digits if "." in digits else f"{digits}.0"
 
 
 FILINGS: dict[str, type[Delegation | Training | Document]] = {

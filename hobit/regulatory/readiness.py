@@ -11,8 +11,11 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.regulatory.cover import Cover, State, judge
 from hobit.regulatory.definition import current_requirements
-from hobit.regulatory.models import Activation, Delegation, Training
+from hobit.regulatory.models import Activation, Delegation, Task, Training
 from hobit.trial.models import Site
+
+# No course can have these names. They tell one reminder from another, so must not change.
+DELEGATION_NAMES = {Task.RANDOMIZE: "", Task.CONSENT: "delegation-consent"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Readiness:
     activation: Activation | None
     delegation: Cover
     training: list[Cover]
+    # Randomizing does not need it.
+    consent_delegation: Cover
 
     @classmethod
     def of(cls, user: User, site: Site, at: datetime | None = None) -> "Readiness":
@@ -33,7 +38,23 @@ class Readiness:
 
     @property
     def covers(self) -> list[Cover]:
+        """What randomizing needs."""
         return [self.delegation, *self.training]
+
+    @property
+    def delegations(self) -> dict[Task, Cover]:
+        return {Task.RANDOMIZE: self.delegation, Task.CONSENT: self.consent_delegation}
+
+    @property
+    def has_delegation_to_end(self) -> bool:
+        return any(cover.holds or cover.state is State.AHEAD for cover in self.delegations.values())
+
+    @property
+    def watched(self) -> list[Cover]:
+        """What the file's keepers are reminded of."""
+        if self.is_relieved:
+            return [self.consent_delegation]
+        return [*self.covers, self.consent_delegation]
 
     @property
     def lacking(self) -> list[Cover]:
@@ -45,7 +66,7 @@ class Readiness:
 
     @property
     def is_relieved(self) -> bool:
-        """Their delegation was ended on purpose, so nobody need be reminded of them."""
+        """Their delegation to randomize was ended on purpose, so nobody need be reminded of it."""
         return self.delegation.state is State.ENDED
 
     @property
@@ -98,12 +119,21 @@ class Logs:
         for course in current_requirements().courses:
             periods = [(each.valid_from, each.valid_until) for each in taken if each.course == course.name]
             training.append(Cover(course.name, course.label, course.required, *judge(periods, today)))
-        given = (each for each in self.delegations if (each.site_id, each.user_id) == key)
-        return Readiness(site, user, self.activations.get(site.pk), self._delegation(given, site), training)
+        given = [each for each in self.delegations if (each.site_id, each.user_id) == key]
+        return Readiness(
+            site,
+            user,
+            self.activations.get(site.pk),
+            delegation=self._delegation(Task.RANDOMIZE, given, site),
+            training=training,
+            consent_delegation=self._delegation(Task.CONSENT, given, site),
+        )
 
-    def _delegation(self, given: Iterable[Delegation], site: Site) -> Cover:
+    def _delegation(self, task: Task, given: Iterable[Delegation], site: Site) -> Cover:
         periods, endings = [], []
         for each in given:
+            if each.task != task:
+                continue
             if each.ended_at is not None and each.ended_at <= self.at:
                 endings.append(site.date_of(each.ended_at))
             else:
@@ -111,7 +141,8 @@ class Logs:
         state, day = judge(periods, site.date_of(self.at))
         if endings and state in (State.MISSING, State.EXPIRED) and (day is None or day < max(endings)):
             state, day = State.ENDED, max(endings)
-        return Cover("", "Delegation to randomize", True, state, day)
+        is_required = task is Task.RANDOMIZE
+        return Cover(DELEGATION_NAMES[task], f"Delegation to {task.label}", is_required, state, day)
 
 
 def latest_activations(sites: Iterable[Site], at: datetime) -> dict[int, Activation]:

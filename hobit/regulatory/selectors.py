@@ -2,12 +2,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from django.db.models import Q, QuerySet
+from django.db.models import Max, Q, QuerySet
 
 from hobit.accounts.models import Grant, User
 from hobit.accounts.roles import RIGHTS, Permission
 from hobit.regulatory.cover import Cover, judge, superseding
-from hobit.regulatory.definition import current_requirements
+from hobit.regulatory.definition import CONSENT_FORM, current_requirements
 from hobit.regulatory.models import Activation, Delegation, Document, Filing, Training
 from hobit.regulatory.readiness import Logs, Readiness
 from hobit.trial.models import Site, Subject
@@ -40,7 +40,8 @@ class SiteFile:
     def concerns(self) -> list[tuple[Cover, User | None]]:
         """What is lacking, then what is about to be, each with whose it is."""
         covers: list[tuple[Cover, User | None]] = [(cover, None) for cover, _ in self.documents]
-        covers += [(cover, each.user) for each in self.staff if not each.is_relieved for cover in each.covers]
+        for person in self.staff:
+            covers += [(cover, person.user) for cover in person.watched]
         found = [(cover, whose) for cover, whose in covers if cover.is_lacking or cover.is_expiring]
         return sorted(found, key=lambda concern: concern[0].holds)
 
@@ -78,6 +79,19 @@ def filings_of(site: Site) -> list[Filing]:
         *Document.objects.filter(site=site).select_related("recorded_by"),
     ]
     return sorted(filings, key=lambda each: each.recorded_at, reverse=True)
+
+
+def consent_forms_of(site: Site) -> QuerySet[Document]:
+    """Those that are not withdrawn, in the order in which they replace each other."""
+    standing = Document.objects.filter(site=site, name=CONSENT_FORM, withdrawn_at=None)
+    return standing.order_by("valid_from", "pk")
+
+
+def reconsent_needed_from(site: Site) -> date | None:
+    """The first day of the site's latest consent form that subjects must sign again. It may lie ahead."""
+    changed = consent_forms_of(site).filter(needs_reconsent=True)
+    latest: date | None = changed.aggregate(latest=Max("valid_from"))["latest"]
+    return latest
 
 
 def opened_sites() -> QuerySet[Site]:

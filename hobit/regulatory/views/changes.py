@@ -14,7 +14,7 @@ from hobit.regulatory import actions
 from hobit.regulatory.models import FILINGS
 from hobit.regulatory.readiness import Readiness
 from hobit.regulatory.selectors import files_of, staff_of
-from hobit.regulatory.views.forms import ActivationForm, DocumentForm, QualificationForm
+from hobit.regulatory.views.forms import ActivationForm, DocumentForm, EndDelegationForm, QualificationForm
 from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
 
@@ -46,13 +46,14 @@ def qualify(request: SignedInRequest, site_number: int, number: int) -> HttpResp
 
     @transaction.atomic
     def record(_: object) -> None:
-        for course, (first, last) in form.periods().items():
-            if course:
-                actions.record_training(
-                    site=site, user=user, course=course, completed_on=first, expires_on=last, by=by
-                )
-            else:
-                actions.record_delegation(site=site, user=user, valid_from=first, valid_until=last, by=by)
+        for task, (first, last) in form.delegations().items():
+            actions.record_delegation(
+                site=site, user=user, task=task, valid_from=first, valid_until=last, by=by
+            )
+        for course, (first, last) in form.courses().items():
+            actions.record_training(
+                site=site, user=user, course=course, completed_on=first, expires_on=last, by=by
+            )
 
     return _change(
         request, site, form, record, done=f"Recorded for {user.name}.", template="staff", person=readiness
@@ -66,11 +67,11 @@ def end_delegation(request: SignedInRequest, site_number: int, number: int) -> H
     return _change(
         request,
         site,
-        ReasonForm.of(request),
+        EndDelegationForm.of(request),
         lambda entered: actions.end_delegation(site=site, user=user, by=request.user, **entered),
-        done=f"{user.name} can no longer randomize at {site}.",
+        done=f"The delegation of {user.name} at {site} has ended.",
         title="End a delegation",
-        lead=f"{user.name} can then no longer randomize here, from this moment on.",
+        lead=f"It ends from this moment on. What {user.name} has done until now was done under delegation.",
         button="End the delegation",
     )
 

@@ -69,7 +69,7 @@ def test_a_suspension_stops_new_subjects_tells_the_site_and_a_repeated_request_s
 
 
 def test_the_first_and_last_day_count_by_the_sites_clock(ready, site, coordinator, manager):
-    withdraw(filing=Delegation.objects.get(site=site), reason="Wrong dates", by=manager)
+    withdraw(filing=Delegation.objects.get(site=site, task="randomize"), reason="Wrong dates", by=manager)
     record_delegation(
         site=site, user=coordinator, valid_from=date(2025, 6, 10), valid_until=date(2025, 6, 20), by=manager
     )
