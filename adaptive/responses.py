@@ -52,7 +52,7 @@ def response_fields(catalogue: Catalogue) -> list[str]:
         for response in outcome.responses
         for each in parse(response.true_when or "true").references
     ]
-    return [*asked, *catalogue.ending_fields, outcome.gose_field, outcome.gcs_field, outcome.impact_field]
+    return [*asked, outcome.gose_field, outcome.gcs_field, outcome.impact_field]
 
 
 def responses_of(casebook: Casebook, assignment: Assignment, *, is_locked: bool) -> list[str]:

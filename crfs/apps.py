@@ -5,10 +5,18 @@ class CrfsConfig(AppConfig):
     name = "crfs"
 
     def ready(self) -> None:
-        from crfs.views import dcr_queue, signing, work
+        from crfs.actions.status import update_statuses_at
+        from crfs.definitions.folder import add_study_check
+        from crfs.status.definition import study_mistakes
+        from crfs.views import dcr_queue, scores, signing, work
         from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.regulatory.actions import after_consent_form_change
 
+        add_study_check(study_mistakes)
+        after_consent_form_change(update_statuses_at)
+        pages.HOME.add(28, Permission.RESCORE, "crfs/home_scores.html", scores.home_panel)
+        pages.BELOW_FORM.add(30, Permission.VIEW_SUBJECTS, "crfs/score_effects.html", scores.form_panel)
         pages.add_link(pages.Link(20, "Subjects", "subjects", Permission.VIEW_SUBJECTS))
         pages.add_link(pages.Link(30, "Calendar", "calendar", Permission.VIEW_SUBJECTS))
         pages.HOME.add(60, Permission.VIEW_SUBJECTS, "crfs/home_work.html", work.home_panel)

@@ -1,14 +1,16 @@
 """All of one subject's records."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
 
 from crfs.catalogue import Catalogue, installed_forms
 from crfs.expressions import Reference, Value, parse
-from crfs.models import Record
+from crfs.models import Record, StoredStatus
 from crfs.sheet import Sheet, Viewpoint
+from crfs.status.deciding import decide
+from crfs.status.parts import SubjectStatus
 from hobit import clock
 from hobit.database.rows import fetch
 from hobit.trial.models import Subject
@@ -34,13 +36,17 @@ class Casebook:
         catalogue: Catalogue | None = None,
         now: datetime | None = None,
         submitted_only: bool = False,
+        find_status: Callable[[Subject], StoredStatus | None] | None = None,
     ) -> None:
+        """`find_status` lets many casebooks get their stored statuses from one query."""
         self.subject = subject
         self.catalogue = catalogue or installed_forms()
         self.study = self.catalogue.study
         self.now = now or clock.now()
         self.zone = subject.site.zone
         self._submitted_only = submitted_only
+        self._recalculating = False
+        self._find_status = find_status or _fetch_status
         self._unfetched = set(self.catalogue.current_keys) if subject.pk else set()
         self._records: dict[tuple[str, str], list[Record]] = {}
         self._sheets: dict[tuple[str, str], list[Sheet]] = {}
@@ -61,6 +67,26 @@ class Casebook:
                 record.subject = self.subject
                 self._records.setdefault((record.visit, record.form), []).append(record)
 
+    def put(self, record: Record) -> None:
+        """Take a record that has just been changed, in place of its earlier self."""
+        self.expect(record.form)
+        place = (record.visit, record.form)
+        records = [other for other in self._records.get(place, []) if other.instance != record.instance]
+        if record.is_submitted or not self._submitted_only:
+            records.append(record)
+        self._records[place] = sorted(records, key=lambda kept: kept.instance)
+        self._sheets.clear()
+
+    def submitted(self, *, recalculating: bool = False, replacing: Record | None = None) -> "Casebook":
+        """The same records without the drafts. `recalculating` ignores the stored calculated values."""
+        view = Casebook(self.subject, catalogue=self.catalogue, now=self.now, submitted_only=True)
+        view._recalculating = recalculating
+        fetched = self.catalogue.current_keys.keys() - self._unfetched
+        view.take(fetched, [record for records in self._records.values() for record in records])
+        if replacing is not None:
+            view.put(replacing)
+        return view
+
     def _fetch(self, forms: Set[str]) -> None:
         if forms := forms & self._unfetched:
             self.take(
@@ -72,12 +98,10 @@ class Casebook:
             self._fetch(self._unfetched)
         return [each for each in self._records.get((visit, form), []) if with_removed or not each.removed_at]
 
-    def has_records(self, visit: str, form: str) -> bool:
-        """Among those fetched so far."""
-        return any(not each.removed_at for each in self._records.get((visit, form), ()))
-
     def sheet_of(self, record: Record) -> Sheet:
-        return Sheet(self, record.visit, self.catalogue.versions[record.version_id], record.values, record)
+        form = self.catalogue.versions[record.version_id]
+        calculated = None if self._recalculating else record.calculated
+        return Sheet(self, record.visit, form, record.values, record, calculated=calculated)
 
     def sheets(self, visit: str, form: str) -> list[Sheet]:
         if (visit, form) not in self._sheets:
@@ -119,20 +143,29 @@ class Casebook:
         return [sheet for visit in self.catalogue.visits_of(form) for sheet in self.sheets(visit, form)]
 
     @cached_property
-    def died_on(self) -> date | None:
-        return self._earliest(self.study.outcome.death_date_fields)
+    def stored_status(self) -> StoredStatus | None:
+        """None if there is none, or if it was decided under other rules and has not been rebuilt yet."""
+        stored = self._find_status(self.subject) if self.subject.pk else None
+        return stored if stored and stored.rules_digest == self.catalogue.rules_digest else None
 
     @cached_property
-    def withdrew_on(self) -> date | None:
-        name = self.study.outcome.withdrawal_date_field
-        return self._earliest([name] if name else [])
+    def status(self) -> SubjectStatus:
+        if self.stored_status:
+            return SubjectStatus.from_json(self.stored_status.content)
+        # Treatment is judged on drafts too.
+        whole = (
+            Casebook(self.subject, catalogue=self.catalogue, now=self.now) if self._submitted_only else self
+        )
+        return decide(whole)
 
-    def _earliest(self, names: list[str]) -> date | None:
-        """Of submitted forms only: a draft ends nobody's follow-up."""
-        found = [
-            sheet.value(name)
-            for name in names
-            for sheet in self.sheets_with(name)
-            if sheet.record and sheet.record.is_submitted
-        ]
-        return min((each for each in found if isinstance(each, date)), default=None)
+    @property
+    def died_on(self) -> date | None:
+        return self.status.died_on
+
+    @property
+    def withdrew_on(self) -> date | None:
+        return self.status.withdrew_on
+
+
+def _fetch_status(subject: Subject) -> StoredStatus | None:
+    return next(iter(fetch(StoredStatus, "subject_id = %s", subject.pk)), None)

@@ -1,10 +1,16 @@
 """The installed form versions, and where each field and form belongs."""
 
+import hashlib
 from collections.abc import Iterable
 from functools import cached_property
 
+from django.conf import settings
+
 from crfs.definitions.schema import Form
+from crfs.expressions import parse
 from crfs.models import FormVersion
+from crfs.status.definition import StatusRules, read_rules
+from hobit import __version__
 from hobit.database.rows import run_prepared
 from hobit.trial.study import current_study
 
@@ -26,6 +32,7 @@ class Catalogue:
         self.versions = {version.pk: Form.model_validate(version.definition) for version in versions}
         self.current_keys = {form.name: key for key, form in self.versions.items()}
         self.study, self.fingerprint = current_study(), fingerprint
+        self._calculated_from: dict[str, tuple[str, ...]] = {}
         self._needed_to_open: dict[tuple[str, ...], frozenset[str]] = {}
 
     def current(self, name: str) -> Form:
@@ -72,12 +79,55 @@ class Catalogue:
         return needed
 
     def needed_to_open(self, forms: tuple[str, ...]) -> frozenset[str]:
-        """Also the forms that tell of a death or a withdrawal, which every check may ask about."""
         if forms not in self._needed_to_open:
-            self._needed_to_open[forms] = frozenset(self.needed_by(forms, self.ending_fields))
+            self._needed_to_open[forms] = frozenset(self.needed_by(forms))
         return self._needed_to_open[forms]
 
     @cached_property
-    def ending_fields(self) -> list[str]:
-        outcome = self.study.outcome
-        return [*outcome.death_date_fields, *filter(None, [outcome.withdrawal_date_field])]
+    def status_rules(self) -> StatusRules:
+        forms = {name: self.current(name) for name in self.current_keys}
+        return read_rules(settings.HOBIT_STUDY, self.study, forms)
+
+    @cached_property
+    def rules_digest(self) -> str:
+        """Changes with anything that a stored status or expected form rests on, apart from the data."""
+        rules = [__version__, self.fingerprint, self.study.model_dump_json(), repr(self.status_rules)]
+        return hashlib.sha256("\n".join(rules).encode()).hexdigest()
+
+    @cached_property
+    def status_forms(self) -> tuple[str, ...]:
+        """Those that a status is decided from, apart from its treatment."""
+        return tuple(sorted(self.needed_by([self.study.screening.form, *self.status_rules.sources])))
+
+    @cached_property
+    def due_if_forms(self) -> set[str]:
+        """Those whose answers can make another form due."""
+        conditions = filter(None, (self.current(name).due_if for name in self.current_keys))
+        fields = [reference.field for condition in conditions for reference in parse(condition).references]
+        return self.needed_by(fields=fields)
+
+    @cached_property
+    def calculating_forms(self) -> tuple[str, ...]:
+        """Those with a calculated field in any version."""
+        forms = {form.name for form in self.versions.values() if any(f.calculation for f in form.fields)}
+        return tuple(sorted(forms))
+
+    def calculated_from(self, form: str) -> tuple[str, ...]:
+        """The forms with calculated values that can rest on this form's answers, itself among them."""
+        if form not in self._calculated_from:
+            reached = {form}
+            while readers := {name for name, read in self._reads.items() if read & reached} - reached:
+                reached |= readers
+            self._calculated_from[form] = tuple(name for name in self.calculating_forms if name in reached)
+        return self._calculated_from[form]
+
+    @cached_property
+    def _reads(self) -> dict[str, set[str]]:
+        """For each form, those that decide its values: through a calculation, or by hiding a field."""
+        reads: dict[str, set[str]] = {}
+        for form in self.versions.values():
+            for key, source in form.expressions():
+                if key.endswith(("calculation", "show_if")):
+                    homes = {self.homes.get(reference.field, "") for reference in parse(source).references}
+                    reads.setdefault(form.name, set()).update(homes)
+        return reads

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from crfs.calculated import decode
 from crfs.models import Record
 from crfs.permissions import may_read_notes, note
 from crfs.sheet import Cell, Sheet
-from crfs.values import show
+from crfs.values import show, show_result
 from hobit.accounts.models import User
 from hobit.audit.models import AuditEntry
 
@@ -73,6 +74,7 @@ def changes_in(
                 cell = Cell(sheet.form.by_name[name], place[1] if len(place) == 2 else None)
                 texts = (show(cell.field, each.get(key), zone) for each in (before, after))
                 yield Change(key, sheet.describe(cell), *texts)
+    yield from _calculated_changes(sheet, old.get("calculated") or {}, new.get("calculated") or {})
     for name, finding in new.get("findings", {}).items():
         earlier = (old.get("findings", {}).get(name) or {}).get("comment", "")
         if finding and (finding["comment"] or earlier):
@@ -82,3 +84,14 @@ def changes_in(
         yield Change(":status", "Status", "Draft" if old else "", "Submitted")
     if old and "removed_at" in new:
         yield Change(":status", "Status", "", "Removed" if new["removed_at"] else "Restored")
+
+
+def _calculated_changes(sheet: Sheet, before: dict[str, Any], after: dict[str, Any]) -> Iterator[Change]:
+    zone = sheet.casebook.zone
+    for key in sorted(after):
+        *place, name = key.split(".")
+        if field := sheet.form.by_name.get(name):
+            cell = Cell(field, place[1] if place else None)
+            old = show_result(field, decode(before.get(key)), zone)
+            new = show_result(field, decode(after[key]), zone)
+            yield Change(key, f"{sheet.describe(cell)} (calculated)", old, new)

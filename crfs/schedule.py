@@ -1,6 +1,6 @@
-"""Which forms a subject owes, and when."""
+"""Which forms a subject owes today: the stored state of each expected form, read against the calendar."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum
@@ -9,8 +9,8 @@ from django.urls import reverse
 
 from crfs.casebook import Casebook, Window
 from crfs.definitions.schema import Form
-from crfs.expressions import truth
-from crfs.models import Record
+from crfs.expected import expected_forms, state_of
+from crfs.models import ExpectedForm, Record
 from hobit.trial.models import Subject
 from hobit.trial.study.schema import Visit
 
@@ -25,6 +25,7 @@ class Status(Enum):
     AS_NEEDED = "As needed", "quiet"
     UPCOMING = "Upcoming", "quiet"
     SUBMITTED = "Submitted", "good"
+    NOT_DONE = "Not done", "off"
     NOT_DUE = "Not due", "off"
 
     def __init__(self, label: str, tone: str) -> None:
@@ -43,8 +44,11 @@ class Slot:
     visit: Visit
     form: Form
     window: Window | None
-    records: list[Record]
     status: Status
+    submitted_on: date | None
+    note: str
+    # Only `slots_of` gives these. A list over many subjects reads no record.
+    records: Sequence[Record] = ()
 
     @property
     def address(self) -> str:
@@ -55,43 +59,44 @@ class Slot:
         return _RANKS[self.status], self.window.closes if self.window else date.max
 
 
-def slots_of(
-    casebook: Casebook, forms: Container[str] | None = None, skipped: Container[tuple[str, str]] = ()
-) -> Iterator[Slot]:
-    """`skipped` holds pairs of a visit and a form."""
-    ended_on = min(filter(None, (casebook.died_on, casebook.withdrew_on)), default=None)
+def slots_of(casebook: Casebook, forms: Container[str] | None = None) -> Iterator[Slot]:
+    """One subject's, in the order of the visits."""
+    if casebook.stored_status:
+        rows = list(ExpectedForm.objects.filter(subject=casebook.subject))
+    else:
+        rows = expected_forms(casebook)
+    by_place = {(row.visit, row.form): row for row in rows}
     for visit in casebook.study.visits:
-        names = [
-            name
-            for name in visit.forms
-            if (forms is None or name in forms) and (visit.name, name) not in skipped
-        ]
-        window = casebook.window(visit) if names else None
-        if window and ended_on and visit.closing and ended_on < window.target:
-            window = Window(ended_on, ended_on, ended_on + (window.closes - window.target))
-        for name in names:
-            form, records = casebook.catalogue.current(name), casebook.records(visit.name, name)
-            applies = (
-                truth(casebook.evaluate(form.due_if, visit.name)) if form.due_if and not records else None
-            )
-            if records:
-                status = status_of(records)
-            elif applies is False or (window and ended_on and window.target > ended_on):
-                status = Status.NOT_DUE
-            elif window is None or form.repeats:
-                status = Status.DUE if applies else Status.AS_NEEDED
-            else:
-                status = _status_by_date(window, casebook.today)
-            yield Slot(casebook.subject, visit, form, window, records, status)
+        for name in visit.forms:
+            row = by_place.get((visit.name, name))
+            if row and (forms is None or name in forms):
+                window = window_from(row.opens, row.target, row.closes)
+                yield Slot(
+                    subject=casebook.subject,
+                    visit=visit,
+                    form=casebook.catalogue.current(name),
+                    window=window,
+                    status=status_on(casebook.today, row.state, window),
+                    submitted_on=row.submitted_on,
+                    note=row.note,
+                    records=casebook.records(visit.name, name),
+                )
 
 
-def status_of(records: list[Record]) -> Status:
-    if not all(record.is_submitted for record in records):
-        return Status.DRAFT
-    return Status.OPEN_CHECKS if any(record.open_findings for record in records) else Status.SUBMITTED
+def window_from(opens: date | None, target: date | None, closes: date | None) -> Window | None:
+    return Window(opens, target, closes) if opens and target and closes else None
 
 
-def _status_by_date(window: Window, today: date) -> Status:
+def status_on(today: date, state: str, window: Window | None) -> Status:
+    """The one place where a form becomes due or overdue."""
+    if state != ExpectedForm.State.EXPECTED:
+        return Status[state.upper()]
+    if window is None:
+        return Status.DUE
     if today < window.opens:
         return Status.UPCOMING
     return Status.DUE if today <= window.closes else Status.OVERDUE
+
+
+def status_of(records: list[Record]) -> Status:
+    return Status[state_of(records).upper()]

@@ -1,4 +1,4 @@
-"""One form's values as expressions see them. Calculated values are never stored, so never stale."""
+"""One form's values as expressions see them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
+from crfs.calculated import decode
 from crfs.definitions.schema import MAX_GRID_ROWS, Field, Form, Group
 from crfs.expressions import Reference, Value, parse, truth
 from crfs.models import Record
@@ -54,12 +55,30 @@ class Sheet:
     """One form's values, stored or only typed so far. A hidden field counts as blank."""
 
     def __init__(
-        self, casebook: "Casebook", visit: str, form: Form, values: Values, record: Record | None = None
+        self,
+        casebook: "Casebook",
+        visit: str,
+        form: Form,
+        values: Values,
+        record: Record | None = None,
+        *,
+        calculated: Values | None = None,
     ) -> None:
-        self.casebook, self.visit, self.form, self.values, self.record = casebook, visit, form, values, record
+        """`calculated` holds the stored calculated values. Without it they are worked out afresh."""
+        self.casebook = casebook
+        self.visit = visit
+        self.form = form
+        self.values = values
+        self.record = record
+        self._calculated = calculated
         self._known: dict[tuple[str, str | None, str | None], Value] = {}
         self._conditions: dict[tuple[str, str | None], bool] = {}
         self._cells: dict[tuple[str, str], list[Cell]] = {}
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether its calculated values are the stored ones."""
+        return self._calculated is not None
 
     def rows(self, group: Group, *, with_removed: bool = False) -> list[str]:
         """Row IDs sort in the order of their making."""
@@ -80,10 +99,11 @@ class Sheet:
     @cached_property
     def _first_hour(self) -> datetime | None:
         """Study days are 24 h from the hour of randomization, so a clock change adds or drops no row."""
-        enrolled_at, visit = self.casebook.subject.enrolled_at, self.casebook.study.visit(self.visit)
-        if enrolled_at is None or visit is None:
+        subject = self.casebook.subject
+        visit = self.casebook.study.visit(self.visit)
+        if subject.enrolled_at is None or visit is None:
             return None
-        start = enrolled_at.astimezone(self.casebook.zone).replace(minute=0, second=0, microsecond=0)
+        start = subject.enrolled_at.astimezone(subject.first_zone).replace(minute=0, second=0, microsecond=0)
         return start.astimezone(UTC) + timedelta(days=visit.day or 0)
 
     def cells(self) -> Iterator[Cell]:
@@ -149,7 +169,9 @@ class Sheet:
         if asked not in self._known:
             # Versions of two forms, each sound when installed, could still form a circle together.
             self._known[asked], cell = None, Cell(field, row)
-            if field.calculation:
+            if field.calculation and self._calculated is not None:
+                self._known[asked] = decode(self._calculated.get(cell.key))
+            elif field.calculation:
                 if self.is_shown(cell):
                     self._known[asked] = self.evaluate(field.calculation, cell)
             elif cell.key in self.values and self.is_shown(cell):

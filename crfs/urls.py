@@ -1,6 +1,6 @@
 from django.urls import path
 
-from crfs.views import dcr_queue, dcrs, locking, records, signing, subjects, work
+from crfs.views import dcr_queue, dcrs, locking, moving, records, scores, signing, subjects, visits, work
 
 SUBJECT = "subjects/<slug:study_id>/"
 FORM = f"{SUBJECT}forms/<slug:visit>/<slug:form>/"
@@ -24,6 +24,10 @@ urlpatterns = [
     path(f"{RECORD}unlock/", locking.form_lock, {"locking": False}, name="unlock_form"),
     path(f"{SUBJECT}lock/", locking.subject_lock, {"locking": True}, name="lock_subject"),
     path(f"{SUBJECT}unlock/", locking.subject_lock, {"locking": False}, name="unlock_subject"),
+    path(f"{SUBJECT}not-done/", visits.not_done, name="visit_not_done"),
+    path(f"{SUBJECT}not-done/<slug:visit>/undo/", visits.undo, name="undo_not_done"),
+    path(f"{SUBJECT}move/", moving.move, name="move_subject"),
+    path("scores/", scores.scores, name="scores"),
     path("dcrs/", dcr_queue.queue, name="dcrs"),
     path("dcrs/<slug:code>/", dcrs.dcr, name="dcr"),
 ]

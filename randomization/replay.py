@@ -16,7 +16,7 @@ PUBLISHING_SLACK = timedelta(minutes=1)
 def replay() -> Iterator[str]:
     """Each fault found; nothing if all is well."""
     assignments = list(
-        Assignment.objects.select_related("subject__site", "vector", "envelope").order_by("sequence")
+        Assignment.objects.select_related("subject__site", "vector", "envelope__site").order_by("sequence")
     )
     vectors = list(AllocationVector.objects.order_by("pk"))
     maximum = max(version.content["trial"]["max_subjects"] for version in StudyVersion.objects.all())
@@ -47,7 +47,7 @@ def replay() -> Iterator[str]:
 
 def _input_faults(assignment: Assignment, ledger: Ledger, vectors: list[AllocationVector]) -> Iterator[str]:
     subject, at = assignment.subject, assignment.randomized_at
-    if (subject.enrolled_at, subject.site.number) != (at, assignment.site_number):
+    if (subject.enrolled_at, subject.first_site_number) != (at, assignment.site_number):
         yield "its time or site is not the subject's"
     if assignment.covariates != {
         name: assignment.facts["numbers"].get(name) for name in ledger.rule.covariates
@@ -63,8 +63,8 @@ def _input_faults(assignment: Assignment, ledger: Ledger, vectors: list[Allocati
 
 def _draw_faults(assignment: Assignment, ledger: Ledger) -> Iterator[str]:
     if envelope := assignment.envelope:
-        if (envelope.site_id, envelope.draw, envelope.target) != (
-            assignment.subject.site_id,
+        if (envelope.site.number, envelope.draw, envelope.target) != (
+            assignment.subject.first_site_number,
             assignment.draw,
             assignment.probabilities,
         ):

@@ -11,7 +11,7 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require, within_scope
 from hobit.accounts.roles import Permission
 from hobit.database.rows import fetch
-from hobit.trial.models import Site, Subject
+from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.selectors import patients_for
 from hobit.trial.study import current_study
 from randomization.eligibility import screening_sheet
@@ -64,17 +64,19 @@ def envelopes_for(user: User, permission: Permission) -> QuerySet[Envelope]:
 
 
 def site_counts(sites: QuerySet[Site]) -> list[SiteCount]:
+    """A subject who has moved counts for the site that randomized them."""
     enrolment = Enrolment.now()
-    logged = Q(subjects__failures__isnull=False, subjects__failures__withdrawn_at=None)
-    counted = sites.annotate(
-        screened=Count("subjects", distinct=True),
-        failed=Count("subjects", filter=logged, distinct=True),
-        enrolled=Count("subjects", filter=Q(subjects__enrolled_at__isnull=False), distinct=True),
-        latest=Max("subjects__enrolled_at"),
-    ).order_by("number")
+    logged = Q(failures__isnull=False, failures__withdrawn_at=None)
+    rows = Subject.objects.values(number=FIRST_SITE_NUMBER).annotate(
+        screened=Count("pk", distinct=True),
+        failed=Count("pk", filter=logged, distinct=True),
+        enrolled=Count("pk", filter=Q(enrolled_at__isnull=False), distinct=True),
+        latest=Max("enrolled_at"),
+    )
+    counts = {row["number"]: (row["screened"], row["failed"], row["enrolled"], row["latest"]) for row in rows}
     return [
-        SiteCount(site, enrolment.state(site), site.screened, site.failed, site.enrolled, site.latest)
-        for site in counted
+        SiteCount(site, enrolment.state(site), *counts.get(site.number, (0, 0, 0, None)))
+        for site in sites.order_by("number")
     ]
 
 

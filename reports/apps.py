@@ -6,12 +6,14 @@ class ReportsConfig(AppConfig):
 
     def ready(self) -> None:
         from crfs.definitions.folder import add_study_check
+        from crfs.status.definition import add_sources
         from hobit import pages
         from hobit.accounts.roles import Permission
-        from reports.definition import study_mistakes
+        from reports.definition import status_sources, study_mistakes
         from reports.views.archive import home_panel
 
         add_study_check(study_mistakes)
+        add_sources(status_sources)
         pages.add_link(pages.Link(5, "Dashboard", "dashboard", Permission.VIEW_DASHBOARD))
         pages.add_link(pages.Link(60, "Reports", "reports", Permission.VIEW_REPORTS))
         pages.HOME.add(50, Permission.VIEW_CLOSED_REPORTS, "reports/latest.html", home_panel)

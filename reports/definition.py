@@ -11,6 +11,8 @@ from pydantic import Field
 from adverse_events.definition import FORM as EVENT_FORM
 from crfs.definitions.folder import StudyFolder
 from crfs.expressions import ExpressionError, parse
+from crfs.status.definition import Source
+from crfs.status.parts import Kind
 from hobit.trial.study import load_study
 from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_file, unknown
 from hobit.trial.study.schema import Count, Name, Positive, Text
@@ -100,6 +102,15 @@ def _load(folder: Path) -> Reporting:
 
 def current_reporting() -> Reporting:
     return _load(settings.HOBIT_STUDY)
+
+
+def status_sources(folder: Path) -> Iterator[tuple[Kind, Source]]:
+    """Two keys of this file are older than `status.toml`, and still feed the status."""
+    reporting = _load(folder)
+    for name in reporting.contact_date_fields:
+        yield Kind.CONTACT, Source(date=name)
+    if reporting.lost_when:
+        yield Kind.LOST, Source(when=reporting.lost_when)
 
 
 def study_mistakes(folder: StudyFolder) -> Iterator[Mistake]:

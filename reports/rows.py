@@ -30,9 +30,11 @@ class Entry(StrEnum):
     LATE = "Submitted late"
     DUE = "Due"
     OVERDUE = "Overdue"
+    DRAFT = "Draft"
+    NOT_DONE = "Not done"
 
 
-WHAT_IS_DUE = "Due: not submitted yet, and the window is still open."
+WHAT_IS_DUE = "Due: not begun yet, and the window is still open."
 
 
 class Request(StrEnum):
@@ -77,8 +79,17 @@ class FormRow(Row):
     visit: str
     form: str
     reveals_arm: bool
-    closes: date
+    closes: date | None
     submitted_on: date | None
+    # Whether its window had closed by the time of the list.
+    is_past_due: bool = False
+
+    @property
+    def can_be_judged(self) -> bool:
+        """One that is not in yet, but whose window is still open, cannot."""
+        if self.state is Entry.DRAFT:
+            return self.is_past_due
+        return self.state is not Entry.DUE
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,15 +7,17 @@ class TreatmentConfig(AppConfig):
     def ready(self) -> None:
         from crfs.definitions.folder import add_study_check
         from crfs.entry.findings import add_rule
+        from crfs.status.deciding import TreatmentRule, add_treatment_rule
         from crfs.views.place import fetch_with
         from hobit import pages
         from hobit.accounts.roles import Permission
-        from treatment import views
+        from treatment import status, views
         from treatment.fields import ENDING, HOURLY, LUNGS, SESSION, study_mistakes
         from treatment.rules import session_findings
 
         add_study_check(study_mistakes)
         add_rule(session_findings)
+        add_treatment_rule(TreatmentRule(status.FORMS, status.add_treatment))
         fetch_with(SESSION, LUNGS, ENDING)
         fetch_with(LUNGS, SESSION, ENDING)
         fetch_with(HOURLY, SESSION)

@@ -1,7 +1,8 @@
 """One subject's treatment: its windows, sessions, holds and end, as the forms tell it."""
 
-from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cached_property
 
@@ -9,6 +10,8 @@ from crfs.casebook import Casebook
 from crfs.definitions.schema import Field
 from crfs.expressions import Value
 from crfs.sheet import Cell, Sheet
+from crfs.status.facts import origin_of
+from crfs.status.parts import Fact, Kind, Origin, SubjectStatus
 from hobit.clinical.burden import Reading
 from hobit.trial.study.schema import Arm, Hold, Treatment
 from randomization.models import Assignment
@@ -16,6 +19,16 @@ from randomization.selectors import assignment_of
 from treatment.fields import ENDING, LUNGS, SESSION
 from treatment.holds import Held, held_at
 from treatment.schedule import SessionWindow, plan_sessions
+
+FOR_EVER = datetime.max.replace(tzinfo=UTC)
+# Where two come at one instant, the first is given as the reason.
+ENDS_TREATMENT = {
+    Kind.DIED: "the subject died",
+    Kind.WITHDREW: "consent was withdrawn",
+    Kind.STOPPED: "it was stopped",
+    Kind.TRANSFERRED: "the subject was transferred to another hospital",
+    Kind.DISCHARGED: "the subject was discharged",
+}
 
 
 @dataclass(frozen=True)
@@ -42,14 +55,31 @@ class Session:
 
 @dataclass(frozen=True)
 class Ending:
+    # No session may begin from this instant on.
     at: datetime
     why: str
+    # The day that it happened. Without a time of day, `at` is as late as the records allow.
+    on: date
+    is_exact: bool = True
+    origin: Origin | None = None
 
 
 class Course:
-    def __init__(self, casebook: Casebook, rule: Treatment, typed: Sheet | None = None) -> None:
-        """`typed` stands in for its stored record, so that an entry is judged as it is made."""
-        self.casebook, self.rule, self._typed = casebook, rule, typed
+    def __init__(
+        self,
+        casebook: Casebook,
+        rule: Treatment,
+        typed: Sheet | None = None,
+        status: SubjectStatus | None = None,
+    ) -> None:
+        """`typed` stands in for its stored record, so that an entry is judged as it is made.
+
+        `status` stands in for the stored one, while that is being decided.
+        """
+        self.casebook = casebook
+        self.rule = rule
+        self._typed = typed
+        self._status = status
         self._sheets: dict[str, list[Sheet]] = {}
 
     @property
@@ -117,29 +147,66 @@ class Course:
     @cached_property
     def ending(self) -> Ending:
         """The earliest of all that ends treatment, which may lie ahead."""
-        casebook = self.casebook
-        endings = [
-            Ending(held.since, f"a lung hold came a second time ({held.hold.label.partition(';')[0]})")
-            for held in self.holds_at(casebook.now + timedelta(days=1))
-            if held.ends_treatment
-        ]
-        for sheet in self.sheets(ENDING):
-            if (
-                sheet.record
-                and sheet.record.is_submitted
-                and (at := _instant(sheet.value("treatment_ended_at")))
-            ):
-                why = sheet.text(Cell(sheet.form.by_name["treatment_end_reason"])) or "It was stopped"
-                endings.append(Ending(at, why[0].lower() + why[1:]))
-        for day, why in (
-            (casebook.died_on, "the subject died"),
-            (casebook.withdrew_on, "consent was withdrawn"),
-        ):
-            if day:
-                endings.append(Ending(min(datetime.combine(day, time.max, casebook.zone), casebook.now), why))
+        planned = self._planned_ending
+        stops = [stop for stop in self.stops if stop.on <= planned.on]
+        first = min(stops, key=lambda stop: stop.at, default=planned)
+        if first.at <= planned.at:
+            return first
+        # It may have come first, and only have been written down after the course had run out.
+        return replace(first, at=planned.at) if first.on < planned.on else planned
+
+    @cached_property
+    def stops(self) -> list[Ending]:
+        """All that the records give as an end of treatment."""
+        return [*self._second_holds(), *self._recorded_endings(), *self._endings_in_status()]
+
+    @cached_property
+    def held_for_event(self) -> Fact | None:
+        """A hold that an event's form reports. A session begun since then shows that it was lifted."""
+        last_start = self.given[-1][0] if self.given else self.assignment.randomized_at
+        holds = [hold for hold in self.status.facts_of(Kind.HELD) if hold.recorded_at >= last_start]
+        return min(holds, key=lambda hold: hold.on, default=None)
+
+    @property
+    def status(self) -> SubjectStatus:
+        return self._status or self.casebook.status
+
+    @property
+    def _planned_ending(self) -> Ending:
         start = self.given[0][0] if self.given else self.assignment.randomized_at
-        endings.append(Ending(start + timedelta(days=self.rule.days), f"{self.rule.days} days have passed"))
-        return min(endings, key=lambda ending: ending.at)
+        at = start + timedelta(days=self.rule.days)
+        return Ending(at, f"{self.rule.days} days have passed", self.day_of(at))
+
+    def _second_holds(self) -> Iterator[Ending]:
+        for held in self.holds_at(FOR_EVER):
+            if held.ends_treatment:
+                why = f"a lung hold came a second time ({held.hold.label.partition(';')[0]})"
+                yield Ending(held.since, why, self.day_of(held.since), origin=self.origin_of_hold(held))
+
+    def _recorded_endings(self) -> Iterator[Ending]:
+        for sheet in self.sheets(ENDING):
+            at = _instant(sheet.value("treatment_ended_at"))
+            if at and sheet.record and sheet.record.is_submitted:
+                why = sheet.text(Cell(sheet.form.by_name["treatment_end_reason"])) or "It was stopped"
+                yield Ending(at, why[0].lower() + why[1:], self.day_of(at), origin=origin_of(sheet))
+
+    def _endings_in_status(self) -> Iterator[Ending]:
+        for fact in [fact for kind in ENDS_TREATMENT for fact in self.status.facts_of(kind)]:
+            at = fact.recorded_at
+            if fact.is_exact:
+                at = min(at, datetime.combine(fact.on, time.max, self.casebook.zone))
+            why = fact.why or ENDS_TREATMENT[fact.kind]
+            yield Ending(at, why, fact.on, fact.is_exact, fact.origin)
+
+    def origin_of_hold(self, held: Held) -> Origin | None:
+        """The record with the reading that began it."""
+        for sheet in [*self.sheets(LUNGS), *self.sheets(SESSION)]:
+            if any(at == held.since for at, _ in self._observed([sheet], held.hold.fields)):
+                return origin_of(sheet)
+        return None
+
+    def day_of(self, instant: datetime) -> date:
+        return self.casebook.subject.site.date_of(instant)
 
     @property
     def has_ended(self) -> bool:

@@ -5,7 +5,6 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import render
 
 from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
 from crfs.selectors import casebooks_of
 from crfs.sheet import Sheet
 from hobit import clock
@@ -42,8 +41,7 @@ def home_panel(user: User) -> dict[str, Any] | None:
     subjects = (
         subjects_for(user, Permission.RANDOMIZE).filter(enrolled_at__gte=since).select_related("assignment")
     )
-    catalogue = installed_forms()
-    casebooks = casebooks_of(subjects, forms=FIELDS, fields=catalogue.ending_fields, catalogue=catalogue)
+    casebooks = casebooks_of(subjects, forms=FIELDS)
     rows = [
         _standing(user, course) for course in map(course_of, casebooks) if course and next_session(course)
     ]
@@ -87,6 +85,7 @@ def _standing(user: User, course: Course) -> dict[str, Any]:
     subject = course.casebook.subject
     return _stops(course) | {
         "subject": subject,
+        "casebook": course.casebook,
         "next": next_session(course),
         "exposure": lambda: exposure_of(course),
         "may_enter": can(user, Permission.ENTER_SITE_FORMS, site=subject.site),

@@ -59,11 +59,22 @@ def _sign(*, records: Sequence[Record], as_casebook: bool, signing: UUID, by: Us
         require(by, TO_SIGN[owner], site=subject.site)
         meaning = CASEBOOK_MEANINGS[owner] if as_casebook else FORM_MEANING
     current, locks = _unchanged(subject, records), Locks(subject)
+    seen_scores = {record.pk: record.calculated_revision for record in records}
     for record in current:
         locks.require_open(record)
+        if record.calculated_revision != seen_scores[record.pk]:
+            raise Refused("A calculated value changed after you opened this page. Look at it again.")
     if not Attestation.objects.filter(signing=signing).exists():
         Attestation.objects.bulk_create(
-            _attestation(Attestation.Kind.SIGNED, record, by, meaning=meaning, signing=signing)
+            _attestation(
+                Attestation.Kind.SIGNED,
+                record,
+                by,
+                meaning=meaning,
+                signing=signing,
+                calculated_revision=record.calculated_revision,
+                calculated_sha256=record.calculated_hash,
+            )
             for record in current
         )
 

@@ -3,28 +3,26 @@ from uuid import UUID
 
 from django.db import IntegrityError, transaction
 
+from crfs.actions.dcr_threads import draft_dcr, move_dcr
 from crfs.actions.records import Entry, save_record
 from crfs.casebook import Casebook
 from crfs.catalogue import installed_forms
 from crfs.dcr_steps import STEPS, Who, may_take
 from crfs.definitions.schema import Form
 from crfs.locks import Locks
-from crfs.models import Dcr, DcrMessage, Record
+from crfs.models import Dcr, Record
 from crfs.selectors.dcrs import state_of
-from crfs.sheet import Sheet
-from hobit import clock
 from hobit.accounts.models import User
-from hobit.accounts.permissions import Actor, NotAllowed, require
+from hobit.accounts.permissions import NotAllowed, require
 from hobit.accounts.roles import Permission
-from hobit.audit.actions import MAX_REASON_LENGTH, System, action
+from hobit.audit.actions import MAX_REASON_LENGTH, action
 from hobit.errors import Refused
 from hobit.text import clean_text
-from hobit.trial.actions import lock_subject, random_code
+from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
 
 MAX_TEXT_LENGTH = 2000
-CODE_LENGTH = 8
 
 
 @action
@@ -52,38 +50,11 @@ def raise_dcr(
     if subject.enrolled_at is None or visit not in casebook.catalogue.visits_of(form):
         raise Refused(f"{subject} has no form '{form}' at the visit '{visit}'.")
     question = _checked(text, casebook.catalogue.current(form), is_needed=True, from_owner=False)
-    dcr = _draft(casebook, visit, form, instance, key, question)
+    dcr = draft_dcr(casebook, visit, form, instance, key, question)
     Locks(subject).require_open(_record_of(dcr))
     dcr.request_key, dcr.raised_by = request_key, by
-    _move(dcr, Dcr.Status.OPEN, question, by)
+    move_dcr(dcr, Dcr.Status.OPEN, question, by)
     return dcr
-
-
-@action
-def propose_dcr(
-    *,
-    casebook: Casebook,
-    visit: str,
-    form: str,
-    instance: int,
-    key: str,
-    text: str,
-    check: str,
-    evidence: str,
-    by: System,
-) -> Dcr:
-    """For a failed check. The caller holds the subject's lock."""
-    dcr = _draft(casebook, visit, form, instance, key, text)
-    dcr.check_name, dcr.evidence = check, evidence
-    _move(dcr, Dcr.Status.PROPOSED, text, by)
-    return dcr
-
-
-@action
-def close_fixed_dcr(*, dcr: Dcr, by: System) -> None:
-    """The caller holds the subject's lock."""
-    dcr.closed_itself = True
-    _move(dcr, Dcr.Status.CLOSED, "The check no longer fails.", by)
 
 
 @action
@@ -117,7 +88,7 @@ def move_dcrs(*, dcrs: Sequence[Dcr], step: str, text: str = "", seen: str = "",
         dcr.closed_itself = False
         try:
             with transaction.atomic():
-                _move(dcr, taken.leads_to, words, by)
+                move_dcr(dcr, taken.leads_to, words, by)
         except IntegrityError:
             raise Refused(f"The check behind {dcr} has raised a newer request. Use that one.") from None
 
@@ -145,39 +116,6 @@ def correct_and_answer(
         if dcr.status in Dcr.ISSUED:
             move_dcrs(dcrs=[dcr], step="answer", text=text, by=by)
     return record
-
-
-def _draft(casebook: Casebook, visit: str, form: str, instance: int, key: str, question: str) -> Dcr:
-    definition = casebook.catalogue.current(form)
-    records = {record.instance: record for record in casebook.records(visit, form, with_removed=True)}
-    record = records.get(instance)
-    if record is None and instance != (0 if definition.repeats else 1):
-        raise Refused(f"There is no record {instance} of this form.")
-    sheet = casebook.sheet_of(record) if record else Sheet(casebook, visit, definition, {})
-    if (label := sheet.label_of(key)) is None:
-        raise Refused("This form has no such field or row.")
-    return Dcr(
-        code=f"Q-{random_code(CODE_LENGTH)}",
-        subject=casebook.subject,
-        visit=visit,
-        form=form,
-        instance=instance,
-        key=key,
-        label=label,
-        question=question,
-        values_when_raised=sheet.values,
-        raised_at=clock.now(),
-    )
-
-
-def _move(dcr: Dcr, status: Dcr.Status, text: str, by: Actor) -> None:
-    dcr.status, dcr.moved_at = status, clock.now()
-    if dcr.issued_at is None and status in Dcr.ISSUED:
-        dcr.issued_at = dcr.moved_at
-    dcr.save(update_fields=["status", "moved_at", "issued_at", "closed_itself"] if dcr.pk else None)
-    DcrMessage.objects.create(
-        dcr=dcr, subject_id=dcr.subject_id, status=status, text=text, at=dcr.moved_at, by_id=by.pk
-    )
 
 
 def _record_of(dcr: Dcr) -> Record | None:

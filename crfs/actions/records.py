@@ -1,13 +1,17 @@
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from uuid import UUID
 
+from crfs.actions.scores import store_rescoring
+from crfs.actions.status import update_after_save
 from crfs.casebook import Casebook
 from crfs.entry.review import Review, review
 from crfs.entry.typed import Typed
 from crfs.locks import Locks
 from crfs.models import Record
 from crfs.permissions import TO_ENTER
+from crfs.scores import rescorings_by
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.audit.actions import action
@@ -91,12 +95,15 @@ def save_record(
         raise EntryRefused(obstacles)
     locks.require_exempt_answers(reviewed.sheet)
 
-    record.values, record.findings = reviewed.values, reviewed.kept_findings
-    record.revision, record.saved_at, record.saved_by = record.revision + 1, casebook.now, by
+    changed = copy(record)
+    changed.values = reviewed.values
+    changed.findings = reviewed.kept_findings
+    changed.mark_saved(by, casebook.now)
     if submitting and not record.is_submitted:
-        record.submitted_at, record.submitted_by = casebook.now, by
-    _store(casebook, record, reason, by)
-    return record
+        changed.submitted_at = casebook.now
+        changed.submitted_by = by
+    _store(casebook, changed, locks, reason, by)
+    return changed
 
 
 @action
@@ -107,18 +114,33 @@ def set_removed(*, record: Record, removed: bool, reason: str, by: User) -> None
     _require_open(casebook, record.visit, record.form, by)
     if record.form == casebook.study.screening.form:
         raise Refused("The screening form cannot be removed. Correct it instead.")
-    Locks(record.subject).require_open(record)
+    locks = Locks(record.subject)
+    locks.require_open(record)
     if not reason:
         raise Refused("Give a reason.")
     record.refresh_from_db()
     if removed != bool(record.removed_at):
+        # Read before the change, which is weighed against the records as they were.
+        casebook.expect(record.form)
         record.removed_at = casebook.now if removed else None
-        record.revision, record.saved_at, record.saved_by = record.revision + 1, casebook.now, by
-        _store(casebook, record, reason, by)
+        record.mark_saved(by, casebook.now)
+        _store(casebook, record, locks, reason, by)
 
 
-def _store(casebook: Casebook, record: Record, reason: str, by: User) -> None:
+def _store(casebook: Casebook, record: Record, locks: Locks, reason: str, by: User) -> None:
+    """Saves the record with all that follows from it. The casebook still holds its earlier self."""
+    elsewhere = []
+    for rescoring in rescorings_by(casebook, record):
+        if rescoring.record is record:
+            record.set_calculated(rescoring.calculated)
+        # A locked record keeps its values, and the data manager is shown the difference.
+        elif not locks.over(rescoring.record):
+            elsewhere.append(rescoring)
     record.save()
+    for rescoring in elsewhere:
+        store_rescoring(rescoring)
+    casebook.put(record)
+    update_after_save(casebook, record)
     for follower in _followers:
         follower(casebook, record, reason, by)
 

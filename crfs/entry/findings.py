@@ -8,6 +8,10 @@ from enum import Enum, auto
 from crfs.entry.reading import unit_of, within
 from crfs.expressions import parse, truth
 from crfs.sheet import Cell, Sheet
+from crfs.status.conflicts import conflicts_as_typed
+from crfs.status.deciding import first_of, known_by
+from crfs.status.facts import facts_on
+from crfs.status.parts import Kind
 from crfs.values import show_bounds
 from hobit.trial.times import show_date
 
@@ -51,28 +55,33 @@ def findings_of(sheet: Sheet) -> Iterator[Finding]:
         if (cell.field.range or sheet.form.checks_of(cell.field)) and sheet.is_shown(cell):
             yield from _cell_findings(sheet, cell)
     yield from _after_death(sheet)
+    yield from _conflicts(sheet)
     for rule in _rules:
         yield from rule(sheet)
 
 
+def _conflicts(sheet: Sheet) -> Iterator[Finding]:
+    """They hold nothing up: a DCR follows each, and closes itself whichever form is corrected."""
+    for key, message in conflicts_as_typed(sheet):
+        advice = "Correct whichever is wrong. If you save this as it is, a DCR is raised."
+        yield Finding(key, "conflict", f"{message} {advice}", "", Severity.NOTICE)
+
+
 def _after_death(sheet: Sheet) -> Iterator[Finding]:
-    casebook, visit = sheet.casebook, sheet.casebook.study.visit(sheet.visit)
+    casebook = sheet.casebook
+    visit = casebook.study.visit(sheet.visit)
     window = casebook.window(visit)
-    if (
-        visit is None
-        or visit.closing
-        or window is None
-        or casebook.died_on is None
-        or casebook.died_on >= window.opens
-    ):
+    if visit is None or visit.closing or window is None:
         return
-    tells_of_it = any(sheet.value(name) for name in casebook.study.outcome.death_date_fields)
+    death = first_of(casebook.status.facts, Kind.DIED)
+    if death is None or known_by(death, casebook) >= window.opens:
+        return
+    tells_of_it = any(fact.kind is Kind.DIED for fact in facts_on(sheet, casebook.now))
     first = next((cell for cell in sheet.cells() if cell.key in sheet.values), None)
     if first and not tells_of_it:
-        message = (
-            f"The subject died on {show_date(casebook.died_on)}, before this visit. Is it the right subject?"
-        )
-        yield Finding(first.key, "after_death", message, str(casebook.died_on))
+        when = f"on {show_date(death.on)}" if death.is_exact else f"by {show_date(known_by(death, casebook))}"
+        message = f"The subject died {when}, before this visit. Is it the right subject?"
+        yield Finding(first.key, "after_death", message, str(death.on))
 
 
 def _cell_findings(sheet: Sheet, cell: Cell) -> Iterator[Finding]:

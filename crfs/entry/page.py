@@ -14,12 +14,13 @@ from crfs.casebook import Casebook
 from crfs.definitions.schema import Form
 from crfs.entry.conflict import Conflict, Difference
 from crfs.entry.inputs import Asked, Layout
-from crfs.entry.review import CLEAR_HIDDEN, Review, review
+from crfs.entry.review import CLEAR_HIDDEN, FILLED, Review, review
 from crfs.entry.typed import KEPT, as_typed, new_row_id, text
 from crfs.entry.upload import Upload, read_upload
 from crfs.models import Record
 from crfs.selectors.standing import Thread
-from crfs.sheet import Sheet
+from crfs.sheet import Cell, Sheet
+from crfs.status.filling import known_answers
 from crfs.values import Values
 from hobit.drawing import draw
 from hobit.errors import HobitError, Refused
@@ -106,7 +107,11 @@ class EntryPage:
         )
         beside = [each for each in asked if each.key and each.key in visible]
         layout = Layout(reviewed, errors, self.new_row, self.upload.changed, beside)
+        filled_in = self._filled_in()
+        filled_fields = [self.form.by_name[name.removeprefix(FILLED)] for name in filled_in]
         return {
+            "casebook": self.casebook,
+            "filled_in": [field.label for field in filled_fields if sheet.is_shown(Cell(field))],
             "asked": [each for each in asked if each not in beside],
             "asked_beside": beside,
             "form": self.form,
@@ -131,6 +136,7 @@ class EntryPage:
             "is_unsaved": bool(self.command),
             "carried": {
                 **{name: text(self.typed, name) for name in (":revision", ":opened", ":attempted")},
+                **filled_in,
                 ":request_key": self.request_key,
                 ":version": self.form.version,
             },
@@ -138,12 +144,17 @@ class EntryPage:
 
     def _opening(self, request: HttpRequest) -> dict[str, str | Sequence[str]]:
         """A link can suggest answers for a new record, as in `?session_number=3`."""
-        suggested = (
-            {}
-            if self.record
-            else {key: each for key, each in request.GET.lists() if key in self.form.by_name}
-        )
-        return self._untouched(self.record) | suggested
+        if self.record:
+            return self._untouched(self.record)
+        known = known_answers(self.casebook, self.form)
+        noted = {FILLED + key: answer for key, answer in known.items()}
+        suggested = {key: answers for key, answers in request.GET.lists() if key in self.form.by_name}
+        return self._untouched(None) | known | noted | suggested
+
+    def _filled_in(self) -> dict[str, str]:
+        """By the name of the input that carries each."""
+        names = (FILLED + name for name in self.form.by_name)
+        return {name: text(self.typed, name) for name in names if name in self.typed}
 
     def _take_upload(self, request: HttpRequest, group: str) -> None:
         """Fill the grid from a file, or from a table pasted with its header. Nothing is saved yet."""

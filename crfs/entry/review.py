@@ -14,6 +14,9 @@ from crfs.entry.typed import REMOVED, Typed, text
 from crfs.expressions.moments import site_date
 from crfs.models import Record
 from crfs.sheet import Cell, Sheet, hour_of_row
+from crfs.status.deciding import first_of
+from crfs.status.facts import origin_of
+from crfs.status.parts import Kind
 from crfs.values import Values, earliest_moment
 from hobit.trial.times import show_date
 
@@ -22,6 +25,8 @@ MAX_COMMENT_LENGTH = 2000
 # A bedside clock can run a little fast.
 CLOCK_SLACK = timedelta(minutes=5)
 CLEAR_HIDDEN = ":clear_hidden"
+# Before a key: the input that carries what the page filled that cell in with.
+FILLED = ":filled:"
 _ROW_ID = re.compile(r"[a-z0-9]{1,24}")
 
 
@@ -36,10 +41,12 @@ class Review:
     unanswered: list[Cell] = field(default_factory=list)
     # Answered, but hidden by other answers. They are left out of `values`, which needs the user's consent.
     stranded: list[Cell] = field(default_factory=list)
+    # Filled in by the page, never touched, and hidden. They are left out without asking.
+    unused: list[Cell] = field(default_factory=list)
 
     @property
     def values(self) -> Values:
-        dropped = {cell.key for cell in self.stranded}
+        dropped = {cell.key for cell in (*self.stranded, *self.unused)}
         return {key: value for key, value in self.sheet.values.items() if key not in dropped}
 
     def as_written(self, cell: Cell) -> str:
@@ -114,7 +121,9 @@ def review(casebook: Casebook, visit: str, form: Form, typed: Typed, record: Rec
     for cell in sheet.cells():
         answered = cell.key in sheet.values
         if not sheet.is_shown(cell):
-            if answered or cell.key in unreadable:
+            if _is_as_filled_in(typed, cell):
+                result.unused.append(cell)
+            elif answered or cell.key in unreadable:
                 result.stranded.append(cell)
         elif cell.key in unreadable:
             result.errors[cell.key] = unreadable[cell.key]
@@ -128,6 +137,11 @@ def review(casebook: Casebook, visit: str, form: Form, typed: Typed, record: Rec
         else:
             result.findings.append(finding)
     return result
+
+
+def _is_as_filled_in(typed: Typed, cell: Cell) -> bool:
+    filled = text(typed, FILLED + cell.key)
+    return bool(filled) and filled == text(typed, cell.key)
 
 
 def _read_rows(result: Review, group: Group) -> None:
@@ -179,9 +193,13 @@ def _take_out_after_withdrawal(result: Review) -> dict[str, str]:
     """Removes the new values that are dated after consent was withdrawn, and gives a message for each."""
     sheet = result.sheet
     casebook = sheet.casebook
-    withdrew_on = casebook.withdrew_on
-    if withdrew_on is None or casebook.study.outcome.withdrawal_date_field in sheet.form.by_name:
+    # The record that tells of the withdrawal can be corrected, and the study must still be closed.
+    others = [fact for fact in casebook.status.facts if fact.origin != origin_of(sheet)]
+    withdrawal = first_of(others, Kind.WITHDREW)
+    visit = casebook.study.visit(sheet.visit)
+    if withdrawal is None or casebook.subject.enrolled_at is None or (visit and visit.closing):
         return {}
+    withdrew_on = withdrawal.on
     # A copy, because a sheet remembers what it has worked out, and values may yet be taken out of this one.
     as_typed = Sheet(casebook, sheet.visit, sheet.form, dict(sheet.values), sheet.record)
     message = f"Consent was withdrawn on {show_date(withdrew_on)}. Nothing later can be recorded."

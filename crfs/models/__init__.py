@@ -1,5 +1,9 @@
 from crfs.models.controls import Attestation, Lock
 from crfs.models.dcrs import Dcr, DcrMessage
 from crfs.models.records import FormVersion, Record
+from crfs.models.status import ExpectedForm, MissedVisit, StoredStatus
 
-__all__ = ["Attestation", "Dcr", "DcrMessage", "FormVersion", "Lock", "Record"]
+__all__ = [
+    "Attestation", "Dcr", "DcrMessage", "ExpectedForm", "FormVersion", "Lock", "MissedVisit", "Record",
+    "StoredStatus",
+]  # fmt: skip

@@ -28,6 +28,9 @@ class Attestation(Audited):
     # Of a signature: its meaning, and the key that the records of one signing share.
     meaning = models.TextField(default="")
     signing = models.UUIDField(null=True)
+    # Of a signature: the calculated values that it covers. One made before they were stored has no hash.
+    calculated_revision = models.PositiveIntegerField(default=0)
+    calculated_sha256 = models.CharField(max_length=64, default="")
     # Of a verification: the cells that no earlier one of this revision covers.
     keys = models.JSONField(default=list)
 
@@ -39,7 +42,14 @@ class Attestation(Audited):
 
     def holds_for(self, record: Record) -> bool:
         """A trigger raises the revision at any change, so changing a value and back voids it too."""
-        return self.revision == record.revision and self.sha256 == record.content_hash
+        if self.revision != record.revision or self.sha256 != record.content_hash:
+            return False
+        if self.kind == self.Kind.VERIFIED:
+            # A calculated value has no source to be verified against.
+            return True
+        if self.calculated_revision != record.calculated_revision:
+            return False
+        return self.calculated_sha256 in ("", record.calculated_hash)
 
 
 class Lock(Audited):

@@ -1,5 +1,7 @@
 import hashlib
 import json
+from datetime import datetime
+from typing import Any
 
 from django.db import models
 from django.db.models import Q
@@ -38,6 +40,10 @@ class Record(Audited):
     values = models.JSONField(default=dict)
     findings = models.JSONField(default=dict)
     revision = models.PositiveIntegerField()
+    # The calculated values, from submission on. They can change while the answers do not, through an input
+    # on another form, so they have a revision of their own: such a change voids signatures and nothing else.
+    calculated = models.JSONField(null=True)
+    calculated_revision = models.PositiveIntegerField(default=0)
     saved_at = models.DateTimeField()
     saved_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     submitted_at = models.DateTimeField(null=True)
@@ -78,4 +84,23 @@ class Record(Audited):
             self.values,
             self.findings,
         ]
-        return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+        return _hash(content)
+
+    @property
+    def calculated_hash(self) -> str:
+        return _hash(self.calculated or {})
+
+    def mark_saved(self, by: User, at: datetime) -> None:
+        self.revision += 1
+        self.saved_at = at
+        self.saved_by = by
+
+    def set_calculated(self, calculated: dict[str, Any] | None) -> None:
+        """Keeps this object in step with the trigger, which is what raises the revision in the database."""
+        if self.calculated is not None and calculated != self.calculated:
+            self.calculated_revision += 1
+        self.calculated = calculated
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

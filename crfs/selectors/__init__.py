@@ -1,3 +1,4 @@
-from crfs.selectors.casebooks import casebooks_of, each_casebook, schedules_for, slots_for, unfinished_for
+from crfs.selectors.casebooks import casebooks_of, each_casebook
+from crfs.selectors.slots import slots_for
 
-__all__ = ["casebooks_of", "each_casebook", "schedules_for", "slots_for", "unfinished_for"]
+__all__ = ["casebooks_of", "each_casebook", "slots_for"]

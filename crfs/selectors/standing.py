@@ -145,7 +145,10 @@ def endings() -> QuerySet[Record]:
 
 def unsigned(records: QuerySet[Record], catalogue: Catalogue) -> QuerySet[Record]:
     signed = Attestation.objects.filter(
-        kind=Attestation.Kind.SIGNED, record=OuterRef("pk"), revision=OuterRef("revision")
+        kind=Attestation.Kind.SIGNED,
+        record=OuterRef("pk"),
+        revision=OuterRef("revision"),
+        calculated_revision=OuterRef("calculated_revision"),
     )
     forms = [name for owner in TO_SIGN for name in catalogue.names_of(owner=owner)]
     return records.filter(~Exists(signed), form__in=forms)

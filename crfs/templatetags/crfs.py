@@ -1,8 +1,14 @@
 from django import template
+from django.urls import reverse
 from django.utils.safestring import SafeString
 
+from crfs.casebook import Casebook
 from crfs.printout import Block
+from crfs.status.showing import banner_lines, details_for
+from hobit.accounts.permissions import can
+from hobit.accounts.roles import Permission
 from hobit.drawing import draw
+from hobit.trial.models import Subject
 
 register = template.Library()
 
@@ -12,3 +18,23 @@ def answers(context: template.Context, blocks: list[Block]) -> SafeString:
     """The page's `record_address` adds links to the history, and its `raise_address` to new DCRs."""
     page = {name: context.get(name) for name in ("site", "record_address", "raise_address")}
     return draw("crfs/cells/answers.jinja", blocks=blocks, **page)
+
+
+@register.simple_tag(takes_context=True)
+def subject_banner(context: template.Context) -> SafeString:
+    """About the page's `subject`. The page's `casebook`, if it has one, saves reading the status again."""
+    user = context["request"].user
+    subject = context.get("subject")
+    if not isinstance(subject, Subject) or subject.enrolled_at is None or subject.day_zero is None:
+        return SafeString()
+    if not can(user, Permission.VIEW_SUBJECTS, site=subject.site):
+        return SafeString()
+    casebook = context.get("casebook") or Casebook(subject)
+    return draw(
+        "crfs/cells/banner.jinja",
+        subject=subject,
+        address=reverse("subject", args=[subject.study_id]),
+        details=details_for(user, casebook),
+        day=max((casebook.today - subject.day_zero).days, 0),
+        lines=banner_lines(user, casebook),
+    )

@@ -80,9 +80,8 @@ def home_panel(user: User) -> dict[str, Any] | None:
 def _sign(
     request: SignedInRequest, casebook: Casebook, records: Sequence[Record], back: str, *, as_casebook: bool
 ) -> HttpResponse:
-    seen = hashlib.sha256(
-        str(sorted((each.content_hash, each.revision) for each in records)).encode()
-    ).hexdigest()
+    states = sorted((record.content_hash, record.revision, record.calculated_revision) for record in records)
+    seen = hashlib.sha256(str(states).encode()).hexdigest()
     form = SignatureForm.of(request, initial={"seen": seen})
 
     def act(entered: dict[str, Any]) -> None:

@@ -8,17 +8,22 @@ from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
+from crfs.actions.visits import can_be_missed
 from crfs.casebook import Casebook
 from crfs.models import Dcr
 from crfs.permissions import may_enter
 from crfs.schedule import NEEDS_WORK, Slot, Status
-from crfs.selectors import schedules_for, slots_for
+from crfs.selectors import casebooks_of, slots_for
 from crfs.selectors.signings import signings_of
+from crfs.selectors.slots import by_subject, counted_slots
 from crfs.selectors.standing import Marks, Standing
+from crfs.status.showing import headline
 from crfs.timeline import timeline_of
+from crfs.views.visits import missed_visits_for
 from crfs.views.work import chosen_site
 from hobit import pages
 from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.text import clean_text
@@ -70,10 +75,12 @@ def subjects(request: SignedInRequest) -> HttpResponse:
     page = Paginator(found, PAGE_SIZE).get_page(request.GET.get("page"))
     if search and page.paginator.count == 1:
         return redirect("subject", page[0].study_id)
-    summaries = {each.subject: _summary(each, slots) for each, slots in schedules_for(request.user, page)}
+    slots = by_subject(counted_slots(request.user, page))
     context = {
         "page": page,
-        "rows": [summaries[each] for each in page],
+        "rows": [
+            _summary(request.user, casebook, slots[casebook.subject]) for casebook in casebooks_of(page)
+        ],
         "search": search,
         "site": site,
         "sites": sites_for(request.user, Permission.VIEW_SUBJECTS),
@@ -103,15 +110,19 @@ def subject(request: SignedInRequest, study_id: str) -> HttpResponse:
         "may_sign": not lock and can(request.user, Permission.SIGN, site=site),
         "may_lock": can(request.user, Permission.LOCK, site=site),
         "signatures": signings_of(standing, slots),
+        "may_move": not lock and can(request.user, Permission.MOVE_SUBJECTS),
+        "may_mark_not_done": not lock and bool(can_be_missed(request.user, slots)),
+        "missed_visits": missed_visits_for(request.user, casebook),
+        "tasks": [slot for slot in slots if slot.note and slot.status in NEEDS_WORK],
         "timeline": timeline_of(casebook, slots),
     }
     return render(request, "crfs/subject.html", context)
 
 
-def _summary(casebook: Casebook, slots: list[Slot]) -> dict[str, Any]:
+def _summary(user: User, casebook: Casebook, slots: list[Slot]) -> dict[str, Any]:
     counts = Counter(slot.status for slot in slots)
     shown = [(status, counts[status]) for status in (*NEEDS_WORK, Status.SUBMITTED) if counts[status]]
-    return {"subject": casebook.subject, "casebook": casebook, "counts": shown}
+    return {"subject": casebook.subject, "standing": headline(user, casebook), "counts": shown}
 
 
 def _box(slot: Slot, standing: Standing) -> Box:

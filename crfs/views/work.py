@@ -13,10 +13,11 @@ from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
 
+from crfs.catalogue import installed_forms
 from crfs.entry.dates import parse_date
-from crfs.permissions import TO_ENTER, may_enter
+from crfs.permissions import TO_VIEW, may_enter, may_view
 from crfs.schedule import NEEDS_WORK, Slot, Status
-from crfs.selectors import schedules_for, unfinished_for
+from crfs.selectors.slots import UNFINISHED, counted_slots, enters_forms, slots_across
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
@@ -44,7 +45,7 @@ def home_panel(user: User) -> dict[str, Any]:
         (slot.subject, slot.visit.name): slot for slot in reversed(slots) if slot.status is Status.UPCOMING
     }
     return {
-        "enters_forms": _enters_forms(user),
+        "enters_forms": enters_forms(user),
         "counts": _counts(waiting),
         "waiting": sorted(waiting, key=_nearness)[:ON_HOME_PAGE],
         "total": len(waiting),
@@ -68,6 +69,7 @@ def work(request: SignedInRequest) -> HttpResponse:
         "counts": _counts(waiting),
         "site": site,
         "chosen": status,
+        "unopenable": [owner for owner, needed in TO_VIEW.items() if not can_somewhere(request.user, needed)],
     }
     return render(request, "crfs/work.html", context)
 
@@ -81,16 +83,7 @@ def site_calendar(request: SignedInRequest) -> HttpResponse:
     with suppress(ValueError):
         first = parse_date(f"{request.GET.get('month')}-01")
     days = [first + timedelta(day) for day in range(calendar.monthrange(first.year, first.month)[1])]
-    rows = []
-    for _, slots in schedules_for(request.user, subjects_for(request.user).filter(site=site)):
-        for _, of_visit in groupby(slots, lambda slot: slot.visit.name):
-            slot = min(of_visit, key=lambda each: each.urgency)
-            marks = [(day, _mark(slot, day)) for day in days]
-            is_elsewhere = slot.form.owner == "reader" and not may_enter(
-                request.user, slot.form, slot.subject.site
-            )
-            if slot.status is not Status.NOT_DUE and not is_elsewhere and any(mark for _, mark in marks):
-                rows.append(CalendarRow(slot, marks))
+    rows = _calendar_rows(request.user, site, days) if site else []
     context = {
         "sites": sites,
         "site": site,
@@ -103,24 +96,32 @@ def site_calendar(request: SignedInRequest) -> HttpResponse:
     return render(request, "crfs/calendar.html", context)
 
 
+def _calendar_rows(user: User, site: Site, days: list[date]) -> list[CalendarRow]:
+    catalogue = installed_forms()
+    # The central reader's work takes place away from the site, so it is on the reader's calendar alone.
+    forms = [
+        form.name
+        for form in map(catalogue.current, catalogue.current_keys)
+        if may_view(user, form, site) and (form.owner != "reader" or may_enter(user, form, site))
+    ]
+    slots = slots_across(subjects_for(user).filter(site=site), forms, catalogue)
+    rows = []
+    for _, of_visit in groupby(slots, lambda slot: (slot.subject, slot.visit.name)):
+        most_urgent = min(of_visit, key=lambda slot: slot.urgency)
+        marks = [(day, _mark(most_urgent, day)) for day in days]
+        if most_urgent.status is not Status.NOT_DUE and any(mark for _, mark in marks):
+            rows.append(CalendarRow(most_urgent, marks))
+    return rows
+
+
 def chosen_site(request: SignedInRequest) -> Site | None:
     sites = sites_for(request.user, Permission.VIEW_SUBJECTS) if request.GET.get("site") else []
     return next((site for site in sites if str(site.number) == request.GET["site"]), None)
 
 
-def _enters_forms(user: User) -> bool:
-    return any(can_somewhere(user, permission) for permission in TO_ENTER.values())
-
-
 def _worklist(user: User, subjects: QuerySet[Subject]) -> list[Slot]:
-    """Those who enter forms get their own; those who oversee get all they may see. Most urgent first."""
-    oversees = not _enters_forms(user)
-    slots = (
-        slot
-        for slot in unfinished_for(user, subjects)
-        if slot.status not in (Status.AS_NEEDED, Status.NOT_DUE)
-        and (oversees or may_enter(user, slot.form, slot.subject.site))
-    )
+    """Most urgent first."""
+    slots = counted_slots(user, subjects, states=UNFINISHED)
     return sorted(slots, key=lambda slot: (slot.urgency, slot.subject.study_id))
 
 

@@ -11,6 +11,7 @@ from crfs.casebook import Casebook
 from exchange.api.actions import randomize_once
 from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, Strict, answers, page_of, site_number
 from exchange.api.saving import MAX_REVISION, Answers, reviewed_answers, with_checks
+from exchange.api.status import SubjectStatus, status_for
 from exchange.reach import Reach
 from hobit import clock
 from hobit.accounts.models import User
@@ -43,6 +44,7 @@ class Eligibility(serializers.Serializer[Any]):
 
 class PatientInFull(Patient):
     eligibility = Eligibility(allow_null=True, help_text="As of now, until the patient is randomized")
+    status = SubjectStatus()
 
 
 class Screening(Answers):
@@ -87,17 +89,24 @@ def _patient(subject: Subject) -> dict[str, Any]:
 
 
 def _in_full(user: User, subject: Subject) -> dict[str, Any]:
-    if subject.enrolled_at or not can(user, Permission.VIEW_SCREENING, site=subject.site):
-        return _patient(subject) | {"eligibility": None}
-    sheet = screening_sheet(Casebook(subject))
-    found, revision = assess(sheet), sheet.record and sheet.record.revision
+    casebook = Casebook(subject)
     return _patient(subject) | {
-        "eligibility": {
-            "is_eligible": found.is_eligible,
-            "failures": found.failures,
-            "undecided": found.undecided,
-            "revision": revision,
-        }
+        "eligibility": _eligibility(user, casebook),
+        "status": status_for(user, casebook),
+    }
+
+
+def _eligibility(user: User, casebook: Casebook) -> dict[str, Any] | None:
+    subject = casebook.subject
+    if subject.enrolled_at or not can(user, Permission.VIEW_SCREENING, site=subject.site):
+        return None
+    sheet = screening_sheet(casebook)
+    found = assess(sheet)
+    return {
+        "is_eligible": found.is_eligible,
+        "failures": found.failures,
+        "undecided": found.undecided,
+        "revision": sheet.record and sheet.record.revision,
     }
 
 
@@ -148,7 +157,7 @@ class OneSubject(Call):
 
     @extend_schema(operation_id="read_subject", responses=answers(ok=PatientInFull), tags=["subjects"])
     def get(self, request: Request, study_id: str) -> Response:
-        """One patient, with their eligibility if they are not randomized."""
+        """One patient, with their status, and their eligibility if they are not randomized."""
         return Response(
             _in_full(self.user, get_object_or_404(Reach(self.user).patients(), study_id=study_id))
         )

@@ -26,6 +26,8 @@ class Permission(Enum):
     SIGN_SITE_FORMS = "sign the site's forms"
     SIGN_OUTCOME_FORMS = "sign outcome interviews"
     LOCK = "lock or unlock data"
+    RESCORE = "replace stored calculated values"
+    MOVE_SUBJECTS = "move a subject to another site"
     VIEW_DEVIATIONS = "see protocol deviations"
     CLASSIFY_DEVIATIONS = "classify deviations"
     CLASSIFY_TREATMENT_DEVIATIONS = "classify deviations that reveal the arm"
@@ -139,7 +141,9 @@ RIGHTS = {
     Role.CT_READER: Rights(ALL, Circle.BLINDED, _CT_READS),
     Role.MONITOR: Rights(OWN, Circle.CONDUCT, _CLEANING | {P.VERIFY}),
     Role.DATA_MANAGER: Rights(
-        ALL, Circle.CONDUCT, _CLEANING | {P.MANAGE_DCRS, P.LOCK, P.VIEW_OPEN_REPORTS, P.EXPORT}
+        ALL,
+        Circle.CONDUCT,
+        _CLEANING | {P.MANAGE_DCRS, P.LOCK, P.RESCORE, P.MOVE_SUBJECTS, P.VIEW_OPEN_REPORTS, P.EXPORT},
     ),
     Role.PROJECT_MANAGER: Rights(
         ALL,
@@ -147,7 +151,7 @@ RIGHTS = {
         _CASEBOOKS
         | _RELATED_EVENTS
         | {P.MANAGE_ENROLMENT, P.CLASSIFY_DEVIATIONS, P.SEND_NOTICES, P.VIEW_OPEN_REPORTS}
-        | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES, P.REVIEW_ACCESS},
+        | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES, P.MOVE_SUBJECTS, P.REVIEW_ACCESS},
     ),
     Role.MEDICAL_MONITOR: Rights(ALL, Circle.CONDUCT, _OPEN_LABEL | _MEDICAL | {P.VIEW_OPEN_REPORTS}),
     Role.SAFETY_MONITOR: Rights(ALL, Circle.BLINDED, frozenset({P.VIEW_SAFETY, P.RULE_ON_EVENTS})),

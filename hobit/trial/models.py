@@ -3,8 +3,12 @@ from zoneinfo import ZoneInfo
 
 from django.db import models
 from django.db.models import Q
+from django.db.models.functions import Coalesce
 
 from hobit.audit.models import Audited
+
+# `Subject.first_site_number`, for queries.
+FIRST_SITE_NUMBER = Coalesce("moved_from_number", "site__number")
 
 
 class Trial(Audited):
@@ -59,10 +63,23 @@ class Subject(Audited):
     request_key = models.UUIDField(unique=True)
     screened_at = models.DateTimeField()
     enrolled_at = models.DateTimeField(null=True)
+    # Of the site that randomized the subject, once they have moved to another.
+    moved_from_number = models.PositiveSmallIntegerField(null=True)
+    moved_from_zone = models.CharField(max_length=64, default="")
 
     def __str__(self) -> str:
         return self.study_id
 
     @property
+    def first_site_number(self) -> int:
+        """Of the site that screened and randomized them."""
+        return self.moved_from_number or self.site.number
+
+    @property
+    def first_zone(self) -> ZoneInfo:
+        """Study days and hourly rows stay on this clock, so that a move shifts no window and no reading."""
+        return ZoneInfo(self.moved_from_zone or self.site.time_zone)
+
+    @property
     def day_zero(self) -> date | None:
-        return self.enrolled_at and self.site.date_of(self.enrolled_at)
+        return self.enrolled_at and self.enrolled_at.astimezone(self.first_zone).date()

@@ -3,10 +3,10 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from adverse_events.actions.prompts import update_prompts
-from crfs.actions.dcrs import close_fixed_dcr, propose_dcr
+from crfs.actions.check_dcrs import Failure, conflict_failures, update_check_dcrs
+from crfs.actions.status import rebuild_status
 from crfs.casebook import Casebook
 from crfs.locks import is_finally_locked
-from crfs.models import Dcr
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
@@ -64,39 +64,18 @@ def check_subject(*, subject: Subject, by: System) -> Counter[str]:
     lock_subject(subject)
     if is_finally_locked():
         return Counter()
+    # This mends whatever a change made outside the actions has left behind.
+    rebuild_status(subject=subject, by=by)
     casebook = Casebook(subject, submitted_only=True)
-    counts = _update_dcrs(casebook, by)
+    counts = update_check_dcrs(casebook=casebook, failures=_failures(casebook), by=by)
     update_deviations(casebook=casebook, by=by)
     update_prompts(casebook=casebook, by=by)
     return counts
 
 
-def _update_dcrs(casebook: Casebook, by: System) -> Counter[str]:
-    failing = {
-        (each.visit, each.form, each.instance, each.key, each.check): each for each in failures_of(casebook)
-    }
-    counts: Counter[str] = Counter()
-    unraised = dict(failing)
-    for dcr in casebook.subject.dcrs.filter(raised_by=None).defer("values_when_raised"):
-        place = dcr.visit, dcr.form, dcr.instance, dcr.key, dcr.check_name
-        if dcr.status in Dcr.UNRESOLVED:
-            if unraised.pop(place, None) is None and place not in failing:
-                close_fixed_dcr(dcr=dcr, by=by)
-                counts["closed"] += 1
-        # A person has ruled on these very values. Other values that fail are a new question.
-        elif place in failing and not dcr.closed_itself and dcr.evidence == failing[place].evidence:
-            unraised.pop(place, None)
-    for failure in unraised.values():
-        propose_dcr(
-            casebook=casebook,
-            visit=failure.visit,
-            form=failure.form,
-            instance=failure.instance,
-            key=failure.key,
-            text=failure.message,
-            check=failure.check,
-            evidence=failure.evidence,
-            by=by,
-        )
-        counts["proposed"] += 1
-    return counts
+def _failures(casebook: Casebook) -> list[Failure]:
+    """A study's own check on a field whose conflict has a DCR already would only ask the same again."""
+    conflicts = conflict_failures(casebook)
+    in_conflict = {conflict.cell for conflict in conflicts}
+    others = [Failure(**vars(failure)) for failure in failures_of(casebook)]
+    return [*conflicts, *(failure for failure in others if failure.cell not in in_conflict)]

@@ -9,9 +9,9 @@ from django.urls import reverse
 
 from adverse_events.selectors.cases import open_prompts, unfinished_cases
 from crfs.catalogue import installed_forms
-from crfs.models import Dcr, Record
-from crfs.schedule import NEEDS_WORK, Slot, Status
-from crfs.selectors import unfinished_for
+from crfs.models import Dcr, ExpectedForm, Record
+from crfs.schedule import Slot, Status
+from crfs.selectors.slots import slots_across
 from crfs.selectors.standing import submitted_records, unsigned
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
@@ -48,12 +48,13 @@ def blockers(user: User) -> list[Blocker]:
     """Every condition, met or not."""
     require(user, Permission.LOCK)
     subjects = Subject.objects.exclude(enrolled_at=None).prefetch_related("site")
-    # Before the slots are gathered, so that the two are never in memory together.
     to_verify = sum(1 for _ in each_pending(subjects))
-    slots = [slot for slot in unfinished_for(user, subjects) if slot.status in NEEDS_WORK]
-    records = [record for slot in slots for record in slot.records]
+    catalogue = installed_forms()
+    slots = slots_across(subjects, catalogue.current_keys, catalogue, states=[ExpectedForm.State.EXPECTED])
+    records = Record.objects.filter(subject__in=subjects, removed_at=None).defer("values", "calculated")
+    checked = records.exclude(submitted_at=None).exclude(findings={})
     progress = sum(progress_by_site(Site.objects.all()).values(), Progress())
-    unsigned_records = unsigned(submitted_records(), installed_forms())
+    unsigned_records = unsigned(submitted_records(), catalogue)
     work, monitoring = reverse("work"), reverse("monitoring")
     return [
         Blocker(
@@ -66,10 +67,10 @@ def blockers(user: User) -> list[Blocker]:
             "Subjects with no end of study", list(still_followed().values_list("study_id", flat=True))
         ),
         Blocker("Forms missing, with no closed DCR to explain it", len(_unexplained(slots)), work),
-        Blocker("Forms in draft", sum(not each.is_submitted for each in records), f"{work}?status=draft"),
+        Blocker("Forms in draft", records.filter(submitted_at=None).count(), f"{work}?status=draft"),
         Blocker(
             "Checks left for later",
-            sum(each.open_findings for each in records if each.is_submitted),
+            sum(record.open_findings for record in checked.iterator()),
             f"{work}?status=open_checks",
         ),
         Blocker(
@@ -102,7 +103,7 @@ def _of_subjects(label: str, study_ids: Iterable[str]) -> Blocker:
     return Blocker(label, counts.total(), study_ids=tuple(sorted(counts)[:SUBJECTS_SHOWN]))
 
 
-def _unexplained(slots: list[Slot]) -> list[Slot]:
+def _unexplained(slots: Iterable[Slot]) -> list[Slot]:
     """A form that will never be entered is accounted for by a request that was raised on it and closed."""
     closed = Dcr.objects.filter(status=Dcr.Status.CLOSED, key="").values_list("subject_id", "visit", "form")
     explained = set(closed)

@@ -3,6 +3,7 @@ import string
 from collections.abc import Sequence
 from typing import Any
 
+from crfs.actions.status import store_status
 from crfs.casebook import Casebook
 from crfs.locks import Locks
 from crfs.sheet import Sheet
@@ -113,6 +114,7 @@ def enrol(assignment: Assignment, by: User) -> Assignment:
     subject = assignment.subject
     subject.enrolled_at = assignment.randomized_at
     subject.save(update_fields=["enrolled_at"])
+    store_status(Casebook(subject))
     withdraw_failure(subject)
     if assignment.sequence >= current_study().trial.max_subjects:
         void_unused_envelopes(None, "The trial is full")

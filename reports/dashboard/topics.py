@@ -12,11 +12,12 @@ from django.urls import reverse
 from crfs.catalogue import installed_forms
 from crfs.permissions import TO_VIEW
 from crfs.selectors.dcrs import dcrs_for
+from crfs.selectors.slots import counted_slots
 from hobit import clock
 from hobit.accounts.models import User
-from hobit.accounts.permissions import can, can_somewhere
+from hobit.accounts.permissions import can, can_somewhere, within_scope
 from hobit.accounts.roles import Permission
-from hobit.trial.models import Site, Subject
+from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.selectors import patients_for, sites_for
 from reports.rows import (
     WHAT_IS_DUE,
@@ -76,6 +77,20 @@ class Reader:
     def patients(self) -> QuerySet[Subject]:
         return patients_for(self.user, Permission.VIEW_DASHBOARD).filter(site__in=self.sites)
 
+    @property
+    def screened(self) -> QuerySet[Subject]:
+        """At the reader's sites, wherever they have moved since."""
+        return Subject.objects.alias(number=FIRST_SITE_NUMBER).filter(number__in=self.site_names)
+
+    @cached_property
+    def moved_out_of_reach(self) -> set[str]:
+        moved = Subject.objects.exclude(moved_from_number=None)
+        return set(
+            moved.exclude(within_scope(self.user, Permission.VIEW_SUBJECTS)).values_list(
+                "study_id", flat=True
+            )
+        )
+
     @cached_property
     def forms(self) -> list[str]:
         """Those who oversee count every form that hides the arm, as the open report does."""
@@ -118,7 +133,10 @@ class Topic:
 
 def _patient(reader: Reader, row: PatientRow) -> dict[str, object]:
     route = "subject" if row.enrolled_at else "patient"
-    return reader.subject(row, route) | {"Screened": row.screened_on, "Reasons": "; ".join(row.reasons)}
+    subject = reader.subject(row, route)
+    if subject.get("Subject") and row.subject in reader.moved_out_of_reach:
+        subject = {"Subject": f"{row.subject} (moved)"}
+    return subject | {"Screened": row.screened_on, "Reasons": "; ".join(row.reasons)}
 
 
 def _progress(reader: Reader, row: ProgressRow) -> dict[str, object]:
@@ -133,9 +151,14 @@ def _form(reader: Reader, row: FormRow) -> dict[str, object]:
         "Form": Link(form.title, reverse("form", args=[row.subject, row.visit, row.form]))
         if may_open
         else form.title,
-        "Due by": row.closes,
+        "Due by": row.closes or "",
         "Submitted": row.submitted_on or "",
     }
+
+
+def _forms(reader: Reader) -> Iterable[FormRow]:
+    slots = counted_slots(reader.user, listings.enrolled_among(reader.patients), now=reader.now)
+    return listings.form_rows(slots, reader.now)
 
 
 def _request(reader: Reader, row: RequestRow) -> dict[str, object]:
@@ -176,7 +199,7 @@ TOPICS = {
         "Screened",
         Permission.VIEW_ENROLMENT,
         list(Screening),
-        lambda reader: listings.patient_rows(reader.patients),
+        lambda reader: listings.patient_rows(reader.screened),
         _patient,
     ),
     "progress": Topic(
@@ -192,9 +215,9 @@ TOPICS = {
         "Forms",
         Permission.VIEW_DASHBOARD,
         list(Entry),
-        lambda reader: listings.form_rows(reader.patients, reader.forms, reader.now),
+        _forms,
         _form,
-        f"Forms with a due date that your role may count, from the day their window opens. {WHAT_IS_DUE}",
+        f"The forms that your role enters or oversees, from the day that they fall due. {WHAT_IS_DUE}",
     ),
     "requests": Topic(
         "Data clarification requests",

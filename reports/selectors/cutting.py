@@ -12,6 +12,7 @@ from crfs.casebook import Casebook
 from crfs.catalogue import Catalogue, installed_forms
 from crfs.locks import is_finally_locked
 from crfs.selectors import casebooks_of
+from crfs.selectors.slots import slots_across
 from hobit import clock
 from hobit.audit.actions import System
 from hobit.audit.sealing import seal_outstanding
@@ -55,6 +56,7 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
         values = {name: measure(casebook, rule, measures[name]) for name, rule in rules.items()}
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
         assigned.append(_assigned(casebook, is_locked))
+    slots = slots_across(listings.enrolled_among(everyone), catalogue.current_keys, catalogue, now=now)
     activations = latest_activations(Site.objects.all(), now)
     return Cut(
         at=now,
@@ -90,7 +92,7 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
         patients=listings.patient_rows(everyone),
         progress=listings.progress_rows(everyone, now),
         measured=measured,
-        forms=list(listings.form_rows(everyone, catalogue.current_keys, now)),
+        forms=list(listings.form_rows(slots, now)),
         requests=listings.request_rows(listings.enrolled_among(everyone), list(catalogue.current_keys), now),
         deviations=listings.deviation_rows(everyone),
         events=event_rows(everyone, now),
@@ -142,7 +144,7 @@ def _assigned(casebook: Casebook, is_locked: bool) -> AssignedRow:
     assignment = subject.assignment
     return AssignedRow(
         subject.study_id,
-        subject.site.number,
+        assignment.site_number,
         assignment.arm,
         assignment.covariates,
         tuple(responses),

@@ -3,18 +3,18 @@
 The caller picks whose subjects they are.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime, timedelta
 
 from django.db.models import Min, Q, QuerySet
 
 from crfs.casebook import Casebook
 from crfs.catalogue import installed_forms
-from crfs.expressions import parse, truth
 from crfs.models import Dcr
-from crfs.schedule import Status, slots_of
+from crfs.schedule import Slot, Status
 from crfs.selectors import each_casebook
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
+from crfs.status.parts import FollowUp, Vital
 from hobit.trial.models import Subject
 from monitoring.models import Deviation
 from randomization.models import ScreenFailure
@@ -46,13 +46,13 @@ def patient_rows(patients: QuerySet[Subject]) -> list[PatientRow]:
     return [
         PatientRow(
             each.study_id,
-            each.site.number,
+            each.first_site_number,
             Screening.ENROLLED
             if each.enrolled_at
             else Screening.FAILED
             if each.pk in reasons
             else Screening.UNDECIDED,
-            each.site.date_of(each.screened_at),
+            each.screened_at.astimezone(each.first_zone).date(),
             each.enrolled_at,
             () if each.enrolled_at else reasons.get(each.pk, ()),
         )
@@ -61,14 +61,8 @@ def patient_rows(patients: QuerySet[Subject]) -> list[PatientRow]:
 
 
 def progress_rows(patients: QuerySet[Subject], now: datetime) -> list[ProgressRow]:
-    catalogue, reporting = installed_forms(), current_reporting()
-    lost = [each.field for each in parse(reporting.lost_when or "true").references]
-    fields = [
-        *catalogue.ending_fields,
-        catalogue.study.outcome.gose_field,
-        *lost,
-        *reporting.contact_date_fields,
-    ]
+    catalogue = installed_forms()
+    fields = [catalogue.study.outcome.gose_field]
     casebooks = each_casebook(
         enrolled_among(patients), fields=fields, catalogue=catalogue, submitted_only=True, now=now
     )
@@ -76,74 +70,68 @@ def progress_rows(patients: QuerySet[Subject], now: datetime) -> list[ProgressRo
 
 
 def _progress(casebook: Casebook) -> ProgressRow:
-    subject, reporting = casebook.subject, current_reporting()
-    last_visit = casebook.study.outcome.responses[-1].visit
-    window, gose = casebook.window(casebook.study.visit(last_visit)), final_gose(casebook)
+    subject = casebook.subject
     start = subject.day_zero or casebook.today
-    contacts = (
-        sheet.value(name) for name in reporting.contact_date_fields for sheet in casebook.sheets_with(name)
-    )
-    last_contact = max((each for each in contacts if type(each) is date), default=start)
-    if casebook.died_on or gose == GOSE_DEAD:
-        outlived_it = (
-            gose not in (None, GOSE_DEAD) and window and casebook.died_on and casebook.died_on >= window.opens
-        )
-        state, last = Progress.COMPLETED if outlived_it else Progress.DIED, casebook.died_on or last_contact
-    elif gose is not None:
-        state, last = Progress.COMPLETED, max(window.target if window else start, last_contact)
-    elif casebook.withdrew_on:
-        state, last = Progress.WITHDREW, casebook.withdrew_on
-    elif reporting.lost_when and truth(casebook.evaluate(reporting.lost_when, last_visit)):
-        state, last = Progress.LOST, last_contact
-    elif window and casebook.today > window.closes:
-        state, last = Progress.OVERDUE, last_contact
-    else:
-        # Deaths are reported at once and survivors seldom, so the last contact would overstate mortality.
-        state, last = Progress.FOLLOWED, casebook.today
-    days = max((min(last, casebook.today) - start).days, 0)
-    return ProgressRow(
-        subject.study_id, subject.site.number, state, start, days, bool(casebook.died_on or gose == GOSE_DEAD)
-    )
+    gose = final_gose(casebook)
+    state, last_day = _state_and_last_day(casebook, gose)
+    days = max((min(last_day, casebook.today) - start).days, 0)
+    died = casebook.died_on is not None or gose == GOSE_DEAD
+    return ProgressRow(subject.study_id, subject.site.number, state, start, days, died)
 
 
-def form_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> Iterator[FormRow]:
-    """Forms that have a due date, once their window has opened. A large trial has a hundred thousand."""
-    catalogue = installed_forms()
-    dated = {name for visit in catalogue.study.visits if visit.day is not None for name in visit.forms}
-    wanted = [form for form in map(catalogue.current, dated & set(forms)) if not form.repeats]
-    deciding = [each.field for form in wanted if form.due_if for each in parse(form.due_if).references]
-    names = {form.name for form in wanted}
-    casebooks = each_casebook(
-        enrolled_among(patients),
-        fields=[*catalogue.ending_fields, *deciding],
-        statuses_of=names,
-        catalogue=catalogue,
-        now=now,
-    )
-    return (row for casebook in casebooks for row in _forms(casebook, names))
+def _state_and_last_day(casebook: Casebook, gose: int | None) -> tuple[Progress, date]:
+    """The day is that of the death, or else the last on which the subject counts as alive."""
+    status = casebook.status
+    window = casebook.window(casebook.study.visit(casebook.study.outcome.responses[-1].visit))
+    last_contact = status.last_contact.on or casebook.today
+    was_interviewed = gose not in (None, GOSE_DEAD)
+    if status.died_on:
+        outlived_it = was_interviewed and window is not None and status.died_on >= window.opens
+        return Progress.COMPLETED if outlived_it else Progress.DIED, status.died_on
+    if gose == GOSE_DEAD:
+        return Progress.DIED, last_contact
+    if was_interviewed:
+        return Progress.COMPLETED, max(window.target, last_contact) if window else last_contact
+    if status.withdrew_on:
+        return Progress.WITHDREW, status.withdrew_on
+    if status.follow_up and status.follow_up.state is FollowUp.LOST:
+        return Progress.LOST, last_contact
+    if window and casebook.today > window.closes:
+        return Progress.OVERDUE, last_contact
+    if status.vital.state is Vital.UNKNOWN:
+        return Progress.FOLLOWED, last_contact
+    # Deaths are reported at once and survivors seldom, so the last contact would overstate mortality.
+    return Progress.FOLLOWED, casebook.today
 
 
-def _forms(casebook: Casebook, names: set[str]) -> Iterator[FormRow]:
-    subject, today = casebook.subject, casebook.today
-    for slot in slots_of(casebook, names):
-        if slot.window is None or slot.status in (Status.NOT_DUE, Status.UPCOMING):
-            continue
-        closes, at = slot.window.closes, slot.records[0].submitted_at if slot.records else None
-        submitted_on = at.astimezone(casebook.zone).date() if at else None
-        if submitted_on:
-            state = Entry.ON_TIME if submitted_on <= closes else Entry.LATE
-        else:
-            state = Entry.DUE if today <= closes else Entry.OVERDUE
-        yield FormRow(
-            subject.study_id,
-            subject.site.number,
-            state,
-            slot.visit.name,
-            slot.form.name,
-            slot.form.reveals_arm,
-            closes,
-            submitted_on,
-        )
+def form_rows(slots: Iterable[Slot], now: datetime) -> Iterator[FormRow]:
+    """Forms with a due date once their window has opened, and any other while it is due."""
+    for slot in slots:
+        if state := _entry_state(slot):
+            closes = slot.window.closes if slot.window else None
+            yield FormRow(
+                slot.subject.study_id,
+                slot.subject.site.number,
+                state,
+                slot.visit.name,
+                slot.form.name,
+                slot.form.reveals_arm,
+                closes,
+                slot.submitted_on,
+                is_past_due=closes is not None and closes < slot.subject.site.date_of(now),
+            )
+
+
+def _entry_state(slot: Slot) -> Entry | None:
+    if slot.status is Status.DUE:
+        return Entry.DUE
+    if slot.status is Status.OVERDUE:
+        return Entry.OVERDUE
+    if slot.window is None or slot.form.repeats:
+        return None
+    if slot.submitted_on:
+        return Entry.ON_TIME if slot.submitted_on <= slot.window.closes else Entry.LATE
+    return {Status.DRAFT: Entry.DRAFT, Status.NOT_DONE: Entry.NOT_DONE}.get(slot.status)
 
 
 def request_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> list[RequestRow]:

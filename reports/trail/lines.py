@@ -11,7 +11,7 @@ from django.apps import apps
 from crfs.casebook import Casebook
 from crfs.catalogue import Catalogue
 from crfs.history import Change, changes_in
-from crfs.models import Attestation, Dcr, Lock, Record
+from crfs.models import Attestation, Dcr, Lock, MissedVisit, Record
 from crfs.permissions import may_read_notes, note
 from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can
@@ -60,6 +60,11 @@ def lines_of(
         with_notes = site is None or entry.user_id == reader.pk or can(reader, Permission.VIEW_ARM, site=site)
         if entry.table_name == Lock._meta.db_table and (lock := locks.get(entry.row_id or 0)):
             about, changes = _lock_title(lock, is_new=not entry.old), []
+        if entry.table_name == MissedVisit._meta.db_table:
+            # The entry's own reason gives the same words, to those who may read them.
+            changes = [change for change in changes if change.key != "reason"]
+        if entry.table_name == Subject._meta.db_table and entry.old and "site_id" in entry.old:
+            about, changes = "Moved to another site", [_move(entry)]
         if subject and record:
             sheet, visit = (
                 Casebook(subject, catalogue=catalogue).sheet_of(record),
@@ -116,6 +121,12 @@ class _Titles:
         return (
             f"{_table_titles().get(table, table)} {self.named.get(table, {}).get(entry.row_id, '')}".strip()
         )
+
+
+def _move(entry: AuditEntry) -> Change:
+    keys = [(side or {})["site_id"] for side in (entry.old, entry.new)]
+    sites = Site.objects.in_bulk(keys)
+    return Change("site", "Site", str(sites[keys[0]]), str(sites[keys[1]]))
 
 
 def _lock_title(lock: Lock, *, is_new: bool) -> str:

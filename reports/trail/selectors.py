@@ -7,7 +7,8 @@ from django.db.models.expressions import RawSQL
 from adverse_events.models import CaseStep, Notice, Prompt
 from crfs.catalogue import Catalogue
 from crfs.locks import is_finally_locked
-from crfs.models import Attestation, DcrMessage, FormVersion, Lock, Record
+from crfs.models import Attestation, DcrMessage, FormVersion, Lock, MissedVisit, Record
+from crfs.permissions import TO_VIEW
 from crfs.selectors.dcrs import dcrs_for
 from crfs.selectors.standing import records_for
 from hobit.accounts.models import AccessReview, Grant, Link, SecondFactor, User
@@ -108,10 +109,18 @@ def _about_subjects(user: User, catalogue: Catalogue, revealing: bool) -> Q:
         | _about_records(records_for(user, catalogue, revealing=revealing), dcr_forms=[])
         | _rows(DcrMessage.objects.filter(dcr__in=dcrs.values("pk")))
         | _rows(Lock.objects.filter(record=None, subject__in=subjects_for(user)))
+        | _rows(_missed_visits(user))
         | _rows(deviations)
         | _rows(patients)
         | _rows(ScreenFailure.objects.filter(subject__in=patients))
     )
+
+
+def _missed_visits(user: User) -> QuerySet[MissedVisit]:
+    reach = Q(pk=None)
+    for owner, permission in TO_VIEW.items():
+        reach |= within_scope(user, permission, "subject__site") & Q(owner=owner)
+    return MissedVisit.objects.filter(reach)
 
 
 def _about_the_trial(user: User) -> Q:

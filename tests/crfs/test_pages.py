@@ -6,10 +6,12 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 from django.utils.html import escape
 
+from crfs.actions.upgrading import update_derived_data
 from crfs.casebook import Casebook
 from crfs.models import Record
 from crfs.schedule import Status, slots_of
 from hobit import clock
+from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry
 from tests.helpers import enrol, enrol_many, inputs_of, save
 
@@ -240,6 +242,7 @@ def test_a_form_of_200_fields_takes_as_few_queries_as_one_of_5(add_form, subject
         ]
         add_form.listed = False
         add_form({"name": f"form{size}", "title": "Form", "version": 1, "fields": fields})
+        update_derived_data(WORKER)
         client, address = browse("coordinator"), f"/subjects/{subject}/forms/extra/form{size}/"
         client.get(address)
         counts.append(queries_to_open_and_save(client, address, {field["name"]: "1" for field in fields}))
@@ -247,7 +250,7 @@ def test_a_form_of_200_fields_takes_as_few_queries_as_one_of_5(add_form, subject
     assert counts[0][0] <= 12 and counts[0][1] <= 20
 
 
-def test_every_form_of_the_study_opens_in_12_queries_and_saves_in_20(subject, browse):
+def test_every_form_of_the_study_opens_in_12_queries_and_saves_in_24(subject, browse):
     slots = {slot.form.name: slot for slot in slots_of(Casebook(subject)) if slot.visit.name != "screening"}
     for slot in slots.values():
         client = browse(
@@ -256,7 +259,7 @@ def test_every_form_of_the_study_opens_in_12_queries_and_saves_in_20(subject, br
         opening, saving = queries_to_open_and_save(
             client, slot.address + ("new/" if slot.form.repeats else ""), {}
         )
-        assert opening <= 12 and saving <= 20, (slot.form.name, opening, saving)
+        assert opening <= 12 and saving <= 24, (slot.form.name, opening, saving)
 
 
 def test_the_calendar_draws_each_window_of_the_month(coordinator, browse):

@@ -2,15 +2,18 @@ from datetime import timedelta
 from uuid import uuid4
 
 from crfs.actions import set_removed
+from crfs.actions.status import rebuild_status
 from crfs.casebook import Casebook
 from crfs.models import Record
-from crfs.schedule import Status
-from crfs.selectors import schedules_for, slots_for, unfinished_for
+from crfs.schedule import NEEDS_WORK, Status
+from crfs.selectors import slots_for
+from crfs.selectors.slots import UNFINISHED, counted_slots
 from hobit import clock
+from hobit.audit.actions import WORKER
 from tests.helpers import enrol, save
 
 
-def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_page_does(coordinator):
+def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_page_does(coordinator, user):
     recent = enrol(coordinator).subject
     with clock.pretend(clock.now() - timedelta(40)):
         earlier = enrol(coordinator).subject
@@ -33,8 +36,11 @@ def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_
     def statuses(slots):
         return {(slot.subject, slot.visit.name, slot.form.name): slot.status for slot in slots}
 
+    # Those records were changed behind the actions' back.
+    rebuild_status(subject=earlier, by=WORKER)
     subjects = [recent, earlier]
-    whole = statuses(slot for each in subjects for slot in slots_for(coordinator, Casebook(each)))
+    manager = user("data_manager")
+    whole = statuses(slot for each in subjects for slot in slots_for(manager, Casebook(each)))
     assert [whole[earlier, f"day{day}", "labs"].name for day in range(1, 6)] == [
         "SUBMITTED",
         "DRAFT",
@@ -42,6 +48,8 @@ def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_
         "SUBMITTED",
         "OVERDUE",
     ]
-    assert statuses(slot for _, slots in schedules_for(coordinator, subjects) for slot in slots) == whole
-    unfinished = {place: status for place, status in whole.items() if status is not Status.SUBMITTED}
-    assert statuses(unfinished_for(coordinator, subjects)) == unfinished
+    assert statuses(counted_slots(manager, subjects)) == whole
+    unfinished = {
+        place: status for place, status in whole.items() if status in (*NEEDS_WORK, Status.UPCOMING)
+    }
+    assert statuses(counted_slots(manager, subjects, states=UNFINISHED)) == unfinished

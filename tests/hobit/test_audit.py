@@ -30,8 +30,11 @@ def last_entry():
 def test_every_trial_table_is_audited_and_has_its_triggers(database):
     models = [model for model in apps.get_models() if model._meta.app_label not in NOT_TRIAL_DATA]
     # A dictionary's terms never change, and their release is audited with a hash of them.
+    # A status and its expected forms follow from audited records.
     assert [model._meta.label for model in models if not issubclass(model, Audited)] == [
         "accounts.Attempts",
+        "crfs.StoredStatus",
+        "crfs.ExpectedForm",
         "coding.Term",
         "adaptive.SimulationBlock",
         "exchange.Usage",

@@ -144,7 +144,7 @@ class Outcome(Section):
     gose_field: Name
     gcs_field: str = ""
     impact_field: str = ""
-    death_date_fields: list[Name]
+    death_date_fields: list[Name] = []
     withdrawal_date_field: Name | None = None
     gcs_bands: list[Band] = []
     impact_bands: list[Band] = []

@@ -15,12 +15,15 @@ LABELS = {MISSED: "Visit missed", OUTSIDE: "Visit outside its window"}
 
 
 def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iterator[Found]:
+    marked = casebook.subject.missed_visits.filter(undone_at=None)
+    not_done = set(marked.values_list("visit", "owner"))
     for timed in timed_visits:
         visit, form = casebook.study.visit(timed.visit), casebook.catalogue.homes[timed.date_field]
         if visit is None or (window := casebook.window(visit)) is None:
             continue
         sheet = next(iter(casebook.sheets(visit.name, form)), None)
-        if verdict := _judge(casebook, timed, window, sheet):
+        is_marked = (visit.name, casebook.catalogue.current(form).owner) in not_done
+        if verdict := _judge(casebook, timed, window, sheet, is_marked):
             kind, day, what = verdict
             span = f"{show_date(window.opens)} to {show_date(window.closes)}"
             yield Found(
@@ -38,10 +41,12 @@ def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iter
 
 
 def _judge(
-    casebook: Casebook, timed: TimedVisit, window: Window, sheet: Sheet | None
+    casebook: Casebook, timed: TimedVisit, window: Window, sheet: Sheet | None, is_marked_not_done: bool
 ) -> tuple[str, date, str] | None:
-    ended_on = min(filter(None, (casebook.died_on, casebook.withdrew_on)), default=date.max)
+    ended_on = casebook.status.ended_on or date.max
     is_owed = ended_on > window.closes
+    if sheet is None and is_marked_not_done and is_owed:
+        return MISSED, window.target, "marked not done"
     if sheet is None:
         is_missed = is_owed and casebook.today > window.closes
         return (MISSED, window.closes, "nothing is recorded") if is_missed else None

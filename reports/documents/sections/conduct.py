@@ -102,8 +102,7 @@ def treatment(view: View) -> Section:
 
 
 def submitted(rows: Sequence[FormRow]) -> tuple[int, int]:
-    """Of those that can be judged: a form that is not in yet, but whose window is still open, cannot."""
-    return sum(row.state in SUBMITTED for row in rows), sum(row.state is not Entry.DUE for row in rows)
+    return sum(row.state in SUBMITTED for row in rows), sum(row.can_be_judged for row in rows)
 
 
 def on_time(rows: Sequence[FormRow]) -> tuple[int, int]:
@@ -143,7 +142,7 @@ def data_quality(view: View) -> Section:
     )
     blocks += [
         *view.tables("", lines),
-        note(f"Of the forms that are submitted or overdue.{left_out}"),
+        note(f"Of the forms that are submitted, not done, or past their due date.{left_out}"),
         *_requests(view),
     ]
     return Section("Timeliness and completeness of the data", blocks)

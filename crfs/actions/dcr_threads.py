@@ -1,0 +1,44 @@
+"""What raising and moving a DCR share, whether a person or a check does it. The caller holds the lock."""
+
+from crfs.casebook import Casebook
+from crfs.models import Dcr, DcrMessage
+from crfs.sheet import Sheet
+from hobit import clock
+from hobit.accounts.permissions import Actor
+from hobit.errors import Refused
+from hobit.trial.actions import random_code
+
+CODE_LENGTH = 8
+
+
+def draft_dcr(casebook: Casebook, visit: str, form: str, instance: int, key: str, question: str) -> Dcr:
+    definition = casebook.catalogue.current(form)
+    records = {record.instance: record for record in casebook.records(visit, form, with_removed=True)}
+    record = records.get(instance)
+    if record is None and instance != (0 if definition.repeats else 1):
+        raise Refused(f"There is no record {instance} of this form.")
+    sheet = casebook.sheet_of(record) if record else Sheet(casebook, visit, definition, {})
+    if (label := sheet.label_of(key)) is None:
+        raise Refused("This form has no such field or row.")
+    return Dcr(
+        code=f"Q-{random_code(CODE_LENGTH)}",
+        subject=casebook.subject,
+        visit=visit,
+        form=form,
+        instance=instance,
+        key=key,
+        label=label,
+        question=question,
+        values_when_raised=sheet.values,
+        raised_at=clock.now(),
+    )
+
+
+def move_dcr(dcr: Dcr, status: Dcr.Status, text: str, by: Actor) -> None:
+    dcr.status, dcr.moved_at = status, clock.now()
+    if dcr.issued_at is None and status in Dcr.ISSUED:
+        dcr.issued_at = dcr.moved_at
+    dcr.save(update_fields=["status", "moved_at", "issued_at", "closed_itself"] if dcr.pk else None)
+    DcrMessage.objects.create(
+        dcr=dcr, subject_id=dcr.subject_id, status=status, text=text, at=dcr.moved_at, by_id=by.pk
+    )

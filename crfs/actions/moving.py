@@ -1,0 +1,59 @@
+"""Moving a subject to another site, with all their records."""
+
+from uuid import uuid4
+
+from crfs.actions.status import store_status
+from crfs.casebook import Casebook
+from crfs.locks import Locks
+from hobit import clock
+from hobit.accounts.models import User
+from hobit.accounts.permissions import require
+from hobit.accounts.roles import Permission, Role
+from hobit.accounts.selectors import people
+from hobit.audit.actions import action
+from hobit.errors import Refused
+from hobit.outbox.actions import queue_mail
+from hobit.regulatory.readiness import latest_activations
+from hobit.trial.actions import lock_subject
+from hobit.trial.models import Site, Subject
+
+TOLD = (Role.COORDINATOR, Role.INVESTIGATOR, Role.ASSESSOR, Role.MONITOR)
+
+
+@action
+def move_subject(*, subject: Subject, site: Site, reason: str, by: User) -> None:
+    """The new site takes over the records and the work. The randomization stays the first site's."""
+    require(by, Permission.MOVE_SUBJECTS)
+    lock_subject(subject)
+    _require_movable(subject, site, reason)
+    earlier = subject.site
+    if subject.moved_from_number is None:
+        subject.moved_from_number = earlier.number
+        subject.moved_from_zone = earlier.time_zone
+    subject.site = site
+    subject.save(update_fields=["site", "moved_from_number", "moved_from_zone"])
+    store_status(Casebook(subject))
+    # Not the reason: it is free text, and assessors are told too.
+    queue_mail(
+        occasion=f"moved {subject} {uuid4()}",
+        to=[*people(*TOLD, site=earlier), *people(*TOLD, site=site)],
+        title=f"{subject} has moved from {earlier} to {site}",
+        template="crfs/mail/moved.txt",
+        context={"study_id": subject.study_id, "earlier": earlier, "site": site},
+        by=by,
+    )
+
+
+def _require_movable(subject: Subject, site: Site, reason: str) -> None:
+    if subject.enrolled_at is None:
+        raise Refused(f"{subject} has not been randomized. Screen the patient again at the other site.")
+    if site == subject.site:
+        raise Refused(f"{subject} is at {site} already.")
+    Locks(subject).require_open()
+    activation = latest_activations([site], clock.now()).get(site.pk)
+    if activation is None or not activation.is_active:
+        raise Refused(f"{site} is not active. Ask the project manager to activate it first.")
+    if not people(Role.COORDINATOR, Role.INVESTIGATOR, site=site):
+        raise Refused(f"{site} has no coordinator or investigator to take the subject on.")
+    if not reason:
+        raise Refused("Give a reason.")

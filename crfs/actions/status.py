@@ -1,0 +1,139 @@
+"""Stores a subject's status and expected forms, in the transaction that changes them."""
+
+from collections.abc import Iterator
+
+from crfs.actions.check_dcrs import conflict_failures, update_check_dcrs
+from crfs.casebook import Casebook
+from crfs.catalogue import installed_forms
+from crfs.expected import COLUMNS, expected_forms, expected_once_entered
+from crfs.models import ExpectedForm, Record, StoredStatus
+from crfs.scores import differing_scores
+from crfs.status.conflicts import conflicts_among
+from crfs.status.deciding import decide, treatment_rules, with_treatment
+from crfs.status.parts import SubjectStatus
+from hobit.accounts.permissions import Actor
+from hobit.audit.actions import WORKER, action
+from hobit.trial.actions import lock_subject
+from hobit.trial.models import Site, Subject
+
+
+def update_after_save(casebook: Casebook, record: Record) -> None:
+    """Redoes as little as this record can have changed. The casebook holds it, and the status from before."""
+    if casebook.stored_status is None:
+        store_status(casebook)
+        return
+    catalogue = casebook.catalogue
+    before = casebook.status
+    if record.is_submitted and record.form in catalogue.status_forms:
+        _store(casebook, decide(casebook))
+    elif any(record.form in rule.forms for rule in treatment_rules):
+        _store(casebook, with_treatment(casebook, before))
+    after = casebook.status
+
+    moves_others = record.form in catalogue.due_if_forms
+    visit = casebook.study.visit(record.visit)
+    if moves_others or record.removed_at or _schedule_inputs(before) != _schedule_inputs(after):
+        _store_expected(casebook)
+    elif visit and casebook.subject.enrolled_at:
+        _upsert([expected_once_entered(casebook, visit, catalogue.current(record.form))])
+
+    has_new_facts = before.facts != after.facts and casebook.subject.enrolled_at is not None
+    if has_new_facts and (conflicts_among(before.facts, casebook) or conflicts_among(after.facts, casebook)):
+        update_check_dcrs(
+            casebook=casebook, failures=conflict_failures(casebook), only_conflicts=True, by=WORKER
+        )
+
+
+def store_status(casebook: Casebook) -> None:
+    """Decides everything afresh. The caller holds the subject's lock."""
+    casebook.expect(*casebook.catalogue.current_keys)
+    _store(casebook, decide(casebook))
+    _store_expected(casebook)
+
+
+@action
+def rebuild_status(*, subject: Subject, by: Actor) -> None:
+    """Also counts the stored calculated values that differ, which is too slow to do at every save."""
+    lock_subject(subject)
+    casebook = Casebook(subject)
+    store_status(casebook)
+    count = sum(len(rescoring.changed_keys) for rescoring in differing_scores(casebook))
+    StoredStatus.objects.filter(subject=subject).exclude(differing_scores=count).update(
+        differing_scores=count
+    )
+
+
+def rebuild_outdated_statuses(by: Actor) -> None:
+    """Those that are missing, or were decided under another release, study or set of forms."""
+    current = StoredStatus.objects.filter(rules_digest=installed_forms().rules_digest)
+    for subject in (
+        Subject.objects.exclude(pk__in=current.values("subject")).select_related("site").order_by("pk")
+    ):
+        rebuild_status(subject=subject, by=by)
+
+
+def update_statuses_at(site: Site, by: Actor) -> None:
+    """After a change to the site's consent form, which can call for everyone's consent again."""
+    for subject in site.subjects.exclude(enrolled_at=None).order_by("pk"):
+        lock_subject(subject)
+        store_status(Casebook(subject))
+
+
+def differences(casebook: Casebook) -> Iterator[str]:
+    """Where what is stored is not what the records give. No message holds a value."""
+    stored = casebook.stored_status
+    if stored is None:
+        yield "its status is missing, or was stored under other rules"
+        return
+    casebook.status = decide(casebook)
+    for part, rebuilt in casebook.status.as_json().items():
+        if stored.content.get(part) != rebuilt:
+            yield f"its status differs in '{part}'"
+    changed, surplus = _changed_rows(casebook)
+    if count := len(changed) + len(surplus):
+        yield f"{count} of its expected forms differ"
+
+
+def _schedule_inputs(status: SubjectStatus) -> object:
+    return status.ended_on, status.left_on, status.tasks
+
+
+def _store(casebook: Casebook, status: SubjectStatus) -> None:
+    stored = casebook.stored_status
+    casebook.status = status
+    content = status.as_json()
+    if stored is None or stored.content != content:
+        row = StoredStatus(
+            subject=casebook.subject, content=content, rules_digest=casebook.catalogue.rules_digest
+        )
+        StoredStatus.objects.bulk_create(
+            [row], update_conflicts=True, unique_fields=["subject"], update_fields=["content", "rules_digest"]
+        )
+        casebook.stored_status = row
+
+
+def _store_expected(casebook: Casebook) -> None:
+    if casebook.subject.enrolled_at is None:
+        return
+    changed, surplus = _changed_rows(casebook)
+    if surplus:
+        ExpectedForm.objects.filter(pk__in=surplus).delete()
+    _upsert(changed)
+
+
+def _changed_rows(casebook: Casebook) -> tuple[list[ExpectedForm], list[int]]:
+    """The rows to write, and the keys of those whose form has left the schedule."""
+    rows = ExpectedForm.objects.filter(subject=casebook.subject).values_list("visit", "form", "pk", *COLUMNS)
+    stored = {(visit, form): (key, columns) for visit, form, key, *columns in rows}
+    changed = []
+    for row in expected_forms(casebook):
+        _, columns = stored.pop((row.visit, row.form), (None, None))
+        if columns != [getattr(row, column) for column in COLUMNS]:
+            changed.append(row)
+    return changed, [key for key, _ in stored.values()]
+
+
+def _upsert(rows: list[ExpectedForm]) -> None:
+    ExpectedForm.objects.bulk_create(
+        rows, update_conflicts=True, unique_fields=["subject", "visit", "form"], update_fields=COLUMNS
+    )

@@ -1,0 +1,32 @@
+from typing import Any
+
+from crfs.actions.status import rebuild_status
+from crfs.models import StoredStatus
+from hobit.audit.actions import shell_user
+from hobit.commands import HobitCommand, open_trial
+from hobit.errors import HobitError
+from hobit.trial.models import Subject
+
+
+class Command(HobitCommand):
+    help = "Check that this release works out every stored calculated value as it is stored"
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        with open_trial():
+            subjects = list(Subject.objects.select_related("site").order_by("pk"))
+            for number, subject in enumerate(subjects, start=1):
+                self.progress(f"Patient {number} of {len(subjects)}")
+                # This counts the differences, and so puts them on the data manager's page.
+                rebuild_status(subject=subject, by=shell_user())
+            self.progress("")
+            differing = StoredStatus.objects.filter(differing_scores__gt=0)
+            counts = list(differing.values_list("differing_scores", flat=True))
+        if counts:
+            raise HobitError(
+                f"Stored calculated values that differ from what this release works out: {sum(counts)}. "
+                f"Patients affected: {len(counts)}. The stored values stand. The data manager can review and "
+                "replace them from the home page."
+            )
+        self.say(
+            f"Every stored calculated value of all {len(subjects)} patients is as this release works it out."
+        )

@@ -1,0 +1,33 @@
+"""What a new record starts with, because the status knows it already."""
+
+from datetime import date
+
+from crfs.casebook import Casebook
+from crfs.definitions.schema import Form
+from crfs.status.parts import Treatment
+
+
+def known_answers(casebook: Casebook, form: Form) -> dict[str, str]:
+    """By field, as typed. Where two facts would answer one question, the earlier does."""
+    fills = casebook.catalogue.status_rules.file.fill
+    names = {name for fill in fills.values() for name in (*fill.dates, *fill.answers)}
+    if casebook.subject.enrolled_at is None or names.isdisjoint(form.by_name):
+        return {}
+    days = _known_days(casebook)
+    answers: dict[str, str] = {}
+    for fact in sorted(fills.keys() & days.keys(), key=lambda fact: days[fact], reverse=True):
+        answers |= dict.fromkeys(fills[fact].dates, days[fact].isoformat())
+        answers |= fills[fact].answers
+    return {name: answer for name, answer in answers.items() if name in form.by_name}
+
+
+def _known_days(casebook: Casebook) -> dict[str, date]:
+    status = casebook.status
+    treatment = status.treatment.at(casebook.now)
+    days = {
+        "died": status.died_on,
+        "withdrew": status.withdrew_on,
+        "contact": status.last_contact.on,
+        "stopped": treatment.on if treatment.state is Treatment.ENDED else None,
+    }
+    return {fact: day for fact, day in days.items() if day}

@@ -1,0 +1,124 @@
+"""Stored calculated values: what an entry is about to change, and the data manager's page of differences."""
+
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db.models import Sum
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+
+from crfs.actions.scores import apply_scores, fingerprint
+from crfs.calculated import encode
+from crfs.catalogue import installed_forms
+from crfs.locks import Locks
+from crfs.models import StoredStatus
+from crfs.scores import Rescoring, ScoreChange, differing_scores, rescorings_by
+from crfs.selectors import each_casebook
+from crfs.sheet import Sheet
+from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.models import User
+from hobit.accounts.roles import Permission
+from hobit.pages import PlainForm, ReasonField, attempt
+from hobit.trial.selectors import subjects_for
+
+SUBJECTS_AT_A_TIME = 50
+
+
+class ApplyForm(PlainForm):
+    reason = ReasonField(label="Why should the new values replace the stored ones?")
+    seen = forms.CharField(widget=forms.HiddenInput)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """On one record."""
+
+    title: str
+    changes: list[ScoreChange]
+    is_locked: bool = False
+
+
+@access(Permission.RESCORE)
+def scores(request: SignedInRequest) -> HttpResponse:
+    flagged = StoredStatus.objects.filter(differing_scores__gt=0).values("subject")
+    waiting = subjects_for(request.user).filter(pk__in=flagged).order_by("enrolled_at")
+    page = Paginator(waiting, SUBJECTS_AT_A_TIME).get_page(request.GET.get("page"))
+    subjects = list(page)
+    catalogue = installed_forms()
+    casebooks = each_casebook(subjects, forms=catalogue.calculating_forms, catalogue=catalogue)
+    rescorings = [rescoring for casebook in casebooks for rescoring in differing_scores(casebook)]
+    seen = fingerprint(rescorings)
+    form = ApplyForm.of(request, initial={"seen": seen})
+
+    def act(entered: dict[str, Any]) -> None:
+        changed, locked = apply_scores(subjects=subjects, by=request.user, **entered)
+        messages.success(request, f"Records with new values: {changed}.")
+        if locked:
+            messages.warning(request, f"Records left as they were, because they are locked: {locked}.")
+
+    if attempt(form, act):
+        return redirect("scores")
+    if form.is_bound:
+        form.data = {**request.POST.dict(), "seen": seen}
+    # That a subject has a form which reveals the arm is itself telling, so those are only counted.
+    listed = [rescoring for rescoring in rescorings if not rescoring.sheet.form.reveals_arm]
+    context = {
+        "page": page,
+        "form": form,
+        "rows": [(rescoring.record, _effect(rescoring)) for rescoring in listed],
+        "unlisted": len(rescorings) - len(listed),
+    }
+    return render(request, "crfs/scores.html", context)
+
+
+def home_panel(user: User) -> dict[str, Any] | None:
+    total = StoredStatus.objects.aggregate(total=Sum("differing_scores"))["total"]
+    return {"total": total} if total else None
+
+
+def form_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
+    """Under a form: the stored values that saving it would change, or that stand although they differ."""
+    casebook = sheet.casebook
+    record = sheet.record
+    if casebook.subject.enrolled_at is None or sheet.is_stored:
+        return None
+    if record is None or not record.is_submitted:
+        return None
+    if sheet.values == record.values:
+        standing = _standing(sheet)
+        return {"standing": standing} if standing else None
+    changed = copy(record)
+    changed.values = sheet.values
+    rescorings = rescorings_by(casebook, changed)
+    if not rescorings:
+        return None
+    locks = Locks(casebook.subject)
+    effects = [
+        _effect(rescoring, is_locked=rescoring.record is not changed and bool(locks.over(rescoring.record)))
+        for rescoring in rescorings
+    ]
+    return {"effects": effects}
+
+
+def _standing(sheet: Sheet) -> list[ScoreChange]:
+    """An entry page shows what this release works out, so it must say where the stored value is another."""
+    record = sheet.record
+    if record is None or record.calculated is None:
+        return []
+    shown = dict(record.calculated)
+    for field in sheet.form.fields:
+        if field.calculation and not field.group:
+            shown[field.name] = encode(sheet.value(field.name))
+    rescoring = Rescoring(sheet, record, shown)
+    return rescoring.changes if rescoring.changed_keys else []
+
+
+def _effect(rescoring: Rescoring, *, is_locked: bool = False) -> Effect:
+    sheet = rescoring.sheet
+    visit = sheet.casebook.study.visit(sheet.visit)
+    title = ", ".join(dict.fromkeys([sheet.form.title, visit.label if visit else sheet.visit]))
+    return Effect(title, rescoring.changes, is_locked)
