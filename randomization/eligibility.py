@@ -1,6 +1,6 @@
 """Eligibility, worked out from the facts on the screening form at a given moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 
@@ -22,6 +22,8 @@ class Verdict:
 class Eligibility:
     verdicts: list[Verdict]
     treatment_deadline: datetime | None
+    # What a pending patient waits for, in the words of the screening form.
+    awaited: list[str] = field(default_factory=list)
 
     @property
     def is_eligible(self) -> bool:
@@ -42,7 +44,7 @@ def screening_sheet(casebook: Casebook) -> Sheet:
 
 
 def assess(sheet: Sheet) -> Eligibility:
-    """As of the casebook's `now`."""
+    """As if the patient were randomized at the casebook's `now`, so with no time to wait for anything."""
     screening, verdicts = sheet.casebook.study.screening, []
     for criterion in screening.criteria:
         met = truth(sheet.evaluate(criterion.met_when))
@@ -53,13 +55,53 @@ def assess(sheet: Sheet) -> Eligibility:
     return Eligibility(verdicts, deadline if isinstance(deadline, datetime) else None)
 
 
+def assess_screening(sheet: Sheet) -> Eligibility:
+    """As `assess`, for a patient who can still wait.
+
+    A criterion that reads an answer that is not final, such as "no representative reached", stays
+    unsettled until a time limit has passed. From then on it counts as not met.
+    """
+    eligibility = assess(sheet)
+    awaited = _awaited_by_field(sheet)
+    is_too_late = any(_is_passed_time_limit(sheet, verdict) for verdict in eligibility.verdicts)
+    verdicts = []
+    for verdict in eligibility.verdicts:
+        is_waiting = not verdict.met and awaited.keys() & _fields_in(verdict.criterion.met_when)
+        if is_waiting:
+            verdicts.append(Verdict(verdict.criterion, False if is_too_late else None, needs=[]))
+        else:
+            verdicts.append(verdict)
+    return replace(eligibility, verdicts=verdicts, awaited=list(awaited.values()))
+
+
+def _awaited_by_field(sheet: Sheet) -> dict[str, str]:
+    awaited = {}
+    for question in sheet.form.fields:
+        if question.awaits and (answer := sheet.value(question.name)) in question.awaits:
+            awaited[question.name] = question.awaits[str(answer)]
+    return awaited
+
+
+def _is_passed_time_limit(sheet: Sheet, verdict: Verdict) -> bool:
+    source = verdict.criterion.met_when
+    if verdict.met is not False or not parse(source).uses_clock:
+        return False
+    # A criterion on consent reads the clock too, but is what the patient waits for, not the limit.
+    can_wait = {question.name for question in sheet.form.fields if question.awaits}
+    return not can_wait & _fields_in(source)
+
+
+def _fields_in(source: str) -> set[str]:
+    return {reference.field for reference in parse(source).references}
+
+
 def number_of(sheet: Sheet, name: str) -> float | None:
     value = sheet.value(name)
     return float(value) if isinstance(value, Decimal) else None
 
 
 def _blank_labels(sheet: Sheet, source: str) -> list[str]:
-    names = {reference.field for reference in parse(source).references}
+    names = _fields_in(source)
     return [
         cell.field.label
         for cell in sheet.cells()

@@ -68,6 +68,9 @@ class Checker:
                 "screening.form",
                 "should be a site's form that neither repeats nor reveals the arm",
             )
+        for name, owning_form in self.homes.items():
+            if owning_form.by_name[name].awaits and (message := self._unsuitable(name, form, ())):
+                yield Mistake(_file(owning_form), f"fields[{name}].awaits", message)
         withdrawal = [outcome.withdrawal_date_field] if outcome.withdrawal_date_field else []
         wanted: list[tuple[str, list[str], Form | None, tuple[str, ...]]] = [
             ("screening.log_fields", screening.log_fields, form, ()),

@@ -25,8 +25,12 @@ Bounds = Annotated[list[float], Constraint(min_length=2, max_length=2)]
 MISSING_REASONS = {"not_done": "Not done", "unknown": "Unknown", "untestable": "Untestable"}
 NUMERIC = ("integer", "decimal")
 GRID_TYPES = (*NUMERIC, "text", "yesno", "choice", "calculated")
+YES_OR_NO = {"1": "Yes", "0": "No"}
+# Imports and the API read these as codes, so one used as a label could be read as the other answer.
+TRUTH_WORDS = {"1", "0", "yes", "no", "y", "n", "true", "false"}
 KEYS_BY_TYPE = {
-    "choices": ("choice", "choices", "calculated"),
+    "choices": ("yesno", "choice", "choices", "calculated"),
+    "awaits": ("yesno", "choice"),
     "exclusive": ("choices",),
     "calculation": ("calculated",),
     "places": ("calculated",),
@@ -55,6 +59,8 @@ class Field(Section):
     show_if: str = ""
     choices: list[str] = []
     exclusive: list[str] = []
+    # On the screening form: the answers that are not final, by code, and what is awaited after each.
+    awaits: dict[str, Text] = {}
     unit: str = ""
     other_units: dict[str, Positive] = {}
     unit_by_country: dict[str, str] = {}
@@ -66,11 +72,16 @@ class Field(Section):
     calculation: str = ""
     places: Annotated[int, Constraint(ge=0, le=10)] = 0
 
+    @property
+    def is_plain_yesno(self) -> bool:
+        """False for a yesno with labels of its own, where "Yes" could be meant for either code."""
+        return self.type == "yesno" and not self.choices
+
     @cached_property
     def options(self) -> dict[str, str]:
         """Labels by code."""
-        if self.type == "yesno":
-            return {"1": "Yes", "0": "No"}
+        if self.is_plain_yesno:
+            return YES_OR_NO
         return {
             code.strip(): label.strip() for code, _, label in (each.partition(",") for each in self.choices)
         }
@@ -102,6 +113,10 @@ class Field(Section):
             yield "choices", f"the code '{code}' is used twice"
         for code in set(self.exclusive) - set(self.options):
             yield "exclusive", unknown("choice", code, self.options)
+        for code in set(self.awaits) - set(self.options):
+            yield "awaits", unknown("choice", code, self.options)
+        if self.type == "yesno" and self.choices:
+            yield from self._label_mistakes()
         if self.other_units and (not self.unit or self.unit in self.other_units):
             yield "unit", "is needed, and should differ from the other units"
         for unit in set(self.unit_by_country.values()) - set(self.units):
@@ -109,6 +124,16 @@ class Field(Section):
         for key, bounds in (("range", self.range), ("limits", self.limits)):
             if bounds and bounds[0] > bounds[1]:
                 yield key, "the lower end should come first"
+
+    def _label_mistakes(self) -> Iterator[tuple[str, str]]:
+        """What is wrong with the labels that a yesno gives its two codes."""
+        labels = {label.casefold() for label in self.options.values()}
+        if self.options.keys() != YES_OR_NO.keys():
+            yield "choices", "a yesno has the codes 0 and 1, as in ['0, Able', '1, Unable']"
+        elif len(labels) == 1:
+            yield "choices", "the two labels should differ"
+        elif labels & TRUTH_WORDS:
+            yield "choices", "a label should say what it means, as 'Able' does; for Yes and No, omit this key"
 
 
 class Group(Section):

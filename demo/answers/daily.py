@@ -3,7 +3,7 @@
 from random import Random
 
 from demo.answers import Answers, pick, yes_no
-from demo.answers.case import Case
+from demo.answers.case import STUDY_DAYS, Case
 
 KCAL_PER_KG = 25
 
@@ -51,12 +51,19 @@ def therapy_intensity(random: Random, case: Case, day: int) -> Answers:
     }
 
 
+def first_day_obeying(case: Case) -> int:
+    """When a subject who wakes in hospital first obeys commands: after the days of treatment."""
+    return max(STUDY_DAYS + 1, case.course.discharge_day // 2)
+
+
 def neuroworsening(random: Random, case: Case, day: int) -> Answers:
     patient, worsens = case.patient, day == case.worsening_day
     recovery = day // 2 if case.course.gose["month3"] > 3 else 0
     has_worsened = case.worsening_day is not None and day > case.worsening_day
     motor = max(1, patient.motor - 2) if has_worsened else min(5, patient.motor + recovery)
-    is_paralysed = case.swelling == 3
+    if case.is_conscious_at_discharge and day >= first_day_obeying(case):
+        motor = 6
+    is_paralysed = case.swelling == 3 and day < STUDY_DAYS
     loses_pupil = worsens and patient.reacting_pupils > 0 and random.random() < 0.6
     answers: Answers = {
         "daily_motor": "?untestable" if is_paralysed else str(motor),

@@ -3,6 +3,7 @@ from random import Random
 
 from demo.answers import Answers, follow_up, yes_no
 from demo.answers.case import STUDY_DAYS, Case
+from demo.answers.daily import first_day_obeying
 
 
 def discharge(random: Random, case: Case) -> Answers:
@@ -25,7 +26,7 @@ def discharge(random: Random, case: Case) -> Answers:
         "discharge_commands": yes_no(case.is_conscious_at_discharge),
     }
     if case.is_conscious_at_discharge:
-        answers["commands_since"] = case.on(random.randint(STUDY_DAYS + 1, icu_days))
+        answers["commands_since"] = case.on(first_day_obeying(case))
     supports = ["tracheostomy", "feeding_tube"] if later <= 3 else []
     supports += ["skull_defect"] if case.decompression_day is not None else []
     return answers | {"discharge_supports": supports or ["none"]}
@@ -36,5 +37,4 @@ def discharge_gose(random: Random, case: Case) -> Answers:
     later = case.course.gose["month3"]
     category = max(min(later, 3), min(5, later - random.randint(1, 3)))
     on = date.fromisoformat(case.on(case.course.discharge_day - random.randint(0, 1)))
-    interview = follow_up.interview(category, on)
-    return {f"discharge_{name}": value for name, value in interview.items() if value and name != "gose_alive"}
+    return {f"discharge_{name}": value for name, value in follow_up.assessment(category, on).items()}

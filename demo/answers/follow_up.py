@@ -1,23 +1,28 @@
 from datetime import date, timedelta
 from random import Random
 
-from demo.answers import Answers, pick
+from demo.answers import Answers, pick, yes_no
 from demo.patients import Course
 
 AREAS = ("home", "shopping", "travel", "work", "social", "relationships", "other")
-# The limitations, by area, that put a conscious subject in each category.
+# The limitations, by area, that put a conscious subject in each category. Some areas have no extent.
 LIMITATIONS = {
-    3: {"home": "constant"},
-    4: {"shopping": ""},
-    5: {"work": "unable"},
-    6: {"work": "reduced", "social": "bit_less"},
+    3: {"home": "constant", "shopping": "", "travel": "", "work": "unable", "social": "unable", "other": ""},
+    4: {"shopping": "", "travel": "", "work": "unable", "social": "much_less", "other": ""},
+    5: {"work": "unable", "social": "much_less", "relationships": "occasional", "other": ""},
+    6: {"work": "reduced", "social": "bit_less", "other": ""},
     7: {"other": ""},
     8: {},
 }
+RESPONDENTS = {2: "proxy", 3: "proxy", 4: "both", 5: "both"}
 
 
 def vital_status(course: Course, day_zero: date, day: int) -> Answers:
-    answers: Answers = {"day30_checked_on": str(day_zero + timedelta(day))}
+    answers: Answers = {
+        "day30_checked_on": str(day_zero + timedelta(day)),
+        "day30_readmitted": "0",
+        "day30_serious_event": "0",
+    }
     if course.death_day is not None and course.death_day <= day:
         died_on = str(day_zero + timedelta(course.death_day))
         return answers | {"day30_source": "chart", "day30_status": "dead", "day30_death_date": died_on}
@@ -33,24 +38,31 @@ def vital_status(course: Course, day_zero: date, day: int) -> Answers:
 
 
 def interview(category: int | None, on: date) -> Answers:
-    """None for a subject who could not be reached."""
+    """The assessor's interview. The category is None for a subject who could not be reached."""
+    answers = assessment(category, on)
+    if category is None:
+        return answers
+    return answers | {"gose_alive": "1", "gose_readmitted": "0", "gose_serious_event": "0"}
+
+
+def assessment(category: int | None, on: date) -> Answers:
+    """The answers that the interview shares with the assessment at discharge."""
     if category is None:
         return {"gose_date": str(on), "gose_respondent": "unreached"}
     answers: Answers = {
         "gose_date": str(on),
-        "gose_respondent": "proxy" if category <= 3 else "both" if category <= 5 else "subject",
-        "gose_alive": "1",
-        "gose_conscious": "0" if category == 2 else "1",
+        "gose_respondent": RESPONDENTS.get(category, "subject"),
+        "gose_conscious": yes_no(category in LIMITATIONS),
     }
-    limitations = LIMITATIONS.get(category, {})
-    for area in AREAS if category > 2 else ():
-        if area not in limitations:
-            if area != "other" or not limitations:
-                answers[f"gose_{area}"] = "0"
-            continue
-        answers |= {f"gose_{area}": "1", f"gose_{area}_before": "0", f"gose_{area}_extent": limitations[area]}
-        if category <= 5:
-            break
+    if category not in LIMITATIONS:
+        return answers
+    limitations = LIMITATIONS[category]
+    for area in AREAS:
+        answers[f"gose_{area}"] = yes_no(area in limitations)
+        if area in limitations:
+            answers[f"gose_{area}_before"] = "0"
+        if extent := limitations.get(area):
+            answers[f"gose_{area}_extent"] = extent
     return answers
 
 

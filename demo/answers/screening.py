@@ -16,6 +16,8 @@ def eligibility(random: Random, patient: Patient, screened_at: datetime) -> Answ
         "gcs_eye": str(patient.eye),
         "gcs_verbal": patient.verbal,
         "gcs_motor": str(patient.motor),
+        "gcs_examined_at": (patient.admitted_at + timedelta(minutes=20)).isoformat(),
+        "gcs_drugs": "sedation" if patient.verbal == "untestable" else "none",
         "marshall": str(patient.marshall),
         "prior_deficit": "0",
         "spinal_injury": "0",
@@ -31,17 +33,23 @@ def eligibility(random: Random, patient: Patient, screened_at: datetime) -> Answ
 
 
 def ineligible(random: Random, answers: Answers, screened_at: datetime) -> Answers:
-    """The same facts, with one or two that rule the patient out."""
+    """The same facts, with one or two that rule the patient out, at once or when their time runs out."""
     fixed = {
         f"{side}_pupil_{what}": value
         for side in ("left", "right")
         for what, value in (("reacts", "0"), ("size", "6"))
     }
     hours_ago = {hours: (screened_at - timedelta(hours=hours)).isoformat() for hours in (8, 10)}
+    late: Answers = {
+        "injured_at": hours_ago[10],
+        "admitted_at": hours_ago[8],
+        "gcs_examined_at": hours_ago[8],
+        "major_surgery": "0",
+    }
     causes: list[tuple[int, Answers]] = [
         (26, {"age": str(random.randint(66, 88))}),
         (18, {"gcs_eye": "3", "gcs_verbal": "3", "gcs_motor": "5"}),
-        (12, {"injured_at": hours_ago[10], "admitted_at": hours_ago[8], "major_surgery": "0"}),
+        (12, late),
         (10, {"gcs_eye": "1", "gcs_verbal": "1", "gcs_motor": "1", **fixed}),
         (9, {"mechanism": "penetrating"}),
         (9, {"consent": "unavailable"}),

@@ -8,6 +8,9 @@ from demo.answers import Answers, admission, baseline, daily, discharge, events,
 from demo.answers.case import STUDY_DAYS, Case
 from hobit.accounts.roles import Role
 
+# Study days 6, 7 and 14, counted from randomization.
+LATER_EXAMINATION_DAYS = (5, 6, 13)
+
 
 @dataclass(frozen=True)
 class Amendment:
@@ -40,6 +43,9 @@ def steps_of(random: Random, case: Case) -> Iterator[Step]:
             ("neuroworsening", daily.neuroworsening),
         ):
             yield Step(day + 1.1, f"day{day + 1}", form, answers(random, case, day))
+    for day in LATER_EXAMINATION_DAYS:
+        if day <= case.last_day:
+            yield Step(day + 1.1, f"day{day + 1}", "neuroworsening", daily.neuroworsening(random, case, day))
     yield from _logs(random, case)
     if case.last_day == case.course.discharge_day:
         yield Step(case.last_day + 1.1, "discharge", "discharge", discharge.discharge(random, case))

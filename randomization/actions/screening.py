@@ -13,7 +13,7 @@ from hobit.errors import Refused
 from hobit.trial.actions import add_patient, lock_subject
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
-from randomization.eligibility import assess, screening_sheet
+from randomization.eligibility import assess_screening, screening_sheet
 from randomization.models import ScreenFailure
 
 
@@ -110,10 +110,11 @@ def _save_facts(subject: Subject, entry: Entry, reason: str, by: User) -> None:
 
 
 def _log(subject: Subject, logged: ScreenFailure | None, other_reason: str) -> None:
-    unmet, logged_at = assess(screening_sheet(Casebook(subject))).failures, clock.now()
+    unmet = assess_screening(screening_sheet(Casebook(subject))).failures
+    logged_at = clock.now()
     if logged is not None:
         # Correcting a typo next week must not add "too long since admission" to the reasons.
-        unmet_then = assess(screening_sheet(Casebook(subject, now=logged.logged_at))).failures
+        unmet_then = assess_screening(screening_sheet(Casebook(subject, now=logged.logged_at))).failures
         standing = [each for each in unmet_then if each in unmet]
         if standing or (other_reason and logged.other_reason):
             unmet, logged_at = standing, logged.logged_at

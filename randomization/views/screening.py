@@ -33,7 +33,7 @@ from randomization.actions.screening import (
     screen_patient,
     settle_screening,
 )
-from randomization.eligibility import assess, screening_sheet
+from randomization.eligibility import assess_screening, screening_sheet
 from randomization.selectors import (
     failures_for,
     log_details,
@@ -82,8 +82,12 @@ def renewing_key(page: EntryPage) -> Iterator[None]:
 
 def waiting_patients(user: User) -> list[dict[str, Any]]:
     return [
-        {"subject": each.subject, "details": log_details(each), "eligibility": assess(screening_sheet(each))}
-        for each in screening_casebooks(undecided(patients_for(user, Permission.VIEW_SCREENING)))
+        {
+            "subject": casebook.subject,
+            "details": log_details(casebook),
+            "eligibility": assess_screening(screening_sheet(casebook)),
+        }
+        for casebook in screening_casebooks(undecided(patients_for(user, Permission.VIEW_SCREENING)))
     ]
 
 
@@ -180,7 +184,7 @@ def _render_facts(request: SignedInRequest, page: EntryPage) -> HttpResponse:
     context = {
         "subject": subject,
         "site": subject.site,
-        "eligibility": assess(page.review.sheet),
+        "eligibility": assess_screening(page.review.sheet),
         "obstacle": Enrolment.now().obstacle(subject.site),
         "readiness": Readiness.of(request.user, subject.site),
         "locked": lock_notice(),
@@ -200,7 +204,7 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
         "site": subject.site,
         "record": sheet.record,
         "blocks": blocks_of(sheet, reader=request.user),
-        "eligibility": assess(sheet),
+        "eligibility": assess_screening(sheet),
         "failure": failure,
         "refusal": refusal,
         "obstacle": lock_notice() or Enrolment.now().obstacle(subject.site),

@@ -51,6 +51,11 @@ def mistakes_in(folder):
         (FACTS, "limits = [0, 120]", "limits = [120, 0]", "fields[age].limits: the lower end"),
         (FACTS, '"male, Male"', '"female, Male"', "fields[sex].choices: the code 'female' is used twice"),
         (FACTS, '"male, Male"', '"Male"', "fields[sex].choices: 'Male' should be a code, a comma and a label"),
+        ("forms/gose.toml", '"1, Able", "0, Unable"', '"1, Able", "2, Unable"', "fields[gose_conscious].choices: a yesno has the codes 0 and 1"),
+        ("forms/gose.toml", '"1, Able", "0, Unable"', '"1, Able", "0, able"', "fields[gose_conscious].choices: the two labels should differ"),
+        ("forms/gose.toml", '"1, Able", "0, Unable"', '"1, No", "0, Yes"', "fields[gose_conscious].choices: a label should say what it means"),
+        (FACTS, "{ paralysis =", "{ paralysed =", "fields[gcs_drugs].awaits: there is no choice named 'paralysed'"),
+        (RISK, 'name = "risk_pupils"', 'name = "risk_pupils"\nawaits = { 0 = "Light" }', "fields[risk_pupils].awaits: 'risk_pupils' should be a field of the form 'eligibility'"),
         (FACTS, 'name = "eligibility"', 'name = "screening"', "name: should match the file's name"),
         (FACTS, '"[inr] > 1.4"', '"[inr_corrected] > 1.4"', "fields[inr_corrected]: depends on itself"),
         (FACTS, '"[inr] > 1.4"', '"now() > [injured_at]"', "fields[inr_corrected].show_if: only a check may use"),
@@ -68,7 +73,7 @@ def test_a_mistake_is_named_by_its_file_and_key(study_folder, file, old, new, ex
 def test_the_command_lists_the_mistakes_of_all_files_and_fails(study_folder, hobit):
     assert hobit("check_study", study_folder).stdout.startswith("HOBIT is valid")
     replace(study_folder, STUDY, "dose = 0", "dose = -1")
-    replace(study_folder, RISK, "version = 1", "version = 0")
+    replace(study_folder, RISK, "version = 2", "version = 0")
     result = hobit("check_study", study_folder)
     assert (result.returncode, result.stdout) == (1, "")
     assert [line.split(": ")[:2] for line in result.stderr.splitlines()[1:]] == [
@@ -104,7 +109,7 @@ def test_installing_the_same_study_again_stores_nothing(study_folder, database):
 
 def test_a_changed_form_needs_a_new_version_number(study_folder, database):
     replace(study_folder, RISK, "places = 3", "places = 2")
-    with pytest.raises(Refused, match=f"{RISK}: version: .* set version = 2"):
+    with pytest.raises(Refused, match=f"{RISK}: version: .* set version = 3"):
         install_forms(forms=read_folder(study_folder).forms.values(), by=WORKER)
 
 

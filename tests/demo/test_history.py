@@ -13,7 +13,7 @@ from demo.answers.case import invent_case
 from demo.answers.screening import eligibility
 from demo.answers.stay import steps_of
 from demo.history import History
-from demo.patients import invent_course, invent_patient
+from demo.patients import Course, invent_course, invent_patient
 from demo.staff import SITE_ROLES, Staff, Team
 from hobit.accounts.roles import Role
 from hobit.trial.models import Site, Subject
@@ -71,6 +71,20 @@ def test_a_subject_who_dies_in_hospital_has_no_later_daily_form(act_out):
         == casebook.evaluate("[death_date]", "")
     )
     assert not casebook.records("discharge", "discharge_gose")
+
+
+@pytest.mark.parametrize(("discharge_day", "later_motor"), [(5, "5"), (12, "56"), (20, "556")])
+def test_neuroworsening_goes_on_until_discharge_and_nobody_obeys_commands_in_the_first_days(
+    discharge_day, later_motor
+):
+    random = Random(1)
+    patient = replace(invent_patient(random, TIMES[2]), motor=5)
+    course = Course(None, None, False, discharge_day, {"month3": 6, "month6": 7})
+    case = invent_case(random, patient, course, TIMES[2], zone=UTC, country="US", dives=False)
+    steps = steps_of(random, replace(case, worsening_day=None, swelling=0))
+    motor = {step.visit: step.answers["daily_motor"] for step in steps if step.form == "neuroworsening"}
+    visits = [f"day{day}" for day in (1, 2, 3, 4, 5, 6, 7, 14)]
+    assert motor == dict(zip(visits, "55555" + later_motor, strict=False))
 
 
 def test_a_subject_who_withdraws_in_hospital_has_no_discharge(act_out):

@@ -6,10 +6,12 @@ import pytest
 
 from crfs.actions import Entry, EntryRefused
 from crfs.casebook import Casebook
+from crfs.entry.review import review
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed
 from hobit.errors import Refused
 from hobit.trial.models import Subject
+from monitoring.rules.deviations.enrolment import enrolment_deviations
 from randomization.actions.assignment import randomize
 from randomization.actions.screening import (
     correct_screening,
@@ -18,14 +20,16 @@ from randomization.actions.screening import (
     reopen_screening,
     screen_patient,
 )
-from randomization.eligibility import assess, screening_sheet
+from randomization.eligibility import assess, assess_screening, screening_sheet
 from randomization.models import Assignment
 from randomization.tasks import log_lapsed_screenings
-from tests.helpers import ago, enrol, facts, inputs_of, screen
+from tests.helpers import ago, enrol, facts, inputs_of, save, screen
 
 NOW = datetime(2025, 6, 1, 18, tzinfo=UTC)
 GCS_3 = {"gcs_motor": "1", "left_pupil_reacts": "0", "right_pupil_reacts": "0", "left_pupil_size": "4"}
 NO_CONSENT = {"consented_at": ""}
+UNREACHED = NO_CONSENT | {"consent": "unavailable"}
+UNSIGNED = "No signed consent before randomization"
 
 
 @pytest.fixture(autouse=True)
@@ -214,3 +218,72 @@ def test_adding_a_fact_needs_no_reason_until_randomization_and_changing_one_alwa
     randomize(subject=patient, revision=2, by=coordinator)
     with pytest.raises(Refused, match="Give a reason"):
         correct_screening(subject=patient, entry=Entry(given, 2), by=coordinator)
+
+
+def test_a_patient_whose_representative_is_sought_is_pending_with_the_time_left(coordinator, browse):
+    patient = screen(coordinator, **UNREACHED)
+    log_lapsed_screenings()
+    assert current_failure(patient) is None
+    for address in ("/", "/screening/", f"/screening/patients/{patient}/"):
+        page = browse("coordinator").get(address).text
+        for shown in (">Pending<", "A representative to be reached for consent", "in 4 h"):
+            assert shown in page, address
+    with pytest.raises(Refused, match="No signed consent"):
+        randomize(subject=patient, revision=1, by=coordinator)
+    correct_screening(subject=patient, entry=Entry(facts(), 1), reason="Reached", by=coordinator)
+    assert randomize(subject=patient, revision=2, by=coordinator).sequence == 1
+
+
+@pytest.mark.parametrize("consent", ["unavailable", "pending"])
+@pytest.mark.parametrize(
+    ("changes", "hours_left", "limit"),
+    [
+        ({}, 4, "More than 6 h since admission (12 h with major surgery)"),
+        ({"major_surgery": "1"}, 10, "More than 6 h since admission (12 h with major surgery)"),
+        ({"injured_at": before(hours=23)}, 1, "More than 24 h since injury"),
+    ],
+)
+def test_when_the_window_closes_the_log_says_that_there_was_no_consent(
+    consent, changes, hours_left, limit, coordinator
+):
+    patient = screen(coordinator, consent=consent, **NO_CONSENT, **changes)
+    with later(hours=hours_left):
+        log_lapsed_screenings()
+    assert current_failure(patient) is None
+    with later(hours=hours_left, seconds=1):
+        log_lapsed_screenings()
+    assert current_failure(patient).reasons == [limit, UNSIGNED]
+
+
+def test_a_patient_who_fails_another_criterion_does_not_wait_for_the_representative(coordinator, browse):
+    patient = screen(coordinator, age="74", **UNREACHED)
+    assert current_failure(patient).reasons == ["Age outside 16 to 65"]
+    assert "Waiting for" not in browse("coordinator").get(f"/screening/patients/{patient}/").text
+
+
+def test_a_subject_randomized_with_no_representative_reached_is_a_deviation(coordinator):
+    subject = enrol(coordinator).subject
+    save(subject, "screening", "eligibility", facts(**UNREACHED), coordinator, reason="Wrong chart")
+    [deviation] = enrolment_deviations(Casebook(subject))
+    assert UNSIGNED in deviation.description
+
+
+def test_an_examination_under_paralysis_is_queried_and_is_not_a_gcs_of_3(coordinator, browse):
+    paralyzed = facts(**GCS_3, right_pupil_size="4", gcs_drugs="paralysis")
+    with pytest.raises(EntryRefused, match="under paralysis gives no GCS"):
+        screen(coordinator, **paralyzed)
+    casebook = Casebook(Subject(site=coordinator.current_grants[0].site))
+    [query] = review(casebook, "screening", casebook.catalogue.current("eligibility"), paralyzed).findings
+    patient = screen(coordinator, **paralyzed, **{f"confirm:{query.name}": "Rocuronium at the scene"})
+
+    verdicts = assess_screening(screening_sheet(Casebook(patient))).verdicts
+    unsettled = {verdict.criterion.name: verdict.met for verdict in verdicts if not verdict.met}
+    assert unsettled == {"severity": None, "fixed_pupils": None}
+    assert current_failure(patient) is None
+    assert "A GCS examination without paralysis" in browse("coordinator").get("/").text
+    with pytest.raises(Refused, match="not settled"):
+        randomize(subject=patient, revision=1, by=coordinator)
+
+    again = facts(gcs_drugs="sedation", gcs_examined_at=ago(minutes=5))
+    correct_screening(subject=patient, entry=Entry(again, 1), reason="It wore off", by=coordinator)
+    assert randomize(subject=patient, revision=2, by=coordinator).covariates["gcs"] == 6

@@ -28,6 +28,7 @@ SCHEDULE = {
     "central_read": "central_ct",
     "treatment": "session treatment_end",
     **{f"day{day}": DAILY for day in range(1, 6)},
+    **{f"day{day}": "neuroworsening" for day in (6, 7, 14)},
     "logs": "medications procedures monitors adverse_event deviation treatment_deviation consent_log",
     "contacts": "contact_attempt event_flag assessor_unblinding",
     "discharge": "discharge discharge_gose",
@@ -271,3 +272,8 @@ def test_each_kind_of_seriousness_starts_a_review_even_months_after_treatment(co
         ),
         "none": "coding",
     }
+
+
+def test_neuroworsening_is_recorded_daily_for_a_week_and_on_day_14():
+    days = [visit.day + 1 for visit in current_study().visits if "neuroworsening" in visit.forms]
+    assert days == [1, 2, 3, 4, 5, 6, 7, 14]
