@@ -17,4 +17,4 @@ class AdaptiveConfig(AppConfig):
         pages.add_link(pages.Link(51, "Simulator", "simulations", Permission.SIMULATE, is_adaptive))
         add_study_check(study_mistakes)
         pages.HOME.add(40, Permission.VIEW_ALLOCATION, "adaptive/latest.html", home_panel)
-        pages.BELOW_FORM.add(20, Permission.VIEW_OUTCOME_FORMS, "adaptive/sliding_score.html", outcome_panel)
+        pages.BELOW_FORM.add(20, Permission.VIEW_ARM, "adaptive/sliding_score.html", outcome_panel)

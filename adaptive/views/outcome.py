@@ -4,15 +4,25 @@ from typing import Any
 from adaptive.responses import favourable_cut
 from crfs.sheet import Sheet
 from hobit.accounts.models import User
+from hobit.accounts.permissions import can_somewhere
+from hobit.accounts.roles import Permission
 from hobit.clinical.outcome import sliding_score
 
 
 def outcome_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
-    """What an interview means for this subject. It rests on baseline severity, never on the arm."""
+    """What a submitted interview means for this subject.
+
+    It is kept from anyone who enters interviews: knowing the cut could steer this one or the next.
+    """
     casebook = sheet.casebook
     name = casebook.study.outcome.gose_field
-    if name not in sheet.form.by_name:
+    if name not in sheet.form.by_name or can_somewhere(user, Permission.ENTER_OUTCOME_FORMS):
         return None
-    gose, cut = sheet.value(name), favourable_cut(casebook, casebook.subject.assignment)
-    score = sliding_score(int(gose) if isinstance(gose, Decimal) else None, cut)
-    return {"gose": gose, "cut": cut, "score": score}
+    record = sheet.record
+    if record is None or not record.is_submitted or record.removed_at:
+        return None
+    gose = sheet.value(name)
+    if not isinstance(gose, Decimal):
+        return None
+    cut = favourable_cut(casebook, casebook.subject.assignment)
+    return {"cut": cut, "score": sliding_score(int(gose), cut)}
