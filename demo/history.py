@@ -20,10 +20,11 @@ from demo.staff import Staff, Team
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.audit.actions import acting
+from hobit.audit.actions import WORKER, acting
 from hobit.trial.study import current_study
 from randomization.actions.assignment import randomize
-from randomization.actions.screening import screen_patient
+from randomization.actions.screening import current_failure, screen_patient, settle_screening
+from randomization.eligibility import assess, screening_sheet
 
 # The share of recent forms that nobody has got round to.
 BACKLOG = 0.25
@@ -33,9 +34,16 @@ BACKLOG_DAYS = 21
 def fail_screening(random: Random, team: Team, at: datetime) -> None:
     facts = screening.ineligible(random, screening.eligibility(random, invent_patient(random, at), at), at)
     with clock.pretend(at):
-        screen_patient(
+        patient = screen_patient(
             site=team.site, request_key=uuid4(), entry=Entry(facts), by=team.members[Role.COORDINATOR]
         )
+    if current_failure(patient):
+        return
+    # No representative was reached, so the patient is pending until the worker finds the window closed.
+    deadline = assess(screening_sheet(Casebook(patient))).treatment_deadline
+    if deadline and (noticed_at := deadline + timedelta(minutes=3)) < clock.now():
+        with clock.pretend(noticed_at):
+            settle_screening(subject=patient, by=WORKER)
 
 
 class History:
