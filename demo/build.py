@@ -17,8 +17,10 @@ from demo.staff import Staff, Team, hire_staff
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
+from hobit.environment import PACKAGED_STUDY
 from hobit.trial.actions import create_trial
 from hobit.trial.study import current_study
+from operations.editions.folders import digest_of, runs_own_copy
 from randomization.actions.envelopes import issue_envelopes
 
 SEED = 2016
@@ -30,8 +32,10 @@ WORK_WAITING = (0.6, 3.3, 26, 83, 170)
 
 
 def can_invent_subjects() -> bool:
-    """The invented answers fit HOBIT's forms as shipped, and no others."""
-    return settings.HOBIT_STUDY == settings.PACKAGE_DIR / "studies" / "hobit"
+    """The invented answers fit HOBIT's forms as this release ships them, and no others."""
+    if runs_own_copy():
+        return digest_of(settings.HOBIT_STUDY) == digest_of(PACKAGED_STUDY)
+    return settings.HOBIT_STUDY == PACKAGED_STUDY
 
 
 @transaction.atomic

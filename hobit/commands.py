@@ -24,6 +24,8 @@ DJANGO_OPTIONS = {
     "force_color",
 }
 
+_opening_steps: list[Callable[[], None]] = []
+
 
 class HobitCommand(BaseCommand):
     """Raise HobitError to fail: the program prints its message alone and exits with 1."""
@@ -49,8 +51,13 @@ class HobitCommand(BaseCommand):
             self.stderr.flush()
 
 
+def add_opening_step(step: Callable[[], None]) -> None:
+    """The extension point for what must happen before a command reads an existing trial's study."""
+    _opening_steps.append(step)
+
+
 @contextmanager
-def existing_database() -> Iterator[MigrationExecutor]:
+def existing_database(*, reads_study: bool = True) -> Iterator[MigrationExecutor]:
     """The database of a trial that exists already, of whatever release, with its services running."""
     if not services.is_set_up(settings.HOBIT_HOME):
         raise no_trial()
@@ -58,17 +65,24 @@ def existing_database() -> Iterator[MigrationExecutor]:
         migrations = MigrationExecutor(connection)
         if not migrations.loader.applied_migrations:
             raise no_trial()
+        if reads_study:
+            for step in _opening_steps:
+                step()
         yield migrations
 
 
 @contextmanager
-def open_trial(*, guarded: bool = True) -> Iterator[None]:
-    with existing_database() as migrations:
-        if migrations.migration_plan(migrations.loader.graph.leaf_nodes()):
+def open_trial(*, guarded: bool = True, reads_study: bool = True) -> Iterator[None]:
+    with existing_database(reads_study=reads_study) as migrations:
+        if has_unapplied_migrations(migrations):
             raise HobitError("The database is from an earlier release. Run `hobit migrate` first.")
         if guarded:
             require_guards()
         yield
+
+
+def has_unapplied_migrations(migrations: MigrationExecutor) -> bool:
+    return bool(migrations.migration_plan(migrations.loader.graph.leaf_nodes()))
 
 
 def no_trial() -> HobitError:

@@ -4,6 +4,7 @@ import getpass
 import hashlib
 import os
 import re
+import tomllib
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from hobit.errors import HobitError
 
 EMBEDDED_NAME = "hobit"
-PACKAGED_STUDY = Path(__file__).resolve().parent / "studies" / "hobit"
+SHIPPED_STUDIES = Path(__file__).resolve().parent / "studies"
+PACKAGED_STUDY = SHIPPED_STUDIES / "hobit"
 # A socket's whole path must fit in 104 bytes on macOS, and stand unquoted in a URL and in a list of hosts.
 PLAIN_SOCKET_FOLDER = re.compile(r"[A-Za-z0-9_./-]{1,80}")
 
@@ -50,10 +52,54 @@ def idle_minutes() -> int:
 
 
 def study(data_folder: Path) -> Path:
-    """A restore leaves the trial's study in the data folder."""
-    restored = data_folder / "study"
-    default = restored if os.access(restored / "study.toml", os.F_OK) else PACKAGED_STUDY
-    return Path(os.environ.get("HOBIT_STUDY") or default).expanduser().resolve()
+    """A folder of the user's if HOBIT_STUDY names one, else the trial's own copy, else a shipped study."""
+    named = named_study()
+    if named is not None and not is_shipped(named):
+        return named
+    own = own_study(data_folder)
+    if not holds_a_study(own):
+        return named or PACKAGED_STUDY
+    # A command that needs no database may ask about another shipped trial. The rest refuse it.
+    if named is not None and are_different_trials(trial_name(named), trial_name(own)):
+        return named
+    return own.resolve()
+
+
+def named_study() -> Path | None:
+    text = os.environ.get("HOBIT_STUDY")
+    return Path(text).expanduser().resolve() if text else None
+
+
+def own_study(data_folder: Path) -> Path:
+    return data_folder / "study"
+
+
+def holds_a_study(folder: Path) -> bool:
+    return os.access(folder / "study.toml", os.F_OK)
+
+
+def is_shipped(folder: Path) -> bool:
+    """Whether an upgrade of the software can change this study."""
+    return folder.is_relative_to(SHIPPED_STUDIES) and holds_a_study(folder)
+
+
+def trial_name(folder: Path) -> str:
+    """Empty if it cannot be read. Whoever loads the study says why."""
+    try:
+        return trial_name_in((folder / "study.toml").read_bytes())
+    except OSError:
+        return ""
+
+
+def trial_name_in(study_file: bytes) -> str:
+    try:
+        return str(tomllib.loads(study_file.decode("utf-8-sig"))["trial"]["name"])
+    except (ValueError, KeyError, TypeError):
+        return ""
+
+
+def are_different_trials(name: str, other_name: str) -> bool:
+    return bool(name and other_name) and name != other_name
 
 
 def socket_folder(data_folder: Path) -> Path:

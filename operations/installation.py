@@ -6,15 +6,16 @@ from pathlib import Path
 
 from django.conf import settings
 from django.core.management import call_command
+from django.core.management.commands import migrate
 from django.db import connection, transaction
 
 from crfs.actions import install_forms
-from crfs.definitions.folder import read_folder
+from crfs.definitions.folder import StudyFolder, read_folder
 from hobit.accounts.actions import create_user, grant_role
 from hobit.accounts.actions.accounts import start_afresh
 from hobit.accounts.models import Link
 from hobit.accounts.roles import Role
-from hobit.audit.actions import shell_user
+from hobit.audit.actions import System, shell_user
 from hobit.audit.guards import require_guards
 from hobit.audit.sealing import seal_outstanding
 from hobit.commands import existing_database, no_trial
@@ -24,19 +25,57 @@ from hobit.local import services
 from hobit.safety import require_durable_database, require_safe_settings
 from hobit.trial.actions import create_trial, install_study
 from hobit.trial.models import Trial
+from operations.editions.installed import installed_definition
+from operations.editions.settling import copy_for_new_trial, settle_study
 from randomization.actions.assignment import draw_arm_codes
+
+
+def refresh_derived_data() -> None:
+    """Bring what is worked out from the records up to date with this release and with the study.
+
+    It runs after every migration, restore, installation and adoption, so it has to be idempotent, and cheap
+    when nothing has changed. The caller holds the lock "installing" and a transaction. The database is
+    fully migrated, and `settings.HOBIT_STUDY` is the study that it has installed. At set-up there is no
+    trial yet.
+    """
+    draw_arm_codes(by=shell_user())
+
+
+def apply_migrations() -> None:
+    # Django's own command: `hobit migrate` adds steps that the callers here take themselves.
+    call_command(migrate.Command(), verbosity=0, skip_checks=True)
+
+
+def finish_migrating() -> None:
+    """For a migration that installs no study. If the folder holds an amendment, the next start does this."""
+    installed = installed_definition()
+    if installed is not None and installed.matches(settings.HOBIT_STUDY):
+        with transaction.atomic():
+            refresh_derived_data()
+
+
+def install_definitions(found: StudyFolder, *, by: System) -> None:
+    install_study(study=found.study, by=by)
+    install_forms(forms=found.forms.values(), by=by)
 
 
 def bring_up_to_date(study_folder: Path) -> None:
     """Migrate, check the audit triggers, and install what is new in the study. Several may start at once."""
+    with _installing(study_folder):
+        pass
+
+
+@contextmanager
+def _installing(study_folder: Path) -> Iterator[None]:
+    """The block shares the installation's transaction, so that its failure leaves no study behind."""
     found = read_folder(study_folder)
     with one_at_a_time("installing"):
-        call_command("migrate", verbosity=0, skip_checks=True)
+        apply_migrations()
         require_guards()
         with transaction.atomic():
-            install_study(study=found.study, by=shell_user())
-            install_forms(forms=found.forms.values(), by=shell_user())
-            draw_arm_codes(by=shell_user())
+            install_definitions(found, by=shell_user())
+            refresh_derived_data()
+            yield
 
 
 def stored_kind() -> str:
@@ -60,9 +99,10 @@ def set_up_real_trial(ask_for_administrator: Callable[[], dict[str, str]]) -> Li
                 "or set HOBIT_HOME (and DATABASE_URL, if you use it) to a new place."
             )
         require_durable_database()
-        details, by = ask_for_administrator(), shell_user()
-        bring_up_to_date(settings.HOBIT_STUDY)
-        with transaction.atomic():
+        settle_study()
+        details = ask_for_administrator()
+        by = shell_user()
+        with copy_for_new_trial(), _installing(settings.HOBIT_STUDY):
             create_trial(is_synthetic=False, by=by)
             user = create_user(
                 username=details["username"], name=details["name"], email=details["email"], by=by

@@ -90,6 +90,14 @@ def committing(django_db_setup, django_db_blocker):
             connection.settings_dict["NAME"] = original
             # These checkpoints describe the copy, and would accuse the next one.
             shutil.rmtree(django_settings.HOBIT_HOME / "audit", ignore_errors=True)
+            # The real program leaves its copy of the study.
+            shutil.rmtree(django_settings.HOBIT_HOME / "study", ignore_errors=True)
+
+
+@pytest.fixture(autouse=True)
+def study_stays_put(monkeypatch):
+    """Tests share a data folder and set HOBIT_STUDY at will, so commands in this process make no copy of it."""
+    monkeypatch.setattr("hobit.commands._opening_steps", [])
 
 
 @pytest.fixture

@@ -52,6 +52,16 @@ def running(home: Path) -> Iterator[None]:
                         service.stop()
 
 
+@contextmanager
+def sole_use(home: Path, *, otherwise: str) -> Iterator[None]:
+    """Keep every part of the server out of the data folder, or fail with that message if one is in it."""
+    prepare_home(home)
+    with (home / "locks" / "server").open("w") as lock:
+        if not try_lock(lock.fileno()):
+            raise HobitError(otherwise)
+        yield
+
+
 def start_missing(home: Path) -> None:
     with _locked(home / "locks" / "setup"):
         for service in _embedded(home):

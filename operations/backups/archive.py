@@ -13,6 +13,7 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from hobit.errors import HobitError
 from operations.backups.manifest import Manifest, read_manifest
+from operations.editions.folders import FILE_PATTERN
 
 MANIFEST = "manifest.json"
 CHECKPOINTS = "audit/checkpoints"
@@ -20,7 +21,7 @@ AUDIT_KEY = "audit/key"
 SECRET_KEY = "secret-key"
 DEMO_PASSWORD = "demo-password"
 STUDY = "study"
-STUDY_FILE = rf"{STUDY}(/[^./][^/]*){{1,2}}\.(?i:toml|csv|tsv|txt|xlsx)"
+STUDY_FILE = f"{STUDY}/{FILE_PATTERN}"
 # Each is a path in the data folder, and nothing else is ever written there.
 FILE_NAME = re.compile("|".join([CHECKPOINTS, AUDIT_KEY, SECRET_KEY, DEMO_PASSWORD, STUDY_FILE]))
 ESSENTIAL = (CHECKPOINTS, f"{STUDY}/study.toml")

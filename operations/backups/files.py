@@ -8,10 +8,10 @@ from zipfile import ZipFile
 
 from django.conf import settings
 
+from hobit import environment
 from hobit.audit import key
 from hobit.audit.checkpoints import checkpoint_file
 from hobit.audit.sealing import sole_use_of_files
-from hobit.environment import PACKAGED_STUDY
 from hobit.errors import HobitError
 from hobit.output import sync_folder, written_whole
 from operations.backups.archive import (
@@ -19,11 +19,11 @@ from operations.backups.archive import (
     CHECKPOINTS,
     CHUNK,
     DEMO_PASSWORD,
-    FILE_NAME,
     SECRET_KEY,
     STUDY,
     Archive,
 )
+from operations.editions.folders import own_copy, read_file, study_files
 
 
 def key_check(audit_key: bytes) -> str:
@@ -40,7 +40,7 @@ def add_files(members: ZipFile) -> list[str]:
     secrets = [SECRET_KEY, DEMO_PASSWORD, *([] if os.environ.get(key.VARIABLE) else [AUDIT_KEY])]
     found |= {name: path for name in secrets if (path := settings.HOBIT_HOME / name).exists()}
     for name, path in found.items():
-        members.writestr(name, _read(path))
+        members.writestr(name, read_file(path))
     return [CHECKPOINTS, *found]
 
 
@@ -54,12 +54,11 @@ def require_fitting_settings(archive: Archive) -> None:
     if os.environ.get(key.VARIABLE) and key_check(key.read_key()) != archive.manifest.audit_key_check:
         remedy = "Unset it" if AUDIT_KEY in archive.manifest.files else "Set it to that key"
         raise HobitError(f"{key.VARIABLE} is not the key that sealed this backup's trail. {remedy}.")
-    restored = settings.HOBIT_HOME / STUDY
-    is_elsewhere = os.environ.get("HOBIT_STUDY") and restored != settings.HOBIT_STUDY
-    if is_elsewhere and not _is_same_study(archive, settings.HOBIT_STUDY):
+    named = environment.named_study()
+    if named is not None and not _fits(archive, named):
         raise HobitError(
-            f"HOBIT_STUDY names {settings.HOBIT_STUDY}, which is not the study in this backup. "
-            f"Unset it: the backup's own is restored to {restored}, and used from there."
+            f"HOBIT_STUDY names {named}, which is not the study in this backup. "
+            f"Unset it: the backup's own is restored to {own_copy()}, and used from there."
         )
 
 
@@ -78,37 +77,27 @@ def require_no_other_files(archive: Archive) -> None:
 
 
 def put_files(archive: Archive) -> None:
-    home, skip_study = settings.HOBIT_HOME, _follows_the_package(archive)
+    home = settings.HOBIT_HOME
     for name in archive.manifest.files:
-        if not (skip_study and name.startswith(f"{STUDY}/")):
-            for folder in reversed(Path(name).parents[:-1]):
-                (home / folder).mkdir(mode=0o700, exist_ok=True)
-                sync_folder((home / folder).parent)
-            with archive.members.open(name) as member, written_whole(home / name, precious=True) as file:
-                shutil.copyfileobj(member, file)
-
-
-def _follows_the_package(archive: Archive) -> bool:
-    """A trial that ran with the packaged study goes on doing so, unless this release has changed it."""
-    return (
-        archive.manifest.study_is_packaged
-        and settings.HOBIT_STUDY == PACKAGED_STUDY
-        and _is_same_study(archive, PACKAGED_STUDY)
-    )
+        for folder in reversed(Path(name).parents[:-1]):
+            (home / folder).mkdir(mode=0o700, exist_ok=True)
+            sync_folder((home / folder).parent)
+        with archive.members.open(name) as member, written_whole(home / name, precious=True) as file:
+            shutil.copyfileobj(member, file)
 
 
 def _study_files(folder: Path) -> dict[str, Path]:
-    """Only the kinds that hobit reads: the folder may also hold a repository, or the data folder itself."""
-    paths = sorted([*folder.glob("*"), *folder.glob("*/*")])
-    named = {f"{STUDY}/{path.relative_to(folder)}": path for path in paths}
-    return {name: path for name, path in named.items() if FILE_NAME.fullmatch(name) and path.is_file()}
+    """By their names in a backup."""
+    return {f"{STUDY}/{name}": path for name, path in study_files(folder).items()}
 
 
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise HobitError(f"Cannot read {path}: {error.strerror}.") from None
+def _fits(archive: Archive, named: Path) -> bool:
+    """Whether the trial would run the backup's study while HOBIT_STUDY names this folder."""
+    if not environment.is_shipped(named):
+        return named == own_copy().resolve() or _is_same_study(archive, named)
+    # The restored copy takes the place of any shipped edition of the same trial.
+    held_name = environment.trial_name_in(archive.members.read(f"{STUDY}/study.toml"))
+    return not environment.are_different_trials(environment.trial_name(named), held_name)
 
 
 def _is_same_study(archive: Archive, folder: Path) -> bool:

@@ -34,7 +34,8 @@ class Manifest(BaseModel):
     taken_at: AwareDatetime
     database: Database
     files: list[str]
-    study_is_packaged: bool
+    # Format 1 requires this key. Nothing heeds it: a restore always takes the backup's study.
+    study_is_packaged: bool = False
     # Tells the right audit key from a wrong one, without holding it.
     audit_key_check: str
 

@@ -1,16 +1,15 @@
 """Stands a trial up from a backup. The database gets all of it or nothing, and no file is lost."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from django.conf import settings
-from django.core.management import call_command
 from django.db import DatabaseError, OperationalError, transaction
 
+from hobit import environment
 from hobit.audit.actions import System, record_event
 from hobit.audit.checkpoints import checkpoint_file
 from hobit.audit.models import AuditEntry
@@ -24,6 +23,7 @@ from operations.backups import database, files
 from operations.backups.archive import Archive, opened
 from operations.backups.taking import printable_name
 from operations.health.audit import check_trail
+from operations.installation import apply_migrations, finish_migrating
 from randomization.models import Assignment
 from randomization.replay import replay
 
@@ -45,8 +45,12 @@ def restore(path: Path, *, by: System, progress: Callable[[str], None] = lambda 
     try:
         with opened(path) as archive:
             _refuse_early(archive)
-            with _sole_use_of_home(), services.running(settings.HOBIT_HOME):
+            home = settings.HOBIT_HOME
+            in_use = f"hobit is serving or restoring {home}. Set HOBIT_HOME to a new folder."
+            with services.sole_use(home, otherwise=in_use), services.running(home):
                 skipped = _load(archive, printable_name(path), by, progress)
+                # The settings were read before the study was there.
+                settings.HOBIT_STUDY = environment.study(home)
                 entries, problems = _migrate_and_check(by, progress)
                 return Restored(archive.manifest.taken_at, skipped, entries, problems, *_counts())
     except OSError as error:
@@ -72,17 +76,6 @@ def _refuse_early(archive: Archive) -> None:
         is_empty = not services.is_set_up(settings.HOBIT_HOME)
     if is_empty:
         files.require_no_other_files(archive)
-
-
-@contextmanager
-def _sole_use_of_home() -> Iterator[None]:
-    services.prepare_home(settings.HOBIT_HOME)
-    with (settings.HOBIT_HOME / "locks" / "server").open("w") as lock:
-        if not services.try_lock(lock.fileno()):
-            raise HobitError(
-                f"hobit is serving or restoring {settings.HOBIT_HOME}. Set HOBIT_HOME to a new folder."
-            )
-        yield
 
 
 def _is_loaded(archive: Archive) -> bool:
@@ -123,7 +116,8 @@ def _load(archive: Archive, file_name: str, by: System, progress: Callable[[str]
 def _migrate_and_check(by: System, progress: Callable[[str], None]) -> tuple[int, list[str]]:
     progress("Migrating")
     with one_at_a_time("installing"):
-        call_command("migrate", verbosity=0, skip_checks=True)
+        apply_migrations()
+        finish_migrating()
     verdict = check_trail(nightly=False, by=by, progress=progress)
     progress("Replaying the randomization")
     with snapshot():

@@ -4,12 +4,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from django.conf import settings
-
 from hobit import clock
 from hobit.audit.key import read_key
 from hobit.audit.sealing import seal_outstanding
-from hobit.environment import PACKAGED_STUDY
 from hobit.errors import HobitError
 from hobit.output import written_whole
 from operations.backups import archive, database
@@ -32,7 +29,6 @@ def write_backup(path: Path, progress: Callable[[str], None] = lambda text: None
                 taken_at=taken_at,
                 files=files,
                 database=database.dump(members, progress),
-                study_is_packaged=settings.HOBIT_STUDY == PACKAGED_STUDY,
                 audit_key_check=key_check(read_key()),
             )
             members.writestr(archive.MANIFEST, manifest.model_dump_json(indent=1))

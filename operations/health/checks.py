@@ -14,6 +14,7 @@ from hobit.outbox.models import Mail
 from hobit.outbox.selectors import stuck_mail
 from hobit.trial.study import current_study
 from operations.backups.selectors import last_backup, standing_failure
+from operations.editions.shipped import edition_notice
 from operations.health import pulses
 from operations.health.probe import Probe
 from operations.health.selectors import installed_at, last_audit_check
@@ -31,6 +32,8 @@ LABELS = {
     "backup": "Last backup",
     "audit": "Last audit check",
 }
+# Shown to the administrator, and not at the public address.
+DETAIL_LABELS = {"edition": "Study edition"}
 
 
 class State(StrEnum):
@@ -49,7 +52,7 @@ class Item:
 
     @property
     def label(self) -> str:
-        return LABELS[self.name]
+        return (LABELS | DETAIL_LABELS)[self.name]
 
 
 def examine() -> list[Item]:
@@ -65,6 +68,14 @@ def examine() -> list[Item]:
             or [Item(name, State.UNKNOWN, "Needs the database.") for name in ("mail", "backup", "audit")]
         ),
     ]
+
+
+def examine_in_detail() -> list[Item]:
+    """Also what only the administrator is told. Staying on an edition is a choice, and never a failure."""
+    items = examine()
+    if notice := edition_notice():
+        items.append(Item("edition", State.NOTICE, notice))
+    return items
 
 
 def failing(items: list[Item]) -> list[Item]:

@@ -8,7 +8,7 @@ from hobit.accounts.access import Open, SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
 from hobit.trial.selectors import is_synthetic
-from operations.health.checks import Item, State, examine, failing
+from operations.health.checks import Item, State, examine, examine_in_detail, failing
 
 
 @access(Open.TO_ANYONE)
@@ -32,7 +32,7 @@ def live(request: HttpRequest) -> HttpResponse:
 
 @access(Permission.VIEW_HEALTH)
 def details(request: SignedInRequest) -> HttpResponse:
-    items = examine()
+    items = examine_in_detail()
     return render(request, "health/details.html", {"items": items, "failing": failing(items)})
 
 

@@ -13,12 +13,15 @@ from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.audit.sealing import seal_outstanding
 from hobit.commands import HobitCommand, add_port_option, whole_number
+from hobit.database.locks import one_at_a_time
 from hobit.errors import HobitError
 from hobit.local import server, services
 from hobit.trial.actions import random_code
 from hobit.trial.models import Subject, Trial
 from hobit.trial.study import current_study
 from hobit.typesetting import load_weasyprint
+from operations.editions.settling import copy_for_new_trial, settle_study
+from operations.editions.shipped import edition_notice
 from operations.installation import bring_up_to_date, stored_kind
 
 # HOBIT's own size.
@@ -49,6 +52,8 @@ class Command(HobitCommand):
             enrolled = Subject.objects.exclude(enrolled_at=None).count()
             connection.close()
             self.say(f"The synthetic trial in {settings.HOBIT_HOME} has {enrolled} subjects.")
+            if notice := edition_notice():
+                self.say(notice)
             if listener is None:
                 self.say(_logins(password))
                 return
@@ -61,12 +66,15 @@ class Command(HobitCommand):
             raise HobitError(
                 "This database holds a real trial. Set HOBIT_HOME to another folder for the demo."
             )
-        bring_up_to_date(settings.HOBIT_STUDY)
         file = settings.HOBIT_HOME / "demo-password"
-        if not Trial.objects.exists():
-            file.touch(mode=0o600)
-            file.write_text("-".join(random_code(4) for _ in range(3)).lower())
-            self._build(file.read_text(), subjects)
+        with one_at_a_time("installing"):
+            settle_study()
+            bring_up_to_date(settings.HOBIT_STUDY)
+            if not Trial.objects.exists():
+                file.touch(mode=0o600)
+                file.write_text("-".join(random_code(4) for _ in range(3)).lower())
+                with copy_for_new_trial():
+                    self._build(file.read_text(), subjects)
         if can_invent_subjects():
             release_first_reports(self.progress)
         seal_outstanding()

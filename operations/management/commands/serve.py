@@ -15,6 +15,7 @@ from hobit.local import server, services
 from hobit.local.children import PARTS
 from hobit.logs import log_what_python_would_print
 from hobit.typesetting import load_weasyprint
+from operations.editions.shipped import edition_notice
 from operations.health import pulses
 from operations.installation import ready_to_serve
 
@@ -46,6 +47,8 @@ class Command(HobitCommand):
         # The claim comes first, so that a new release never migrates under an old one that still runs.
         with server.claim(port, host=str(host), only=only) as listener, ready_to_serve():
             connection.close()
+            if notice := edition_notice():
+                self.say(notice)
             log_what_python_would_print()
             announce = partial(self._announce, listener, only, since=clock.now())
             server.serve(listener, only=only, when_ready=announce, report=self.stderr.write)

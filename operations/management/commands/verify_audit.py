@@ -21,7 +21,7 @@ class Command(HobitCommand):
 
     def handle(self, *args: Any, new_checkpoints: bool, **options: Any) -> None:
         # A missing trigger is one more finding here, not a reason to stop looking.
-        with open_trial(guarded=False):
+        with open_trial(guarded=False, reads_study=False):
             if new_checkpoints:
                 restart_checkpoints(by=shell_user())
             verdict = check_trail(nightly=False, by=shell_user(), progress=self.progress)

@@ -219,7 +219,7 @@ def test_a_restore_says_so_when_the_trial_had_been_tampered_with(committing, mov
     ):
         call_command("restore", tmp_path / "backup", stdout=output)
     assert "left in the file: the tables notes" in output.getvalue()
-    assert environment.study(home) == environment.PACKAGED_STUDY
+    assert environment.study(home) == home / "study"
 
 
 @pytest.mark.long

@@ -6,13 +6,12 @@ from django.core.management.base import CommandParser
 from django.db import DatabaseError
 
 from crfs.definitions.folder import read_folder
-from crfs.models import FormVersion
 from hobit.audit.actions import record_event, shell_user
 from hobit.commands import HobitCommand, existing_database
 from hobit.errors import HobitError
-from hobit.trial.models import StudyVersion
 from operations.backups.actions import record_backup
 from operations.backups.taking import write_backup
+from operations.editions.installed import installed_definition
 
 
 class Command(HobitCommand):
@@ -45,22 +44,20 @@ class Command(HobitCommand):
     def _question_the_study(self) -> None:
         """This shell may lack the server's HOBIT_STUDY. An amendment under way must not stop a backup."""
         folder = settings.HOBIT_STUDY
-        if not (installed := StudyVersion.objects.order_by("pk").values_list("content", flat=True).last()):
+        installed = installed_definition()
+        if installed is None:
             return
         try:
             found = read_folder(folder)
         except HobitError:
             self.stderr.write(f"Warning: the study in {folder} has mistakes. `hobit check_study` lists them.")
             return
-        if (name := installed["trial"]["name"]) != found.study.trial.name:
+        if installed.trial_name != found.study.trial.name:
             raise HobitError(
-                f"The trial is {name}, but {folder} holds {found.study.trial.name}. "
+                f"The trial is {installed.trial_name}, but {folder} holds {found.study.trial.name}. "
                 "Set HOBIT_STUDY as it is set for the server."
             )
-        versions = dict(FormVersion.objects.order_by("number").values_list("name", "number"))
-        if installed != found.study.model_dump(mode="json", exclude_defaults=True) or any(
-            versions.get(form.name) != form.version for form in found.forms.values()
-        ):
+        if not installed.matches(folder):
             self.stderr.write(
                 f"Warning: the study in {folder} goes into the backup, and is not the one that the trial "
                 "last started with. Check that HOBIT_STUDY is set as it is for the server."

@@ -4,7 +4,6 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import CommandParser
 
-from hobit import environment
 from hobit.audit.actions import shell_user
 from hobit.commands import HobitCommand
 from hobit.errors import HobitError
@@ -21,7 +20,7 @@ class Command(HobitCommand):
         done = restore(file, by=shell_user(), progress=self.progress)
         taken = f"{done.taken_at:%Y-%m-%d %H:%M:%S} UTC"
         self.say(f"Restored the trial as of {taken} into {settings.HOBIT_HOME}.")
-        self.say(f"Its study is {environment.study(settings.HOBIT_HOME)}.")
+        self.say(f"Its study is {settings.HOBIT_STUDY}.")
         if done.foreign_tables:
             self.say(f"Not hobit's, and so left in the file: the tables {', '.join(done.foreign_tables)}.")
         if done.problems:

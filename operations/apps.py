@@ -1,0 +1,11 @@
+from django.apps import AppConfig
+
+
+class OperationsConfig(AppConfig):
+    name = "operations"
+
+    def ready(self) -> None:
+        from hobit.commands import add_opening_step
+        from operations.editions.settling import settle_study
+
+        add_opening_step(settle_study)

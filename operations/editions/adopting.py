@@ -1,0 +1,138 @@
+"""Replaces a trial's study at a person's word. The commit decides, and the folder follows it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from django.conf import settings
+from django.db import transaction
+
+from crfs.definitions.folder import StudyFolder, read_folder
+from crfs.locks import is_finally_locked
+from hobit.audit.actions import System, action
+from hobit.audit.queries import fetch
+from hobit.audit.sealing import seal_outstanding
+from hobit.commands import no_trial
+from hobit.database.locks import one_at_a_time
+from hobit.errors import Refused
+from hobit.text import clean_text
+from hobit.trial.actions import lock_every_subject
+from hobit.trial.study import load_study
+from operations.editions import folders
+from operations.editions.changes import describe_changes
+from operations.editions.installed import Definition, definition_of, installed_definition
+from operations.editions.settling import ADOPTED, finish_or_discard_drafts
+from operations.editions.shipped import current_edition_of
+from operations.installation import install_definitions, refresh_derived_data
+
+
+@dataclass(frozen=True)
+class Adopted:
+    changes: list[str]
+    earlier_study: Path
+
+
+def shipped_edition() -> Path:
+    """This release's edition of the trial's study."""
+    name = _installed().trial_name
+    edition = current_edition_of(name)
+    if edition is None:
+        raise Refused(f"hobit ships no study named {name}. Give the folder to adopt.")
+    return edition
+
+
+def preview(source: Path, *, by: System) -> list[str]:
+    """The changes in words. It raises what adopting would, and stores nothing."""
+    offered = read_folder(source)
+    installed = _installed()
+    _require_adoptable(installed, offered)
+    changes = describe_changes(installed, folders.own_copy(), offered)
+    with transaction.atomic():
+        install_definitions(offered, by=by)
+        transaction.set_rollback(True)
+    return changes
+
+
+def adopt(source: Path, *, reason: str, by: System) -> Adopted | None:
+    """None if the trial has this study already. The caller makes sure that nothing serves the trial."""
+    if not clean_text(reason):
+        raise Refused("Give the reason for adopting the study, with --reason.")
+    with one_at_a_time("installing"):
+        changes = preview(source, by=by)
+        if not changes:
+            return None
+        # Before anything changes, this shows that the audit key is here and can seal the event.
+        seal_outstanding()
+        try:
+            draft = folders.write_draft(source)
+            with _reading_study_from(draft):
+                _install_draft(draft=draft, source=source, reason=reason, by=by)
+        finally:
+            finish_or_discard_drafts()
+    load_study.cache_clear()
+    seal_outstanding()
+    return Adopted(changes, settings.HOBIT_HOME / folders.place_of_earlier(draft))
+
+
+@action
+def _install_draft(*, draft: Path, source: Path, reason: str, by: System) -> None:
+    # Keeps the final lock from being set meanwhile.
+    lock_every_subject()
+    # The copy is checked again, because it is what the trial will run.
+    offered = read_folder(draft)
+    installed = _installed()
+    _require_adoptable(installed, offered)
+    details = {
+        "source": str(source).encode(errors="replace").decode(),
+        "sha256_before": folders.digest_of(folders.own_copy()),
+        "sha256_after": folders.digest_of(draft),
+        "forms_installed": _new_versions(installed, definition_of(offered)),
+        "earlier_study_kept_in": folders.place_of_earlier(draft),
+    }
+    # `record_event` is an action of its own, and would leave this one's reason out.
+    fetch("SELECT audit_write(%s, '', NULL, NULL, NULL, %s::jsonb)", ADOPTED, json.dumps(details))
+    install_definitions(offered, by=by)
+    refresh_derived_data()
+
+
+def _new_versions(installed: Definition, offered: Definition) -> str:
+    changed = [form for name, form in offered.forms.items() if installed.forms.get(name) != form]
+    return ", ".join(f"{form['name']} version {form['version']}" for form in changed)
+
+
+def _installed() -> Definition:
+    installed = installed_definition()
+    if installed is None:
+        raise no_trial()
+    return installed
+
+
+def _require_adoptable(installed: Definition, offered: StudyFolder) -> None:
+    if not folders.runs_own_copy():
+        raise Refused(
+            f"This trial runs from your own folder, {settings.HOBIT_STUDY}. To amend it, edit that folder "
+            f"and restart. To use adopt_study instead, copy it to {folders.own_copy()} and unset HOBIT_STUDY."
+        )
+    if offered.study.trial.name != installed.trial_name:
+        raise Refused(
+            f"That study is another trial: it is {offered.study.trial.name}, "
+            f"and this one is {installed.trial_name}."
+        )
+    # The arms' letters were drawn at set-up, so this holds even before the first patient.
+    if len(offered.study.arms) != len(installed.study["arms"]):
+        raise Refused("study.toml: arms: their number cannot change. Set up a new trial.")
+    if is_finally_locked():
+        raise Refused("The trial is under its final lock, so its study cannot change.")
+
+
+@contextmanager
+def _reading_study_from(folder: Path) -> Iterator[None]:
+    """What has been read of a study is remembered by its path, so the draft is read under its own."""
+    usual = settings.HOBIT_STUDY
+    settings.HOBIT_STUDY = folder
+    try:
+        yield
+    finally:
+        settings.HOBIT_STUDY = usual

@@ -1,0 +1,137 @@
+"""What adopting a study folder would change, in words."""
+
+import json
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from crfs.definitions.folder import StudyFolder
+from hobit.trial.study import STUDY_FILE
+from operations.editions.folders import read_file, study_files
+from operations.editions.installed import Content, Definition, definition_of
+
+# What to call one item of a list.
+NOUNS = {"fields": "field", "checks": "check", "groups": "group", "visits": "visit", "arms": "arm"}
+WORDING = ("label", "title", "help", "instructions", "message")
+
+
+def describe_changes(installed: Definition, current: Path, offered: StudyFolder) -> list[str]:
+    """A heading for each file that differs, with its changes indented below it.
+
+    The study and the forms are compared with what is installed. Only the folder knows the other files.
+    """
+    proposed = definition_of(offered)
+    current_files = study_files(current)
+    offered_files = study_files(offered.path)
+    lines = []
+    for name in sorted(current_files.keys() | offered_files.keys()):
+        before = current_files.get(name)
+        after = offered_files.get(name)
+        form = name.removeprefix("forms/").removesuffix(".toml")
+        if after is None:
+            lines.append(f"{name}: removed")
+            continue
+        if name == STUDY_FILE:
+            found = _section(f"{name}: changed", installed.study, proposed.study)
+        elif name.startswith("forms/") and form in proposed.forms:
+            found = _form_changes(name, installed.forms.get(form), proposed.forms[form])
+        elif before is not None:
+            found = _file_changes(name, read_file(before), read_file(after))
+        else:
+            found = []
+        if found:
+            lines += found
+        elif before is None:
+            lines.append(f"{name}: added")
+        elif read_file(before) != read_file(after):
+            lines.append(f"{name}: no change in meaning")
+    return lines
+
+
+def _form_changes(file: str, before: Content | None, after: Content) -> list[str]:
+    title = after["title"]
+    if before is None:
+        fields = [f"  {_item('fields', field)} added" for field in after["fields"]]
+        return [f"{file}: new form “{title}”, version {after['version']}", *fields]
+    if before == after:
+        return []
+    heading = f"{file}: “{title}” goes from version {before['version']} to {after['version']}"
+    return _section(heading, before | {"version": after["version"]}, after) or [heading]
+
+
+def _file_changes(file: str, before: bytes, after: bytes) -> list[str]:
+    if before == after:
+        return []
+    heading = f"{file}: changed"
+    try:
+        return _section(heading, tomllib.loads(before.decode()), tomllib.loads(after.decode()))
+    except ValueError:
+        # A table, which has no keys to compare.
+        return [heading]
+
+
+def _section(heading: str, before: Content, after: Content) -> list[str]:
+    details = [f"  {line}" for line in _table_changes("", before, after)]
+    return [heading, *details] if details else []
+
+
+def _table_changes(prefix: str, before: Content, after: Content) -> Iterator[str]:
+    for key in before | after:
+        old = before.get(key)
+        new = after.get(key)
+        if old == new:
+            continue
+        if isinstance(old or {}, dict) and isinstance(new or {}, dict) and (old or new):
+            yield from _table_changes(f"{prefix}{key}.", old or {}, new or {})
+        elif _is_named_list(old or []) and _is_named_list(new or []) and (old or new):
+            yield from _list_changes(prefix, key, old or [], new or [])
+        else:
+            yield f"{prefix}{key} {_value_change(key, old, new)}"
+
+
+def _is_named_list(value: Any) -> bool:
+    if not isinstance(value, list) or not all(isinstance(item, dict) and "name" in item for item in value):
+        return False
+    return len({str(item["name"]) for item in value}) == len(value)
+
+
+def _list_changes(prefix: str, key: str, before: list[Content], after: list[Content]) -> Iterator[str]:
+    old_items = {item["name"]: item for item in before}
+    new_items = {item["name"]: item for item in after}
+    for name, item in new_items.items():
+        if name in old_items:
+            yield from _table_changes(f"{prefix}{NOUNS.get(key, key)} {name}: ", old_items[name], item)
+        else:
+            yield f"{prefix}{_item(key, item)} added"
+    for name, item in old_items.items():
+        if name not in new_items:
+            yield f"{prefix}{_item(key, item)} removed"
+    old_order = [name for name in old_items if name in new_items]
+    new_order = [name for name in new_items if name in old_items]
+    if old_order != new_order:
+        yield f"{prefix}{key} put in another order"
+
+
+def _item(key: str, item: Content) -> str:
+    words = f"{NOUNS.get(key, key)} {item['name']}"
+    label = item.get("label") or item.get("message")
+    return f"{words} ({_shown(label)})" if label else words
+
+
+def _value_change(key: str, old: Any, new: Any) -> str:
+    if old is None:
+        return f"set to {_shown(new)}"
+    if new is None:
+        return f"no longer set (was {_shown(old)})"
+    if isinstance(old, list) and isinstance(new, list) and all(isinstance(item, str) for item in old + new):
+        gained = [f"gains {_shown(item)}" for item in new if item not in old]
+        lost = [f"loses {_shown(item)}" for item in old if item not in new]
+        return ", ".join(gained + lost) or "put in another order"
+    verb = "reworded" if key in WORDING else "changed"
+    return f"{verb} from {_shown(old)} to {_shown(new)}"
+
+
+def _shown(value: Any) -> str:
+    """On one line, and in full: the change may lie in the last word."""
+    return json.dumps(value, ensure_ascii=False, default=str)

@@ -1,0 +1,95 @@
+"""Decides which folder a trial's study is read from, before a command uses it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from django.conf import settings
+from django.db import connection
+
+from hobit import environment
+from hobit.audit.models import AuditEntry
+from hobit.database.locks import one_at_a_time
+from hobit.errors import HobitError
+from operations.editions import folders
+from operations.editions.installed import Definition, installed_definition
+from operations.editions.shipped import current_editions, released_editions
+
+ADOPTED = "study_adopted"
+
+
+def settle_study() -> None:
+    """Leave `settings.HOBIT_STUDY` on the trial's own copy, unless it names a folder of the user's.
+
+    A trial from before there were copies gets the edition that it was running. This needs no migration
+    first, and several processes may do it at once.
+    """
+    if not environment.is_shipped(settings.HOBIT_STUDY) and not folders.drafts():
+        return
+    with one_at_a_time("installing"):
+        finish_or_discard_drafts()
+        if not environment.is_shipped(settings.HOBIT_STUDY):
+            return
+        if not folders.has_own_copy():
+            installed = installed_definition()
+            if installed is None:
+                return
+            folders.put_in_place(folders.write_draft(_edition_matching(installed)))
+        _turn_to_own_copy()
+
+
+@contextmanager
+def copy_for_new_trial() -> Iterator[None]:
+    """Create the trial inside this. A shipped study's copy gets its name only if that succeeds."""
+    if not environment.is_shipped(settings.HOBIT_STUDY):
+        yield
+        return
+    with one_at_a_time("installing"):
+        draft = folders.write_draft(settings.HOBIT_STUDY)
+        try:
+            yield
+        except BaseException:
+            folders.discard(draft)
+            raise
+        folders.put_in_place(draft)
+    _turn_to_own_copy()
+
+
+def finish_or_discard_drafts() -> None:
+    """The trail decides: a draft whose adoption was committed is the study. Hold the lock "installing"."""
+    for draft in folders.drafts():
+        if _was_adopted(draft):
+            folders.put_in_place(draft)
+        else:
+            folders.discard(draft)
+
+
+def _was_adopted(draft: Path) -> bool:
+    if AuditEntry._meta.db_table not in connection.introspection.table_names():
+        return False
+    adoptions = AuditEntry.objects.filter(table_name="", operation=ADOPTED)
+    return adoptions.filter(new__earlier_study_kept_in=folders.place_of_earlier(draft)).exists()
+
+
+def _edition_matching(installed: Definition) -> Path:
+    # This release's own are for a set-up that was killed between its commit and its copy.
+    for edition in [*released_editions(), *current_editions()]:
+        if environment.trial_name(edition) == installed.trial_name and installed.matches(edition):
+            return edition
+    raise HobitError(
+        f"The trial in {settings.HOBIT_HOME} last ran a study, {installed.trial_name}, that is no edition "
+        "shipped with hobit, and it has no copy of it. Nothing was changed. Set HOBIT_STUDY to the folder "
+        f"that it ran, or copy that folder to {folders.own_copy()}. Each backup holds it too, as study/."
+    )
+
+
+def _turn_to_own_copy() -> None:
+    named = environment.named_study()
+    if named is not None and environment.is_shipped(named):
+        own_name = environment.trial_name(folders.own_copy())
+        if environment.are_different_trials(environment.trial_name(named), own_name):
+            raise HobitError(
+                f"HOBIT_STUDY names {named}, but the trial in {settings.HOBIT_HOME} is {own_name}. "
+                "Unset HOBIT_STUDY, or set HOBIT_HOME to another folder."
+            )
+    settings.HOBIT_STUDY = folders.own_copy().resolve()

@@ -1,0 +1,25 @@
+from typing import Any
+
+from django.core.management.commands import migrate
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+
+from hobit.commands import has_unapplied_migrations
+from hobit.database.locks import one_at_a_time
+from operations.editions.settling import settle_study
+from operations.installation import finish_migrating
+
+
+class Command(migrate.Command):
+    """Django's own, with what a trial needs before and after it."""
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        if options["plan"] or options["check_unapplied"]:
+            super().handle(*args, **options)
+            return
+        with one_at_a_time("installing"):
+            # First, so that a migration which reads the study gets the trial's edition.
+            settle_study()
+            super().handle(*args, **options)
+            if not has_unapplied_migrations(MigrationExecutor(connection)):
+                finish_migrating()
