@@ -36,6 +36,7 @@ class Adopted:
 
 def shipped_edition() -> Path:
     """This release's edition of the trial's study."""
+    _require_own_copy()
     name = _installed().trial_name
     edition = current_edition_of(name)
     if edition is None:
@@ -45,6 +46,7 @@ def shipped_edition() -> Path:
 
 def preview(source: Path, *, by: System) -> list[str]:
     """The changes in words. It raises what adopting would, and stores nothing."""
+    _require_own_copy()
     offered = read_folder(source)
     installed = _installed()
     _require_adoptable(installed, offered)
@@ -109,12 +111,15 @@ def _installed() -> Definition:
     return installed
 
 
-def _require_adoptable(installed: Definition, offered: StudyFolder) -> None:
+def _require_own_copy() -> None:
     if not folders.runs_own_copy():
         raise Refused(
             f"This trial runs from your own folder, {settings.HOBIT_STUDY}. To amend it, edit that folder "
             f"and restart. To use adopt_study instead, copy it to {folders.own_copy()} and unset HOBIT_STUDY."
         )
+
+
+def _require_adoptable(installed: Definition, offered: StudyFolder) -> None:
     if offered.study.trial.name != installed.trial_name:
         raise Refused(
             f"That study is another trial: it is {offered.study.trial.name}, "

@@ -82,18 +82,22 @@ def _table_changes(prefix: str, before: Content, after: Content) -> Iterator[str
         new = after.get(key)
         if old == new:
             continue
-        if isinstance(old or {}, dict) and isinstance(new or {}, dict) and (old or new):
-            yield from _table_changes(f"{prefix}{key}.", old or {}, new or {})
-        elif _is_named_list(old or []) and _is_named_list(new or []) and (old or new):
+        if isinstance(old, dict) and isinstance(new, dict):
+            yield from _table_changes(f"{prefix}{key}.", old, new)
+        elif (old or new) and _is_named_list(old) and _is_named_list(new):
             yield from _list_changes(prefix, key, old or [], new or [])
         else:
             yield f"{prefix}{key} {_value_change(key, old, new)}"
 
 
 def _is_named_list(value: Any) -> bool:
-    if not isinstance(value, list) or not all(isinstance(item, dict) and "name" in item for item in value):
+    """Whether its items can be told apart by name. A list that is left out counts as an empty one."""
+    if value is None:
+        return True
+    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
         return False
-    return len({str(item["name"]) for item in value}) == len(value)
+    names = [item.get("name") for item in value]
+    return all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
 
 
 def _list_changes(prefix: str, key: str, before: list[Content], after: list[Content]) -> Iterator[str]:

@@ -37,7 +37,7 @@ class Command(HobitCommand):
         if not changes:
             self._say_it_is_the_same(source)
             return
-        self.say(f"Adopting {source} would change:\n")
+        self.say(f"Adopting {source} would change:\n\n")
         self.say("\n".join(changes))
         self.say(
             "\nExisting records keep their version of each form. Nothing was changed. To adopt it, stop "

@@ -37,14 +37,9 @@ from randomization.replay import replay
 from reports.models import Report
 from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enrol, eventually, pdf_pages, save
 from tests.operations.backups.files import FIRST, KEPT, rewritten
+from tests.operations.editions.steps import run
 
 GROWING = ("audit_entry", "audit_seal")
-
-
-def run(*arguments):
-    output = io.StringIO()
-    call_command(*arguments, stdout=output, stderr=output)
-    return output.getvalue()
 
 
 def every_row():
