@@ -37,14 +37,9 @@ from randomization.replay import replay
 from reports.models import Report
 from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enrol, eventually, pdf_pages, save
 from tests.operations.backups.files import FIRST, KEPT, rewritten
+from tests.operations.editions.steps import run
 
 GROWING = ("audit_entry", "audit_seal")
-
-
-def run(*arguments):
-    output = io.StringIO()
-    call_command(*arguments, stdout=output, stderr=output)
-    return output.getvalue()
 
 
 def every_row():
@@ -219,7 +214,7 @@ def test_a_restore_says_so_when_the_trial_had_been_tampered_with(committing, mov
     ):
         call_command("restore", tmp_path / "backup", stdout=output)
     assert "left in the file: the tables notes" in output.getvalue()
-    assert environment.study(home) == environment.PACKAGED_STUDY
+    assert environment.study(home) == home / "study"
 
 
 @pytest.mark.long
