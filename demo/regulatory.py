@@ -4,16 +4,19 @@ Site 1, which has the logins, is in order.
 """
 
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from demo.staff import Staff
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.regulatory.actions import end_delegation, record_delegation, record_document
-from hobit.regulatory.definition import current_requirements
+from hobit.regulatory.definition import CONSENT_FORM, current_requirements
+from hobit.regulatory.models import Task
 
 # Days left, by site number and document.
 NEAR_THEIR_END = {(2, "irb_approval"): 19, (4, "licence"): -6, (9, "chamber"): 44}
 SHORT_DELEGATION_SITE, SHORT_DELEGATION_DAYS = 3, 12
+CHANGED_CONSENT_SITE = 2
 
 
 def file_documents(staff: Staff, opened_at: datetime) -> None:
@@ -32,22 +35,39 @@ def file_documents(staff: Staff, opened_at: datetime) -> None:
                 while last >= site.date_of(opened_at):
                     periods.insert(0, (last - length + timedelta(1), last))
                     last -= length
+            is_consent_form = kind.name == CONSENT_FORM
             for version, (first, until) in enumerate(periods, start=1):
                 with clock.pretend(max(opened_at, now - (today - first))):
                     record_document(
                         site=site,
                         name=kind.name,
-                        reference=f"Version {version}",
+                        reference=f"Approval {version}" if is_consent_form else f"Version {version}",
+                        version=Decimal(version) if is_consent_form else None,
                         valid_from=first,
                         valid_until=until,
                         by=by,
                     )
 
 
+def change_a_consent_form(staff: Staff) -> None:
+    """From today, so that this site's subjects must consent again."""
+    site = staff.teams[CHANGED_CONSENT_SITE - 1].site
+    record_document(
+        site=site,
+        name=CONSENT_FORM,
+        reference="Approval 2",
+        version=Decimal(2),
+        needs_reconsent=True,
+        valid_from=site.date_of(clock.now()),
+        by=staff.central[Role.PROJECT_MANAGER],
+    )
+
+
 def shorten_a_delegation(staff: Staff) -> None:
     team, by = staff.teams[SHORT_DELEGATION_SITE - 1], staff.central[Role.PROJECT_MANAGER]
     site, user, today = team.site, team.members[Role.INVESTIGATOR], team.site.date_of(clock.now())
-    end_delegation(site=site, user=user, reason="Replaced by one that ends with the contract", by=by)
+    reason = "Replaced by one that ends with the contract"
+    end_delegation(site=site, user=user, task=Task.RANDOMIZE, reason=reason, by=by)
     record_delegation(
         site=site, user=user, valid_from=today, valid_until=today + timedelta(SHORT_DELEGATION_DAYS), by=by
     )

@@ -35,6 +35,11 @@ class Team:
     share: int
     members: dict[Role, User]
 
+    @property
+    def names(self) -> dict[str, str]:
+        """By role."""
+        return {role.value: user.name for role, user in self.members.items()}
+
 
 @dataclass(frozen=True)
 class Staff:

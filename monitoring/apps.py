@@ -6,13 +6,21 @@ class MonitoringConfig(AppConfig):
 
     def ready(self) -> None:
         from crfs.definitions.folder import add_study_check
+        from crfs.entry.findings import add_rule
+        from crfs.entry.suggestions import add_suggestions, suggestion_mistakes
         from hobit import pages
         from hobit.accounts.roles import Permission
+        from monitoring.rules import consent_entry
         from monitoring.rules.definition import study_mistakes
+        from monitoring.rules.schema import CONSENT_TAKERS, CONSENT_VERSIONS
         from monitoring.selectors.deviations import TO_CLASSIFY
         from monitoring.views import deviations, sites, verification
 
         add_study_check(study_mistakes)
+        add_study_check(suggestion_mistakes)
+        add_suggestions(CONSENT_TAKERS, consent_entry.consent_takers)
+        add_suggestions(CONSENT_VERSIONS, consent_entry.consent_versions, field_type="decimal")
+        add_rule(consent_entry.consent_findings)
         pages.add_link(pages.Link(33, "Checks", "checks", Permission.MANAGE_DCRS))
         pages.add_link(pages.Link(34, "Monitoring", "monitoring", Permission.VIEW_MONITORING))
         pages.add_link(pages.Link(36, "Deviations", "deviations", Permission.VIEW_DEVIATIONS))

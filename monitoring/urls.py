@@ -1,7 +1,7 @@
 from django.urls import path
 
 from crfs.urls import RECORD
-from monitoring.views import checks, deviations, lock, sites, verification
+from monitoring.views import checks, deviations, lock, reads, sites, verification
 
 SITE = "monitoring/sites/<int:site_number>/"
 
@@ -10,6 +10,8 @@ urlpatterns = [
     path("lock/", lock.trial_lock, name="trial_lock"),
     path("deviations/", deviations.deviations, name="deviations"),
     path("deviations/<slug:code>/", deviations.deviation, name="deviation"),
+    path("central-reads/", reads.disagreements, name="read_disagreements"),
+    path("central-reads.csv", reads.disagreements_csv, name="read_disagreements_csv"),
     path("monitoring/", sites.overview, name="monitoring"),
     path(SITE, sites.site_worklist, name="site_monitoring"),
     path(f"{SITE}visits/<int:number>/remove/", sites.remove_site_visit, name="remove_visit"),

@@ -1,18 +1,38 @@
 """Lists that a field offers as it is typed in, named by its `suggest` key."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from crfs.casebook import Casebook
+from crfs.definitions.folder import StudyFolder
 from crfs.definitions.schema import Field
+from hobit.trial.study.files import Mistake, unknown
 
 Source = Callable[[Casebook], list[str]]
 SOURCES: dict[str, Source] = {}
+_FIELD_TYPES: dict[str, str] = {}
 
 
-def add_suggestions(name: str, source: Source) -> None:
+def add_suggestions(name: str, source: Source, *, field_type: str = "text") -> None:
     SOURCES[name] = source
+    _FIELD_TYPES[name] = field_type
 
 
 def suggestions_for(field: Field, casebook: Casebook) -> list[str]:
     source = SOURCES.get(field.suggest)
     return source(casebook) if source else []
+
+
+def suggestion_mistakes(folder: StudyFolder) -> Iterator[Mistake]:
+    for form in folder.forms.values():
+        for field in form.fields:
+            if message := _what_is_wrong(field):
+                yield Mistake(f"forms/{form.name}.toml", f"fields[{field.name}].suggest", message)
+
+
+def _what_is_wrong(field: Field) -> str:
+    if not field.suggest:
+        return ""
+    if field.suggest not in SOURCES:
+        return unknown("list of suggestions", field.suggest, SOURCES)
+    wanted = _FIELD_TYPES.get(field.suggest, field.type)
+    return "" if field.type == wanted else f"'{field.suggest}' is for a field of the type '{wanted}'"

@@ -37,10 +37,12 @@ def demographics(random: Random, patient: Patient) -> Answers:
 
 def consent(random: Random, case: Case) -> Answers:
     language = pick(random, english=90, spanish=10) if case.in_us else pick(random, english=85, french=15)
+    role = pick(random, investigator=55, coordinator=45)
     return {
         "consent_by": "parent" if case.patient.age < 24 else pick(random, spouse=45, parent=30, sibling=25),
         "consent_method": pick(random, paper=75, electronic=15, remote=10),
-        "consent_taken_by": pick(random, investigator=55, coordinator=45),
+        "consent_taken_by": role,
+        "consent_taker": case.staff_names.get(role, ""),
         "consent_version": "1.0",
         "consent_language": language,
         "consent_interpreter": yes_no(language == "spanish"),
@@ -55,6 +57,7 @@ def later_consent(case: Case, day: int) -> Answers:
     return {
         "subject_consent": "given",
         "subject_consent_date": case.on(day),
+        "subject_consent_taker": case.staff_names.get("coordinator", ""),
         "subject_consent_version": "1.0",
     }
 

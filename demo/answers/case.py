@@ -1,5 +1,6 @@
 """The facts of one hospital stay that several forms must agree on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from random import Random
@@ -7,6 +8,7 @@ from random import Random
 from demo.patients import Course, Patient
 
 STUDY_DAYS = 5
+PROPHYLAXIS_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Case:
     # How hard ICP is to control, from 0 to 3.
     swelling: int
     worsening_day: int | None
+    # The days of seizure prophylaxis that the team gives, if the stay lasts that long.
+    prophylaxis_days: int
+    # The names of the site's staff, by role.
+    staff_names: Mapping[str, str]
 
     @property
     def dies_in_hospital(self) -> bool:
@@ -68,6 +74,7 @@ def invent_case(
     zone: tzinfo,
     country: str,
     dives: bool,
+    staff_names: Mapping[str, str] | None = None,
 ) -> Case:
     dies_early = course.death_day is not None and course.death_day < 14
     swelling = min(3, random.choice((0, 0, 1, 1, 2)) + (patient.marshall > 2) + dies_early)
@@ -92,8 +99,10 @@ def invent_case(
         dives=dives,
         weight=round(random.triangular(55, 115, 80) * (1 if patient.sex == "male" else 0.85)),
         ais=ais,
-        has_drain=random.random() < 0.7,
+        has_drain=random.random() < 0.92,
         has_probe=random.random() < 0.6,
         swelling=swelling,
         worsening_day=random.randrange(min(STUDY_DAYS, course.discharge_day)) if worsens else None,
+        prophylaxis_days=random.choices((PROPHYLAXIS_DAYS, 4, 0), (92, 5, 3))[0],
+        staff_names=staff_names or {},
     )

@@ -3,7 +3,7 @@
 from random import Random
 
 from demo.answers import Answers, pick, yes_no
-from demo.answers.case import STUDY_DAYS, Case
+from demo.answers.case import PROPHYLAXIS_DAYS, STUDY_DAYS, Case
 from demo.answers.rows import rows
 
 DRUG_FIELDS = ("name", "class", "reason", "route", "frequency", "dose", "unit")
@@ -11,11 +11,11 @@ DRUG_FIELDS = ("name", "class", "reason", "route", "frequency", "dose", "unit")
 DRUGS = {
     ("Propofol", "sedative", "injury", "intravenous", "infusion", "50", "mcg_kg_min"): 0,
     ("Fentanyl", "analgesic", "injury", "intravenous", "infusion", "100", "mcg_h"): 0,
-    ("Levetiracetam", "anticonvulsant", "prophylaxis", "intravenous", "twice", "1000", "mg"): 0,
     ("Sodium chloride 3%", "osmotic", "injury", "intravenous", "needed", "250", "ml"): 1,
     ("Norepinephrine", "vasopressor", "injury", "intravenous", "infusion", "0.15", "mcg_kg_min"): 2,
     ("Cisatracurium", "paralytic", "injury", "intravenous", "infusion", "3", "mcg_kg_min"): 3,
 }
+LEVETIRACETAM = ("Levetiracetam", "anticonvulsant", "prophylaxis", "intravenous", "twice", "1000", "mg")
 MANNITOL = ("Mannitol", "osmotic", "injury", "intravenous", "once", "75", "g")
 PENTOBARBITAL = ("Pentobarbital", "barbiturate", "injury", "intravenous", "infusion", "2", "mg_kg_h")
 INSULIN = ("Insulin", "insulin", "injury", "intravenous", "infusion", "3", "units_h")
@@ -23,6 +23,8 @@ INSULIN = ("Insulin", "insulin", "injury", "intravenous", "infusion", "3", "unit
 
 def medications(case: Case) -> Answers:
     starts = {drug: 0 for drug, swelling in DRUGS.items() if case.swelling >= swelling}
+    if case.prophylaxis_days:
+        starts[LEVETIRACETAM] = 0
     if case.patient.glucose > 10:
         starts[INSULIN] = 1
     if case.worsening_day is not None:
@@ -34,9 +36,10 @@ def medications(case: Case) -> Answers:
         row: Answers = {f"drug_{name}": value for name, value in zip(DRUG_FIELDS, drug, strict=True)}
         row["drug_started"] = case.on(day)
         if drug != MANNITOL:
-            row["drug_ongoing"] = yes_no(case.last_day >= STUDY_DAYS)
-            if case.last_day < STUDY_DAYS:
-                row["drug_stopped"] = case.on(case.last_day)
+            last_day = _prophylaxis_given(case) - 1 if drug == LEVETIRACETAM else case.last_day
+            row["drug_ongoing"] = yes_no(last_day >= STUDY_DAYS)
+            if last_day < STUDY_DAYS:
+                row["drug_stopped"] = case.on(last_day)
         courses.append(row)
     return {"medications_any": "1", **rows("drugs", courses)}
 
@@ -83,4 +86,22 @@ def monitors(random: Random, case: Case) -> Answers:
             row["monitor_removed_at"] = case.at(min(STUDY_DAYS, case.last_day) + 0.2)
             row["monitor_removal_reason"] = "care_withdrawn" if has_died else "unneeded"
         devices.append(row)
-    return {"monitors_any": "1", **rows("devices", devices)}
+    answers: Answers = {"monitors_any": "1", **rows("devices", devices)}
+    if not case.has_drain:
+        answers["no_drain_reason"] = pick(random, anatomy=60, failed=20, judgment=20)
+    return answers | _prophylaxis(case)
+
+
+def _prophylaxis(case: Case) -> Answers:
+    days = _prophylaxis_given(case)
+    if days == PROPHYLAXIS_DAYS:
+        return {"prophylaxis": "complete"}
+    if days == 0:
+        return {"prophylaxis": "none", "prophylaxis_reason": "oversight"}
+    reason = "ended" if days > case.last_day else "reaction"
+    return {"prophylaxis": "short", "prophylaxis_days": str(days), "prophylaxis_reason": reason}
+
+
+def _prophylaxis_given(case: Case) -> int:
+    """In days, of which the stay's last is one."""
+    return min(case.prophylaxis_days, case.last_day + 1)

@@ -81,15 +81,15 @@ def filings_of(site: Site) -> list[Filing]:
     return sorted(filings, key=lambda each: each.recorded_at, reverse=True)
 
 
-def consent_forms_of(site: Site) -> QuerySet[Document]:
+def standing_consent_forms() -> QuerySet[Document]:
     """Those that are not withdrawn, in the order in which they replace each other."""
-    standing = Document.objects.filter(site=site, name=CONSENT_FORM, withdrawn_at=None)
+    standing = Document.objects.filter(name=CONSENT_FORM, withdrawn_at=None)
     return standing.order_by("valid_from", "pk")
 
 
 def reconsent_needed_from(site: Site) -> date | None:
     """The first day of the site's latest consent form that subjects must sign again. It may lie ahead."""
-    changed = consent_forms_of(site).filter(needs_reconsent=True)
+    changed = standing_consent_forms().filter(site=site, needs_reconsent=True)
     latest: date | None = changed.aggregate(latest=Max("valid_from"))["latest"]
     return latest
 

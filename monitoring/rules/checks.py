@@ -9,6 +9,7 @@ from decimal import Decimal
 from crfs.casebook import Casebook
 from crfs.expressions import Value, parse, truth
 from monitoring.rules.definition import current_monitoring
+from monitoring.rules.schema import CrossCheck
 from monitoring.rules.scope import Extras, Place, cells_of
 
 
@@ -33,9 +34,17 @@ def failures_of(casebook: Casebook) -> Iterator[Failure]:
                 continue
             for cell in cells_of(sheet, check.field):
                 place = Place(extras, sheet, cell)
-                if truth(place.evaluate(check.holds)) is False:
+                if _fails(place, check):
                     where = sheet.visit, sheet.form.name, sheet.record.instance, cell.key
-                    yield Failure(check.name, *where, check.message, _evidence(place, check.holds))
+                    yield Failure(check.name, *where, check.message, _evidence(place, check.expression))
+
+
+def _fails(place: Place, check: CrossCheck) -> bool:
+    if check.holds:
+        return truth(place.evaluate(check.holds)) is False
+    # To an expression, "Unknown" is blank too. Here it is an answer.
+    is_answered = place.cell.key in place.sheet.values
+    return not is_answered and truth(place.evaluate(check.required_if)) is True
 
 
 def _evidence(place: Place, source: str) -> str:

@@ -7,11 +7,13 @@ from crfs.definitions.references import BUILT_IN_FIELDS, Checker
 from crfs.definitions.schema import Form
 from crfs.expressions import Reference, parse
 from hobit.trial.study.files import unknown
-from monitoring.rules.schema import CrossCheck, Monitoring, Search
+from monitoring.rules.schema import CONSENT_TAKERS, Care, Comparison, Consent, CrossCheck, Monitoring, Search
 from monitoring.rules.scope import ARM_VALUES, ENDINGS, FROZEN
 from treatment.fields import SESSION
 
 Problems = Iterator[tuple[str, str]]
+COMPARABLE = ("integer", "decimal", "yesno", "choice", "choices")
+SEEN_BLIND = "some who see this deviation may not know the arm"
 
 
 class _ExpressionChecker(Checker):
@@ -48,14 +50,23 @@ class MonitoringChecker:
             yield from early
             return
         for check in self.monitoring.checks:
-            yield from ((f"checks[{check.name}].{key}", message) for key, message in self._check(check))
+            yield from _under(f"checks[{check.name}]", self._check(check))
         yield from self._reported()
         yield from self._session_rules()
         yield from self._timed_visits()
         yield from self._plan()
+        deviations = self.monitoring.deviations
+        for position, consent in enumerate(deviations.consents, start=1):
+            yield from _under(f"deviations.consents[{position}]", self._consent(consent))
+        for position, care in enumerate(deviations.care, start=1):
+            yield from _under(f"deviations.care[{position}]", self._care(care))
+        if deviations.discharge_field:
+            yield from self._held_once("deviations.discharge_field", deviations.discharge_field, "date")
+        for position, comparison in enumerate(self.monitoring.comparisons, start=1):
+            yield from _under(f"comparisons[{position}]", self._comparison(comparison))
 
     def _names(self) -> Problems:
-        if self.monitoring.checks:
+        if self.monitoring.checks or self.monitoring.deviations.care:
             for name in sorted(self.homes.keys() & {*ARM_VALUES, *ENDINGS}):
                 yield "checks", f"the field '{name}' needs another name: checks have this one built in"
             if self.folder.study.visit(FROZEN):
@@ -82,14 +93,15 @@ class MonitoringChecker:
         if elsewhere := [visit for visit in check.visits if visit not in held_at]:
             yield "visits", f"the form '{form.name}' is not at a visit named '{elsewhere[0]}'"
             return
-        messages = list(self.for_checks.expression(check.holds, check.visits or held_at, None))
-        yield from (("holds", message) for message in messages)
+        key = "holds" if check.holds else "required_if"
+        messages = list(self.for_checks.expression(check.expression, check.visits or held_at, None))
+        yield from ((key, message) for message in messages)
         if form.reveals_arm:
             return
         blind = f"some who see the form '{form.name}' may not know the arm"
-        for reference in () if messages else sorted(parse(check.holds).references, key=str):
+        for reference in () if messages else sorted(parse(check.expression).references, key=str):
             if self._reveals(reference.field):
-                yield "holds", f"{reference}: this reveals the arm, and {blind}"
+                yield key, f"{reference}: this reveals the arm, and {blind}"
         if word := self.folder.study.revealing_word_in(check.message):
             yield "message", f"'{word}' hints at the arm, and {blind}"
 
@@ -150,6 +162,84 @@ class MonitoringChecker:
                     yield f"{key}.fields", f"'{name}' is calculated, so has no source; name its inputs"
             for message in self.plain.expression(item.when or "true", self.plain.visits_of(form), form):
                 yield f"{key}.when", message
+
+    def _consent(self, consent: Consent) -> Problems:
+        if (form := self.homes.get(consent.version_field)) is None:
+            yield "version_field", unknown("field", consent.version_field, self.homes)
+            return
+        yield from _single("version_field", form, consent.version_field, "decimal")
+        yield from _single("taker_field", form, consent.taker_field, "text")
+        taker = form.by_name.get(consent.taker_field)
+        if taker and taker.type == "text" and taker.suggest != CONSENT_TAKERS:
+            yield "taker_field", f"'{taker.name}' needs suggest = \"{CONSENT_TAKERS}\", or it is free text"
+        home = self.homes.get(consent.date_field)
+        if home is None or home.name not in (form.name, self.folder.study.screening.form):
+            yield "date_field", f"should be a field of the form '{form.name}', or of the screening form"
+        elif home.by_name[consent.date_field].type != "datetime":
+            yield from _single("date_field", home, consent.date_field, "date")
+        else:
+            yield from _single("date_field", home, consent.date_field)
+
+    def _care(self, care: Care) -> Problems:
+        """Blinded roles see these deviations, so no part of the rule may tell one arm from another."""
+        if (form := self.homes.get(care.field)) is None:
+            yield "field", unknown("field", care.field, self.homes)
+            return
+        if form.reveals_arm:
+            yield "field", f"the form '{form.name}' reveals the arm, and {SEEN_BLIND}"
+        yield from _single("field", form, care.field)
+        for name in care.detail_fields:
+            yield from _single("detail_fields", form, name)
+        for key, source in (("missed_when", care.missed_when), ("day", str(care.day))):
+            if messages := list(self.for_checks.expression(source, self.plain.visits_of(form), None)):
+                yield from ((key, message) for message in messages)
+                continue
+            for reference in sorted(parse(source).references, key=str):
+                if self._reveals(reference.field):
+                    yield key, f"{reference}: this reveals the arm, and {SEEN_BLIND}"
+        for key, text in (("label", care.label), ("description", care.description)):
+            if word := self.folder.study.revealing_word_in(text):
+                yield key, f"'{word}' hints at the arm, and {SEEN_BLIND}"
+
+    def _comparison(self, comparison: Comparison) -> Problems:
+        keys = ("site_field", "central_field", "screening_field")
+        named = dict(zip(keys, comparison.fields, strict=False))
+        if problems := [problem for key, name in named.items() for problem in self._held_once(key, name)]:
+            yield from problems
+            return
+        forms = {key: self.homes[name] for key, name in named.items()}
+        central = forms["central_field"].by_name[comparison.central_field]
+        if forms["central_field"].owner != "reader":
+            yield "central_field", "should be a field of the reader's form"
+        elif central.type not in COMPARABLE:
+            yield "central_field", "should be a number or a choice that the reader enters"
+        if forms["site_field"].owner != "site":
+            yield "site_field", "should be a field of a site's form"
+        if comparison.screening_field and forms["screening_field"].name != self.folder.study.screening.form:
+            yield "screening_field", "should be a field of the screening form"
+        for key, name in named.items():
+            field = forms[key].by_name[name]
+            # The site's finding may be worked out. The screening form's is replaced, so cannot be.
+            is_same_type = field.type == central.type or (key == "site_field" and bool(field.calculation))
+            if (
+                not is_same_type
+                or field.options.keys() != central.options.keys()
+                or field.units != central.units
+            ):
+                yield key, f"'{name}' should have the type, codes and units of '{central.name}'"
+
+    def _held_once(self, key: str, name: str, kind: str = "") -> Problems:
+        """A field of which a subject has one value, on a form that says nothing of the arm."""
+        if (form := self.homes.get(name)) is None:
+            yield key, unknown("field", name, self.homes)
+        elif form.repeats or form.reveals_arm or len(self.plain.visits_of(form)) > 1:
+            yield key, f"'{name}' should be on a form that is filled in once and does not reveal the arm"
+        else:
+            yield from _single(key, form, name, kind)
+
+
+def _under(prefix: str, problems: Problems) -> Problems:
+    return ((f"{prefix}.{key}", message) for key, message in problems)
 
 
 def _single(key: str, form: Form, name: str, kind: str = "") -> Problems:

@@ -9,6 +9,9 @@ from hobit.trial.study.files import Section, repeated
 from hobit.trial.study.schema import Count, Days, Hours, Name, Text
 
 MONITORING_FILE = "monitoring.toml"
+# What a field's `suggest` key can name.
+CONSENT_TAKERS = "consent_takers"
+CONSENT_VERSIONS = "consent_versions"
 
 
 class CrossCheck(Section):
@@ -17,8 +20,14 @@ class CrossCheck(Section):
     name: Name
     field: Name
     visits: list[Name] = []
-    holds: Text
+    holds: str = ""
+    # In place of `holds`: when the field needs an answer, or a reason why it is missing.
+    required_if: str = ""
     message: Text
+
+    @property
+    def expression(self) -> str:
+        return self.holds or self.required_if
 
 
 class Search(Section):
@@ -50,11 +59,47 @@ class TimedVisit(Section):
     missed_when: str = ""
 
 
+class Consent(Section):
+    """Where one consent is recorded."""
+
+    taker_field: Name
+    version_field: Name
+    date_field: Name
+
+
+class Care(Section):
+    """Care that every subject is to have. `day` gives the study day on which it was lacking."""
+
+    kind: Name
+    label: Text
+    field: Name
+    missed_when: Text
+    day: Days | Text
+    description: Text
+    detail_fields: list[Name] = []
+
+
+class Comparison(Section):
+    """One finding that both the site and the central reader record."""
+
+    site_field: Name
+    central_field: Name
+    # The same finding on the screening form, if eligibility depends on it.
+    screening_field: Name | None = None
+
+    @property
+    def fields(self) -> list[str]:
+        return [name for name in (self.site_field, self.central_field, self.screening_field) if name]
+
+
 class Deviations(Section):
     untreated_after_hours: Hours = 48
     reported: list[ReportForm] = []
     session_rules: list[SessionRule] = []
     visits: list[TimedVisit] = []
+    consents: list[Consent] = []
+    care: list[Care] = []
+    discharge_field: Name | None = None
 
 
 class PlanItem(Section):
@@ -79,6 +124,7 @@ class SiteVisits(Section):
 class Monitoring(Section):
     checks: list[CrossCheck] = []
     searches: list[Search] = []
+    comparisons: list[Comparison] = []
     deviations: Deviations = Deviations()
     verification: Verification = Verification()
     visits: SiteVisits = SiteVisits()
@@ -94,6 +140,13 @@ class Monitoring(Section):
             ("reported", [each.form for each in self.deviations.reported]),
             ("session_rules", [each.kind for each in self.deviations.session_rules]),
             ("visits", [each.visit for each in self.deviations.visits]),
+            ("consents", [consent.version_field for consent in self.deviations.consents]),
+            ("care", [care.kind for care in self.deviations.care]),
         ):
             for name in repeated(names):
                 yield f"deviations.{key}", f"'{name}' is listed twice"
+        for name in repeated(comparison.central_field for comparison in self.comparisons):
+            yield "comparisons", f"'{name}' is listed twice"
+        for check in self.checks:
+            if bool(check.holds) == bool(check.required_if):
+                yield f"checks[{check.name}].holds", "give either this or required_if"

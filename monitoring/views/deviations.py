@@ -23,6 +23,7 @@ from monitoring.selectors.deviations import (
     pooled_major_treatment_deviations,
     to_classify,
 )
+from monitoring.views.reads import has_reads_to_compare
 
 PAGE_SIZE, ON_HOME_PAGE = 50, 8
 
@@ -56,6 +57,7 @@ def deviations(request: SignedInRequest) -> HttpResponse:
             request.GET.get("page")
         ),
         "sites": sites,
+        "has_reads": has_reads_to_compare(user),
         "grades": [
             ("unclassified", "Not classified"),
             *Deviation.Grade.choices,

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from crfs.casebook import Casebook
 from monitoring.rules.definition import current_monitoring
-from monitoring.rules.deviations.enrolment import enrolment_deviations
+from monitoring.rules.deviations.care import care_deviations
+from monitoring.rules.deviations.consent import consent_deviations
+from monitoring.rules.deviations.enrolment import central_read_deviations, enrolment_deviations
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.deviations.reported import reported_deviations
 from monitoring.rules.deviations.sessions import session_deviations
@@ -12,8 +14,12 @@ from monitoring.rules.deviations.visits import visit_deviations
 
 
 def deviations_of(casebook: Casebook) -> Iterator[Found]:
-    rules = current_monitoring().deviations
+    monitoring = current_monitoring()
+    rules = monitoring.deviations
     yield from reported_deviations(casebook, rules.reported)
     yield from enrolment_deviations(casebook)
+    yield from central_read_deviations(casebook, monitoring.comparisons)
+    yield from consent_deviations(casebook, rules.consents)
+    yield from care_deviations(casebook, monitoring)
     yield from session_deviations(casebook, rules)
     yield from visit_deviations(casebook, rules.visits)

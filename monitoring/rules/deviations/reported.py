@@ -1,9 +1,10 @@
-"""Deviations that sites entered on a form."""
+"""Deviations that someone entered on a form."""
 
 from collections.abc import Iterator
 from datetime import date
 
 from crfs.casebook import Casebook
+from crfs.definitions.schema import Field
 from crfs.sheet import Sheet
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.schema import ReportForm
@@ -23,7 +24,7 @@ def reported_deviations(casebook: Casebook, reports: list[ReportForm]) -> Iterat
                 key=f"reported/{record.visit}/{record.form}/{record.instance}",
                 kind=str(kind or "other"),
                 label=options.get(str(kind), sheet.form.title),
-                description=" ".join(_details(sheet, report.detail_fields)),
+                description=" ".join(details_of(sheet, report.detail_fields)),
                 occurred_on=day,
                 reveals_arm=sheet.form.reveals_arm,
                 is_reported=True,
@@ -33,7 +34,15 @@ def reported_deviations(casebook: Casebook, reports: list[ReportForm]) -> Iterat
             )
 
 
-def _details(sheet: Sheet, names: list[str]) -> Iterator[str]:
+def details_of(sheet: Sheet, names: list[str]) -> Iterator[str]:
     for cell in (cell for name in names for cell in cells_of(sheet, name)):
         if text := sheet.text(cell):
-            yield text if cell.field.type == "notes" else f"{cell.field.label}: {text}."
+            yield _sentence(cell.field, text)
+
+
+def _sentence(field: Field, text: str) -> str:
+    if field.type == "notes":
+        return text
+    if field.label.endswith("?"):
+        return f"{field.label} {text}."
+    return f"{field.label}: {text}."

@@ -1,5 +1,6 @@
 import pytest
 
+from crfs.definitions.schema import Form
 from monitoring.rules.checks import failures_of
 from monitoring.rules.definition import current_monitoring
 from tests.monitoring.rules.casebooks import CONTROL, DIVE, NBH, casebook
@@ -63,6 +64,13 @@ CASES = {
     "evacuation_is_logged": (f"day2:til_evacuation=done {SURGERY} procedure=spine", "procedure=contusion"),
     "class_five_was_evacuated": (f"marshall=5 ct_sent=1 {SURGERY} procedure=laparotomy", "procedure#2=subdural"),
     "paralytic_is_logged": (f"til_paralysis=given {DRUGS} drug_class=sedative", "drug_class#2=paralytic"),
+    "consent_taker_is_named": ("consent_by=parent", "consent_taker=Someone"),
+    "own_consent_taker_is_named": ("subject_consent=given", "subject_consent_taker=Someone"),
+    "prophylaxis_is_recorded": (DEVICES, "prophylaxis=none"),
+    "day30_asks_of_readmission": ("day30_status=alive", "day30_readmitted=0"),
+    "day30_asks_of_serious_events": ("day30_status=alive", "day30_serious_event=?"),
+    "interview_asks_of_readmission": (MONTH6, "month6:gose_readmitted=?"),
+    "interview_asks_of_serious_events": (MONTH6, "month6:gose_respondent=unreached"),
 }  # fmt: skip
 
 
@@ -74,10 +82,24 @@ def failures(name, words, **options):
 def test_a_check_fails_until_the_data_is_put_right(name):
     wrong, fix = CASES[name]
     arm = DIVE if name == "completed_had_sessions" else CONTROL
-    assert len(failures(name, wrong, arm=arm)) == 1
-    assert not (
-        failures(name, wrong, arm=fix) if isinstance(fix, int) else failures(name, f"{wrong} {fix}", arm=arm)
-    )
+    hours = 8 * 24 if name == "prophylaxis_is_recorded" else 1
+    assert len(failures(name, wrong, arm=arm, hours=hours)) == 1
+    if isinstance(fix, int):
+        assert not failures(name, wrong, arm=fix)
+    else:
+        assert not failures(name, f"{wrong} {fix}", arm=arm, hours=hours)
+
+
+def test_prophylaxis_is_not_asked_for_before_its_week_is_over():
+    assert not failures("prophylaxis_is_recorded", DEVICES, hours=7 * 24)
+
+
+def test_a_question_that_the_records_version_lacks_is_not_asked_for():
+    book = casebook("day30_status=alive")
+    [sheet] = book.sheets_with("day30_status")
+    older = [field for field in sheet.form.fields if field.name != "day30_readmitted"]
+    sheet.form = Form.model_validate(sheet.form.model_dump() | {"fields": older})
+    assert [failure.check for failure in failures_of(book)] == ["day30_asks_of_serious_events"]
 
 
 def test_a_subject_with_nothing_but_screening_fails_no_check():

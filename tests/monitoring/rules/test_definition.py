@@ -21,6 +21,24 @@ def search(field, where, name="s"):
     return f'[[searches]]\nname = "{name}"\nfield = "{field}"\nwhere = "{where}"\n'
 
 
+def table(header, **keys):
+    return "\n".join([f"[[{header}]]", *(f'{key} = "{value}"' for key, value in keys.items())])
+
+
+def consent(**changes):
+    keys = {"taker_field": "consent_taker", "version_field": "consent_version", "date_field": "consented_at"}
+    return table("deviations.consents", **keys | changes)
+
+
+def care(**changes):
+    keys = {"kind": "k", "label": "L", "field": "monitors_any", "missed_when": "true", "day": "1"}
+    return table("deviations.care", **keys | {"description": "D"} | changes)
+
+
+def comparison(**changes):
+    return table("comparisons", **{"site_field": "ct_sah", "central_field": "central_sah"} | changes)
+
+
 @pytest.fixture
 def mistakes(tmp_path):
     def of(text):
@@ -72,6 +90,22 @@ MISTAKES = [
     ('[[verification.plan]]\nform = "concent"\nwhy = "W"', "verification.plan[1].form: there is no form named 'concent'"),
     ('[[verification.plan]]\nform = "eligibility"\nfields = ["gcs"]\nwhy = "W"', "verification.plan[1].fields: 'gcs' is calculated"),
     ('[[verification.plan]]\nform = "ct"\nwhen = "[procedures_any]"\nwhy = "W"', "verification.plan[1].when: [procedures_any]: some who see"),
+    (check(more='required_if = "true"'), "checks[c].holds: give either this or required_if"),
+    (check(holds="", more='required_if = "[arm_number] = 1"'), "checks[c].required_if: [arm_number]: this reveals"),
+    (consent(version_field="consent_verson"), "deviations.consents[1].version_field: there is no field"),
+    (consent(taker_field="consent_taken_by"), "deviations.consents[1].taker_field: 'consent_taken_by' should be of the type text"),
+    (consent(date_field="discharge_date"), "deviations.consents[1].date_field: should be a field of the form 'consent'"),
+    (consent(date_field="age"), "deviations.consents[1].date_field: 'age' should be of the type date"),
+    (care(field="medications_any"), "deviations.care[1].field: the form 'medications' reveals the arm"),
+    (care(missed_when="[arm_number] > 1"), "deviations.care[1].missed_when: [arm_number]: this reveals the arm"),
+    (care(day="count([drug_name])"), "deviations.care[1].day: [drug_name]: this reveals the arm"),
+    (care(day="1 +"), "deviations.care[1].day: "),
+    (care(label="None before a dive"), "deviations.care[1].label: 'dive' hints at the arm"),
+    ('[deviations]\ndischarge_field = "gose_date"', "deviations.discharge_field: 'gose_date' should be on a form that is filled in once"),
+    (comparison(site_field="ct_shift"), "comparisons[1].site_field: 'ct_shift' should have the type, codes and units"),
+    (comparison(site_field="procedures_any"), "comparisons[1].site_field: 'procedures_any' should be on a form"),
+    (comparison(central_field="ct_epidural"), "comparisons[1].central_field: should be a field of the reader's form"),
+    (comparison(screening_field="ct_epidural"), "comparisons[1].screening_field: should be a field of the screening form"),
 ]  # fmt: skip
 
 

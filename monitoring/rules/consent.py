@@ -1,0 +1,93 @@
+"""Checks a recorded consent against the site's file, for the form's notices and for deviations alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from weakref import WeakKeyDictionary
+
+from django.db.models import Q
+
+from crfs.casebook import Casebook
+from crfs.expressions import Reference
+from crfs.sheet import Cell, Sheet
+from crfs.values import missing_reason
+from hobit.regulatory.consent import ConsentFile, consent_files_of
+from hobit.regulatory.models import show_version
+from hobit.trial.models import Site
+from hobit.trial.times import show_date
+from monitoring.rules.schema import Consent
+from randomization.models import Assignment
+
+NOT_DELEGATED = "consent_not_delegated"
+NOT_APPROVED = "consent_version"
+
+_files: WeakKeyDictionary[Casebook, list[ConsentFile]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    field: str
+    day: date
+    message: str
+
+
+def files_for(casebook: Casebook) -> list[ConsentFile]:
+    """Of the subject's site and, if they have moved, of the site that enrolled them. Read once a casebook."""
+    if casebook not in _files:
+        subject = casebook.subject
+        enrolling = Assignment.objects.filter(subject_id=subject.pk).values("site_number")
+        sites = Site.objects.filter(Q(pk=subject.site_id) | Q(number__in=enrolling))
+        _files[casebook] = consent_files_of(sites)
+    return _files[casebook]
+
+
+def present_file(casebook: Casebook) -> ConsentFile:
+    return next(file for file in files_for(casebook) if file.site.pk == casebook.subject.site_id)
+
+
+def faults_of(sheet: Sheet, consent: Consent) -> Iterator[Fault]:
+    """Nothing that is blank, or that an older version of the form does not ask, is a fault."""
+    taker = sheet.value(consent.taker_field)
+    version = sheet.value(consent.version_field)
+    is_unnamed = _is_marked_missing(sheet, consent.taker_field)
+    if taker is None and version is None and not is_unnamed:
+        return
+    moment = sheet.read(Reference(field=consent.date_field))
+    if not isinstance(moment, date):
+        return
+    files = _files_to_ask(sheet.casebook, moment)
+    # A name that no file knows was stored at another site, or has been corrected since.
+    takers_files = [file for file in files if isinstance(taker, str) and file.has_on_staff(taker)]
+    files = takers_files or files
+    day = files[0].day_of(moment)
+
+    if is_unnamed:
+        message = "Nobody on the site's staff is named as having taken consent."
+        yield Fault(NOT_DELEGATED, consent.taker_field, day, message)
+    elif takers_files and not any(file.was_delegated(str(taker), moment) for file in takers_files):
+        message = f"By the site's file, {taker} was not delegated to take consent on {show_date(day)}."
+        yield Fault(NOT_DELEGATED, consent.taker_field, day, message)
+
+    if isinstance(version, Decimal) and all(file.was_approved(version, moment) is False for file in files):
+        message = f"By the site's file, version {show_version(version)} was not approved on {show_date(day)}."
+        yield Fault(NOT_APPROVED, consent.version_field, day, message)
+
+
+def _files_to_ask(casebook: Casebook, moment: date) -> list[ConsentFile]:
+    """Until the day of randomization, a subject who has moved since was at the site that enrolled them."""
+    files = files_for(casebook)
+    subject = casebook.subject
+    earlier = [file for file in files if file.site.pk != subject.site_id]
+    if earlier and subject.enrolled_at:
+        enrolling = earlier[0]
+        if enrolling.day_of(moment) <= enrolling.day_of(subject.enrolled_at):
+            return earlier
+    return files
+
+
+def _is_marked_missing(sheet: Sheet, name: str) -> bool:
+    if not missing_reason(sheet.values.get(name)):
+        return False
+    return sheet.is_shown(Cell(sheet.form.by_name[name]))

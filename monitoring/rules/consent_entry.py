@@ -1,0 +1,48 @@
+"""What a consent form offers and checks as it is typed."""
+
+from collections.abc import Iterator
+
+from crfs.casebook import Casebook
+from crfs.entry.findings import Finding, Severity
+from crfs.sheet import Sheet
+from hobit.regulatory.models import show_version
+from monitoring.rules.consent import faults_of, present_file
+from monitoring.rules.definition import current_monitoring
+from monitoring.rules.schema import CONSENT_TAKERS
+from monitoring.rules.scope import cells_of
+
+
+def consent_takers(casebook: Casebook) -> list[str]:
+    """The site's bedside staff, with those who are delegated today first."""
+    file = present_file(casebook)
+    return sorted(file.present_staff, key=lambda name: not file.was_delegated(name, casebook.now))
+
+
+def consent_versions(casebook: Casebook) -> list[str]:
+    return [show_version(version) for version in present_file(casebook).versions]
+
+
+def consent_findings(sheet: Sheet) -> Iterator[Finding]:
+    yield from _strangers(sheet)
+    for consent in current_monitoring().deviations.consents:
+        for fault in faults_of(sheet, consent):
+            message = f"{fault.message} If that is what happened, save it: it will be listed as a deviation."
+            yield Finding(fault.field, fault.kind, message, "", Severity.NOTICE)
+
+
+def _strangers(sheet: Sheet) -> Iterator[Finding]:
+    """Blinded staff read these forms, so the name must not be free text. A stored one stays valid."""
+    stored = sheet.record.values if sheet.record else {}
+    for field in sheet.form.fields:
+        if field.suggest != CONSENT_TAKERS:
+            continue
+        for cell in cells_of(sheet, field.name):
+            name = sheet.values.get(cell.key)
+            if not isinstance(name, str) or name == stored.get(cell.key):
+                continue
+            file = present_file(sheet.casebook)
+            if not file.has_on_staff(name):
+                message = (
+                    f"No coordinator or investigator of {file.site} has this name. Choose one from the list."
+                )
+                yield Finding(cell.key, "not_on_staff", message, name, Severity.BLOCKING)

@@ -1,0 +1,57 @@
+"""Care that every subject is to have, whatever their arm, and that one did not get."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+from crfs.casebook import Casebook
+from crfs.expressions import Reference, truth
+from crfs.expressions.values import as_whole_number
+from monitoring.rules.deviations.found import Found
+from monitoring.rules.deviations.reported import details_of
+from monitoring.rules.schema import Care, Monitoring
+from monitoring.rules.scope import Extras, Place, cells_of
+
+
+def care_deviations(casebook: Casebook, monitoring: Monitoring) -> Iterator[Found]:
+    extras = Extras(casebook, monitoring.searches)
+    for care in monitoring.deviations.care:
+        for sheet in casebook.sheets_with(care.field):
+            cell = next(cells_of(sheet, care.field), None)
+            record = sheet.record
+            if cell is None or record is None:
+                continue
+            missed_on = _missed_on(Place(extras, sheet, cell), care)
+            if missed_on is None or _had_left_by(missed_on, casebook, monitoring.deviations.discharge_field):
+                continue
+            yield Found(
+                key=f"care/{care.kind}/{record.visit}/{record.instance}",
+                kind=care.kind,
+                label=care.label,
+                description=" ".join([care.description, *details_of(sheet, care.detail_fields)]),
+                occurred_on=missed_on,
+                # The study's check refuses a rule that reads the arm, or a form that reveals it.
+                reveals_arm=False,
+                is_reported=False,
+                visit=record.visit,
+                form=record.form,
+                instance=record.instance,
+            )
+
+
+def _missed_on(place: Place, care: Care) -> date | None:
+    """The day on which the care was lacking. None while the data cannot say, or that day is not over."""
+    casebook = place.sheet.casebook
+    day_zero = casebook.subject.day_zero
+    if day_zero is None or not truth(place.evaluate(care.missed_when)):
+        return None
+    day = as_whole_number(place.evaluate(str(care.day)))
+    if day is None or not 0 <= day < (casebook.today - day_zero).days:
+        return None
+    return day_zero + timedelta(day)
+
+
+def _had_left_by(day: date, casebook: Casebook, discharge_field: str | None) -> bool:
+    """These have no time of day, so their own date gets the benefit of the doubt."""
+    discharged_on = casebook.lookup(Reference(field=discharge_field)) if discharge_field else None
+    endings = (casebook.died_on, casebook.withdrew_on, discharged_on)
+    return any(isinstance(ended_on, date) and ended_on <= day for ended_on in endings)

@@ -1,0 +1,33 @@
+"""Consent taken by someone not delegated to take it, or on a version that was not approved."""
+
+from collections.abc import Iterator
+
+from crfs.casebook import Casebook
+from monitoring.rules.consent import NOT_APPROVED, NOT_DELEGATED, faults_of
+from monitoring.rules.deviations.found import Found
+from monitoring.rules.schema import Consent
+
+LABELS = {
+    NOT_DELEGATED: "Consent taken by someone not delegated",
+    NOT_APPROVED: "Consent taken on a version not approved",
+}
+
+
+def consent_deviations(casebook: Casebook, consents: list[Consent]) -> Iterator[Found]:
+    for consent in consents:
+        for sheet in casebook.sheets_with(consent.version_field):
+            if (record := sheet.record) is None:
+                continue
+            for fault in faults_of(sheet, consent):
+                yield Found(
+                    key=f"{fault.kind}/{record.visit}/{fault.field}/{record.instance}",
+                    kind=fault.kind,
+                    label=LABELS[fault.kind],
+                    description=fault.message,
+                    occurred_on=fault.day,
+                    reveals_arm=sheet.form.reveals_arm,
+                    is_reported=False,
+                    visit=record.visit,
+                    form=record.form,
+                    instance=record.instance,
+                )

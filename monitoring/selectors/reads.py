@@ -1,0 +1,28 @@
+from collections.abc import Iterator
+
+from django.db.models import QuerySet
+
+from crfs.catalogue import installed_forms
+from crfs.selectors.casebooks import each_casebook
+from hobit.accounts.models import User
+from hobit.accounts.permissions import within_scope
+from hobit.accounts.roles import Permission
+from hobit.trial.models import Site, Subject
+from hobit.trial.selectors import sites_for
+from monitoring.rules.definition import current_monitoring
+from monitoring.rules.reads import Disagreement, disagreements_of
+
+
+def sites_to_compare(user: User) -> QuerySet[Site]:
+    """Those where the user may see both reads. The central reader has none."""
+    sees_the_sites_own = within_scope(user, Permission.VIEW_SITE_FORMS, "pk")
+    return sites_for(user, Permission.VIEW_CENTRAL_READS).filter(sees_the_sites_own)
+
+
+def disagreements_at(sites: list[Site]) -> Iterator[Disagreement]:
+    """Between submitted forms, in order of enrollment."""
+    comparisons = current_monitoring().comparisons
+    fields = [name for comparison in comparisons for name in comparison.fields]
+    subjects = Subject.objects.filter(site__in=sites).exclude(enrolled_at=None).select_related("site")
+    for casebook in each_casebook(subjects, fields=fields, catalogue=installed_forms(), submitted_only=True):
+        yield from disagreements_of(casebook, comparisons)
