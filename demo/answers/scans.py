@@ -39,6 +39,8 @@ def central_ct(random: Random, case: Case, seen: Answers, day: int) -> Answers:
         seen = seen | {"cisterns": "normal" if marshall == 2 else "compressed", "third_ventricle": "0"}
     if random.random() < 0.08:
         seen = seen | {"sah": yes_no(not case.patient.sah)}
+    if random.random() < 0.15:
+        seen = seen | {"contusion": yes_no(seen["contusion"] == "0")}
     answers: Answers = {
         "central_read_on": case.on(day),
         "central_quality": pick(random, good=88, limited=12),
