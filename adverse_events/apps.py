@@ -6,16 +6,31 @@ class AdverseEventsConfig(AppConfig):
 
     def ready(self) -> None:
         from adverse_events.actions.intake import after_change
-        from adverse_events.definition import study_mistakes
-        from adverse_events.views import lists
+        from adverse_events.definition import FORM, study_mistakes
+        from adverse_events.exemption import SeriousEvents, tell_data_manager
+        from adverse_events.rules import event_findings
+        from adverse_events.views import assessor, lists
+        from crfs import exemptions
         from crfs.actions.records import after_each_change
         from crfs.definitions.folder import add_study_check
+        from crfs.entry.findings import add_rule
+        from crfs.entry.partial_checks import certain_failures
+        from crfs.views.place import fetch_with
         from hobit import pages
         from hobit.accounts.roles import Permission
+        from treatment.fields import SESSION
 
         add_study_check(study_mistakes)
         after_each_change(after_change)
+        add_rule(certain_failures)
+        add_rule(event_findings)
+        exemptions.add_exemption(SeriousEvents())
+        exemptions.when_lock_is_passed(tell_data_manager)
+        fetch_with(FORM, SESSION)
         pages.add_link(pages.Link(31, "Safety", "safety", Permission.VIEW_SAFETY))
         pages.HOME.add(25, Permission.VIEW_SAFETY, "adverse_events/home.html", lists.home_panel)
         pages.SUBJECT.add(25, Permission.VIEW_ARM, "adverse_events/subject.html", lists.subject_panel)
         pages.ABOVE_FORM.add(10, Permission.VIEW_ARM, "adverse_events/on_form.html", lists.form_panel)
+        logs = "adverse_events/assessor.html"
+        pages.SUBJECT.add(25, Permission.ENTER_OUTCOME_FORMS, logs, assessor.subject_panel)
+        pages.ABOVE_FORM.add(10, Permission.ENTER_OUTCOME_FORMS, logs, assessor.interview_panel)

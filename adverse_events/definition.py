@@ -12,7 +12,7 @@ from holidays.registry import EntityLoader
 from crfs.definitions.folder import StudyFolder
 from crfs.expressions import ExpressionError, parse
 from hobit.errors import HobitError
-from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optional, unknown
+from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optional, repeated, unknown
 from hobit.trial.study.schema import Count
 
 SAFETY_FILE, FORM = "safety.toml", "adverse_event"
@@ -40,6 +40,33 @@ class Threshold(Section):
     message: str
 
 
+class Flag(Section):
+    """Answers that tell of a possible serious event. Each record raises one prompt at most."""
+
+    form: str
+    when: str = "true"
+    message: str
+    # The answers that the site is shown.
+    shows: list[str] = []
+
+
+class AssessorLogs(Section):
+    """The names of the forms."""
+
+    attempts: str = ""
+    flag: str = ""
+    unblinding: str = ""
+
+
+class Collection(Section):
+    """How long events that are not serious are collected."""
+
+    treatment_fields: list[str] = []
+    days_after_treatment: Count
+    days_without_treatment: Count
+    discharge_field: str = ""
+
+
 class Safety(Section):
     clocks: Clocks
     baseline_fields: list[str]
@@ -47,6 +74,9 @@ class Safety(Section):
     patient_fields: list[str] = []
     history_forms: list[str] = []
     thresholds: list[Threshold] = []
+    flags: list[Flag] = []
+    assessor_logs: AssessorLogs = AssessorLogs()
+    collection: Collection | None = None
 
 
 def _read(folder: Path) -> Safety | None:
@@ -110,3 +140,50 @@ def _mistakes(folder: StudyFolder, safety: Safety) -> Iterator[tuple[str, str]]:
     for name in safety.history_forms:
         if name not in folder.forms:
             yield "history_forms", unknown("form", name, folder.forms)
+    yield from _flag_mistakes(folder, safety.flags)
+    yield from _log_mistakes(folder, safety.assessor_logs)
+    if safety.collection:
+        yield from _collection_mistakes(folder, safety.collection)
+
+
+def _flag_mistakes(folder: StudyFolder, flags: list[Flag]) -> Iterator[tuple[str, str]]:
+    for name in repeated(flag.form for flag in flags):
+        yield "flags", f"the form '{name}' is named twice: join its conditions with 'or'"
+    for position, flag in enumerate(flags, start=1):
+        key = f"flags[{position}]"
+        form = folder.forms.get(flag.form)
+        if form is None:
+            yield f"{key}.form", unknown("form", flag.form, folder.forms)
+            continue
+        named = {"shows": flag.shows}
+        try:
+            named["when"] = sorted(reference.field for reference in parse(flag.when).references)
+        except ExpressionError as error:
+            yield f"{key}.when", str(error)
+        for part, names in named.items():
+            for name in names:
+                if name not in form.by_name:
+                    yield f"{key}.{part}", unknown("field", name, form.by_name)
+                elif form.by_name[name].group and part == "shows":
+                    yield f"{key}.{part}", f"'{name}' should be a single value"
+
+
+def _log_mistakes(folder: StudyFolder, logs: AssessorLogs) -> Iterator[tuple[str, str]]:
+    for key, name in logs.model_dump().items():
+        form = folder.forms.get(name)
+        if name and form is None:
+            yield f"assessor_logs.{key}", unknown("form", name, folder.forms)
+        elif form and not (form.repeats and form.owner == "assessor"):
+            yield f"assessor_logs.{key}", f"'{name}' should be an assessor's form that repeats"
+
+
+def _collection_mistakes(folder: StudyFolder, rule: Collection) -> Iterator[tuple[str, str]]:
+    fields = {field.name: field for form in folder.forms.values() for field in form.fields}
+    named = [("treatment_fields", name) for name in rule.treatment_fields]
+    if rule.discharge_field:
+        named.append(("discharge_field", rule.discharge_field))
+    for key, name in named:
+        if name not in fields:
+            yield f"collection.{key}", unknown("field", name, fields)
+        elif fields[name].type not in ("date", "datetime") or fields[name].group:
+            yield f"collection.{key}", f"'{name}' should be a single date, with or without a time"

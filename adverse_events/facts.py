@@ -6,6 +6,7 @@ from typing import Any
 
 from adverse_events.definition import current_safety
 from crfs.sheet import Cell, Sheet
+from crfs.values import Days, possible_days
 from hobit.trial.times import show_duration
 
 RELATED = ("possible", "probable", "definite")
@@ -47,10 +48,47 @@ def is_serious(sheet: Sheet) -> bool:
     return bool(sheet.record and sheet.record.is_submitted) if answer is None else bool(answer)
 
 
-def aware_at(sheet: Sheet) -> list[datetime]:
-    """When the site learned that the event was serious, and when it learned of the event."""
-    found = (sheet.value(name) for name in ("ae_serious_aware_at", "ae_aware_at"))
-    return [each for each in found if isinstance(each, datetime)]
+def is_fatal(sheet: Sheet) -> bool:
+    """Any one of the three answers is enough, even while the others contradict it."""
+    return (
+        bool(sheet.value("ae_seriousness", code="death"))
+        or sheet.value("ae_outcome") == "fatal"
+        or sheet.value("ae_grade") == "5"
+    )
+
+
+def as_stored(sheet: Sheet) -> Sheet | None:
+    """The record before the changes that are typed on this sheet. None for a new one."""
+    record = sheet.record
+    if record is None or record.pk is None:
+        return None
+    return Sheet(sheet.casebook, sheet.visit, sheet.form, record.values, record)
+
+
+def days_of(sheet: Sheet, name: str) -> Days | None:
+    """The days that a date on the form can stand for. None if nothing is known of it."""
+    field = sheet.form.by_name[name]
+    if not sheet.is_shown(Cell(field)):
+        return None
+    return possible_days(field, sheet.values.get(name), sheet.casebook.zone)
+
+
+def onset_day(sheet: Sheet) -> int | None:
+    """Days since the day of randomization. None unless the onset is known at least to the day."""
+    onset = days_of(sheet, "ae_onset_at")
+    day_zero = sheet.casebook.subject.day_zero
+    if onset is None or day_zero is None or onset.first != onset.last:
+        return None
+    return (onset.first - day_zero).days
+
+
+def aware_at(sheet: Sheet, became_serious_at: datetime | None) -> list[datetime]:
+    """The times that the site's clock can run from, the best first.
+
+    The first awareness does not count for an event that was reported as not serious and then changed.
+    """
+    found = [sheet.value("ae_serious_aware_at"), became_serious_at or sheet.value("ae_aware_at")]
+    return [moment for moment in found if isinstance(moment, datetime)]
 
 
 def site_disagrees(sheet: Sheet, ruling: Ruling) -> bool:
@@ -70,19 +108,35 @@ def answer_of(sheet: Sheet, name: str) -> tuple[str, str]:
 
 def briefing_of(sheet: Sheet, term: str, narrative: str) -> dict[str, Any]:
     """The whole of what a safety monitor is shown. Blinded pages read this, and never the form."""
-    casebook, onset = sheet.casebook, sheet.value("ae_onset_at")
+    casebook = sheet.casebook
     baseline = [
         answer_of(each, name)
         for name in current_safety().baseline_fields
         for each in casebook.sheets_with(name)
     ]
-    since = "Not given"
-    if isinstance(onset, datetime) and (randomized := casebook.subject.enrolled_at):
-        since = show_duration(onset - randomized) + " before" * (randomized - onset >= timedelta(minutes=1))
     event = [(label.capitalize(), answer_of(sheet, name)[1]) for name, label in QUOTED.items()]
     return {
-        "subject": [*baseline, ("Time from randomization to onset", since)],
+        "subject": [*baseline, ("Time from randomization to onset", _time_to_onset(sheet))],
         "term": term,
         "event": event,
         "narrative": narrative,
     }
+
+
+def _time_to_onset(sheet: Sheet) -> str:
+    """As exact as the onset is known, and with no date, which could identify the subject."""
+    subject = sheet.casebook.subject
+    onset = sheet.value("ae_onset_at")
+    if isinstance(onset, datetime) and (randomized := subject.enrolled_at):
+        return show_duration(onset - randomized) + " before" * (randomized - onset >= timedelta(minutes=1))
+    days = days_of(sheet, "ae_onset_at")
+    if days is None or subject.day_zero is None:
+        return answer_of(sheet, "ae_onset_at")[1]
+    fewest = (days.first - subject.day_zero).days
+    most = (days.last - subject.day_zero).days
+    if most < 0:
+        return "Before randomization"
+    if fewest < most:
+        return f"Between {max(fewest, 0)} and {most} days (the day is not known)"
+    whole_days = {0: "The same day", 1: "The next day"}.get(most, f"{most} days")
+    return f"{whole_days} (the time is not known)"

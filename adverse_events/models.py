@@ -63,6 +63,8 @@ class Case(Audited):
     # When the sponsor first had it as serious, and when it last had news that reopened review.
     first_notice_at = models.DateTimeField(null=True)
     follow_up_at = models.DateTimeField(null=True)
+    # When a report that was submitted as not serious was changed to serious.
+    became_serious_at = models.DateTimeField(null=True)
 
     coding = models.JSONField(default=dict)
     briefing = models.JSONField(default=dict)

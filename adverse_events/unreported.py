@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
 from adverse_events.definition import Threshold, current_safety
+from adverse_events.facts import days_of, is_fatal
 from crfs.casebook import Casebook
 from crfs.expressions import truth
 from crfs.sheet import Cell, Sheet, hour_of_row
@@ -16,14 +17,19 @@ ONSET_SLACK = timedelta(days=1)
 
 def unreported_in(casebook: Casebook) -> dict[str, str]:
     """A message for each key: one for a death, and one for each kind of event on each day."""
-    events, found = casebook.sheets_with("ae_term"), {}
-    if casebook.died_on and not any(each.value("ae_seriousness", code=DEATH) for each in events):
-        found[DEATH] = "The subject has died, but no event is reported as having led to death."
+    events = casebook.sheets_with("ae_term")
+    found = unreported_death(casebook)
     for threshold in current_safety().thresholds:
         for day in _days_past(threshold, casebook):
             if not any(_covers(each, threshold.event, day) for each in events):
                 found.setdefault(f"{threshold.event} {day}", f"{threshold.message} on {show_date(day)}.")
     return found
+
+
+def unreported_death(casebook: Casebook) -> dict[str, str]:
+    if casebook.died_on and not any(map(is_fatal, casebook.sheets_with("ae_term"))):
+        return {DEATH: "The subject has died, but no event is reported as having led to death."}
+    return {}
 
 
 def _days_past(threshold: Threshold, casebook: Casebook) -> Iterator[date]:
@@ -50,9 +56,11 @@ def _day_of(at: object, sheet: Sheet) -> date:
 
 
 def _covers(event: Sheet, kind: str, day: date) -> bool:
-    onset, resolved_on = event.value("ae_onset_at"), event.value("ae_resolved_on")
+    """A date that is only partly known covers any day that it could."""
+    onset = days_of(event, "ae_onset_at")
+    resolution = days_of(event, "ae_resolved_on")
     return (
         event.values.get("ae_special_interest") == kind
-        and not (isinstance(onset, datetime) and _day_of(onset, event) > day + ONSET_SLACK)
-        and not (isinstance(resolved_on, date) and resolved_on < day)
+        and not (onset and onset.first > day + ONSET_SLACK)
+        and not (resolution and resolution.last < day)
     )

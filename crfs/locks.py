@@ -44,12 +44,15 @@ class Locks:
             self.require_open(record)
 
     def require_exempt_answers(self, sheet: Sheet) -> None:
-        """For a form that `require_entry` has let through, once its answers are known."""
+        """For a form that `require_entry` has let through, just before its answers are stored."""
         lock = self.over(sheet.record)
-        if lock and not exemptions.passes_locks(sheet):
+        if lock is None:
+            return
+        if not exemptions.passes_locks(sheet):
             raise Locked(
                 f"{lock.what} is locked, and takes only serious events. Ask the data manager to unlock it."
             )
+        exemptions.note_lock_passed(sheet, lock)
 
 
 def is_finally_locked() -> bool:

@@ -11,6 +11,7 @@ from adverse_events.actions import filing, medical, notices, rulings
 from adverse_events.actions.prompts import explain_prompt
 from adverse_events.coding.selectors import search_terms
 from adverse_events.facts import RELATED, Ruling
+from adverse_events.flags import is_flag
 from adverse_events.models import Case, Filing, Stage
 from adverse_events.selectors.cases import open_prompts
 from adverse_events.unreported import DEATH, unreported_in
@@ -49,6 +50,8 @@ class Safety:
         old = open_prompts().filter(subject__enrolled_at__lt=self.now - timedelta(days=30)).exclude(key=DEATH)
         for prompt in old.select_related("subject__site"):
             reason = "A single reading, which recovered without treatment."
+            if is_flag(prompt.key):
+                reason = "A planned admission for rehabilitation, which is not an adverse event."
             explain_prompt(prompt=prompt, reason=reason, by=self.coordinators[prompt.subject.site])
 
     def _report_deaths(self) -> None:

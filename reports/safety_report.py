@@ -16,10 +16,13 @@ EVENT = (
     "ae_onset_at",
     "ae_aware_at",
     "ae_seriousness",
+    "ae_serious_aware_at",
     "ae_grade",
     "ae_outcome",
     "ae_resolved_on",
+    "ae_death_date",
 )
+ONLY_IF_GIVEN = ("ae_serious_aware_at", "ae_death_date")
 ASSESSMENT = ("ae_relation", "ae_expected", "ae_action", "ae_treatment")
 TREATMENT = (
     "session_number",
@@ -82,4 +85,9 @@ def _contents(case: Case, reader: User) -> dict[str, object]:
 
 
 def _answers(sheet: Sheet, names: tuple[str, ...]) -> list[tuple[str, str]]:
-    return [answer_of(sheet, name) for name in names if name in sheet.form.by_name]
+    fields = [sheet.form.by_name[name] for name in names if name in sheet.form.by_name]
+    return [
+        answer_of(sheet, field.name)
+        for field in fields
+        if field.name in sheet.values or field.name not in ONLY_IF_GIVEN
+    ]

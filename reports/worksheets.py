@@ -12,9 +12,10 @@ from hobit.trial.study.schema import Study
 BLANK_ROWS = 2
 BLANKS = {
     "date": "year – month – day",
-    "partial_date": "year – month – day, as far as known",
+    "partial_date": "year – month – day",
     "datetime": "year – month – day, 24-hour time",
 }
+AS_FAR_AS_KNOWN = ", as far as known"
 
 
 @dataclass(frozen=True)
@@ -81,11 +82,14 @@ def _question(form: Form, field: Field) -> Question:
         if bounds
         else " or ".join(field.units)
     )
+    hint = BLANKS.get(field.type, ranges)
+    if field.partial or field.type == "partial_date":
+        hint += AS_FAR_AS_KNOWN
     return Question(
         field,
         _number(form, field.name),
         [*field.options.values(), *(MISSING_REASONS[reason] for reason in form.reasons_for(field))],
-        BLANKS.get(field.type, ranges),
+        hint,
         _condition(form, field.show_if),
     )
 

@@ -5,7 +5,7 @@ from uuid import uuid4
 from adverse_events.actions import clocks
 from adverse_events.actions.filing import drop_filing
 from adverse_events.actions.moving import CODE_LENGTH, move
-from adverse_events.actions.prompts import update_prompts
+from adverse_events.actions.prompts import prompt_after_change
 from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, STEPS
 from adverse_events.definition import FORM, has_safety
 from adverse_events.facts import OPINIONS, REVIEWED, aware_at, is_serious, watched_in
@@ -24,10 +24,26 @@ from hobit.trial.actions import lock_subject, random_code
 
 def after_change(casebook: Casebook, record: Record, reason: str, by: Actor) -> None:
     """Inside the action that saved the record, and under its lock."""
-    if record.form != FORM or not has_safety():
-        return
-    subject, is_live = record.subject, not record.removed_at
-    stored = subject.cases.filter(record=record).first()
+    if record.form == FORM and has_safety():
+        # A record that was saved for the first time has no case to look for.
+        stored = Case.objects.filter(record=record).first() if record.revision > 1 else None
+        _update_case(casebook, record, stored, reason, by)
+    prompt_after_change(casebook, record, by)
+
+
+@action
+def take_note(*, record: Record, by: Actor) -> None:
+    """Bring the case into line with a record that was changed outside the actions. Safe to repeat."""
+    lock_subject(record.subject)
+    casebook = Casebook(record.subject)
+    current = record.subject.records.get(pk=record.pk)
+    _update_case(casebook, current, Case.objects.filter(record=current).first(), "", by)
+    prompt_after_change(casebook, current, by)
+
+
+def _update_case(casebook: Casebook, record: Record, stored: Case | None, reason: str, by: Actor) -> None:
+    subject = record.subject
+    is_live = not record.removed_at
     case = stored or Case(
         code=f"S-{random_code(CODE_LENGTH)}",
         subject=subject,
@@ -41,24 +57,25 @@ def after_change(casebook: Casebook, record: Record, reason: str, by: Actor) -> 
     before, case.watched, case.revision = case.watched, watched_in(sheet), record.revision
     if record.is_submitted and is_live and is_serious(sheet):
         case.first_notice_at = case.first_notice_at or clock.now()
+        if _was_reported_as_not_serious(case):
+            case.became_serious_at = clock.now()
     case.save()
     if is_live:
         _advance(case, sheet, {name for name in before if before[name] != case.watched[name]}, reason, by)
     elif case.stage != Stage.WITHDRAWN:
         _withdraw(case, reason, by)
     if is_live and is_serious(sheet):
-        clocks.set_report_clock(case, aware_at(sheet), is_submitted=record.is_submitted)
+        starts = aware_at(sheet, case.became_serious_at)
+        clocks.set_report_clock(case, starts, is_submitted=record.is_submitted)
     elif stored:
         clocks.void(case.clocks.filter(kind=Clock.Kind.REPORT))
-    if record.is_submitted and subject.prompts.exists():
-        update_prompts(casebook=Casebook(subject, submitted_only=True), by=by)
 
 
-@action
-def take_note(*, record: Record, by: Actor) -> None:
-    """Bring the case into line with a record that was changed outside the actions. Safe to repeat."""
-    lock_subject(record.subject)
-    after_change(Casebook(record.subject), record.subject.records.get(pk=record.pk), "", by)
+def _was_reported_as_not_serious(case: Case) -> bool:
+    """Submitted before this change, and never as serious, which would have left a clock."""
+    if case.stage in (Stage.DRAFT, Stage.WITHDRAWN):
+        return False
+    return not case.clocks.filter(kind=Clock.Kind.REPORT, is_void=False).exists()
 
 
 def _advance(case: Case, sheet: Sheet, changed: set[str], reason: str, by: Actor) -> None:

@@ -1,10 +1,14 @@
+from datetime import datetime
+
 from adverse_events.actions import clocks
 from adverse_events.actions.moving import CODE_LENGTH, require_no_final_lock
-from adverse_events.definition import has_safety
+from adverse_events.definition import FORM, has_safety
+from adverse_events.flags import flag_forms, is_flag, unreported_flags
 from adverse_events.mail import SITE_STAFF, tell
 from adverse_events.models import Clock, Prompt
-from adverse_events.unreported import DEATH, unreported_in
+from adverse_events.unreported import DEATH, unreported_death, unreported_in
 from crfs.casebook import Casebook
+from crfs.models import Record
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
@@ -13,19 +17,53 @@ from hobit.accounts.selectors import people
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject, random_code
+from hobit.trial.models import Subject
+
+
+def prompt_after_change(casebook: Casebook, record: Record, by: Actor) -> None:
+    """A death or a flag prompts the site in the transaction that stores it. Readings wait for the checks."""
+    if not record.is_submitted or not has_safety():
+        return
+    catalogue = casebook.catalogue
+    ending_forms = [catalogue.homes.get(name) for name in catalogue.ending_fields]
+    if record.form not in (FORM, *flag_forms(), *ending_forms):
+        return
+    # A new one, because the caller's was read before the change.
+    saved = Casebook(record.subject, catalogue=catalogue, submitted_only=True)
+    stored = _stored_prompts(record.subject)
+    urgent = {key: prompt for key, prompt in stored.items() if _is_urgent(key)}
+    if record.form == FORM and urgent != stored:
+        # The event may match a reading that was prompted for.
+        update_prompts(casebook=saved, by=by)
+        return
+    saved.expect(FORM, *flag_forms())
+    _reconcile(saved, unreported_death(saved) | unreported_flags(saved, urgent), urgent, by)
 
 
 @action
 def update_prompts(*, casebook: Casebook, by: Actor) -> None:
     """The caller holds the subject's lock, and the casebook has submitted forms only."""
-    if not has_safety():
-        return
-    subject, now = casebook.subject, clock.now()
-    stored = {each.key: each for each in subject.prompts.all()}
-    for key, message in unreported_in(casebook).items():
-        prompt = stored.pop(key, None)
+    if has_safety():
+        stored = _stored_prompts(casebook.subject)
+        _reconcile(casebook, unreported_in(casebook) | unreported_flags(casebook, stored), stored, by)
+
+
+def _stored_prompts(subject: Subject) -> dict[str, Prompt]:
+    return {prompt.key: prompt for prompt in subject.prompts.all()}
+
+
+def _is_urgent(key: str) -> bool:
+    """Whether the prompt is for a serious event, and so has a clock."""
+    return key == DEATH or is_flag(key)
+
+
+def _reconcile(casebook: Casebook, found: dict[str, str], stored: dict[str, Prompt], by: Actor) -> None:
+    """Opens a prompt for each message that was found, and clears the other stored ones."""
+    now = clock.now()
+    for key, message in found.items():
+        prompt = stored.get(key)
         if prompt is None:
-            prompt = subject.prompts.create(
+            prompt = casebook.subject.prompts.create(
                 code=f"P-{random_code(CODE_LENGTH)}", key=key, message=message, found_at=now
             )
         elif prompt.cleared_at is not None:
@@ -33,27 +71,28 @@ def update_prompts(*, casebook: Casebook, by: Actor) -> None:
             prompt.save()
         else:
             continue
-        if key == DEATH:
-            prompt.clocks.create(
-                kind=Clock.Kind.REPORT,
-                subject=subject,
-                started_at=now,
-                due_at=clocks.due_at(Clock.Kind.REPORT, now),
-            )
         if not prompt.explanation:
-            told = people(*SITE_STAFF, site=subject.site)
-            # One message for all that are found together.
-            tell(
-                told,
-                f"{subject} may have an adverse event to report",
-                path="/",
-                occasion=f"prompts {subject} {casebook.now}",
-                by=by,
-            )
-    if cleared := [each.pk for each in stored.values() if each.cleared_at is None]:
+            _ask_site(prompt, casebook, now, by)
+    cleared = [prompt.pk for key, prompt in stored.items() if key not in found and not prompt.cleared_at]
+    if cleared:
         Prompt.objects.filter(pk__in=cleared).update(cleared_at=now)
         # The event's own clock records how late the report was.
         clocks.void(Clock.objects.filter(prompt__in=cleared))
+
+
+def _ask_site(prompt: Prompt, casebook: Casebook, now: datetime, by: Actor) -> None:
+    subject = casebook.subject
+    if _is_urgent(prompt.key):
+        due_at = clocks.due_at(Clock.Kind.REPORT, now)
+        prompt.clocks.create(kind=Clock.Kind.REPORT, subject=subject, started_at=now, due_at=due_at)
+    staff = people(*SITE_STAFF, site=subject.site)
+    if is_flag(prompt.key):
+        title = f"{subject} may have a serious event to report"
+        tell(staff, title, path=prompt.address, occasion=f"flag {prompt.code} {now}", by=by)
+    else:
+        # One message for all that are found together.
+        title = f"{subject} may have an adverse event to report"
+        tell(staff, title, path="/", occasion=f"prompts {subject} {casebook.now}", by=by)
 
 
 @action
@@ -67,3 +106,4 @@ def explain_prompt(*, prompt: Prompt, reason: str, by: User) -> None:
     if not reason:
         raise Refused("Give a reason.")
     Prompt.objects.filter(pk=prompt.pk).update(explanation=reason)
+    prompt.clocks.filter(stopped_at=None).update(stopped_at=clock.now())

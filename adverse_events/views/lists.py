@@ -6,6 +6,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 
+from adverse_events.collection import collection_end
 from adverse_events.definition import FORM, has_safety
 from adverse_events.models import Case, Clock, Stage
 from adverse_events.selectors.cases import (
@@ -79,14 +80,18 @@ def subject_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:
         "report_address": can(user, Permission.ENTER_SITE_FORMS, site=subject.site)
         and report_address(casebook),
         "on_subject": True,
+        "collection_end": collection_end(casebook),
     }
 
 
 def form_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
-    if sheet.form.name != FORM or sheet.record is None or sheet.record.pk is None:
+    if sheet.form.name != FORM or not has_safety():
         return None
-    case = Case.objects.filter(record=sheet.record).first()
-    return {"case": case} if case else None
+    is_saved = sheet.record is not None and sheet.record.pk is not None
+    return {
+        "case": Case.objects.filter(record=sheet.record).first() if is_saved else None,
+        "collection_end": collection_end(sheet.casebook),
+    }
 
 
 def report_address(casebook: Casebook) -> str:

@@ -7,6 +7,8 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from adverse_events.actions.notices import record_receipt
 from adverse_events.actions.prompts import explain_prompt
+from adverse_events.definition import FORM
+from adverse_events.flags import answers_behind, is_flag
 from adverse_events.selectors.cases import notices_for, prompts_for
 from adverse_events.unreported import DEATH
 from adverse_events.views.lists import report_address
@@ -51,14 +53,17 @@ def prompt(request: SignedInRequest, code: str) -> HttpResponse:
     is_theirs = (
         can(request.user, Permission.ENTER_SITE_FORMS, site=found.subject.site) and not found.cleared_at
     )
+    casebook = Casebook(found.subject, submitted_only=True)
     context = {
         "prompt": found,
         "subject": found.subject,
         "site": found.subject.site,
         "clocks": found.clocks.filter(stopped_at=None),
-        "report_address": is_theirs and report_address(Casebook(found.subject)),
+        "report_address": is_theirs and report_address(casebook),
         "form": form if form.is_bound or (is_theirs and found.key != DEATH) else None,
-        "lock": Locks(found.subject).over(),
+        "lock": Locks(found.subject).against_entry(FORM, None),
         "is_death": found.key == DEATH,
+        "is_flag": is_flag(found.key),
+        "answers": answers_behind(found, casebook) if is_flag(found.key) else [],
     }
     return render(request, "adverse_events/prompt.html", context)

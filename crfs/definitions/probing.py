@@ -22,7 +22,8 @@ class _MadeUp:
         if field.type in NUMERIC or reference.code:
             return Decimal(1)
         if field.type in ("date", "partial_date", "datetime"):
-            return self.now if field.type == "datetime" else self.now.date()
+            always_has_time = field.type == "datetime" and not field.partial
+            return self.now if always_has_time else self.now.date()
         return None if field.calculation else next(iter(field.options), None)
 
 

@@ -10,6 +10,7 @@ from django import forms
 from hobit.trial.times import instants_at
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+TIME_WITHOUT_DAY = "A time needs a whole date. Add the day, or leave the time blank."
 # Only spellings with one reading: 03/04/2026 differs between the US and Canada.
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y")
 _MONTHS = ("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y")
@@ -68,6 +69,19 @@ def parse_instant(day: str, time_of_day: str, offset: str, zone: tzinfo) -> date
         if f"{each.astimezone(zone):%z}" == offset:
             return each
     raise WhichTime(twice_options(wall_clock, zone))
+
+
+def parse_partial_instant(day: str, time_of_day: str, offset: str, zone: tzinfo) -> str:
+    """In ISO 8601, and only as exact as it was typed: an instant, a day, a month or a year."""
+    if not time_of_day and not _whole_iso(day):
+        return parse_partial_date(day)
+    if is_month_or_year(day):
+        raise ValueError(TIME_WITHOUT_DAY)
+    return parse_instant(day, time_of_day, offset, zone).isoformat()
+
+
+def is_month_or_year(text: str) -> bool:
+    return _first_reading(text, (*_MONTHS, "%Y")) is not None
 
 
 def twice_options(wall_clock: datetime, zone: tzinfo) -> dict[str, str]:

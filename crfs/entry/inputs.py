@@ -20,6 +20,10 @@ from crfs.values import show_bounds
 # Options that fit side by side; longer lists are stacked.
 INLINE_CHARACTERS = 62
 MOST_BUTTONS = 9
+PARTIAL_HINTS = {
+    "date": "As much as is known: 2026-03-14, 2026-03 or 2026.",
+    "datetime": "As much as is known: 2026-03-14, 2026-03 or 2026. The time can stay blank.",
+}
 
 
 class Option(NamedTuple):
@@ -94,6 +98,8 @@ class Input:
 
     @property
     def hint(self) -> str:
+        if self.field.partial:
+            return PARTIAL_HINTS[self.field.type]
         bounds = self.field.range or self.field.limits
         if not bounds:
             return ""
@@ -152,6 +158,8 @@ class Input:
     @property
     def date_input(self) -> str:
         """A date picker shows nothing but ISO dates, and would drop any other text."""
+        if self.field.partial:
+            return "text"
         with suppress(ValueError):
             if not self.value or dates.parse_date(self.value).isoformat() == self.value:
                 return "date"

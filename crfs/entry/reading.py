@@ -50,12 +50,14 @@ def unit_of(field: Field, stored: Any) -> str:
 
 def _read_text(field: Field, given: str, typed: Typed, key: str, casebook: Casebook) -> str | None:
     match field.type:
-        case "date":
+        case "date" if not field.partial:
             return dates.parse_date(given).isoformat()
-        case "partial_date":
+        case "date" | "partial_date":
             return dates.parse_partial_date(given)
         case "datetime":
             parts = text(typed, f"{key}:time"), text(typed, f"{key}:fold")
+            if field.partial:
+                return dates.parse_partial_instant(given, *parts, casebook.zone)
             return dates.parse_instant(given, *parts, casebook.zone).isoformat()
     limit = MAX_LENGTHS[field.type]
     if len(given) > limit:

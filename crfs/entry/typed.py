@@ -10,7 +10,7 @@ from datetime import datetime, tzinfo
 from typing import Any
 
 from crfs.sheet import Cell, Sheet
-from crfs.values import missing_reason
+from crfs.values import FULL_DATE_LENGTH, missing_reason
 from hobit.text import clean_text
 from hobit.trial.times import instants_at
 
@@ -63,7 +63,7 @@ def cell_as_typed(cell: Cell, values: Mapping[str, Any], zone: tzinfo) -> dict[s
         return {key: list(stored)}
     if field.other_units:
         return {key: stored["value"], f"{key}:unit": stored["unit"]}
-    if field.type == "datetime":
+    if field.type == "datetime" and len(stored) > FULL_DATE_LENGTH:
         local = datetime.fromisoformat(stored).astimezone(zone)
         inputs: dict[str, str | Sequence[str]] = {
             key: local.date().isoformat(),

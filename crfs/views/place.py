@@ -5,12 +5,14 @@ from typing import Any
 from django.http import Http404
 from django.urls import reverse
 
+from crfs import exemptions
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Form
 from crfs.models import Record
 from crfs.permissions import TO_SIGN, may_enter, may_view
 from crfs.schedule import status_of
 from crfs.selectors.standing import Standing, Thread
+from crfs.sheet import Sheet
 from hobit.accounts.access import SignedInRequest
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
@@ -59,6 +61,15 @@ class Place:
         """Whether this user is one who enters the form, locks apart."""
         return may_enter(self.user, self.form, self.casebook.subject.site)
 
+    def is_editable(self, record: Record | None) -> bool:
+        """Under a lock too, if the form has answers that get past it."""
+        return self.is_own and not self.standing.locks.against_entry(self.form.name, record)
+
+    @property
+    def takes_dates_after_withdrawal(self) -> bool:
+        blank = Sheet(self.casebook, self.visit.name, self.form, {})
+        return any(exemptions.outlives_withdrawal(blank, cell) for cell in blank.cells())
+
     @property
     def records(self) -> list[Record]:
         return self.casebook.records(self.visit.name, self.form.name, with_removed=True)
@@ -102,7 +113,10 @@ class Place:
             "status": record and status_of([record]),
             "lock": lock,
             "marks": record and self.standing.marks_alone(record),
-            "is_editable": self.is_own and not lock,
+            "is_editable": self.is_editable(record),
+            "is_shut_out": self.is_own and not self.is_editable(record),
+            "takes_later_dates": self.casebook.withdrew_on and self.takes_dates_after_withdrawal,
+            "is_exempt": exemptions.covers(self.form.name),
             "is_removable": self.is_own and not lock and self.form.name != self.casebook.study.screening.form,
             "may_sign": is_settled and may(TO_SIGN.get(self.form.owner)),
             "may_lock": is_settled and may(Permission.LOCK),

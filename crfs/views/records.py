@@ -100,12 +100,15 @@ def _open(request: SignedInRequest, place: Place, found: Record | None) -> HttpR
     if request.method == "POST":
         if not place.is_own:
             raise NotAllowed("Your role may read this form but not change it.")
-    elif not place.is_own or place.standing.locks.over(found) or (found and found.removed_at):
+    elif not place.is_editable(found) or (found and found.removed_at):
         return _read(request, place, found)
     page = EntryPage(request, place.casebook, place.visit.name, place.form.name, found)
     if done := _save(request, place, page):
         return done
     threads = [each for each in place.threads(found) if each.dcr.status in Dcr.ISSUED]
+    if place.standing.locks.over(found):
+        # No DCR can be answered under a lock, but an answer that was typed before it stays on the page.
+        threads = [thread for thread in threads if text(page.typed, f"answer:{thread.dcr}")]
     context = page.context(threads, place.address_of(found) if found else "") | _panels(
         request, page.review.sheet
     )
@@ -131,7 +134,9 @@ def _save(request: SignedInRequest, place: Place, page: EntryPage) -> HttpRespon
     found, subject = page.record, place.casebook.subject
     threads = place.threads(found) if any(name.startswith("answer:") for name in page.typed) else []
     answers = {each.dcr: answer for each in threads if (answer := text(page.typed, f"answer:{each.dcr}"))}
-    act = partial(correct_and_answer, answers=answers) if answers else save_record
+    # A lock refuses answers to DCRs, which must not hold up a report that it lets through.
+    is_locked = bool(answers and place.standing.locks.over(found))
+    act = partial(correct_and_answer, answers=answers) if answers and not is_locked else save_record
     saved = page.save(
         lambda entry, reason: act(
             subject=subject,
@@ -154,7 +159,8 @@ def _save(request: SignedInRequest, place: Place, page: EntryPage) -> HttpRespon
     answered = [dcr for dcr in answers if dcr.status == Dcr.Status.ANSWERED]
     messages.success(request, f"{what}: {outcome}.{''.join(f' Answered {dcr}.' for dcr in answered)}")
     for dcr in (each for each in answers if each not in answered):
+        state = "locked" if is_locked else dcr.status
         messages.warning(
-            request, f"{dcr} was {dcr.status} meanwhile, so it did not take your answer: {answers[dcr]}"
+            request, f"{dcr} was {state} meanwhile, so it did not take your answer: {answers[dcr]}"
         )
     return redirect("subject", subject.study_id)

@@ -78,7 +78,7 @@ class AtPlace(Call):
     ) -> Record:
         subject, record = casebook.subject, find_record(casebook, visit, form, instance)
         require(self.user, TO_ENTER[casebook.catalogue.current(form).owner], site=subject.site)
-        Locks(subject).require_open(record)
+        Locks(subject).require_entry(form, record)
         reviewed = reviewed_answers(sent, casebook, visit, form, record)
         entry = Entry(reviewed.typed, sent.get("revision", 0), sent["submit"])
         try:

@@ -14,7 +14,7 @@ from exchange.amending import Inputs
 HELP = (
     "By field name, or `group.row.field` in a group, where you choose a new row's ID. A value is text, a "
     'number, a list of codes, `{"value": 108, "unit": "mg/dL"}` or `{"missing": "unknown"}`. null clears it, '
-    "and `group.row: false` removes a row."
+    "and `group.row: false` removes a row. A field marked `partial` also takes a day, a month or a year."
 )
 
 

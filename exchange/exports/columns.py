@@ -1,7 +1,7 @@
 """A field's columns in a flat table, and its value as text in them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, Literal
@@ -37,6 +37,8 @@ class Column:
     version: int | None = None
     calculation: str = ""
     element: str = ""
+    # A date or a time that may stop at the day, the month or the year.
+    is_partial: bool = False
 
 
 def columns_of(form: Form, field: Field) -> Iterator[Column]:
@@ -57,7 +59,8 @@ def columns_of(form: Form, field: Field) -> Iterator[Column]:
             yield column(f"{field.name}.{code}", f"{field.label}: {label}", "integer", options=TICKED)
     else:
         unit = "" if field.other_units else field.unit
-        yield column(field.name, field.label, _KINDS.get(field.type, "code"), unit, field.options.items())
+        own = column(field.name, field.label, _KINDS.get(field.type, "code"), unit, field.options.items())
+        yield replace(own, is_partial=field.partial)
     if field.other_units:
         yield column(
             f"{field.name}:unit",

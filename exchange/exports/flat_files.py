@@ -7,6 +7,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+from crfs.values import FULL_DATE_LENGTH
 from exchange.exports.columns import Column
 from exchange.exports.names import short_names
 from exchange.exports.spool import Spool
@@ -49,7 +50,7 @@ def write_csv(spools: Sequence[Spool], folder: Path, at: datetime) -> Places:
 
 
 def write_xlsx(spools: Sequence[Spool], folder: Path, at: datetime) -> Places:
-    """Instants stay ISO 8601 text, as a spreadsheet's own have no zone."""
+    """Instants stay ISO 8601 text, as a spreadsheet's own have no zone. So do a month and a year."""
     import xlsxwriter
 
     places: Places = {}
@@ -70,7 +71,7 @@ def write_xlsx(spools: Sequence[Spool], folder: Path, at: datetime) -> Places:
                         continue
                     if column.kind in ("integer", "decimal"):
                         sheet.write_number(number, position, float(text))
-                    elif column.kind == "date":
+                    elif column.kind == "date" and len(text) == FULL_DATE_LENGTH:
                         sheet.write_datetime(number, position, date.fromisoformat(text), day)
                     elif len(text) > CELL_LENGTH:
                         raise HobitError(

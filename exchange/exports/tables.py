@@ -68,7 +68,10 @@ class FormTable:
                 options = tuple((dict(earlier.options) | dict(column.options)).items())
                 is_alike = earlier.kind == column.kind
                 found[column.name] = replace(
-                    column, kind=column.kind if is_alike else "text", options=options * is_alike
+                    column,
+                    kind=column.kind if is_alike else "text",
+                    options=options * is_alike,
+                    is_partial=is_alike and (earlier.is_partial or column.is_partial),
                 )
         return list(found.values())
 

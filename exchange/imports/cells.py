@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
 from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field
-from crfs.entry.dates import parse_partial_date
+from crfs.entry.dates import TIME_WITHOUT_DAY, is_month_or_year, parse_partial_date
+from crfs.values import DATED
 from exchange.amending import Inputs
 from exchange.imports.layout import Layout, Source, unit_named, units_of
 from hobit.tables import Row, TableError
@@ -27,7 +29,6 @@ TRUTHS = {
     "false": "0",
     "unchecked": "0",
 }
-DATED = ("date", "partial_date", "datetime")
 MOST_BAD_DATES = 20
 NO_DATE = "There is a time but no date."
 ISO_INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z|[+-]\d\d:\d\d)?")
@@ -49,9 +50,12 @@ class Moments:
                 continue
             if _reason(day) or all(not each or each.casefold() in NO_VALUE for each in (day, *rest)):
                 continue
+            has_time = any(map(_is_given, rest))
             if day.casefold() in NO_VALUE:
                 self._found[row.number] = row.error(columns[0], NO_DATE)
-            elif plain := _plain(" ".join(filter(None, (day, *rest))), partial):
+            elif partial and has_time and is_month_or_year(day):
+                self._found[row.number] = row.error(columns[0], TIME_WITHOUT_DAY)
+            elif plain := _plain(" ".join([day, *rest]) if has_time else day, partial):
                 self._found[row.number] = {"": plain}
             else:
                 spelt.append(row)
@@ -64,7 +68,8 @@ class Moments:
                 spelt = [row for row in spelt if row.number != error.row]
 
     def _read(self, rows: Sequence[Row], columns: Sequence[str]) -> None:
-        for row, moment in zip(rows, read_moments(rows, columns), strict=True):
+        timed = [_without_unknown_time(row, columns) for row in rows]
+        for row, moment in zip(rows, read_moments(timed, columns), strict=True):
             if moment.day is None:
                 self._found[row.number] = row.error(columns[0], NO_DATE)
             else:
@@ -76,6 +81,17 @@ class Moments:
         if isinstance(found, TableError):
             raise found
         return found
+
+
+def _is_given(time: str) -> bool:
+    """In its own column, a time that is not known may be written "NA" or "unknown"."""
+    return bool(time) and time.casefold() not in NO_VALUE and not _reason(time)
+
+
+def _without_unknown_time(row: Row, columns: Sequence[str]) -> Row:
+    """`columns` holds the date's column, and then the time's if it has its own."""
+    unknown = {row.table.position(column) for column in columns[1:] if not _is_given(row.text(column))}
+    return replace(row, cells=["" if at in unknown else text for at, text in enumerate(row.cells)])
 
 
 def _plain(text: str, partial: bool) -> str:
@@ -101,7 +117,7 @@ class CellReader:
             each.field.name: Moments(
                 layout.table.rows,
                 [each.columns[suffix] for suffix in ("", ":time") if suffix in each.columns],
-                partial=each.field.type == "partial_date",
+                partial=each.field.partial or each.field.type == "partial_date",
             )
             for each in layout.sources
             if each.field.type in DATED and "" in each.columns

@@ -211,6 +211,8 @@ def _described(field: Field) -> Line:
         (f"{each:.15g}" for each in field.limits) if field.limits and field.type in NUMERIC else ("", "")
     )
     has_options = field.type != "yesno" and field.options
+    # REDCap has no partial dates, and a client would fail to read a month as a date.
+    validation = "" if field.partial else VALIDATIONS.get(field.type, "")
     return {
         "field_name": field.name,
         "section_header": field.section,
@@ -222,7 +224,7 @@ def _described(field: Field) -> Line:
         if has_options
         else "",
         "field_note": field.unit,
-        "text_validation_type_or_show_slider_number": VALIDATIONS.get(field.type, ""),
+        "text_validation_type_or_show_slider_number": validation,
         "text_validation_min": low,
         "text_validation_max": high,
         "branching_logic": " ".join(field.show_if.split()),

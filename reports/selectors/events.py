@@ -5,9 +5,8 @@ from datetime import datetime
 from django.db.models import QuerySet
 
 from adverse_events.chain import RULED
-from adverse_events.facts import RELATED, is_serious
+from adverse_events.facts import RELATED, is_fatal, is_serious, onset_day
 from adverse_events.models import Case, Clock, Stage
-from adverse_events.unreported import DEATH
 from crfs.casebook import Casebook
 from crfs.catalogue import Catalogue, installed_forms
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
@@ -20,7 +19,7 @@ UNCODED = "Not yet coded"
 
 
 def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:
-    """Submitted and not withdrawn, in the order of their onset after randomization."""
+    """Submitted and not withdrawn, in the order of their onset after randomization, if it is known."""
     cases = Case.objects.filter(subject__in=patients).exclude(stage__in=(Stage.DRAFT, Stage.WITHDRAWN))
     clocks = Clock.objects.filter(case__in=cases, kind=Clock.Kind.REPORT, is_void=False).order_by("-pk")
     in_time = {
@@ -37,10 +36,10 @@ def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:
 def _event(case: Case, catalogue: Catalogue, in_time: bool | None) -> EventRow:
     subject, ruling = case.subject, case.ruling
     sheet = Casebook(subject, catalogue=catalogue).sheet_of(case.record)
-    onset, grade, relation, expected, marked = map(
-        sheet.value, ("ae_onset_at", "ae_grade", "ae_relation", "ae_expected", "ae_special_interest")
+    grade, relation, expected, marked = map(
+        sheet.value, ("ae_grade", "ae_relation", "ae_expected", "ae_special_interest")
     )
-    term, start = case.coding.get("preferred_term", UNCODED), subject.day_zero
+    term = case.coding.get("preferred_term", UNCODED)
     # A ruling that news has reopened may describe a milder event than the site now reports.
     stands = ruling if case.stage in (*RULED, Stage.CODED) else None
     return EventRow(
@@ -52,7 +51,7 @@ def _event(case: Case, catalogue: Catalogue, in_time: bool | None) -> EventRow:
         if case.stage in RULED
         else Review.UNDER_REVIEW,
         code=case.code,
-        day=(subject.site.date_of(onset) - start).days if isinstance(onset, datetime) and start else None,
+        day=onset_day(sheet),
         term=term,
         organ_class=case.coding.get("organ_class", UNCODED),
         grade=int(grade) if isinstance(grade, str) and grade.isdecimal() else None,
@@ -67,5 +66,5 @@ def _event(case: Case, catalogue: Catalogue, in_time: bool | None) -> EventRow:
         is_unexpected=ruling.unexpected if ruling else expected == "0" if expected else None,
         is_ruled=ruling is not None,
         reported_in_time=in_time,
-        led_to_death=bool(sheet.value("ae_seriousness", code=DEATH)),
+        led_to_death=is_fatal(sheet),
     )

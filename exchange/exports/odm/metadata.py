@@ -11,6 +11,7 @@ from exchange.reach import Reach
 from hobit.accounts.models import User
 
 TYPES = {"code": "text", "decimal": "float", "worked_out": "text"}
+PARTIAL_TYPES = {"date": "partialDate", "datetime": "partialDatetime"}
 TEXT_LENGTH = 20_000
 LEGAL_REASON = "The signer entered their username and password to sign this revision of the form."
 
@@ -119,7 +120,7 @@ def _events_and_forms(reach: Reach, tables: Sequence[FormTable]) -> Iterator[Ele
 
 
 def _item(name: str, column: Column) -> Element:
-    kind = TYPES.get(column.kind, column.kind)
+    kind = PARTIAL_TYPES[column.kind] if column.is_partial else TYPES.get(column.kind, column.kind)
     return node(
         "ItemDef",
         translated("Question", column.label),

@@ -1,0 +1,53 @@
+"""The day until which a subject's events are collected even if they are not serious.
+
+It follows from the treatment given, so it is only for those who may know the arm.
+"""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from adverse_events.definition import Collection, current_safety
+from crfs.casebook import Casebook
+from crfs.expressions.moments import site_date
+from crfs.sheet import Sheet
+
+
+@dataclass(frozen=True)
+class CollectionEnd:
+    last_day: date
+    why: str
+
+
+def collection_end(casebook: Casebook) -> CollectionEnd | None:
+    """From the records as they stand: a further treatment moves it. None if the study sets no end."""
+    rule = current_safety().collection
+    day_zero = casebook.subject.day_zero
+    if rule is None or day_zero is None:
+        return None
+    treated_on = [day for name in rule.treatment_fields for day in _days_in(casebook.sheets_with(name), name)]
+    if treated_on:
+        days = rule.days_after_treatment
+        end = CollectionEnd(
+            max(treated_on) + timedelta(days), f"{days} days after the last recorded treatment"
+        )
+    else:
+        days = rule.days_without_treatment
+        end = CollectionEnd(day_zero + timedelta(days), f"{days} days after randomization")
+    discharge = discharged_on(casebook, rule)
+    if discharge and discharge < end.last_day:
+        return CollectionEnd(discharge, "the day of discharge")
+    return end
+
+
+def discharged_on(casebook: Casebook, rule: Collection) -> date | None:
+    sheets = casebook.sheets_with(rule.discharge_field)
+    submitted = [sheet for sheet in sheets if sheet.record and sheet.record.is_submitted]
+    return min(_days_in(submitted, rule.discharge_field), default=None)
+
+
+def _days_in(sheets: list[Sheet], name: str) -> list[date]:
+    days = []
+    for sheet in sheets:
+        if isinstance(value := sheet.value(name), date):
+            days.append(site_date(value, sheet.casebook.zone))
+    return days

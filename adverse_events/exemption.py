@@ -1,0 +1,57 @@
+"""What gets past a lock or a withdrawal of consent, so that nothing keeps a serious event out."""
+
+from django.urls import reverse
+
+from adverse_events.definition import FORM, current_safety, has_safety
+from adverse_events.facts import as_stored, days_of, is_serious
+from adverse_events.mail import tell
+from crfs.models import Lock
+from crfs.sheet import Cell, Sheet
+from hobit.accounts.roles import Role
+from hobit.accounts.selectors import people
+from hobit.audit.actions import WORKER
+
+
+class SeriousEvents:
+    def covers(self, form: str) -> bool:
+        return has_safety() and form in (FORM, current_safety().assessor_logs.flag)
+
+    def passes_locks(self, sheet: Sheet) -> bool:
+        if sheet.form.name != FORM:
+            return True
+        # A draft that does not say yet may turn out to be serious.
+        if is_serious(sheet) or sheet.value("ae_serious") is None:
+            return True
+        # Follow-up may find that the event was not serious after all.
+        stored = as_stored(sheet)
+        return stored is not None and is_serious(stored)
+
+    def outlives_withdrawal(self, sheet: Sheet, cell: Cell) -> bool:
+        if not has_safety():
+            return False
+        if sheet.form.name != FORM:
+            logs = current_safety().assessor_logs
+            return sheet.form.name in (logs.flag, logs.unblinding)
+        if _began_after_withdrawal(sheet):
+            return False
+        return cell.key == "ae_aware_at" or is_serious(sheet)
+
+
+def _began_after_withdrawal(sheet: Sheet) -> bool:
+    """False unless it is certain."""
+    onset = days_of(sheet, "ae_onset_at")
+    withdrew_on = sheet.casebook.withdrew_on
+    return bool(onset and withdrew_on and onset.first > withdrew_on)
+
+
+def tell_data_manager(sheet: Sheet, lock: Lock) -> None:
+    casebook = sheet.casebook
+    subject = casebook.subject
+    tell(
+        people(Role.DATA_MANAGER),
+        f"Locked data of {subject} changed for a safety report",
+        text=f"{lock.what} is still locked. The record's history shows what changed.",
+        path=reverse("form", args=[subject.study_id, sheet.visit, sheet.form.name]),
+        occasion=f"lock passed {subject} {casebook.now}",
+        by=WORKER,
+    )
