@@ -10,6 +10,7 @@ from django.core.management.commands import migrate
 from django.db import connection, transaction
 
 from crfs.actions import install_forms
+from crfs.actions.upgrading import update_derived_data
 from crfs.definitions.folder import StudyFolder, read_folder
 from hobit.accounts.actions import create_user, grant_role
 from hobit.accounts.actions.accounts import start_afresh
@@ -38,7 +39,9 @@ def refresh_derived_data() -> None:
     fully migrated, and `settings.HOBIT_STUDY` is the study that it has installed. At set-up there is no
     trial yet.
     """
-    draw_arm_codes(by=shell_user())
+    by = shell_user()
+    draw_arm_codes(by=by)
+    update_derived_data(by)
 
 
 def apply_migrations() -> None:

@@ -1,5 +1,6 @@
 """Blank forms, to be filled in on paper."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from hobit.pdf import render_blank_pdf
 from hobit.trial.study.schema import Study
 
 BLANK_ROWS = 2
+# A standard instrument numbers its own questions, as in "2a. Does ...".
+OWN_NUMBER = re.compile(r"(\d+[a-z]?)\. ")
 BLANKS = {
     "date": "year – month – day",
     "partial_date": "year – month – day",
@@ -22,6 +25,7 @@ AS_FAR_AS_KNOWN = ", as far as known"
 class Question:
     field: Field
     number: str
+    label: str
     boxes: list[str]
     hint: str
     condition: str
@@ -85,9 +89,11 @@ def _question(form: Form, field: Field) -> Question:
     hint = BLANKS.get(field.type, ranges)
     if field.partial or field.type == "partial_date":
         hint += AS_FAR_AS_KNOWN
+    number = _number(form, field.name)
     return Question(
         field,
-        _number(form, field.name),
+        number,
+        field.label.removeprefix(f"{number}. "),
         [*field.options.values(), *(MISSING_REASONS[reason] for reason in form.reasons_for(field))],
         hint,
         _condition(form, field.show_if),
@@ -95,6 +101,10 @@ def _question(form: Form, field: Field) -> Question:
 
 
 def _number(form: Form, name: str) -> str:
+    """Where labels carry their own numbers, the other questions get none."""
+    if any(OWN_NUMBER.match(field.label) for field in form.fields):
+        own = OWN_NUMBER.match(form.by_name[name].label)
+        return own[1] if own else ""
     return str([field.name for field in form.fields if not field.calculation].index(name) + 1)
 
 
@@ -106,7 +116,8 @@ def _condition(form: Form, source: str) -> str:
         if (field := form.by_name.get(reference.field)) is None:
             source = source.replace(str(reference), reference.field.replace("_", " "))
             continue
-        question = f"“{field.label}”" if field.calculation else f"Q{_number(form, field.name)}"
+        number = "" if field.calculation else _number(form, field.name)
+        question = f"Q{number}" if number else f"“{field.label}”"
         if reference.code:
             ticked = f"{question} has “{field.options[reference.code]}”"
             source = source.replace(f"{reference} = 1", ticked).replace(f"{reference} = '1'", ticked)

@@ -4,6 +4,6 @@ from hobit.audit.actions import System
 
 
 def update_derived_data(by: System) -> None:
-    """After a migration or an amendment. It works a subject at a time, so an interrupted run just goes on."""
+    """After a migration or an amendment. It does nothing if all is up to date."""
     fill_missing_scores(by)
     rebuild_outdated_statuses(by)

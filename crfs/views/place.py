@@ -104,6 +104,7 @@ class Place:
         raising = f"{self.address}raise/?instance={self.instance_of(record)}"
         return {
             "subject": self.casebook.subject,
+            "casebook": self.casebook,
             "site": site,
             "visit": self.visit,
             "window": self.casebook.window(self.visit),

@@ -23,7 +23,7 @@ from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
 from randomization.actions.screening import PageUsedAlready, screen_patient
-from randomization.eligibility import assess, screening_sheet
+from randomization.eligibility import assess_screening, screening_sheet
 from randomization.models import Assignment
 from randomization.selectors import assignments_for
 
@@ -101,7 +101,7 @@ def _eligibility(user: User, casebook: Casebook) -> dict[str, Any] | None:
     if subject.enrolled_at or not can(user, Permission.VIEW_SCREENING, site=subject.site):
         return None
     sheet = screening_sheet(casebook)
-    found = assess(sheet)
+    found = assess_screening(sheet)
     return {
         "is_eligible": found.is_eligible,
         "failures": found.failures,

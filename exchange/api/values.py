@@ -72,7 +72,17 @@ def _inputs(field: Field, value: Any) -> Inputs:
         return {"": _text(value["value"]), ":unit": value["unit"]}
     if isinstance(value, list) and field.type == "choices":
         return {"": list(map(_text, value))}
-    return {"": str(int(value)) if isinstance(value, bool) and field.type == "yesno" else _text(value)}
+    if field.type == "yesno":
+        return {"": _yesno_code(value)}
+    return {"": _text(value)}
+
+
+def _yesno_code(value: Any) -> str:
+    """A program's true and "Yes" stay code 1, even after an amendment gives the codes other labels."""
+    if isinstance(value, bool):
+        return str(int(value))
+    text = _text(value)
+    return {"yes": "1", "no": "0"}.get(text.strip().casefold(), text)
 
 
 def _text(value: Any) -> str:

@@ -192,7 +192,7 @@ def _option(field: Field, row: Row, column: str) -> str:
         for texts in (field.options.values(), field.options)
         for code, text in zip(field.options, texts, strict=True)
     }
-    if field.type == "yesno":
+    if field.is_plain_yesno:
         codes = TRUTHS | codes
     return next(
         (codes[text] for text in (row.text(column).casefold(), row.code(column).casefold()) if text in codes),

@@ -23,7 +23,7 @@ METADATA_KEYS = (
     "text_validation_min", "text_validation_max", "identifier", "branching_logic", "required_field",
     "custom_alignment", "question_number", "matrix_group_name", "matrix_ranking", "field_annotation",
 )  # fmt: skip
-TYPES = {"notes": "notes", "yesno": "yesno", "choice": "radio", "choices": "checkbox"}
+TYPES = {"notes": "notes", "choice": "radio", "choices": "checkbox"}
 VALIDATIONS = {"integer": "integer", "decimal": "number", "date": "date_ymd"}
 # REDCap's first instrument holds the record's ID.
 SUBJECT_FIELDS = {
@@ -205,18 +205,25 @@ class Project:
         }
 
 
+def _field_type(field: Field) -> str:
+    """REDCap's yesno always reads Yes and No, so one with other labels is a radio."""
+    if field.is_plain_yesno:
+        return "yesno"
+    return TYPES.get(field.type, "radio" if field.options else "text")
+
+
 def _described(field: Field) -> Line:
     """A calculation is text, since REDCap's own can only be a number. Its formula is in the annotation."""
     low, high = (
         (f"{each:.15g}" for each in field.limits) if field.limits and field.type in NUMERIC else ("", "")
     )
-    has_options = field.type != "yesno" and field.options
+    has_options = field.options and not field.is_plain_yesno
     # REDCap has no partial dates, and a client would fail to read a month as a date.
     validation = "" if field.partial else VALIDATIONS.get(field.type, "")
     return {
         "field_name": field.name,
         "section_header": field.section,
-        "field_type": TYPES.get(field.type, "radio" if has_options else "text"),
+        "field_type": _field_type(field),
         "field_label": field.label,
         "select_choices_or_calculations": " | ".join(
             f"{code}, {label.replace('|', '/')}" for code, label in field.options.items()

@@ -206,4 +206,9 @@ class Selection:
             )
         else:
             text = as_text(stored)
-            yield field.name, field.options.get(text, text) if self.as_labels else text
+            yield field.name, self._label(sheet, field, text) if self.as_labels else text
+
+    def _label(self, sheet: Sheet, field: Field, code: str) -> str:
+        """The latest version's, as in the metadata: an old "Yes" can contradict a reworded question."""
+        latest = sheet.casebook.catalogue.current(sheet.form.name).by_name.get(field.name, field)
+        return latest.options.get(code) or field.options.get(code, code)

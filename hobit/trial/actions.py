@@ -5,6 +5,8 @@ from zoneinfo import available_timezones
 
 from django.db import connection
 
+from django.db.models import Q
+
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
@@ -64,7 +66,8 @@ def create_site(*, number: int, name: str, country: str, time_zone: str, by: Act
 def correct_site(*, site: Site, name: str, country: str, time_zone: str, reason: str, by: Actor) -> Site:
     require(by, Permission.MANAGE_ACCOUNTS)
     wait_for_turn("changing sites")
-    if time_zone != site.time_zone and site.subjects.exists():
+    has_subjects = Subject.objects.filter(Q(site=site) | Q(moved_from_number=site.number)).exists()
+    if time_zone != site.time_zone and has_subjects:
         raise Refused("The time zone cannot change once the site has screened: it would move recorded times.")
     return _save_site(site, name, country, time_zone)
 

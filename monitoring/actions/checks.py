@@ -77,5 +77,5 @@ def _failures(casebook: Casebook) -> list[Failure]:
     """A study's own check on a field whose conflict has a DCR already would only ask the same again."""
     conflicts = conflict_failures(casebook)
     in_conflict = {conflict.cell for conflict in conflicts}
-    others = [Failure(**vars(failure)) for failure in failures_of(casebook)]
-    return [*conflicts, *(failure for failure in others if failure.cell not in in_conflict)]
+    others = [failure for failure in failures_of(casebook) if failure.cell not in in_conflict]
+    return [*conflicts, *others]

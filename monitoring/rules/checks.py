@@ -2,27 +2,15 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 
+from crfs.actions.check_dcrs import Failure
 from crfs.casebook import Casebook
 from crfs.expressions import Value, parse, truth
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.schema import CrossCheck
 from monitoring.rules.scope import Extras, Place, cells_of
-
-
-@dataclass(frozen=True)
-class Failure:
-    check: str
-    visit: str
-    form: str
-    instance: int
-    key: str
-    message: str
-    # A hash of the values that failed, by which a failure is known again on the next run.
-    evidence: str
 
 
 def failures_of(casebook: Casebook) -> Iterator[Failure]:
@@ -48,6 +36,7 @@ def _fails(place: Place, check: CrossCheck) -> bool:
 
 
 def _evidence(place: Place, source: str) -> str:
+    """A hash of the values that failed."""
     values = [_canonical(place.value(each)) for each in sorted(parse(source).references, key=str)]
     return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 

@@ -15,11 +15,16 @@ from crfs.models import Attestation, Record
 from crfs.selectors import each_casebook
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from hobit.database.rows import run_prepared
-from hobit.trial.models import Site, Subject
+from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.study import current_study
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.verification import planned_forms, required_of
 
+EARLIER_SUBJECT = """
+SELECT FROM trial_subject subject JOIN trial_site site ON site.id = subject.site_id
+WHERE coalesce(subject.moved_from_number, site.number) = %s AND (subject.enrolled_at, subject.id) < (%s, %s)
+LIMIT 1
+"""
 # The SQL twin of `data_keys`, so that progress needs no record to be fetched.
 PROGRESS = """
 SELECT subject.site_id, sum(points.count), sum(verified.count)
@@ -89,17 +94,17 @@ def progress_by_site(sites: Iterable[Site]) -> dict[Site, Progress]:
 
 
 def first_subjects() -> QuerySet[Subject]:
-    return (
-        Subject.objects.exclude(enrolled_at=None).order_by("site_id", "enrolled_at", "pk").distinct("site_id")
-    )
+    """The first that each site randomized. A move changes nobody's place."""
+    enrolled = Subject.objects.exclude(enrolled_at=None).annotate(first_site=FIRST_SITE_NUMBER)
+    firsts = enrolled.order_by("first_site", "enrolled_at", "pk").distinct("first_site")
+    return Subject.objects.filter(pk__in=firsts.values("pk"))
 
 
 def is_first_subject(subject: Subject) -> bool:
     """Whether it is one of `first_subjects`."""
-    sql = "SELECT FROM trial_subject WHERE site_id = %s AND (enrolled_at, id) < (%s, %s) LIMIT 1"
-    return subject.enrolled_at is not None and not run_prepared(
-        sql, subject.site_id, subject.enrolled_at, subject.pk
-    )
+    if subject.enrolled_at is None:
+        return False
+    return not run_prepared(EARLIER_SUBJECT, subject.first_site_number, subject.enrolled_at, subject.pk)
 
 
 def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:

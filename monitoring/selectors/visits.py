@@ -38,15 +38,24 @@ def still_followed() -> QuerySet[Subject]:
     )
 
 
+def _first_days() -> dict[int, date | None]:
+    """By site number. A site that has randomized nobody needs visits too, once a subject moves to it."""
+    moved = Subject.objects.exclude(moved_from_number=None).select_related("site").order_by("-enrolled_at")
+    days = {subject.site.number: subject.day_zero for subject in moved}
+    for subject in first_subjects().select_related("site"):
+        days[subject.first_site_number] = subject.day_zero
+    return days
+
+
 def next_visits(sites: Iterable[Site]) -> dict[Site, NextVisit | None]:
     """None before a site's first subject and after its close-out."""
     rule, enrolment = current_monitoring().visits, Enrolment.now()
-    first_days = {each.site_id: each.day_zero for each in first_subjects().select_related("site")}
+    first_days = _first_days()
     latest = {each.site_id: each for each in SiteVisit.objects.filter(removed_at=None).order_by("visited_on")}
     following = set(still_followed().values_list("site_id", flat=True))
     found: dict[Site, NextVisit | None] = {}
     for site in sites:
-        first_day, last, today = first_days.get(site.pk), latest.get(site.pk), site.date_of(clock.now())
+        first_day, last, today = first_days.get(site.number), latest.get(site.pk), site.date_of(clock.now())
         is_over = enrolment.state(site) is EnrolmentState.CLOSED and site.pk not in following
         if first_day is None or (last and last.kind == SiteVisit.Kind.CLOSE_OUT and is_over):
             found[site] = None

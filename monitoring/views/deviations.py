@@ -85,6 +85,7 @@ def deviation(request: SignedInRequest, code: str) -> HttpResponse:
     is_listed = found.visit in catalogue.visits_of(found.form)
     context = {
         "deviation": found,
+        "subject": found.subject,
         "site": found.subject.site,
         "form": form if may_classify and not found.withdrawn_at else None,
         "may_open": is_listed and may_view(user, catalogue.current(found.form), found.subject.site),

@@ -22,6 +22,7 @@ def test_the_worksheets_hold_every_form_with_its_version_and_need_no_trial(hobit
         asked = [field for field in form.fields if field.label.isascii() and not field.calculation]
         assert [field.name for field in asked if squeezed(field.label) not in own] == []
     assert "OnlyifQ2is“Female”" in "".join(pages)
+    assert "OnlyifQ3ais“Unable”" in "".join(pages)
     assert not (tmp_path / "data").exists()
 
 
