@@ -160,11 +160,15 @@ class Course:
         """All that the records give as an end of treatment."""
         return [*self._second_holds(), *self._recorded_endings(), *self._endings_in_status()]
 
-    @cached_property
-    def held_for_event(self) -> Fact | None:
-        """A hold that an event's form reports. A session begun since then shows that it was lifted."""
-        last_start = self.given[-1][0] if self.given else self.assignment.randomized_at
-        holds = [hold for hold in self.status.facts_of(Kind.HELD) if hold.recorded_at >= last_start]
+    @property
+    def reported_hold(self) -> Fact | None:
+        return self.hold_reported_by(FOR_EVER)
+
+    def hold_reported_by(self, instant: datetime) -> Fact | None:
+        """A hold that a form reports, such as an event's. A session begun since shows that it was lifted."""
+        starts = [began for began, _ in self.given if began < instant]
+        since = max(starts, default=self.assignment.randomized_at)
+        holds = [hold for hold in self.status.facts_of(Kind.HELD) if since <= hold.recorded_at <= instant]
         return min(holds, key=lambda hold: hold.on, default=None)
 
     @property

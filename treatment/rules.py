@@ -58,6 +58,8 @@ def _dose(course: Course, sheet: Sheet) -> Iterator[tuple[str, str, str]]:
 def _stops(course: Course, sheet: Sheet, at: datetime) -> Iterator[tuple[str, str, str]]:
     if course.ending.at <= at:
         yield "session_given", "ended", f"Stop: treatment has ended, because {course.ending.why}."
+    if hold := course.hold_reported_by(at):
+        yield "session_given", "reported_hold", f"Hold: {hold.why[0].lower()}{hold.why[1:]}."
     for held in course.holds_at(at):
         if not held.ends_treatment:
             # Beside the reading that keeps it in force, if that is on this form.

@@ -32,7 +32,7 @@ def _until_it_ends(course: Course) -> Part[Treatment]:
     for held in course.holds_at(FOR_EVER):
         origin = course.origin_of_hold(held)
         return Part(Treatment.HELD, course.day_of(held.since), origin=origin, why=held.hold.label)
-    if hold := course.held_for_event:
+    if hold := course.reported_hold:
         return Part(Treatment.HELD, hold.on, hold.is_exact, hold.origin, hold.why)
     if course.given:
         began, session = course.given[0]

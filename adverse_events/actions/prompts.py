@@ -9,6 +9,7 @@ from adverse_events.models import Clock, Prompt
 from adverse_events.unreported import DEATH, unreported_death, unreported_in
 from crfs.casebook import Casebook
 from crfs.models import Record
+from crfs.status.parts import Kind
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
@@ -25,8 +26,7 @@ def prompt_after_change(casebook: Casebook, record: Record, by: Actor) -> None:
     if not record.is_submitted or not has_safety():
         return
     catalogue = casebook.catalogue
-    ending_forms = [catalogue.homes.get(name) for name in catalogue.ending_fields]
-    if record.form not in (FORM, *flag_forms(), *ending_forms):
+    if record.form not in (FORM, *flag_forms(), *catalogue.status_rules.forms_with(Kind.DIED)):
         return
     # A new one, because the caller's was read before the change.
     saved = Casebook(record.subject, catalogue=catalogue, submitted_only=True)

@@ -10,6 +10,7 @@ from crfs.models import ExpectedForm, Record, StoredStatus
 from crfs.scores import differing_scores
 from crfs.status.conflicts import conflicts_among
 from crfs.status.deciding import decide, treatment_rules, with_treatment
+from crfs.status.facts import holds_on_draft, origin_of
 from crfs.status.parts import SubjectStatus
 from hobit.accounts.permissions import Actor
 from hobit.audit.actions import WORKER, action
@@ -24,7 +25,7 @@ def update_after_save(casebook: Casebook, record: Record) -> None:
         return
     catalogue = casebook.catalogue
     before = casebook.status
-    if record.is_submitted and record.form in catalogue.status_forms:
+    if record.form in catalogue.status_forms and (record.is_submitted or _draft_counts(casebook, record)):
         _store(casebook, decide(casebook))
     elif any(record.form in rule.forms for rule in treatment_rules):
         _store(casebook, with_treatment(casebook, before))
@@ -92,6 +93,13 @@ def differences(casebook: Casebook) -> Iterator[str]:
     changed, surplus = _changed_rows(casebook)
     if count := len(changed) + len(surplus):
         yield f"{count} of its expected forms differ"
+
+
+def _draft_counts(casebook: Casebook, draft: Record) -> bool:
+    """Whether it holds treatment now, or did before this save."""
+    sheet = casebook.sheet_of(draft)
+    did_count = any(fact.origin == origin_of(sheet) for fact in casebook.status.facts)
+    return did_count or any(holds_on_draft(sheet, draft.saved_at))
 
 
 def _schedule_inputs(status: SubjectStatus) -> object:

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 from crfs.sheet import Cell
-from crfs.status.facts import facts_on
+from crfs.status.facts import facts_on, holds_on_draft
 from crfs.status.parts import Consent, Fact, FollowUp, Kind, Location, Part, State, SubjectStatus, Task, Vital
 from hobit.regulatory.selectors import reconsent_needed_from
 
@@ -31,7 +31,7 @@ def add_treatment_rule(rule: TreatmentRule) -> None:
 
 
 def decide(casebook: "Casebook") -> SubjectStatus:
-    """From the records alone. Only submitted ones count: a draft ends nobody's follow-up."""
+    """From the records alone. A draft ends nobody's follow-up: at most it holds treatment."""
     facts = tuple(_facts_of(casebook))
     last_contact = _last_contact(casebook, facts)
     vital = _vital(facts, last_contact)
@@ -74,8 +74,11 @@ def _facts_of(casebook: "Casebook") -> Iterator[Fact]:
     submitted = casebook.expect(*catalogue.status_forms).submitted()
     for form in catalogue.status_rules.sources:
         for visit in catalogue.visits_of(form):
-            for record in submitted.records(visit, form):
-                yield from facts_on(submitted.sheet_of(record), record.saved_at)
+            for record in casebook.records(visit, form):
+                if record.is_submitted:
+                    yield from facts_on(submitted.sheet_of(record), record.saved_at)
+                else:
+                    yield from holds_on_draft(casebook.sheet_of(record), record.saved_at)
 
 
 def _details(casebook: "Casebook") -> tuple[str, ...]:

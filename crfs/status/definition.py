@@ -72,7 +72,10 @@ class StatusRules:
     sources: dict[str, list[tuple[Kind, Source]]]
 
     def has(self, *kinds: Kind) -> bool:
-        return any(kind in kinds for of_form in self.sources.values() for kind, _ in of_form)
+        return bool(self.forms_with(*kinds))
+
+    def forms_with(self, *kinds: Kind) -> list[str]:
+        return [form for form, sources in self.sources.items() if any(kind in kinds for kind, _ in sources)]
 
 
 OtherSources = Callable[[Path], Iterable[tuple[Kind, Source]]]

@@ -1,13 +1,22 @@
 """What one record tells of its subject."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime
 
 from crfs.expressions import Reference, truth
 from crfs.expressions.moments import site_date
 from crfs.sheet import Sheet
 from crfs.status.definition import Source
-from crfs.status.parts import Fact, Origin
+from crfs.status.parts import Fact, Kind, Origin
+
+# What a draft can say that is too grave to wait for its submission.
+HOLDS_FROM_A_DRAFT = {
+    Kind.DIED: "the subject died",
+    Kind.WITHDREW: "consent was withdrawn",
+    Kind.STOPPED: "treatment has to stop",
+    Kind.HELD: "sessions are held",
+}
 
 
 def origin_of(sheet: Sheet) -> Origin:
@@ -34,6 +43,14 @@ def facts_on(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
             recorded_at=recorded_at,
             why=source.why,
         )
+
+
+def holds_on_draft(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
+    """A draft may be wrong, so it ends nothing. It does hold treatment, until somebody has settled it."""
+    for fact in facts_on(sheet, recorded_at):
+        if fact.kind in HOLDS_FROM_A_DRAFT:
+            why = f"A draft of the form “{sheet.form.title}” says that {HOLDS_FROM_A_DRAFT[fact.kind]}"
+            yield replace(fact, kind=Kind.HELD, why=why)
 
 
 def _estimate(sheet: Sheet, source: Source) -> date | None:

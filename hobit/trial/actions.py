@@ -4,7 +4,6 @@ from uuid import UUID
 from zoneinfo import available_timezones
 
 from django.db import connection
-
 from django.db.models import Q
 
 from hobit import clock
