@@ -93,10 +93,11 @@ def _install_draft(*, draft: Path, source: Path, reason: str, by: System) -> Non
         "forms_installed": _new_versions(installed, definition_of(offered)),
         "earlier_study_kept_in": folders.place_of_earlier(draft),
     }
-    # `record_event` is an action of its own, and would leave this one's reason out.
-    fetch("SELECT audit_write(%s, '', NULL, NULL, NULL, %s::jsonb)", ADOPTED, json.dumps(details))
     install_definitions(offered, by=by)
     refresh_derived_data()
+    # Last, so that the viewer shows it above all that it caused.
+    # `record_event` is an action of its own, and would leave this one's reason out.
+    fetch("SELECT audit_write(%s, '', NULL, NULL, NULL, %s::jsonb)", ADOPTED, json.dumps(details))
 
 
 def _new_versions(installed: Definition, offered: Definition) -> str:

@@ -128,12 +128,17 @@ def _value_change(key: str, old: Any, new: Any) -> str:
         return f"set to {_shown(new)}"
     if new is None:
         return f"no longer set (was {_shown(old)})"
-    if isinstance(old, list) and isinstance(new, list) and all(isinstance(item, str) for item in old + new):
+    if _is_collection(old) and _is_collection(new):
         gained = [f"gains {_shown(item)}" for item in new if item not in old]
         lost = [f"loses {_shown(item)}" for item in old if item not in new]
-        return ", ".join(gained + lost) or "put in another order"
+        return ", ".join(gained + lost) or "put in another order, or with other repeats"
     verb = "reworded" if key in WORDING else "changed"
     return f"{verb} from {_shown(old)} to {_shown(new)}"
+
+
+def _is_collection(value: Any) -> bool:
+    """A list of numbers, such as a range, reads better whole."""
+    return isinstance(value, list) and all(isinstance(item, str | dict) for item in value)
 
 
 def _shown(value: Any) -> str:

@@ -23,7 +23,7 @@ def changes(before, after):
         ("forms/deviation.toml", "version = 1", "version = 2", "from version 1 to 2", "from version 2 to 1"),
         ("study.toml", "max_subjects = ", "max_subjects = 1", "  trial.max_subjects changed from", "  trial.max_subjects changed from 1"),
         ("study.toml", "[trial]", "# A comment\n[trial]", "study.toml: no change in meaning", "study.toml: no change in meaning"),
-        ("monitoring.toml", 'why = "', 'why = "Now ', "  verification.plan changed from", '"Now Eligibility and consent"'),
+        ("monitoring.toml", 'why = "', 'why = "Now ', 'plan gains {"form": "eligibility", "why": "Now ', 'loses {"form": "eligibility", "why": "Now '),
     ],
 )  # fmt: skip
 def test_the_preview_names_each_change_and_no_other(tmp_path, file, old, new, forward, backward):
