@@ -6,7 +6,7 @@ It follows from the treatment given, so it is only for those who may know the ar
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from adverse_events.definition import Collection, current_safety
+from adverse_events.definition import current_safety
 from crfs.casebook import Casebook
 from crfs.expressions.moments import site_date
 from crfs.sheet import Sheet
@@ -33,16 +33,10 @@ def collection_end(casebook: Casebook) -> CollectionEnd | None:
     else:
         days = rule.days_without_treatment
         end = CollectionEnd(day_zero + timedelta(days), f"{days} days after randomization")
-    discharge = discharged_on(casebook, rule)
+    discharge = casebook.status.left_on
     if discharge and discharge < end.last_day:
         return CollectionEnd(discharge, "the day of discharge")
     return end
-
-
-def discharged_on(casebook: Casebook, rule: Collection) -> date | None:
-    sheets = casebook.sheets_with(rule.discharge_field)
-    submitted = [sheet for sheet in sheets if sheet.record and sheet.record.is_submitted]
-    return min(_days_in(submitted, rule.discharge_field), default=None)
 
 
 def _days_in(sheets: list[Sheet], name: str) -> list[date]:

@@ -64,7 +64,6 @@ class Collection(Section):
     treatment_fields: list[str] = []
     days_after_treatment: Count
     days_without_treatment: Count
-    discharge_field: str = ""
 
 
 class Safety(Section):
@@ -179,11 +178,8 @@ def _log_mistakes(folder: StudyFolder, logs: AssessorLogs) -> Iterator[tuple[str
 
 def _collection_mistakes(folder: StudyFolder, rule: Collection) -> Iterator[tuple[str, str]]:
     fields = {field.name: field for form in folder.forms.values() for field in form.fields}
-    named = [("treatment_fields", name) for name in rule.treatment_fields]
-    if rule.discharge_field:
-        named.append(("discharge_field", rule.discharge_field))
-    for key, name in named:
+    for name in rule.treatment_fields:
         if name not in fields:
-            yield f"collection.{key}", unknown("field", name, fields)
+            yield "collection.treatment_fields", unknown("field", name, fields)
         elif fields[name].type not in ("date", "datetime") or fields[name].group:
-            yield f"collection.{key}", f"'{name}' should be a single date, with or without a time"
+            yield "collection.treatment_fields", f"'{name}' should be a single date, with or without a time"

@@ -11,7 +11,7 @@ from django.db import connection, transaction
 from demo.cleaning import Cleaning
 from demo.history import History, fail_screening
 from demo.interims import Interims
-from demo.regulatory import file_documents, shorten_a_delegation
+from demo.regulatory import change_a_consent_form, file_documents, shorten_a_delegation
 from demo.safety import Safety
 from demo.staff import Staff, Team, hire_staff
 from hobit import clock
@@ -85,6 +85,7 @@ def build_demo(
     Cleaning(random, staff, password, now).act_out()
     safety.explain_old_prompts()
     shorten_a_delegation(staff)
+    change_a_consent_form(staff)
     progress("")
 
 

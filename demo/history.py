@@ -78,6 +78,7 @@ class History:
             zone=team.site.zone,
             country=team.site.country,
             dives=arm.pressure_ata is not None,
+            staff_names=team.names,
         )
 
     def act_out(self) -> None:

@@ -60,8 +60,6 @@ class MonitoringChecker:
             yield from _under(f"deviations.consents[{position}]", self._consent(consent))
         for position, care in enumerate(deviations.care, start=1):
             yield from _under(f"deviations.care[{position}]", self._care(care))
-        if deviations.discharge_field:
-            yield from self._held_once("deviations.discharge_field", deviations.discharge_field, "date")
         for position, comparison in enumerate(self.monitoring.comparisons, start=1):
             yield from _under(f"comparisons[{position}]", self._comparison(comparison))
 

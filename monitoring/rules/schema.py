@@ -99,7 +99,6 @@ class Deviations(Section):
     visits: list[TimedVisit] = []
     consents: list[Consent] = []
     care: list[Care] = []
-    discharge_field: Name | None = None
 
 
 class PlanItem(Section):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from crfs.casebook import Casebook
-from crfs.expressions import Reference, truth
+from crfs.expressions import truth
 from crfs.expressions.values import as_whole_number
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.deviations.reported import details_of
@@ -21,7 +21,7 @@ def care_deviations(casebook: Casebook, monitoring: Monitoring) -> Iterator[Foun
             if cell is None or record is None:
                 continue
             missed_on = _missed_on(Place(extras, sheet, cell), care)
-            if missed_on is None or _had_left_by(missed_on, casebook, monitoring.deviations.discharge_field):
+            if missed_on is None or _had_left_by(missed_on, casebook):
                 continue
             yield Found(
                 key=f"care/{care.kind}/{record.visit}/{record.instance}",
@@ -50,8 +50,7 @@ def _missed_on(place: Place, care: Care) -> date | None:
     return day_zero + timedelta(day)
 
 
-def _had_left_by(day: date, casebook: Casebook, discharge_field: str | None) -> bool:
+def _had_left_by(day: date, casebook: Casebook) -> bool:
     """These have no time of day, so their own date gets the benefit of the doubt."""
-    discharged_on = casebook.lookup(Reference(field=discharge_field)) if discharge_field else None
-    endings = (casebook.died_on, casebook.withdrew_on, discharged_on)
-    return any(isinstance(ended_on, date) and ended_on <= day for ended_on in endings)
+    status = casebook.status
+    return any(left_on <= day for left_on in (status.ended_on, status.left_on) if left_on)

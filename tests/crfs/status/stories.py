@@ -6,6 +6,7 @@ from uuid import uuid4
 from crfs.actions import set_removed
 from crfs.actions.status import differences
 from crfs.casebook import Casebook
+from crfs.entry.review import CLEAR_HIDDEN
 from crfs.schedule import slots_of
 from demo.answers import follow_up
 from hobit import clock
@@ -146,6 +147,7 @@ class Story:
     def enter(self, news, *, submit=True):
         """Adds a record to a log, and corrects the record of any other form."""
         visit, form, typed = news
+        typed = typed | {CLEAR_HIDDEN: "1"}
         repeats = self.casebook.catalogue.current(form).repeats
         by = self.enterer_of(form)
         if submit:
@@ -154,6 +156,7 @@ class Story:
 
     def correct(self, record, news, *, submit=True):
         visit, form, typed = news
+        typed = typed | {CLEAR_HIDDEN: "1"}
         by = self.enterer_of(form)
         return save(
             self.subject, visit, form, typed, by, submit=submit, reason="Corrected", instance=record.instance

@@ -25,7 +25,7 @@ CONFLICTS = {
 def warnings_on(story, news):
     visit, form, typed = news
     casebook = story.casebook
-    found = review(casebook, visit, casebook.catalogue.current(form), typed).findings
+    found = review(casebook, visit, casebook.catalogue.current(form), typed).notices
     return {finding.key: finding.message for finding in found if finding.message.startswith("This says that")}
 
 
@@ -42,10 +42,10 @@ def test_a_conflict_shows_as_it_is_typed_and_becomes_one_dcr_that_a_removal_clos
         record = story.enter(news)
         check_subject(subject=story.subject, by=WORKER)
         dcr = conflict_dcrs().get()
-        assert (dcr.form, dcr.key, dcr.state) == (record.form, field, Dcr.State.OPEN)
+        assert (dcr.form, dcr.key, dcr.status) == (record.form, field, Dcr.Status.OPEN)
 
         story.remove(record)
-        assert conflict_dcrs().get().state == Dcr.State.CLOSED
+        assert conflict_dcrs().get().status == Dcr.Status.CLOSED
 
 
 @pytest.mark.parametrize(("known", "news", "field"), CONFLICTS.values(), ids=CONFLICTS)
@@ -91,4 +91,4 @@ def test_a_correction_closes_the_dcr(story):
         story.enter(DIED)
         record = story.enter(stories.death_in_hospital(11))
         story.correct(record, stories.death_in_hospital(10))
-    assert conflict_dcrs().get().state == Dcr.State.CLOSED
+    assert conflict_dcrs().get().status == Dcr.Status.CLOSED

@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import pytest
 
 from crfs.schedule import Status
@@ -13,7 +15,7 @@ def change_the_consent_form(site, user, number, needs_reconsent=True):
         name="consent_form",
         reference="Amendment 2",
         valid_from=day(number),
-        version="2",
+        version=Decimal(2),
         needs_reconsent=needs_reconsent,
         by=user("project_manager"),
     )

@@ -101,7 +101,6 @@ MISTAKES = [
     (care(day="count([drug_name])"), "deviations.care[1].day: [drug_name]: this reveals the arm"),
     (care(day="1 +"), "deviations.care[1].day: "),
     (care(label="None before a dive"), "deviations.care[1].label: 'dive' hints at the arm"),
-    ('[deviations]\ndischarge_field = "gose_date"', "deviations.discharge_field: 'gose_date' should be on a form that is filled in once"),
     (comparison(site_field="ct_shift"), "comparisons[1].site_field: 'ct_shift' should have the type, codes and units"),
     (comparison(site_field="procedures_any"), "comparisons[1].site_field: 'procedures_any' should be on a form"),
     (comparison(central_field="ct_epidural"), "comparisons[1].central_field: should be a field of the reader's form"),
