@@ -8,7 +8,7 @@ from adverse_events.actions.moving import CODE_LENGTH, move
 from adverse_events.actions.prompts import prompt_after_change
 from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, STEPS
 from adverse_events.definition import FORM, has_safety
-from adverse_events.facts import OPINIONS, REVIEWED, aware_at, is_serious, watched_in
+from adverse_events.facts import OPINIONS, QUOTED, REVIEWED, aware_at, is_serious, watched_in
 from adverse_events.mail import SITE_STAFF, tell
 from adverse_events.models import Case, Clock, Stage
 from crfs.casebook import Casebook
@@ -60,14 +60,16 @@ def _update_case(casebook: Casebook, record: Record, stored: Case | None, reason
         if _was_reported_as_not_serious(case):
             case.became_serious_at = clock.now()
     case.save()
+    changed = {name for name in before if before[name] != case.watched[name]}
     if is_live:
-        _advance(case, sheet, {name for name in before if before[name] != case.watched[name]}, reason, by)
+        _advance(case, sheet, changed, reason, by)
     elif case.stage != Stage.WITHDRAWN:
         _withdraw(case, reason, by)
     if is_live and is_serious(sheet):
         starts = aware_at(sheet, case.became_serious_at)
         clocks.set_report_clock(case, starts, is_submitted=record.is_submitted)
-    elif stored:
+    elif changed & QUOTED.keys():
+        # It may have been serious until now. A withdrawal has voided its clocks already.
         clocks.void(case.clocks.filter(kind=Clock.Kind.REPORT))
 
 

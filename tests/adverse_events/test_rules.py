@@ -10,6 +10,7 @@ from hobit import clock
 from hobit.trial.study import current_study
 from tests.adverse_events.cast import NOT_SERIOUS
 from tests.adverse_events.visits import SERIOUS, START, event_page, send
+from tests.crfs.test_pages import queries_to_open_and_save
 from tests.helpers import enrol_in_arm, save
 
 QUESTION = "When did the team learn that it is serious?"
@@ -91,3 +92,18 @@ def test_a_late_event_that_is_not_serious_gets_a_notice_and_is_taken(answers, is
     checked = send(site, event_page(subject), SERIOUS | answers, "check")
     assert ("need not be reported" in checked.text) == is_noticed
     assert send(site, event_page(subject), SERIOUS | answers).status_code == 302
+
+
+def test_these_rules_keep_a_filled_draft_within_the_query_limits(subject, browse):
+    site = browse("coordinator")
+    site.get(event_page(subject))
+    for instance, answers in (("new", SERIOUS | NOT_SERIOUS), (1, {"ae_term": "Rash"}), ("new", SERIOUS)):
+        opening, saving = queries_to_open_and_save(site, event_page(subject, instance), answers)
+        assert opening <= 12
+        assert saving <= 20
+
+
+def test_a_draft_that_turns_out_not_serious_stops_its_clock(cast, browse):
+    assert cast.report(submit=False, **SERIOUS).clocks.get().stopped_at is None
+    send(browse("coordinator"), event_page(cast.subject, 1), NOT_SERIOUS, "draft")
+    assert cast.case.clocks.get().is_void

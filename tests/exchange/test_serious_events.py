@@ -1,5 +1,6 @@
 """Events with partial dates, and under locks, through the APIs, imports and exports."""
 
+import json
 from datetime import date, datetime
 
 import pytest
@@ -59,8 +60,8 @@ def test_both_apis_give_back_each_precision(reported, subject, api, token):
     assert [record["values"]["ae_resolved_on"] for record in found] == RESOLUTIONS
 
     def redcap(content):
-        sent = {"token": token("coordinator"), "content": content, "format": "json"}
-        return Client(HTTP_HOST="localhost").post("/api/redcap/", sent).json()
+        sent = {"token": token("statistician", may_write=False), "content": content, "format": "json"}
+        return json.loads(Client(HTTP_HOST="localhost").post("/api/", sent).getvalue())
 
     assert [line["ae_onset_at"] for line in redcap("record") if line["ae_term"]] == [*ONSETS[:-1], "UNK"]
     [field] = [line for line in redcap("metadata") if line["field_name"] == "ae_resolved_on"]
