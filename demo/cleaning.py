@@ -69,7 +69,8 @@ class Cleaning:
         return self.teams[dcr.subject.site].members[role] if role else self.staff.central[Role.CT_READER]
 
     def _work_through_dcrs(self) -> None:
-        for dcr in Dcr.objects.select_related("subject__site").order_by("pk"):
+        proposed = Dcr.objects.filter(status=Dcr.Status.PROPOSED)
+        for dcr in proposed.select_related("subject__site").order_by("pk"):
             steps = [
                 ("issue", "", self.manager),
                 ("answer", "Checked against the chart: it is as entered.", self._owner(dcr)),

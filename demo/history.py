@@ -15,7 +15,7 @@ from demo.answers import Answers, follow_up, screening, slips
 from demo.answers.bedside import Bedside
 from demo.answers.case import invent_case
 from demo.answers.stay import steps_of
-from demo.patients import invent_course, invent_patient
+from demo.patients import Course, invent_course, invent_patient
 from demo.staff import Staff, Team
 from hobit import clock
 from hobit.accounts.models import User
@@ -55,6 +55,7 @@ class History:
         screened_at: datetime,
         until: datetime,
         survives: bool = False,
+        course: Course | None = None,
     ) -> None:
         """Screens and randomizes. Nothing is entered that would be entered after `until`."""
         self.random, self.staff, self.team, self.until = random, staff, team, until
@@ -67,7 +68,7 @@ class History:
             self.assignment = randomize(subject=self.subject, revision=1, by=coordinator)
         self.day_zero = team.site.date_of(self.randomized_at)
         arm = current_study().arm(self.assignment.arm)
-        self.course = invent_course(random, self.patient, arm.dose or 0)
+        self.course = course or invent_course(random, self.patient, arm.dose or 0)
         while survives and self.course.last_day is not None:
             self.course = invent_course(random, self.patient, arm.dose or 0)
         self.case = invent_case(
@@ -99,6 +100,16 @@ class History:
         entry = Entry(answers, submit=not (is_recent and self.random.random() < BACKLOG / 2))
         by = self.team.members.get(role) or self.staff.central[role]
         return self._save(at, visit, form, self._new_instance(form), entry, by)
+
+    def report(
+        self, day: float, visit: str, form: str, answers: Answers, role: Role = Role.COORDINATOR
+    ) -> None:
+        """Submitted at once, in place of whatever the form holds. A form that repeats gets a new record."""
+        instance = self._new_instance(form)
+        stored = Casebook(self.subject).records(visit, form) if instance == 1 else []
+        entry = Entry(answers, stored[0].revision if stored else 0)
+        at = self.randomized_at + timedelta(day)
+        self._save(at, visit, form, instance, entry, self.team.members[role], "News" if stored else "")
 
     def amend(self, record: Record, day: float, answers: Answers, reason: str) -> None:
         at = max(self.randomized_at + timedelta(days=day), record.saved_at + timedelta(hours=1))
@@ -168,6 +179,9 @@ class History:
             day = target + random.randint(-4, 10)
             if last_day is None or last_day > day:
                 category = None if course.is_lost and visit == "month6" else course.gose[visit]
+                if category is None:
+                    attempt = follow_up.failed_attempt(self.day_zero + timedelta(day - 7))
+                    self.enter(day - 6, "contacts", "contact_attempt", attempt, Role.ASSESSOR)
                 interview = follow_up.interview(category, self.day_zero + timedelta(day))
                 self.enter(day + 1, visit, "gose", interview, Role.ASSESSOR)
                 contact_day = day if category else contact_day

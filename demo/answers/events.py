@@ -44,7 +44,7 @@ def adverse_events(random: Random, case: Case) -> Iterator[tuple[float, Answers]
             onset = random.uniform(0.4, min(case.last_day, 4 if event is EAR else LAST_COLLECTION_DAY) - 0.3)
             yield onset + 0.3, adverse_event(random, case, event, onset)
     if case.dies_in_hospital:
-        yield case.last_day + 0.1, _fatal_event(case)
+        yield case.last_day + 0.1, fatal_event(case)
 
 
 def adverse_event(random: Random, case: Case, event: Event, onset: float) -> Answers:
@@ -71,13 +71,14 @@ def resolution(case: Case, day: int) -> Answers:
     return {"ae_outcome": "resolved", "ae_resolved_on": case.on(day)}
 
 
-def _fatal_event(case: Case) -> Answers:
+def fatal_event(case: Case) -> Answers:
     is_early = case.last_day < 14
     return {
         "ae_term": "Refractory intracranial hypertension" if is_early else "Sepsis",
         "ae_onset_at": case.at(case.last_day - 0.4),
         "ae_aware_at": case.at(case.last_day - 0.2),
         "ae_seriousness": ["death"],
+        "ae_death_date": case.on(case.last_day),
         "ae_grade": "5",
         "ae_special_interest": "none",
         "ae_relation": "unrelated",

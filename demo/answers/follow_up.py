@@ -45,6 +45,10 @@ def interview(category: int | None, on: date) -> Answers:
     return answers | {"gose_alive": "1", "gose_readmitted": "0", "gose_serious_event": "0"}
 
 
+def failed_attempt(on: date) -> Answers:
+    return {"attempt_on": str(on), "attempt_method": "phone", "attempt_result": "no_answer"}
+
+
 def assessment(category: int | None, on: date) -> Answers:
     """The answers that the interview shares with the assessment at discharge."""
     if category is None:

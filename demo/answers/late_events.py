@@ -37,6 +37,7 @@ def late_death(died_at: datetime) -> Answers:
     )
     return event.answers(died_at + timedelta(hours=7)) | {
         "ae_seriousness": ["death"],
+        "ae_death_date": str(died_at.date()),
         "ae_grade": "5",
         "ae_outcome": "fatal",
     }

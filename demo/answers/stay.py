@@ -47,6 +47,9 @@ def steps_of(random: Random, case: Case) -> Iterator[Step]:
         if day <= case.last_day:
             yield Step(day + 1.1, f"day{day + 1}", "neuroworsening", daily.neuroworsening(random, case, day))
     yield from _logs(random, case)
+    if case.dies_in_hospital and case.last_day < STUDY_DAYS:
+        ending: Answers = {"treatment_end_reason": "died", "treatment_ended_at": case.at(case.last_day + 1)}
+        yield Step(case.last_day + 1.1, "treatment", "treatment_end", ending)
     if case.last_day == case.course.discharge_day:
         yield Step(case.last_day + 1.1, "discharge", "discharge", discharge.discharge(random, case))
         if not case.dies_in_hospital:
@@ -59,6 +62,8 @@ def _baseline(random: Random, case: Case) -> Iterator[Step]:
     consent, regained, day = baseline.consent(random, case), None, case.last_day
     if case.course.gose["month3"] >= 5 and case.course.withdrawal_day is None:
         regained = Amendment(day + 1.1, consent | baseline.later_consent(case, day), "Regained capacity")
+    elif case.is_conscious_at_discharge and case.course.withdrawal_day is None:
+        regained = Amendment(day + 1.1, consent | {"subject_capacity_on": case.on(day)}, "Capacity assessed")
     yield Step(0.2, "baseline", "consent", consent, amendment=regained)
     seen = scans.findings(random, case)
     for form, answers in (

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from django.db import connection
-from django.db.models import F, QuerySet
+from django.db.models import F, QuerySet, Window
+from django.db.models.functions import RowNumber
 from django.urls import reverse
 
 from crfs.catalogue import installed_forms
@@ -95,9 +96,9 @@ def progress_by_site(sites: Iterable[Site]) -> dict[Site, Progress]:
 
 def first_subjects() -> QuerySet[Subject]:
     """The first that each site randomized. A move changes nobody's place."""
-    enrolled = Subject.objects.exclude(enrolled_at=None).annotate(first_site=FIRST_SITE_NUMBER)
-    firsts = enrolled.order_by("first_site", "enrolled_at", "pk").distinct("first_site")
-    return Subject.objects.filter(pk__in=firsts.values("pk"))
+    enrolled = Subject.objects.exclude(enrolled_at=None)
+    places = Window(RowNumber(), partition_by=FIRST_SITE_NUMBER, order_by=["enrolled_at", "pk"])
+    return Subject.objects.filter(pk__in=enrolled.alias(place=places).filter(place=1).values("pk"))
 
 
 def is_first_subject(subject: Subject) -> bool:

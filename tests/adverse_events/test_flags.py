@@ -182,7 +182,7 @@ def test_safety_rules_without_the_optional_sections_still_run(subject, study_fol
         ("[gose_readmitted] =", "[gose_readmitted] = =", r"flags\[2\].when"),
         ('"flag_kind"', '"kind"', r"flags\[1\].shows"),
         ('flag = "event_flag"', 'flag = "gose"', "assessor_logs.flag: 'gose' should be"),
-        ('"discharge_date"', '"discharge_status"', "collection.discharge_field"),
+        ('"session_ended_at"', '"session_given"', "collection.treatment_fields"),
     ],
 )
 def test_a_mistake_in_the_rules_for_follow_up_is_named(old, new, mistake, study_folder):

@@ -69,6 +69,7 @@ def _traits(view: View, title: str, events: Sequence[EventRow]) -> Iterator[Line
             label: [row for row in events if row.day is not None and holds(row.day)]
             for label, holds in ONSETS.items()
         },
+        "Day of onset not known": [row for row in events if row.day is None],
     }
     yield view.line(title, lambda group: str(len(group.of(events))), "group")
     for label, rows in traits.items():

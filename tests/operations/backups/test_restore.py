@@ -17,6 +17,8 @@ from django.db import IntegrityError, connection, transaction
 
 from adverse_events.models import Case
 from crfs.actions.attestations import sign
+from crfs.actions.status import differences
+from crfs.casebook import Casebook
 from crfs.models import Attestation, Dcr, Record
 from hobit import environment
 from hobit.accounts.models import User
@@ -152,10 +154,14 @@ def test_the_backup_kept_from_each_release_restores(move, file):
     assert (assignments[3].envelope.number, Subject.objects.count()) == (1, 5)
     record = Record.objects.get(form="baseline_risk")
     assert (record.values["risk_motor"], record.revision) == ("4", 2)
-    correction = AuditEntry.objects.get(table_name="crfs_record", row_id=record.pk, operation="update")
+    updates = AuditEntry.objects.filter(table_name="crfs_record", row_id=record.pk, operation="update")
+    correction = updates.earliest("pk")
     assert (correction.old["values"], correction.reason) == ({"risk_motor": "5"}, "Misread the chart")
     signature = Attestation.objects.get()
     assert (signature.by.username, signature.holds_for(record)) == ("investigator", True)
+    # The first release stored no calculated values. Filling them in leaves the signature as it was.
+    assert record.calculated
+    assert [found for subject in Subject.objects.all() for found in differences(Casebook(subject))] == []
     assert (Dcr.objects.get().question, Dcr.objects.get().status) == ("The chart says 4.", "answered")
     case = Case.objects.get()
     assert (case.stage, case.record.values["ae_term"]) == ("follow_up", "Pneumothorax,\tleft \\ “größer”")

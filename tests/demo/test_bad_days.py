@@ -1,0 +1,49 @@
+from datetime import UTC, datetime, timedelta
+from random import Random
+
+import pytest
+
+from crfs.actions.status import differences
+from crfs.casebook import Casebook
+from crfs.schedule import Status, slots_of
+from crfs.status.showing import banner_lines
+from demo.bad_days import BAD_DAYS
+from demo.staff import SITE_ROLES, Staff, Team
+from hobit import clock
+from hobit.accounts.roles import Role
+from hobit.trial.models import Site, Subject
+
+SHOWN = [
+    "Died",
+    "Alive",
+    "Consent withdrawn",
+    "Transferred",
+    "Lost to follow-up",
+    "Not known to be alive",
+    "Alive",
+]
+
+
+@pytest.fixture
+def staff(user):
+    teams = [
+        Team(Site.objects.get(number=number), 1, {role: user(role.value + suffix) for role in SITE_ROLES})
+        for number, suffix in ((1, ""), (2, "2"))
+    ]
+    return Staff(teams, {role: user(role.value) for role in (Role.CT_READER, Role.DATA_MANAGER)})
+
+
+# The demo may be built at any hour, and these are just after and just before midnight at site 1.
+@pytest.mark.parametrize("hour", [5.1, 4.9, 17])
+@pytest.mark.parametrize(("bad_day", "shown"), list(zip(BAD_DAYS, SHOWN, strict=True)), ids=SHOWN)
+def test_each_bad_day_leaves_a_subject_at_site_1_with_nothing_in_the_future(
+    staff, user, bad_day, shown, hour
+):
+    screened_at = datetime(2025, 6, 2, tzinfo=UTC) + timedelta(hours=hour)
+    with clock.pretend(screened_at + timedelta(bad_day.days_ago)):
+        bad_day.act_out(Random(int(hour * 10)), staff, screened_at)
+        casebook = Casebook(Subject.objects.get(site__number=1))
+        assert shown in [line.text for line in banner_lines(user("coordinator"), casebook)]
+        assert any(slot.status in (Status.DUE, Status.OVERDUE) for slot in slots_of(casebook))
+        assert casebook.subject.records.latest("saved_at").saved_at <= clock.now()
+        assert list(differences(casebook)) == []
