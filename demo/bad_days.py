@@ -74,9 +74,9 @@ def _is_not_reached_at_month_6(history: History) -> None:
     history.report(87.1, "month3", "gose", interview, Role.ASSESSOR)
     for day in (165, 176, 188):
         attempt = follow_up.failed_attempt(history.day_zero + timedelta(day))
-        history.report(day, "contacts", "contact_attempt", attempt, Role.ASSESSOR)
+        history.report(day + 0.1, "contacts", "contact_attempt", attempt, Role.ASSESSOR)
     unreached = follow_up.interview(None, history.day_zero + timedelta(200))
-    history.report(200, "month6", "gose", unreached, Role.ASSESSOR)
+    history.report(200.1, "month6", "gose", unreached, Role.ASSESSOR)
 
 
 def _moves_and_is_readmitted(history: History) -> None:
@@ -95,7 +95,7 @@ def _moves_and_is_readmitted(history: History) -> None:
         mark_not_done(
             subject=history.subject, visit="day30", reason=reason, by=history.team.members[Role.COORDINATOR]
         )
-    flag = {"flag_heard_on": history.case.on(79), "flag_kind": "readmission"}
+    flag = {"flag_heard_on": history.case.on(78), "flag_kind": "readmission"}
     history.report(79, "contacts", "event_flag", flag, Role.ASSESSOR)
 
 

@@ -33,13 +33,13 @@ def staff(user):
     return Staff(teams, {role: user(role.value) for role in (Role.CT_READER, Role.DATA_MANAGER)})
 
 
-# The demo may be built at any hour, and these are just after and just before midnight at site 1.
-@pytest.mark.parametrize("hour", [5.1, 4.9, 17])
+# The demo may be built at any hour. These are around midnight at sites 1 and 2, before the clocks go back.
+@pytest.mark.parametrize("hour", [4.1, 4.7, 5.1])
 @pytest.mark.parametrize(("bad_day", "shown"), list(zip(BAD_DAYS, SHOWN, strict=True)), ids=SHOWN)
 def test_each_bad_day_leaves_a_subject_at_site_1_with_nothing_in_the_future(
     staff, user, bad_day, shown, hour
 ):
-    screened_at = datetime(2025, 6, 2, tzinfo=UTC) + timedelta(hours=hour)
+    screened_at = datetime(2025, 11, 1, tzinfo=UTC) + timedelta(hours=hour)
     with clock.pretend(screened_at + timedelta(bad_day.days_ago)):
         bad_day.act_out(Random(int(hour * 10)), staff, screened_at)
         casebook = Casebook(Subject.objects.get(site__number=1))

@@ -17,6 +17,7 @@ from demo.patients import Course, invent_course, invent_patient
 from demo.staff import SITE_ROLES, Staff, Team
 from hobit.accounts.roles import Role
 from hobit.trial.models import Site, Subject
+from randomization.models import Assignment
 
 # Around midnight at the first site, just before each clock change, and an ordinary noon.
 TIMES = [datetime(2025, *parts, tzinfo=UTC) for parts in ((3, 8, 5, 40), (11, 1, 5, 5), (6, 2, 17, 0))]
@@ -45,6 +46,7 @@ def test_every_invented_stay_passes_every_check_and_holds_no_stray_answer(seed, 
     course = invent_course(random, patient, 0)
     case = invent_case(random, patient, course, at, zone=site.zone, country=site.country, dives=seed % 2 == 0)
     subject, records = Subject(site=site, enrolled_at=at), []
+    subject.assignment = Assignment(arm=1, randomized_at=at)
     entries = [(0, "screening", "eligibility", eligibility(random, patient, at))]
     for step in steps_of(random, case):
         entries += [

@@ -13,7 +13,7 @@ from reports.rows import ProgressRow
 NO_CAUSE = "No fatal event reported"
 CENSORING = (
     "Subjects in follow-up count as alive up to the cut-off. Those who withdrew count up to that day, "
-    "and those who are lost or overdue up to their last contact."
+    "and those who are lost, unreached or overdue up to their last real contact."
 )
 
 
