@@ -33,9 +33,10 @@ def collection_end(casebook: Casebook) -> CollectionEnd | None:
     else:
         days = rule.days_without_treatment
         end = CollectionEnd(day_zero + timedelta(days), f"{days} days after randomization")
-    discharge = casebook.status.left_on
-    if discharge and discharge < end.last_day:
-        return CollectionEnd(discharge, "the day of discharge")
+    status = casebook.status
+    for day, why in ((status.left_on, "the day of discharge"), (status.died_on, "the day of death")):
+        if day and day < end.last_day:
+            end = CollectionEnd(day, why)
     return end
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from adverse_events.definition import Flag, current_safety
-from adverse_events.facts import answer_of, is_serious
+from adverse_events.facts import answer_of, days_of, is_serious
 from adverse_events.models import Prompt
 from crfs.casebook import Casebook
 from crfs.expressions import truth
@@ -63,7 +63,15 @@ def _message(flag: Flag, sheet: Sheet) -> str:
 
 def _serious_reports(casebook: Casebook) -> list[datetime]:
     """When each event that is serious now was reported as such, in order."""
-    records = [event.record for event in casebook.sheets_with("ae_term") if is_serious(event)]
+    records = [event.record for event in casebook.sheets_with("ae_term") if _could_be_flagged(event)]
     cases = casebook.subject.cases.filter(record__in=records)
     times = [case.became_serious_at or case.first_notice_at for case in cases]
     return sorted(filter(None, times))
+
+
+def _could_be_flagged(event: Sheet) -> bool:
+    """Follow-up asks about the time since discharge, so an event of the first stay is another one."""
+    left_on = event.casebook.status.left_on
+    onset = days_of(event, "ae_onset_at")
+    is_of_the_stay = left_on is not None and onset is not None and onset.last < left_on
+    return is_serious(event) and not is_of_the_stay

@@ -153,10 +153,16 @@ class Casebook:
         if self.stored_status:
             return SubjectStatus.from_json(self.stored_status.content)
         # Treatment is judged on drafts too.
-        whole = (
-            Casebook(self.subject, catalogue=self.catalogue, now=self.now) if self._submitted_only else self
-        )
-        return decide(whole)
+        if self._submitted_only and self.subject.pk:
+            return decide(Casebook(self.subject, catalogue=self.catalogue, now=self.now))
+        return decide(self)
+
+    @cached_property
+    def visits_not_done(self) -> set[tuple[str, str]]:
+        """Each with the owner of the forms that were marked."""
+        if self.subject.pk is None:
+            return set()
+        return set(self.subject.missed_visits.filter(undone_at=None).values_list("visit", "owner"))
 
     @property
     def died_on(self) -> date | None:

@@ -18,9 +18,8 @@ def expected_forms(casebook: Casebook) -> list[ExpectedForm]:
     if casebook.subject.enrolled_at is None:
         return []
     casebook.expect(*casebook.catalogue.current_keys)
-    missed = set(casebook.subject.missed_visits.filter(undone_at=None).values_list("visit", "owner"))
     return [
-        _expected(casebook, visit, casebook.catalogue.current(name), missed)
+        _expected(casebook, visit, casebook.catalogue.current(name), casebook.visits_not_done)
         for visit in casebook.study.visits
         for name in visit.forms
     ]
@@ -45,7 +44,7 @@ def _expected(
     row = ExpectedForm(subject=casebook.subject, visit=visit.name, form=form.name)
     records = casebook.records(visit.name, form.name)
     task = next((task for task in casebook.status.tasks if task.form == form.name), None)
-    window = _window(casebook, visit)
+    window = window_to_enter(casebook, visit)
     if records:
         row.state = state_of(records)
         if submitted_at := records[0].submitted_at:
@@ -69,7 +68,7 @@ def _expected(
     return row
 
 
-def _window(casebook: Casebook, visit: Visit) -> Window | None:
+def window_to_enter(casebook: Casebook, visit: Visit) -> Window | None:
     """The closing visit comes forward to the day of a death or a withdrawal."""
     window = casebook.window(visit)
     ended_on = casebook.status.ended_on

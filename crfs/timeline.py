@@ -1,6 +1,6 @@
 """A subject's milestones and visits in order of time, from the forms that the user may see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from itertools import groupby
 
@@ -27,10 +27,12 @@ def timeline_of(casebook: Casebook, slots: list[Slot]) -> list[Moment]:
     visible = {slot.form.name for slot in slots}
     known = [
         ("Randomized", casebook.subject.enrolled_at),
-        ("Died", casebook.died_on),
+        ("Died" if casebook.status.vital.is_exact else "Died, about", casebook.died_on),
         ("Withdrew", casebook.withdrew_on),
     ]
     moments = [moment(label, value) for label, value in known if value]
+    # With no time of day, what happened today would be drawn as still to come.
+    moments = [replace(past, at=min(past.at, casebook.now)) for past in moments]
     for milestone in casebook.study.milestones:
         for sheet in casebook.sheets_with(milestone.field):
             if sheet.form.name in visible and isinstance(value := sheet.value(milestone.field), date):

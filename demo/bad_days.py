@@ -38,6 +38,7 @@ class BadDay:
         team = staff.teams[self.first_site - 1]
         until = screened_at + timedelta(self.usual_days)
         history = History(random, staff, team, screened_at, until, course=self.course)
+        history.has_backlog = False
         history.act_out()
         self.happens(history)
 

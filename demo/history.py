@@ -47,6 +47,8 @@ def fail_screening(random: Random, team: Team, at: datetime) -> None:
 
 
 class History:
+    has_backlog = True
+
     def __init__(
         self,
         random: Random,
@@ -94,7 +96,7 @@ class History:
     ) -> Record | None:
         """A form that repeats gets a new record. None if nobody has entered it yet."""
         at = self.randomized_at + timedelta(days=day, hours=self.random.uniform(0, 8))
-        is_recent = self.until - at < timedelta(BACKLOG_DAYS)
+        is_recent = self.has_backlog and self.until - at < timedelta(BACKLOG_DAYS)
         if at > self.until or (is_recent and self.random.random() < BACKLOG):
             return None
         entry = Entry(answers, submit=not (is_recent and self.random.random() < BACKLOG / 2))

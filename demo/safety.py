@@ -19,6 +19,7 @@ from crfs.actions import Entry, set_removed
 from crfs.actions.records import save_record
 from crfs.casebook import Casebook
 from crfs.models import Record
+from crfs.status.parts import FollowUp
 from demo.answers.late_events import LATE_EVENTS, LateEvent, late_death
 from demo.staff import Staff
 from hobit import clock
@@ -49,6 +50,8 @@ class Safety:
     def explain_old_prompts(self) -> None:
         old = open_prompts().filter(subject__enrolled_at__lt=self.now - timedelta(days=30)).exclude(key=DEATH)
         for prompt in old.select_related("subject__site"):
+            if is_flag(prompt.key) and prompt.found_at > self.now - timedelta(days=2):
+                continue
             reason = "A single reading, which recovered without treatment."
             if is_flag(prompt.key):
                 reason = "A planned admission for rehabilitation, which is not an adverse event."
@@ -82,11 +85,9 @@ class Safety:
             enrolled_at__range=(self.now - timedelta(175), self.now - timedelta(20))
         )
         for subject in recent.select_related("site", "assignment").order_by("site__number", "-enrolled_at"):
-            casebook = Casebook(subject)
-            if (
-                not (casebook.died_on or casebook.withdrew_on)
-                and current_study().arm(subject.assignment.arm).pressure_ata
-            ):
+            follow_up = Casebook(subject).status.follow_up
+            is_followed = follow_up is not None and follow_up.state is FollowUp.ACTIVE
+            if is_followed and current_study().arm(subject.assignment.arm).pressure_ata:
                 found.append(subject)
         return found
 

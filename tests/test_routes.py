@@ -77,7 +77,7 @@ WHO_MAY = {
         ({"monitor"}, "verify_record remove_visit"),
         ({"investigator"}, "sign_form"),
         ({"investigator", "assessor"}, "sign_casebook"),
-        (BEDSIDE, "visit_not_done undo_not_done"),
+        (BEDSIDE | {"assessor", "ct_reader"}, "visit_not_done undo_not_done"),
         ({"data_manager", "project_manager"}, "move_subject"),
         ({"data_manager"}, "scores"),
         ({"data_manager"}, "checks trial_lock lock_form unlock_form lock_subject unlock_subject"),

@@ -17,6 +17,7 @@ from adverse_events.selectors.cases import (
     sees_in_full,
     unfinished_cases,
 )
+from adverse_events.unreported import DEATH
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere, within_scope
 from hobit.accounts.roles import Permission
@@ -80,11 +81,9 @@ def tasks_of(user: User) -> list[Task]:
     if can(user, P.REVIEW_EVENTS):
         theirs |= Q(pk__in=Clock.objects.filter(stopped_at=None).values("prompt"))
     for prompt in (prompts_for(user) & open_prompts()).filter(theirs).prefetch_related(running):
-        action = (
-            "Report or explain"
-            if can(user, P.ENTER_SITE_FORMS, site=prompt.subject.site)
-            else f"{WAITING} site's report"
-        )
+        action = "Report the death" if prompt.key == DEATH else "Report or explain"
+        if not can(user, P.ENTER_SITE_FORMS, site=prompt.subject.site):
+            action = f"{WAITING} site's report"
         clock = next(iter(vars(prompt)["running"]), None)
         found.append(
             Task(

@@ -47,7 +47,7 @@ def mark_not_done(*, subject: Subject, visit: str, reason: str, by: User) -> Mis
     missed = subject.missed_visits.create(
         visit=visit, owner=owed[0].form.owner, reason=reason, marked_at=clock.now(), marked_by=by
     )
-    store_status(casebook)
+    store_status(Casebook(subject))
     return missed
 
 

@@ -75,10 +75,17 @@ class Review:
         old_rows = {key.rpartition(".")[0] for key in self.stored if "." in key} | set(self.stored)
         is_screening = self.sheet.casebook.subject.enrolled_at is None
         for key in self.stored.keys() if is_screening else values.keys() | self.stored.keys():
+            if is_screening and self._was_awaited(key):
+                continue
             row = ".".join(key.split(".")[:2])
             if values.get(key) != self.stored.get(key) and ("." not in key or row in old_rows):
                 return True
         return False
+
+    def _was_awaited(self, key: str) -> bool:
+        """Such an answer only stood in for one that was still to come, so replacing it corrects nothing."""
+        question = self.sheet.form.by_name.get(key)
+        return question is not None and str(self.stored[key]) in question.awaits
 
     def obstacles(self, *, submitting: bool) -> dict[str, str]:
         """Messages by key."""

@@ -10,12 +10,14 @@ from crfs.sheet import Sheet
 from crfs.status.definition import Source
 from crfs.status.parts import Fact, Kind, Origin
 
-# What a draft can say that is too grave to wait for its submission.
-HOLDS_FROM_A_DRAFT = {
+# Too grave to wait for a draft to be submitted.
+GRAVE_NEWS = {
     Kind.DIED: "the subject died",
     Kind.WITHDREW: "consent was withdrawn",
     Kind.STOPPED: "treatment has to stop",
     Kind.HELD: "sessions are held",
+    Kind.TRANSFERRED: "the subject was transferred",
+    Kind.DISCHARGED: "the subject was discharged",
 }
 
 
@@ -48,8 +50,8 @@ def facts_on(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
 def holds_on_draft(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
     """A draft may be wrong, so it ends nothing. It does hold treatment, until somebody has settled it."""
     for fact in facts_on(sheet, recorded_at):
-        if fact.kind in HOLDS_FROM_A_DRAFT:
-            why = f"A draft of the form “{sheet.form.title}” says that {HOLDS_FROM_A_DRAFT[fact.kind]}"
+        if fact.kind in GRAVE_NEWS:
+            why = f"A draft of the form “{sheet.form.title}” says that {GRAVE_NEWS[fact.kind]}"
             yield replace(fact, kind=Kind.HELD, why=why)
 
 

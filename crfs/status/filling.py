@@ -4,7 +4,7 @@ from datetime import date
 
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Form
-from crfs.status.parts import Treatment
+from crfs.status.parts import Kind, Treatment
 
 
 def known_answers(casebook: Casebook, form: Form) -> dict[str, str]:
@@ -24,10 +24,13 @@ def known_answers(casebook: Casebook, form: Form) -> dict[str, str]:
 def _known_days(casebook: Casebook) -> dict[str, date]:
     status = casebook.status
     treatment = status.treatment.at(casebook.now)
+    # An arm with no sessions has none to end, but its treatment period is cut short by the same things.
+    stops = status.facts_of(Kind.DIED, Kind.WITHDREW, Kind.STOPPED, Kind.TRANSFERRED, Kind.DISCHARGED)
+    stopped_on = min((stop.on for stop in stops), default=None)
     days = {
         "died": status.died_on,
         "withdrew": status.withdrew_on,
         "contact": status.last_contact.on,
-        "stopped": treatment.on if treatment.state is Treatment.ENDED else None,
+        "stopped": treatment.on if treatment.state is Treatment.ENDED else stopped_on,
     }
     return {fact: day for fact, day in days.items() if day}

@@ -4,7 +4,7 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from crfs.actions.locks import lock_data, unlock
-from crfs.models import Lock, Record
+from crfs.models import ExpectedForm, Lock, Record
 from crfs.views.place import Place
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
@@ -43,4 +43,7 @@ def _change(
         messages.success(request, f"{what}: {'locked' if locking else 'unlocked'}.")
         return redirect(back)
     context = {"subject": subject, "what": what, "form": form, "back": back, "locking": locking}
+    if locking and record is None:
+        expected = ExpectedForm.objects.filter(subject=subject, state=ExpectedForm.State.EXPECTED)
+        context["expected"] = expected.exists()
     return render(request, "crfs/lock.html", context)

@@ -8,6 +8,7 @@ from django.urls import reverse
 from crfs import exemptions
 from crfs.casebook import Casebook
 from crfs.definitions.schema import Form
+from crfs.expected import window_to_enter
 from crfs.models import Record
 from crfs.permissions import TO_SIGN, may_enter, may_view
 from crfs.schedule import status_of
@@ -107,7 +108,7 @@ class Place:
             "casebook": self.casebook,
             "site": site,
             "visit": self.visit,
-            "window": self.casebook.window(self.visit),
+            "window": window_to_enter(self.casebook, self.visit),
             "form": self.casebook.catalogue.versions[record.version_id] if record else self.form,
             "record": record,
             "withdrew_on": self.casebook.withdrew_on,

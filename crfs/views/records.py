@@ -14,6 +14,7 @@ from crfs.models import Dcr, Record
 from crfs.printout import blocks_of
 from crfs.schedule import status_of
 from crfs.sheet import Sheet
+from crfs.status.retracting import endings_on, still_reported
 from crfs.views.place import Place
 from hobit import pages
 from hobit.accounts.access import SignedInRequest, access
@@ -77,14 +78,16 @@ def _mark(request: SignedInRequest, place: Place, instance: int, *, removed: boo
     found, reason_form = place.record(instance), ReasonForm.of(request)
     if not place.is_own:
         raise NotAllowed("Your role may read this form but not change it.")
+    before = place.casebook.status
     if attempt(
         reason_form, lambda entered: set_removed(record=found, removed=removed, by=request.user, **entered)
     ):
         messages.success(request, f"{place.form.title}: {'removed' if removed else 'restored'}.")
+        for sentence in still_reported(request.user, found, before):
+            messages.warning(request, sentence)
         return redirect(place.address_of(found))
-    return render(
-        request, "crfs/remove.html", place.context(found) | {"reason_form": reason_form, "removing": removed}
-    )
+    context = {"reason_form": reason_form, "removing": removed, "endings": endings_on(place.casebook, found)}
+    return render(request, "crfs/remove.html", place.context(found) | context)
 
 
 def _panels(request: SignedInRequest, sheet: Sheet) -> dict[str, Any]:
@@ -137,6 +140,7 @@ def _save(request: SignedInRequest, place: Place, page: EntryPage) -> HttpRespon
     # A lock refuses answers to DCRs, which must not hold up a report that it lets through.
     is_locked = bool(answers and place.standing.locks.over(found))
     act = partial(correct_and_answer, answers=answers) if answers and not is_locked else save_record
+    before = place.casebook.status if found and found.is_submitted else None
     saved = page.save(
         lambda entry, reason: act(
             subject=subject,
@@ -163,4 +167,6 @@ def _save(request: SignedInRequest, place: Place, page: EntryPage) -> HttpRespon
         messages.warning(
             request, f"{dcr} was {state} meanwhile, so it did not take your answer: {answers[dcr]}"
         )
+    for sentence in still_reported(request.user, saved, before) if before else ():
+        messages.warning(request, sentence)
     return redirect("subject", subject.study_id)

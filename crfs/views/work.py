@@ -128,7 +128,11 @@ def _worklist(user: User, subjects: QuerySet[Subject]) -> list[Slot]:
 def _nearness(slot: Slot) -> timedelta:
     """A window that closes today or closed yesterday can still be saved. One from last year can wait."""
     today = slot.subject.site.date_of(clock.now())
-    return abs(slot.window.closes - today) if slot.window else UNDATED
+    if slot.window is None:
+        return UNDATED
+    # A task that has only just arisen, such as recording a death, is news whatever its deadline.
+    days = (slot.window.opens, slot.window.closes) if slot.note else (slot.window.closes,)
+    return min(abs(day - today) for day in days)
 
 
 def _counts(slots: list[Slot]) -> list[tuple[Status, int]]:

@@ -89,6 +89,8 @@ def standing_consent_forms() -> QuerySet[Document]:
 
 def reconsent_needed_from(site: Site) -> date | None:
     """The first day of the site's latest consent form that subjects must sign again. It may lie ahead."""
+    if site.pk is None:
+        return None
     changed = standing_consent_forms().filter(site=site, needs_reconsent=True)
     latest: date | None = changed.aggregate(latest=Max("valid_from"))["latest"]
     return latest

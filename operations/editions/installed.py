@@ -35,6 +35,12 @@ class Definition:
         has_same_forms = all(self.forms.get(name) == form for name, form in found.forms.items())
         return found.study == self.study and has_same_forms
 
+    def began_as(self, folder: Path) -> bool:
+        """Whether the folder differs only by forms that have been amended since."""
+        found = definition_of(read_folder(folder))
+        every_version = list(FormVersion.objects.values_list("definition", flat=True))
+        return found.study == self.study and all(form in every_version for form in found.forms.values())
+
 
 def definition_of(found: StudyFolder) -> Definition:
     forms = {name: form.model_dump(mode="json", exclude_defaults=True) for name, form in found.forms.items()}

@@ -34,7 +34,11 @@ def settle_study() -> None:
             installed = installed_definition()
             if installed is None:
                 return
-            folders.put_in_place(folders.write_draft(_edition_matching(installed)))
+            edition = _edition_matching(installed)
+            if edition is None:
+                settings.HOBIT_STUDY = _edition_amended_since(installed)
+                return
+            folders.put_in_place(folders.write_draft(edition))
         _turn_to_own_copy()
 
 
@@ -71,10 +75,20 @@ def _was_adopted(draft: Path) -> bool:
     return adoptions.filter(new__earlier_study_kept_in=folders.place_of_earlier(draft)).exists()
 
 
-def _edition_matching(installed: Definition) -> Path:
+def _editions_of(installed: Definition) -> list[Path]:
     # This release's own are for a set-up that was killed between its commit and its copy.
-    for edition in [*released_editions(), *current_editions()]:
-        if environment.trial_name(edition) == installed.trial_name and installed.matches(edition):
+    editions = [*released_editions(), *current_editions()]
+    return [edition for edition in editions if environment.trial_name(edition) == installed.trial_name]
+
+
+def _edition_matching(installed: Definition) -> Path | None:
+    return next(filter(installed.matches, _editions_of(installed)), None)
+
+
+def _edition_amended_since(installed: Definition) -> Path:
+    """It is out of date, so it is not copied. It can be read, since the database holds the later forms."""
+    for edition in reversed(_editions_of(installed)):
+        if installed.began_as(edition):
             return edition
     raise HobitError(
         f"The trial in {settings.HOBIT_HOME} last ran a study, {installed.trial_name}, that is no edition "

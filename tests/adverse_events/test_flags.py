@@ -22,6 +22,7 @@ from monitoring.actions.checks import check_subject
 from tests.adverse_events.cast import NOT_SERIOUS, told
 from tests.adverse_events.test_exemption import UNBLINDING
 from tests.adverse_events.visits import FLAG, SERIOUS, START, event_page, log_page, send
+from tests.crfs.status.stories import discharge
 from tests.helpers import save, save_anyway
 from tests.test_blinding import crawl, guessable
 
@@ -100,6 +101,16 @@ def test_each_serious_event_reported_afterwards_clears_one_flag(flag, cast):
     assert not running_clocks().exists()
     cast.take("withdraw")
     assert running_clocks().get().prompt == second
+
+
+def test_an_event_of_the_first_stay_clears_no_flag(flag, cast, coordinator):
+    visit, form, typed = discharge(10)
+    save_anyway(cast.subject, visit, form, typed | {":clear_hidden": "1"}, coordinator)
+    flag()
+    cast.report(ae_onset_at="2025-06-11")
+    assert open_prompts().count() == 1
+    cast.report(ae_onset_at="2025-06")
+    assert not open_prompts().exists()
 
 
 def test_an_explanation_stops_the_clock_and_leaves_the_next_event_to_the_next_flag(flag, cast, browse):

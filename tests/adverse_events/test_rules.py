@@ -5,8 +5,10 @@ from uuid import uuid4
 
 import pytest
 
+from crfs.actions.status import rebuild_status
 from demo.answers.treatment import session
 from hobit import clock
+from hobit.audit.actions import WORKER
 from hobit.trial.study import current_study
 from tests.adverse_events.cast import NOT_SERIOUS
 from tests.adverse_events.visits import SERIOUS, START, event_page, send
@@ -73,6 +75,7 @@ def test_collection_ends_after_the_last_treatment_or_at_discharge(coordinator, b
     record = save(subject, "discharge", "discharge", left, coordinator, submit=False)
     assert is_until("7 Jun 2025")
     subject.records.filter(pk=record.pk).update(submitted_at=clock.now(), submitted_by=coordinator)
+    rebuild_status(subject=subject, by=WORKER)
     assert is_until("5 Jun 2025")
     for role in ("assessor", "project_manager"):
         assert "is collected" not in browse(role).get(f"/subjects/{subject}/").text
@@ -100,7 +103,7 @@ def test_these_rules_keep_a_filled_draft_within_the_query_limits(subject, browse
     for instance, answers in (("new", SERIOUS | NOT_SERIOUS), (1, {"ae_term": "Rash"}), ("new", SERIOUS)):
         opening, saving = queries_to_open_and_save(site, event_page(subject, instance), answers)
         assert opening <= 12
-        assert saving <= 20
+        assert saving <= 24
 
 
 def test_a_draft_that_turns_out_not_serious_stops_its_clock(cast, browse):

@@ -43,7 +43,7 @@ def make_ready(page):
     page.get_by_label("Reason").fill("Approvals are in")
     press(page, "Activate")
     page.get_by_label("Record for Coordinator").click()
-    expect(page.get_by_label("From", exact=True)).to_be_visible()
+    expect(page.get_by_label("From", exact=True).first).to_be_visible()
     for field in page.locator('[name="valid_from"], [name$="-completed"]').all():
         field.fill(f"{site_time(days=2):%Y-%m-%d}")
     page.locator("main button.primary").click()

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 import pytest
+from django.urls import reverse
 
 from crfs.actions import Entry, EntryRefused
 from crfs.casebook import Casebook
@@ -287,3 +288,11 @@ def test_an_examination_under_paralysis_is_queried_and_is_not_a_gcs_of_3(coordin
     again = facts(gcs_drugs="sedation", gcs_examined_at=ago(minutes=5))
     correct_screening(subject=patient, entry=Entry(again, 1), reason="It wore off", by=coordinator)
     assert randomize(subject=patient, revision=2, by=coordinator).covariates["gcs"] == 6
+
+
+def test_consent_that_was_awaited_is_recorded_without_a_reason(coordinator, browse):
+    patient = screen(coordinator, consent="unavailable", consented_at="")
+    client, address = browse("coordinator"), reverse("correct_screening", args=[patient.study_id])
+    signed = {"consent": "signed", "consented_at": ago(minutes=1)}
+    assert client.post(address, inputs_of(client.get(address)) | signed | {":do": "draft"}).status_code == 302
+    assert patient.records.get().values["consent"] == "signed"

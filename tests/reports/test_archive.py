@@ -286,7 +286,7 @@ def test_a_study_with_no_reports_file_reports_its_covariates(study_folder, setti
         ('leave_out = ["myringotomy"]', 'leave_out = ["ear"]', "there is no choice named 'ear'"),
         ('subgroup = "cranial_surgery"', 'subgroup = "age"', "'age' has no choices"),
         ("\nseizure = ", "\nfit = ", "special_interest: there is no event named 'fit'"),
-        ("[end_reason] = 'lost'", "[end_reason] =", "lost_when"),
+        ("\nbaseline = ", '\nlost_when = "[end_reason] ="\nbaseline = ', "lost_when"),
     ],
 )
 def test_check_study_covers_the_reports_file(study_folder, old, new, message):

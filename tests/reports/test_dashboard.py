@@ -53,13 +53,13 @@ def test_every_number_is_the_open_reports_and_the_length_of_its_list(subjects, b
         for _, count, address in [*card["overall"], *card["by_site"][1][1]]:
             assert client.get(address).context["page"].paginator.count == count, address
     assert numbers(client)["forms"] == {
-        "Forms": 201,
+        "Forms": 223,
         "Submitted on time": 7,
         "Submitted late": 1,
-        "Due": 2,
-        "Overdue": 191,
+        "Due": 7,
+        "Overdue": 208,
     }
-    assert "Due: not submitted yet, and the window is still open" in client.get("/dashboard/").text
+    assert "Due: not begun yet, and the window is still open" in client.get("/dashboard/").text
     assert numbers(client, "?site=2")["progress"] == {
         "Subjects": 3,
         "In follow-up": 1,
@@ -77,8 +77,8 @@ def test_a_lists_pages_hold_its_file_in_order_and_an_impossible_page_gives_the_n
 
     whole = [tuple(row.values())[:4] for row in downloaded(client, "/dashboard/forms.csv")]
 
-    assert 200 < len(whole) < 300 and [*shown(1), *shown(2), *shown(3)] == whole
-    assert shown(99) == whole[200:]
+    assert 300 < len(whole) < 400 and [*shown(1), *shown(2), *shown(3), *shown(4)] == whole
+    assert shown(99) == whole[300:]
     assert all(shown(page) == whole[:100] for page in ("", "0", "-1", "x", "²", "9" * 5000))
 
 

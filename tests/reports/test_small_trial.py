@@ -50,14 +50,14 @@ OPEN = [
     "Site 2 11 Nov 2025 Not yet classified",
     "Sedative or anaesthetic 1 (50%) Insulin 1 (50%) Not known 4",
     "Evacuation of a subdural haematoma 1 (50%) Not known 4",
-    "Forms submitted 4% 8/199 Baseline 2% 1/60 Central read 0% 0/5 Day 1 0% 0/24",
+    "Forms submitted 4% 8/216 Baseline 2% 1/60 Central read 0% 0/5 Day 1 0% 0/24",
     "Day 30 25% 1/4",
     "Month 3 67% 2/3",
     "Month 6 67% 2/3",
     "End of study 50% 2/4",
-    "Forms submitted on time 4% 7/199",
-    "Forms submitted 4% 8 in, 191 overdue Submitted on time 4% 7 of those 199",
-    "Due: not submitted yet, and the window is still open",
+    "Forms submitted on time 3% 7/216",
+    "Forms submitted 4% 8 in, 208 overdue Submitted on time 3% 7 of those 216",
+    "Due: not begun yet, and the window is still open",
     "Requests issued 2 Closed 1 (50%) Answered 0 (0%) Awaiting an answer 0 (0%) Answer overdue 1 (50%)",
     "Answered within 14 days 50% 1/2 Days to an answer 3.0 (3.0–3.0)",
     "Deaths 1 (17%) By day 30 1 By day 91 1 By day 182 1",
@@ -95,9 +95,10 @@ CLOSED = [
     across("Skipped", "–", "0 (0%)", "1 (33%)", "1 (25%)"),
     across("Not recorded", "–", "1 (100%)", "1 (33%)", "2 (50%)"),
     across("First session begun in time", "–", "0% 0/1", "50% 1/2", "33% 1/3"),
-    # Three more forms on each of five days, for each subject: 199 + 90.
-    across("Forms submitted", "3% 5/145", "0% 0/45", "4% 4/99", "3% 9/289"),
-    across("Requests issued", "1", "0", "2", "3", "0"),
+    # Three more forms on each of five days, for each subject: 216 + 90.
+    across("Forms submitted", "3% 5/153", "0% 0/48", "4% 4/105", "3% 9/306"),
+    # Subject 2's event was reported as fatal before the date of death, which is a conflict.
+    across("Requests issued", "2", "0", "2", "4", "0"),
     across("Reached the visit's date", "3", "0", "2", "5", "0"),
     across("Outcome not known", "1", "0", "1", "2", "0"),
     across("1 Dead", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
@@ -272,8 +273,8 @@ def test_a_report_card_sets_its_site_against_the_standards_and_the_others_withou
     expected = [
         "<img src=x> $a_b$ {{ x }} has enrolled 3 subjects. It meets 4 of the 8 standards",
         "Not met 0.28 3 in 11 ≥ 0.40 0.33 3 in 9",
-        "Forms submitted ▼ Not met 6% 6/102 ≥ 95% 2% 2/97",
-        "Forms on time ▼ Not met 5% 5/102",
+        "Forms submitted ▼ Not met 5% 6/110 ≥ 95% 2% 2/106",
+        "Forms on time ▼ Not met 5% 5/110",
         "Met 100% 1/1 ≥ 80% 0% 0/1",
         "Serious events reported in time Met 100% 2/2 ≥ 95% 0% 0/1",
         "Final outcome obtained Met 100% 3/3 ≥ 95% 0% 0/2",
@@ -284,7 +285,7 @@ def test_a_report_card_sets_its_site_against_the_standards_and_the_others_withou
     assert absent(expected, text) == []
     assert "Site 2" not in text
     assert [line.cells[:3] for line in compose(Kind.SITES, cut).sections[0].blocks[1].lines[1:4]] == [
-        ["Site 1", "▼\u00a00.28 (3 in 11)", "▼\u00a06% (6/102)"], ["Site 2", "▼\u00a00.33 (3 in 9)", "▼\u00a02% (2/97)"], ["Site 3", "–", "–"],
+        ["Site 1", "▼\u00a00.28 (3 in 11)", "▼\u00a05% (6/110)"], ["Site 2", "▼\u00a00.33 (3 in 9)", "▼\u00a02% (2/106)"], ["Site 3", "–", "–"],
     ]  # fmt: skip
 
 

@@ -15,14 +15,12 @@ LABELS = {MISSED: "Visit missed", OUTSIDE: "Visit outside its window"}
 
 
 def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iterator[Found]:
-    marked = casebook.subject.missed_visits.filter(undone_at=None)
-    not_done = set(marked.values_list("visit", "owner"))
     for timed in timed_visits:
         visit, form = casebook.study.visit(timed.visit), casebook.catalogue.homes[timed.date_field]
         if visit is None or (window := casebook.window(visit)) is None:
             continue
         sheet = next(iter(casebook.sheets(visit.name, form)), None)
-        is_marked = (visit.name, casebook.catalogue.current(form).owner) in not_done
+        is_marked = (visit.name, casebook.catalogue.current(form).owner) in casebook.visits_not_done
         if verdict := _judge(casebook, timed, window, sheet, is_marked):
             kind, day, what = verdict
             span = f"{show_date(window.opens)} to {show_date(window.closes)}"

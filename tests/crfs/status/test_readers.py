@@ -145,3 +145,13 @@ def test_a_submission_takes_no_more_queries_for_a_longer_history(user):
                 story.enter(stories.ending("withdrew", 39))
         counts.append(len(queries))
     assert counts[0] == counts[1]
+
+
+def test_a_death_today_is_not_drawn_as_to_come_and_its_form_leads_the_home_page(story, browse):
+    with on_day(2):
+        story.enter(stories.fatal_event(1, died=2))
+        client = browse("coordinator")
+        assert "Today" not in story.page(client).text
+        assert "Record the death" in client.get("/").text
+        assert "4 Jun 2025, enter by 2 Jul" in story.page(client, "forms/end/end_of_study/").text
+        assert "the day of death" in story.page(client).text

@@ -10,11 +10,13 @@ from tests.helpers import inputs_of
 from treatment.course import course_of
 from treatment.plan import next_session
 
+UNKNOWN_DAY = {"day30_death_date": "", "day30_death_date:missing": "unknown"}
 DEATHS = {
     "event": stories.fatal_event(1, died=1),
     "event with no date of death": stories.fatal_event(1),
     "discharge": stories.death_in_hospital(1),
     "day 30": stories.day30(1, died=1),
+    "day 30, date unknown": ("day30", "vital_status", stories.day30(1, died=1)[2] | UNKNOWN_DAY),
     "attempt": stories.attempt(1, "dead"),
     "end of study": stories.ending("died", 1),
 }
@@ -139,7 +141,8 @@ def test_a_session_entered_under_a_reported_hold_is_warned_of(story, browse):
 
 
 @pytest.mark.parametrize(
-    "news", [stories.fatal_event(0), stories.ending("withdrew", 0), stories.stopping_event(0)]
+    "news",
+    [stories.fatal_event(0), stories.ending("withdrew", 0), stories.stopping_event(0), stories.discharge(0)],
 )
 def test_a_draft_ends_nothing_but_holds_treatment(story, browse, news):
     with on_day(0):
@@ -197,3 +200,26 @@ def test_the_end_of_study_opens_with_what_is_known(story, browse, news, known):
         story.enter(news)
         shown = inputs_of(story.page(browse("coordinator"), "forms/end/end_of_study/"))
     assert {name: shown[name][0] for name in known} == known
+
+
+def test_taking_back_one_report_of_a_death_names_the_other_and_restoring_it_warns(story, browse):
+    with on_day(2):
+        story.enter(stories.fatal_event(1, died=2))
+        story.enter(stories.death_in_hospital(2))
+        client = browse("coordinator")
+        address = f"/subjects/{story.subject}/forms/logs/adverse_event/1/"
+        removed = client.post(f"{address}remove/", {"reason": "Wrong patient"}, follow=True)
+        assert "Other records still say that the subject died: Discharge." in removed.text
+        assert "This record says that the subject died" in client.get(f"{address}restore/").text
+
+
+def test_the_end_of_treatment_opens_with_its_date_in_the_control_arm_too(user, browse):
+    story = Story(user, CONTROL)
+    with on_day(2):
+        story.enter(stories.discharge(1, to="hospital"))
+        shown = inputs_of(story.page(browse("coordinator"), "forms/treatment/treatment_end/"))
+    assert shown["treatment_ended_at"] == [str(day(1))]
+
+
+def test_locking_a_subject_who_is_still_followed_is_warned_of(story, browse):
+    assert "still has forms that are due or to come" in story.page(browse("data_manager"), "lock/").text

@@ -89,7 +89,7 @@ def casebook(words="", *, arm=CONTROL, hours=1, flags=None, drafts=()):
             instance=instance,
             version_id=catalogue().current_keys[form],
             values=values,
-            saved_at=RANDOMIZED,
+            saved_at=book.now if form == "end_of_study" else RANDOMIZED,
             submitted_at=None if form in drafts else RANDOMIZED,
         )
         for (visit, form, instance), values in _values(f"{ELIGIBLE} {words}").items()

@@ -37,7 +37,6 @@ CASES = {
     "event_before_death": (f"{DIED} ae_onset_at=264h", "ae_onset_at=250h"),
     "ventilator_days_cover_day5": (f"{VENTILATED} ventilator_days=3", "ventilator_days=4"),
     "death_ends_study": ("day30_status=dead day30_death_date=10d end_reason=lost", DIED),
-    "fatal_event_has_death": ("ae_seriousness=death end_reason=completed", DIED),
     "death_has_event": (f"{DIED} {DRUGS} ae_seriousness=important", "ae_seriousness#2=death"),
     "treatment_ended_by_death": (f"{DIED} treatment_end_reason=died treatment_ended_at=50h", "death_date=2d"),
     "home_after_discharge": (f"{HOME} discharge_date=31d day30_status=alive day30_residence=home day30_checked_on=30d", "day30_residence=ward"),

@@ -126,20 +126,26 @@ def test_an_old_demo_reopens_on_its_edition(old_home):
     assert_it_runs_the_first_edition(old_home)
 
 
-@pytest.mark.parametrize(
-    "difference",
-    [
-        """INSERT INTO trial_studyversion (content, installed_at)
-           SELECT jsonb_set(content, '{trial,max_subjects}', '201'), now() FROM trial_studyversion""",
-        """INSERT INTO crfs_formversion (name, number, definition, digest, installed_at)
-           SELECT name, 2, jsonb_set(definition, '{version}', '2'), 'ours', now()
-           FROM crfs_formversion WHERE name = 'ct'""",
-    ],
-    ids=["study.toml", "a form"],
-)
-def test_a_trial_that_ran_no_shipped_edition_is_told_what_to_do(old_home, difference, tmp_path):
+def test_a_trial_whose_form_was_amended_is_left_as_it_was_and_gets_no_copy(old_home):
     with connection.cursor() as cursor:
-        cursor.execute(difference)
+        cursor.execute(
+            """INSERT INTO crfs_formversion (name, number, definition, digest, installed_at)
+               SELECT name, 2, jsonb_set(definition, '{version}', '2'), 'ours', now()
+               FROM crfs_formversion WHERE name = 'ct'"""
+        )
+    before = form_versions()
+    run("migrate")
+    with pytest.raises(HobitError, match="differs from the installed version 2"):
+        start()
+    assert (form_versions(), list(old_home.glob("*stud*"))) == (before, [])
+
+
+def test_a_trial_that_ran_no_shipped_edition_is_told_what_to_do(old_home, tmp_path):
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """INSERT INTO trial_studyversion (content, installed_at)
+               SELECT jsonb_set(content, '{trial,max_subjects}', '201'), now() FROM trial_studyversion"""
+        )
     before = form_versions()
     for command in (["migrate"], ["demo", "--no-serve"], ["backup", "--out", tmp_path / "backup"]):
         with pytest.raises(HobitError, match=r"no edition shipped with hobit.*Set HOBIT_STUDY"):
