@@ -10,8 +10,9 @@ from randomization.state import Enrolment
 
 
 def first_due_at() -> datetime | None:
-    last_of_burn_in = Assignment.objects.filter(sequence=max(current_study().burn_in_size, 1))
-    return last_of_burn_in.values_list("recorded_at", flat=True).first()
+    size = max(current_study().burn_in_size, 1)
+    recorded = Assignment.objects.order_by("sequence").values_list("recorded_at", flat=True)
+    return recorded[size - 1 : size].first()
 
 
 def next_due_at() -> datetime | None:

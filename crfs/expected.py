@@ -87,6 +87,9 @@ def _why_close_early(casebook: Casebook) -> str:
 def _state_while_blank(
     casebook: Casebook, visit: Visit, form: Form, window: Window | None, is_missed: bool
 ) -> State:
+    if form.name == casebook.study.screening.form:
+        # Only a restore can leave a subject without it.
+        return State.EXPECTED
     applies = truth(casebook.evaluate(form.due_if, visit.name)) if form.due_if else None
     if applies is False or (window and window.target > _last_day(casebook, visit)):
         return State.NOT_DUE

@@ -9,7 +9,7 @@ class RandomizationConfig(AppConfig):
         from hobit import pages
         from hobit.accounts.roles import Permission
         from hobit.regulatory.definition import requirement_mistakes
-        from randomization.views import assignments, enrolment
+        from randomization.views import assignments, enrolment, reconciling
 
         # Here, because the package that defines these stands below the checker.
         add_study_check(lambda folder: requirement_mistakes(folder.path))
@@ -17,6 +17,8 @@ class RandomizationConfig(AppConfig):
         pages.add_link(pages.Link(40, "Enrolment", "enrolment", Permission.VIEW_ENROLMENT))
         pages.add_link(pages.Link(51, "Allocation", "allocation", Permission.VIEW_ALLOCATION))
         pages.add_link(pages.Link(52, "Envelopes", "envelopes", Permission.MANAGE_ENVELOPES))
+        pages.add_link(pages.Link(53, "Reconcile", "reconcile", Permission.RECONCILE))
+        pages.HOME.add(5, Permission.RECONCILE, "randomization/home_reconcile.html", reconciling.home_panel)
         pages.HOME.add(10, Permission.RANDOMIZE, "randomization/home_screening.html", assignments.home_panel)
         pages.HOME.add(70, Permission.VIEW_ENROLMENT, "randomization/progress.html", enrolment.home_panel)
         pages.SUBJECT.add(

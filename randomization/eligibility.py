@@ -39,8 +39,11 @@ class Eligibility:
 
 
 def screening_sheet(casebook: Casebook) -> Sheet:
+    """Blank for a subject whose screening was lost in a restore."""
     screening = casebook.study.screening
-    return casebook.sheets(screening.visit, screening.form)[0]
+    for sheet in casebook.sheets(screening.visit, screening.form):
+        return sheet
+    return Sheet(casebook, screening.visit, casebook.catalogue.current(screening.form), {})
 
 
 def assess(sheet: Sheet) -> Eligibility:

@@ -86,12 +86,21 @@ class Envelope(Audited):
         constraints = [models.UniqueConstraint(fields=["site", "number"], name="envelope_number_is_unique")]
 
 
+class StandingAssignments(models.Manager["Assignment"]):
+    def get_queryset(self) -> models.QuerySet["Assignment"]:
+        return super().get_queryset().filter(superseded_for=None)
+
+
 class Assignment(Audited):
     """A subject's arm, with all that is needed to work it out again."""
 
     has_frozen_columns = True
 
-    subject = models.OneToOneField(Subject, models.PROTECT, related_name="assignment")
+    # A superseded one names its patient in `superseded_for` instead, and only `with_superseded` has it.
+    subject: "models.OneToOneField[Subject, Subject]" = models.OneToOneField(
+        Subject, models.PROTECT, null=True, related_name="assignment"
+    )
+    superseded_for = models.ForeignKey(Subject, models.PROTECT, null=True, related_name="+")
     # In the order of recording, from 1. An envelope can be dated before the one ahead of it.
     sequence = models.PositiveIntegerField(unique=True)
     arm = models.PositiveSmallIntegerField()
@@ -114,11 +123,58 @@ class Assignment(Audited):
 
     envelope = models.OneToOneField(Envelope, models.PROTECT, null=True, related_name="assignment")
     deviations = models.JSONField(default=dict)
+    # When the site first saw an online draw. Release 0.1.0 did not record it.
+    shown_at = models.DateTimeField(null=True)
+    # Entered on evidence after a restore had lost it. Its draw and probabilities are not known.
+    was_lost = models.BooleanField(default=False)
+
+    objects = StandingAssignments()
+    with_superseded = models.Manager["Assignment"]()
 
     class Meta:
         constraints = [
+            models.CheckConstraint(
+                condition=Q(subject__isnull=True) ^ Q(superseded_for__isnull=True),
+                name="assignment_stands_or_is_superseded",
+            ),
             models.CheckConstraint(condition=Q(draw__gte=0, draw__lt=1), name="draw_is_a_fraction"),
             models.CheckConstraint(
                 condition=Q(arm__gte=1, sequence__gte=1), name="arm_and_sequence_start_at_1"
             ),
         ]
+
+    @property
+    def patient(self) -> Subject:
+        """Whether it stands or not."""
+        return self.superseded_for or self.subject
+
+
+class Reconciliation(Audited):
+    """Says which of two assignments stands, or on what evidence a lost one was entered."""
+
+    has_frozen_columns = True
+
+    standing = models.ForeignKey(Assignment, models.PROTECT, related_name="upheld_by")
+    superseded = models.ForeignKey(Assignment, models.PROTECT, null=True, related_name="superseded_by")
+    evidence = models.TextField()
+    # Made by the protocol's rule as an envelope was recorded. The statistician has yet to confirm it.
+    is_provisional = models.BooleanField()
+    # Draws up to this one were weighed before it, and later ones after.
+    last_sequence = models.PositiveIntegerField()
+    made_at = models.DateTimeField()
+    made_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    # The triggers let an assignment or a time of enrolment change only in this transaction.
+    transaction_id = models.BigIntegerField(db_default=models.Func(function="txid_current"))
+
+
+class RestoreHold(Audited):
+    """Nobody is randomized online from a restore until the statistician has reconciled it."""
+
+    has_frozen_columns = True
+
+    restored_at = models.DateTimeField()
+    # Whatever happened after this instant is not in the restored data.
+    data_until = models.DateTimeField()
+    lifted_at = models.DateTimeField(null=True)
+    lifted_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    findings = models.TextField(default="")

@@ -15,7 +15,7 @@ from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.selectors import patients_for
 from hobit.trial.study import current_study
 from randomization.eligibility import screening_sheet
-from randomization.models import ArmCode, Assignment, EnrolmentState, Envelope, ScreenFailure
+from randomization.models import ArmCode, Assignment, EnrolmentState, Envelope, Reconciliation, ScreenFailure
 from randomization.state import Enrolment
 
 CONTROL = "Control"
@@ -57,9 +57,17 @@ def assignments_for(user: User) -> QuerySet[Assignment]:
     return Assignment.objects.filter(within_scope(user, Permission.VIEW_ARM, "subject__site"))
 
 
+def unconfirmed_reconciliations() -> QuerySet[Reconciliation]:
+    """Those made by the rule, for a pair that the statistician has not ruled on since."""
+    confirms = Q(standing=OuterRef("standing"), superseded=OuterRef("superseded"))
+    reverses = Q(standing=OuterRef("superseded"), superseded=OuterRef("standing"))
+    rulings = Reconciliation.objects.filter(confirms | reverses, is_provisional=False)
+    return Reconciliation.objects.filter(~Exists(rulings), is_provisional=True).order_by("pk")
+
+
 def envelopes_for(user: User, permission: Permission) -> QuerySet[Envelope]:
     return Envelope.objects.filter(within_scope(user, permission)).select_related(
-        "site", "assignment__subject"
+        "site", "assignment__subject", "assignment__superseded_for"
     )
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 
-from django.db.models import TextField
+from django.db.models import Max, TextField
 from django.db.models.functions import Cast
 
 from crfs.locks import Locks
 from hobit.trial.models import Site, Trial
 from hobit.trial.study import current_study
 from randomization.balance import Candidate, Ledger, Rule
-from randomization.models import AllocationVector, Assignment, EnrolmentChange, EnrolmentState
+from randomization.models import AllocationVector, Assignment, EnrolmentChange, EnrolmentState, RestoreHold
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,12 @@ class Enrolment:
     enrolled: int
     # By site key, with None for the whole trial.
     changes: dict[int | None, EnrolmentChange]
+    awaits_reconciling: bool = False
 
     @classmethod
     def now(cls) -> "Enrolment":
         latest = {change.site_id: change for change in EnrolmentChange.objects.order_by("pk")}
-        return cls(Assignment.objects.count(), latest)
+        return cls(Assignment.objects.count(), latest, restore_hold() is not None)
 
     @property
     def is_full(self) -> bool:
@@ -39,7 +40,10 @@ class Enrolment:
         """The stricter of the site's and the trial's."""
         if self.is_full:
             return EnrolmentState.CLOSED
-        return max(self.own_state(None), self.own_state(site), key=list(EnrolmentState).index)
+        states = [self.own_state(None), self.own_state(site)]
+        if self.awaits_reconciling:
+            states.append(EnrolmentState.PAUSED)
+        return max(states, key=list(EnrolmentState).index)
 
     def obstacle(self, site: Site) -> str:
         """Why nobody can be randomized at this site; empty if they can."""
@@ -47,10 +51,24 @@ class Enrolment:
             return (
                 f"Enrolment is closed: the trial has all its {current_study().trial.max_subjects} subjects."
             )
+        if self.awaits_reconciling:
+            return (
+                "Randomization is closed after a restore, until the unblinded statistician has reconciled it."
+            )
         if (state := self.state(site)) is EnrolmentState.OPEN:
             return ""
         where = "at all sites" if self.own_state(None) is state else "at this site"
         return f"Enrolment is {state.value} {where}."
+
+
+def restore_hold() -> RestoreHold | None:
+    """The earliest that has not been lifted."""
+    return RestoreHold.objects.filter(lifted_at=None).order_by("data_until").first()
+
+
+def last_sequence() -> int:
+    last: int = Assignment.with_superseded.aggregate(last=Max("sequence", default=0))["last"]
+    return last
 
 
 def lock_allocation() -> None:
@@ -65,11 +83,12 @@ def ledger_of(rule: Rule, assignments: Iterable[Assignment]) -> Ledger:
     return ledger
 
 
-def current_ledger() -> Ledger:
+def current_ledger(without: Assignment | None = None) -> Ledger:
     """Rebuilt from the stored assignments each time. Many share their JSON, so each text is decoded once."""
     ledger, decoded = Ledger(Rule.of(current_study())), cache(json.loads)
     columns = ("site_number", Cast("covariates", TextField()), "arm", Cast("target", TextField()))
-    for site, covariates, arm, target in Assignment.objects.order_by("sequence").values_list(*columns):
+    counted = Assignment.objects.exclude(pk=without.pk) if without else Assignment.objects.all()
+    for site, covariates, arm, target in counted.order_by("sequence").values_list(*columns):
         ledger.add(Candidate(site, decoded(covariates)), arm, decoded(target))
     return ledger
 

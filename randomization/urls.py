@@ -1,6 +1,6 @@
 from django.urls import path
 
-from randomization.views import assignments, enrolment, envelopes, screening
+from randomization.views import assignments, enrolment, envelopes, reconciling, screening
 
 AT_SITE = "screening/sites/<int:site_number>/"
 PATIENT = "screening/patients/<slug:study_id>/"
@@ -23,6 +23,10 @@ urlpatterns = [
     path(f"{PATIENT}envelope/", envelopes.record_for_patient, name="record_envelope"),
     path("subjects/<slug:study_id>/assignment/", assignments.assignment, name="assignment"),
     path("allocation/", assignments.allocation, name="allocation"),
+    path("reconcile/", reconciling.overview, name="reconcile"),
+    path("reconcile/<int:number>/", reconciling.settle_pair, name="settle_pair"),
+    path("reconcile/double/", reconciling.settle_double, name="settle_double"),
+    path("reconcile/lost/", reconciling.enter_lost, name="enter_lost"),
     path("enrolment/", enrolment.enrolment, name="enrolment"),
     path("enrolment/state/", enrolment.change_state, name="enrolment_state"),
     path("enrolment/sites/<int:site_number>/state/", enrolment.change_state, name="site_enrolment_state"),

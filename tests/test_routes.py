@@ -22,8 +22,8 @@ from hobit.trial.study import current_study
 from monitoring.actions.visits import log_visit
 from monitoring.models import Deviation
 from operations.health import pulses
-from randomization.actions.envelopes import issue_envelopes
-from randomization.models import Assignment
+from randomization.actions.envelopes import issue_envelopes, record_envelope
+from randomization.models import Assignment, Reconciliation
 from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
@@ -69,6 +69,7 @@ WHO_MAY = {
             "qualify_staff end_delegation add_site_document withdraw_filing",
         ),
         ({"statistician"}, "allocation envelopes envelopes_pdf void_envelope"),
+        ({"statistician"}, "reconcile settle_pair settle_double enter_lost"),
         ({"statistician"}, "interims interim interim_table start_interim interim_history"),
         ({"statistician"}, "simulations simulation start_forecast cancel_simulation simulation_rows"),
         (CLEANERS | BEDSIDE | {"assessor", "ct_reader"}, "dcrs"),
@@ -158,6 +159,10 @@ def addresses(subject, site, user, statistician, coordinator):
     )
     visit = log_visit(site=site, kind="first", visited_on=subject.day_zero, notes="Seen", by=user("monitor"))
     special["remove_visit"] = visit.pk
+    [spare] = issue_envelopes(site=site, count=1, batch=uuid4(), by=statistician)
+    opening = {"number": spare.number, "code": spare.code, "opened_at": clock.now(), "confirmed": True}
+    record_envelope(subject=subject, by=coordinator, **opening)
+    special["settle_pair"] = Reconciliation.objects.get().pk
     case = Cast(subject, user).reach("irb")
     prompt = Prompt.objects.create(code="P-1", subject=subject, found_at=clock.now())
     codes = {

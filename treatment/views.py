@@ -39,7 +39,9 @@ def home_panel(user: User) -> dict[str, Any] | None:
         return None
     since = clock.now() - timedelta(days=rule.days + 2)
     subjects = (
-        subjects_for(user, Permission.RANDOMIZE).filter(enrolled_at__gte=since).select_related("assignment")
+        subjects_for(user, Permission.RANDOMIZE)
+        .filter(enrolled_at__gte=since, is_arm_unseen=False)
+        .select_related("assignment")
     )
     casebooks = casebooks_of(subjects, forms=FIELDS)
     rows = [

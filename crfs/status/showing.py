@@ -68,7 +68,7 @@ def parts_for(user: User, casebook: Casebook) -> dict[str, Part[Any]]:
         "last_contact": status.last_contact,
         "consent": status.consent,
     }
-    if can(user, Permission.VIEW_ARM, site=site):
+    if can(user, Permission.VIEW_ARM, site=site) and not casebook.subject.is_arm_unseen:
         parts["treatment"] = status.treatment.at(casebook.now)
     if _follows_subjects(user, casebook):
         parts["location"] = status.location

@@ -23,4 +23,4 @@ def randomize_once(*, subject: Subject, revision: int, key: UUID, by: User) -> t
     used, _ = RandomizationKey.objects.get_or_create(key=key, defaults={"subject": subject})
     if used.subject_id != subject.pk:
         raise Refused("This Idempotency-Key has randomized another patient. Use a new one.")
-    return randomize(subject=subject, revision=revision, by=by), is_new
+    return randomize(subject=subject, revision=revision, is_shown=False, by=by), is_new

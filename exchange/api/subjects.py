@@ -18,10 +18,11 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can, require_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import record_event
-from hobit.errors import Refused
+from hobit.errors import ArmUnseen, Refused
 from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
+from randomization.actions.assignment import show_assignment
 from randomization.actions.screening import PageUsedAlready, screen_patient
 from randomization.eligibility import assess_screening, screening_sheet
 from randomization.models import Assignment
@@ -172,6 +173,10 @@ class Randomizing(Call):
     def get(self, request: Request, study_id: str) -> Response:
         """One subject's arm. Each call is audited."""
         assignment = get_object_or_404(assignments_for(self.user), subject__study_id=study_id)
+        if assignment.subject.is_arm_unseen:
+            if not can(self.user, Permission.RANDOMIZE, site=assignment.subject.site):
+                raise ArmUnseen(study_id)
+            assignment = show_assignment(subject=assignment.subject, by=self.user)
         record_event(event="export", details={"api": "arm", "subject": study_id}, by=self.user)
         return Response(_randomization(assignment))
 
@@ -188,9 +193,10 @@ class Randomizing(Call):
         This cannot be undone. Asking again gives the same assignment, with 200.
         """
         subject = get_object_or_404(patients_for(self.user, Permission.VIEW_ARM), study_id=study_id)
-        assignment, is_new = randomize_once(
+        _, is_new = randomize_once(
             subject=subject, key=self.request_key("randomize"), by=self.user, **self.sent(Confirmation)
         )
+        assignment = show_assignment(subject=subject, by=self.user)
         return Response(_randomization(assignment), 201 if is_new else 200)
 
 

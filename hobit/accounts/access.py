@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from django.contrib.auth.middleware import get_user
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
 from django.utils.cache import add_never_cache_headers
 
 from hobit.accounts.models import User
@@ -13,6 +14,7 @@ from hobit.accounts.permissions import NotAllowed, require_somewhere
 from hobit.accounts.roles import Permission
 from hobit.accounts.sessions import seconds_left
 from hobit.accounts.unsent import ask_to_sign_in
+from hobit.errors import ArmUnseen
 
 View = TypeVar("View", bound=Callable[..., HttpResponseBase])
 
@@ -67,3 +69,6 @@ class AccessMiddleware:
         if isinstance(rule, Permission):
             require_somewhere(request.user, rule)
         return None
+
+    def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
+        return redirect("assignment", exception.study_id) if isinstance(exception, ArmUnseen) else None

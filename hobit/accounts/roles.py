@@ -50,6 +50,7 @@ class Permission(Enum):
     RUN_INTERIM = "start an interim analysis"
     SIMULATE = "simulate the trial"
     MANAGE_ENVELOPES = "issue emergency envelopes"
+    RECONCILE = "reconcile assignments"
     USE_API = "use the API"
     IMPORT = "import files"
     EXPORT = "export data"
@@ -130,6 +131,7 @@ _STATISTICS = (
     _OPEN_LABEL
     | _BOARD
     | {P.VIEW_ALLOCATION, P.RUN_INTERIM, P.SIMULATE, P.RELEASE_REPORTS, P.EXPORT, P.MANAGE_ENVELOPES}
+    | {P.RECONCILE}
 )
 
 RIGHTS = {

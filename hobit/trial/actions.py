@@ -109,10 +109,10 @@ def lock_subject(subject: Subject) -> None:
         # The first lock is shared, so only `lock_every_subject` ever makes it wait.
         cursor.execute(
             "SELECT pg_advisory_xact_lock_shared(%s); "
-            "SELECT enrolled_at, site_id FROM trial_subject WHERE id = %s FOR NO KEY UPDATE",
+            "SELECT enrolled_at, is_arm_unseen, site_id FROM trial_subject WHERE id = %s FOR NO KEY UPDATE",
             [EVERY_SUBJECT, subject.pk],
         )
-        subject.enrolled_at, site_key = cursor.fetchone()
+        subject.enrolled_at, subject.is_arm_unseen, site_key = cursor.fetchone()
     if site_key != subject.site_id:
         # The caller has checked its permission at a site that the subject has left meanwhile.
         raise Refused(f"{subject} has just moved to another site. Open the page again.")

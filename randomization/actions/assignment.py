@@ -28,6 +28,7 @@ from randomization.state import (
     Enrolment,
     candidate_of,
     current_ledger,
+    last_sequence,
     lock_allocation,
     target_of,
     vector_in_force,
@@ -38,8 +39,12 @@ SHARES_TOLERANCE = 1e-6
 
 
 @action
-def randomize(*, subject: Subject, revision: int, by: User) -> Assignment:
-    """`revision` is that of the facts the user confirmed. Asking again returns the same assignment."""
+def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: User) -> Assignment:
+    """`revision` is that of the facts the user confirmed. Asking again returns the same assignment.
+
+    A caller whose answer may never arrive passes `is_shown=False`, and calls `show_assignment` once this
+    has committed. Until then an envelope takes the draw's place.
+    """
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
     if subject.enrolled_at is not None:
@@ -58,7 +63,21 @@ def randomize(*, subject: Subject, revision: int, by: User) -> Assignment:
     assignment.base, assignment.votes = weighing.base, weighing.votes
     assignment.probabilities, assignment.draw = weighing.probabilities, SYSTEM_RANDOM.random()
     assignment.arm = pick(assignment.probabilities, assignment.draw)
+    subject.is_arm_unseen = not is_shown
+    assignment.shown_at = assignment.recorded_at if is_shown else None
     return enrol(assignment, by)
+
+
+@action
+def show_assignment(*, subject: Subject, by: User) -> Assignment:
+    """The one that stands. It is noted as seen first, so that no arm is ever shown unnoted."""
+    require(by, Permission.RANDOMIZE, site=subject.site)
+    lock_subject(subject)
+    if subject.is_arm_unseen:
+        Assignment.objects.filter(subject=subject).update(shown_at=clock.now())
+        subject.is_arm_unseen = False
+        subject.save(update_fields=["is_arm_unseen"])
+    return Assignment.objects.get(subject=subject)
 
 
 @action
@@ -92,13 +111,13 @@ def draft_assignment(sheet: Sheet, ledger: Ledger, vector: AllocationVector | No
     casebook = sheet.casebook
     return Assignment(
         subject=casebook.subject,
-        sequence=ledger.size + 1,
+        sequence=last_sequence() + 1,
         randomized_at=casebook.now,
         recorded_at=clock.now(),
         recorded_by=by,
         treatment_deadline=assess(sheet).treatment_deadline,
         facts=_frozen_facts(sheet),
-        site_number=casebook.subject.site.number,
+        site_number=casebook.subject.first_site_number,
         covariates={name: number_of(sheet, name) for name in ledger.rule.covariates},
         rule=ledger.rule.as_json(),
         vector=vector,
@@ -109,14 +128,16 @@ def draft_assignment(sheet: Sheet, ledger: Ledger, vector: AllocationVector | No
 
 def enrol(assignment: Assignment, by: User) -> Assignment:
     """The end of every assignment. The caller holds the subject's lock and the allocation's."""
-    Locks(assignment.subject).require_open()
-    assignment.save()
     subject = assignment.subject
+    Locks(subject).require_open()
+    if Assignment.with_superseded.filter(superseded_for=subject).exists():
+        raise Refused(f"{subject} is a second entry of a patient who is in the trial under another ID.")
+    assignment.save()
     subject.enrolled_at = assignment.randomized_at
-    subject.save(update_fields=["enrolled_at"])
+    subject.save(update_fields=["enrolled_at", "is_arm_unseen"])
     store_status(Casebook(subject))
     withdraw_failure(subject)
-    if assignment.sequence >= current_study().trial.max_subjects:
+    if Assignment.objects.count() >= current_study().trial.max_subjects:
         void_unused_envelopes(None, "The trial is full")
     queue_mail(
         occasion=f"randomized {subject.study_id}",

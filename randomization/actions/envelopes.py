@@ -19,6 +19,7 @@ from hobit.trial.study import current_study
 from hobit.trial.times import show_instant
 from randomization.actions.assignment import SYSTEM_RANDOM, draft_assignment, enrol
 from randomization.actions.screening import add_with_facts
+from randomization.actions.superseding import add_second, settle
 from randomization.balance import Ledger, pick
 from randomization.eligibility import Eligibility, assess, screening_sheet
 from randomization.models import Assignment, EnrolmentChange, EnrolmentState, Envelope
@@ -74,7 +75,7 @@ def void_envelope(*, envelope: Envelope, reason: str, by: User) -> None:
     if not reason:
         raise Refused("Give a reason.")
     lock_allocation()
-    if Assignment.objects.filter(envelope=envelope).exists():
+    if Assignment.with_superseded.filter(envelope=envelope).exists():
         raise Refused(f"Envelope {envelope.number} has been used, and its assignment stands.")
     Envelope.objects.filter(pk=envelope.pk, voided_at=None).update(voided_at=clock.now(), void_reason=reason)
 
@@ -83,20 +84,18 @@ def void_envelope(*, envelope: Envelope, reason: str, by: User) -> None:
 def record_envelope(
     *, subject: Subject, number: int, code: str, opened_at: datetime, confirmed: bool = False, by: User
 ) -> Assignment:
-    """The patient has had this arm since the opening, so a broken rule is flagged and never refused."""
+    """The patient has had this arm since the opening, so a broken rule is flagged and never refused.
+
+    Gives the assignment that stands, which is another if the site had learned that one first.
+    """
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
     lock_allocation()
     envelope = _identify(subject.site, number, code)
-    if used := Assignment.objects.filter(envelope=envelope).select_related("subject").first():
-        if used.subject_id == subject.pk:
-            return used
-        raise Refused(f"Envelope {number} was recorded for {used.subject} already.")
-    if subject.enrolled_at is not None:
-        raise Refused(
-            f"{subject} was randomized already, and that arm stands. "
-            f"Void envelope {number} with this as the reason."
-        )
+    if used := Assignment.with_superseded.filter(envelope=envelope).first():
+        if used.patient == subject and subject.enrolled_at is not None:
+            return Assignment.objects.get(subject=subject)
+        raise Refused(f"Envelope {number} was recorded for {used.patient} already.")
     if not envelope.issued_at.replace(second=0, microsecond=0) <= opened_at <= clock.now():
         issued = show_instant(envelope.issued_at, subject.site.zone)
         raise Refused(
@@ -104,14 +103,31 @@ def record_envelope(
         )
 
     ledger, sheet = current_ledger(), screening_sheet(Casebook(subject, now=opened_at))
+    earlier = Assignment.objects.filter(subject=subject).first()
     _question_slips(sheet, confirmed, by)
     assignment = draft_assignment(sheet, ledger, vector_in_force(ledger, opened_at), by)
     assignment.envelope, assignment.arm, assignment.draw = envelope, envelope.arm, envelope.draw
     assignment.base = assignment.probabilities = envelope.target
     assignment.votes = {}
-    assignment.deviations = _deviations(envelope, opened_at, ledger, assess(sheet))
+    of_others = current_ledger(without=earlier) if earlier else ledger
+    assignment.deviations = _deviations(envelope, opened_at, of_others, assess(sheet))
     assignment.deviations |= _unready(Readiness.of(by, subject.site, opened_at))
-    return enrol(assignment, by)
+    if earlier is None:
+        return enrol(assignment, by)
+    return _settle_by_rule(subject, earlier, add_second(assignment), by)
+
+
+def _settle_by_rule(subject: Subject, earlier: Assignment, opened: Assignment, by: User) -> Assignment:
+    """The one that the site learned first stands, because the patient was treated by it."""
+    # An opening is timed to the minute, so within one minute the earlier record keeps its place.
+    learned_at = (earlier.shown_at or earlier.randomized_at).replace(second=0, microsecond=0)
+    if subject.is_arm_unseen:
+        settle(opened, earlier, "Nobody had been shown the online draw.", by, is_provisional=True)
+    elif opened.randomized_at < learned_at:
+        settle(opened, earlier, "The envelope was opened before the other was seen.", by, is_provisional=True)
+    else:
+        settle(earlier, opened, "The envelope was opened after the other was seen.", by, is_provisional=True)
+    return Assignment.objects.get(subject=subject)
 
 
 @action
@@ -142,12 +158,15 @@ def _question_slips(sheet: Sheet, confirmed: bool, by: User) -> None:
     doubts = [
         f"This may be the same patient as {double}, "
         + (
-            "who is randomized already: if so, that arm stands."
+            "who is randomized already: if so, record the envelope for that subject instead."
             if double.enrolled_at
             else "who was screened already."
         )
         for double in possible_doubles(by, casebook)
     ]
+    subject = casebook.subject
+    if subject.enrolled_at is not None and not subject.is_arm_unseen:
+        doubts.append(f"{subject} was randomized already. The treatment that the site learned first stands.")
     if failures := assess(sheet).failures:
         opened = show_instant(casebook.now, casebook.zone)
         doubts.append(f"On {opened} the patient was not eligible: {'; '.join(failures)}.")

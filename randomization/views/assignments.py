@@ -13,13 +13,22 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.regulatory.readiness import readiness_at
-from hobit.trial.selectors import sites_for
+from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
+from randomization.actions.assignment import show_assignment
 from randomization.eligibility import assess, screening_sheet
 from randomization.models import Assignment
-from randomization.selectors import assignments_for
-from randomization.state import Enrolment, current_ledger, lock_notice, target_of, vector_in_force
+from randomization.selectors import assignments_for, unconfirmed_reconciliations
+from randomization.state import (
+    Enrolment,
+    current_ledger,
+    lock_notice,
+    restore_hold,
+    target_of,
+    vector_in_force,
+)
 from randomization.views.screening import waiting_patients
+from randomization.views.showing import has_just_randomized
 
 PAGE_SIZE = 25
 
@@ -28,7 +37,15 @@ PAGE_SIZE = 25
 def assignment(request: SignedInRequest, study_id: str) -> HttpResponse:
     assignments = assignments_for(request.user).select_related("subject__site", "recorded_by", "envelope")
     found = get_object_or_404(assignments, subject__study_id=study_id)
-    return render(request, "randomization/assignment.html", _at_the_bedside(request.user, found))
+    subject = found.subject
+    may_randomize = can(request.user, Permission.RANDOMIZE, site=subject.site)
+    if subject.is_arm_unseen:
+        if not (may_randomize and (request.method == "POST" or has_just_randomized(request, subject))):
+            context = {"subject": subject, "site": subject.site, "may_randomize": may_randomize}
+            return render(request, "randomization/unseen.html", context)
+        found = show_assignment(subject=subject, by=request.user)
+    context = _at_the_bedside(request.user, found) | {"may_randomize": may_randomize}
+    return render(request, "randomization/assignment.html", context)
 
 
 @access(Permission.VIEW_ALLOCATION)
@@ -78,6 +95,8 @@ def home_panel(user: User) -> dict[str, Any]:
             for each in readiness_at(sites_for(user, Permission.RANDOMIZE), user)
         ],
         "waiting": waiting_patients(user),
+        "unseen": subjects_for(user, Permission.RANDOMIZE).filter(is_arm_unseen=True).order_by("enrolled_at"),
+        "restore": restore_hold() if enrolment.awaits_reconciling else None,
     }
 
 
@@ -94,6 +113,9 @@ def _at_the_bedside(user: User, found: Assignment) -> dict[str, Any]:
         "is_pressing": found.treatment_deadline is not None and found.treatment_deadline >= clock.now(),
         "recorded_by": lambda: found.recorded_by.name,
         "envelope": found.envelope and found.envelope.number,
+        "was_lost": found.was_lost,
+        "has_a_second": found.upheld_by.exclude(superseded=None).exists(),
+        "is_unconfirmed": lambda: unconfirmed_reconciliations().filter(standing=found).exists(),
         "deviations": [text for kind, text in found.deviations.items() if kind != "quota" or sees_counts],
     }
 

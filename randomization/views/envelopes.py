@@ -6,12 +6,12 @@ from uuid import UUID, uuid4
 
 from django import forms
 from django.contrib import messages
+from django.db.models import Q
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
 from crfs.actions import Entry
 from crfs.casebook import Casebook
-from crfs.entry import dates
 from crfs.sheet import Sheet
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
@@ -28,6 +28,7 @@ from randomization.eligibility import assess
 from randomization.models import Assignment, Envelope
 from randomization.selectors import envelopes_for, log_details, screening_casebooks
 from randomization.state import lock_notice
+from randomization.views.instants import InstantForm
 from randomization.views.screening import facts_page, renewing_key
 
 RECENTLY = timedelta(days=7)
@@ -45,15 +46,15 @@ class VoidForm(PlainForm):
     reason = ReasonField(help_text="Do not name the treatment inside.")
 
 
-class OpeningForm(PlainForm):
+class OpeningForm(InstantForm):
     # Its inputs share a page with the screening form's.
     prefix = "envelope"
+    field_order = ["number", "code", "day", "time", "fold", "confirmed"]
 
     number = forms.IntegerField(label="Envelope number", min_value=1, max_value=1_000_000)
     code = forms.CharField(label="Code printed inside", max_length=20)
     day = forms.CharField(label="Date of opening", max_length=40, widget=forms.TextInput({"type": "date"}))
     time = forms.CharField(label="Time of opening", max_length=40)
-    fold = forms.CharField(label="Which time?", required=False, widget=forms.HiddenInput)
     confirmed = forms.BooleanField(
         label="I have checked again, and this is what happened", required=False, widget=forms.HiddenInput
     )
@@ -72,17 +73,8 @@ class OpeningForm(PlainForm):
             raise
 
     def clean(self) -> dict[str, Any]:
-        entered = self.cleaned_data
-        day, time, fold = (entered.pop(name, "") for name in ("day", "time", "fold"))
-        try:
-            if day and time:
-                entered["opened_at"] = dates.parse_instant(day, time, fold, self.site.zone)
-        except dates.WhichTime as question:
-            self.fields["fold"].widget = forms.RadioSelect(choices=list(question.options.items()))
-            self.add_error("fold", str(question))
-        except ValueError as error:
-            self.add_error("time", str(error))
-        return entered
+        self.read_instant("opened_at", self.site.zone)
+        return self.cleaned_data
 
 
 @access(Permission.MANAGE_ENVELOPES)
@@ -120,7 +112,8 @@ def envelopes_pdf(request: SignedInRequest, batch: UUID) -> HttpResponse:
 @access(Permission.RANDOMIZE)
 def site_envelopes(request: SignedInRequest, site_number: int) -> HttpResponse:
     site = get_object_or_404(sites_for(request.user, Permission.RANDOMIZE), number=site_number)
-    patients = patients_for(request.user, Permission.RANDOMIZE).filter(site=site, enrolled_at=None)
+    patients = patients_for(request.user, Permission.RANDOMIZE).filter(site=site)
+    patients = patients.filter(Q(enrolled_at=None) | Q(is_arm_unseen=True))
     recent = patients.filter(screened_at__gte=clock.now() - RECENTLY).order_by("-screened_at")
     context = {
         "site": site,

@@ -42,6 +42,7 @@ from randomization.selectors import (
     undecided,
 )
 from randomization.state import Enrolment, lock_notice
+from randomization.views.showing import note_just_randomized
 
 PAGE_SIZE = 50
 
@@ -144,11 +145,11 @@ def confirm_and_randomize(request: SignedInRequest, study_id: str) -> HttpRespon
     try:
         if not form.is_valid():
             raise Refused("Confirm the facts before you randomize.")
-        randomize(subject=subject, revision=form.cleaned_data["revision"], by=request.user)
+        randomize(subject=subject, revision=form.cleaned_data["revision"], is_shown=False, by=request.user)
     except Refused as refusal:
         settle_screening(subject=subject, by=request.user)
         return _render_patient(request, subject, refusal=f"Not randomized. {refusal}")
-    return redirect("assignment", study_id)
+    return note_just_randomized(redirect("assignment", study_id), subject)
 
 
 @access(Permission.RANDOMIZE)

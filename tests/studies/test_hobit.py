@@ -122,6 +122,7 @@ def test_an_untestable_verbal_response_counts_1_and_is_flagged(verbal, total, is
 def test_there_is_no_place_for_a_name_a_record_number_or_a_date_of_birth():
     assert [each.name for each in Subject._meta.fields] == [
         "id", "study_id", "site", "request_key", "screened_at", "enrolled_at", "moved_from_number", "moved_from_zone",
+        "is_arm_unseen",
     ]  # fmt: skip
     assert {each.name for each in fields() if each.type in ("text", "notes") and not each.suggest} == {
         "ae_term", "ae_narrative", "drug_name", "procedure_detail", "session_notes", "treatment_end_notes",

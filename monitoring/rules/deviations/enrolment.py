@@ -11,6 +11,7 @@ from monitoring.rules.schema import Comparison
 from randomization.eligibility import assess
 
 INELIGIBLE = "ineligible"
+TWO_ASSIGNMENTS = "two_assignments"
 # It tells how full an arm is, which only the unblinded statistician may know.
 QUOTA = "quota"
 
@@ -39,6 +40,11 @@ def enrolment_deviations(casebook: Casebook) -> Iterator[Found]:
     for flag, description in sorted(assignment.deviations.items()):
         if flag not in (INELIGIBLE, QUOTA):
             yield found(f"envelope/{flag}", "envelope", "Envelope procedure not followed", description)
+    if assignment.pk and assignment.upheld_by.exclude(superseded=None).exists():
+        description = (
+            "The patient was assigned twice. One assignment stands, and the other counts for nothing."
+        )
+        yield found(TWO_ASSIGNMENTS, TWO_ASSIGNMENTS, "Two assignments for one patient", description)
 
 
 def central_read_deviations(casebook: Casebook, comparisons: list[Comparison]) -> Iterator[Found]:

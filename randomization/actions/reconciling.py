@@ -1,0 +1,176 @@
+"""The statistician settles two assignments for one patient, or enters one that a restore lost."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from uuid import uuid4
+
+from crfs.casebook import Casebook
+from hobit import clock
+from hobit.accounts.models import User
+from hobit.accounts.permissions import require
+from hobit.accounts.roles import Permission, Role
+from hobit.accounts.selectors import people
+from hobit.audit.actions import System, acting, action
+from hobit.errors import Refused
+from hobit.outbox.actions import queue_mail
+from hobit.text import clean_text
+from hobit.trial.actions import CODE_ALPHABET, lock_subject
+from hobit.trial.models import Site, Subject
+from hobit.trial.study import current_study
+from randomization.actions.assignment import draft_assignment, enrol
+from randomization.actions.superseding import add_second, settle
+from randomization.eligibility import screening_sheet
+from randomization.models import Assignment, Reconciliation, RestoreHold
+from randomization.selectors import unconfirmed_reconciliations
+from randomization.state import Enrolment, current_ledger, lock_allocation, restore_hold, vector_in_force
+
+
+@dataclass(frozen=True)
+class LostAssignment:
+    """As the evidence gives it. A covariate that is left out comes from any screening form."""
+
+    site: Site
+    study_id: str
+    arm: int
+    randomized_at: datetime
+    covariates: Mapping[str, float]
+
+
+def reconcile(
+    *, standing: Assignment | LostAssignment, superseded: Assignment | None = None, evidence: str, by: User
+) -> Reconciliation:
+    """A lost assignment supersedes any that its subject has had since.
+
+    The evidence can name an arm, so it is no audit reason: blinded staff read those on a subject's rows.
+    """
+    require(by, Permission.RECONCILE)
+    evidence = clean_text(evidence)
+    if not evidence:
+        raise Refused("Say what the evidence is.")
+    with acting(by, "Reconciled by the unblinded statistician, on evidence"):
+        if isinstance(standing, LostAssignment):
+            return _enter(standing, evidence, by)
+        return _choose(standing, superseded, evidence, by)
+
+
+def _choose(standing: Assignment, superseded: Assignment | None, evidence: str, by: User) -> Reconciliation:
+    if superseded is None or superseded == standing:
+        raise Refused("Choose two different assignments.")
+    for patient in sorted({standing.patient, superseded.patient}, key=lambda patient: patient.pk):
+        lock_subject(patient)
+    lock_allocation()
+    # Read again, now that nothing can change them.
+    standing = Assignment.with_superseded.get(pk=standing.pk)
+    superseded = Assignment.with_superseded.get(pk=superseded.pk)
+    latest = Reconciliation.objects.filter(standing=standing, superseded=superseded).order_by("pk").last()
+    if latest and not latest.is_provisional and standing.superseded_for is None and superseded.superseded_for:
+        return latest
+    return settle(standing, superseded, evidence, by, is_provisional=False)
+
+
+def _enter(lost: LostAssignment, evidence: str, by: User) -> Reconciliation:
+    _require_plausible(lost)
+    subject = _subject_of(lost)
+    lock_subject(subject)
+    lock_allocation()
+    later = Assignment.objects.filter(subject=subject).first()
+    if later and later.was_lost and (later.arm, later.randomized_at) == (lost.arm, lost.randomized_at):
+        return later.upheld_by.latest("pk")
+    if (
+        later
+        and later.randomized_at.replace(second=0, microsecond=0) <= lost.randomized_at
+        and not later.was_lost
+    ):
+        raise Refused(f"{subject} has an assignment from that time or before, so none of theirs was lost.")
+
+    ledger = current_ledger()
+    sheet = screening_sheet(Casebook(subject, now=lost.randomized_at))
+    assignment = draft_assignment(sheet, ledger, vector_in_force(ledger, lost.randomized_at), by)
+    assignment.covariates |= lost.covariates
+    assignment.facts["numbers"] |= lost.covariates
+    assignment.arm = lost.arm
+    assignment.was_lost = True
+    assignment.draw = 0
+    assignment.base = assignment.probabilities = []
+    assignment.votes = {}
+    stored = add_second(assignment) if later else enrol(assignment, by)
+    return settle(stored, later, evidence, by, is_provisional=False)
+
+
+def _require_plausible(lost: LostAssignment) -> None:
+    study = current_study()
+    if not RestoreHold.objects.exists():
+        raise Refused("This trial has never been restored, so no assignment can have been lost.")
+    if not 1 <= lost.arm <= len(study.arms):
+        raise Refused(f"Arms are numbered from 1 to {len(study.arms)}.")
+    if unknown := sorted(lost.covariates.keys() - set(study.randomization.covariates)):
+        raise Refused(f"'{unknown[0]}' is not one of the covariates that are balanced.")
+    # Evidence gives the minute, and so may put a draw just before the last restored instant.
+    minute = lost.randomized_at.replace(second=59, microsecond=0)
+    if not RestoreHold.objects.filter(data_until__lte=minute, restored_at__gte=lost.randomized_at).exists():
+        raise Refused("Check the time: it must lie between the end of the restored data and the restore.")
+
+
+def _subject_of(lost: LostAssignment) -> Subject:
+    """A patient who was screened after the backup is added under the ID that the site has been using."""
+    prefix = current_study().trial.id_prefix
+    if not re.fullmatch(f"{re.escape(prefix)}-[{CODE_ALPHABET}]{{6}}", lost.study_id):
+        raise Refused(f"'{lost.study_id}' is not a study ID of this trial. Check it against the evidence.")
+    subject, _ = Subject.objects.get_or_create(
+        study_id=lost.study_id,
+        defaults={"site": lost.site, "request_key": uuid4(), "screened_at": lost.randomized_at},
+    )
+    if subject.first_site_number != lost.site.number:
+        raise Refused(f"{subject} was screened at site {subject.first_site_number}, not at {lost.site}.")
+    return subject
+
+
+@action
+def close_after_restore(*, data_until: datetime, by: System) -> None:
+    """Patients may have been randomized since, and would be given a second arm."""
+    lock_allocation()
+    if RestoreHold.objects.filter(lifted_at=None, data_until=data_until).exists():
+        return
+    hold = RestoreHold.objects.create(restored_at=clock.now(), data_until=data_until)
+    _tell_everyone(hold, "The system was restored: do not randomize", by)
+
+
+@action
+def reopen_after_restore(*, reason: str, by: User) -> None:
+    """`reason` says how the statistician knows that no assignment is still missing."""
+    require(by, Permission.RECONCILE)
+    if not reason:
+        raise Refused("Say how you know that no assignment is missing.")
+    lock_allocation()
+    hold = restore_hold()
+    if hold is None:
+        return
+    if unconfirmed_reconciliations().exists():
+        raise Refused("First confirm which assignment stands for each patient who has two.")
+    RestoreHold.objects.filter(lifted_at=None).update(lifted_at=clock.now(), lifted_by=by, findings=reason)
+    hold.refresh_from_db()
+    _tell_everyone(hold, "The restore has been reconciled", by)
+
+
+def _tell_everyone(hold: RestoreHold, title: str, by: User | System) -> None:
+    enrolment = Enrolment.now()
+    for site in Site.objects.all():
+        queue_mail(
+            occasion=f"restore {hold.pk} at {site.number} {hold.lifted_at is None}",
+            to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
+            title=title,
+            template="randomization/mail/restored.txt",
+            context={"hold": hold, "site": site, "obstacle": enrolment.obstacle(site)},
+            by=by,
+        )
+    if hold.lifted_at is None:
+        queue_mail(
+            occasion=f"restore {hold.pk}",
+            to=people(Role.STATISTICIAN, Role.PROJECT_MANAGER),
+            title="The system was restored: the unblinded statistician must reconcile it",
+            template="randomization/mail/restored.txt",
+            context={"hold": hold, "site": None},
+            by=by,
+        )

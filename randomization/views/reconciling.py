@@ -1,0 +1,217 @@
+"""The unblinded statistician's pages for two assignments, and for a restore."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+
+from crfs.catalogue import installed_forms
+from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.models import User
+from hobit.accounts.roles import Permission
+from hobit.pages import PlainForm, ReasonField, attempt
+from hobit.trial.models import Site
+from hobit.trial.study import current_study
+from hobit.trial.times import show_instant
+from randomization.actions.reconciling import LostAssignment, reconcile, reopen_after_restore
+from randomization.models import Assignment, Reconciliation, RestoreHold
+from randomization.selectors import unconfirmed_reconciliations
+from randomization.state import restore_hold
+from randomization.views.instants import InstantForm
+
+EVIDENCE_HELP = (
+    "Such as the site's printout, the chart, or whom you spoke to. Only statisticians can read it."
+)
+WITH_PATIENTS = [
+    f"{side}__{relation}"
+    for side in ("standing", "superseded")
+    for relation in ("subject__site", "superseded_for__site", "envelope")
+]
+
+
+class ReopenForm(PlainForm):
+    reason = ReasonField(label="How do you know that no assignment is missing?")
+
+
+class PairForm(PlainForm):
+    standing = forms.TypedChoiceField(
+        label="Which did the site learn first?", coerce=int, widget=forms.RadioSelect
+    )
+    evidence = ReasonField(label="Evidence", help_text=EVIDENCE_HELP)
+
+
+class StudyIdField(forms.CharField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(max_length=16, **options)
+
+    def to_python(self, value: Any) -> str:
+        return (super().to_python(value) or "").upper()
+
+
+class AssignmentField(StudyIdField):
+    def clean(self, value: Any) -> Assignment:
+        study_id = super().clean(value)
+        found = Assignment.objects.filter(subject__study_id=study_id).first()
+        if found is None:
+            raise forms.ValidationError(f"No randomized subject has the ID {study_id}.")
+        return found
+
+
+class DoubleForm(PlainForm):
+    standing = AssignmentField(label="Study ID whose treatment the site learned first")
+    superseded = AssignmentField(label="Study ID of the second entry")
+    evidence = ReasonField(label="Evidence", help_text=EVIDENCE_HELP)
+
+
+class LostForm(InstantForm):
+    site = forms.ModelChoiceField(Site.objects.all(), to_field_name="number", empty_label="Choose a site")
+    study_id = StudyIdField(label="Study ID", help_text="The one that the patient was given at the time.")
+    arm = forms.TypedChoiceField(label="Treatment", coerce=int)
+    day = forms.CharField(
+        label="Date of randomization", max_length=40, widget=forms.TextInput({"type": "date"})
+    )
+    time = forms.CharField(
+        label="Time of randomization", max_length=40, help_text="On the site's 24-hour clock."
+    )
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        study = current_study()
+        catalogue = installed_forms()
+        screening = catalogue.current(study.screening.form)
+        arms = [(number, arm.name) for number, arm in enumerate(study.arms, start=1)]
+        _offer(self.fields["arm"], [("", "Choose a treatment"), *arms])
+        for name in study.randomization.covariates:
+            field = screening.by_name[name]
+            low, high = field.limits or (-1e6, 1e6)
+            self.fields[f"covariate_{name}"] = forms.FloatField(
+                label=field.label,
+                required=False,
+                min_value=low,
+                max_value=high,
+                help_text="As at randomization. Leave it blank if the screening form has it.",
+            )
+        self.fields["evidence"] = ReasonField(label="Evidence", help_text=EVIDENCE_HELP)
+        self.order_fields(["site", "study_id", "arm", "day", "time", "fold"])
+
+    def clean(self) -> dict[str, Any]:
+        if site := self.cleaned_data.get("site"):
+            self.read_instant("randomized_at", site.zone)
+        return self.cleaned_data
+
+    def lost_assignment(self) -> LostAssignment:
+        entered = self.cleaned_data
+        covariates = {}
+        for name in current_study().randomization.covariates:
+            if (value := entered[f"covariate_{name}"]) is not None:
+                covariates[name] = value
+        return LostAssignment(
+            entered["site"], entered["study_id"], entered["arm"], entered["randomized_at"], covariates
+        )
+
+
+@access(Permission.RECONCILE)
+def overview(request: SignedInRequest) -> HttpResponse:
+    form = ReopenForm.of(request)
+    if attempt(form, lambda entered: reopen_after_restore(by=request.user, **entered)):
+        messages.success(request, "The restore is reconciled, and the sites have been told.")
+        return redirect("reconcile")
+    waiting = set(unconfirmed_reconciliations().values_list("pk", flat=True))
+    made = Reconciliation.objects.select_related("made_by", *WITH_PATIENTS).order_by("-pk")
+    rows = [
+        {
+            "reconciliation": reconciliation,
+            "standing": _describe(reconciliation.standing),
+            "superseded": reconciliation.superseded and _describe(reconciliation.superseded),
+            "is_waiting": reconciliation.pk in waiting,
+        }
+        for reconciliation in made
+    ]
+    context = {
+        "hold": restore_hold(),
+        "was_restored": RestoreHold.objects.exists(),
+        "form": form,
+        "rows": rows,
+    }
+    return render(request, "randomization/reconcile.html", context)
+
+
+@access(Permission.RECONCILE)
+def settle_pair(request: SignedInRequest, number: int) -> HttpResponse:
+    found = get_object_or_404(
+        Reconciliation.objects.select_related(*WITH_PATIENTS), pk=number, superseded__isnull=False
+    )
+    pair = {assignment.pk: assignment for assignment in (found.standing, found.superseded) if assignment}
+    form = PairForm.of(request)
+    _offer(form.fields["standing"], [(key, _describe(pair[key], with_state=True)) for key in sorted(pair)])
+
+    def act(entered: dict[str, Any]) -> None:
+        [other] = pair.keys() - {entered["standing"]}
+        reconcile(
+            standing=pair[entered["standing"]],
+            superseded=pair[other],
+            evidence=entered["evidence"],
+            by=request.user,
+        )
+
+    lead = "The one that the site learned first stands. The other is kept, and counts toward nothing."
+    return _answer(request, form, attempt(form, act), "Settle two assignments", lead)
+
+
+@access(Permission.RECONCILE)
+def settle_double(request: SignedInRequest) -> HttpResponse:
+    form = DoubleForm.of(request)
+    is_done = attempt(form, lambda entered: reconcile(by=request.user, **entered))
+    lead = "The second entry goes on the screen failure log. Its assignment counts toward nothing."
+    return _answer(request, form, is_done, "One patient under two study IDs", lead)
+
+
+@access(Permission.RECONCILE)
+def enter_lost(request: SignedInRequest) -> HttpResponse:
+    form = LostForm.of(request)
+
+    def act(entered: dict[str, Any]) -> None:
+        reconcile(standing=form.lost_assignment(), evidence=entered["evidence"], by=request.user)
+
+    lead = (
+        "It supersedes any assignment that this subject has had since. To correct a mistake, enter it again."
+    )
+    return _answer(request, form, attempt(form, act), "Enter a lost assignment", lead)
+
+
+def home_panel(user: User) -> dict[str, Any] | None:
+    hold = restore_hold()
+    waiting = unconfirmed_reconciliations().count()
+    return {"hold": hold, "waiting": waiting} if hold or waiting else None
+
+
+def _answer(request: SignedInRequest, form: PlainForm, is_done: bool, title: str, lead: str) -> HttpResponse:
+    if is_done:
+        messages.success(request, "It is recorded, and the site has been told.")
+        return redirect("reconcile")
+    return render(request, "randomization/settle.html", {"form": form, "title": title, "lead": lead})
+
+
+def _offer(field: forms.Field, choices: list[tuple[Any, str]]) -> None:
+    assert isinstance(field, forms.ChoiceField)
+    field.choices = choices
+
+
+def _describe(assignment: Assignment, *, with_state: bool = False) -> str:
+    patient = assignment.patient
+    zone = patient.site.zone
+    when = show_instant(assignment.randomized_at, zone)
+    if assignment.envelope:
+        how = f"envelope {assignment.envelope.number}, opened {when}"
+    elif assignment.was_lost:
+        how = f"randomized {when}, entered on evidence"
+    elif assignment.shown_at:
+        how = f"drawn online {when}, first shown {show_instant(assignment.shown_at, zone)}"
+    else:
+        how = f"drawn online {when}, with no record of being shown"
+    text = f"{patient}: {current_study().arm(assignment.arm).name}, {how}"
+    if with_state and assignment.superseded_for is None:
+        text += " (stands now)"
+    return text
