@@ -66,7 +66,7 @@ def _is_transferred(history: History) -> None:
 def _has_dates_that_conflict(history: History) -> None:
     """The last contact is mistyped, and comes before the discharge."""
     history.report(15, "discharge", "discharge", discharge.discharge(history.random, history.case))
-    lost = {"end_reason": "lost", "last_contact_date": history.case.on(4), "contact_attempts": "6"}
+    lost: Answers = {"end_reason": "lost", "last_contact_date": history.case.on(4), "contact_attempts": "6"}
     history.report(58, "end", "end_of_study", lost)
 
 
@@ -96,7 +96,7 @@ def _moves_and_is_readmitted(history: History) -> None:
         mark_not_done(
             subject=history.subject, visit="day30", reason=reason, by=history.team.members[Role.COORDINATOR]
         )
-    flag = {"flag_heard_on": history.case.on(78), "flag_kind": "readmission"}
+    flag: Answers = {"flag_heard_on": history.case.on(78), "flag_kind": "readmission"}
     history.report(79, "contacts", "event_flag", flag, Role.ASSESSOR)
 
 

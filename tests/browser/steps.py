@@ -1,5 +1,6 @@
 import re
 from datetime import UTC, datetime, timedelta
+from urllib.parse import urljoin
 from zoneinfo import ZoneInfo
 
 from axe_playwright_python.sync_playwright import Axe
@@ -82,6 +83,16 @@ def open_form(page, study_id, label):
     page.goto(f"/subjects/{study_id}/")
     page.get_by_role("link", name=re.compile(f"^{re.escape(label)}:")).click()
     page.wait_for_url("**/forms/**")
+
+
+def due_rows(page, text):
+    """The rows of the user's worklist that hold this text, on the first of its pages that has any."""
+    page.goto("/work/?status=due")
+    rows = page.get_by_role("row").filter(has_text=text)
+    following = page.get_by_role("link", name="Next", exact=True)
+    while not rows.count() and following.count():
+        page.goto(urljoin(page.url, following.get_attribute("href")))
+    return rows
 
 
 def submit(page):

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from tests.browser.steps import (
     answer,
+    due_rows,
     open_form,
     press,
     randomize,
@@ -52,8 +53,7 @@ def banner(page):
 
 
 def task(page, study_id, text):
-    page.goto("/work/?status=due")
-    return page.get_by_role("row").filter(has_text=study_id).filter(has_text=text)
+    return due_rows(page, re.compile(f"{study_id}.*{text}", re.DOTALL))
 
 
 def forms_shown_as(page, study_id, form, status):
@@ -114,7 +114,7 @@ def test_an_event_that_stops_treatment_for_good_ends_it_and_its_form_is_due(coor
 
 
 def test_a_subject_who_wakes_and_declines_has_withdrawn(coordinator, treated, sign_in):
-    open_form(coordinator, treated, "Consent")
+    open_form(coordinator, treated, "Consent, Baseline")
     answer(coordinator, CONSENT | {"subject_consent": "declined", "subject_consent_date": today()})
     submit(coordinator)
     expect_no_session(coordinator, treated)
@@ -124,7 +124,7 @@ def test_a_subject_who_wakes_and_declines_has_withdrawn(coordinator, treated, si
 
 
 def test_a_transfer_on_day_1_ends_the_bedside_forms_and_not_the_follow_up(coordinator, treated):
-    open_form(coordinator, treated, "Discharge")
+    open_form(coordinator, treated, "Discharge, Discharge")
     transfer = {"discharge_status": "alive", "discharge_date": today(), "discharge_destination": "hospital"}
     stay = {"icu_days": "1", "ventilator_days": "1", "discharge_commands": "0"}
     answer(coordinator, transfer | stay | {"discharge_supports": ["ventilator"]})
@@ -144,7 +144,7 @@ def test_a_subject_who_was_not_reached_ends_at_the_last_real_contact_and_an_earl
     )
     study_id, _, randomized, *_ = unreached.first.get_by_role("cell").all_inner_texts()
     day_zero = datetime.strptime(f"{randomized} +0000", "%d %b %Y %z").date()
-    open_form(coordinator, study_id, "End of study")
+    open_form(coordinator, study_id, "End of study, End of study")
     answer(coordinator, {"end_reason": "lost", "contact_attempts": "3"})
     last_contact = coordinator.locator('[name="last_contact_date"]')
     expect(last_contact).to_have_value(str(day_zero + timedelta(87)))

@@ -16,6 +16,7 @@ from demo.answers.case import invent_case
 from demo.answers.stay import Step, steps_of
 from demo.patients import Course, invent_patient
 from hobit.accounts.roles import Role
+from tests.adverse_events.test_exemption import UNBLINDING
 from tests.browser.filling import type_in
 from tests.browser.steps import SITE_ZONE, answer, open_form, press, serious_violations, site_time, submit
 from tests.helpers import pdf_pages
@@ -56,6 +57,7 @@ def noon(days_ago):
 def one_step_for_each_form(random, case, arm):
     day_zero, course = case.randomized_at.astimezone(SITE_ZONE).date(), case.course
     last_contact = day_zero + timedelta(182)
+    asked_again = {"reconsent_on": case.on(9), "reconsent_from": "subject", "reconsent_result": "deciding"}
     steps = [
         *Bedside(random, case, arm, FOUND.study.treatment, noon(1)).steps(),
         *steps_of(random, case),
@@ -64,6 +66,22 @@ def one_step_for_each_form(random, case, arm):
         Step(0, "logs", "treatment_deviation", events.treatment_deviation(case)),
         Step(0, "day30", "vital_status", follow_up.vital_status(course, day_zero, 30)),
         Step(0, "month6", "gose", follow_up.interview(6, last_contact), Role.ASSESSOR),
+        Step(0, "contacts", "contact_attempt", follow_up.failed_attempt(last_contact), Role.ASSESSOR),
+        Step(
+            0,
+            "contacts",
+            "event_flag",
+            {"flag_heard_on": str(last_contact), "flag_kind": "serious"},
+            Role.ASSESSOR,
+        ),
+        Step(
+            0,
+            "contacts",
+            "assessor_unblinding",
+            UNBLINDING | {"unblinded_on": str(last_contact)},
+            Role.ASSESSOR,
+        ),
+        Step(0, "logs", "consent_log", asked_again),
         Step(0, "end", "end_of_study", follow_up.end_of_study(random, course, day_zero, last_contact)),
     ]
     firsts = {}
@@ -113,7 +131,7 @@ def test_one_subject_goes_through_every_form_and_axe_finds_nothing_serious(sign_
     with coordinator.expect_download(timeout=120_000) as casebook:
         coordinator.get_by_role("link", name="Casebook as PDF").click()
     printed = " ".join(pdf_pages(casebook.value.path().read_bytes()))
-    assert printed.count("Version 1 · Submitted") == len(FOUND.forms)
+    assert len(re.findall(r"Version \d · Submitted", printed)) == len(FOUND.forms)
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ from hobit.trial.times import show_instant
 from tests.browser.steps import (
     SITE_ZONE,
     answer,
+    due_rows,
     open_form,
     press,
     randomize,
@@ -37,8 +38,7 @@ def download(page, name):
 
 def open_due(page, text):
     """From the user's worklist. Gives the study ID."""
-    page.goto("/work/?status=due")
-    study_id, form = page.get_by_role("row").filter(has_text=text).last.get_by_role("link").all()
+    study_id, form = due_rows(page, text).last.get_by_role("link").all()
     found = study_id.inner_text()
     form.click()
     return found

@@ -33,9 +33,9 @@ def test_a_casebook_prints_each_record_under_its_own_version_and_text_stays_text
     save(subject, "treatment", "treatment_end", typed, coordinator, submit=False)
     form = installed_forms().current("treatment_end")
     install_forms(
-        forms=[type(form).model_validate(form.model_dump() | {"version": 2, "title": "Renamed"})], by=WORKER
+        forms=[type(form).model_validate(form.model_dump() | {"version": 3, "title": "Renamed"})], by=WORKER
     )
     text = " ".join(pdf_pages(browse("monitor").get(f"/subjects/{subject}/casebook.pdf").content))
-    assert "Treatment: End of treatment Version 1 · Draft" in text
+    assert "Treatment: End of treatment Version 2 · Draft" in text
     assert "34 years" in text and "<b>=1+1</b> {{ x }}" in text and "long" * 60 in squeezed(text)
     assert AuditEntry.objects.get(operation="download").new["file"] == f"casebook-{subject}.pdf"
