@@ -1,4 +1,4 @@
-"""Subjects whose time in the trial leaves the usual path. They are at site 1, which has the logins."""
+"""Subjects whose time in the trial leaves the usual path. Most are at site 1, which has the logins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,11 +33,20 @@ class BadDay:
     usual_days: float
     happens: Callable[[History], None]
     first_site: int = 1
+    loses_the_answer: bool = False
 
     def act_out(self, random: Random, staff: Staff, screened_at: datetime) -> None:
         team = staff.teams[self.first_site - 1]
         until = screened_at + timedelta(self.usual_days)
-        history = History(random, staff, team, screened_at, until, course=self.course)
+        history = History(
+            random,
+            staff,
+            team,
+            screened_at,
+            until,
+            course=self.course,
+            loses_the_answer=self.loses_the_answer,
+        )
         history.has_backlog = False
         history.act_out()
         self.happens(history)
@@ -108,6 +117,10 @@ BAD_DAYS = (
     BadDay(60, Course(None, None, False, 14, STAYS_ASLEEP), 14, _has_dates_that_conflict),
     BadDay(205, Course(None, None, False, 16, RECOVERS), 70, _is_not_reached_at_month_6),
     BadDay(79.5, Course(None, None, False, 16, RECOVERS), 22, _moves_and_is_readmitted, first_site=2),
+    # The database stalled, and an envelope took the place of a draw. The statistician has yet to confirm it.
+    BadDay(
+        1.7, Course(None, None, False, 20, RECOVERS), 1.6, lambda _: None, first_site=2, loses_the_answer=True
+    ),
 )
 
 

@@ -32,7 +32,7 @@ ENVELOPES_PER_SITE = 3
 # Days since randomization of subjects whose next visit is open now, so that the logins have work waiting.
 WORK_WAITING = (0.6, 3.3, 26, 83, 170)
 # A small demo gets fewer of the bad days, so that most of its subjects are ordinary.
-SUBJECTS_PER_BAD_DAY = 8
+SUBJECTS_PER_BAD_DAY = 7
 
 
 def can_invent_subjects() -> bool:

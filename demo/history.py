@@ -23,6 +23,7 @@ from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER, acting
 from hobit.trial.study import current_study
 from randomization.actions.assignment import randomize
+from randomization.actions.envelopes import record_envelope
 from randomization.actions.screening import current_failure, screen_patient, settle_screening
 from randomization.eligibility import assess, screening_sheet
 
@@ -58,6 +59,7 @@ class History:
         until: datetime,
         survives: bool = False,
         course: Course | None = None,
+        loses_the_answer: bool = False,
     ) -> None:
         """Screens and randomizes. Nothing is entered that would be entered after `until`."""
         self.random, self.staff, self.team, self.until = random, staff, team, until
@@ -67,7 +69,11 @@ class History:
             self.subject = screen_patient(site=team.site, request_key=uuid4(), entry=facts, by=coordinator)
         self.randomized_at = screened_at + timedelta(minutes=random.randint(2, 15))
         with clock.pretend(self.randomized_at):
-            self.assignment = randomize(subject=self.subject, revision=1, by=coordinator)
+            self.assignment = randomize(
+                subject=self.subject, revision=1, is_shown=not loses_the_answer, by=coordinator
+            )
+        if loses_the_answer:
+            self._open_an_envelope()
         self.day_zero = team.site.date_of(self.randomized_at)
         arm = current_study().arm(self.assignment.arm)
         self.course = course or invent_course(random, self.patient, arm.dose or 0)
@@ -83,6 +89,19 @@ class History:
             dives=arm.pressure_ata is not None,
             staff_names=team.names,
         )
+
+    def _open_an_envelope(self) -> None:
+        envelope = self.team.site.envelopes.filter(assignment=None).earliest("number")
+        self.randomized_at += timedelta(minutes=2)
+        with clock.pretend(self.randomized_at + timedelta(minutes=10)):
+            self.assignment = record_envelope(
+                subject=self.subject,
+                number=envelope.number,
+                code=envelope.code,
+                opened_at=self.randomized_at,
+                confirmed=True,
+                by=self.team.members[Role.COORDINATOR],
+            )
 
     def act_out(self) -> None:
         # Most entries are the coordinator's, and this spares each from saying so to the database.

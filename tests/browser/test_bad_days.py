@@ -183,3 +183,15 @@ def test_the_assessor_answers_able_or_unable_and_learns_nothing_of_the_cut(sign_
     answer(assessor, {"gose_shopping_before": "0"})
     expect(assessor.get_by_label("GOS-E category")).to_have_text("4: Upper severe disability")
     assert not re.search("favou?rable|sliding", assessor.content(), re.IGNORECASE)
+
+
+def test_the_statistician_confirms_that_an_envelope_took_the_place_of_an_unseen_draw(sign_in):
+    statistician = sign_in("statistician")
+    statistician.get_by_role("main").get_by_role("link", name="Reconcile").click()
+    expect(statistician.get_by_text("Nobody had been shown the online draw.")).to_be_visible()
+    assert serious_violations(statistician) == []
+    statistician.get_by_role("link", name="Confirm or reverse").click()
+    statistician.get_by_role("radio", name=re.compile("envelope 1.*stands now")).check()
+    statistician.get_by_label("Evidence").fill("The coordinator has the envelope's sheet.")
+    press(statistician, "Record it")
+    expect(statistician.get_by_role("link", name="Confirm or reverse")).to_have_count(0)

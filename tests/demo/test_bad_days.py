@@ -35,7 +35,7 @@ def staff(user):
 
 # The demo may be built at any hour. These are around midnight at sites 1 and 2, before the clocks go back.
 @pytest.mark.parametrize("hour", [4.1, 4.7, 5.1])
-@pytest.mark.parametrize(("bad_day", "shown"), list(zip(BAD_DAYS, SHOWN, strict=True)), ids=SHOWN)
+@pytest.mark.parametrize(("bad_day", "shown"), list(zip(BAD_DAYS[:-1], SHOWN, strict=True)), ids=SHOWN)
 def test_each_bad_day_leaves_a_subject_at_site_1_with_nothing_in_the_future(
     staff, user, bad_day, shown, hour
 ):

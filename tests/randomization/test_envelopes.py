@@ -165,7 +165,7 @@ def test_a_mistake_in_recording_is_refused_and_assigns_nothing(issue, use, subje
         ({"opened_at": NOW - timedelta(days=400)}, "Check the time"),
         ({"opened_at": NOW - timedelta(days=30)}, "before the patient arrived"),
         ({"confirmed": False}, f"same patient as {subject}, who is randomized already"),
-        ({"patient": subject}, "randomized already"),
+        ({"patient": subject, "confirmed": False}, "randomized already"),
     ]:
         with pytest.raises(Refused, match=cause):
             use(first, **changes)
