@@ -97,7 +97,7 @@ class Assignment(Audited):
     has_frozen_columns = True
 
     # A superseded one names its patient in `superseded_for` instead, and only `with_superseded` has it.
-    subject: "models.OneToOneField[Subject, Subject]" = models.OneToOneField(
+    subject: "models.OneToOneField[Subject, Subject]" = models.OneToOneField(  # type: ignore[assignment]
         Subject, models.PROTECT, null=True, related_name="assignment"
     )
     superseded_for = models.ForeignKey(Subject, models.PROTECT, null=True, related_name="+")

@@ -58,7 +58,7 @@ def settle(
 
 
 def _require_no_third(subject: Subject, standing: Assignment, superseded: Assignment | None) -> None:
-    pair = [standing.pk, superseded.pk if superseded else None]
+    pair = [assignment.pk for assignment in (standing, superseded) if assignment]
     if Assignment.objects.filter(subject=subject).exclude(pk__in=pair).exists():
         raise Refused(f"Another assignment stands for {subject} now. Settle that pair first.")
 
