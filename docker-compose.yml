@@ -15,7 +15,9 @@ x-hobit: &hobit
   environment:
     HOBIT_URL: https://${HOBIT_DOMAIN:?Set it in .env}
     # The network `store` leads nowhere else.
-    DATABASE_URL: postgresql://hobit:${POSTGRES_HOBIT_PASSWORD:?Set it in .env}@postgres:5432/hobit?sslmode=disable
+    # Without POSTGRES_APP_PASSWORD, the owner's login serves too, and `hobit check --deploy` warns.
+    DATABASE_URL: postgresql://hobit${POSTGRES_APP_PASSWORD:+_app}:${POSTGRES_APP_PASSWORD:-${POSTGRES_HOBIT_PASSWORD:?Set it in .env}}@postgres:5432/hobit?sslmode=disable
+    DATABASE_OWNER_URL: postgresql://hobit:${POSTGRES_HOBIT_PASSWORD:?Set it in .env}@postgres:5432/hobit?sslmode=disable
     REDIS_URL: redis://:${REDIS_PASSWORD:?Set it in .env}@redis:6379/0
     SMTP_URL: ${SMTP_URL:?Set it in .env}
     HOBIT_MAIL_FROM: ${HOBIT_MAIL_FROM:?Set it in .env}
@@ -75,12 +77,14 @@ services:
     environment:
       POSTGRES_PASSWORD: ${POSTGRES_SUPERUSER_PASSWORD:?Set it in .env}
       POSTGRES_HOBIT_PASSWORD: ${POSTGRES_HOBIT_PASSWORD:?Set it in .env}
+      POSTGRES_APP_PASSWORD: ${POSTGRES_APP_PASSWORD:-}
       POSTGRES_INITDB_ARGS: --encoding=UTF8 --no-locale --data-checksums --auth-host=scram-sha-256
     shm_size: 256m
     stop_grace_period: 1m
     volumes:
       - postgres:/var/lib/postgresql/data
       - ./deploy/create-database.sql:/docker-entrypoint-initdb.d/create-database.sql:ro
+      - ./deploy/create-serving-role.sql:/docker-entrypoint-initdb.d/create-serving-role.sql:ro
     networks: [store]
     healthcheck:
       <<: *check

@@ -20,10 +20,12 @@ _OWN = "jsonb_build_object('id', number, 'instance', number, 'subject_id', 2)"
 # Copies of one record and of its entries, written directly to keep the setup short.
 COPIES = f"""
     SET LOCAL session_replication_role = replica;
+    ALTER TABLE crfs_record DISABLE TRIGGER audit_change;
     INSERT INTO crfs_record
     SELECT copy.* FROM crfs_record AS pattern, generate_series(%(first)s, %(last)s) AS number,
         jsonb_populate_record(pattern, {_OWN}) AS copy
     WHERE pattern.id = %(pattern)s;
+    ALTER TABLE crfs_record ENABLE ALWAYS TRIGGER audit_change;
     INSERT INTO audit_entry (
         at, transaction_id, actor, user_id, reason, software_version, operation, table_name, row_id,
         subject_id, old, new

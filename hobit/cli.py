@@ -13,7 +13,7 @@ from django.conf import settings
 from django.core.management import execute_from_command_line, get_commands, load_command_class
 from django.db import OperationalError
 
-from hobit import __version__
+from hobit import __version__, environment
 from hobit.commands import HobitCommand
 from hobit.errors import HobitError
 from hobit.local import services
@@ -25,6 +25,8 @@ INTERRUPTED = 130
 
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "hobit.settings"
+    # A command is the owner of its database, also when a worker starts it on a scratch folder.
+    os.environ.pop(environment.SERVING, None)
     # Spares Python a last search for garbage in memory that it is about to give back.
     atexit.register(gc.freeze)
     try:

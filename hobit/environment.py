@@ -13,6 +13,18 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from hobit.errors import HobitError
 
 EMBEDDED_NAME = "hobit"
+EMBEDDED_SERVING_ROLE = "hobit_app"
+# hobit sets this itself, in the web server and the workers.
+SERVING = "HOBIT_SERVING"
+# A host that loses its power closes no connection. With these it is given up in seconds, not hours.
+FAILOVER_OPTIONS = {
+    "target_session_attrs": "read-write",
+    "connect_timeout": "3",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "5",
+    "tcp_user_timeout": "15000",
+}
 SHIPPED_STUDIES = Path(__file__).resolve().parent / "studies"
 PACKAGED_STUDY = SHIPPED_STUDIES / "hobit"
 # A socket's whole path must fit in 104 bytes on macOS, and stand unquoted in a URL and in a list of hosts.
@@ -116,26 +128,82 @@ def system_user() -> str:
         return f"uid {os.getuid()}"
 
 
-def database(data_folder: Path) -> dict[str, Any]:
+def is_database_embedded() -> bool:
+    return not os.environ.get("DATABASE_URL")
+
+
+def database(data_folder: Path, *, serving: bool = False) -> dict[str, Any]:
+    """A command connects as the owner. The web server and the workers connect as the serving role."""
+    serving = serving or bool(os.environ.get(SERVING))
     # The audit trigger falls back on this name for a change made outside any action.
     options = {"application_name": f"shell:{system_user()}", "connect_timeout": "10"}
     config: dict[str, Any] = {"ENGINE": "django.db.backends.postgresql", "OPTIONS": options}
-    if not (url := os.environ.get("DATABASE_URL")):
+    if is_database_embedded():
         return config | {
             "NAME": EMBEDDED_NAME,
-            "USER": EMBEDDED_NAME,
+            "USER": EMBEDDED_SERVING_ROLE if serving else EMBEDDED_NAME,
             "HOST": str(socket_folder(data_folder)),
         }
-    parts = urlsplit(url)
-    if parts.scheme not in ("postgres", "postgresql") or not parts.path.strip("/"):
-        raise HobitError("DATABASE_URL should look like postgresql://user:password@host:5432/database.")
-    options.update(parse_qsl(parts.query))
-    return config | {
+    login = _database_login("DATABASE_URL")
+    if os.environ.get("DATABASE_OWNER_URL") and not serving:
+        login = _owner_login(login)
+    options.update(login.pop("OPTIONS"))
+    return config | login
+
+
+def serving_role() -> str:
+    """Empty if an external database is given one login for everything."""
+    if is_database_embedded():
+        return EMBEDDED_SERVING_ROLE
+    if not os.environ.get("DATABASE_OWNER_URL"):
+        return ""
+    return str(_database_login("DATABASE_URL")["USER"])
+
+
+def without_owner(variables: dict[str, str]) -> dict[str, str]:
+    """The environment for a web server or a worker."""
+    kept = {name: value for name, value in variables.items() if name != "DATABASE_OWNER_URL"}
+    return kept | {SERVING: "1"}
+
+
+def _owner_login(serving_login: dict[str, Any]) -> dict[str, Any]:
+    owner = _database_login("DATABASE_OWNER_URL")
+    if any(owner[part] != serving_login[part] for part in ("HOST", "PORT", "NAME")):
+        raise HobitError("DATABASE_OWNER_URL should name the same hosts, ports and database as DATABASE_URL.")
+    if not serving_login["USER"]:
+        raise HobitError("DATABASE_URL should name its user when DATABASE_OWNER_URL is set.")
+    return owner | {"OPTIONS": serving_login["OPTIONS"] | owner["OPTIONS"]}
+
+
+def _database_login(variable: str) -> dict[str, Any]:
+    """Several hosts, and their ports, are given to libpq as lists with commas."""
+    # The hosts are cut out first, because urlsplit knows of only one.
+    found = re.fullmatch(
+        r"(postgres(?:ql)?://(?:[^/?#]*@)?)([^/?#]*)(/+[^/?#].*)", os.environ[variable].strip()
+    )
+    malformed = HobitError(f"{variable} should look like postgresql://user:password@host:5432/database.")
+    if found is None:
+        raise malformed
+    addresses = [f"//{address}" for address in found[2].split(",")]
+    try:
+        parts = urlsplit(found[1] + found[3])
+        hosts = [unquote(urlsplit(address).hostname or "") for address in addresses]
+    except ValueError:
+        raise malformed from None
+    if len(hosts) > 1 and not all(hosts):
+        raise HobitError(f"{variable} has an empty place in its list of hosts.")
+    ports = [str(_port(variable, address) or "") for address in addresses]
+    options = dict(parse_qsl(parts.query))
+    host = options.pop("host", "") or ",".join(hosts)
+    if "," in host:
+        options = FAILOVER_OPTIONS | options
+    return {
         "NAME": unquote(parts.path.strip("/")),
         "USER": unquote(parts.username or ""),
         "PASSWORD": unquote(parts.password or ""),
-        "HOST": options.pop("host", "") or unquote(parts.hostname or ""),
-        "PORT": _port("DATABASE_URL", url) or "",
+        "HOST": host,
+        "PORT": ",".join(ports) if any(ports) else "",
+        "OPTIONS": options,
     }
 
 

@@ -54,7 +54,7 @@ def _unsafe_settings() -> Iterator[str]:
     if address.scheme != "https" and not is_loopback(address.hostname or ""):
         yield "HOBIT_URL is plain HTTP, which would send passwords and data in the clear. Use https."
     host, options = str(database["HOST"]), database["OPTIONS"]
-    is_local = not host or host.startswith("/") or is_loopback(host)
+    is_local = all(not name or name.startswith("/") or is_loopback(name) for name in host.split(","))
     if not is_local and not (isinstance(options, dict) and options.get("sslmode") in DECIDED_SSL_MODES):
         yield (
             "DATABASE_URL reaches another machine and leaves encryption to chance. Add ?sslmode=verify-full, "
@@ -63,7 +63,10 @@ def _unsafe_settings() -> Iterator[str]:
     if settings.EMAIL_HOST_PASSWORD and _mail_is_in_the_clear():
         yield "SMTP_URL would send its password in the clear. Use smtp+tls:// or smtps://."
     if _is_weak(settings.SECRET_KEY, 50):
-        yield f"{settings.SECRET_KEY_FILE} is too weak. Delete it, and a new one is generated."
+        yield (
+            f"{settings.SECRET_KEY_FILE} is too weak. Delete it, and a new one is generated. "
+            "Everyone then needs a recovery code, and sets up their second factor again."
+        )
     if (given := os.environ.get(audit_key.VARIABLE)) and _is_weak(given.strip(), audit_key.SHORTEST):
         yield f"{audit_key.VARIABLE} is too weak. Make one with: openssl rand -hex 32"
     for file in (settings.SECRET_KEY_FILE, audit_key.folder() / "key"):

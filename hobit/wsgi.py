@@ -5,6 +5,7 @@ from django.core.wsgi import get_wsgi_application
 from django.db import connection
 from django.urls import get_resolver
 
+from hobit import environment
 from hobit.logs import log_what_python_would_print
 
 
@@ -34,6 +35,7 @@ def _stay_small() -> None:
 
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hobit.settings")
+os.environ[environment.SERVING] = "1"
 application = get_wsgi_application()
 _refuse_to_serve_unsafely()
 _stay_small()

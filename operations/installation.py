@@ -8,6 +8,7 @@ from django.conf import settings
 from django.core.management import call_command
 from django.core.management.commands import migrate
 from django.db import connection, transaction
+from django.db.migrations.executor import MigrationExecutor
 
 from crfs.actions import install_forms
 from crfs.actions.upgrading import update_derived_data
@@ -17,10 +18,11 @@ from hobit.accounts.actions.accounts import start_afresh
 from hobit.accounts.models import Link
 from hobit.accounts.roles import Role
 from hobit.audit.actions import System, shell_user
-from hobit.audit.guards import require_guards
+from hobit.audit.guards import make_triggers_fire_always, require_guards, require_none_disabled
 from hobit.audit.sealing import seal_outstanding
-from hobit.commands import existing_database, no_trial
+from hobit.commands import existing_database, has_unapplied_migrations, no_trial
 from hobit.database.locks import one_at_a_time
+from hobit.database.serving_role import is_owner, refresh_grants, require_owner
 from hobit.errors import HobitError
 from hobit.local import services
 from hobit.safety import require_durable_database, require_safe_settings
@@ -44,9 +46,22 @@ def refresh_derived_data() -> None:
     update_derived_data(by)
 
 
+@contextmanager
+def migrating() -> Iterator[None]:
+    """Goes around every migration, so that none has to think of its triggers' mode or of grants."""
+    if has_unapplied_migrations(MigrationExecutor(connection)):
+        require_owner()
+        require_none_disabled()
+    yield
+    if is_owner():
+        make_triggers_fire_always()
+        refresh_grants()
+
+
 def apply_migrations() -> None:
-    # Django's own command: `hobit migrate` adds steps that the callers here take themselves.
-    call_command(migrate.Command(), verbosity=0, skip_checks=True)
+    with migrating():
+        # Django's own command: `hobit migrate` adds steps that the callers here take themselves.
+        call_command(migrate.Command(), verbosity=0, skip_checks=True)
 
 
 def finish_migrating() -> None:

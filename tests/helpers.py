@@ -1,5 +1,6 @@
 import io
 import itertools
+import re
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -190,10 +191,23 @@ def enrol_in_arm(arm, by, **changes):
 
 
 def behind_the_triggers(statement):
-    with connection.cursor() as cursor:
+    """As a superuser could: no trigger or foreign key of the tables that it names sees the statement."""
+    with transaction.atomic(), connection.cursor() as cursor:
+        # A table cannot be altered while checks on it are waiting.
+        connection.check_constraints()
+        cursor.execute(
+            "SELECT tgrelid::regclass::text, tgname FROM pg_trigger "
+            "WHERE tgenabled = 'A' AND tgrelid::regclass::text = ANY(%s)",
+            [re.findall(r"\w+", statement)],
+        )
+        triggers = cursor.fetchall()
+        for table, trigger in triggers:
+            cursor.execute(f"ALTER TABLE {table} DISABLE TRIGGER {trigger}")
         cursor.execute(
             f"SET LOCAL session_replication_role = replica; {statement}; RESET session_replication_role"
         )
+        for table, trigger in triggers:
+            cursor.execute(f"ALTER TABLE {table} ENABLE ALWAYS TRIGGER {trigger}")
 
 
 def save_anyway(subject, visit, form, typed, by, *, is_new=False):

@@ -91,7 +91,8 @@ class SecondFactor(Audited):
     has_frozen_columns = True
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+")
-    secret = models.CharField(max_length=64)
+    # Encrypted by `factor_secrets`.
+    secret = models.TextField()
     # The time step of the last code taken, so that none is taken twice.
     last_step = models.BigIntegerField()
     recovery_hashes = models.JSONField(default=list)

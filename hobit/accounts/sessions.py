@@ -9,6 +9,7 @@ from django.contrib import auth
 from django.http import HttpRequest
 from django.utils.crypto import constant_time_compare
 
+from hobit.accounts.factor_secrets import UnreadableSecret, decrypt, encrypt
 from hobit.accounts.models import User
 from hobit.audit.actions import record_event
 from hobit.transport import client_address
@@ -40,15 +41,21 @@ def wait_for_code(request: HttpRequest, user: User, new_secret: str = "") -> Hal
     if request.user != user:
         auth.logout(request)
     ticket = secrets.token_hex(16)
-    request.session["half_way"] = [user.pk, user.get_session_auth_hash(), time.time(), new_secret, ticket]
+    # Sessions are rows of the database too.
+    stored = encrypt(new_secret, user.pk) if new_secret else ""
+    request.session["half_way"] = [user.pk, user.get_session_auth_hash(), time.time(), stored, ticket]
     return HalfWay(user, new_secret, ticket)
 
 
 def half_way(request: HttpRequest) -> HalfWay | None:
     if "half_way" not in request.session:
         return None
-    key, digest, since, new_secret, ticket = request.session["half_way"]
+    key, digest, since, stored, ticket = request.session["half_way"]
     if not constant_time_compare(ticket, request.POST.get("ticket", "")):
+        return None
+    try:
+        new_secret = decrypt(stored, key) if stored else ""
+    except UnreadableSecret:
         return None
     user = User.objects.get(pk=key)
     is_same = user.is_active and constant_time_compare(digest, user.get_session_auth_hash())

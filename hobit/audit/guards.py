@@ -1,12 +1,24 @@
 """Puts the audit triggers on a table, and checks that none has gone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 from django.apps import apps
 from django.db import connection, migrations
 
+from hobit.audit.queries import fetch
 from hobit.errors import HobitError
+
+# Values of pg_trigger.tgenabled. The others are "disabled" and "on a replica only".
+ORDINARY = "O"
+ALWAYS = "A"
+# A trigger whose function lies in another schema belongs to some tool of the database's administrator.
+TRIGGERS = """
+    SELECT relname, tgname, tgenabled FROM pg_trigger
+    JOIN pg_class ON pg_class.oid = tgrelid
+    JOIN pg_proc ON pg_proc.oid = tgfoid AND pronamespace = relnamespace
+    WHERE NOT tgisinternal AND relname = ANY(%s) AND pg_table_is_visible(tgrelid)
+"""
 
 
 class Guard(migrations.RunSQL):
@@ -43,13 +55,21 @@ class Guard(migrations.RunSQL):
         super().__init__(tuple(statements))
 
 
-def missing_guards() -> list[str]:
+def make_triggers_fire_always() -> None:
+    """A new, replaced or restored trigger is skipped under `session_replication_role = replica` until then.
+
+    One that somebody has turned off is left as it is, for `require_guards` to refuse.
+    """
+    quote = connection.ops.quote_name
     with connection.cursor() as cursor:
-        cursor.execute(
-            "SELECT tgrelid::regclass::text, tgname FROM pg_trigger "
-            "WHERE tgenabled IN ('O', 'A') AND NOT tgisinternal"
-        )
-        enabled = set(cursor.fetchall())
+        for (table, trigger), state in _trigger_states().items():
+            if state == ORDINARY:
+                cursor.execute(f"ALTER TABLE {quote(table)} ENABLE ALWAYS TRIGGER {quote(trigger)}")
+
+
+def missing_guards() -> list[str]:
+    """Each trigger that is gone, or that does not fire always."""
+    states = _trigger_states()
     expected = set(product(["audit_entry", "audit_seal"], ["audit_keep", "audit_freeze"]))
     for model in apps.get_models():
         if hasattr(model, "is_append_only"):
@@ -58,14 +78,34 @@ def missing_guards() -> list[str]:
             expected |= {(model._meta.db_table, "audit_change"), (model._meta.db_table, "audit_keep")}
             if model.has_frozen_columns:
                 expected.add((model._meta.db_table, "audit_freeze"))
-    return [f"{trigger} on {table}" for table, trigger in sorted(expected - enabled)]
+    return _named(guard for guard in expected | set(states) if states.get(guard) != ALWAYS)
 
 
 def require_guards() -> None:
-    if missing := missing_guards():
+    _refuse(missing_guards())
+
+
+def require_none_disabled() -> None:
+    """For before a migration, which could replace a disabled trigger and so hide that it was off."""
+    _refuse(_named(guard for guard, state in _trigger_states().items() if state not in (ORDINARY, ALWAYS)))
+
+
+def _trigger_states() -> dict[tuple[str, str], str]:
+    """By table and trigger."""
+    tables = [model._meta.db_table for model in apps.get_models()]
+    return {(table, trigger): state for table, trigger, state in fetch(TRIGGERS, tables)}
+
+
+def _named(guards: Iterable[tuple[str, str]]) -> list[str]:
+    return [f"{trigger} on {table}" for table, trigger in sorted(guards)]
+
+
+def _refuse(missing: list[str]) -> None:
+    if missing:
         raise HobitError(
             f"Refusing to start: audit triggers are missing or disabled ({', '.join(missing)}). "
-            "Changes may have gone unrecorded. Find out why, then restore the triggers."
+            "Changes may have gone unrecorded. Find out why, then restore the triggers: "
+            "each has to be ENABLE ALWAYS. After an interrupted upgrade, run `hobit migrate` again."
         )
 
 

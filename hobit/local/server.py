@@ -11,6 +11,7 @@ from http.client import HTTPConnection, HTTPException
 
 from django.conf import settings
 
+from hobit.environment import without_owner
 from hobit.errors import HobitError
 from hobit.local import services
 from hobit.local.children import PARTS, Child, child_for
@@ -120,7 +121,7 @@ def _stop(children: list[Child]) -> None:
 
 
 def _environment(listener: socket.socket | None) -> dict[str, str]:
-    return os.environ | {
+    return without_owner(dict(os.environ)) | {
         "HOBIT_HOME": str(settings.HOBIT_HOME),
         "HOBIT_STUDY": str(settings.HOBIT_STUDY),
         "HOBIT_URL": os.environ.get("HOBIT_URL") or (address(listener) if listener else settings.HOBIT_URL),

@@ -19,16 +19,22 @@ from tests.helpers import HOBIT, eventually
 
 ROOT = Path(__file__).parents[2]
 VARIABLE = re.compile(r"\$\$|\$\{(\w+):\?[^}]*\}")
+OPTIONAL = re.compile(r"\$\{(\w+):([-+])([^${}]*)\}")
 CADDY = shutil.which("caddy")
 # A certificate from the proxy's own authority, which nothing but the test's client trusts.
 LOCAL_ONLY = "local_certs\nskip_install_trust\ndefault_bind 127.0.0.1\nauto_https disable_redirects\n"
 
 
 def services_with(variables):
+    def optional(found):
+        name, kind, text = found.groups()
+        if kind == "-":
+            return variables.get(name) or text
+        return text if variables.get(name) else ""
+
     text = (ROOT / "docker-compose.yml").read_text()
-    return yaml.safe_load(VARIABLE.sub(lambda found: variables[found[1]] if found[1] else "$", text))[
-        "services"
-    ]
+    text = VARIABLE.sub(lambda found: variables[found[1]] if found[1] else "$", text)
+    return yaml.safe_load(OPTIONAL.sub(optional, text))["services"]
 
 
 def free_port():
@@ -47,7 +53,7 @@ class Stack(ExitStack):
             "HOBIT_MAIL_FROM": "trial@example.invalid",
             **{
                 f"{name}_PASSWORD": secrets.token_hex(32)
-                for name in ("POSTGRES_SUPERUSER", "POSTGRES_HOBIT", "REDIS")
+                for name in ("POSTGRES_SUPERUSER", "POSTGRES_HOBIT", "POSTGRES_APP", "REDIS")
             },
         }
         self.services = services_with(self.variables)
@@ -81,7 +87,7 @@ class Stack(ExitStack):
         self.start("postgres", ["-h", "127.0.0.1", "-p", port, "-k", ""])
         self.start("redis", ["--bind", "127.0.0.1", "--port", self.ports["redis"]])
         self.wait_until_healthy("postgres", "redis")
-        script = (ROOT / "deploy" / "create-database.sql").read_text()
+        script = "".join(file.read_text() for file in sorted(ROOT.glob("deploy/*.sql")))
         self.run(
             "postgres",
             ["psql", f"postgresql://postgres:{password}@127.0.0.1:{port}", "-v", "ON_ERROR_STOP=1"],
@@ -123,7 +129,7 @@ class Stack(ExitStack):
             assert self.running[name].poll() is None, self.log(name)
 
     def query(self, statement):
-        """As hobit's own database user."""
+        """As the web server's database user."""
         with closing(psycopg2.connect(self._options("worker")["env"]["DATABASE_URL"])) as connection:
             cursor = connection.cursor()
             cursor.execute(statement)

@@ -17,7 +17,7 @@ from hobit.local.postgres import DISCREET_LOG
 from hobit.trial.study import current_study
 from operations.management.commands.serve import Command
 from tests.helpers import eventually
-from tests.operations.compose import CADDY, ROOT, VARIABLE, Stack, services_with
+from tests.operations.compose import CADDY, OPTIONAL, ROOT, VARIABLE, Stack, services_with
 from tests.operations.staff import Browser, enter_patients, stored
 from tests.smtp import smtp_server
 
@@ -55,9 +55,20 @@ def test_every_variable_is_one_that_the_program_reads_and_its_folders_are_volume
 
 def test_no_password_has_a_default_and_the_example_names_each_variable():
     text = (ROOT / "docker-compose.yml").read_text()
-    assert set(filter(None, VARIABLE.findall(text))) == set(EXAMPLE)
-    assert "$" not in VARIABLE.sub("", text)
+    assert {*filter(None, VARIABLE.findall(text)), "POSTGRES_APP_PASSWORD"} == set(EXAMPLE)
+    rest = VARIABLE.sub("", text)
+    assert {default for _, kind, default in OPTIONAL.findall(rest) if kind == "-"} == {""}
+    assert "$" not in OPTIONAL.sub("", rest)
     assert set(EXAMPLE.values()) == {""}
+
+
+def test_the_parts_serve_under_their_own_login_and_an_env_file_without_it_still_works():
+    variables = {name: name.lower() for name in EXAMPLE}
+    given = services_with(variables)["web"]["environment"]
+    assert given["DATABASE_URL"].startswith("postgresql://hobit_app:postgres_app_password@")
+    assert given["DATABASE_OWNER_URL"].startswith("postgresql://hobit:postgres_hobit_password@")
+    del variables["POSTGRES_APP_PASSWORD"]
+    assert services_with(variables)["web"]["environment"]["DATABASE_URL"] == given["DATABASE_OWNER_URL"]
 
 
 def test_only_the_proxy_is_published_and_every_service_is_checked_and_has_a_bounded_log():

@@ -8,6 +8,7 @@ import pyotp
 from hobit import clock
 from hobit.accounts import attempts
 from hobit.accounts.actions.failures import note_failure
+from hobit.accounts.factor_secrets import UnreadableSecret, decrypt, encrypt
 from hobit.accounts.mail import tell
 from hobit.accounts.models import SecondFactor, User
 from hobit.audit.actions import STRANGER, action, record_event
@@ -33,7 +34,7 @@ def add_second_factor(*, secret: str, code: str, by: User) -> list[str]:
             by=by,
         )
     by.end_sessions()
-    SecondFactor.objects.create(user=by, secret=secret, last_step=step, added_at=clock.now())
+    SecondFactor.objects.create(user=by, secret=encrypt(secret, by.pk), last_step=step, added_at=clock.now())
     return renew_recovery_codes(by=by)
 
 
@@ -48,10 +49,17 @@ def renew_recovery_codes(*, by: User) -> list[str]:
 def check_code(*, user: User, code: str, address: str) -> None:
     """No action, so that a failure stays counted. The right password does not clear this count."""
     count = attempts.CODES.require(user.username)
-    if not _spend_code(code=_plain(code), by=user):
+    try:
+        is_right = _spend_code(code=_plain(code), by=user)
+        refusal = WRONG_CODE
+    except UnreadableSecret as error:
+        # It still counts as a failure, or recovery codes could be guessed at without a record.
+        is_right = False
+        refusal = str(error)
+    if not is_right:
         is_last = count == attempts.CODES.most
         note_failure(event="second_factor_failed", holder=user, address=address, is_last=is_last, by=STRANGER)
-        raise Refused(attempts.CODES.message if is_last else WRONG_CODE)
+        raise Refused(attempts.CODES.message if is_last else refusal)
     attempts.CODES.clear(user.username)
 
 
@@ -64,13 +72,14 @@ def _spend_code(*, code: str, by: User) -> bool:
     factor = SecondFactor.held_by(by).select_for_update().first()
     if factor is None:
         return False
-    if step := _step_of(factor.secret, code, after=factor.last_step):
-        factor.last_step = step
-    elif _hashed(code) in factor.recovery_hashes:
+    # Recovery codes come first, because they work without the key.
+    if _hashed(code) in factor.recovery_hashes:
         factor.recovery_hashes.remove(_hashed(code))
         record_event(event="recovery_code_used", by=by)
         what = f"A recovery code was used to sign in. You have {len(factor.recovery_hashes)} left."
         tell([by], "A recovery code was used", "changed", {"what": what}, by=by)
+    elif step := _step_of(decrypt(factor.secret, by.pk), code, after=factor.last_step):
+        factor.last_step = step
     else:
         return False
     factor.save(update_fields=["last_step", "recovery_hashes"])

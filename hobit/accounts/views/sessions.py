@@ -18,6 +18,7 @@ from hobit.accounts import sessions, unsent
 from hobit.accounts.access import Open, SignedInRequest, access
 from hobit.accounts.actions.passwords import authenticate
 from hobit.accounts.actions.second_factor import add_second_factor, check_code
+from hobit.accounts.factor_secrets import UnreadableSecret
 from hobit.accounts.models import SecondFactor, User
 from hobit.audit.actions import record_event
 from hobit.errors import Refused
@@ -65,7 +66,11 @@ def after_password(request: HttpRequest, user: User) -> HttpResponse:
 
 
 def offer_second_factor(request: HttpRequest, user: User) -> HttpResponse:
-    return _ask_for_code(request, sessions.wait_for_code(request, user, pyotp.random_base32()), CodeForm())
+    try:
+        waiting = sessions.wait_for_code(request, user, pyotp.random_base32())
+    except UnreadableSecret as refusal:
+        return render(request, "accounts/sign_in.html", _carried(request) | {"refusal": refusal})
+    return _ask_for_code(request, waiting, CodeForm())
 
 
 @access(Open.TO_ANYONE)

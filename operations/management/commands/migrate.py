@@ -7,7 +7,7 @@ from django.db.migrations.executor import MigrationExecutor
 from hobit.commands import has_unapplied_migrations
 from hobit.database.locks import one_at_a_time
 from operations.editions.settling import settle_study
-from operations.installation import finish_migrating
+from operations.installation import finish_migrating, migrating
 
 
 class Command(migrate.Command):
@@ -20,6 +20,7 @@ class Command(migrate.Command):
         with one_at_a_time("installing"):
             # First, so that a migration which reads the study gets the trial's edition.
             settle_study()
-            super().handle(*args, **options)
+            with migrating():
+                super().handle(*args, **options)
             if not has_unapplied_migrations(MigrationExecutor(connection)):
                 finish_migrating()
