@@ -46,7 +46,7 @@ def find_programs():
         subprocess.run(
             ["micromamba", "create", "-y", "-q", "-p", PREFIX, "-c", "conda-forge", *packages], check=True
         )
-        subprocess.run([programs / "python", "-m", "pip", "install", "--quiet", PATRONI], check=True)
+        subprocess.run([programs / "python", "-m", "pip", "install", "-qq", PATRONI], check=True)
     return [programs / "etcd", programs / "patroni"]
 
 

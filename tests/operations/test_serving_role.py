@@ -8,6 +8,7 @@ from django.contrib.sessions.models import Session
 from django.db import ProgrammingError, connection
 
 from adaptive.actions.interims import start_interim
+from adaptive.engine.double_check import ENGINES
 from adaptive.models import Interim
 from adaptive.tasks import run_interim
 from exchange.exports.actions import request_export
@@ -133,6 +134,8 @@ def test_the_workers_jobs_all_run_under_it(committing, user, browse, amend_study
     app.loader.import_default_modules()
     connection.close()
     with pytest.MonkeyPatch.context() as patch:
+        # No engine touches the database, and PyMC takes long to compile.
+        patch.setitem(ENGINES, "pymc", ENGINES["fast"])
         patch.setitem(connection.settings_dict, "USER", "hobit_app")
         assert fetch("SELECT session_user") == [("hobit_app",)]
         enrol_many(user("coordinator"), 3)
@@ -149,7 +152,7 @@ def test_the_workers_jobs_all_run_under_it(committing, user, browse, amend_study
     assert Export.objects.filter(problem="").exclude(finished_at=None).count() == 1
     assert Report.objects.get(kind=Kind.SAFETY).sha256
     assert (settings.HOBIT_BACKUPS / last_backup().file_name).exists()
-    assert not last_audit_check().problems
+    assert last_audit_check().intact
     assert Seal.objects.exists()
     assert Mail.objects.exclude(sent_at=None).exists()
     assert not Session.objects.exists()
