@@ -1,5 +1,6 @@
 import logging
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.db import Error, connection
 
 from adaptive.actions.interims import begin_attempt, fail_interim, finish_interim, start_due_interim
@@ -8,7 +9,7 @@ from adaptive.engine.double_check import double_check
 from adaptive.models import Interim, Simulation
 from adaptive.simulator.totals import examples_of, totals_of
 from hobit.audit.actions import WORKER
-from hobit.celery import SIMULATIONS, is_empty, task, wake
+from hobit.celery import INTERIMS, SIMULATIONS, URGENT, is_empty, task, wake
 from hobit.database.locks import sole_worker
 from hobit.errors import HobitError
 
@@ -16,15 +17,15 @@ logger = logging.getLogger(__name__)
 EXAMPLES = 6
 
 
-@task(every_seconds=10)
+@task(every_seconds=10, queue=URGENT)
 def sweep_interims() -> None:
     """Start what is due, and take up again what a lost message or a dead worker left."""
     if start_due_interim(by=WORKER) is None:
         for number in Interim.objects.filter(finished_at=None).values_list("number", flat=True):
-            wake("adaptive.tasks.run_interim", number)
+            wake("adaptive.tasks.run_interim", number, queue=INTERIMS)
 
 
-@task()
+@task(queue=INTERIMS)
 def run_interim(number: int) -> None:
     """Samples outside any transaction, so that it holds no lock that a randomization needs."""
     with sole_worker(f"interim {number}") as claimed:
@@ -37,8 +38,8 @@ def run_interim(number: int) -> None:
                 # The database restarted meanwhile. The result is as good as that of any later attempt.
                 connection.close()
             finish_interim(number=number, checked=checked, by=WORKER)
-        except Error:
-            raise  # The database is away. The sweep will try again.
+        except (Error, SoftTimeLimitExceeded):
+            raise  # The database is away, or time is up. The sweep will try again.
         except Exception as error:
             logger.exception("Interim %s failed", number)
             problem = (
@@ -49,7 +50,7 @@ def run_interim(number: int) -> None:
             fail_interim(number=number, problem=problem, by=WORKER)
 
 
-@task(every_seconds=20)
+@task(every_seconds=20, queue=URGENT)
 def sweep_simulations() -> None:
     """Ask again for blocks that a lost message or a dead worker left. A busy queue needs no more."""
     running = list(Simulation.objects.filter(finished_at=None))
@@ -58,7 +59,7 @@ def sweep_simulations() -> None:
             ask_for_blocks(simulation)
 
 
-@task()
+@task(queue=SIMULATIONS)
 def simulate_block(number: int, position: int) -> None:
     with sole_worker(f"simulation {number} block {position}") as claimed:
         simulation = Simulation.objects.filter(number=number, finished_at=None).first()
@@ -70,6 +71,8 @@ def simulate_block(number: int, position: int) -> None:
             plan, block, size = simulation.block_at(position)
             outcomes = run_block(plan, simulation.seed, block, size)
             totals, examples = totals_of(plan, outcomes), examples_of(outcomes, 0 if block else EXAMPLES)
+        except SoftTimeLimitExceeded:
+            fail_simulation(number=number, problem="A block of trials ran out of time.", by=WORKER)
         except Exception as error:
             logger.exception("Simulation %s failed", number)
             fail_simulation(number=number, problem=f"It raised {type(error).__name__}.", by=WORKER)

@@ -18,6 +18,7 @@ from demo.staff import Staff, Team, hire_staff
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
+from hobit.database.snapshot import snapshot
 from hobit.environment import PACKAGED_STUDY
 from hobit.trial.actions import create_trial
 from hobit.trial.study import current_study
@@ -53,7 +54,8 @@ def open_sites(password: str) -> Staff:
     return staff
 
 
-@transaction.atomic
+# All or nothing, and a snapshot because its interims are cut inside it.
+@snapshot()
 def build_demo(
     *, password: str, subjects: int = SUBJECTS, progress: Callable[[str], None] = lambda text: None
 ) -> None:

@@ -3,6 +3,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.db import Error
 
 from exchange.exports.actions import begin_export, fail_export, store_export
@@ -24,8 +25,8 @@ def run_exports() -> None:
         while claimed and (export := begin_export(by=WORKER)):
             try:
                 _make(export)
-            except Error:
-                raise  # The database is away. The next sweep will try again.
+            except (Error, SoftTimeLimitExceeded):
+                raise  # The database is away, or time is up. The next sweep will try again.
             except Exception as error:
                 logger.exception("Export %s failed", export.pk)
                 problem = (

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from celery import Celery, signals
 from django.db import DatabaseError, connection, transaction
+from kombu import Queue
 from kombu.exceptions import OperationalError
 from redis import RedisError
 
@@ -22,31 +23,55 @@ app = Celery("hobit")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.autodiscover_tasks()
 
-# Only workers of their own take from this queue, so that a long run delays no interim and no mail.
+# Each queue has processes of its own, so that nothing waits behind another queue's work.
+URGENT = "urgent"
+MAIL = "mail"
+INTERIMS = "interims"
 SIMULATIONS = "simulations"
+# Reports, exports, backups and whatever names no queue. The name is Celery's default.
+BACKGROUND = "celery"
+
+# A worker that is started by hand, with no --queues, takes all but the simulations.
+app.conf.task_queues = [Queue(name, routing_key=name) for name in (URGENT, MAIL, INTERIMS, BACKGROUND)]
+
+SOFT_LIMIT_SECONDS = {URGENT: 120, MAIL: 180, INTERIMS: 1800, SIMULATIONS: 900, BACKGROUND: 3600}
+# From the soft limit, which raises an exception in the task, to the hard one, which kills its process.
+GRACE_SECONDS = 30
 
 logger = logging.getLogger(__name__)
 Task = TypeVar("Task", bound=Callable[..., None])
 
 
-def task(*, every_seconds: int | None = None) -> Callable[[Task], Task]:
-    """Register a function under its dotted name. It must be safe to run twice, also at once."""
+def task(
+    *, every_seconds: int | None = None, queue: str = BACKGROUND, limit_seconds: int | None = None
+) -> Callable[[Task], Task]:
+    """Register a function under its dotted name. It must be safe to run twice, also at once.
+
+    Without `limit_seconds` it has its queue's time limit.
+    """
+    soft_limit = limit_seconds or SOFT_LIMIT_SECONDS[queue]
 
     def register(function: Task) -> Task:
         name = f"{function.__module__}.{function.__name__}"
-        app.task(name=name)(function)
+        app.task(
+            name=name,
+            soft_time_limit=soft_limit,
+            time_limit=soft_limit + GRACE_SECONDS,
+            # By name, so that only a worker imports it.
+            Request="hobit.task_limits:ReportingRequest",
+        )(function)
         if every_seconds:
             app.conf.beat_schedule[name] = {
                 "task": name,
                 "schedule": every_seconds,
-                "options": {"expires": every_seconds},
+                "options": {"expires": every_seconds, "queue": queue},
             }
         return function
 
     return register
 
 
-def wake(task_name: str, *arguments: int, queue: str | None = None) -> None:
+def wake(task_name: str, *arguments: int, queue: str = BACKGROUND) -> None:
     """Ask for a task once the transaction commits. Never fails, and never waits long for Redis."""
 
     def send() -> None:
@@ -66,6 +91,14 @@ def wake(task_name: str, *arguments: int, queue: str | None = None) -> None:
 def is_empty(queue: str) -> bool:
     with app.connection_for_write(transport_options={"max_retries": 0}) as broker:
         return not broker.default_channel.queue_declare(queue).message_count
+
+
+def broker_answers() -> bool:
+    try:
+        with app.connection_for_write(transport_options={"max_retries": 0}) as broker:
+            return bool(broker.default_channel.client.ping())
+    except (OperationalError, RedisError, OSError):
+        return False
 
 
 def _refuse_to_start_unguarded(**_: Any) -> None:

@@ -1,12 +1,13 @@
 """Templates to PDF."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
 from django.template.loader import render_to_string
 
 from hobit import __version__
+from hobit.database.snapshot import snapshot
 from hobit.trial.selectors import is_synthetic
 from hobit.trial.study import current_study
 from hobit.typesetting import typeset, typeset_apart
@@ -17,6 +18,13 @@ is_typeset_apart = False
 
 def render_pdf(template: str, context: Mapping[str, Any]) -> bytes:
     return _typeset(_html(template, context))
+
+
+def render_snapshot_pdf(template: str, read_context: Callable[[], Mapping[str, Any]]) -> bytes:
+    """Its data are read as of one instant. The transaction ends before the slow typesetting begins."""
+    with snapshot():
+        html = _html(template, read_context())
+    return _typeset(html)
 
 
 def render_blank_pdf(template: str, context: Mapping[str, Any]) -> bytes:

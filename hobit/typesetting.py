@@ -2,9 +2,9 @@
 
 import gc
 import io
+import os
 import subprocess
 import sys
-import threading
 from contextlib import redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -13,13 +13,13 @@ from typing import Any
 from hobit.errors import HobitError
 
 PATIENCE_SECONDS = 300
+# Pages get the processor first.
+NICENESS = 10
 PANGO_MISSING = """\
 PDFs need the system library Pango, which could not be loaded. Install it, then try again:
   Debian, Ubuntu:  sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
   Fedora:          sudo dnf install pango
   macOS:           brew install pango"""
-
-_one_at_a_time = threading.Lock()
 
 
 def load_weasyprint() -> Any:
@@ -41,15 +41,14 @@ def typeset(html: str) -> bytes:
 
 def typeset_apart(html: str) -> bytes:
     """In a process that ends with the work, so that the caller neither grows nor stops answering."""
-    with _one_at_a_time:
-        return subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            input=html.encode(),
-            # Its complaints can quote the page, and logs hold no subject data.
-            capture_output=True,
-            timeout=PATIENCE_SECONDS,
-            check=True,
-        ).stdout
+    return subprocess.run(
+        [sys.executable, "-P", "-m", __name__],
+        input=html.encode(),
+        # Its complaints can quote the page, and logs hold no subject data.
+        capture_output=True,
+        timeout=PATIENCE_SECONDS,
+        check=True,
+    ).stdout
 
 
 @cache
@@ -58,5 +57,6 @@ def _stylesheet() -> Any:
 
 
 if __name__ == "__main__":
+    os.nice(NICENESS)
     gc.set_threshold(50_000, 4, 4)
     sys.stdout.buffer.write(typeset(sys.stdin.buffer.read().decode()))

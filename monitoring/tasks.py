@@ -2,6 +2,7 @@ import logging
 from collections import Counter
 from datetime import timedelta
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.db import OperationalError
 from django.db.models import QuerySet
 
@@ -38,8 +39,8 @@ def _check(subjects: QuerySet[Subject]) -> tuple[Counter[str], list[str]]:
     for subject in subjects.exclude(enrolled_at=None).select_related("site").order_by("pk"):
         try:
             counts += check_subject(subject=subject, by=WORKER)
-        except OperationalError:
-            raise  # The database is away. The next sweep will try again.
+        except (OperationalError, SoftTimeLimitExceeded):
+            raise  # The database is away, or time is up. The next sweep will try again.
         except Exception:
             logger.exception("The checks failed for the subject with the key %s", subject.pk)
             failed.append(subject.study_id)

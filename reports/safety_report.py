@@ -7,8 +7,7 @@ from crfs.casebook import Casebook
 from crfs.printout import blocks_of
 from crfs.sheet import Sheet
 from hobit.accounts.models import User
-from hobit.database.snapshot import snapshot
-from hobit.pdf import render_pdf
+from hobit.pdf import render_snapshot_pdf
 from treatment.fields import SESSION
 
 EVENT = (
@@ -36,12 +35,11 @@ TREATMENT = (
 
 
 def render_safety_report(case: Case, reader: User) -> bytes:
-    with snapshot():
-        case = Case.objects.select_related("subject__site", "record__submitted_by").get(pk=case.pk)
-        return render_pdf("reports/safety_report_pdf.html", _contents(case, reader))
+    return render_snapshot_pdf("reports/safety_report_pdf.html", lambda: _contents(case, reader))
 
 
 def _contents(case: Case, reader: User) -> dict[str, object]:
+    case = Case.objects.select_related("subject__site", "record__submitted_by").get(pk=case.pk)
     safety, subject = current_safety(), case.subject
     casebook = Casebook(subject, submitted_only=True)
     event = casebook.sheet_of(case.record)

@@ -2,6 +2,7 @@ import hashlib
 import logging
 from functools import lru_cache
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.db import Error
 
 from hobit.audit.actions import WORKER
@@ -37,6 +38,10 @@ def prepare(report: Report) -> None:
         )
     except Error:
         raise  # The database is away. The next sweep will try again.
+    except SoftTimeLimitExceeded:
+        # Trying it again unasked would hold up every later report.
+        fail_report(report=report, problem="Rendering ran out of time.", by=WORKER)
+        raise
     except Exception as error:
         logger.exception("Report %s failed", report.pk)
         problem = str(error) if isinstance(error, HobitError) else f"Rendering raised {type(error).__name__}."

@@ -57,6 +57,12 @@ def django_db_setup(django_db_blocker):
         with patch("hobit.regulatory.actions.queue_mail"):
             for site in sites:
                 make_ready_for_good(site)
+        with connection.cursor() as cursor:
+            # A test runs inside one transaction, which must be a snapshot for `snapshot()` to work in it.
+            # The copy that `committing` makes does not inherit this, and so behaves as a real trial's.
+            name = connection.settings_dict["NAME"]
+            cursor.execute(f"ALTER DATABASE {name} SET default_transaction_isolation = 'repeatable read'")
+        connection.close()
         django_db_blocker.block()
         yield
         django_db_blocker.restore()

@@ -1,5 +1,7 @@
 import hashlib
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 from adaptive.design import design_of, require_design
@@ -14,9 +16,10 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import people
-from hobit.audit.actions import System, action
-from hobit.celery import wake
-from hobit.database.locks import wait_for_turn
+from hobit.audit.actions import System, acting, action
+from hobit.celery import INTERIMS, wake
+from hobit.database.locks import one_at_a_time
+from hobit.database.snapshot import snapshot
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
 from hobit.trial.study import current_study
@@ -28,26 +31,24 @@ MAX_ATTEMPTS = 5
 PATIENCE = timedelta(minutes=30)
 
 
-@action
 def start_interim(*, by: User) -> Interim:
     """Outside the schedule. While one is under way, asking again returns that one."""
     require(by, Permission.RUN_INTERIM)
     require_design(current_study(), "An interim")
-    wait_for_turn("interims")
-    if unfinished := Interim.objects.filter(finished_at=None).first():
-        return unfinished
-    if first_due_at() is None:
-        raise Refused(f"Interims begin when burn-in ends, at {current_study().burn_in_size} subjects.")
-    return _freeze(started_by=by)
+    with _cutting(by):
+        if unfinished := Interim.objects.filter(finished_at=None).first():
+            return unfinished
+        if first_due_at() is None:
+            raise Refused(f"Interims begin when burn-in ends, at {current_study().burn_in_size} subjects.")
+        return _freeze(started_by=by)
 
 
-@action
 def start_due_interim(*, by: System) -> Interim | None:
-    wait_for_turn("interims")
-    due_at = next_due_at()
-    if due_at is None or due_at > clock.now() or Interim.objects.filter(finished_at=None).exists():
-        return None
-    return _freeze(due_at=due_at)
+    with _cutting(by):
+        due_at = next_due_at()
+        if due_at is None or due_at > clock.now() or Interim.objects.filter(finished_at=None).exists():
+            return None
+        return _freeze(due_at=due_at)
 
 
 @action
@@ -61,7 +62,10 @@ def begin_attempt(*, number: int, by: System) -> Interim | None:
             number=number, problem=f"The worker stopped {interim.attempts} times while running it.", by=by
         )
         return None
-    interim.status, interim.attempts = Interim.Status.RUNNING, interim.attempts + 1
+    if interim.attempts:
+        _tell_of_rerun(interim, by)
+    interim.status = Interim.Status.RUNNING
+    interim.attempts += 1
     interim.save()
     return interim
 
@@ -90,26 +94,49 @@ def fail_interim(*, number: int, problem: str, by: System) -> None:
         _close(interim, by)
 
 
+@contextmanager
+def _cutting(by: Actor) -> Iterator[None]:
+    """An action whose transaction is a snapshot.
+
+    The lock comes first: a snapshot taken while waiting would miss the interim that the holder makes.
+    """
+    with one_at_a_time("interims"), snapshot(), acting(by):
+        yield
+
+
 def _freeze(*, due_at: datetime | None = None, started_by: User | None = None) -> Interim:
-    study, rows = current_study(), subject_rows()
+    study = current_study()
+    cut_at = clock.now()
+    rows = subject_rows()
     table = format_table(rows, study)
     interim = Interim.objects.create(
         number=Interim.objects.count() + 1,
         due_at=due_at,
         started_by=started_by,
-        cut_at=clock.now(),
+        cut_at=cut_at,
         enrolled=len(rows),
         subject_table=table,
         subject_table_sha256=hashlib.sha256(table.encode()).hexdigest(),
         design=design_of(study).as_json(),
         seed=secrets.randbits(32),
     )
-    wake("adaptive.tasks.run_interim", interim.number)
+    wake("adaptive.tasks.run_interim", interim.number, queue=INTERIMS)
     return interim
 
 
 def _unfinished(number: int) -> Interim | None:
     return Interim.objects.select_for_update(no_key=True).filter(number=number, finished_at=None).first()
+
+
+def _tell_of_rerun(interim: Interim, by: Actor) -> None:
+    queue_mail(
+        occasion=f"rerun of interim {interim.number}",
+        to=people(Role.STATISTICIAN),
+        title=f"{interim} was interrupted, and is being run again",
+        template="adaptive/mail/run_again.txt",
+        context={"number": interim.number},
+        by=by,
+    )
 
 
 def _close(interim: Interim, by: Actor) -> None:

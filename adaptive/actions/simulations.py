@@ -17,9 +17,10 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
-from hobit.audit.actions import System, action
+from hobit.audit.actions import System, acting, action
 from hobit.celery import SIMULATIONS, wake
 from hobit.database.locks import wait_for_turn
+from hobit.database.snapshot import snapshot
 from hobit.errors import Refused
 
 MOST_TRIALS = 100_000
@@ -48,18 +49,21 @@ def start_simulation(
     )
 
 
-@action
 def start_forecast(*, request_key: UUID, by: User) -> Simulation:
     require(by, Permission.SIMULATE)
-    return _start(
-        [forecast_plan()],
-        request_key,
-        by,
-        is_forecast=True,
-        published=[None],
-        trials=FORECAST_TRIALS,
-        seed=secrets.randbits(32),
-    )
+    # Read before the action's own transaction, which is no snapshot.
+    with snapshot():
+        plan = forecast_plan()
+    with acting(by):
+        return _start(
+            [plan],
+            request_key,
+            by,
+            is_forecast=True,
+            published=[None],
+            trials=FORECAST_TRIALS,
+            seed=secrets.randbits(32),
+        )
 
 
 @action

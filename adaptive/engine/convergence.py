@@ -12,16 +12,27 @@ from scipy.special import ndtri
 from adaptive.engine.inputs import Floats
 
 FEWEST_DRAWS = 4
+# One imputation's few short chains give too noisy a figure for the study's limit, which is meant for the
+# average. They are held to Gelman and Rubin's customary limit instead.
+ONE_IMPUTATION_LIMIT = 1.1
 
 
 def r_hat(draws: Floats) -> float:
-    """The worse of the values for location and for spread."""
+    """The worse of the values for location and for spread.
+
+    Averaging over the imputations would hide one bad chain. So if any imputation by itself passes
+    ONE_IMPUTATION_LIMIT, the worst one's value is returned in place of the average.
+    """
     if not _usable(draws):
         return math.nan
     halves = _split(draws)
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    variances = [_variances(_normal_scores(each)) for each in (halves, folded)]
-    return max(math.sqrt(total / within) if within else math.inf for within, total in variances)
+    averaged = []
+    single = []
+    for scores in (_normal_scores(halves), _normal_scores(folded)):
+        averaged.append(_scale_reduction(scores))
+        single += [_scale_reduction(imputation[None]) for imputation in scores]
+    return max(single) if max(single) > ONE_IMPUTATION_LIMIT else max(averaged)
 
 
 def effective_draws(draws: Floats) -> float:
@@ -59,6 +70,11 @@ def _normal_scores(draws: Floats) -> Floats:
     ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
     scores: Floats = ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4))
     return scores.reshape(draws.shape)
+
+
+def _scale_reduction(scores: Floats) -> float:
+    within, total = _variances(scores)
+    return math.sqrt(total / within) if within else math.inf
 
 
 def _variances(draws: Floats) -> tuple[float, float]:

@@ -10,14 +10,36 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 from django.conf import settings
 
-from hobit.celery import SIMULATIONS
+from hobit.celery import BACKGROUND, INTERIMS, MAIL, SIMULATIONS, URGENT
 
 PARTS = ("web", "worker", "simulator", "beat")
 PR_SET_PDEATHSIG = 1
 # Each holds a database connection and the compiled engine.
 MOST_SIMULATING = 8
+# Looked up here, because loading a library between fork and exec can deadlock beside another thread.
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+@dataclass(frozen=True)
+class Worker:
+    """One Celery worker of the `worker` part. Its name is also its pulse's."""
+
+    name: str
+    queue: str
+    processes: int
+    niceness: int = 0
+
+
+WORKERS = (
+    Worker("worker", URGENT, processes=2),
+    Worker("mail", MAIL, processes=1),
+    Worker("interims", INTERIMS, processes=1),
+    # Short jobs must get through beside a report and an export.
+    Worker("background", BACKGROUND, processes=3, niceness=5),
+)
 
 
 @dataclass
@@ -26,6 +48,7 @@ class Child:
     arguments: list[str]
     stop_signal: signal.Signals
     niceness: int = 0
+    pulses: tuple[str, ...] = ()
     listener: socket.socket | None = None
     # None leaves its output on our own standard error.
     log: Path | None = None
@@ -37,6 +60,13 @@ class Child:
 
     def is_alive(self) -> bool:
         return self.process is not None and self.process.poll() is None
+
+    def family(self) -> list[psutil.Process]:
+        if self.process is not None:
+            with suppress(psutil.Error):
+                head = psutil.Process(self.process.pid)
+                return [head, *head.children(recursive=True)]
+        return []
 
     def start(self, environment: dict[str, str]) -> None:
         self.kill()
@@ -50,7 +80,7 @@ class Child:
                 env=environment,
                 pass_fds=[self.listener.fileno()] if self.listener else [],
                 start_new_session=True,
-                preexec_fn=lambda: _die_with_parent(self.stop_signal),
+                preexec_fn=lambda: die_with_parent(self.stop_signal),
             )
         if self.niceness:
             os.setpriority(os.PRIO_PROCESS, self.process.pid, max(self.niceness, os.nice(0)))
@@ -69,24 +99,26 @@ class Child:
 
 def child_for(part: str, listener: socket.socket | None) -> Child:
     celery = ["celery", "--quiet", "--app", "hobit.celery"]
-    worker = [*celery, "worker", "--without-gossip", "--without-mingle", f"--hostname={part}@%h"]
+    options = ["--without-gossip", "--without-mingle", f"--hostname={part}@%h"]
     match part:
         case "web" if listener:
             gunicorn = ["gunicorn", "hobit.wsgi", "-c", "python:hobit.local.gunicorn_config"]
             address = f"fd://{listener.fileno()}"
             return Child(part, [*gunicorn, "-b", address], signal.SIGTERM, listener=listener)
         case "worker":
-            # Mail must leave beside an interim, a report and an export. What SIGQUIT cuts short is swept up.
-            return Child(part, [*worker, "--concurrency=4"], signal.SIGQUIT)
+            pulses = tuple(worker.name for worker in WORKERS)
+            # What SIGQUIT cuts short is swept up.
+            return Child(part, ["hobit.local.workers", *options], signal.SIGQUIT, pulses=pulses)
         case "simulator":
             size = min(os.cpu_count() or 1, MOST_SIMULATING)
-            arguments = [*worker, f"--queues={SIMULATIONS}", f"--concurrency={size}"]
-            return Child(part, arguments, signal.SIGQUIT, niceness=10)
+            arguments = [*celery, "worker", *options, f"--queues={SIMULATIONS}", f"--concurrency={size}"]
+            return Child(part, arguments, signal.SIGQUIT, niceness=10, pulses=(part,))
         case "beat":
-            return Child(part, [*celery, "beat", "--scheduler=celery.beat.Scheduler"], signal.SIGTERM)
+            arguments = [*celery, "beat", "--scheduler=celery.beat.Scheduler"]
+            return Child(part, arguments, signal.SIGTERM, pulses=(part,))
     raise ValueError(part)
 
 
-def _die_with_parent(stop_signal: signal.Signals) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(stop_signal))
+def die_with_parent(stop_signal: signal.Signals) -> None:
+    if _prctl is not None:
+        _prctl(PR_SET_PDEATHSIG, int(stop_signal))

@@ -1,6 +1,9 @@
 import ctypes
 import sys
 from contextlib import suppress
+from typing import Any
+
+from hobit.local.request_threads import RequestThreads
 
 M_ARENA_MAX = -8
 
@@ -18,3 +21,8 @@ graceful_timeout = 3
 control_socket_disable = True
 # Workers are forked from a loaded application, and so share its memory and start at once.
 preload_app = True
+
+
+def post_worker_init(worker: Any) -> None:
+    # In gunicorn's own pool, four requests that wait for their PDFs would leave no thread for a page.
+    worker.tpool = RequestThreads(worker.cfg.threads)

@@ -1,19 +1,23 @@
-"""Runs the web server, the workers and beat until told to stop, and restarts any that dies."""
+"""Runs the web server, the workers and beat until told to stop, and restarts any that dies or hangs."""
 
 import errno
 import fcntl
 import os
 import socket
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 
+import psutil
 from django.conf import settings
 
+from hobit.celery import broker_answers
 from hobit.errors import HobitError
 from hobit.local import services
 from hobit.local.children import PARTS, Child, child_for
+from hobit.local.watchdog import Watchdog
 
 LOOPBACK = "127.0.0.1"
 LOOPBACK_WITHIN = {"0.0.0.0": LOOPBACK, "::": "::1"}
@@ -71,22 +75,57 @@ def serve(
         if listener:
             _wait_until_answering(children[0], listener)
         when_ready()
-        while True:
-            time.sleep(WATCH_SECONDS)
-            # A full disk must not end the one process that can bring the others back.
-            try:
-                services.trim_logs(settings.HOBIT_HOME)
-                services.start_missing(settings.HOBIT_HOME)
-                for child in children:
-                    if not child.is_alive():
-                        report(f"The {child.name} process stopped and is being restarted.{child.see_log}")
-                        child.start(environment)
-            except (HobitError, OSError) as error:
-                report(str(error))
+        with _keeping_services(report):
+            _watch(children, environment, report)
     except KeyboardInterrupt:
         pass
     finally:
         _stop(children)
+
+
+def _watch(children: list[Child], environment: dict[str, str], report: Callable[[str], None]) -> None:
+    watchdogs = {child.name: Watchdog(child) for child in children}
+    needs_broker = any(child.pulses for child in children)
+    while True:
+        time.sleep(WATCH_SECONDS)
+        has_broker = needs_broker and broker_answers()
+        for child in children:
+            with _reporting_failure(report):
+                watchdogs[child.name].look(WATCH_SECONDS, has_broker=has_broker)
+                if not child.is_alive():
+                    report(f"The {child.name} process stopped and is being restarted.{child.see_log}")
+                    child.start(environment)
+                    watchdogs[child.name] = Watchdog(child)
+
+
+@contextmanager
+def _keeping_services(report: Callable[[str], None]) -> Iterator[None]:
+    """On a thread of its own, because a frozen service keeps whoever looks at it waiting for a minute."""
+    stopping = threading.Event()
+
+    def keep() -> None:
+        while not stopping.wait(WATCH_SECONDS):
+            with _reporting_failure(report):
+                services.trim_logs(settings.HOBIT_HOME)
+                services.start_missing(settings.HOBIT_HOME)
+
+    keeper = threading.Thread(target=keep, daemon=True)
+    keeper.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        keeper.join(WATCH_SECONDS)
+
+
+@contextmanager
+def _reporting_failure(report: Callable[[str], None]) -> Iterator[None]:
+    """A full disk must not end the one process that can bring the others back."""
+    try:
+        yield
+    except (HobitError, OSError, psutil.Error) as error:
+        with suppress(OSError):
+            report(str(error))
 
 
 def _reached_at(listener: socket.socket) -> tuple[str, int]:

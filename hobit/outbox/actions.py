@@ -1,17 +1,15 @@
-import hashlib
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import Any
 
 from django.conf import settings
-from django.core.mail import EmailMessage
 from django.template.loader import render_to_string
 
 from hobit import clock
 from hobit.accounts.models import Link, User
 from hobit.accounts.permissions import Actor
 from hobit.audit.actions import System, action
-from hobit.celery import wake
+from hobit.celery import MAIL, wake
 from hobit.outbox.models import Mail
 from hobit.trial.selectors import is_synthetic
 from hobit.trial.study import current_study
@@ -49,35 +47,17 @@ def queue_mail(
         ],
         ignore_conflicts=True,
     )
-    wake("hobit.outbox.tasks.send_due_mail")
+    wake("hobit.outbox.tasks.send_due_mail", queue=MAIL)
 
 
 @action
-def send_next_mail(*, by: System) -> bool:
-    """Try the message that has waited longest. False when none is due."""
-    mail = (
-        Mail.objects.select_for_update(skip_locked=True)
-        .filter(sent_at=None, next_attempt_at__lte=clock.now())
-        .order_by("next_attempt_at", "pk")
-        .first()
-    )
-    if mail is None:
-        return False
-    # A crash between sending and commit repeats the message. The fixed ID lets mail programs drop the copy.
-    identity = hashlib.sha256(f"{mail.pk} {mail.queued_at.isoformat()}".encode()).hexdigest()[:32]
-    body = mail.body + (f"\n{settings.HOBIT_URL}{mail.link.path}\n" if mail.link else "")
-    message = EmailMessage(
-        mail.title, body, to=[mail.recipient], headers={"Message-ID": f"<{identity}@hobit.invalid>"}
-    )
+def record_attempt(*, mail: Mail, error: str | None, by: System) -> None:
+    """With no error the message has left. Otherwise it waits twice as long as the last time."""
     mail.attempts += 1
-    try:
-        message.send()
-    except (OSError, ValueError) as error:
-        mail.last_error = f"{type(error).__name__}: {error}"
-        mail.next_attempt_at = clock.now() + min(
-            timedelta(minutes=2 ** min(mail.attempts - 1, 10)), LONGEST_WAIT
-        )
-    else:
+    if error is None:
         mail.sent_at = clock.now()
+    else:
+        wait = timedelta(minutes=2 ** min(mail.attempts - 1, 10))
+        mail.last_error = error
+        mail.next_attempt_at = clock.now() + min(wait, LONGEST_WAIT)
     mail.save()
-    return True

@@ -1,9 +1,20 @@
+import time
+
 from hobit.audit.actions import WORKER
-from hobit.celery import task
-from hobit.outbox.actions import send_next_mail
+from hobit.celery import MAIL, task, wake
+from hobit.database.locks import sole_worker
+from hobit.outbox.sending import send_next_mail
+
+# A long backlog is sent in several turns, so that it is never taken for a hung task.
+TURN_SECONDS = 60
 
 
-@task(every_seconds=30)
+@task(every_seconds=30, queue=MAIL)
 def send_due_mail() -> None:
-    while send_next_mail(by=WORKER):
-        pass
+    """There is one sender, however many workers run."""
+    turn_ends = time.monotonic() + TURN_SECONDS
+    with sole_worker("sending mail") as claimed:
+        while claimed and send_next_mail(by=WORKER):
+            if time.monotonic() > turn_ends:
+                wake("hobit.outbox.tasks.send_due_mail", queue=MAIL)
+                return

@@ -12,6 +12,7 @@ from hobit import clock
 from hobit.celery import app
 from hobit.outbox.models import Mail
 from hobit.outbox.selectors import stuck_mail
+from hobit.stalls import recent_stalls
 from hobit.trial.study import current_study
 from operations.backups.selectors import last_backup, standing_failure
 from operations.editions.shipped import edition_notice
@@ -28,6 +29,7 @@ LABELS = {
     "worker": "Worker",
     "beat": "Beat",
     "simulator": "Simulator",
+    "tasks": "Hung work",
     "mail": "Mail",
     "backup": "Last backup",
     "audit": "Last audit check",
@@ -63,6 +65,7 @@ def examine() -> list[Item]:
         _server("database", stored is not None, "Nothing can be saved. Sites must use their envelopes."),
         _server("broker", has_broker, "Entry and randomization go on. Mail, analyses and backups wait."),
         *_processes(has_broker),
+        _hung_work(),
         *(
             stored
             or [Item(name, State.UNKNOWN, "Needs the database.") for name in ("mail", "backup", "audit")]
@@ -110,6 +113,15 @@ def _processes(has_broker: bool) -> list[Item]:
     if current_study().design is None:
         return [worker, beat]
     return [worker, beat, part("simulator", State.NOTICE, "The statistician's simulations wait.")]
+
+
+def _hung_work() -> Item:
+    """It fails for long enough that a monitor sees it, and then stays a notice for a day."""
+    if not (stalls := recent_stalls()):
+        return Item("tasks", State.OK, "Nothing has hung in the last day.")
+    last = stalls[-1]
+    state = State.FAILING if _within(last.at, SILENT) else State.NOTICE
+    return Item("tasks", state, f"{last.text} Unfinished work is taken up again.", last.at)
 
 
 def _mail() -> Item:

@@ -3,15 +3,15 @@
 Each worker and beat keeps `pulses/<part>@<host>` fresh while it is in touch with Redis.
 """
 
-import socket
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 from celery import signals
-from django.conf import settings
+
+from hobit.pulse_files import changed_at, own_file
+from hobit.pulse_files import folder as folder
 
 # Kept fresh by every task that a worker finishes, however it ends.
 WORK = "work"
@@ -19,12 +19,8 @@ START_SECONDS = 30
 FORGOTTEN_AFTER_SECONDS = 7 * 24 * 3600
 
 
-def folder() -> Path:
-    return Path(settings.HOBIT_HOME) / "pulses"
-
-
 def last_heard(part: str) -> datetime | None:
-    times = [changed for file in folder().glob(f"{part}@*") if (changed := _changed(file))]
+    times = [changed for file in folder().glob(f"{part}@*") if (changed := changed_at(file))]
     return datetime.fromtimestamp(max(times), UTC) if times else None
 
 
@@ -38,7 +34,7 @@ def wait_for(parts: list[str], since: datetime) -> None:
 def touch(part: str) -> None:
     with suppress(OSError):
         folder().mkdir(mode=0o700, exist_ok=True)
-        (folder() / f"{part}@{socket.gethostname()}").touch()
+        own_file(part).touch()
 
 
 def connect() -> None:
@@ -65,7 +61,7 @@ def _task_ended(task: Any, **_: Any) -> None:
 def _beat_begins(**_: Any) -> None:
     # Each new container has a new host name.
     for file in folder().glob("*@*"):
-        if _changed(file) < time.time() - FORGOTTEN_AFTER_SECONDS:
+        if changed_at(file) < time.time() - FORGOTTEN_AFTER_SECONDS:
             file.unlink(missing_ok=True)
     _beat_lives()
     signals.after_task_publish.connect(_beat_lives)
@@ -73,10 +69,3 @@ def _beat_begins(**_: Any) -> None:
 
 def _beat_lives(**_: Any) -> None:
     touch("beat")
-
-
-def _changed(file: Path) -> float:
-    try:
-        return file.stat().st_mtime
-    except OSError:
-        return 0

@@ -20,6 +20,7 @@ from hobit.downloads import download
 from hobit.errors import Refused
 from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.pdf import render_pdf
+from hobit.pdf_views import makes_pdf
 from hobit.trial.models import Site, Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
@@ -102,6 +103,7 @@ def envelopes(request: SignedInRequest) -> HttpResponse:
 
 
 @access(Permission.MANAGE_ENVELOPES)
+@makes_pdf
 def envelopes_pdf(request: SignedInRequest, batch: UUID) -> HttpResponse:
     issued = list(envelopes_for(request.user, Permission.MANAGE_ENVELOPES).filter(batch=batch))
     if not issued:

@@ -11,6 +11,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.downloads import download
+from hobit.pdf_views import makes_pdf
 from hobit.trial.selectors import is_synthetic, subject_or_404
 from reports.casebook import render_casebook
 from reports.safety_report import render_safety_report
@@ -18,12 +19,14 @@ from reports.worksheets import render_worksheets
 
 
 @access(Permission.VIEW_SUBJECTS)
+@makes_pdf
 def casebook_pdf(request: SignedInRequest, study_id: str) -> HttpResponse:
     casebook = Casebook(subject_or_404(request.user, study_id))
     return download(request, render_casebook(request.user, casebook), f"casebook-{study_id}.pdf")
 
 
 @access(Permission.VIEW_SUBJECTS)
+@makes_pdf
 def worksheet_pdf(request: SignedInRequest, form: str) -> HttpResponse:
     catalogue = installed_forms()
     if not catalogue.visits_of(form) or not can_somewhere(
@@ -36,6 +39,7 @@ def worksheet_pdf(request: SignedInRequest, form: str) -> HttpResponse:
 
 
 @access(Permission.VIEW_SAFETY)
+@makes_pdf
 def safety_report_pdf(request: SignedInRequest, code: str) -> HttpResponse:
     case = get_object_or_404(cases_for(request.user), code=code)
     if not may_see_report(request.user, case):

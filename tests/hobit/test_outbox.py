@@ -1,6 +1,9 @@
+import socket
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
+from django.db import connection, transaction
 
 from hobit import clock
 from hobit.audit.actions import WORKER, acting
@@ -69,6 +72,27 @@ def test_mail_queued_twice_and_swept_by_many_workers_leaves_once(committing, smt
     queue([coordinator, statistician])
     at_once([send_due_mail] * 4)
     assert sorted(message["To"] for message in smtp.handler) == [coordinator.email, statistician.email]
+
+
+def test_a_silent_mail_server_holds_one_sender_and_no_row(committing, settings, coordinator, statistician):
+    queue([coordinator, statistician])
+
+    def send():
+        send_due_mail()
+        connection.close()
+
+    with ThreadPoolExecutor() as pool, socket.create_server(("127.0.0.1", 0)) as silent:
+        settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
+        settings.EMAIL_HOST = "127.0.0.1"
+        settings.EMAIL_PORT = silent.getsockname()[1]
+        silent.settimeout(10)
+        pool.submit(send)
+        with silent.accept()[0]:
+            pool.submit(send).result(timeout=5)
+            with transaction.atomic():
+                assert [mail.attempts for mail in Mail.objects.select_for_update(nowait=True)] == [0, 0]
+            silent.close()
+    assert [(mail.attempts, mail.sent_at) for mail in Mail.objects.all()] == [(1, None)] * 2
 
 
 def test_with_redis_gone_a_randomization_succeeds_and_its_mail_waits(

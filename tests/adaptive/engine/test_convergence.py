@@ -33,6 +33,30 @@ def test_one_stray_chain_among_many_imputations_is_caught():
     assert r_hat(draws) > 1.01
 
 
+@pytest.mark.parametrize("imputations", [32, 256])
+@pytest.mark.parametrize("correlation", [0, 0.5])
+def test_one_chain_shifted_by_one_and_a_half_sds_is_caught(imputations, correlation):
+    draws = chains(correlation, (imputations, 2, 400))
+    assert r_hat(draws) <= 1.01
+
+    draws[7, 1] += 1.5 * draws[7, 1].std()
+
+    assert r_hat(draws) > 1.1
+
+
+def test_one_stuck_chain_among_many_imputations_is_caught():
+    draws = chains(shape=(256, 2, 400))
+    draws[7, 1] = 0
+
+    assert r_hat(draws) > 1.1
+
+
+def test_sound_chains_raise_no_alarm():
+    for seed in range(20):
+        noise = np.random.default_rng(seed).normal(size=(32, 2, 400))
+        assert r_hat(lfilter([1], [1, -0.5], noise)) <= 1.01
+
+
 def test_chains_that_differ_only_in_spread_are_caught():
     assert r_hat(chains() * np.array([1, 2])[:, None]) > 1.01
 

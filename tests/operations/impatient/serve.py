@@ -1,0 +1,15 @@
+"""`hobit serve`, with seconds of patience in place of minutes, and with the tasks beside this file."""
+
+import os
+import sys
+
+import django
+from django.core.management import call_command
+
+from hobit.local import server, watchdog
+
+os.environ["DJANGO_SETTINGS_MODULE"] = "tests.operations.impatient.settings"
+django.setup()
+server.WATCH_SECONDS = 0.5
+watchdog.STOPPED_SECONDS = 1
+call_command("serve", *sys.argv[1:])
