@@ -30,8 +30,9 @@ from hobit.local.children import WORKERS, Child
 from hobit.outbox.models import Mail
 from operations.health import checks, pulses
 from operations.health.tasks import report_stalls
-from tests.helpers import enrol, enrol_many, eventually, pdf_pages
+from tests.helpers import PASSWORD, enrol, enrol_many, eventually, pdf_pages
 from tests.operations.compose import ROOT
+from tests.operations.staff import Browser
 
 IMPATIENT = "tests.operations.impatient"
 
@@ -237,14 +238,14 @@ def test_a_task_past_its_limits_is_killed_and_a_frozen_worker_is_replaced(commit
 
 @pytest.mark.long
 def test_eight_casebooks_at_once_all_arrive_and_the_screening_page_does_not_wait(
-    committing, subject, browse, tmp_path
+    committing, subject, tmp_path
 ):
-    cookies = {name: cookie.value for name, cookie in browse("coordinator").cookies.items()}
     with part("web", committing, tmp_path / "web") as supervisor, ThreadPoolExecutor(8) as pool:
         address = re.search(r"http://[\d.:]+", (tmp_path / "web").read_text())[0]
+        cookies = Browser(address).sign_in("coordinator", PASSWORD).session.cookies
 
         def get(path):
-            return requests.get(address + path, cookies=cookies, timeout=200, allow_redirects=False)
+            return requests.get(address + path, cookies=cookies, timeout=200)
 
         def typesetters():
             return [
@@ -266,7 +267,6 @@ def test_eight_casebooks_at_once_all_arrive_and_the_screening_page_does_not_wait
         assert [page.status_code for page in pages] == [200] * 5
         # With no free thread, the first page would have waited for five PDFs.
         assert sum(request.done() for request in asked) < 3
-        print("The screening page took", [round(page.elapsed.total_seconds(), 2) for page in pages])
         answers = [request.result() for request in asked]
     assert [answer.status_code for answer in answers] == [200] * 8
     assert all(str(subject) in pdf_pages(answer.content)[0] for answer in answers)
