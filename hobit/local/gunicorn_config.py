@@ -1,5 +1,6 @@
 import ctypes
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -25,4 +26,5 @@ preload_app = True
 
 def post_worker_init(worker: Any) -> None:
     # In gunicorn's own pool, four requests that wait for their PDFs would leave no thread for a page.
-    worker.tpool = RequestThreads(worker.cfg.threads)
+    if isinstance(worker.tpool, ThreadPoolExecutor):
+        worker.tpool = RequestThreads(worker.cfg.threads)
