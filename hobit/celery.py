@@ -13,6 +13,7 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 
 from hobit.audit.guards import require_guards
+from hobit.database.limits import use_worker_limits
 from hobit.errors import HobitError
 from hobit.logs import Harmless, log_what_python_would_print
 
@@ -93,5 +94,6 @@ def _end_if_told_to(otherwise: Callable[[Any], object], event: Any) -> None:
     otherwise(event)
 
 
+signals.worker_init.connect(use_worker_limits)
 signals.worker_init.connect(_refuse_to_start_unguarded)
 signals.setup_logging.connect(_keep_our_logging)

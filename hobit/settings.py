@@ -71,6 +71,8 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "hobit.transport.true_scheme",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "hobit.web.body_size.limit_size",
+    "hobit.web.deadlines.limit_time",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -82,6 +84,8 @@ MIDDLEWARE = [
 # A form may have 1,000 fields, and groups of 200 rows.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000
 ROOT_URLCONF = "hobit.urls"
+# From a request's arrival. The rest of the promised 20 seconds is for the network and the answer.
+HOBIT_RANDOMIZE_SECONDS = 15
 
 # A checkout keeps the templates beside the packages; the wheel keeps them inside this one.
 TEMPLATE_DIR = (PACKAGE_DIR if (PACKAGE_DIR / "templates").is_dir() else PACKAGE_DIR.parent) / "templates"
@@ -106,6 +110,7 @@ STATICFILES_DIRS = [PACKAGE_DIR / "static"]
 WHITENOISE_USE_FINDERS = True
 
 DATABASES = {"default": environment.database(HOBIT_HOME) | {"CONN_MAX_AGE": 300, "CONN_HEALTH_CHECKS": True}}
+DATABASES["default"]["ENGINE"] = "hobit.database.backend"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 TIME_ZONE = "UTC"
 USE_I18N = False

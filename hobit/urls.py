@@ -20,3 +20,4 @@ urlpatterns = [
 ]
 
 handler400 = "hobit.error_pages.bad_request"
+handler500 = "hobit.error_pages.server_error"

@@ -5,6 +5,7 @@ from django.core.wsgi import get_wsgi_application
 from django.db import connection
 from django.urls import get_resolver
 
+from hobit.database.limits import use_web_limits
 from hobit.logs import log_what_python_would_print
 
 
@@ -36,5 +37,6 @@ def _stay_small() -> None:
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hobit.settings")
 application = get_wsgi_application()
 _refuse_to_serve_unsafely()
+use_web_limits()
 _stay_small()
 log_what_python_would_print()

@@ -15,4 +15,6 @@ os.environ["DJANGO_ALLOW_ASYNC_UNSAFE"] = "1"
 
 from hobit.settings import *  # noqa: E402, F403
 
+# Most tests are one transaction, and a draw's deadline is checked only when that ends.
+HOBIT_RANDOMIZE_SECONDS = 900
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]

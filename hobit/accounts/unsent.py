@@ -7,14 +7,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
 Fields = list[tuple[str, str]]
-NEVER_CARRIED = {
-    "csrfmiddlewaretoken",
+SECRETS = {
     "password",
     "present_password",
     "new_password",
     "new_password_again",
     "one_time_password",
 }
+NEVER_CARRIED = {"csrfmiddlewaretoken", ":sent_at", *SECRETS}
 
 
 def ask_to_sign_in(request: HttpRequest) -> HttpResponse:

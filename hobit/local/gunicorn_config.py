@@ -10,8 +10,9 @@ if sys.platform == "linux":
         ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 # Threads, because a browser opens idle connections that would each hold a plain worker.
-worker_class = "gthread"
+worker_class = "hobit.web.lanes.LanedWorker"
 workers = 2
+# In each lane.
 threads = 4
 timeout = 120
 graceful_timeout = 3

@@ -1,5 +1,6 @@
 """What is wrong, and what to do about it. Nothing here counts or names anything in the trial."""
 
+import time
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -10,13 +11,15 @@ from django.db.models import Max
 
 from hobit import clock
 from hobit.celery import app
+from hobit.database.deadline import until
 from hobit.outbox.models import Mail
 from hobit.outbox.selectors import stuck_mail
 from hobit.trial.study import current_study
 from operations.backups.selectors import last_backup, standing_failure
 from operations.editions.shipped import edition_notice
 from operations.health import pulses
-from operations.health.probe import Probe
+from operations.health.allocation import allocation_obstacle
+from operations.health.probe import GIVE_UP_SECONDS, Probe
 from operations.health.selectors import installed_at, last_audit_check
 
 SILENT = timedelta(minutes=1)
@@ -24,6 +27,7 @@ IDLE = timedelta(minutes=5)
 LATE = timedelta(hours=36)
 LABELS = {
     "database": "Database",
+    "allocation": "Allocation lock",
     "broker": "Broker (Redis)",
     "worker": "Worker",
     "beat": "Beat",
@@ -57,10 +61,15 @@ class Item:
 
 def examine() -> list[Item]:
     """Returns within the probes' time limit, whatever the servers do."""
-    database, broker = DATABASE.ask(), BROKER.ask()
-    stored, has_broker = database.wait(), bool(broker.wait())
+    # All are asked before any is waited for, so that the waits overlap.
+    database = DATABASE.ask()
+    allocation = ALLOCATION.ask()
+    broker = BROKER.ask()
+    stored = database.wait()
+    has_broker = bool(broker.wait())
     return [
         _server("database", stored is not None, "Nothing can be saved. Sites must use their envelopes."),
+        _allocation(allocation.wait(), has_database=stored is not None),
         _server("broker", has_broker, "Entry and randomization go on. Mail, analyses and backups wait."),
         *_processes(has_broker),
         *(
@@ -90,6 +99,14 @@ def _server(name: str, answers: bool, meanwhile: str) -> Item:
     if answers:
         return Item(name, State.OK, "It answers.")
     return Item(name, State.FAILING, f"It does not answer. {meanwhile}")
+
+
+def _allocation(obstacle: str | None, *, has_database: bool) -> Item:
+    if obstacle == "":
+        return Item("allocation", State.OK, "It is free.")
+    if obstacle is None and not has_database:
+        return Item("allocation", State.UNKNOWN, "Needs the database.")
+    return Item("allocation", State.FAILING, obstacle or "It cannot be taken, so nobody can be randomized.")
 
 
 def _processes(has_broker: bool) -> list[Item]:
@@ -153,10 +170,8 @@ def _within(instant: datetime | None, limit: timedelta) -> bool:
 
 def _ask_database() -> list[Item]:
     try:
-        with connection.cursor() as cursor:
-            # Or each question that waits behind a lock would keep a connection.
-            cursor.execute("SET statement_timeout = '10s'")
-        return stored_items()
+        with until(time.monotonic() + GIVE_UP_SECONDS):
+            return stored_items()
     finally:
         connection.close()
 
@@ -166,4 +181,6 @@ def _ask_broker() -> bool:
         return bool(broker.default_channel.client.ping())
 
 
-DATABASE, BROKER = Probe(_ask_database), Probe(_ask_broker)
+DATABASE = Probe(_ask_database)
+ALLOCATION = Probe(allocation_obstacle)
+BROKER = Probe(_ask_broker)

@@ -5,10 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-WAIT_SECONDS = 3.0
+# Leaves time for /health/ to answer within 2 seconds.
+WAIT_SECONDS = 1.5
 FRESH_SECONDS = 2.0
+# A question to the database ends by then, so that it keeps no connection.
+GIVE_UP_SECONDS = 4.0
 # A connection to a host that has vanished can hang for hours after the host is back.
-ABANDON_SECONDS = 30.0
+ABANDON_SECONDS = 5.0
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)

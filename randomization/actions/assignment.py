@@ -22,6 +22,7 @@ from hobit.trial.study import current_study
 from randomization.actions.enrolment import void_unused_envelopes
 from randomization.actions.screening import current_failure, withdraw_failure
 from randomization.balance import Ledger, pick
+from randomization.deadline import require_time_to_draw
 from randomization.eligibility import assess, number_of, screening_sheet
 from randomization.models import AllocationVector, ArmCode, Assignment
 from randomization.state import (
@@ -51,6 +52,7 @@ def randomize(*, subject: Subject, revision: int, by: User) -> Assignment:
         raise Refused(" ".join(obstacles))
     sheet = screening_sheet(Casebook(subject))
     _require_eligible(sheet, revision)
+    require_time_to_draw()
 
     ledger = current_ledger()
     assignment = draft_assignment(sheet, ledger, vector_in_force(ledger), by)

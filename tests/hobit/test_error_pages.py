@@ -13,5 +13,5 @@ def test_a_save_whose_session_cannot_be_written_is_not_reported_as_unsaved(brows
     monkeypatch.setattr(Session, "save", fail)
     page = client.post(address, typed)
     assert subject.records.filter(form="demographics").exists()
-    assert page.status_code == 500
+    assert page.status_code == 503
     assert "send it again" in page.text

@@ -1,0 +1,124 @@
+"""Django's PostgreSQL backend, with a time limit on every wait.
+
+psycopg2's wait callback could do the same, but it rules out COPY and trying several hosts in turn.
+"""
+
+import os
+import socket
+import threading
+import time
+from concurrent.futures import Future, wait
+from functools import cached_property
+from typing import Any
+
+from django.db.backends.postgresql import base
+from django.db.utils import DatabaseErrorWrapper
+
+from hobit.database import limits
+from hobit.database.deadline import DeadlinePassed, current_deadline
+from hobit.database.watchdog import WATCHDOG
+
+# The system then notices within a minute that the database's machine has vanished.
+KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
+
+
+class WatchedCall(DatabaseErrorWrapper):
+    """Django enters this around each statement, fetch, commit and rollback."""
+
+    wrapper: "DatabaseWrapper"
+
+    def __enter__(self) -> None:
+        self.wrapper.begin_waiting()
+
+    def __exit__(self, *failure: Any) -> None:
+        self.wrapper.end_waiting()
+        super().__exit__(*failure)
+
+
+class DatabaseWrapper(base.DatabaseWrapper):
+    # A second handle on the connection's socket. libpq may close its own, and the number be reused.
+    _line: socket.socket | None = None
+
+    @cached_property
+    def wrap_database_errors(self) -> WatchedCall:
+        return WatchedCall(self)
+
+    def begin_waiting(self) -> None:
+        expiry = _expiry()
+        if expiry is None or self.connection is None or self.connection.closed:
+            return
+        if self._line is None:
+            self._line = socket.socket(fileno=os.dup(self.connection.fileno()))
+        WATCHDOG.watch(self._line, expiry)
+
+    def end_waiting(self) -> None:
+        if self._line is not None:
+            WATCHDOG.release(self._line)
+
+    def get_new_connection(self, conn_params: dict[str, Any]) -> Any:
+        self._drop_line()
+        parameters = KEEPALIVES | conn_params
+        expiry = _expiry()
+        if expiry is None:
+            return super().get_new_connection(parameters)
+        if expiry <= time.monotonic():
+            raise DeadlinePassed("There is no time left to connect to the database.")
+        return self._connect_before(expiry, parameters)
+
+    def _connect_before(self, expiry: float, parameters: dict[str, Any]) -> Any:
+        """On a thread of its own: libpq's limit is for each host, and leaves out looking up its name."""
+        connect = super().get_new_connection
+        attempt: Future[Any] = Future()
+
+        def run() -> None:
+            try:
+                attempt.set_result(connect(parameters))
+            except Exception as error:
+                attempt.set_exception(error)
+
+        threading.Thread(target=run, name="database connector", daemon=True).start()
+        if not wait([attempt], expiry - time.monotonic()).done:
+            # A connection that comes later is closed when its last reference goes.
+            raise DeadlinePassed("The database did not accept a connection in time.")
+        return attempt.result()
+
+    def init_connection_state(self) -> None:
+        with self.wrap_database_errors:
+            super().init_connection_state()
+            with self.connection.cursor() as cursor:
+                cursor.execute(limits.in_force.as_sql())
+
+    def is_usable(self) -> bool:
+        with self.wrap_database_errors:
+            return super().is_usable()
+
+    def close_if_health_check_failed(self) -> None:
+        """A server that has just used up all our patience gets no second wait, for a new connection."""
+        if self.connection is None or self.health_check_done:
+            return
+        expiry = _expiry()
+        super().close_if_health_check_failed()
+        if self.connection is None and expiry is not None and expiry <= time.monotonic():
+            raise DeadlinePassed("The database did not answer in time.")
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._drop_line()
+
+    def _drop_line(self) -> None:
+        if self._line is not None:
+            WATCHDOG.release(self._line)
+            self._line.close()
+            self._line = None
+
+
+def _expiry() -> float | None:
+    """When a call that begins now must have ended, on the monotonic clock. None if it may take any time."""
+    instants = []
+    if limits.in_force.silence is not None:
+        instants.append(time.monotonic() + limits.in_force.silence)
+    if deadline := current_deadline():
+        instants.append(deadline.at)
+    return min(instants, default=None)

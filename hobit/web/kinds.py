@@ -1,0 +1,27 @@
+"""The kinds of request that have threads and time limits of their own.
+
+They are told apart by path, because the web server must choose a thread before Django sees the request.
+"""
+
+import re
+from enum import Enum, auto
+
+RANDOMIZING_PATH = re.compile(
+    r"/screening/patients/[^/]+/randomize/|/subjects/[^/]+/assignment/|/api/v1/subjects/[^/]+/randomization/"
+)
+# With the stylesheet and scripts, which the page that says "no answer" needs.
+NO_DATABASE_PATH = re.compile(r"/health/|/health/live/|/static/hobit/.+")
+
+
+class Kind(Enum):
+    RANDOMIZING = auto()
+    NO_DATABASE = auto()
+    ORDINARY = auto()
+
+
+def kind_of(path: str) -> Kind:
+    if RANDOMIZING_PATH.fullmatch(path):
+        return Kind.RANDOMIZING
+    if NO_DATABASE_PATH.fullmatch(path):
+        return Kind.NO_DATABASE
+    return Kind.ORDINARY
