@@ -79,8 +79,7 @@ def impatient(committing, settings, monkeypatch):
 
 
 class Web:
-    def __init__(self, process, address, output, browse):
-        self.output = output
+    def __init__(self, process, address, browse):
         self.process = process
         self.address = address.rstrip("/")
         self._browse = browse
@@ -111,7 +110,7 @@ def web(committing, browse, settings, tmp_path):
         )
     try:
         address = eventually(lambda: re.search(r"http://\S+", output.read_text()), 90)[0]
-        yield Web(process, address, output, browse)
+        yield Web(process, address, browse)
     finally:
         process.terminate()
         process.wait(60)

@@ -83,6 +83,9 @@ def test_a_held_lock_and_a_frozen_redis_are_reported_in_time(web, randomize, coo
 
 def test_nine_requests_cut_short_by_a_kill_learn_the_truth_on_retry(web, randomize, coordinator):
     patients = [screen(coordinator) for _ in range(9)]
+    # A database that was copied from a template recovers its sequences rightly only after a checkpoint.
+    with connection.cursor() as cursor:
+        cursor.execute("CHECKPOINT")
     with ThreadPoolExecutor(9) as crowd:
         draws = [crowd.submit(randomize, patient) for patient in patients]
         victims = processes_named("postgres")
@@ -100,14 +103,15 @@ def test_nine_requests_cut_short_by_a_kill_learn_the_truth_on_retry(web, randomi
         assert earlier.json().get("arm", arm) == arm
 
 
-def test_the_page_gives_the_advice_when_the_web_server_is_frozen_and_nothing_is_drawn_later(web, coordinator):
+def test_the_page_gives_the_advice_when_the_web_server_is_frozen_and_nothing_is_drawn_later(
+    web, randomize, coordinator
+):
     patient = screen(coordinator)
-    with sync_playwright() as playwright:
+    session = web.session_of("coordinator")
+    with sync_playwright() as playwright, ThreadPoolExecutor(1) as script:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium-headless-shell"))
         page = browser.new_page()
-        page.context.add_cookies(
-            [{"name": "sessionid", "value": web.session_of("coordinator"), "url": web.address}]
-        )
+        page.context.add_cookies([{"name": "sessionid", "value": session, "url": web.address}])
         # The page's wait is cut to a tenth, so that both tries fit in one freeze.
         page.add_init_script(
             "{const wait = setTimeout; setTimeout = (then, ms, ...rest) => wait(then, ms / 10, ...rest)}"
@@ -115,15 +119,16 @@ def test_the_page_gives_the_advice_when_the_web_server_is_frozen_and_nothing_is_
         page.goto(f"{web.address}/screening/patients/{patient.study_id}/")
         page.get_by_label("I have checked").check()
         with frozen(web.processes()):
+            late = script.submit(randomize, patient)
+            frozen_at = time.monotonic()
             page.get_by_role("button", name="Randomize", exact=True).click(no_wait_after=True)
             page.get_by_role("button", name="Try again").click(no_wait_after=True)
-            last_sent = time.monotonic()
             expect(page.get_by_text("Use an envelope now")).to_be_visible(timeout=10_000)
             assert page.locator("main form button:visible").count() == 0
-            time.sleep(last_sent + 16 - time.monotonic())
+            time.sleep(max(0, frozen_at + 22 - time.monotonic()))
         browser.close()
-    # Both requests were waiting in the kernel, and are served now.
-    eventually(lambda: web.output.read_text().count("/randomize/ 503") == 2, 20)
+    # It was waiting in the kernel all that time, and its age counts from then.
+    assert late.result().status_code == 503
     assert not Assignment.objects.exists()
 
 
