@@ -69,12 +69,19 @@ def no_doubt_is_left():
 
 
 @pytest.fixture
-def impatient(committing, settings, monkeypatch):
+def own_limits(committing):
+    """Lets a test change the limits. They are put back before its database is dropped, which can be slow."""
+    before = limits.in_force
+    connection.close()
+    yield
+    limits.in_force = before
+
+
+@pytest.fixture
+def impatient(own_limits, settings):
     """The web server's limits, shortened."""
-    settings.HOBIT_RANDOMIZE_SECONDS = 1
-    monkeypatch.setattr(
-        limits, "in_force", limits.Limits(statement=5, lock=0.2, idle_transaction=30, silence=1.5)
-    )
+    settings.HOBIT_RANDOMIZE_SECONDS = 15
+    limits.in_force = limits.Limits(statement=5, lock=0.2, idle_transaction=30, silence=4)
     connection.close()
 
 

@@ -27,8 +27,8 @@ SHOW = """
         (limits.use_web_limits, ("15s", "4s", "1min")),
     ],
 )
-def test_each_kind_of_process_has_its_limits(use_limits, expected, committing, monkeypatch):
-    monkeypatch.setattr(limits, "in_force", limits.COMMAND)
+def test_each_kind_of_process_has_its_limits(use_limits, expected, own_limits):
+    limits.in_force = limits.COMMAND
     use_limits()
     connection.close()
     with connection.cursor() as cursor:
@@ -36,8 +36,8 @@ def test_each_kind_of_process_has_its_limits(use_limits, expected, committing, m
         assert cursor.fetchone() == expected
 
 
-def test_an_idle_transaction_is_ended_and_counts_as_the_database_being_away(committing, monkeypatch):
-    monkeypatch.setattr(limits, "in_force", limits.Limits(statement=5, lock=5, idle_transaction=0.1))
+def test_an_idle_transaction_is_ended_and_counts_as_the_database_being_away(own_limits):
+    limits.in_force = limits.Limits(statement=5, lock=5, idle_transaction=0.1)
     connection.close()
     with connection.cursor() as cursor:
         cursor.execute("BEGIN")

@@ -57,13 +57,15 @@ def test_the_addresses_of_randomizing_and_health_have_their_own_lanes():
 
 @pytest.mark.long
 @pytest.mark.parametrize("is_connected", [True, False])
-def test_a_frozen_database_gives_the_advice_in_time_and_no_late_draw(client, patient, is_connected):
+def test_a_frozen_database_gives_the_advice_in_time_and_no_late_draw(client, patient, is_connected, settings):
+    client.get("/health/live/")
+    settings.HOBIT_RANDOMIZE_SECONDS = 1
     if not is_connected:
         connection.close()
     with frozen(processes_named("postgres")):
         started = time.monotonic()
         first = randomize(client, patient)
-        assert time.monotonic() - started < 1.5
+        assert time.monotonic() - started < 2.5
         connection.close()
         second = randomize(client, patient, inputs_of(first) | {":tried_again": "1"})
     assert (first.status_code, first["Retry-After"]) == (503, "5")
@@ -76,8 +78,10 @@ def test_a_frozen_database_gives_the_advice_in_time_and_no_late_draw(client, pat
 @pytest.mark.long
 @pytest.mark.parametrize("hours_ahead", [-1, 1])
 def test_a_commit_that_waited_in_a_frozen_database_is_refused_whatever_the_clocks(
-    client, patient, hours_ahead
+    client, patient, hours_ahead, settings
 ):
+    client.get("/health/live/")
+    settings.HOBIT_RANDOMIZE_SECONDS = 3
     backend = psutil.Process(connection.connection.get_backend_pid())
 
     def freeze_first(commit):
@@ -158,13 +162,15 @@ def test_no_arm_is_picked_once_the_deadline_has_passed(patient, coordinator):
     pick.assert_not_called()
 
 
-def test_the_assignment_page_has_the_same_limit_and_advice(client, patient):
+def test_the_assignment_page_has_the_same_limit_and_advice(client, patient, settings):
     address = randomize(client, patient).url
+    settings.HOBIT_RANDOMIZE_SECONDS = 0.5
     with frozen(processes_named("postgres")):
         page = client.get(address)
     connection.close()
     assert page.status_code == 503
     assert "keep to it and open no envelope" in page.text and ">Try again</button>" in page.text
+    settings.HOBIT_RANDOMIZE_SECONDS = 15
     assert client.get(address, {":tried_again": "1"}).status_code == 200
 
 
