@@ -6,6 +6,7 @@ from django.db import connection
 from django.urls import get_resolver
 
 from hobit import environment
+from hobit.database.limits import use_web_limits
 from hobit.logs import log_what_python_would_print
 
 
@@ -38,5 +39,6 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hobit.settings")
 os.environ[environment.SERVING] = "1"
 application = get_wsgi_application()
 _refuse_to_serve_unsafely()
+use_web_limits()
 _stay_small()
 log_what_python_would_print()
