@@ -37,6 +37,19 @@ def is_loopback(host: str) -> bool:
         return False
 
 
+def archive() -> Path | None:
+    """Not resolved, because that would wait for a disk that hangs."""
+    text = os.environ.get("HOBIT_ARCHIVE")
+    return Path(text).expanduser().absolute() if text else None
+
+
+def backup_keys() -> list[str]:
+    keys = os.environ.get("HOBIT_BACKUP_KEY", "").replace(",", " ").split()
+    if not all(re.fullmatch("age1[a-z0-9]{58}", key) for key in keys):
+        raise HobitError("HOBIT_BACKUP_KEY should be a public key, age1…, as `hobit backup_key` prints it.")
+    return keys
+
+
 def second_factor() -> str:
     """Empty leaves it to the trial: required in a real one, optional in a synthetic one."""
     if (choice := os.environ.get("HOBIT_SECOND_FACTOR", "")) not in ("", "required", "optional"):

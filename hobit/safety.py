@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
+import pyrage
 from django.conf import settings
 from django.core import checks
 
@@ -26,6 +27,14 @@ def deployment_check(**_: Any) -> list[checks.CheckMessage]:
         message = "SMTP_URL has no TLS, so sign-in links cross the network in the clear."
         found.append(checks.Warning(message, id="hobit.W002"))
     return found
+
+
+def encryption_check(**_: Any) -> list[checks.CheckMessage]:
+    if settings.HOBIT_BACKUP_KEYS:
+        return []
+    what = "backups and the archive" if settings.HOBIT_ARCHIVE else "backups"
+    message = f"HOBIT_BACKUP_KEY is not set, so {what} hold every arm and secret in the clear."
+    return [checks.Warning(message, hint="Make a key pair with `hobit backup_key`.", id="hobit.W010")]
 
 
 def require_safe_settings() -> None:
@@ -62,6 +71,7 @@ def _unsafe_settings() -> Iterator[str]:
         )
     if settings.EMAIL_HOST_PASSWORD and _mail_is_in_the_clear():
         yield "SMTP_URL would send its password in the clear. Use smtp+tls:// or smtps://."
+    yield from _useless_backup_settings()
     if _is_weak(settings.SECRET_KEY, 50):
         yield f"{settings.SECRET_KEY_FILE} is too weak. Delete it, and a new one is generated."
     if (given := os.environ.get(audit_key.VARIABLE)) and _is_weak(given.strip(), audit_key.SHORTEST):
@@ -69,6 +79,18 @@ def _unsafe_settings() -> Iterator[str]:
     for file in (settings.SECRET_KEY_FILE, audit_key.folder() / "key"):
         if os.access(file, os.F_OK) and file.stat().st_mode & 0o077:
             yield f"Other users may read {file}. Run: chmod 600 {file}"
+
+
+def _useless_backup_settings() -> Iterator[str]:
+    if settings.HOBIT_ARCHIVE and os.environ.get("DATABASE_URL"):
+        yield "HOBIT_ARCHIVE archives only the embedded database. Unset it, and archive your own server."
+    if settings.HOBIT_ARCHIVE and settings.HOBIT_ARCHIVE.is_relative_to(settings.HOBIT_HOME):
+        yield "HOBIT_ARCHIVE is inside the data folder, and would be lost with it. Put it on another disk."
+    for key in settings.HOBIT_BACKUP_KEYS:
+        try:
+            pyrage.x25519.Recipient.from_str(key)
+        except pyrage.RecipientError:
+            yield "HOBIT_BACKUP_KEY has a typing mistake. Copy the public key again."
 
 
 def _mail_is_in_the_clear() -> bool:

@@ -9,7 +9,8 @@ os.environ["HOBIT_HOME"] = tempfile.mkdtemp(prefix="hobit-test-")
 atexit.register(shutil.rmtree, os.environ["HOBIT_HOME"], ignore_errors=True)
 for variable in ("DATABASE_URL", "REDIS_URL", "SMTP_URL", "HOBIT_STUDY", "HOBIT_URL", "HOBIT_AUDIT_KEY"):
     os.environ.pop(variable, None)
-os.environ.pop("HOBIT_BACKUPS", None)
+for variable in ("HOBIT_BACKUPS", "HOBIT_BACKUP_KEY", "HOBIT_ARCHIVE"):
+    os.environ.pop(variable, None)
 # Playwright keeps an event loop running in the main thread.
 os.environ["DJANGO_ALLOW_ASYNC_UNSAFE"] = "1"
 

@@ -3,12 +3,16 @@
 import fcntl
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from hobit import environment
 from hobit.errors import HobitError
+from hobit.local.archiver import Archiver
+from hobit.local.commit_guard import guarding
 from hobit.local.postgres import Postgres, service_account
 from hobit.local.redis import Redis
 
@@ -40,14 +44,20 @@ def running(home: Path) -> Iterator[None]:
     prepare_home(home)
     with (home / "locks" / "users").open("w") as users:
         fcntl.flock(users, fcntl.LOCK_SH)
+        sockets = environment.socket_folder(home)
         try:
+            began = datetime.now(UTC)
             start_missing(home)
             trim_logs(home)
-            yield
+            Archiver(home, sockets).wait_until_started(since=began)
+            with guarding(Postgres(home, sockets)):
+                yield
         finally:
             with _locked(home / "locks" / "setup"):
                 fcntl.flock(users, fcntl.LOCK_UN)
                 if try_lock(users.fileno()):
+                    # First, and whatever this process's variables say: another may have started it.
+                    Archiver(home, sockets).stop()
                     for service in _embedded(home):
                         service.stop()
 
@@ -65,9 +75,24 @@ def sole_use(home: Path, *, otherwise: str) -> Iterator[None]:
 def start_missing(home: Path) -> None:
     with _locked(home / "locks" / "setup"):
         for service in _embedded(home):
-            _make_private(service.sockets)
+            make_private(service.sockets)
             if not service.is_running():
                 service.start()
+        if environment.archive() and not os.environ.get("DATABASE_URL"):
+            archiver = Archiver(home, environment.socket_folder(home))
+            if not archiver.is_running():
+                archiver.start()
+
+
+def discard(home: Path) -> None:
+    """Remove a scratch data folder, and end whatever still runs in it."""
+    if not home.exists():
+        return
+    sockets = environment.socket_folder(home)
+    Postgres(home, sockets).clear_remains()
+    Redis(home, sockets).stop()
+    shutil.rmtree(sockets, ignore_errors=True)
+    shutil.rmtree(home)
 
 
 def trim_logs(home: Path) -> None:
@@ -100,7 +125,7 @@ def _embedded(home: Path) -> list[Postgres | Redis]:
     return [service for variable, service in candidates.items() if not os.environ.get(variable)]
 
 
-def _make_private(folder: Path) -> None:
+def make_private(folder: Path) -> None:
     """Whoever reaches the sockets has the whole database, and the folder may lie in /tmp."""
     folder.mkdir(mode=0o700, exist_ok=True)
     account = service_account()

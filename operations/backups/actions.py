@@ -1,10 +1,11 @@
 from datetime import date, datetime
 
+from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
 from hobit.outbox.actions import queue_mail
-from operations.backups.models import Backup
+from operations.backups.models import Backup, RestoreTest
 from operations.backups.selectors import last_backup
 
 
@@ -23,5 +24,31 @@ def record_failure(*, at: datetime, night: date, problem: str, by: System) -> No
         title="The nightly backup failed",
         template="backups/mail/failed.txt",
         context={"problem": problem, "last": last_backup()},
+        by=by,
+    )
+
+
+@action
+def record_restore_test(*, file_name: str, problem: str, by: System) -> None:
+    test = RestoreTest.objects.create(finished_at=clock.now(), file_name=file_name, problem=problem)
+    if problem:
+        queue_mail(
+            occasion=f"restore test {test.finished_at.isoformat()} failed",
+            to=people(Role.ADMINISTRATOR),
+            title="The newest backup could not be restored",
+            template="backups/mail/restore_failed.txt",
+            context={"test": test},
+            by=by,
+        )
+
+
+@action
+def tell_of_archive_trouble(*, occasion: str, problem: str, is_over: bool, by: System) -> None:
+    queue_mail(
+        occasion=occasion,
+        to=people(Role.ADMINISTRATOR),
+        title="Continuous archiving was interrupted" if is_over else "Continuous archiving is failing",
+        template="backups/mail/archive_trouble.txt",
+        context={"problem": problem, "is_over": is_over},
         by=by,
     )

@@ -4,14 +4,16 @@ import hashlib
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import BinaryIO
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from hobit.errors import HobitError
+from operations.backups import encryption
 from operations.backups.manifest import Manifest, read_manifest
 from operations.editions.folders import FILE_PATTERN
 
@@ -49,16 +51,33 @@ def writing(file: BinaryIO) -> Iterator[ZipFile]:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Archive]:
+def opened(path: Path, keys: Sequence[encryption.PrivateKey] = ()) -> Iterator[Archive]:
     """It stays open, so that what is restored is the file that was checked."""
     try:
         if path.exists() and not path.is_file():
-            raise HobitError(f"{path} is a folder or a device. Give a file that `hobit backup` wrote.")
+            raise HobitError(
+                f"{path} is a folder or a device, and no archive. "
+                "Give a file that `hobit backup` wrote, or the folder that HOBIT_ARCHIVE named."
+            )
         file = path.open("rb")
     except OSError as error:
         raise HobitError(f"Cannot read {path}: {error.strerror}.") from None
     with file:
-        yield checked(file, path)
+        if not encryption.is_encrypted(file):
+            yield checked(file, path)
+            return
+        # This file has no name, so nothing is left of it however the process ends.
+        with TemporaryFile() as decrypted:
+            encryption.decrypt(file, decrypted, keys, path=path)
+            yield replace(checked(decrypted, path), sha256=sha256_of(file))
+
+
+def sha256_of(file: BinaryIO) -> str:
+    file.seek(0)
+    digest = hashlib.sha256()
+    while chunk := file.read(CHUNK):
+        digest.update(chunk)
+    return digest.hexdigest()
 
 
 def checked(file: BinaryIO, path: Path) -> Archive:

@@ -33,15 +33,21 @@ def key_check(audit_key: bytes) -> str:
 def add_files(members: ZipFile) -> list[str]:
     with sole_use_of_files():
         members.write(checkpoint_file(), CHECKPOINTS)
+    found = study_and_secrets()
+    for name, path in found.items():
+        members.writestr(name, read_file(path))
+    return [CHECKPOINTS, *found]
+
+
+def study_and_secrets() -> dict[str, Path]:
+    """By their names in a backup."""
     found = _study_files(settings.HOBIT_STUDY)
     if f"{STUDY}/study.toml" not in found:
         raise HobitError(f"There is no study.toml in {settings.HOBIT_STUDY}. Check HOBIT_STUDY.")
     # A key given by variable is being kept away from this disk, and so from its backups.
     secrets = [SECRET_KEY, DEMO_PASSWORD, *([] if os.environ.get(key.VARIABLE) else [AUDIT_KEY])]
     found |= {name: path for name in secrets if (path := settings.HOBIT_HOME / name).exists()}
-    for name, path in found.items():
-        members.writestr(name, read_file(path))
-    return [CHECKPOINTS, *found]
+    return found
 
 
 def require_fitting_settings(archive: Archive) -> None:

@@ -15,3 +15,13 @@ class Backup(Audited):
     size = models.PositiveBigIntegerField(default=0)
     sha256 = models.CharField(max_length=64, default="")
     problem = models.TextField(default="")
+
+
+class RestoreTest(Audited):
+    """A backup was restored into a scratch folder, to see that it can be."""
+
+    has_frozen_columns = True
+
+    finished_at = models.DateTimeField()
+    file_name = models.TextField(default="")
+    problem = models.TextField(default="")

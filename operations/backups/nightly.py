@@ -12,6 +12,7 @@ from hobit import clock
 from hobit.audit.actions import WORKER, record_event
 from hobit.errors import HobitError
 from hobit.trial.models import Trial
+from operations.backups import encryption
 from operations.backups.actions import record_backup, record_failure
 from operations.backups.models import Backup
 from operations.backups.taking import write_backup
@@ -38,9 +39,9 @@ def back_up_if_due() -> None:
     if trial is None or tried.filter(problem="") or tried.filter(taken_at__gt=now - RETRY_AFTER):
         return
     try:
-        _back_up(trial, now)
+        back_up_to_folder(trial, now)
     except Exception as error:
-        problem = _in_words(error)
+        problem = in_words(error)
         logger.exception("The nightly backup failed")
         record_failure(at=now, night=night.date(), problem=problem, by=WORKER)
 
@@ -56,7 +57,9 @@ def outdated(backups: Sequence[Backup]) -> list[Backup]:
     return [backup for backup in newest_first if backup.file_name not in kept]
 
 
-def _back_up(trial: Trial, now: datetime) -> None:
+def back_up_to_folder(
+    trial: Trial, now: datetime, *, one_time_key: encryption.PrivateKey | None = None
+) -> Backup:
     folder: Path = settings.HOBIT_BACKUPS
     # Several trials may share the folder.
     prefix = f"hobit-{hashlib.sha256(trial.created_at.isoformat().encode()).hexdigest()[:8]}"
@@ -64,14 +67,16 @@ def _back_up(trial: Trial, now: datetime) -> None:
     folder.mkdir(mode=0o700, exist_ok=True)
     for left_by_a_crash in folder.glob(f".{prefix}-*.partial"):
         left_by_a_crash.unlink()
-    backup = write_backup(folder / f"{prefix}-{now:%Y%m%dT%H%M%SZ}.zip")
+    suffix = f".zip{encryption.SUFFIX}" if settings.HOBIT_BACKUP_KEYS else ".zip"
+    backup = write_backup(folder / f"{prefix}-{now:%Y%m%dT%H%M%SZ}{suffix}", one_time_key=one_time_key)
     backup.nightly = True
     record_backup(backup=backup, by=WORKER)
     _thin_out(folder, backup)
+    return backup
 
 
 def _thin_out(folder: Path, newest: Backup) -> None:
-    names = [path.name for path in folder.glob("*.zip")]
+    names = [path.name for path in folder.glob("*.zip*")]
     own = Backup.objects.filter(nightly=True, file_name__in=names, taken_at__lte=newest.taken_at)
     for backup in outdated(list(own)):
         path = folder / backup.file_name
@@ -82,7 +87,7 @@ def _thin_out(folder: Path, newest: Backup) -> None:
             record_event(event="backup_removed", details={"file": backup.file_name}, by=WORKER)
 
 
-def _in_words(error: Exception) -> str:
+def in_words(error: Exception) -> str:
     if isinstance(error, HobitError):
         return str(error)
     if isinstance(error, OSError):

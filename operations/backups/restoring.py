@@ -1,13 +1,17 @@
-"""Stands a trial up from a backup. The database gets all of it or nothing, and no file is lost."""
+"""Stands a trial up from a backup or an archive. The database gets all of it or nothing, and no file is lost."""
 
+import hashlib
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+import shutil
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 from django.conf import settings
-from django.db import DatabaseError, OperationalError, transaction
+from django.contrib.sessions.models import Session
+from django.db import DatabaseError, OperationalError, connection, transaction
 
 from hobit import environment
 from hobit.audit.actions import System, record_event
@@ -18,9 +22,15 @@ from hobit.database.locks import one_at_a_time, wait_for_turn
 from hobit.database.snapshot import snapshot
 from hobit.errors import HobitError
 from hobit.local import services
+from hobit.local.archiver import Archiver
+from hobit.local.postgres import Postgres
 from hobit.outbox.models import Mail
+from hobit.output import sync_folder
 from operations.backups import database, files
-from operations.backups.archive import Archive, opened
+from operations.backups.archive import SECRET_KEY, Archive, opened
+from operations.backups.continuous.folder import ArchiveFolder, Summary
+from operations.backups.continuous.recovery import Recovery
+from operations.backups.encryption import PrivateKey
 from operations.backups.taking import printable_name
 from operations.health.audit import check_trail
 from operations.installation import apply_migrations, finish_migrating
@@ -32,27 +42,33 @@ LOADED, CHECKED = "backup_restored", "restore_checked"
 
 @dataclass(frozen=True)
 class Restored:
-    taken_at: datetime
+    # Everything that was committed before this is there.
+    data_until: datetime
     foreign_tables: list[str]
     entries: int
     problems: list[str]
     assignments: int
     unsent_mail: int
+    # What the archive last said about itself. None for a backup.
+    archive: Summary | None = None
 
 
-def restore(path: Path, *, by: System, progress: Callable[[str], None] = lambda text: None) -> Restored:
+def restore(
+    path: Path,
+    *,
+    by: System,
+    keys: Sequence[PrivateKey] = (),
+    until: datetime | None = None,
+    progress: Callable[[str], None] = lambda text: None,
+) -> Restored:
     progress("Checking the file")
     try:
-        with opened(path) as archive:
-            _refuse_early(archive)
-            home = settings.HOBIT_HOME
-            in_use = f"hobit is serving or restoring {home}. Set HOBIT_HOME to a new folder."
-            with services.sole_use(home, otherwise=in_use), services.running(home):
-                skipped = _load(archive, printable_name(path), by, progress)
-                # The settings were read before the study was there.
-                settings.HOBIT_STUDY = environment.study(home)
-                entries, problems = _migrate_and_check(by, progress)
-                return Restored(archive.manifest.taken_at, skipped, entries, problems, *_counts())
+        if ArchiveFolder(path).summary_file.exists():
+            return _restore_archive(Recovery(path, keys, until), by, progress)
+        if until is not None and path.is_file():
+            raise HobitError("A backup holds one instant. --until needs the folder that HOBIT_ARCHIVE named.")
+        with opened(path, keys) as archive:
+            return _restore_backup(archive, printable_name(path), by, progress)
     except OSError as error:
         raise HobitError(f"Cannot use {error.filename or path}: {error.strerror}.") from None
     except OperationalError:
@@ -67,25 +83,99 @@ def restore(path: Path, *, by: System, progress: Callable[[str], None] = lambda 
         progress("")
 
 
+def _restore_backup(
+    archive: Archive, file_name: str, by: System, progress: Callable[[str], None]
+) -> Restored:
+    _refuse_early(archive)
+    with _sole_use(), services.running(settings.HOBIT_HOME):
+        skipped = _load(archive, file_name, by, progress)
+        restored = _migrate_and_check(archive.manifest.taken_at, by, progress)
+    return replace(restored, foreign_tables=skipped)
+
+
+def _restore_archive(recovery: Recovery, by: System, progress: Callable[[str], None]) -> Restored:
+    if os.environ.get("DATABASE_URL"):
+        raise HobitError(
+            "An archive is restored into the embedded database. Unset DATABASE_URL. "
+            "A backup of the restored trial can then move it to another server."
+        )
+    home = settings.HOBIT_HOME
+    # The same archive and time give the same name, which tells an interrupted restore from another trial.
+    name = hashlib.sha256(f"{recovery.summary.token} {recovery.until}".encode()).hexdigest()
+    with _sole_use():
+        if not services.is_set_up(home):
+            _recover(recovery, name, by, progress)
+        with services.running(home):
+            if not _is_loaded(name):
+                raise HobitError(f"{home} already holds a database. Set HOBIT_HOME to a new folder.")
+            loaded = AuditEntry.objects.filter(table_name="", operation=LOADED).latest("pk")
+            data_until = datetime.fromisoformat(loaded.new["taken_at"])
+            restored = _migrate_and_check(data_until, by, progress)
+    return replace(restored, archive=recovery.summary)
+
+
+def _recover(recovery: Recovery, name: str, by: System, progress: Callable[[str], None]) -> None:
+    """The database is built aside, and moved into place last."""
+    home = settings.HOBIT_HOME
+    server = recovery.server
+    final = Postgres(home, server.sockets)
+    services.make_private(server.sockets)
+    # A deleted data folder's server may still be running, and so may that of an interrupted restore.
+    final.clear_remains()
+    Archiver(home, server.sockets).end_receivers()
+    server.clear_remains()
+    shutil.rmtree(recovery.aside, ignore_errors=True)
+    recovery.aside.mkdir(mode=0o700)
+    try:
+        recovered = recovery.recover(progress)
+        trial_files = recovery.trial_files(recovered)
+        files.require_no_other_files(trial_files)
+        # As after a backup, whoever was signed in signs in again.
+        Session.objects.all().delete()
+        details = {
+            "file": printable_name(recovery.folder.path),
+            "taken_at": recovered.data_until.isoformat(),
+            "release": trial_files.manifest.release,
+            "archive": recovery.summary.state,
+            "sha256": name,
+        }
+        record_event(event=LOADED, details=details, by=by)
+        files.put_files(trial_files)
+        connection.close()
+        server.stop()
+        server.data.parent.rename(final.data.parent)
+        sync_folder(home)
+    finally:
+        connection.close()
+        server.clear_remains()
+        shutil.rmtree(recovery.aside)
+
+
+def _sole_use() -> AbstractContextManager[None]:
+    home = settings.HOBIT_HOME
+    in_use = f"hobit is serving or restoring {home}. Set HOBIT_HOME to a new folder."
+    return services.sole_use(home, otherwise=in_use)
+
+
 def _refuse_early(archive: Archive) -> None:
     """Whatever can be known before the data folder is made, or a database server started in it."""
     files.require_fitting_settings(archive)
     if os.environ.get("DATABASE_URL"):
-        is_empty = not _is_loaded(archive)
+        is_empty = not _is_loaded(archive.sha256)
     else:
         is_empty = not services.is_set_up(settings.HOBIT_HOME)
     if is_empty:
         files.require_no_other_files(archive)
 
 
-def _is_loaded(archive: Archive) -> bool:
+def _is_loaded(sha256: str) -> bool:
     """Whether a restore of this backup was interrupted after its commit. Any other content is refused."""
     if not (tables := database.tables()):
         return False
     if AuditEntry._meta.db_table in tables and checkpoint_file().exists():
         events = AuditEntry.objects.filter(table_name="", operation__in=[LOADED, CHECKED])
         last = events.order_by("pk").values_list("operation", "new__sha256").last()
-        if last == (LOADED, archive.sha256):
+        if last == (LOADED, sha256):
             return True
     if os.environ.get("DATABASE_URL"):
         raise HobitError(
@@ -101,7 +191,7 @@ def _is_loaded(archive: Archive) -> bool:
 @transaction.atomic
 def _load(archive: Archive, file_name: str, by: System, progress: Callable[[str], None]) -> list[str]:
     wait_for_turn("installing")
-    if _is_loaded(archive):
+    if _is_loaded(archive.sha256):
         return []
     files.require_no_other_files(archive)
     manifest = archive.manifest
@@ -113,7 +203,11 @@ def _load(archive: Archive, file_name: str, by: System, progress: Callable[[str]
     return skipped
 
 
-def _migrate_and_check(by: System, progress: Callable[[str], None]) -> tuple[int, list[str]]:
+def _migrate_and_check(data_until: datetime, by: System, progress: Callable[[str], None]) -> Restored:
+    """Every restore ends here, of a backup or of an archive. An interrupted one comes here again."""
+    # The settings were read before the study and the key were there.
+    settings.HOBIT_STUDY = environment.study(settings.HOBIT_HOME)
+    settings.SECRET_KEY = (settings.HOBIT_HOME / SECRET_KEY).read_text()
     progress("Migrating")
     with one_at_a_time("installing"):
         apply_migrations()
@@ -124,8 +218,11 @@ def _migrate_and_check(by: System, progress: Callable[[str], None]) -> tuple[int
         problems = [*verdict.problems, *replay()]
     record_event(event=CHECKED, details={"problems": len(problems)}, by=by)
     seal_outstanding()
-    return verdict.entries, problems
-
-
-def _counts() -> tuple[int, int]:
-    return Assignment.objects.count(), Mail.objects.filter(sent_at=None).count()
+    return Restored(
+        data_until=data_until,
+        foreign_tables=[],
+        entries=verdict.entries,
+        problems=problems,
+        assignments=Assignment.objects.count(),
+        unsent_mail=Mail.objects.filter(sent_at=None).count(),
+    )

@@ -1,4 +1,4 @@
-from operations.backups.models import Backup
+from operations.backups.models import Backup, RestoreTest
 
 
 def last_backup() -> Backup | None:
@@ -10,3 +10,7 @@ def standing_failure() -> Backup | None:
     """The last nightly attempt, if it failed."""
     attempt = Backup.objects.filter(nightly=True).order_by("pk").last()
     return attempt if attempt and attempt.problem else None
+
+
+def last_restore_test() -> RestoreTest | None:
+    return RestoreTest.objects.order_by("pk").last()

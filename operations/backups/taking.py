@@ -2,38 +2,58 @@
 
 import os
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import BinaryIO
+
+from django.conf import settings
 
 from hobit import clock
 from hobit.audit.key import read_key
 from hobit.audit.sealing import seal_outstanding
 from hobit.errors import HobitError
 from hobit.output import written_whole
-from operations.backups import archive, database
+from operations.backups import archive, database, encryption
 from operations.backups.files import add_files, key_check
 from operations.backups.manifest import Manifest
 from operations.backups.models import Backup
 
 
-def write_backup(path: Path, progress: Callable[[str], None] = lambda text: None) -> Backup:
-    """The file is named once it has been read back. The row is for the caller to record."""
+def write_backup(
+    path: Path,
+    progress: Callable[[str], None] = lambda text: None,
+    *,
+    one_time_key: encryption.PrivateKey | None = None,
+) -> Backup:
+    """The file is named once it has been read back. The row is for the caller to record.
+
+    An encrypted file is also encrypted to a one-time key, so that a server with no private key can read it
+    back. That key is never stored. A caller that wants to read the file too gives its own.
+    """
+    public_keys = encryption.public_keys()
     with written_whole(path, precious=True) as file:
         _require_nothing_else_at(path)
         taken_at = clock.now()
-        progress("Sealing")
-        seal_outstanding()
-        with archive.writing(file) as members:
-            # Before the snapshot: checkpoints that were ahead of the chain would report its end as cut off.
-            files = add_files(members)
-            manifest = Manifest(
-                taken_at=taken_at,
-                files=files,
-                database=database.dump(members, progress),
-                audit_key_check=key_check(read_key()),
-            )
-            members.writestr(archive.MANIFEST, manifest.model_dump_json(indent=1))
-        progress("Reading it back")
-        sha256, size = archive.checked(file, path).sha256, file.seek(0, os.SEEK_END)
+        if public_keys:
+            one_time_key = one_time_key or encryption.PrivateKey.generate()
+            # In the clear it is only ever a nameless file, on the disk that has the keys anyway.
+            with TemporaryFile(dir=settings.HOBIT_HOME) as plain:
+                _write_members(plain, taken_at, progress)
+                progress("Encrypting")
+                plain.seek(0)
+                encryption.encrypt(plain, file, [*public_keys, one_time_key.to_public()])
+            progress("Reading it back")
+            with TemporaryFile(dir=settings.HOBIT_HOME) as read_back:
+                file.seek(0)
+                encryption.decrypt(file, read_back, [one_time_key], path=path)
+                archive.checked(read_back, path)
+            sha256 = archive.sha256_of(file)
+        else:
+            _write_members(file, taken_at, progress)
+            progress("Reading it back")
+            sha256 = archive.checked(file, path).sha256
+        size = file.seek(0, os.SEEK_END)
     progress("")
     return Backup(taken_at=taken_at, nightly=False, file_name=printable_name(path), size=size, sha256=sha256)
 
@@ -42,8 +62,30 @@ def printable_name(path: Path) -> str:
     return os.fsencode(path.name).decode(errors="replace")
 
 
+def _write_members(file: BinaryIO, taken_at: datetime, progress: Callable[[str], None]) -> None:
+    progress("Sealing")
+    seal_outstanding()
+    with archive.writing(file) as members:
+        # Before the snapshot: checkpoints that were ahead of the chain would report its end as cut off.
+        files = add_files(members)
+        manifest = Manifest(
+            taken_at=taken_at,
+            files=files,
+            database=database.dump(members, progress),
+            audit_key_check=key_check(read_key()),
+        )
+        members.writestr(archive.MANIFEST, manifest.model_dump_json(indent=1))
+
+
 def _require_nothing_else_at(path: Path) -> None:
     if path.exists() and path.stat().st_size:
         with path.open("rb") as file:
-            if not archive.has_mark(file):
+            if not _is_backup(file):
                 raise HobitError(f"Cannot write {path}: it exists and is not a backup. Give another name.")
+
+
+def _is_backup(file: BinaryIO) -> bool:
+    if encryption.is_encrypted(file):
+        # It cannot be looked into, and might be anything.
+        return Backup.objects.filter(sha256=archive.sha256_of(file)).exists()
+    return archive.has_mark(file)

@@ -1,6 +1,8 @@
 from hobit.celery import task
 from hobit.database.locks import sole_worker
+from operations.backups.continuous.alarm import mail_any_trouble
 from operations.backups.nightly import back_up_if_due
+from operations.backups.proving import prove_if_due
 
 
 # Beat waits this long after starting, too, which leaves the first minutes to the users.
@@ -9,3 +11,16 @@ def back_up_nightly() -> None:
     with sole_worker("nightly backup") as claimed:
         if claimed:
             back_up_if_due()
+
+
+# Not a multiple of the nightly task's period, or that one would hold the claim each time.
+@task(every_seconds=3700)
+def prove_backup_weekly() -> None:
+    with sole_worker("nightly backup") as claimed:
+        if claimed:
+            prove_if_due()
+
+
+@task(every_seconds=15)
+def watch_archive() -> None:
+    mail_any_trouble()

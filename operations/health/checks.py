@@ -15,7 +15,7 @@ from hobit.outbox.selectors import stuck_mail
 from hobit.trial.study import current_study
 from operations.backups.selectors import last_backup, standing_failure
 from operations.editions.shipped import edition_notice
-from operations.health import pulses
+from operations.health import pulses, safeguards
 from operations.health.probe import Probe
 from operations.health.selectors import installed_at, last_audit_check
 
@@ -31,6 +31,8 @@ LABELS = {
     "mail": "Mail",
     "backup": "Last backup",
     "audit": "Last audit check",
+    "archive": "Continuous archive",
+    "restore": "Last restore test",
 }
 # Shown to the administrator, and not at the public address.
 DETAIL_LABELS = {"edition": "Study edition"}
@@ -83,7 +85,7 @@ def failing(items: list[Item]) -> list[Item]:
 
 
 def stored_items() -> list[Item]:
-    return [_mail(), _backup(), _audit()]
+    return [_mail(), _backup(), _audit(), *_safeguards()]
 
 
 def _server(name: str, answers: bool, meanwhile: str) -> Item:
@@ -129,6 +131,10 @@ def _backup() -> Item:
     if failure and not (at and at > failure.taken_at):
         return Item("backup", State.FAILING, f"The nightly backup failed: {failure.problem}", at)
     return _nightly("backup", at, "It was written and read back.", "hobit backup")
+
+
+def _safeguards() -> list[Item]:
+    return [Item(name, State(state), text, at) for name, state, text, at in safeguards.findings()]
 
 
 def _audit() -> Item:

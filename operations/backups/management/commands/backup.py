@@ -36,9 +36,11 @@ class Command(HobitCommand):
                 record_event(event="backup", details=details, by=shell_user())
             else:
                 record_backup(backup=backup, by=shell_user())
+        advice = "It holds every arm and the trial's secrets: keep it where no blinded person can read it."
+        if settings.HOBIT_BACKUP_KEYS:
+            advice = "It is encrypted, and cannot be restored without the private key."
         self.stdout.write(
-            f"Wrote {backup.file_name} ({backup.size / 1e6:,.1f} MB) and read it back. "
-            "It holds every arm and the trial's secrets: keep it where no blinded person can read it."
+            f"Wrote {backup.file_name} ({backup.size / 1e6:,.1f} MB) and read it back. {advice}"
         )
 
     def _question_the_study(self) -> None:

@@ -1,26 +1,43 @@
+import argparse
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from django.conf import settings
 from django.core.management.base import CommandParser
 
+from hobit import clock
 from hobit.audit.actions import shell_user
 from hobit.commands import HobitCommand
 from hobit.errors import HobitError
-from operations.backups.restoring import restore
+from operations.backups.encryption import read_private_keys
+from operations.backups.restoring import Restored, restore
 
 
 class Command(HobitCommand):
-    help = "Stand the trial up from a backup, in a new data folder or an empty database"
+    help = "Stand the trial up from a backup or an archive, in a new data folder"
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("file", type=Path, metavar="FILE", help="a file that `hobit backup` wrote")
+        parser.add_argument(
+            "file", type=Path, metavar="FILE", help="a file that `hobit backup` wrote, or an archive's folder"
+        )
+        parser.add_argument("--key", type=Path, metavar="FILE", help="the private key, if it is encrypted")
+        parser.add_argument(
+            "--until",
+            type=_past_instant,
+            metavar="TIME",
+            help="restore an archive only up to this time, such as 2026-03-18T14:30Z",
+        )
 
-    def handle(self, *args: Any, file: Path, **options: Any) -> None:
-        done = restore(file, by=shell_user(), progress=self.progress)
-        taken = f"{done.taken_at:%Y-%m-%d %H:%M:%S} UTC"
+    def handle(
+        self, *args: Any, file: Path, key: Path | None, until: datetime | None, **options: Any
+    ) -> None:
+        keys = read_private_keys(key) if key else []
+        done = restore(file, by=shell_user(), keys=keys, until=until, progress=self.progress)
+        taken = _in_utc(done.data_until)
         self.say(f"Restored the trial as of {taken} into {settings.HOBIT_HOME}.")
         self.say(f"Its study is {settings.HOBIT_STUDY}.")
+        self._describe_archive(done, until)
         if done.foreign_tables:
             self.say(f"Not hobit's, and so left in the file: the tables {', '.join(done.foreign_tables)}.")
         if done.problems:
@@ -37,3 +54,39 @@ class Command(HobitCommand):
             f"Anything done after {taken} is missing. Before anyone randomizes, ask each site whom it "
             "randomized since: those patients keep their arms and must not be randomized again."
         )
+
+    def _describe_archive(self, done: Restored, until: datetime | None) -> None:
+        if done.archive is None:
+            return
+        written = _in_utc(done.archive.written_at)
+        if done.data_until == until:
+            self.say("That is the time that you chose. The archive keeps what came later.")
+        elif done.archive.state == "behind":
+            self.say(f"THE ARCHIVE WAS BEHIND when it was last written, at {written}. Saves may be lost.")
+        elif done.archive.state == "stopped":
+            self.say(
+                f"The archive was complete when hobit stopped, at {written}. "
+                "If hobit ran again without reaching it, that work is lost."
+            )
+        else:
+            self.say(
+                f"The archive was in step when it was last written, at {written}. If the trial failed then, "
+                "no acknowledged save is lost. If it ran on, it was cut off from the archive."
+            )
+        self.say("The restored trial cannot write to this archive. Set HOBIT_ARCHIVE to an empty folder.")
+
+
+def _in_utc(instant: datetime) -> str:
+    return f"{instant.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def _past_instant(text: str) -> datetime:
+    try:
+        instant = datetime.fromisoformat(text.strip().replace(" UTC", "Z"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a time such as 2026-03-18T14:30Z") from None
+    if instant.tzinfo is None:
+        raise argparse.ArgumentTypeError(f"'{text}' needs a time and a zone: Z for UTC, or such as -05:00")
+    if instant > clock.now():
+        raise argparse.ArgumentTypeError(f"'{text}' is in the future")
+    return instant

@@ -1,0 +1,204 @@
+"""The archive's folder: what lies where, and how a file is packed and unpacked."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from shutil import copyfileobj
+from tempfile import TemporaryFile
+from typing import IO, BinaryIO, Literal, cast
+
+from pydantic import AwareDatetime, BaseModel
+
+from hobit.errors import HobitError
+from hobit.output import written_whole
+from operations.backups import encryption
+from operations.backups.archive import CHUNK
+
+SEGMENT_BYTES = 16 << 20
+SEGMENTS_PER_LOG = 256
+SEGMENT_NAME = re.compile(r"[0-9A-F]{24}")
+STAMP = "%Y%m%dT%H%M%S.%fZ"
+GZIP_FORMAT = 31
+
+
+class Summary(BaseModel):
+    """What an archive says about itself. It is never encrypted."""
+
+    format: Literal[1] = 1
+    # Only the data folder that knows this token may write here.
+    token: str
+    state: Literal["in step", "behind", "stopped"] = "behind"
+    written_at: AwareDatetime
+    # The archive holds everything that was committed before this.
+    complete_until: AwareDatetime | None = None
+    # How far things had come by then. A restore that falls short of these has met damage.
+    wal_position: int = 0
+    last_entry: int = 0
+    last_seal: int = 0
+    checkpoint_bytes: int = 0
+    # The public keys of the newest base backup.
+    keys: list[str] = []
+
+
+@dataclass(frozen=True)
+class Base:
+    path: Path
+    finished_at: datetime
+    # It needs no WAL from before this segment.
+    first_segment: int
+
+
+@dataclass(frozen=True)
+class Segment:
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.name[:24]
+
+    @property
+    def number(self) -> int:
+        return segment_number(self.name)
+
+    @property
+    def is_whole(self) -> bool:
+        return ".partial" not in self.path.name
+
+
+@dataclass(frozen=True)
+class ArchiveFolder:
+    path: Path
+
+    @property
+    def summary_file(self) -> Path:
+        return self.path / "archive.json"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    @property
+    def incoming(self) -> Path:
+        """The receiver's own folder. A segment is packed into `wal` once it is full."""
+        return self.path / "incoming"
+
+    @property
+    def wal(self) -> Path:
+        return self.path / "wal"
+
+    @property
+    def base(self) -> Path:
+        return self.path / "base"
+
+    @property
+    def files(self) -> Path:
+        return self.path / "files"
+
+    def summary(self) -> Summary:
+        try:
+            return Summary.model_validate_json(self.summary_file.read_bytes())
+        except ValueError:
+            raise HobitError(f"{self.summary_file} is damaged, or from a newer release of hobit.") from None
+
+    def write_summary(self, summary: Summary) -> None:
+        with written_whole(self.summary_file, precious=True) as file:
+            file.write(summary.model_dump_json(indent=1).encode())
+
+    def bases(self) -> list[Base]:
+        """Oldest first."""
+        found = []
+        for path in sorted(self.base.glob("[0-9]*Z-*.tar.gz*")):
+            if first_segment := re.search(r"Z-(\d+)\.tar", path.name):
+                found.append(Base(path, time_of(path), int(first_segment[1])))
+        return found
+
+    def file_sets(self) -> list[Path]:
+        """Each edition of the study and the secrets, oldest first."""
+        return sorted(self.files.glob("[0-9]*Z.zip.gz*"))
+
+    def received(self) -> list[Segment]:
+        return _segments_in(self.incoming)
+
+    def segments(self) -> dict[int, Segment]:
+        """The best copy of each: a whole one, or else the one being written."""
+        # In this order, so that one that is packed meanwhile is not missed.
+        received = self.received()
+        found = [*_segments_in(self.wal), *received]
+        return {segment.number: segment for segment in sorted(found, key=lambda segment: segment.is_whole)}
+
+
+def segment_number(name: str) -> int:
+    """A name is a timeline, a log and a segment in that log, each as eight hexadecimal digits."""
+    return int(name[8:16], 16) * SEGMENTS_PER_LOG + int(name[16:24], 16)
+
+
+def time_of(path: Path) -> datetime:
+    return datetime.strptime(path.name.partition("Z")[0] + "Z", STAMP).replace(tzinfo=UTC)
+
+
+def packed_name(name: str) -> str:
+    return f"{name}.gz{encryption.SUFFIX}" if encryption.public_keys() else f"{name}.gz"
+
+
+def pack(source: IO[bytes], target: Path) -> None:
+    """Compress, and encrypt if there is a key. The file is on the disk before it has its name."""
+    with written_whole(target, precious=True) as file:
+        if keys := encryption.public_keys():
+            encryption.encrypt(_Compressing(source), file, keys)
+        else:
+            copyfileobj(_Compressing(source), file, CHUNK)
+
+
+@contextmanager
+def unpacked(path: Path, keys: Sequence[encryption.PrivateKey], scratch: Path) -> Iterator[BinaryIO]:
+    """Damage may only show as the block ends, so what the block wrote counts only after that."""
+    with ExitStack() as stack:
+        file: BinaryIO = stack.enter_context(path.open("rb"))
+        if path.suffix == encryption.SUFFIX:
+            decrypted = stack.enter_context(TemporaryFile(dir=scratch))
+            encryption.decrypt(file, decrypted, keys, path=path)
+            file = decrypted
+        try:
+            with gzip.open(file) as content:
+                if not content.peek(1):
+                    raise EOFError
+                yield cast(BinaryIO, content)
+                # The checksum is at the end.
+                while content.read(CHUNK):
+                    pass
+        except (gzip.BadGzipFile, zlib.error, EOFError):
+            raise damaged(path) from None
+
+
+def damaged(path: Path) -> HobitError:
+    return HobitError(f"{path} is damaged: it is cut short or altered.")
+
+
+def _segments_in(folder: Path) -> list[Segment]:
+    return [Segment(path) for path in sorted(folder.iterdir()) if SEGMENT_NAME.match(path.name)]
+
+
+class _Compressing:
+    """Reads as the gzip file of its source, which may be a pipe."""
+
+    def __init__(self, source: IO[bytes]) -> None:
+        self._source = source
+        self._compressor = zlib.compressobj(1, wbits=GZIP_FORMAT)
+        self._ready = bytearray()
+        self._has_ended = False
+
+    def read(self, size: int = CHUNK, /) -> bytes:
+        while not self._ready and not self._has_ended:
+            if chunk := self._source.read(CHUNK):
+                self._ready += self._compressor.compress(chunk)
+            else:
+                self._ready += self._compressor.flush()
+                self._has_ended = True
+        given = bytes(self._ready[:size])
+        del self._ready[:size]
+        return given

@@ -1,0 +1,109 @@
+"""Keeps pg_receivewal running, and packs the segments that it has filled."""
+
+import subprocess
+import time
+from contextlib import suppress
+from typing import Any
+
+from hobit.errors import HobitError
+from hobit.local.archiver import Archiver
+from hobit.local.commit_guard import RECEIVER_NAME
+from hobit.local.postgres import Postgres, run_sql
+from operations.backups.continuous.folder import SEGMENT_BYTES, ArchiveFolder, Segment, pack, packed_name
+
+# The database keeps this much WAL for an absent receiver. Beyond it, the archive starts again from a new base.
+MOST_KEPT_WAL = "1GB"
+STALLED_SECONDS = 5
+CATCH_UP_SECONDS = 1
+SLOT = f"FROM pg_replication_slots WHERE slot_name = '{RECEIVER_NAME}'"
+
+
+class Receiver:
+    def __init__(self, server: Postgres, folder: ArchiveFolder) -> None:
+        self.server = server
+        self.folder = folder
+        # Why the last one ended, until a new one has caught up.
+        self.last_words = ""
+        self._process: subprocess.Popen[bytes] | None = None
+        self._position: int | None = None
+        self._moved_at = time.monotonic()
+
+    def keep_running(self, connection: Any) -> None:
+        if self._process is not None and self._process.poll() is not None:
+            said = self._process.communicate()[1].decode(errors="replace").strip()
+            self.last_words = said.partition("\n")[0] or "it was killed"
+            self._process = None
+        if self._process is not None and time.monotonic() - self._moved_at > STALLED_SECONDS:
+            self.last_words = "it stopped answering"
+            self.stop()
+        if self._process is None:
+            self._start(connection)
+
+    def reaches(self, connection: Any, goal: int) -> bool:
+        """Whether the archive has the WAL up to this position on its disk, or gets it within a moment."""
+        deadline = time.monotonic() + CATCH_UP_SECONDS
+        while True:
+            position = _flushed(connection)
+            if position != self._position:
+                self._position = position
+                self._moved_at = time.monotonic()
+            # The file is looked for, because a receiver does not notice that it was deleted.
+            if position and position >= goal and (position - 1) // SEGMENT_BYTES in self.folder.segments():
+                self._moved_at = time.monotonic()
+                self.last_words = ""
+                return True
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.05)
+
+    def pack_filled_segments(self) -> None:
+        """A few at a time, so that a backlog does not silence the archiver."""
+        filled = [segment for segment in self.folder.received() if segment.is_whole]
+        for segment in filled[:4]:
+            self._pack(segment)
+
+    def stop(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            with suppress(subprocess.TimeoutExpired):
+                self._process.communicate(timeout=1)
+            self._process = None
+
+    def _start(self, connection: Any) -> None:
+        Archiver(self.server.home, self.server.sockets).end_receivers()
+        run_sql(connection, f"SELECT pg_terminate_backend(active_pid, 1000) {SLOT} AND active")
+        position = _flushed(connection) or _make_slot(connection)
+        # It goes on from the files that it finds, so none may be older than what the database still has.
+        for segment in self.folder.received():
+            if segment.path.stat().st_size < SEGMENT_BYTES:
+                # A file gets its full size before any content. This one met a full disk.
+                segment.path.unlink()
+            elif segment.number < position // SEGMENT_BYTES:
+                self._pack(segment)
+        self._process = self.server.start_client(
+            "pg_receivewal",
+            *(f"--directory={self.folder.incoming}", f"--slot={RECEIVER_NAME}", "--synchronous", "--no-loop"),
+            name=RECEIVER_NAME,
+        )
+        self._moved_at = time.monotonic()
+
+    def _pack(self, segment: Segment) -> None:
+        with segment.path.open("rb") as file:
+            pack(file, self.folder.wal / packed_name(segment.path.name))
+        segment.path.unlink()
+
+
+def _flushed(connection: Any) -> int | None:
+    """How far the receiver has written. None if there is no slot, or the database gave it up."""
+    rows = run_sql(connection, f"SELECT (restart_lsn - '0/0')::bigint {SLOT} AND wal_status <> 'lost'")
+    return rows[0][0] if rows else None
+
+
+def _make_slot(connection: Any) -> int:
+    run_sql(connection, f"ALTER SYSTEM SET max_slot_wal_keep_size = '{MOST_KEPT_WAL}'")
+    run_sql(connection, "SELECT pg_reload_conf()")
+    run_sql(connection, f"SELECT pg_drop_replication_slot(slot_name) {SLOT}")
+    run_sql(connection, f"SELECT pg_create_physical_replication_slot('{RECEIVER_NAME}', true)")
+    if position := _flushed(connection):
+        return position
+    raise HobitError("The database keeps no WAL for the archive.")
