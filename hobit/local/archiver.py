@@ -22,7 +22,7 @@ SILENT_SECONDS = 30
 
 
 class Status(BaseModel):
-    """What the archiver last reported. It is in the data folder, so reading it never waits for the archive."""
+    """The archiver's last report. It is in the data folder, so reading it never waits for the archive."""
 
     state: Literal["starting", "in step", "behind", "stopped"] = "starting"
     folder: str = ""

@@ -1,4 +1,4 @@
-"""Stands a trial up from a backup or an archive. The database gets all of it or nothing, and no file is lost."""
+"""Stands a trial up from a backup or an archive. The database gets all or nothing, and no file is lost."""
 
 import hashlib
 import os

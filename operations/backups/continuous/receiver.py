@@ -11,7 +11,7 @@ from hobit.local.commit_guard import RECEIVER_NAME
 from hobit.local.postgres import Postgres, run_sql
 from operations.backups.continuous.folder import SEGMENT_BYTES, ArchiveFolder, Segment, pack, packed_name
 
-# The database keeps this much WAL for an absent receiver. Beyond it, the archive starts again from a new base.
+# The database keeps this much WAL for an absent receiver. Beyond it, the archive needs a new base.
 MOST_KEPT_WAL = "1GB"
 STALLED_SECONDS = 5
 CATCH_UP_SECONDS = 1

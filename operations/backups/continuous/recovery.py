@@ -161,7 +161,7 @@ class Recovery:
             target.unlink()
 
     def _choose_edition(self, data_until: datetime) -> archive.Archive:
-        """A study folder may be edited some time before the trial starts with it, so times are only a guide."""
+        """A study may be edited long before the trial starts with it, so times are only a guide."""
         paths = self.folder.file_sets()
         earlier = [path for path in paths if time_of(path) <= data_until]
         likeliest_first = [*reversed(earlier), *paths[len(earlier) :]]

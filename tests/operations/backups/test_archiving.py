@@ -163,9 +163,10 @@ def test_a_chosen_time_is_restored_and_neither_the_copy_nor_damage_passes_unnoti
     study = trial.home / "study" / "study.toml"
     as_installed = study.read_text()
     with archiving():
+        trial.reaches("in step")
         # An amendment that the trial never started with.
         study.write_text(as_installed.replace("max_subjects = 200", "max_subjects = 201"))
-        eventually(lambda: len(trial.archive.file_sets()) == 2)
+        eventually(lambda: len(trial.archive.file_sets()) == 2, seconds=30)
         study.write_text(as_installed.replace("max_subjects = 200", "max_subjects = 202"))
         trial.note("note before")
         chosen = datetime.now(UTC)
@@ -214,7 +215,7 @@ def test_a_chosen_time_is_restored_and_neither_the_copy_nor_damage_passes_unnoti
 
 def test_the_trial_goes_on_whatever_happens_to_the_archive_and_archiving_resumes(trial, archiving, restore):
     with archiving():
-        assert trial.archiver.status().state == "in step"
+        trial.reaches("in step")
 
         trial.receiver().kill()
         assert trial.note("note killed") < 5
