@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 import pyrage
 from django.conf import settings
@@ -16,7 +16,7 @@ LARGEST_KEY_FILE = 100_000
 # What pyrage says when a file is for other keys.
 NO_MATCH = "No matching keys"
 
-PrivateKey = Identity
+PrivateKey: TypeAlias = Identity
 
 
 def public_keys() -> list[Recipient]:
