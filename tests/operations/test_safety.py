@@ -3,6 +3,7 @@ from django.core.management import call_command
 
 from hobit.errors import HobitError
 from hobit.safety import deployment_check, require_durable_database, require_safe_settings
+from operations.backups.encryption import PrivateKey
 
 
 @pytest.fixture
@@ -15,7 +16,8 @@ def keys(settings, tmp_path):
     return files
 
 
-def test_the_default_settings_pass_djangos_deployment_checks_and_our_own(keys, capsys, monkeypatch):
+def test_the_default_settings_pass_djangos_deployment_checks_and_our_own(keys, capsys, monkeypatch, settings):
+    settings.HOBIT_BACKUP_KEYS = [str(PrivateKey.generate().to_public())]
     monkeypatch.delenv("DJANGO_ALLOW_ASYNC_UNSAFE")
     call_command("check", deploy=True, fail_level="WARNING")
     assert "no issues (0 silenced)" in capsys.readouterr().out
