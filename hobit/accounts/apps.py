@@ -10,9 +10,10 @@ class AccountsConfig(AppConfig):
         from hobit.accounts.roles import Permission
         from hobit.accounts.views import administration, review
         from hobit.database.deployment_checks import external_database_check
-        from hobit.safety import deployment_check
+        from hobit.safety import deployment_check, encryption_check
 
         checks.register(deployment_check, checks.Tags.security, deploy=True)
+        checks.register(encryption_check, checks.Tags.security, deploy=True)
         checks.register(external_database_check, deploy=True)
         pages.add_link(pages.Link(90, "Accounts", "accounts", Permission.MANAGE_ACCOUNTS))
         pages.add_link(pages.Link(92, "Access", "access_review", Permission.REVIEW_ACCESS))

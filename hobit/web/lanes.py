@@ -12,6 +12,7 @@ from typing import Any
 
 from gunicorn.workers.gthread import ThreadWorker
 
+from hobit.local.request_threads import RequestThreads
 from hobit.web.arrival import arrival_on, arrived_at
 from hobit.web.kinds import Kind, kind_of
 
@@ -26,10 +27,10 @@ Handle = Callable[[Any], Any]
 
 
 class Lanes:
-    """Stands in for gunicorn's single pool. A thread starts only when it is first needed."""
+    """Stands in for gunicorn's single pool."""
 
     def __init__(self, threads: int, connections: int) -> None:
-        self._lanes = {kind: ThreadPoolExecutor(threads, kind.name) for kind in Kind}
+        self._lanes = {kind: RequestThreads(threads) for kind in Kind}
         self._reception = ThreadPoolExecutor(connections, "reception")
 
     def submit(self, handle: Handle, connection: Any) -> Future[Any]:
