@@ -1,4 +1,4 @@
-"""Subjects whose time in the trial leaves the usual path. They are at site 1, which has the logins."""
+"""Subjects whose time in the trial leaves the usual path. Most are at site 1, which has the logins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,11 +33,20 @@ class BadDay:
     usual_days: float
     happens: Callable[[History], None]
     first_site: int = 1
+    loses_the_answer: bool = False
 
     def act_out(self, random: Random, staff: Staff, screened_at: datetime) -> None:
         team = staff.teams[self.first_site - 1]
         until = screened_at + timedelta(self.usual_days)
-        history = History(random, staff, team, screened_at, until, course=self.course)
+        history = History(
+            random,
+            staff,
+            team,
+            screened_at,
+            until,
+            course=self.course,
+            loses_the_answer=self.loses_the_answer,
+        )
         history.has_backlog = False
         history.act_out()
         self.happens(history)
@@ -66,7 +75,7 @@ def _is_transferred(history: History) -> None:
 def _has_dates_that_conflict(history: History) -> None:
     """The last contact is mistyped, and comes before the discharge."""
     history.report(15, "discharge", "discharge", discharge.discharge(history.random, history.case))
-    lost = {"end_reason": "lost", "last_contact_date": history.case.on(4), "contact_attempts": "6"}
+    lost: Answers = {"end_reason": "lost", "last_contact_date": history.case.on(4), "contact_attempts": "6"}
     history.report(58, "end", "end_of_study", lost)
 
 
@@ -96,7 +105,7 @@ def _moves_and_is_readmitted(history: History) -> None:
         mark_not_done(
             subject=history.subject, visit="day30", reason=reason, by=history.team.members[Role.COORDINATOR]
         )
-    flag = {"flag_heard_on": history.case.on(78), "flag_kind": "readmission"}
+    flag: Answers = {"flag_heard_on": history.case.on(78), "flag_kind": "readmission"}
     history.report(79, "contacts", "event_flag", flag, Role.ASSESSOR)
 
 
@@ -108,6 +117,10 @@ BAD_DAYS = (
     BadDay(60, Course(None, None, False, 14, STAYS_ASLEEP), 14, _has_dates_that_conflict),
     BadDay(205, Course(None, None, False, 16, RECOVERS), 70, _is_not_reached_at_month_6),
     BadDay(79.5, Course(None, None, False, 16, RECOVERS), 22, _moves_and_is_readmitted, first_site=2),
+    # The database stalled, and an envelope took the place of a draw. The statistician has yet to confirm it.
+    BadDay(
+        1.7, Course(None, None, False, 20, RECOVERS), 1.6, lambda _: None, first_site=2, loses_the_answer=True
+    ),
 )
 
 
