@@ -1,6 +1,7 @@
 """Faults on a served trial while staff work, for docs/figures.md: python benchmarks/faults.py --faults 1000
 
-Ctrl-C ends the faults, thaws everything, and checks and reports those so far. It exits with 1 if a check fails.
+Ctrl-C ends the faults, thaws everything, and checks and reports those so far.
+The exit status is 1 if a check fails.
 """
 
 import argparse
@@ -44,7 +45,8 @@ def main(scratch: Path, count: int, seed: int, logs: Path | None) -> bool:
                     f"{run.shift.writes} writes, {len(run.shift.complaints)} complaints"
                 )
 
-        run.suffer(plan(seed, count, run.parts), progress)
+        with run.staff_at_work(envelopes=count):
+            run.inject(plan(seed, count, run.parts), progress)
         _say("Waiting for recovery, then checking")
         run.recover()
         report = run.report()
@@ -62,7 +64,7 @@ def _amend(file: Path, replacements: dict[str, str]) -> None:
 
 
 def _stop_on_signal(stop: Event) -> None:
-    """The first lets the fault in hand finish. A second skips the checks, and still thaws and stops it all."""
+    """The first lets the fault in hand finish. A second skips the checks, and still cleans up."""
 
     def handle(*_: object) -> None:
         if stop.is_set():

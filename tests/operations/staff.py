@@ -68,11 +68,12 @@ class Browser:
         assert answer.is_redirect, f"{self.path_of(answer)} was refused: {text_of(answer)}"
         return self.get(answer.headers["Location"])
 
-    def send_once(self, page, typed, path):
+    def get_once(self, path):
         """As someone at a bedside does, who will not wait long."""
-        answer = self._ask("POST", path, inputs_of(page) | typed, RANDOMIZE_SECONDS)
-        assert answer.is_redirect, f"{path} was refused: {text_of(answer)}"
-        return self._ask("GET", answer.headers["Location"], None, RANDOMIZE_SECONDS)
+        return self._ask("GET", path, None, RANDOMIZE_SECONDS)
+
+    def post_once(self, page, typed, path):
+        return self._ask("POST", path, inputs_of(page) | typed, RANDOMIZE_SECONDS)
 
     def sign_in(self, username, password):
         self.send(self.get("/accounts/login/"), {"username": username, "password": password})
@@ -128,9 +129,13 @@ class Told:
     years: list[str] = field(default_factory=list)
     deviations: list[str] = field(default_factory=list)
     envelope: int | None = None
-    # The database knows nothing of these two.
+    # The rest is the site's own experience, which the database does not hold.
     arms_met: set[str] = field(default_factory=set, compare=False)
-    assigned_twice: bool = field(default=False, compare=False)
+    opened_at: datetime | None = field(default=None, compare=False)
+    # Randomize answered, and the browser asked for the assignment page, which may never have arrived.
+    asked_for_draw: bool = field(default=False, compare=False)
+    saw_draw: bool = field(default=False, compare=False)
+    saw_notice: bool = field(default=False, compare=False)
 
     def learn(self, arm):
         self.arm = self.arm or arm
@@ -139,8 +144,8 @@ class Told:
     def read(self, page):
         if found := re.search(r'Treatment</dt><dd class="big">(.*?)<', page.text):
             self.learn(html.unescape(found[1]))
-        if "assigned twice" in page.text.lower():
-            self.assigned_twice = True
+            self.saw_draw |= " by envelope " not in page.text
+        self.saw_notice |= "This patient was assigned twice" in page.text
 
 
 class Envelopes:
@@ -163,12 +168,12 @@ class Envelopes:
         number, code, arm = self.sealed.popleft()
         mine.envelope = number
         mine.learn(arm)
-        now = datetime.now(self.zone)
+        mine.opened_at = datetime.now(self.zone)
         return {
             "envelope-number": str(number),
             "envelope-code": code,
-            "envelope-day": f"{now:%Y-%m-%d}",
-            "envelope-time": f"{now:%H:%M}",
+            "envelope-day": f"{mine.opened_at:%Y-%m-%d}",
+            "envelope-time": f"{mine.opened_at:%H:%M}",
         }
 
 
@@ -200,14 +205,16 @@ def enter_patients(browser, told, envelopes=None):
 
 def _randomize(browser, patient, study_id, mine):
     """Two tries."""
+    path = f"/screening/patients/{study_id}/randomize/"
     for _ in range(2):
         with suppress(NoAnswer):
-            page = browser.send_once(
-                patient, {"confirmed": "on"}, f"/screening/patients/{study_id}/randomize/"
-            )
+            answer = browser.post_once(patient, {"confirmed": "on"}, path)
+            assert answer.is_redirect, f"{path} was refused: {text_of(answer)}"
+            mine.asked_for_draw = True
+            page = browser.get_once(answer.headers["Location"])
             if "Was an envelope opened?" in page.text:
                 # Not yet, and sending this form says so.
-                page = browser.send_once(page, {}, f"/subjects/{study_id}/assignment/")
+                page = browser.post_once(page, {}, browser.path_of(page))
             mine.read(page)
         if mine.arm:
             return

@@ -1,147 +1,93 @@
-"""kill -9 at random, while staff enter and randomize and an interim runs. Only `hobit serve` restarts things.
-
-The seed fixes the order and the kind of the kills. Where in a request each one lands is up to the machine.
-"""
+"""Kills, freezes, a full disk and dropped connections, while staff enter and randomize and an interim runs."""
 
 import re
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from random import Random
-from threading import Event
 
 import pytest
 from django.conf import settings
 
 from hobit.trial.study import current_study
 from tests.helpers import eventually
-from tests.operations.served import Served
-from tests.operations.staff import Browser, enter_patients, stored
+from tests.operations.faults.plan import KILL, LONG_FREEZE, Fault, deck, plan
+from tests.operations.faults.run import AMENDMENTS, VERIFIERS, fault_run
 
 pytestmark = pytest.mark.long
 
 SEED = 1
-KILLS = {"web": 13, "worker": 13, "redis": 13, "postgres": 13, "beat": 4}
-STAFF = ["coordinator", "investigator"] * 2
-LONGEST_SECONDS = 1200
-RUNNING = "SELECT FROM adaptive_interim WHERE status = 'running'"
-
-
-class Shift:
-    """Four people at work."""
-
-    def __init__(self, trial):
-        self.browsers = [Browser(trial.address).sign_in(name, trial.password) for name in STAFF]
-        self.told, self.writes, self.over, self.jobs = {}, [], Event(), []
-
-    def work(self, browser):
-        for _ in enter_patients(browser, self.told):
-            self.writes.append(None)
-            if self.over.is_set():
-                return
-
-    @contextmanager
-    def working(self):
-        with ThreadPoolExecutor(len(self.browsers)) as pool:
-            self.jobs = [pool.submit(self.work, browser) for browser in self.browsers]
-            try:
-                yield
-            finally:
-                self.over.set()
-
-    def wait_for_writes(self, count):
-        enough = len(self.writes) + count
-        eventually(lambda: len(self.writes) >= enough or any(job.done() for job in self.jobs), 240)
-
-    @property
-    def complaints(self):
-        return [job.exception() for job in self.jobs if job.done() and job.exception()]
+FAULTS = 40
 
 
 @pytest.fixture
-def trial(amend_study, tmp_path):
-    """The first interim falls due at nine subjects, and there is room for all who come."""
-    amend_study(
-        {
-            "burn_in = 11": "burn_in = 2",
-            "burn_in = 6": "burn_in = 1",
-            "max_subjects = 200": "max_subjects = 2000",
-        }
-    )
-    with Served(tmp_path, settings.HOBIT_STUDY) as served:
-        assert served.is_healthy()
-        yield served
-    eventually(lambda: not served.processes(), 20)
+def run(amend_study, tmp_path):
+    amend_study(AMENDMENTS)
+    with fault_run(tmp_path, settings.HOBIT_STUDY, current_study()) as started:
+        assert started.trial.health() == ""
+        yield started
+    assert started.trial.left_behind == []
 
 
-def test_nothing_acknowledged_is_lost_or_doubled_and_everything_recovers_from_56_kills(trial):
-    random, shift = Random(SEED), Shift(trial)
-    plan = [part for part, times in KILLS.items() for _ in range(times)]
-    random.shuffle(plan)
-    started, during_interim = time.monotonic(), 0
-    with shift.working():
-        eventually(lambda: trial.glimpse(RUNNING) or shift.complaints)
-        for part in plan:
-            reach, pause, overlaps = (
-                random.choice(["master", "child", "all"]),
-                random.random(),
-                random.random() < 0.25,
-            )
-            # Most kills land in full traffic, and the others while the last is still being mended.
-            if not overlaps:
-                shift.wait_for_writes(len(STAFF))
-            time.sleep(pause)
-            assert shift.complaints == []
-            assert time.monotonic() < started + LONGEST_SECONDS
-            during_interim += bool(trial.glimpse(RUNNING))
-            eventually(lambda: trial.kill(part, reach, Random(pause)))  # noqa: B023
-        shift.wait_for_writes(len(STAFF))
-    assert shift.complaints == []
+def test_nothing_acknowledged_is_lost_or_doubled_and_everything_recovers_from_mixed_faults(run):
+    trial = run.trial
+    assert {"web", "worker", "simulator", "beat", "redis", "postgres"} <= set(run.parts)
+    # A whole deck and the long freeze, however many parts there come to be.
+    count = max(FAULTS, len(deck(run.parts)) + 1)
+    with run.staff_at_work(envelopes=count):
+        run.inject(plan(SEED, count, run.parts))
+    run.recover()
+    report = run.report()
+    print(report)
+    assert report.failures == []
+    assert set(report.landed) == {*deck(run.parts), (LONG_FREEZE, "postgres")}
+    assert report.stored == report.told
+    assert any(browser.resent for browser in run.shift.browsers)
 
     eventually(lambda: trial.glimpse("SELECT FROM adaptive_interim WHERE finished_at IS NOT NULL"), 600)
-    eventually(lambda: trial.glimpse("SELECT FROM outbox_mail WHERE sent_at IS NULL") == [])
-    eventually(trial.is_healthy)
-    assert all(trial.family(part) for part in KILLS)
-
-    assert stored(trial.query, current_study()) == shift.told
-    [(status, problem, vector, attempts)] = trial.query(
-        "SELECT status, problem, vector_id, attempts FROM adaptive_interim"
-    )
+    [(status, problem, vector)] = trial.query("SELECT status, problem, vector_id FROM adaptive_interim")
     assert (status, problem) == ("published", "")
     assert trial.query("SELECT id FROM randomization_allocationvector") == [(vector,)]
 
+    eventually(lambda: trial.glimpse("SELECT FROM outbox_mail WHERE sent_at IS NULL") == [])
     mailed = dict(
         trial.query("SELECT occasion, array_agg(recipient ORDER BY recipient) FROM outbox_mail GROUP BY 1")
     )
     assert mailed["interim 1"] == ["statistician@example.invalid"]
-    enrolled = [f"randomized {study_id}" for study_id, told in shift.told.items() if told.arm]
-    assert {each for each in mailed if each.startswith("randomized")} == set(enrolled)
-    assert {tuple(mailed[each]) for each in enrolled} == {tuple(sorted(set(mailed[enrolled[0]])))}
+    enrolled = [f"randomized {study_id}" for study_id, told in report.told.items() if told.arm]
+    assert {occasion for occasion in mailed if occasion.startswith("randomized")} == set(enrolled)
+    assert {tuple(mailed[occasion]) for occasion in enrolled} == {tuple(sorted(set(mailed[enrolled[0]])))}
 
-    for command in ("verify_audit", "verify_randomization"):
-        result = trial.run(command)
-        assert result.returncode == 0, result.stderr
     logs = trial.logs()
     assert "Traceback" in logs
-    assert not re.search("|".join(map(re.escape, [*shift.told, "ATA + NBH"])), logs)
+    assert not re.search("|".join(map(re.escape, [*report.told, "ATA + NBH"])), logs)
 
-    resent = sum(browser.resent for browser in shift.browsers)
-    assert resent and during_interim
-    print(
-        f"{len(plan)} kills in {time.monotonic() - started:.0f} s, at least {during_interim} during the interim "
-        f"({attempts} attempts). {len(shift.writes)} writes, {len(enrolled)} assignments, {resent} resent."
+
+def test_the_same_comparison_catches_a_database_that_acknowledges_too_early(run):
+    """And each of the three commands catches a change made behind the triggers."""
+    with run.staff_at_work(envelopes=20):
+        # First some patients are stored safely.
+        run.shift.wait_for_writes(12, 60, run.stop)
+        for setting in ("synchronous_commit = off", "wal_writer_delay = '10s'"):
+            run.trial.query(f"ALTER SYSTEM SET {setting}")
+        run.trial.query("SELECT pg_reload_conf()")
+        for _ in range(3):
+            run.shift.wait_for_writes(12, 60, run.stop)
+            run.inject([Fault(KILL, "postgres")])
+    eventually(lambda: run.trial.glimpse("SELECT 1"))
+    run.trial.query("ALTER SYSTEM RESET ALL")
+    run.trial.query("SELECT pg_reload_conf()")
+    _change_unseen(run.trial, "randomization_assignment", "arm = arm % 8 + 1")
+    _change_unseen(run.trial, "crfs_storedstatus", "content = '{}'")
+
+    report = run.report()
+    assert [write for write in report.lost if " assigned " not in write]
+    assert set(VERIFIERS) == {command for command, why in report.verified.items() if why}
+    assert len(set(report.verified.values())) == len(VERIFIERS), "They failed to start, and checked nothing."
+
+
+def _change_unseen(trial, table, change):
+    """The triggers are put back as they were, or hobit would refuse to start."""
+    triggers = trial.query(
+        f"SELECT tgname, tgenabled FROM pg_trigger WHERE tgrelid = '{table}'::regclass AND NOT tgisinternal"
     )
-
-
-def test_the_same_comparison_catches_a_database_that_acknowledges_too_early(trial):
-    for setting in ("synchronous_commit = off", "wal_writer_delay = '10s'"):
-        trial.query(f"ALTER SYSTEM SET {setting}")
-    trial.query("SELECT pg_reload_conf()")
-    shift = Shift(trial)
-    with shift.working():
-        for _ in range(4):
-            shift.wait_for_writes(12)
-            trial.kill("postgres", "all", Random(SEED))
-    eventually(lambda: trial.glimpse("SELECT 1"))
-    assert shift.told
-    assert stored(trial.query, current_study()) != shift.told
+    trial.query(f"ALTER TABLE {table} DISABLE TRIGGER USER")
+    trial.query(f"UPDATE {table} SET {change}")
+    for name, state in triggers:
+        trial.query(f"ALTER TABLE {table} ENABLE {'ALWAYS' if state == 'A' else ''} TRIGGER {name}")

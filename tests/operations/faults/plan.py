@@ -10,7 +10,7 @@ LONG_FREEZE = "long freeze"
 FULL_DISK = "full disk"
 DROP = "drop"
 
-LONGEST_GAP_SECONDS = 0.6
+LONGEST_GAP_SECONDS = 0.4
 LONG_FREEZE_EVERY = 125
 FIRST_LONG_FREEZE = 15
 # The shorter outlasts one try at Randomize, and the longer both.
@@ -24,6 +24,7 @@ class Fault:
     # The master, one child, or all.
     reach: str = "all"
     seconds: float = 0
+    # The pause after it.
     gap: float = 0
     # Whether it waits for someone to press Randomize.
     is_aimed: bool = False

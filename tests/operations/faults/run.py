@@ -12,7 +12,7 @@ from threading import Event
 from tests.helpers import eventually
 from tests.operations.faults.disk import fillable_disk
 from tests.operations.faults.injector import Injector
-from tests.operations.faults.plan import DROP, FULL_DISK, LONG_FREEZE
+from tests.operations.faults.plan import LONG_FREEZE
 from tests.operations.faults.report import Report
 from tests.operations.faults.shift import STAFF, Shift
 from tests.operations.faults.wire import Wire
@@ -23,7 +23,7 @@ from tests.operations.staff import stored
 AMENDMENTS = {
     "burn_in = 11": "burn_in = 2",
     "burn_in = 6": "burn_in = 1",
-    "max_subjects = 200": "max_subjects = 5000",
+    "max_subjects = 200": "max_subjects = 2000",
 }
 VERIFIERS = ("verify_audit", "verify_randomization", "verify_status")
 # A fault whose target is down or frozen lets up to this many later ones go first.
@@ -51,24 +51,27 @@ class Run:
         # Set it to end the faults early.
         self.stop = Event()
 
-    def suffer(self, faults, after_each=lambda: None):
+    @contextmanager
+    def staff_at_work(self, envelopes):
         with Wire(self.trial.address) as wire:
-            self.shift = Shift(self.trial, wire.address, self.study, envelopes=len(faults) + len(STAFF))
+            self.shift = Shift(self.trial, wire.address, self.study, envelopes)
             self.injector = Injector(self.trial, self.disk, wire)
             # The injector leaves first, and thaws everything, or the staff could not finish.
             with self.shift, self.injector:
                 started = time.monotonic()
-                self._inject_all(list(faults), after_each)
+                yield
                 self.injector.wait_for_holds(self.stop)
                 self.seconds = time.monotonic() - started
 
-    def _inject_all(self, waiting, after_each):
+    def inject(self, faults, after_each=lambda: None):
+        waiting = list(faults)
         last_landing = time.monotonic()
         while waiting and not self.stop.is_set():
             if fault := next(filter(self._lands, waiting[:OVERTAKING]), None):
                 waiting.remove(fault)
                 self.landed[fault.kind, fault.part] += 1
                 after_each()
+                time.sleep(fault.gap)
                 if self.landed.total() % BURST == 0:
                     self.shift.wait_for_writes(len(STAFF), 30, self.stop)
                 last_landing = time.monotonic()
@@ -81,25 +84,20 @@ class Run:
     def _lands(self, fault):
         if self.stop.is_set() or self.injector.is_holding(fault.part):
             return False
-        if not self._is_up(fault.part):
-            return False
-        time.sleep(fault.gap)
         if fault.kind == LONG_FREEZE:
             # On a system that works, or it would hold up nobody.
             self.shift.wait_for_writes(len(STAFF), 30, self.stop)
         # Found before aiming, because finding them takes as long as a request does.
         family = self.trial.families().get(fault.part)
-        if not family and fault.kind not in (DROP, FULL_DISK):
+        if fault.part in self.parts and not family:
             return False
         if fault.is_aimed:
-            self.shift.wait_for_randomize(10 if fault.kind == LONG_FREEZE else 1)
+            self.shift.wait_for_randomize(10 if fault.kind == LONG_FREEZE else 0.6)
             time.sleep(Random(fault.seed).uniform(0, 0.1))
         if fault.kind == LONG_FREEZE:
+            # The wait was long, and there may be new children.
             family = self.trial.families().get(fault.part, [])
         return self.injector.inject(fault, family)
-
-    def _is_up(self, part):
-        return part not in self.parts or part in self.trial.families()
 
     def recover(self):
         """Waits for the system to mend itself. Then the statistician settles what is left to settle."""
@@ -124,6 +122,10 @@ class Run:
         [(superseded,)] = self.trial.query(
             "SELECT count(*) FROM randomization_assignment WHERE subject_id IS NULL AND envelope_id IS NULL"
         )
+        shown_at = self.trial.query(
+            "SELECT study_id, shown_at FROM randomization_assignment JOIN trial_subject AS subject "
+            "ON subject.id IN (subject_id, superseded_for_id) WHERE envelope_id IS NULL"
+        )
         return Report(
             landed=self.landed,
             seconds=self.seconds,
@@ -131,14 +133,18 @@ class Run:
             told=self.shift.told,
             stored=stored(self.trial.query, self.study),
             superseded=superseded,
+            shown_at=dict(shown_at),
             waits=self.shift.waits,
             web_freezes=self.injector.web_freezes,
             web_kills=self.injector.web_kills,
-            verified={command: self._verify(command) for command in VERIFIERS},
+            verified=self.verify(),
             problems=[*self.shift.complaints, *self.problems],
         )
 
-    def _verify(self, command):
-        """Empty if it passes."""
-        result = self.trial.run(command)
-        return f"exit {result.returncode}: {result.stderr.strip()}" if result.returncode else ""
+    def verify(self):
+        """By command: why it failed, or nothing."""
+        found = {}
+        for command in VERIFIERS:
+            result = self.trial.run(command)
+            found[command] = f"exit {result.returncode}: {result.stderr.strip()}" if result.returncode else ""
+        return found

@@ -1,9 +1,10 @@
 """Four people at work at one site, and its statistician."""
 
+import re
 import time
 from threading import Event, Thread
 
-from tests.operations.staff import Browser, Envelopes, enter_patients
+from tests.operations.staff import Browser, Envelopes, enter_patients, text_of
 
 STAFF = ["coordinator", "investigator"] * 2
 THINKING_SECONDS = 0.2
@@ -66,3 +67,11 @@ class Shift:
 
     def settle(self):
         """The statistician lets the envelope stand wherever it was what the site learned first."""
+        overview = self.statistician.get("/reconcile/")
+        for path in re.findall(r'href="([^"]+)">Confirm or reverse', overview.text):
+            form = self.statistician.get(path)
+            # These staff never open an envelope once they have an arm.
+            envelope = re.search(r'name="standing" value="(\d+)"[^>]*>[^<]*, envelope \d', form.text)
+            assert envelope, f"{path} offers no envelope."
+            answer = self.statistician.post(form, {"standing": envelope[1], "evidence": "The site's word"})
+            assert answer.is_redirect, f"{path} was refused: {text_of(answer)}"
