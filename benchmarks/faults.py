@@ -87,7 +87,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if options.faults < 1:
         parser.error("--faults should be 1 or more")
-    for variable in ("DATABASE_URL", "REDIS_URL", "SMTP_URL", "HOBIT_URL"):
+    for variable in ("DATABASE_URL", "REDIS_URL", "SMTP_URL", "HOBIT_URL", "HOBIT_BACKUP_KEY"):
         os.environ.pop(variable, None)
     # The harness is the tests', which are not installed.
     sys.path.insert(0, str(ROOT))

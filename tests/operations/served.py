@@ -29,7 +29,12 @@ class Served:
     def __init__(self, folder, study):
         self.home = folder / "disk" / "data"
         self.output = folder / "output"
-        self.environment = os.environ | {"HOBIT_HOME": str(self.home), "HOBIT_STUDY": str(study)}
+        self.environment = os.environ | {
+            "HOBIT_HOME": str(self.home),
+            "HOBIT_STUDY": str(study),
+            # On another disk. With it, the archiver is one of the parts.
+            "HOBIT_ARCHIVE": str(folder / "archive"),
+        }
         self.left_behind = []
 
     def __enter__(self):

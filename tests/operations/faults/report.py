@@ -2,9 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from tests.operations.staff import RANDOMIZE_SECONDS
 
+# A web server that was away for less than this still had time to answer Randomize.
+EXCUSING_SECONDS = 4
 WEB_UP = "Web server up"
 WEB_KILLED = "Web server killed"
 WEB_FROZEN = "Web server frozen"
@@ -63,23 +66,30 @@ class Report:
         found = [f"Lost: {write}" for write in self.lost.elements()]
         found += [f"Stored but not acknowledged: {write}" for write in self.unacknowledged.elements()]
         found += [f"Shown two arms: {name}" for name in self.shown_two_arms]
-        for wait in self.waits_by_state()[WEB_UP]:
-            if wait.is_randomize and wait.seconds >= RANDOMIZE_SECONDS:
+        for wait in self.waits:
+            is_late = wait.is_randomize and wait.seconds >= RANDOMIZE_SECONDS
+            if is_late and _overlap(wait, self.web_freezes + self._outages) < EXCUSING_SECONDS:
                 found.append(f"Randomize gave no answer in {RANDOMIZE_SECONDS} s, with the web server up.")
         found += [f"{command} failed: {why}" for command, why in self.verified.items() if why]
         return found + self.problems
 
     def waits_by_state(self):
-        outages = [(killed, self._first_answer_after(killed)) for killed in self.web_kills]
+        """A wait that met both a freeze and a kill goes with the one that took more of it."""
         found = {WEB_UP: [], WEB_KILLED: [], WEB_FROZEN: []}
         for wait in self.waits:
-            if _meets(wait, self.web_freezes):
+            frozen = _overlap(wait, self.web_freezes)
+            dead = _overlap(wait, self._outages)
+            if frozen > dead:
                 found[WEB_FROZEN].append(wait)
-            elif _meets(wait, outages):
+            elif dead:
                 found[WEB_KILLED].append(wait)
             else:
                 found[WEB_UP].append(wait)
         return found
+
+    @cached_property
+    def _outages(self):
+        return [(killed, self._first_answer_after(killed)) for killed in self.web_kills]
 
     def _first_answer_after(self, instant):
         ends = (wait.end for wait in self.waits if wait.status and wait.start > instant)
@@ -139,8 +149,9 @@ def writes_in(patients):
     return found
 
 
-def _meets(wait, periods):
-    return any(start < wait.end and wait.start < end for start, end in periods)
+def _overlap(wait, periods):
+    """In seconds."""
+    return sum(max(0, min(end, wait.end) - max(start, wait.start)) for start, end in periods)
 
 
 def _wait_row(state, request, waits):

@@ -57,9 +57,9 @@ def test_two_arms_after_a_lost_page_are_counted_apart():
 def test_silence_from_randomize_fails_the_run_unless_the_web_server_was_frozen_or_dead():
     answered = Wait(is_randomize=False, start=2, end=3, status=200, gave_up=False)
     waits = [answered, SILENCE]
-    assert Report({}, {}, waits=waits, web_freezes=[(5, 11)]).failures == []
+    assert Report({}, {}, waits=waits, web_freezes=[(5, 20)]).failures == []
     assert Report({}, {}, waits=waits, web_kills=[9]).failures == []
-    [failure] = Report({}, {}, waits=waits, web_freezes=[(5, 9)], web_kills=[1]).failures
+    [failure] = Report({}, {}, waits=waits, web_freezes=[(9, 11)], web_kills=[1]).failures
     assert "no answer in 20 s" in failure
 
 
