@@ -21,6 +21,7 @@ x-hobit: &hobit
     REDIS_URL: redis://:${REDIS_PASSWORD:?Set it in .env}@redis:6379/0
     SMTP_URL: ${SMTP_URL:?Set it in .env}
     HOBIT_MAIL_FROM: ${HOBIT_MAIL_FROM:?Set it in .env}
+    HOBIT_BACKUP_KEY: ${HOBIT_BACKUP_KEY:-}
   volumes:
     - data:/data
     - backups:/backups

@@ -29,7 +29,7 @@ from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.trial.study import current_study
 
-MAX_BODY_BYTES, MAX_KEY_LENGTH = 2_000_000, 200
+MAX_KEY_LENGTH = 200
 PAGE_SIZE, MAX_PAGE_SIZE = 100, 500
 
 IDEMPOTENCY_KEY = OpenApiParameter(
@@ -85,11 +85,8 @@ class ExactJson(BaseParser):
     def parse(
         self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
     ) -> Any:
-        body = stream.read(MAX_BODY_BYTES + 1)
-        if len(body) > MAX_BODY_BYTES:
-            raise exceptions.ParseError(f"The body is larger than {MAX_BODY_BYTES:,} bytes.")
         try:
-            return json.loads(body, parse_float=Decimal, parse_constant=str)
+            return json.loads(stream.read(), parse_float=Decimal, parse_constant=str)
         except (ValueError, ArithmeticError) as error:
             raise exceptions.ParseError(f"The body is not JSON: {error}") from None
         except RecursionError:

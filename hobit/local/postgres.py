@@ -23,6 +23,8 @@ from hobit.local.binaries import POSTGRESQL
 SYSTEM_ACCOUNT = "pgserver"
 # A statement, an error's text and its DETAIL can each quote a value. hobit's own log has the error's code.
 DISCREET_LOG = ("log_min_messages=log", "log_min_error_statement=panic", "log_error_verbosity=terse")
+# hobit's own connections set their limits. This ends a psql session that was left holding a lock.
+FORGOTTEN_SESSIONS = "idle_in_transaction_session_timeout=10min"
 START_SECONDS = 60
 ENDED_BEFORE_TARGET = "recovery ended before configured recovery target was reached"
 
@@ -133,7 +135,9 @@ class Postgres:
 
     def _launch(self, *settings: str) -> None:
         self.clear_remains()
-        options = " -c ".join([f"-h '' -p 5432 -k {self.sockets}", *DISCREET_LOG, *settings])
+        options = " -c ".join(
+            [f"-h '' -p 5432 -k {self.sockets}", *DISCREET_LOG, FORGOTTEN_SESSIONS, *settings]
+        )
         self._run("pg_ctl", "start", "--wait", "-D", self.data, "--log", self.log, "-o", options)
 
     def _comes_back_by_itself(self) -> bool:

@@ -26,6 +26,9 @@ def limit_size(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[
         if _length_of(request) <= limit:
             return get_response(request)
         response = too_large(request, _rule_for(request))
+        if request.path_info.startswith("/api/v1/"):
+            # As the API has always answered it.
+            response.status_code = 400
         response._resource_closers.append(lambda: _discard_body(request))  # type: ignore[attr-defined]
         return response
 

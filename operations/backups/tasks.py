@@ -1,4 +1,4 @@
-from hobit.celery import task
+from hobit.celery import URGENT, task
 from hobit.database.locks import sole_worker
 from operations.backups.continuous.alarm import mail_any_trouble
 from operations.backups.nightly import back_up_if_due

@@ -363,4 +363,4 @@ def test_lists_come_in_pages_take_filters_and_need_no_more_queries_as_they_grow(
 )
 def test_a_body_that_is_no_request_is_refused_in_json(body, api):
     answer = api("coordinator").send("subjects/", body)
-    assert answer.status_code == (413 if len(body) > 2_000_000 else 400) and answer.json()["detail"]
+    assert answer.status_code == 400 and answer.json()["detail"]

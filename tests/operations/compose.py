@@ -51,6 +51,7 @@ class Stack(ExitStack):
             "HOBIT_DOMAIN": f"localhost:{self.ports['proxy']}",
             "SMTP_URL": f"smtp://127.0.0.1:{smtp_port}",
             "HOBIT_MAIL_FROM": "trial@example.invalid",
+            "HOBIT_BACKUP_KEY": "age1xyktyfqw8hudw3jq7apu58vt6qlgmyprusvsf4njk6muja849atqfqmag0",
             **{
                 f"{name}_PASSWORD": secrets.token_hex(32)
                 for name in ("POSTGRES_SUPERUSER", "POSTGRES_HOBIT", "POSTGRES_APP", "REDIS")
