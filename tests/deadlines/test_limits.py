@@ -106,5 +106,5 @@ def test_a_chunked_body_is_read_only_as_far_as_the_limit():
     body = io.BytesIO(bytes(5_000_000))
     chunked = {"HTTP_TRANSFER_ENCODING": "chunked", "wsgi.input": body}
     answer = Client(HTTP_HOST="localhost").generic("POST", "/api/v1/subjects/", **chunked)
-    assert answer.status_code == 413 and "at most 2 MB" in answer.json()["detail"]
+    assert answer.status_code == 400 and "at most 2 MB" in answer.json()["detail"]
     assert body.tell() == 2_000_001

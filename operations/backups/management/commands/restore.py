@@ -51,8 +51,8 @@ class Command(HobitCommand):
                 f"Mail that was unsent then will be sent, perhaps for the second time: {done.unsent_mail:,}."
             )
         self.say(
-            f"Anything done after {taken} is missing. Before anyone randomizes, ask each site whom it "
-            "randomized since: those patients keep their arms and must not be randomized again."
+            f"Anything done after {taken} is missing. Randomization stays closed until the unblinded "
+            "statistician has reconciled it, and the sites are mailed at the first start."
         )
 
     def _describe_archive(self, done: Restored, until: datetime | None) -> None:
