@@ -3,8 +3,11 @@
 import socket
 import subprocess
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 from hobit.errors import HobitError
 from hobit.local.binaries import REDIS
@@ -22,6 +25,7 @@ class Redis:
 
     def start(self) -> None:
         log = self.home / "logs" / "redis.log"
+        self._end_silent_server()
         subprocess.run(
             [
                 REDIS.folder() / "redis-server",
@@ -41,6 +45,13 @@ class Redis:
 
     def stop(self) -> None:
         self._send(b"SHUTDOWN NOSAVE")
+
+    def _end_silent_server(self) -> None:
+        """Or it would run on beside the new one when it woke. It holds nothing that cannot be lost."""
+        with suppress(OSError, ValueError, psutil.Error):
+            server = psutil.Process(int((self.sockets / "redis.pid").read_text()))
+            if server.name() == "redis-server" and Path(server.cwd()) == (self.home / "logs").resolve():
+                server.kill()
 
     def _send(self, command: bytes) -> bytes:
         try:

@@ -82,11 +82,19 @@ def void_envelope(*, envelope: Envelope, reason: str, by: User) -> None:
 
 @action
 def record_envelope(
-    *, subject: Subject, number: int, code: str, opened_at: datetime, confirmed: bool = False, by: User
+    *,
+    subject: Subject,
+    number: int,
+    code: str,
+    opened_at: datetime,
+    confirmed: bool = False,
+    never_arrived: bool = False,
+    by: User,
 ) -> Assignment:
     """The patient has had this arm since the opening, so a broken rule is flagged and never refused.
 
     Gives the assignment that stands, which is another if the site had learned that one first.
+    `never_arrived` says that an online draw's page was sent, but did not reach the browser.
     """
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
@@ -104,7 +112,10 @@ def record_envelope(
 
     ledger, sheet = current_ledger(), screening_sheet(Casebook(subject, now=opened_at))
     earlier = Assignment.objects.filter(subject=subject).first()
-    _question_slips(sheet, confirmed, by)
+    is_missed = never_arrived and earlier is not None and earlier.envelope_id is None
+    _question_slips(
+        sheet, confirmed, by, was_seen=earlier is not None and not (subject.is_arm_unseen or is_missed)
+    )
     assignment = draft_assignment(sheet, ledger, vector_in_force(ledger, opened_at), by)
     assignment.envelope, assignment.arm, assignment.draw = envelope, envelope.arm, envelope.draw
     assignment.base = assignment.probabilities = envelope.target
@@ -114,15 +125,25 @@ def record_envelope(
     assignment.deviations |= _unready(Readiness.of(by, subject.site, opened_at))
     if earlier is None:
         return enrol(assignment, by)
-    return _settle_by_rule(subject, earlier, add_second(assignment), by)
+    return _settle_by_rule(subject, earlier, add_second(assignment), is_missed, by)
 
 
-def _settle_by_rule(subject: Subject, earlier: Assignment, opened: Assignment, by: User) -> Assignment:
+def _settle_by_rule(
+    subject: Subject, earlier: Assignment, opened: Assignment, is_missed: bool, by: User
+) -> Assignment:
     """The one that the site learned first stands, because the patient was treated by it."""
     # An opening is timed to the minute, so within one minute the earlier record keeps its place.
     learned_at = (earlier.shown_at or earlier.randomized_at).replace(second=0, microsecond=0)
     if subject.is_arm_unseen:
         settle(opened, earlier, "Nobody had been shown the online draw.", by, is_provisional=True)
+    elif is_missed:
+        settle(
+            opened,
+            earlier,
+            "The draw's page was sent, but by the site's browser it never arrived.",
+            by,
+            is_provisional=True,
+        )
     elif opened.randomized_at < learned_at:
         settle(opened, earlier, "The envelope was opened before the other was seen.", by, is_provisional=True)
     else:
@@ -148,7 +169,7 @@ def record_envelope_for_new_patient(
     )
 
 
-def _question_slips(sheet: Sheet, confirmed: bool, by: User) -> None:
+def _question_slips(sheet: Sheet, confirmed: bool, by: User, *, was_seen: bool) -> None:
     """An assignment can never be corrected, so a wrong date or patient must be caught first."""
     casebook = sheet.casebook
     arrived = sheet.value(casebook.study.screening.arrival_field or "")
@@ -164,9 +185,8 @@ def _question_slips(sheet: Sheet, confirmed: bool, by: User) -> None:
         )
         for double in possible_doubles(by, casebook)
     ]
-    subject = casebook.subject
-    if subject.enrolled_at is not None and not subject.is_arm_unseen:
-        doubts.append(f"{subject} was randomized already. The treatment that the site learned first stands.")
+    if was_seen:
+        doubts.append(f"{casebook.subject} was randomized already. The treatment learned first stands.")
     if failures := assess(sheet).failures:
         opened = show_instant(casebook.now, casebook.zone)
         doubts.append(f"On {opened} the patient was not eligible: {'; '.join(failures)}.")

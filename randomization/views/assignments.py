@@ -28,7 +28,7 @@ from randomization.state import (
     vector_in_force,
 )
 from randomization.views.screening import waiting_patients
-from randomization.views.showing import has_just_randomized
+from randomization.views.showing import has_just_randomized, is_awaiting, stop_awaiting
 
 PAGE_SIZE = 25
 
@@ -39,13 +39,14 @@ def assignment(request: SignedInRequest, study_id: str) -> HttpResponse:
     found = get_object_or_404(assignments, subject__study_id=study_id)
     subject = found.subject
     may_randomize = can(request.user, Permission.RANDOMIZE, site=subject.site)
-    if subject.is_arm_unseen:
+    was_missed = may_randomize and found.envelope is None and is_awaiting(request, study_id)
+    if subject.is_arm_unseen or was_missed:
         if not (may_randomize and (request.method == "POST" or has_just_randomized(request, subject))):
             context = {"subject": subject, "site": subject.site, "may_randomize": may_randomize}
             return render(request, "randomization/unseen.html", context)
         found = show_assignment(subject=subject, by=request.user)
     context = _at_the_bedside(request.user, found) | {"may_randomize": may_randomize}
-    return render(request, "randomization/assignment.html", context)
+    return stop_awaiting(render(request, "randomization/assignment.html", context), study_id)
 
 
 @access(Permission.VIEW_ALLOCATION)

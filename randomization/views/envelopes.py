@@ -31,6 +31,7 @@ from randomization.selectors import envelopes_for, log_details, screening_casebo
 from randomization.state import lock_notice
 from randomization.views.instants import InstantForm
 from randomization.views.screening import facts_page, renewing_key
+from randomization.views.showing import is_awaiting, stop_awaiting
 
 RECENTLY = timedelta(days=7)
 
@@ -153,10 +154,11 @@ def record_for_patient(request: SignedInRequest, study_id: str) -> HttpResponse:
 
     def record(entered: dict[str, Any]) -> None:
         with form.asking_to_confirm():
-            actions.record_envelope(subject=subject, by=request.user, **entered)
+            never_arrived = is_awaiting(request, study_id)
+            actions.record_envelope(subject=subject, never_arrived=never_arrived, by=request.user, **entered)
 
     if attempt(form, record):
-        return redirect("assignment", study_id)
+        return stop_awaiting(redirect("assignment", study_id), study_id)
     context = {
         "subject": subject,
         "form": form,

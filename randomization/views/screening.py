@@ -42,7 +42,7 @@ from randomization.selectors import (
     undecided,
 )
 from randomization.state import Enrolment, lock_notice
-from randomization.views.showing import note_just_randomized
+from randomization.views.showing import await_page
 
 PAGE_SIZE = 50
 
@@ -149,7 +149,7 @@ def confirm_and_randomize(request: SignedInRequest, study_id: str) -> HttpRespon
     except Refused as refusal:
         settle_screening(subject=subject, by=request.user)
         return _render_patient(request, subject, refusal=f"Not randomized. {refusal}")
-    return note_just_randomized(redirect("assignment", study_id), subject)
+    return await_page(redirect("assignment", study_id), study_id)
 
 
 @access(Permission.RANDOMIZE)

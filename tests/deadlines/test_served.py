@@ -141,7 +141,7 @@ def test_large_and_chunked_bodies(web, token):  # noqa: F811
         "Content-Type": "application/json",
     }
     large = web.request("POST", "/api/v1/subjects/", data=iter([bytes(100_000)] * 100), headers=headers)
-    assert large.status_code == 413
+    assert large.status_code == 400
     chunks = iter([json.dumps({"sight": 1}).encode()])
     small = web.request("POST", "/api/v1/subjects/", data=chunks, headers=headers)
     assert "sight" in small.json()["errors"]

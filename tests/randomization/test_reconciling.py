@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 from uuid import uuid4
@@ -131,6 +132,26 @@ def test_a_retry_shows_the_same_arm_at_once_unless_there_was_time_for_an_envelop
         page = browse("coordinator").post(f"/screening/patients/{drawn}/randomize/", sent, follow=True)
     assert (name_of(ONLINE) in page.text) == is_shown
     assert ("Was an envelope opened?" in page.text) != is_shown
+
+
+@pytest.mark.parametrize("was_sent", [False, True])
+def test_a_browser_that_never_got_the_page_is_asked_first_and_its_envelope_stands(
+    drawn, envelope, browse, was_sent
+):
+    client = browse("coordinator")
+    answer = client.post(f"/screening/patients/{drawn}/randomize/", {"revision": "1", "confirmed": "on"})
+    if was_sent:
+        cookies = deepcopy(client.cookies)
+        client.get(answer["Location"])
+        client.cookies = cookies
+    for address in (f"/screening/patients/{drawn}/", f"/subjects/{drawn}/"):
+        assert "Was an envelope opened?" in client.get(address, follow=True).text
+    sent = {"number": "1", "code": envelope.code, "day": "2025-06-02", "time": "13:00"}
+    typed = {f"envelope-{name}": value for name, value in sent.items()}
+    page = client.post(f"/screening/patients/{drawn}/envelope/", typed, follow=True)
+    assert name_of(IN_ENVELOPE) in page.text
+    assert client.get(f"/subjects/{drawn}/").status_code == 200
+    assert ("never arrived" in Reconciliation.objects.get().evidence) == was_sent
 
 
 def test_the_api_gives_an_unseen_arm_only_to_the_site_and_notes_it(drawn, user, client):
