@@ -78,7 +78,7 @@ def invent_case(
 ) -> Case:
     dies_early = course.death_day is not None and course.death_day < 14
     swelling = min(3, random.choice((0, 0, 1, 1, 2)) + (patient.marshall > 2) + dies_early)
-    worsens = random.random() < (0.05, 0.1, 0.25, 0.7)[swelling]
+    worsens = random.random() < (0.05, 0.1, 0.25, 0.7)[swelling] and course.discharge_day > 0
     ais = {
         region: random.choice(grades) if random.random() < share else 0
         for region, share, grades in (
