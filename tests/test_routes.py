@@ -21,7 +21,7 @@ from hobit.audit.actions import WORKER
 from hobit.trial.study import current_study
 from monitoring.actions.visits import log_visit
 from monitoring.models import Deviation
-from operations.health import pulses
+from operations.health import allocation, pulses
 from randomization.actions.envelopes import issue_envelopes, record_envelope
 from randomization.models import Assignment, Reconciliation
 from reports.actions import archive_report, release_report, request_reports
@@ -117,8 +117,10 @@ def no_typesetting(monkeypatch):
 
 
 @pytest.fixture
-def addresses(subject, site, user, statistician, coordinator):
+def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     """An address for each route, all about site 1."""
+    # This test's own transaction holds the allocation lock.
+    monkeypatch.setattr(allocation, "TAKE_AND_RELEASE", "SELECT 1")
     for part in ("worker", "beat", pulses.WORK):
         pulses.touch(part)
     patient = screen(coordinator, age="50")

@@ -137,6 +137,7 @@ def test_a_corrected_input_shows_and_then_changes_the_scores_of_other_forms(stor
     )
 
 
+@pytest.mark.long
 def test_the_command_counts_the_values_that_differ(committing, hobit, story, interview):
     assert hobit("verify_scores", env=committing).returncode == 0
     behind_the_triggers(

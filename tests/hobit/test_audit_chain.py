@@ -18,6 +18,7 @@ from hobit.audit.rebuilding import differences
 from hobit.audit.sealing import restart_checkpoints, seal_outstanding
 from hobit.audit.tasks import seal_entries
 from hobit.audit.verification import verify
+from hobit.database.snapshot import snapshot
 from hobit.errors import HobitError
 from hobit.local.binaries import POSTGRESQL
 from hobit.trial.models import Site
@@ -106,7 +107,7 @@ def test_the_first_entry_tampered_with_is_named_and_more_sealing_does_not_hide_i
 def test_a_change_to_any_column_of_an_entry_is_found(ids):
     changes = {"BigIntegerField": "coalesce({}, 0) + 1", "TextField": "{} || ' '", "JSONField": "'null'", "DateTimeField": "{} + '1 microsecond'"}  # fmt: skip
     for field in AuditEntry._meta.fields[1:]:
-        with transaction.atomic():
+        with snapshot():
             value = changes[field.get_internal_type()].format(field.column)
             behind_the_triggers(f"UPDATE audit_entry SET {field.column} = {value} WHERE id = {ids['b']}")
             assert verify().problems == [f"Entry {ids['b']} was altered, or its seal was."], field

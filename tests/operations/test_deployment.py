@@ -55,7 +55,9 @@ def test_every_variable_is_one_that_the_program_reads_and_its_folders_are_volume
 
 def test_no_password_has_a_default_and_the_example_names_each_variable():
     text = (ROOT / "docker-compose.yml").read_text()
-    assert {*filter(None, VARIABLE.findall(text)), "POSTGRES_APP_PASSWORD"} == set(EXAMPLE)
+    assert {*filter(None, VARIABLE.findall(text)), "POSTGRES_APP_PASSWORD", "HOBIT_BACKUP_KEY"} == set(
+        EXAMPLE
+    )
     rest = VARIABLE.sub("", text)
     assert {default for _, kind, default in OPTIONAL.findall(rest) if kind == "-"} == {""}
     assert "$" not in OPTIONAL.sub("", rest)

@@ -27,7 +27,8 @@ from operations.health.selectors import installed_at
 from operations.health.tasks import check_trail_nightly
 from tests.helpers import behind_the_triggers
 
-WELL = dict.fromkeys(checks.LABELS, "ok")
+# The archive is checked only where there is one, and the restore once one has been tried.
+WELL = {name: "ok" for name in checks.LABELS if name not in ("archive", "restore")}
 
 
 @pytest.fixture(autouse=True)

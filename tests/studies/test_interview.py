@@ -78,6 +78,7 @@ def test_the_questions_are_numbered_in_the_standard_order(name):
 
 
 @both_forms
+@pytest.mark.long
 def test_every_path_through_the_released_form_is_still_accepted_and_scores_the_same(name):
     released = load_file(RELEASED, f"{name}.toml", Form)
     endings = [{"conscious": "0"}, {"respondent": "unreached"}]

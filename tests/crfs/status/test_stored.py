@@ -81,6 +81,7 @@ def test_a_record_whose_status_cannot_be_stored_is_not_saved(story):
     assert story.status.vital.state is Vital.ALIVE
 
 
+@pytest.mark.long
 def test_the_command_finds_and_mends_what_differs(committing, hobit, user):
     story = Story(user)
     with on_day(1):

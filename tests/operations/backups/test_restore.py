@@ -34,6 +34,7 @@ from operations.backups.restoring import restore
 from operations.backups.selectors import last_backup
 from operations.backups.taking import write_backup
 from operations.installation import bring_up_to_date
+from randomization.actions.reconciling import reopen_after_restore
 from randomization.models import Assignment
 from randomization.replay import replay
 from reports.models import Report
@@ -123,7 +124,10 @@ def test_a_backup_taken_under_load_restores_elsewhere_and_the_trial_goes_on(
     assert (restored.problems, restored.assignments) == ([], len(in_snapshot["randomization_assignment"]))
     found = every_row()
     assert len(found.pop("health_auditcheck") - in_snapshot.pop("health_auditcheck")) == 1
-    assert all(in_snapshot.pop(name) < found.pop(name) for name in GROWING)
+    assert all(
+        in_snapshot.pop(name) < found.pop(name)
+        for name in (*GROWING, "outbox_mail", "randomization_restorehold")
+    )
     assert found == in_snapshot
     assert Attestation.objects.get().holds_for(subject.records.get(form="eligibility"))
     assert not Session.objects.exists()
@@ -133,6 +137,9 @@ def test_a_backup_taken_under_load_restores_elsewhere_and_the_trial_goes_on(
         assert (home / name).read_bytes() == (original / name).read_bytes()
         assert (home / name).stat().st_mode & 0o777 == 0o600
 
+    with pytest.raises(HobitError, match="closed after a restore"):
+        enrol(coordinator)
+    reopen_after_restore(reason="Nobody was randomized since", by=user("statistician"))
     assert enrol(coordinator).sequence == restored.assignments + 1
     save_years(next(years))
     assert (verify().problems, list(replay())) == ([], [])

@@ -72,6 +72,7 @@ def test_a_person_previews_and_adopts_the_new_edition_and_the_trail_says_who_and
     assert state_of(upgraded) == after
 
 
+@pytest.mark.long
 def test_a_refused_adoption_changes_nothing(upgraded, tmp_path, monkeypatch):
     def refused(message, *arguments):
         before = state_of(upgraded)
@@ -104,6 +105,7 @@ def test_a_refused_adoption_changes_nothing(upgraded, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("version", "is_newer"), [(1, True), (99, False)])
+@pytest.mark.long
 def test_an_amended_copy_hears_of_the_shipped_edition_only_if_that_has_a_later_form(
     home, settings, version, is_newer
 ):

@@ -98,6 +98,7 @@ def test_an_old_data_folder_gets_the_edition_that_it_was_running(old_home, first
     assert "newer edition of the HOBIT study" in edition_notice()
 
 
+@pytest.mark.long
 def test_a_backup_before_migrating_holds_the_old_edition(old_home, tmp_path):
     assert "Warning" not in run("backup", "--out", tmp_path / "backup")
     with ZipFile(tmp_path / "backup") as members:
@@ -109,6 +110,7 @@ def test_a_backup_before_migrating_holds_the_old_edition(old_home, tmp_path):
     assert read_manifest(manifest).format == 1
 
 
+@pytest.mark.long
 def test_an_old_backup_is_restored_with_its_study_although_the_shipped_one_is_named(
     empty_home, name_study, refreshed
 ):
@@ -119,6 +121,7 @@ def test_an_old_backup_is_restored_with_its_study_although_the_shipped_one_is_na
     assert_it_runs_the_first_edition(empty_home)
 
 
+@pytest.mark.long
 def test_an_old_demo_reopens_on_its_edition(old_home):
     said = run("demo", "--no-serve")
     assert "has 4 subjects" in said and "newer edition" in said
@@ -126,6 +129,7 @@ def test_an_old_demo_reopens_on_its_edition(old_home):
     assert_it_runs_the_first_edition(old_home)
 
 
+@pytest.mark.long
 def test_a_trial_whose_form_was_amended_is_left_as_it_was_and_gets_no_copy(old_home):
     with connection.cursor() as cursor:
         cursor.execute(
@@ -140,6 +144,7 @@ def test_a_trial_whose_form_was_amended_is_left_as_it_was_and_gets_no_copy(old_h
     assert (form_versions(), list(old_home.glob("*stud*"))) == (before, [])
 
 
+@pytest.mark.long
 def test_a_trial_that_ran_no_shipped_edition_is_told_what_to_do(old_home, tmp_path):
     with connection.cursor() as cursor:
         cursor.execute(
@@ -156,6 +161,7 @@ def test_a_trial_that_ran_no_shipped_edition_is_told_what_to_do(old_home, tmp_pa
     assert form_versions() == before
 
 
+@pytest.mark.long
 def test_a_folder_of_the_users_is_amended_by_a_restart_and_never_copied(
     old_home, name_study, refreshed, tmp_path
 ):
@@ -170,6 +176,7 @@ def test_a_folder_of_the_users_is_amended_by_a_restart_and_never_copied(
         run("adopt_study", "--yes", "--reason", "Newer")
 
 
+@pytest.mark.long
 def test_a_failed_init_leaves_no_study_and_runs_again_with_another(
     empty_home, ready_for_init, name_study, settings
 ):
@@ -194,6 +201,7 @@ def test_a_failed_init_leaves_no_study_and_runs_again_with_another(
         start()
 
 
+@pytest.mark.long
 def test_a_set_up_that_was_killed_after_its_commit_gets_its_copy_next_time(
     empty_home, ready_for_init, name_study, monkeypatch
 ):
