@@ -54,7 +54,7 @@ def _rows_by_patient() -> list[list[Model]]:
     """Each list starts with the patient. Screen failures are spread evenly among the subjects."""
     rows, owners = defaultdict(list), {}
     for model in _models():
-        for row in model._default_manager.order_by("pk"):
+        for row in model._base_manager.order_by("pk"):
             parents = (owners.get((parent, getattr(row, name))) for name, parent in _parents(model).items())
             if owner := row if model is Subject else next(filter(None, parents), None):
                 owners[model, row.pk] = owner
@@ -63,12 +63,12 @@ def _rows_by_patient() -> list[list[Model]]:
 
 
 def _copy(model: type[Model], originals: list[Model], copies: dict[Row, int]) -> None:
-    numbers = count(model._default_manager.count() + 1)
+    numbers = count(model._base_manager.count() + 1)
     made = [copy(row) for row in originals]
     for row in made:
         for name, value in list(_own_values(row, next(numbers), copies)):
             setattr(row, name, value)
-    model._default_manager.bulk_create(made, batch_size=500)
+    model._base_manager.bulk_create(made, batch_size=500)
     copies |= {(model, old.pk): new.pk for old, new in zip(originals, made, strict=True)}
 
 
