@@ -113,9 +113,8 @@ def record_envelope(
     ledger, sheet = current_ledger(), screening_sheet(Casebook(subject, now=opened_at))
     earlier = Assignment.objects.filter(subject=subject).first()
     is_missed = never_arrived and earlier is not None and earlier.envelope_id is None
-    _question_slips(
-        sheet, confirmed, by, was_seen=earlier is not None and not (subject.is_arm_unseen or is_missed)
-    )
+    was_seen = earlier is not None and not (subject.is_arm_unseen or is_missed)
+    _question_slips(sheet, confirmed, by, was_seen=was_seen)
     assignment = draft_assignment(sheet, ledger, vector_in_force(ledger, opened_at), by)
     assignment.envelope, assignment.arm, assignment.draw = envelope, envelope.arm, envelope.draw
     assignment.base = assignment.probabilities = envelope.target
