@@ -12,9 +12,11 @@ def main():
     from hobit.accounts.models import User
     from hobit.audit.sealing import seal_outstanding
     from hobit.commands import open_trial
+    from randomization.actions.reconciling import reopen_after_restore
     from tests.helpers import enrol, save
 
     with open_trial():
+        reopen_after_restore(reason="Nothing was lost", by=User.objects.get(username="statistician"))
         coordinator = User.objects.get(username="coordinator")
         for number in count():
             assignment = enrol(coordinator)
