@@ -64,7 +64,8 @@ def test_nothing_is_lost_and_nothing_restarts_when_the_leader_is_killed(cluster,
         )
 
     def processes():
-        return [*trial.family("web"), trial.family("worker")[0], trial.family("beat")[0]]
+        families = trial.families()
+        return [*families["web"], families["worker"][0], families["beat"][0]]
 
     before = processes()
     old_leader = cluster.leader()
