@@ -38,6 +38,8 @@ def trial(cluster, amend_study, tmp_path):
     amend_study({"max_subjects = 200": "max_subjects = 2000"})
     served = Served(tmp_path, settings.HOBIT_STUDY)
     served.environment |= {"DATABASE_URL": cluster.url("web"), "DATABASE_OWNER_URL": cluster.url("owner")}
+    # Only the embedded database is archived.
+    del served.environment["HOBIT_ARCHIVE"]
     with served:
         yield served
 
