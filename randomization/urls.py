@@ -1,6 +1,6 @@
 from django.urls import path
 
-from randomization.views import assignments, enrolment, envelopes, reconciling, screening
+from randomization.views import assignments, enrolment, envelopes, reconciling, screening, showing
 
 AT_SITE = "screening/sites/<int:site_number>/"
 PATIENT = "screening/patients/<slug:study_id>/"
@@ -22,6 +22,7 @@ urlpatterns = [
     path(f"{PATIENT}reopen/", screening.reopen, name="reopen_screening"),
     path(f"{PATIENT}envelope/", envelopes.record_for_patient, name="record_envelope"),
     path("subjects/<slug:study_id>/assignment/", assignments.assignment, name="assignment"),
+    path("subjects/<slug:study_id>/assignment/receipt/", showing.receipt, name="assignment_receipt"),
     path("allocation/", assignments.allocation, name="allocation"),
     path("reconcile/", reconciling.overview, name="reconcile"),
     path("reconcile/<int:number>/", reconciling.settle_pair, name="settle_pair"),

@@ -20,10 +20,10 @@ from hobit.accounts.roles import Permission
 from hobit.audit.actions import record_event
 from hobit.errors import ArmUnseen, Refused
 from hobit.trial.models import Subject
-from hobit.trial.selectors import patients_for, sites_for
+from hobit.trial.selectors import patients_for, sites_for, subjects_for
 from hobit.trial.study import current_study
-from randomization.actions.assignment import show_assignment
 from randomization.actions.screening import PageUsedAlready, screen_patient
+from randomization.actions.showing import accept_receipt, send_assignment, show_assignment
 from randomization.eligibility import assess_screening, screening_sheet
 from randomization.models import Assignment
 from randomization.selectors import assignments_for
@@ -56,6 +56,13 @@ class Confirmation(Strict):
     revision = serializers.IntegerField(
         min_value=1, max_value=MAX_REVISION, help_text="Of the facts that you confirm"
     )
+    sends_receipt = serializers.BooleanField(
+        default=False, help_text="True if you will send the receipt back once you have shown the arm"
+    )
+
+
+class Receipt(Strict):
+    receipt = serializers.CharField(max_length=200, help_text="As it came with the arm")
 
 
 class Randomization(serializers.Serializer[Any]):
@@ -65,6 +72,9 @@ class Randomization(serializers.Serializer[Any]):
     treatment = serializers.CharField()
     randomized_at = serializers.DateTimeField()
     treatment_deadline = serializers.DateTimeField(allow_null=True)
+    receipt = serializers.CharField(
+        required=False, help_text="With `sends_receipt`, while nobody is known to have seen the arm"
+    )
 
 
 class PatientFilters(Filters):
@@ -193,11 +203,35 @@ class Randomizing(Call):
         This cannot be undone. Asking again gives the same assignment, with 200.
         """
         subject = get_object_or_404(patients_for(self.user, Permission.VIEW_ARM), study_id=study_id)
-        _, is_new = randomize_once(
-            subject=subject, key=self.request_key("randomize"), by=self.user, **self.sent(Confirmation)
-        )
-        assignment = show_assignment(subject=subject, by=self.user)
-        return Response(_randomization(assignment), 201 if is_new else 200)
+        key = self.request_key("randomize")
+        sent = self.sent(Confirmation)
+        _, is_new = randomize_once(subject=subject, revision=sent["revision"], key=key, by=self.user)
+        receipt = None
+        if sent["sends_receipt"]:
+            assignment, receipt = send_assignment(subject=subject, by=self.user)
+        else:
+            assignment = show_assignment(subject=subject, by=self.user)
+        answer = _randomization(assignment)
+        if receipt:
+            answer["receipt"] = receipt
+        return Response(answer, 201 if is_new else 200)
+
+
+class RandomizationReceipt(Call):
+    needs = Permission.RANDOMIZE
+
+    @extend_schema(
+        operation_id="send_receipt",
+        request=Receipt,
+        responses=answers(ok=Randomization),
+        tags=["randomization"],
+    )
+    def post(self, request: Request, study_id: str) -> Response:
+        """Say that the arm has been shown. Gives the one that stands, which an envelope may have changed."""
+        subject = get_object_or_404(subjects_for(self.user, Permission.RANDOMIZE), study_id=study_id)
+        accept_receipt(subject=subject, receipt=self.sent(Receipt)["receipt"], by=self.user)
+        record_event(event="export", details={"api": "arm", "subject": study_id}, by=self.user)
+        return Response(_randomization(Assignment.objects.get(subject=subject)))
 
 
 def _randomization(assignment: Assignment) -> dict[str, Any]:

@@ -13,6 +13,7 @@ urlpatterns = [
     path("v1/subjects/", subjects.Subjects.route()),
     path("v1/subjects/<slug:study_id>/", subjects.OneSubject.route()),
     path("v1/subjects/<slug:study_id>/randomization/", subjects.Randomizing.route()),
+    path("v1/subjects/<slug:study_id>/randomization/receipt/", subjects.RandomizationReceipt.route()),
     path("v1/forms/", records.Forms.route()),
     path("v1/records/", records.Records.route()),
     path(PLACE, records.NewRecords.route()),

@@ -66,7 +66,7 @@ class Subject(Audited):
     # Of the site that randomized the subject, once they have moved to another.
     moved_from_number = models.PositiveSmallIntegerField(null=True)
     moved_from_zone = models.CharField(max_length=64, default="")
-    # An arm was drawn, but nobody has been shown it, so the site may have opened an envelope instead.
+    # An arm was drawn, but nobody is known to have seen it, so the site may have opened an envelope instead.
     is_arm_unseen = models.BooleanField(default=False)
 
     def __str__(self) -> str:

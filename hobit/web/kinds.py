@@ -7,7 +7,9 @@ import re
 from enum import Enum, auto
 
 RANDOMIZING_PATH = re.compile(
-    r"/screening/patients/[^/]+/randomize/|/subjects/[^/]+/assignment/|/api/v1/subjects/[^/]+/randomization/"
+    r"/screening/patients/[^/]+/randomize/"
+    r"|/subjects/[^/]+/assignment/(receipt/)?"
+    r"|/api/v1/subjects/[^/]+/randomization/(receipt/)?"
 )
 # With the stylesheet and scripts, which the page that says "no answer" needs.
 NO_DATABASE_PATH = re.compile(r"/health/|/health/live/|/static/hobit/.+")

@@ -43,8 +43,8 @@ SHARES_TOLERANCE = 1e-6
 def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: User) -> Assignment:
     """`revision` is that of the facts the user confirmed. Asking again returns the same assignment.
 
-    A caller whose answer may never arrive passes `is_shown=False`, and calls `show_assignment` once this
-    has committed. Until then an envelope takes the draw's place.
+    A caller whose answer may never arrive passes `is_shown=False`, and goes on in `actions.showing` once
+    this has committed. While the draw is unseen, an envelope takes its place.
     """
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
@@ -68,18 +68,6 @@ def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: Use
     subject.is_arm_unseen = not is_shown
     assignment.shown_at = assignment.recorded_at if is_shown else None
     return enrol(assignment, by)
-
-
-@action
-def show_assignment(*, subject: Subject, by: User) -> Assignment:
-    """The one that stands. It is noted as seen first, so that no arm is ever shown unnoted."""
-    require(by, Permission.RANDOMIZE, site=subject.site)
-    lock_subject(subject)
-    if subject.is_arm_unseen:
-        Assignment.objects.filter(subject=subject).update(shown_at=clock.now())
-        subject.is_arm_unseen = False
-        subject.save(update_fields=["is_arm_unseen"])
-    return Assignment.objects.get(subject=subject)
 
 
 @action

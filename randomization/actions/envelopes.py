@@ -94,7 +94,7 @@ def record_envelope(
     """The patient has had this arm since the opening, so a broken rule is flagged and never refused.
 
     Gives the assignment that stands, which is another if the site had learned that one first.
-    `never_arrived` says that an online draw's page was sent, but did not reach the browser.
+    `never_arrived` says that an online draw's page was lost on its way to a client that sends no receipts.
     """
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
@@ -134,7 +134,7 @@ def _settle_by_rule(
     # An opening is timed to the minute, so within one minute the earlier record keeps its place.
     learned_at = (earlier.shown_at or earlier.randomized_at).replace(second=0, microsecond=0)
     if subject.is_arm_unseen:
-        settle(opened, earlier, "Nobody had been shown the online draw.", by, is_provisional=True)
+        settle(opened, earlier, "Nobody is known to have seen the online draw.", by, is_provisional=True)
     elif is_missed:
         settle(
             opened,

@@ -15,7 +15,7 @@ from hobit.accounts.roles import Permission
 from hobit.regulatory.readiness import readiness_at
 from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
-from randomization.actions.assignment import show_assignment
+from randomization.actions.showing import send_assignment, show_assignment
 from randomization.eligibility import assess, screening_sheet
 from randomization.models import Assignment
 from randomization.selectors import assignments_for, unconfirmed_reconciliations
@@ -28,7 +28,7 @@ from randomization.state import (
     vector_in_force,
 )
 from randomization.views.screening import waiting_patients
-from randomization.views.showing import has_just_randomized, is_awaiting, stop_awaiting
+from randomization.views.showing import has_just_randomized, is_awaiting, sends_receipts, stop_awaiting
 
 PAGE_SIZE = 25
 
@@ -40,12 +40,16 @@ def assignment(request: SignedInRequest, study_id: str) -> HttpResponse:
     subject = found.subject
     may_randomize = can(request.user, Permission.RANDOMIZE, site=subject.site)
     was_missed = may_randomize and found.envelope is None and is_awaiting(request, study_id)
+    receipt = None
     if subject.is_arm_unseen or was_missed:
         if not (may_randomize and (request.method == "POST" or has_just_randomized(request, subject))):
             context = {"subject": subject, "site": subject.site, "may_randomize": may_randomize}
             return render(request, "randomization/unseen.html", context)
-        found = show_assignment(subject=subject, by=request.user)
-    context = _at_the_bedside(request.user, found) | {"may_randomize": may_randomize}
+        if sends_receipts(request):
+            found, receipt = send_assignment(subject=subject, by=request.user)
+        else:
+            found = show_assignment(subject=subject, by=request.user)
+    context = _at_the_bedside(request.user, found) | {"may_randomize": may_randomize, "receipt": receipt}
     return stop_awaiting(render(request, "randomization/assignment.html", context), study_id)
 
 

@@ -31,7 +31,7 @@ from randomization.selectors import envelopes_for, log_details, screening_casebo
 from randomization.state import lock_notice
 from randomization.views.instants import InstantForm
 from randomization.views.screening import facts_page, renewing_key
-from randomization.views.showing import is_awaiting, stop_awaiting
+from randomization.views.showing import never_arrived, stop_awaiting
 
 RECENTLY = timedelta(days=7)
 
@@ -154,8 +154,8 @@ def record_for_patient(request: SignedInRequest, study_id: str) -> HttpResponse:
 
     def record(entered: dict[str, Any]) -> None:
         with form.asking_to_confirm():
-            never_arrived = is_awaiting(request, study_id)
-            actions.record_envelope(subject=subject, never_arrived=never_arrived, by=request.user, **entered)
+            was_lost = never_arrived(request, study_id)
+            actions.record_envelope(subject=subject, never_arrived=was_lost, by=request.user, **entered)
 
     if attempt(form, record):
         return stop_awaiting(redirect("assignment", study_id), study_id)

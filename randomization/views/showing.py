@@ -1,29 +1,55 @@
 """Keeps a site that has opened an envelope from being shown a second arm.
 
-The answer to Randomize sets a cookie, and the assignment's page takes it away again. So a browser that still
-has it never got that page, whatever the server sent. It is no permission: whoever may randomize could also
-just say what happened.
+A browser sends back a receipt once it has drawn the assignment's page. Until then everyone at the site is
+asked about an envelope first, at whichever browser.
+
+A script, or a browser too old to say that it is one, sends no receipt. For those, the answer to Randomize
+sets an `awaits-` cookie, and the assignment's page takes it away again. So a client that still has it never
+got that page. The cookie is no permission: whoever may randomize could also just say what happened.
 """
 
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 from django.utils.deprecation import MiddlewareMixin
 
 from hobit import clock
+from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
+from hobit.errors import Refused
 from hobit.trial.models import Subject
+from hobit.trial.selectors import subjects_for
+from randomization.actions.showing import accept_receipt
 
 # Long enough for a slow answer and one retry.
 JUST_NOW = timedelta(seconds=60)
 ASK = "ask"
-ON_THE_WAY = ("randomize", "assignment", "record_envelope")
+ON_THE_WAY = ("randomize", "assignment", "assignment_receipt", "record_envelope")
+# receipt.js keeps the receipt in a cookie too, so that the browser's next request cannot overtake it.
+RECEIPT_COOKIE = "receipt-"
+
+
+@access(Permission.RANDOMIZE)
+def receipt(request: SignedInRequest, study_id: str) -> HttpResponse:
+    """Take the receipt for an assignment's page. It is a GET, so that an image can send it too."""
+    subject = get_object_or_404(subjects_for(request.user, Permission.RANDOMIZE), study_id=study_id)
+    try:
+        accept_receipt(subject=subject, receipt=request.GET.get("receipt", ""), by=request.user)
+    except Refused as refusal:
+        return HttpResponse(str(refusal), content_type="text/plain", status=400)
+    return HttpResponse(status=204)
+
+
+def sends_receipts(request: HttpRequest) -> bool:
+    """Whether this is a browser that is loading a page, and so will fetch what the page refers to."""
+    return request.headers.get("Sec-Fetch-Dest") == "document"
 
 
 def await_page(response: HttpResponse, study_id: str) -> HttpResponse:
@@ -38,7 +64,16 @@ def stop_awaiting(response: HttpResponse, study_id: str) -> HttpResponse:
 
 
 def is_awaiting(request: HttpRequest, study_id: str) -> bool:
+    """Whether this client pressed Randomize, and has not had the assignment's page since."""
     return bool(request.COOKIES.get(_cookie(study_id)))
+
+
+def never_arrived(request: HttpRequest, study_id: str) -> bool:
+    """Whether a draw that counts as seen was in fact lost on its way to this client.
+
+    Never for a browser. Its own lost page leaves the draw unseen, so a colleague must have seen this one.
+    """
+    return is_awaiting(request, study_id) and not sends_receipts(request)
 
 
 def has_just_randomized(request: HttpRequest, subject: Subject) -> bool:
@@ -48,23 +83,46 @@ def has_just_randomized(request: HttpRequest, subject: Subject) -> bool:
 
 
 class AskFirstMiddleware(MiddlewareMixin):
-    """Any other way to a subject whose page never arrived leads to the question about an envelope."""
+    """Takes any receipts in the cookies, and leads a client whose page never arrived to the question."""
 
     def process_view(self, request: HttpRequest, view: Any, args: Any, kwargs: Any) -> HttpResponse | None:
-        study_id = kwargs.get("study_id")
         route = request.resolver_match
-        if route is None or route.namespace or route.url_name in ON_THE_WAY or request.method != "GET":
+        if route is None or route.namespace:
             return None
-        # On a shared tablet, the next user may be one who never randomizes.
-        user = request.user
-        if (
-            study_id
-            and is_awaiting(request, study_id)
-            and isinstance(user, User)
-            and can_somewhere(user, Permission.RANDOMIZE)
-        ):
+        _accept_receipt_cookies(request)
+        study_id = kwargs.get("study_id")
+        if route.url_name in ON_THE_WAY or request.method != "GET":
+            return None
+        if study_id and is_awaiting(request, study_id) and _may_randomize(request):
             return redirect(f"{reverse('assignment', args=[study_id])}?{ASK}")
         return None
+
+    def process_response(self, request: HttpRequest, response: HttpResponse) -> HttpResponse:
+        for name in getattr(request, "spent_receipt_cookies", []):
+            response.delete_cookie(name, samesite="Lax")
+        return response
+
+
+def _accept_receipt_cookies(request: HttpRequest) -> None:
+    names = [name for name in request.COOKIES if name.startswith(RECEIPT_COOKIE)]
+    # On a page that anyone may open, such as the health check, the user is Django's lazy stand-in.
+    # `isinstance` would make that read the database.
+    if not names or type(request.user) is not User:
+        return
+    study_ids = [name.removeprefix(RECEIPT_COOKIE) for name in names]
+    subjects = subjects_for(request.user, Permission.RANDOMIZE).filter(study_id__in=study_ids)
+    spent = []
+    for subject in subjects:
+        name = RECEIPT_COOKIE + subject.study_id
+        with suppress(Refused):
+            accept_receipt(subject=subject, receipt=request.COOKIES[name], by=request.user)
+        spent.append(name)
+    vars(request)["spent_receipt_cookies"] = spent
+
+
+def _may_randomize(request: HttpRequest) -> bool:
+    """On a shared tablet, the next user may be one who never randomizes."""
+    return isinstance(request.user, User) and can_somewhere(request.user, Permission.RANDOMIZE)
 
 
 def _cookie(study_id: str) -> str:

@@ -195,3 +195,27 @@ def test_the_statistician_confirms_that_an_envelope_took_the_place_of_an_unseen_
     statistician.get_by_label("Evidence").fill("The coordinator has the envelope's sheet.")
     press(statistician, "Record it")
     expect(statistician.get_by_role("link", name="Confirm or reverse")).to_have_count(0)
+
+
+@pytest.mark.parametrize("has_scripts", [True, False])
+def test_a_colleague_is_asked_about_an_envelope_until_a_browser_has_drawn_the_page(
+    coordinator, sign_in, has_scripts
+):
+    screen(coordinator, age=str(next(AGES)))
+    press(coordinator, "Save and review")
+    coordinator.get_by_label("I have checked these facts").check()
+    study_id = coordinator.url.split("/")[-2]
+    coordinator.route("**/assignment/receipt/*", lambda route: route.abort())
+    coordinator.get_by_role("button", name="Randomize").click()
+    expect(coordinator.get_by_role("heading", name="Randomized")).to_be_visible()
+    coordinator.close()
+
+    colleague = sign_in("investigator", java_script_enabled=has_scripts)
+    colleague.goto(f"/subjects/{study_id}/")
+    expect(colleague.get_by_role("heading", name="Was an envelope opened?")).to_be_visible()
+    with colleague.expect_response("**/assignment/receipt/*") as receipt:
+        press(colleague, "No: show the treatment")
+    assert receipt.value.status == 204
+    monitor = sign_in("monitor")
+    monitor.goto(f"/subjects/{study_id}/")
+    assert monitor.url.endswith(f"/subjects/{study_id}/")

@@ -103,6 +103,8 @@ def test_each_role_reads_what_its_pages_show_and_writes_no_more(role, subject, c
         ("dcrs/", question, CLEANERS),
     ]:
         assert client.send(path, body).status_code in ((201,) if role in roles else (403, 404)), path
+    receipt = client.send(f"subjects/{subject}/randomization/receipt/", {"receipt": "1"})
+    assert receipt.status_code == (200 if role in BEDSIDE else 403)
     assert role == "statistician" or client.send("interims/").status_code == 403
 
 

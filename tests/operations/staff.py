@@ -48,6 +48,7 @@ class Browser:
         self.session = requests.Session()
         self.session.trust_env = False
         self.session.verify = certificate
+        self.session.headers["Sec-Fetch-Dest"] = "document"
         # Set at each press of Randomize, for whoever wants to disturb it.
         self.randomizing = randomizing or Event()
         self.resent = 0
@@ -78,6 +79,20 @@ class Browser:
     def sign_in(self, username, password):
         self.send(self.get("/accounts/login/"), {"username": username, "password": password})
         return self
+
+    def run_receipt_script(self, page):
+        """Does what receipt.js does, but with one try."""
+        found = re.search(r'data-study-id="(.*?)" data-receipt="(.*?)" data-address="(.*?)"', page.text)
+        if found:
+            study_id, receipt, address = found.groups()
+            host = next(cookie.domain for cookie in self.session.cookies)
+            self.session.cookies.set(f"receipt-{study_id}", receipt, domain=host)
+            with suppress(NoAnswer):
+                self.get_once(f"{address}?receipt={receipt}")
+
+    def hand_over(self, study_id):
+        """Goes on as a colleague's browser would, which knows nothing of the press of Randomize."""
+        self.session.cookies.set(f"awaits-{study_id}", None)
 
     def path_of(self, page):
         return page.url.removeprefix(self.address)
@@ -132,10 +147,7 @@ class Told:
     # The rest is the site's own experience, which the database does not hold.
     arms_met: set[str] = field(default_factory=set, compare=False)
     opened_at: datetime | None = field(default=None, compare=False)
-    # Randomize answered, and the browser asked for the assignment page, which may never have arrived.
-    asked_for_draw: bool = field(default=False, compare=False)
     saw_draw: bool = field(default=False, compare=False)
-    saw_notice: bool = field(default=False, compare=False)
 
     def learn(self, arm):
         self.arm = self.arm or arm
@@ -145,7 +157,6 @@ class Told:
         if found := re.search(r'Treatment</dt><dd class="big">(.*?)<', page.text):
             self.learn(html.unescape(found[1]))
             self.saw_draw |= " by envelope " not in page.text
-        self.saw_notice |= "This patient was assigned twice" in page.text
 
 
 class Envelopes:
@@ -189,6 +200,8 @@ def enter_patients(browser, told, envelopes=None):
         _randomize(browser, page, study_id, mine)
         if mine.arm is None:
             assert envelopes, f"Randomize gave no arm for {study_id}, and the site has no envelopes."
+            if number % 2:
+                browser.hand_over(study_id)
             _record_envelope(browser, study_id, mine, envelopes.open_next(mine))
         yield
         forms = f"/subjects/{study_id}/forms"
@@ -210,12 +223,12 @@ def _randomize(browser, patient, study_id, mine):
         with suppress(NoAnswer):
             answer = browser.post_once(patient, {"confirmed": "on"}, path)
             assert answer.is_redirect, f"{path} was refused: {text_of(answer)}"
-            mine.asked_for_draw = True
             page = browser.get_once(answer.headers["Location"])
             if "Was an envelope opened?" in page.text:
                 # Not yet, and sending this form says so.
                 page = browser.post_once(page, {}, browser.path_of(page))
             mine.read(page)
+            browser.run_receipt_script(page)
         if mine.arm:
             return
         time.sleep(RETRY_SECONDS)

@@ -21,8 +21,6 @@ class Report:
     seconds: float = 0
     disk: str = ""
     superseded: int = 0
-    # By study ID: when the server noted its online draw as shown.
-    shown_at: dict = field(default_factory=dict)
     waits: list = field(default_factory=list)
     web_freezes: list = field(default_factory=list)
     web_kills: list = field(default_factory=list)
@@ -40,26 +38,13 @@ class Report:
         return writes_in(self.stored) - writes_in(self.told)
 
     @property
-    def assigned_twice(self):
-        """The assignment page was lost on its way, and the site met both the draw and an envelope.
-
-        A server cannot know that a page never arrived. It must say so afterward, with its notice.
-        """
-        return [
-            name
-            for name, mine in self.told.items()
-            if mine.envelope and mine.saw_draw and mine.asked_for_draw and mine.saw_notice
-        ]
-
-    @property
     def shown_two_arms(self):
-        """In any other way. A draw shown beside an envelope counts even if chance made their arms alike."""
-        met_two = [
+        """A draw shown beside an envelope counts even if chance made their arms alike."""
+        return [
             name
             for name, mine in self.told.items()
             if len(mine.arms_met) > 1 or (mine.envelope and mine.saw_draw)
         ]
-        return [name for name in met_two if name not in self.assigned_twice]
 
     @property
     def failures(self):
@@ -109,8 +94,6 @@ class Report:
             yield f"| {kind.capitalize()} | {sum(parts.values())} | {where} |"
 
     def _counts(self):
-        differing = [name for name in self.assigned_twice if len(self.told[name].arms_met) > 1]
-        late = [name for name in self.assigned_twice if self.shown_at[name] > self.told[name].opened_at]
         counts = {
             "Acknowledged writes": writes_in(self.told).total(),
             "Lost": self.lost.total(),
@@ -118,10 +101,7 @@ class Report:
             "Patients randomized": sum(bool(mine.arm) for mine in self.told.values()),
             "Envelopes used": sum(bool(mine.envelope) for mine in self.told.values()),
             "Online draws superseded": self.superseded,
-            "Patients who met a draw and an envelope, after a lost assignment page": len(self.assigned_twice),
-            "Of those, with two different arms": len(differing),
-            "Of those, with the draw first served after the envelope was opened": len(late),
-            "Patients shown two arms in any other way": len(self.shown_two_arms),
+            "Patients shown two arms": len(self.shown_two_arms),
         }
         yield "| Figure | Result |\n|---|---|"
         for name, number in counts.items():

@@ -122,10 +122,6 @@ class Run:
         [(superseded,)] = self.trial.query(
             "SELECT count(*) FROM randomization_assignment WHERE subject_id IS NULL AND envelope_id IS NULL"
         )
-        shown_at = self.trial.query(
-            "SELECT study_id, shown_at FROM randomization_assignment JOIN trial_subject AS subject "
-            "ON subject.id IN (subject_id, superseded_for_id) WHERE envelope_id IS NULL"
-        )
         return Report(
             landed=self.landed,
             seconds=self.seconds,
@@ -133,7 +129,6 @@ class Run:
             told=self.shift.told,
             stored=stored(self.trial.query, self.study),
             superseded=superseded,
-            shown_at=dict(shown_at),
             waits=self.shift.waits,
             web_freezes=self.injector.web_freezes,
             web_kills=self.injector.web_kills,

@@ -38,20 +38,12 @@ SILENCE = Wait(is_randomize=True, start=10, end=30, status=None, gave_up=True)
             "Stored but not acknowledged: P deviation ct",
         ),
         (Told("A", arms_met={"A", "B"}), Told("A"), "Shown two arms: P"),
-        (Told(**MET_BOTH, asked_for_draw=True), Told("A", envelope=1), "Shown two arms: P"),
-        (Told(**MET_BOTH, saw_notice=True), Told("A", envelope=1), "Shown two arms: P"),
+        (Told(**MET_BOTH), Told("A", envelope=1), "Shown two arms: P"),
     ],
 )
 def test_a_lost_or_doubled_write_or_a_second_arm_fails_the_run(told, stored, failure):
     assert failure in Report({"P": told}, {"P": stored} if stored else {}).failures
     assert Report({"P": Told("A")}, {"P": Told("A")}).failures == []
-
-
-def test_two_arms_after_a_lost_page_are_counted_apart():
-    told = Told(**MET_BOTH, asked_for_draw=True, saw_notice=True)
-    report = Report({"P": told}, {"P": Told("A", envelope=1)})
-    assert report.assigned_twice == ["P"]
-    assert report.failures == []
 
 
 def test_silence_from_randomize_fails_the_run_unless_the_web_server_was_frozen_or_dead():
