@@ -14,9 +14,12 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 
 from hobit.audit.guards import require_guards
+from hobit.database.failures import is_lock_timeout
 from hobit.database.limits import use_worker_limits
+from hobit.database.starting import once_database_answers
 from hobit.errors import HobitError
 from hobit.logs import Harmless, log_what_python_would_print
+from hobit.stalls import record_stall
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hobit.settings")
 
@@ -104,11 +107,17 @@ def broker_answers() -> bool:
 
 def _refuse_to_start_unguarded(**_: Any) -> None:
     try:
-        require_guards()
+        once_database_answers(require_guards)
     except (HobitError, DatabaseError) as error:
         # Celery logs and ignores any Exception from a signal's receiver.
         sys.exit(str(error))
     connection.close()
+
+
+def _report_lock_timeout(sender: Any, exception: BaseException, **_: Any) -> None:
+    """Such a task never reaches its time limit, and each sweep would start it again unnoticed."""
+    if is_lock_timeout(exception):
+        record_stall(f"The task {sender.name} waited too long for a lock in the database, and gave up.")
 
 
 def _keep_our_logging(**_: Any) -> None:
@@ -129,4 +138,5 @@ def _end_if_told_to(otherwise: Callable[[Any], object], event: Any) -> None:
 
 signals.worker_init.connect(use_worker_limits)
 signals.worker_init.connect(_refuse_to_start_unguarded)
+signals.task_failure.connect(_report_lock_timeout)
 signals.setup_logging.connect(_keep_our_logging)

@@ -27,9 +27,10 @@ class Limits:
 
 WEB = Limits(statement=15, lock=4, idle_transaction=MINUTE, silence=17)
 # A report or an export computes for minutes inside one snapshot.
+# If the database is silent, the task's own time limit ends the wait.
 WORKER = Limits(statement=30 * MINUTE, lock=5 * MINUTE, idle_transaction=HOUR)
 # A command may have to wait for the whole of another's migration or restore.
-COMMAND = Limits(statement=6 * HOUR, lock=HOUR, idle_transaction=HOUR)
+COMMAND = Limits(statement=6 * HOUR, lock=HOUR, idle_transaction=HOUR, silence=6 * HOUR + MINUTE)
 
 # For the connections that this process opens from now on.
 in_force = COMMAND

@@ -102,7 +102,7 @@ def child_for(part: str, listener: socket.socket | None) -> Child:
     options = ["--without-gossip", "--without-mingle", f"--hostname={part}@%h"]
     match part:
         case "web" if listener:
-            gunicorn = ["gunicorn", "hobit.wsgi", "-c", "python:hobit.local.gunicorn_config"]
+            gunicorn = ["gunicorn", "hobit.local.wsgi", "-c", "python:hobit.local.gunicorn_config"]
             address = f"fd://{listener.fileno()}"
             return Child(part, [*gunicorn, "-b", address], signal.SIGTERM, listener=listener)
         case "worker":

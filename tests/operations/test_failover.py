@@ -7,11 +7,12 @@ from threading import Event
 import pytest
 from django.conf import settings
 
+from hobit.local.children import PARTS, WORKERS
 from hobit.trial.study import current_study
 from tests.helpers import eventually
 from tests.operations.patroni import Cluster
 from tests.operations.served import Served
-from tests.operations.staff import Browser, enter_patients, stored
+from tests.operations.staff import Browser, Envelopes, enter_patients, stored
 
 pytestmark = pytest.mark.long
 
@@ -46,12 +47,15 @@ def trial(cluster, amend_study, tmp_path):
 
 def test_nothing_is_lost_and_nothing_restarts_when_the_leader_is_killed(cluster, trial):
     browsers = [Browser(trial.address).sign_in(name, trial.password) for name in STAFF]
+    # Whoever is at Randomize when the leader dies opens one, as the page says to.
+    statistician = Browser(trial.address).sign_in("statistician", trial.password)
+    envelopes = Envelopes(statistician, len(STAFF), cluster.query, current_study())
     told = {}
     writes = {browser: [] for browser in browsers}
     over = Event()
 
     def work(browser):
-        for _ in enter_patients(browser, told):
+        for _ in enter_patients(browser, told, envelopes):
             writes[browser].append(time.monotonic())
             if over.is_set():
                 return
@@ -65,10 +69,16 @@ def test_nothing_is_lost_and_nothing_restarts_when_the_leader_is_killed(cluster,
             )
         )
 
+    def all_have_started():
+        heard = {file.name.partition("@")[0] for file in trial.home.glob("pulses/*")}
+        return heard >= {"simulator", "beat", *(worker.name for worker in WORKERS)}
+
     def processes():
         families = trial.families()
-        return [*families["web"], families["worker"][0], families["beat"][0]]
+        return {process for part in PARTS for process in families[part]}
 
+    # Only then has each part all its processes. test_database_away.py has parts that are still starting.
+    eventually(all_have_started)
     before = processes()
     old_leader = cluster.leader()
     sealed_at_first = cluster.query(SEALED)
@@ -91,6 +101,8 @@ def test_nothing_is_lost_and_nothing_restarts_when_the_leader_is_killed(cluster,
     eventually(lambda: not cluster.query("SELECT FROM outbox_mail WHERE sent_at IS NULL"))
     eventually(trial.is_healthy)
     assert processes() == before
+    assert "is being restarted" not in trial.output.read_text()
+    assert list(trial.home.glob("stalls/*")) == []
     logins = "SELECT DISTINCT usename FROM pg_stat_activity WHERE datname = 'trial' AND usename <> 'postgres'"
     assert cluster.query(logins) == [("web",)]
     assert [process for process in before if "DATABASE_OWNER_URL" in process.environ()] == []

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from django.db.backends.postgresql import base
+from django.db.backends.utils import CursorWrapper
 from django.db.utils import DatabaseErrorWrapper
 
 from hobit.database import limits
@@ -35,6 +36,13 @@ class WatchedCall(DatabaseErrorWrapper):
         super().__exit__(*failure)
 
 
+class WatchedCursor(CursorWrapper):
+    def copy_expert(self, *arguments: Any) -> None:
+        """Django hands COPY straight to psycopg2, where nothing would watch it."""
+        with self.db.wrap_database_errors:
+            self.cursor.copy_expert(*arguments)
+
+
 class DatabaseWrapper(base.DatabaseWrapper):
     # A second handle on the connection's socket. libpq may close its own, and the number be reused.
     _line: socket.socket | None = None
@@ -42,6 +50,9 @@ class DatabaseWrapper(base.DatabaseWrapper):
     @cached_property
     def wrap_database_errors(self) -> WatchedCall:
         return WatchedCall(self)
+
+    def make_cursor(self, cursor: Any) -> WatchedCursor:
+        return WatchedCursor(cursor, self)
 
     def begin_waiting(self) -> None:
         expiry = _expiry()

@@ -1,0 +1,36 @@
+"""A process that starts while the database is away, as during a failover, waits for it."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from django.db import connection
+
+from hobit.database.failures import is_unavailable
+from hobit.logs import Harmless
+
+# Well within hobit.local.watchdog.FIRST_PULSE_SECONDS, so that a waiting worker is not taken for hung.
+PATIENCE_SECONDS = 120
+RETRY_SECONDS = 1
+
+T = TypeVar("T")
+logger = logging.getLogger(__name__)
+
+
+def once_database_answers(start: Callable[[], T]) -> T:
+    """Tries `start` again while the database is away. Any other failure is raised at once."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    has_said_so = False
+    while True:
+        try:
+            return start()
+        except Exception as error:
+            if not is_unavailable(error) or time.monotonic() >= deadline:
+                raise
+            if not has_said_so:
+                # Starting reads nothing about a patient, so the message can quote none.
+                logger.warning("Waiting for the database: %s", Harmless(error))
+                has_said_so = True
+        connection.close()
+        time.sleep(RETRY_SECONDS)

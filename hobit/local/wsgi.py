@@ -1,0 +1,10 @@
+"""The application as `hobit serve` loads it: if the database is away, its checks at the start wait for it."""
+
+from importlib import import_module
+
+from hobit.database.limits import use_web_limits
+from hobit.database.starting import once_database_answers
+
+# Already now, so that a silent database cannot hold one of those checks for hours.
+use_web_limits()
+application = once_database_answers(lambda: import_module("hobit.wsgi")).application
