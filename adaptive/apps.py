@@ -10,8 +10,8 @@ class AdaptiveConfig(AppConfig):
         from adaptive.views.offered import is_adaptive
         from adaptive.views.outcome import outcome_panel
         from crfs.definitions.folder import add_study_check
-        from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.web import pages
 
         pages.add_link(pages.Link(50, "Interims", "interims", Permission.VIEW_ALLOCATION, is_adaptive))
         pages.add_link(pages.Link(51, "Simulator", "simulations", Permission.SIMULATE, is_adaptive))

@@ -4,10 +4,10 @@ import gc
 from datetime import date
 from decimal import Decimal
 
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue, installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog, installed_forms
+from crfs.controls.locks import is_finally_locked
 from crfs.expressions import Reference, Value, parse, truth
-from crfs.locks import is_finally_locked
 from crfs.selectors import casebooks_of
 from hobit import clock
 from hobit.clinical.outcome import cut_for, sliding_score
@@ -23,8 +23,8 @@ SUBJECTS_AT_A_TIME = 100
 def subject_rows() -> list[tuple[str, int, list[str]]]:
     """Every subject's ID, arm and responses, as of now. Drafts do not count."""
     assignments = Assignment.objects.select_related("subject__site").order_by("sequence")
-    catalogue = installed_forms()
-    fields, now, rows = response_fields(catalogue), clock.now(), []
+    catalog = installed_forms()
+    fields, now, rows = response_fields(catalog), clock.now(), []
     with snapshot():
         is_locked = is_finally_locked()
         for start in range(0, assignments.count(), SUBJECTS_AT_A_TIME):
@@ -34,7 +34,7 @@ def subject_rows() -> list[tuple[str, int, list[str]]]:
             casebooks = casebooks_of(
                 (each.subject for each in some),
                 fields=fields,
-                catalogue=catalogue,
+                catalog=catalog,
                 submitted_only=True,
                 now=now,
             )
@@ -45,8 +45,8 @@ def subject_rows() -> list[tuple[str, int, list[str]]]:
     return rows
 
 
-def response_fields(catalogue: Catalogue) -> list[str]:
-    outcome = catalogue.study.outcome
+def response_fields(catalog: Catalog) -> list[str]:
+    outcome = catalog.study.outcome
     asked = [
         each.field
         for response in outcome.responses

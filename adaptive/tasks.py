@@ -10,7 +10,7 @@ from adaptive.models import Interim, Simulation
 from adaptive.simulator.totals import examples_of, totals_of
 from hobit.audit.actions import WORKER
 from hobit.celery import INTERIMS, SIMULATIONS, URGENT, is_empty, task, wake
-from hobit.database.locks import sole_worker
+from hobit.database.locks import try_session_lock
 from hobit.errors import HobitError
 
 logger = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ def sweep_interims() -> None:
 @task(queue=INTERIMS)
 def run_interim(number: int) -> None:
     """Samples outside any transaction, so that it holds no lock that a randomization needs."""
-    with sole_worker(f"interim {number}") as claimed:
+    with try_session_lock(f"interim {number}") as claimed:
         interim = begin_attempt(number=number, by=WORKER) if claimed else None
         if interim is None:
             return
@@ -61,7 +61,7 @@ def sweep_simulations() -> None:
 
 @task(queue=SIMULATIONS)
 def simulate_block(number: int, position: int) -> None:
-    with sole_worker(f"simulation {number} block {position}") as claimed:
+    with try_session_lock(f"simulation {number} block {position}") as claimed:
         simulation = Simulation.objects.filter(number=number, finished_at=None).first()
         if not claimed or simulation is None or simulation.blocks.filter(position=position).exists():
             return

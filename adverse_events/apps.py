@@ -10,14 +10,14 @@ class AdverseEventsConfig(AppConfig):
         from adverse_events.exemption import SeriousEvents, tell_data_manager
         from adverse_events.rules import event_findings
         from adverse_events.views import assessor, lists
-        from crfs import exemptions
         from crfs.actions.records import after_each_change
+        from crfs.controls import exemptions
         from crfs.definitions.folder import add_study_check
         from crfs.entry.findings import add_rule
         from crfs.entry.partial_checks import certain_failures
         from crfs.views.place import fetch_with
-        from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.web import pages
         from treatment.fields import SESSION
 
         add_study_check(study_mistakes)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from adverse_events.definition import current_safety
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.expressions.moments import site_date
-from crfs.sheet import Sheet
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from django.urls import reverse
 from adverse_events.definition import FORM, current_safety, has_safety
 from adverse_events.facts import as_stored, days_of, is_serious
 from adverse_events.mail import tell
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.models import Lock
-from crfs.sheet import Cell, Sheet
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import WORKER

@@ -5,8 +5,9 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from adverse_events.definition import current_safety
-from crfs.sheet import Cell, Sheet
-from crfs.values import Days, possible_days
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.form_values import Cell
+from crfs.definitions.values import Days, possible_days
 from hobit.trial.times import show_duration
 
 RELATED = ("possible", "probable", "definite")

@@ -6,9 +6,8 @@ from datetime import datetime
 from adverse_events.definition import Flag, current_safety
 from adverse_events.facts import answer_of, days_of, is_serious
 from adverse_events.models import Prompt
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.expressions import truth
-from crfs.sheet import Sheet
 
 # How the key of a flag's prompt begins. No event's code holds a colon, so no threshold's key can match.
 FLAG = "flag:"
@@ -49,7 +48,7 @@ def answers_behind(prompt: Prompt, casebook: Casebook) -> list[tuple[str, str]]:
 
 def _records_that_can_flag(casebook: Casebook) -> Iterator[tuple[str, Flag, Sheet]]:
     for flag in current_safety().flags:
-        for visit in casebook.catalogue.visits_of(flag.form):
+        for visit in casebook.catalog.visits_of(flag.form):
             for record in casebook.records(visit, flag.form):
                 yield f"{FLAG}{record.pk}", flag, casebook.sheet_of(record)
 

@@ -7,9 +7,8 @@ from django.urls import reverse
 
 from adverse_events.definition import current_safety
 from adverse_events.facts import Ruling
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Record
-from crfs.sheet import Sheet
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.audit.models import Audited

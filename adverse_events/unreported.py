@@ -5,9 +5,9 @@ from datetime import date, datetime, timedelta
 
 from adverse_events.definition import Threshold, current_safety
 from adverse_events.facts import days_of, is_fatal
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell, hour_of_row
 from crfs.expressions import truth
-from crfs.sheet import Cell, Sheet, hour_of_row
 from hobit.trial.times import show_date
 
 DEATH = "death"

@@ -67,9 +67,9 @@ def save(record_id: int) -> float:
 def child(job: str) -> None:
     """In a fresh process, so that its peak memory is the job's own."""
     from hobit.audit.links import ENTRY_COLUMNS
-    from hobit.audit.queries import stream
     from hobit.audit.sealing import seal_outstanding
     from hobit.audit.verification import verify
+    from hobit.database.queries import stream
 
     def read() -> None:
         for _ in stream(f"SELECT {ENTRY_COLUMNS} FROM audit_entry AS entry ORDER BY id"):
@@ -124,7 +124,7 @@ def main() -> None:
     from demo.build import build_demo
     from hobit.audit.models import AuditEntry, Seal
     from hobit.audit.sealing import seal_outstanding
-    from hobit.local import services
+    from hobit.embedded import services
     from operations.installation import bring_up_to_date
 
     with services.running(settings.HOBIT_HOME):

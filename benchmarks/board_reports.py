@@ -34,7 +34,7 @@ def main(folder: Path) -> None:
     from demo.build import build_demo
     from hobit.audit.actions import WORKER
     from hobit.audit.sealing import seal_outstanding
-    from hobit.local import services
+    from hobit.embedded import services
     from hobit.trial.models import Trial
     from operations.installation import bring_up_to_date
     from reports.documents.editions import compose

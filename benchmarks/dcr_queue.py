@@ -62,7 +62,7 @@ def milliseconds(client: Client, address: str) -> float:
 def main() -> None:
     from demo.build import build_demo
     from hobit.accounts.models import User
-    from hobit.local import services
+    from hobit.embedded import services
     from operations.installation import bring_up_to_date
 
     with services.running(settings.HOBIT_HOME):

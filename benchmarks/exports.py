@@ -28,7 +28,7 @@ def main(folder: str) -> None:
     from growing import grow_to
 
     from demo.build import build_demo
-    from hobit.local import services
+    from hobit.embedded import services
     from operations.installation import bring_up_to_date
 
     with services.running(settings.HOBIT_HOME):

@@ -62,7 +62,7 @@ def main(folder: Path) -> None:
     from adverse_events.coding.readers import read_dictionary
     from adverse_events.coding.selectors import search_terms
     from hobit.audit.actions import shell_user
-    from hobit.local import services
+    from hobit.embedded import services
     from operations.installation import bring_up_to_date
 
     write_release(folder, Random(1))

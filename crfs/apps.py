@@ -9,9 +9,9 @@ class CrfsConfig(AppConfig):
         from crfs.definitions.folder import add_study_check
         from crfs.status.definition import study_mistakes
         from crfs.views import dcr_queue, scores, signing, work
-        from hobit import pages
         from hobit.accounts.roles import Permission
-        from hobit.regulatory.actions import after_consent_form_change
+        from hobit.web import pages
+        from regulatory.actions import after_consent_form_change
 
         add_study_check(study_mistakes)
         after_consent_form_change(update_statuses_at)

@@ -1,6 +1,6 @@
 from django.db.models import Count, Min
 
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.models import Dcr
 from crfs.selectors.dcrs import waiting_for
 from hobit import clock
@@ -18,14 +18,14 @@ DIGEST_HOUR_UTC = 11
 @task(every_seconds=900)
 def send_digests() -> None:
     """One a day to each user with requests waiting. Counts only: a request's text can reveal the arm."""
-    now, catalogue = clock.now(), installed_forms()
+    now, catalog = clock.now(), installed_forms()
     if now.hour < DIGEST_HOUR_UTC:
         return
     for user in User.objects.filter(is_active=True):
         if not can_somewhere(user, Permission.VIEW_DCRS):
             continue
         groups = (
-            waiting_for(user, catalogue).values("status").annotate(count=Count("pk"), oldest=Min("moved_at"))
+            waiting_for(user, catalog).values("status").annotate(count=Count("pk"), oldest=Min("moved_at"))
         )
         lines = [
             (Dcr.Status(each["status"]).label, each["count"], (now - each["oldest"]).days) for each in groups

@@ -18,8 +18,8 @@ from demo.staff import Staff, Team, hire_staff
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
+from hobit.config.environment import PACKAGED_STUDY
 from hobit.database.snapshot import snapshot
-from hobit.environment import PACKAGED_STUDY
 from hobit.trial.actions import create_trial
 from hobit.trial.study import current_study
 from operations.editions.folders import digest_of, runs_own_copy

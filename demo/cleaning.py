@@ -9,7 +9,7 @@ from adverse_events.unreported import DEATH
 from crfs.actions.attestations import sign, verify_record
 from crfs.actions.dcrs import move_dcrs, raise_dcr
 from crfs.actions.locks import lock_data
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.models import Dcr
 from crfs.selectors.standing import endings, signable_by, submitted_records
 from demo.staff import Staff, Team

@@ -7,8 +7,8 @@ from random import Random
 from uuid import UUID, uuid4
 
 from crfs.actions import Entry, EntryRefused, save_record
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue, installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.entry.review import review
 from crfs.models import Record
 from demo.answers import Answers, follow_up, screening, slips
@@ -139,7 +139,7 @@ class History:
             self._save(at, record.visit, record.form, record.instance, entry, record.saved_by, reason)
 
     @cached_property
-    def _catalogue(self) -> Catalogue:
+    def _catalogue(self) -> Catalog:
         return installed_forms()
 
     def _new_instance(self, form: str) -> int | UUID:

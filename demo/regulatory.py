@@ -9,9 +9,9 @@ from decimal import Decimal
 from demo.staff import Staff
 from hobit import clock
 from hobit.accounts.roles import Role
-from hobit.regulatory.actions import end_delegation, record_delegation, record_document
-from hobit.regulatory.definition import CONSENT_FORM, current_requirements
-from hobit.regulatory.models import Task
+from regulatory.actions import end_delegation, record_delegation, record_document
+from regulatory.definition import CONSENT_FORM, current_requirements
+from regulatory.models import Task
 
 # Days left, by site number and document.
 NEAR_THEIR_END = {(2, "irb_approval"): 19, (4, "licence"): -6, (9, "chamber"): 44}

@@ -17,7 +17,7 @@ from adverse_events.selectors.cases import open_prompts
 from adverse_events.unreported import DEATH, unreported_in
 from crfs.actions import Entry, set_removed
 from crfs.actions.records import save_record
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Record
 from crfs.status.parts import FollowUp
 from demo.answers.late_events import LATE_EVENTS, LateEvent, late_death

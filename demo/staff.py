@@ -10,11 +10,11 @@ from hobit.accounts.actions import HashedPassword, create_user, grant_role
 from hobit.accounts.models import User
 from hobit.accounts.roles import RIGHTS, Role, Scope
 from hobit.audit.actions import System
-from hobit.regulatory.actions import record_delegation, record_training, set_activation
-from hobit.regulatory.definition import current_requirements
-from hobit.regulatory.models import Task
 from hobit.trial.actions import create_site
 from hobit.trial.models import Site
+from regulatory.actions import record_delegation, record_training, set_activation
+from regulatory.definition import current_requirements
+from regulatory.models import Task
 
 EAST, CENTRAL, WEST = "America/New_York", "America/Chicago", "America/Los_Angeles"
 # Country, time zone, and share of the patients. The logins belong to the first site.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from uuid import UUID
 
 from crfs.actions import Entry, save_record
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.definitions.schema import Form
 from crfs.entry.review import CLEAR_HIDDEN, Review, review
 from crfs.entry.typed import as_typed
@@ -52,7 +52,7 @@ def find_record(casebook: Casebook, visit: str, form: str, instance: int | UUID)
 
 
 def definition_of(casebook: Casebook, form: str, record: Record | None) -> Form:
-    return casebook.catalogue.versions[record.version_id] if record else casebook.catalogue.current(form)
+    return casebook.catalog.versions[record.version_id] if record else casebook.catalog.current(form)
 
 
 def save_entry(

@@ -6,9 +6,9 @@ class ExchangeConfig(AppConfig):
 
     def ready(self) -> None:
         from exchange.tokens import revoke_all
-        from hobit import pages
-        from hobit.accounts.actions.ways_in import add_way_in
+        from hobit.accounts.actions.credentials import add_credential_revoker
         from hobit.accounts.roles import Permission
+        from hobit.web import pages
 
-        add_way_in(revoke_all)
+        add_credential_revoker(revoke_all)
         pages.add_link(pages.Link(80, "Data", "data", Permission.USE_API))

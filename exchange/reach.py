@@ -4,10 +4,10 @@ from functools import cached_property
 
 from django.db.models import Q, QuerySet
 
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
+from crfs.controls.locks import is_finally_locked
+from crfs.definitions.permissions import TO_VIEW, may_read_notes, may_view, note
 from crfs.definitions.schema import Form
-from crfs.locks import is_finally_locked
-from crfs.permissions import TO_VIEW, may_read_notes, may_view, note
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, can, can_somewhere, within_scope
 from hobit.accounts.roles import Permission
@@ -18,7 +18,7 @@ class Reach:
     """As on the pages, but until the final lock nothing that reveals an arm, except to the statistician."""
 
     def __init__(self, by: Actor) -> None:
-        self.by, self.catalogue = by, installed_forms()
+        self.by, self.catalog = by, installed_forms()
         self._user = by if isinstance(by, User) else None
 
     @cached_property
@@ -47,17 +47,17 @@ class Reach:
     @cached_property
     def forms(self) -> list[Form]:
         """Current versions, in the order of the visits."""
-        planned = [name for visit in self.catalogue.study.visits for name in visit.forms]
+        planned = [name for visit in self.catalog.study.visits for name in visit.forms]
         return [
             form
-            for form in map(self.catalogue.current, dict.fromkeys(planned))
+            for form in map(self.catalog.current, dict.fromkeys(planned))
             if (self.has_arms or not form.reveals_arm)
             and (self._user is None or can_somewhere(self._user, TO_VIEW[form.owner]))
         ]
 
     def covers(self, form: str, site: Site) -> bool:
         """For one of `forms`: a person's roles can differ from site to site."""
-        return self._user is None or may_view(self._user, self.catalogue.current(form), site)
+        return self._user is None or may_view(self._user, self.catalog.current(form), site)
 
     def knows_arms_at(self, site: Site) -> bool:
         return self.has_arms and (self._user is None or can(self._user, Permission.VIEW_ARM, site=site))

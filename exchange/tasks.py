@@ -13,7 +13,7 @@ from hobit.accounts.permissions import require_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import WORKER
 from hobit.celery import task
-from hobit.database.locks import sole_worker
+from hobit.database.locks import try_session_lock
 from hobit.errors import HobitError
 
 logger = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 @task(every_seconds=30)
 def run_exports() -> None:
-    with sole_worker("exporting") as claimed:
+    with try_session_lock("exporting") as claimed:
         while claimed and (export := begin_export(by=WORKER)):
             try:
                 _make(export)

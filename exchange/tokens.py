@@ -13,8 +13,8 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can_somewhere, require_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import action
+from hobit.common.text import clean_text
 from hobit.errors import Refused
-from hobit.text import clean_text
 
 MOST_DAYS, MOST_LIVE = 365, 10
 CALLS_A_MINUTE = 600

@@ -8,18 +8,15 @@ from functools import partial
 from typing import Any, TypeVar
 
 from celery import Celery, signals
-from django.db import DatabaseError, connection, transaction
+from django.db import transaction
 from kombu import Queue
 from kombu.exceptions import OperationalError
 from redis import RedisError
 
-from hobit.audit.guards import require_guards
+from hobit.config.logs import Harmless, log_what_python_would_print
 from hobit.database.failures import is_lock_timeout
 from hobit.database.limits import use_worker_limits
-from hobit.database.starting import once_database_answers
-from hobit.errors import HobitError
-from hobit.logs import Harmless, log_what_python_would_print
-from hobit.stalls import record_stall
+from hobit.liveness.stalls import record_stall
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hobit.settings")
 
@@ -47,26 +44,31 @@ Task = TypeVar("Task", bound=Callable[..., None])
 
 
 def task(
-    *, every_seconds: int | None = None, queue: str = BACKGROUND, limit_seconds: int | None = None
+    *,
+    every_seconds: int | None = None,
+    queue: str = BACKGROUND,
+    limit_seconds: int | None = None,
+    name: str = "",
 ) -> Callable[[Task], Task]:
     """Register a function under its dotted name. It must be safe to run twice, also at once.
 
-    Without `limit_seconds` it has its queue's time limit.
+    Without `limit_seconds` it has its queue's time limit. A task that has moved keeps its old `name`,
+    because messages that wait in Redis carry it.
     """
     soft_limit = limit_seconds or SOFT_LIMIT_SECONDS[queue]
 
     def register(function: Task) -> Task:
-        name = f"{function.__module__}.{function.__name__}"
+        task_name = name or f"{function.__module__}.{function.__name__}"
         app.task(
-            name=name,
+            name=task_name,
             soft_time_limit=soft_limit,
             time_limit=soft_limit + GRACE_SECONDS,
             # By name, so that only a worker imports it.
-            Request="hobit.task_limits:ReportingRequest",
+            Request="hobit.liveness.task_limits:ReportingRequest",
         )(function)
         if every_seconds:
-            app.conf.beat_schedule[name] = {
-                "task": name,
+            app.conf.beat_schedule[task_name] = {
+                "task": task_name,
                 "schedule": every_seconds,
                 "options": {"expires": every_seconds, "queue": queue},
             }
@@ -105,15 +107,6 @@ def broker_answers() -> bool:
         return False
 
 
-def _refuse_to_start_unguarded(**_: Any) -> None:
-    try:
-        once_database_answers(require_guards)
-    except (HobitError, DatabaseError) as error:
-        # Celery logs and ignores any Exception from a signal's receiver.
-        sys.exit(str(error))
-    connection.close()
-
-
 def _report_lock_timeout(sender: Any, exception: BaseException, **_: Any) -> None:
     """Such a task never reaches its time limit, and each sweep would start it again unnoticed."""
     if is_lock_timeout(exception):
@@ -137,6 +130,5 @@ def _end_if_told_to(otherwise: Callable[[Any], object], event: Any) -> None:
 
 
 signals.worker_init.connect(use_worker_limits)
-signals.worker_init.connect(_refuse_to_start_unguarded)
 signals.task_failure.connect(_report_lock_timeout)
 signals.setup_logging.connect(_keep_our_logging)

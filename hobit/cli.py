@@ -13,10 +13,11 @@ from django.conf import settings
 from django.core.management import execute_from_command_line, get_commands, load_command_class
 from django.db import OperationalError
 
-from hobit import __version__, environment
-from hobit.commands import HobitCommand
+from hobit import __version__
+from hobit.config import environment
+from hobit.embedded import services
 from hobit.errors import HobitError
-from hobit.local import services
+from hobit.startup.commands import HobitCommand
 
 DJANGO_COMMANDS_ON_THE_DATABASE = {"dbshell", "makemigrations", "migrate", "shell", "showmigrations"}
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from hobit import environment, logs
+from hobit.config import environment, logs
 
 # Every process reads this file early. At Python's default of 700, a seventh of start-up and of a PDF
 # goes to searching live objects for garbage.
@@ -53,7 +53,9 @@ INSTALLED_APPS = [
     "hobit.accounts",
     "hobit.trial",
     "hobit.outbox",
-    "hobit.regulatory",
+    "hobit.web",
+    "hobit.startup",
+    "regulatory",
     "crfs",
     "randomization",
     "treatment",
@@ -69,9 +71,9 @@ INSTALLED_APPS = [
     "demo",
 ]
 MIDDLEWARE = [
-    "hobit.transport.spare_loopback",
+    "hobit.web.https.spare_loopback",
     "django.middleware.security.SecurityMiddleware",
-    "hobit.transport.true_scheme",
+    "hobit.web.https.true_scheme",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "hobit.web.body_size.limit_size",
     "hobit.web.deadlines.limit_time",
@@ -101,9 +103,9 @@ TEMPLATES = [
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.messages.context_processors.messages",
-                "hobit.trial.views.frame",
+                "hobit.web.views.home.frame",
             ],
-            "builtins": ["hobit.trial.templatetags.trial"],
+            "builtins": ["hobit.web.template_filters"],
         },
     }
 ]
@@ -120,7 +122,6 @@ USE_I18N = False
 
 AUTH_USER_MODEL = "accounts.User"
 AUTHENTICATION_BACKENDS = ["hobit.accounts.backends.Accounts"]
-SESSION_ENGINE = "hobit.accounts.backends"
 LOGIN_URL = "sign_in"
 _VALIDATORS = "django.contrib.auth.password_validation"
 AUTH_PASSWORD_VALIDATORS = [
@@ -135,7 +136,7 @@ AUTH_PASSWORD_VALIDATORS = [
 # The longest that a session lasts, however busy.
 SESSION_COOKIE_AGE = 12 * 60 * 60
 SESSION_EXPIRE_AT_BROWSER_CLOSE = True
-CSRF_FAILURE_VIEW = "hobit.accounts.views.sessions.stale_page"
+CSRF_FAILURE_VIEW = "hobit.web.views.sessions.stale_page"
 # In the session, so that a notice meant for one user never reaches the next on a shared tablet.
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
 

@@ -3,9 +3,8 @@ from django.urls import include, path
 urlpatterns = [
     path("", include(f"{package}.urls"))
     for package in (
-        "hobit.accounts",
-        "hobit.trial",
-        "hobit.regulatory",
+        "hobit.web",
+        "regulatory",
         "crfs",
         "randomization",
         "treatment",
@@ -19,5 +18,5 @@ urlpatterns = [
     )
 ]
 
-handler400 = "hobit.error_pages.bad_request"
-handler500 = "hobit.error_pages.server_error"
+handler400 = "hobit.web.error_pages.bad_request"
+handler500 = "hobit.web.error_pages.server_error"

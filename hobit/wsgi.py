@@ -5,15 +5,15 @@ from django.core.wsgi import get_wsgi_application
 from django.db import connection
 from django.urls import get_resolver
 
-from hobit import environment
+from hobit.config import environment
+from hobit.config.logs import log_what_python_would_print
 from hobit.database.limits import use_web_limits
-from hobit.logs import log_what_python_would_print
 
 
 def _refuse_to_serve_unsafely() -> None:
     """Also under a server that `hobit serve` did not start. Models can be imported only now."""
     from hobit.audit.guards import require_guards
-    from hobit.safety import require_safe_settings
+    from hobit.startup.deployment_checks import require_safe_settings
     from hobit.trial.selectors import is_synthetic
 
     require_guards()
@@ -24,7 +24,7 @@ def _refuse_to_serve_unsafely() -> None:
 
 def _stay_small() -> None:
     """docs/load.md gives a web process's memory."""
-    from hobit import pdf
+    from hobit.documents import pdf
 
     pdf.is_typeset_apart = True
     # Imports every view before gunicorn forks, so that its workers share them.

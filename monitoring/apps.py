@@ -8,8 +8,8 @@ class MonitoringConfig(AppConfig):
         from crfs.definitions.folder import add_study_check
         from crfs.entry.findings import add_rule
         from crfs.entry.suggestions import add_suggestions, suggestion_mistakes
-        from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.web import pages
         from monitoring.rules import consent_entry
         from monitoring.rules.definition import study_mistakes
         from monitoring.rules.schema import CONSENT_TAKERS, CONSENT_VERSIONS

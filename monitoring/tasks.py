@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.celery import task
-from hobit.database.locks import sole_worker
+from hobit.database.locks import try_session_lock
 from hobit.trial.models import Subject
 from monitoring.actions.checks import check_subject, finish_run, next_run
 
@@ -19,7 +19,7 @@ RECHECK_SECONDS = 30
 
 @task(every_seconds=60)
 def run_due_checks() -> None:
-    with sole_worker("running checks") as claimed:
+    with try_session_lock("running checks") as claimed:
         while claimed and (run := next_run(by=WORKER)):
             counts, failed = _check(Subject.objects.all())
             finish_run(run=run, counts=counts, failed_subjects=failed, by=WORKER)

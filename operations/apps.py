@@ -5,7 +5,7 @@ class OperationsConfig(AppConfig):
     name = "operations"
 
     def ready(self) -> None:
-        from hobit.commands import add_opening_step
+        from hobit.startup.commands import add_opening_step
         from operations.editions.settling import settle_study
 
         add_opening_step(settle_study)

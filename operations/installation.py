@@ -20,12 +20,12 @@ from hobit.accounts.roles import Role
 from hobit.audit.actions import System, shell_user
 from hobit.audit.guards import make_triggers_fire_always, require_guards, require_none_disabled
 from hobit.audit.sealing import seal_outstanding
-from hobit.commands import existing_database, has_unapplied_migrations, no_trial
-from hobit.database.locks import one_at_a_time
+from hobit.database.locks import session_lock
 from hobit.database.serving_role import is_owner, refresh_grants, require_owner
+from hobit.embedded import services
 from hobit.errors import HobitError
-from hobit.local import services
-from hobit.safety import require_durable_database, require_safe_settings
+from hobit.startup.commands import existing_database, has_unapplied_migrations, no_trial
+from hobit.startup.deployment_checks import require_durable_database, require_safe_settings
 from hobit.trial.actions import create_trial, install_study
 from hobit.trial.models import Trial
 from operations.editions.installed import installed_definition
@@ -87,7 +87,7 @@ def bring_up_to_date(study_folder: Path) -> None:
 def _installing(study_folder: Path) -> Iterator[None]:
     """The block shares the installation's transaction, so that its failure leaves no study behind."""
     found = read_folder(study_folder)
-    with one_at_a_time("installing"):
+    with session_lock("installing"):
         apply_migrations()
         require_guards()
         with transaction.atomic():
@@ -108,7 +108,7 @@ def set_up_real_trial(ask_for_administrator: Callable[[], dict[str, str]]) -> Li
     """Gives the first administrator's link. After a failure it can simply be run again."""
     require_safe_settings()
     read_folder(settings.HOBIT_STUDY)
-    with services.running(settings.HOBIT_HOME), one_at_a_time("installing"):
+    with services.running(settings.HOBIT_HOME), session_lock("installing"):
         # The settings were read before there was a key.
         settings.SECRET_KEY = settings.SECRET_KEY_FILE.read_text()
         if kind := stored_kind():

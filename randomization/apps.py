@@ -6,10 +6,10 @@ class RandomizationConfig(AppConfig):
 
     def ready(self) -> None:
         from crfs.definitions.folder import add_study_check
-        from hobit import pages
         from hobit.accounts.roles import Permission
-        from hobit.regulatory.definition import requirement_mistakes
+        from hobit.web import pages
         from randomization.views import assignments, enrolment, reconciling
+        from regulatory.definition import requirement_mistakes
 
         # Here, because the package that defines these stands below the checker.
         add_study_check(lambda folder: requirement_mistakes(folder.path))

@@ -4,9 +4,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.expressions import parse, truth
-from crfs.sheet import Sheet
 from hobit.trial.study.schema import Criterion
 
 
@@ -43,7 +42,7 @@ def screening_sheet(casebook: Casebook) -> Sheet:
     screening = casebook.study.screening
     for sheet in casebook.sheets(screening.visit, screening.form):
         return sheet
-    return Sheet(casebook, screening.visit, casebook.catalogue.current(screening.form), {})
+    return Sheet(casebook, screening.visit, casebook.catalog.current(screening.form), {})
 
 
 def assess(sheet: Sheet) -> Eligibility:

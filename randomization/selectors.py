@@ -4,13 +4,12 @@ from datetime import datetime, timedelta
 
 from django.db.models import Count, Exists, Max, OuterRef, Q, QuerySet
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.form_values import Cell
 from crfs.selectors import casebooks_of
-from crfs.sheet import Cell
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require, within_scope
 from hobit.accounts.roles import Permission
-from hobit.database.rows import fetch
 from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.selectors import patients_for
 from hobit.trial.study import current_study
@@ -31,13 +30,6 @@ class SiteCount:
     failed: int
     enrolled: int
     latest: datetime | None
-
-
-def assignment_of(subject: Subject) -> Assignment:
-    """As `subject.assignment`, but quicker. The caller answers for who may see it."""
-    if not Subject.assignment.is_cached(subject):
-        (subject.assignment,) = fetch(Assignment, "subject_id = %s", subject.pk)
-    return subject.assignment
 
 
 def undecided(patients: QuerySet[Subject]) -> QuerySet[Subject]:

@@ -9,7 +9,7 @@ from functools import cache
 from django.db.models import Max, TextField
 from django.db.models.functions import Cast
 
-from crfs.locks import Locks
+from crfs.controls.locks import Locks
 from hobit.trial.models import Site, Trial
 from hobit.trial.study import current_study
 from randomization.balance import Candidate, Ledger, Rule

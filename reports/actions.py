@@ -10,7 +10,7 @@ from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
 from hobit.celery import wake
-from hobit.database.locks import wait_for_turn
+from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
 from hobit.trial.models import Site
@@ -42,7 +42,7 @@ def request_reports(*, kinds: Collection[Kind], by: User) -> None:
         raise Refused("An unblinded edition comes only from the liaison's opening of the key.")
     if Kind.FINAL in kinds:
         require_design(current_study(), "The final analysis")
-    wait_for_turn("reports")
+    transaction_lock("reports")
     under_way = set(Report.objects.filter(finished_at=None).values_list("kind", flat=True))
     if not set(kinds) <= under_way:
         _order(DataCut.objects.create(requested_at=clock.now()), kinds, requested_by=by)
@@ -54,7 +54,7 @@ def next_report(*, by: System) -> Report | None:
     """The report to render: one that was asked for, that follows an interim, or that the schedule calls
     for.
     """
-    wait_for_turn("reports")
+    transaction_lock("reports")
     waiting = Report.objects.filter(finished_at=None).select_related("site").order_by("pk")
     if not waiting.exists():
         _order_what_is_due()
@@ -91,7 +91,7 @@ def fail_report(*, report: Report, problem: str, by: System) -> None:
 def release_report(*, report: Report, by: User) -> None:
     """The sites' cards of one cut go together, with their comparison. Releasing twice changes nothing."""
     require(by, Permission.RELEASE_REPORTS)
-    wait_for_turn("reports")
+    transaction_lock("reports")
     if report.kind == Kind.UNBLINDED or not report.sha256:
         raise Refused("That report cannot be released.")
     if provisional_reports().filter(pk=report.pk).exists():
@@ -119,7 +119,7 @@ def release_report(*, report: Report, by: User) -> None:
 def open_key(*, report: Report, reason: str, by: User) -> Report:
     """Gives the unblinded edition of a released closed report, from the same cut."""
     require(by, Permission.OPEN_KEY)
-    wait_for_turn("reports")
+    transaction_lock("reports")
     if (
         report.kind != Kind.CLOSED
         or report.cut_id is None

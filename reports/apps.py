@@ -7,8 +7,8 @@ class ReportsConfig(AppConfig):
     def ready(self) -> None:
         from crfs.definitions.folder import add_study_check
         from crfs.status.definition import add_sources
-        from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.web import pages
         from reports.definition import status_sources, study_mistakes
         from reports.views.archive import home_panel
 

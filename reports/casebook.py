@@ -1,12 +1,12 @@
 """A subject's casebook as a PDF."""
 
-from crfs.casebook import Casebook
-from crfs.printout import blocks_of
-from crfs.schedule import status_of
+from crfs.casebooks.casebook import Casebook
+from crfs.display.printout import blocks_of
+from crfs.scheduling.slots import status_of
 from crfs.selectors import slots_for
 from crfs.selectors.standing import Standing
 from hobit.accounts.models import User
-from hobit.pdf import render_pdf
+from hobit.documents.pdf import render_pdf
 
 
 def render_casebook(user: User, casebook: Casebook) -> bytes:

@@ -3,11 +3,10 @@
 from adverse_events.definition import current_safety
 from adverse_events.facts import answer_of
 from adverse_events.models import Case, Clock
-from crfs.casebook import Casebook
-from crfs.printout import blocks_of
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.display.printout import blocks_of
 from hobit.accounts.models import User
-from hobit.pdf import render_snapshot_pdf
+from hobit.documents.pdf import render_snapshot_pdf
 from treatment.fields import SESSION
 
 EVENT = (

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from django.db.models import Min
 
-from crfs.locks import is_finally_locked
+from crfs.controls.locks import is_finally_locked
 from hobit import clock
 from hobit.trial.models import Subject
 from reports.definition import current_reporting

@@ -7,7 +7,7 @@ from django.db import Error
 
 from hobit.audit.actions import WORKER
 from hobit.celery import task
-from hobit.database.locks import sole_worker
+from hobit.database.locks import try_session_lock
 from hobit.errors import HobitError
 from reports.actions import archive_report, fail_report, freeze_cut, next_report
 from reports.cut import Cut
@@ -22,7 +22,7 @@ _unpacked = lru_cache(maxsize=1)(Cut.unpacked)
 
 @task(every_seconds=10)
 def prepare_reports() -> None:
-    with sole_worker("rendering reports") as claimed:
+    with try_session_lock("rendering reports") as claimed:
         while claimed and (report := next_report(by=WORKER)):
             prepare(report)
     _unpacked.cache_clear()

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from crfs.definitions.schema import MISSING_REASONS, Field, Form, Group
+from crfs.definitions.values import show_bounds
 from crfs.expressions import parse
-from crfs.values import show_bounds
-from hobit.pdf import render_blank_pdf
+from hobit.documents.pdf import render_blank_pdf
 from hobit.trial.study.schema import Study
 
 BLANK_ROWS = 2

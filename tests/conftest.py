@@ -17,7 +17,7 @@ from hobit.accounts.actions import create_user, grant_role
 from hobit.accounts.models import User
 from hobit.accounts.roles import RIGHTS, Role, Scope
 from hobit.audit.actions import shell_user
-from hobit.local import services
+from hobit.embedded import services
 from hobit.trial import selectors
 from hobit.trial.actions import create_site, create_trial
 from hobit.trial.models import Site
@@ -54,7 +54,7 @@ def django_db_setup(django_db_blocker):
                 )
                 grant_role(user=user, role=role, site=site, by=by)
         # Tests count mail from none.
-        with patch("hobit.regulatory.actions.queue_mail"):
+        with patch("regulatory.actions.queue_mail"):
             for site in sites:
                 make_ready_for_good(site)
         with connection.cursor() as cursor:
@@ -103,7 +103,7 @@ def committing(django_db_setup, django_db_blocker):
 @pytest.fixture(autouse=True)
 def study_stays_put(monkeypatch):
     """Tests share a data folder and set HOBIT_STUDY at will, so commands in this process make no copy of it."""
-    monkeypatch.setattr("hobit.commands._opening_steps", [])
+    monkeypatch.setattr("hobit.startup.commands._opening_steps", [])
 
 
 @pytest.fixture

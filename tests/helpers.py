@@ -15,17 +15,17 @@ from django.db import connection, transaction
 from pypdf import PdfReader
 
 from crfs.actions import Entry, save_record
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.entry.review import review
 from crfs.models import Record
 from demo.staff import make_ready
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.errors import HobitError
-from hobit.regulatory.actions import record_training
-from hobit.regulatory.selectors import staff_of
 from randomization.actions.assignment import randomize
 from randomization.actions.screening import screen_patient
+from regulatory.actions import record_training
+from regulatory.selectors import staff_of
 
 HOBIT = str(Path(sys.executable).with_name("hobit"))
 PASSWORD = "only-for-tests"
@@ -214,6 +214,6 @@ def save_anyway(subject, visit, form, typed, by, *, is_new=False):
     """Submits, leaving any failed check for later. `is_new` adds a record to a form that repeats."""
     casebook = Casebook(subject)
     record = None if is_new else next(iter(casebook.records(visit, form)), None)
-    found = review(casebook, visit, casebook.catalogue.current(form), typed, record).findings
+    found = review(casebook, visit, casebook.catalog.current(form), typed, record).findings
     typed = typed | {f"later:{finding.name}": "1" for finding in found}
     return save(subject, visit, form, typed, by, reason="As it happened", instance=uuid4() if is_new else 1)

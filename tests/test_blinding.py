@@ -14,9 +14,9 @@ from crfs.actions import set_removed
 from crfs.actions.attestations import sign, verify_record
 from crfs.actions.dcrs import move_dcrs, raise_dcr
 from crfs.actions.locks import lock_data, unlock
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Dcr, Record
-from crfs.schedule import slots_of
+from crfs.scheduling.slots import slots_of
 from demo.answers.follow_up import interview
 from demo.answers.treatment import session
 from hobit import clock

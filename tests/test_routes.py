@@ -13,11 +13,12 @@ from adaptive.models import Interim, Simulation
 from adaptive.simulator.question import Question
 from adverse_events.models import Prompt
 from crfs.actions.dcrs import raise_dcr
-from hobit import clock, pdf
+from hobit import clock
 from hobit.accounts.actions.links import issue_link
 from hobit.accounts.models import Link
 from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER
+from hobit.documents import pdf
 from hobit.trial.study import current_study
 from monitoring.actions.visits import log_visit
 from monitoring.models import Deviation

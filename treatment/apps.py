@@ -9,8 +9,8 @@ class TreatmentConfig(AppConfig):
         from crfs.entry.findings import add_rule
         from crfs.status.deciding import TreatmentRule, add_treatment_rule
         from crfs.views.place import fetch_with
-        from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.web import pages
         from treatment import status, views
         from treatment.fields import ENDING, HOURLY, LUNGS, SESSION, study_mistakes
         from treatment.rules import session_findings

@@ -6,16 +6,15 @@ from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cached_property
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Field
 from crfs.expressions import Value
-from crfs.sheet import Cell, Sheet
 from crfs.status.facts import origin_of
 from crfs.status.parts import Fact, Kind, Origin, SubjectStatus
 from hobit.clinical.burden import Reading
 from hobit.trial.study.schema import Arm, Hold, Treatment
 from randomization.models import Assignment
-from randomization.selectors import assignment_of
 from treatment.fields import ENDING, LUNGS, SESSION
 from treatment.holds import Held, held_at
 from treatment.schedule import SessionWindow, plan_sessions
@@ -84,7 +83,7 @@ class Course:
 
     @property
     def assignment(self) -> Assignment:
-        return assignment_of(self.casebook.subject)
+        return self.casebook.subject.assignment
 
     @cached_property
     def arm(self) -> Arm:
@@ -98,7 +97,7 @@ class Course:
     def _find_sheets(self, form: str) -> list[Sheet]:
         casebook, typed = self.casebook.expect(form), self._typed
         stored = [
-            sheet for visit in casebook.catalogue.visits_of(form) for sheet in casebook.sheets(visit, form)
+            sheet for visit in casebook.catalog.visits_of(form) for sheet in casebook.sheets(visit, form)
         ]
         if typed is None or typed.form.name != form:
             return stored

@@ -64,7 +64,7 @@ class Planned:
     @property
     def address(self) -> str:
         casebook = self.course.casebook
-        where = [casebook.subject.study_id, casebook.catalogue.visits_of(SESSION)[0], SESSION]
+        where = [casebook.subject.study_id, casebook.catalog.visits_of(SESSION)[0], SESSION]
         if record := self.session and self.session.sheet.record:
             return reverse("record", args=[*where, record.instance])
         return f"{reverse('new_record', args=where)}?session_number={self.number}"

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
-from hobit.charts import Chart, Point
 from hobit.clinical.burden import HOUR, Burden, Reading, burden, stretches
+from hobit.documents.charts import Chart, Point
 from treatment.course import Course
 from treatment.series import readings
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+from crfs.casebooks.casebook import Sheet
 from crfs.entry.findings import Finding
-from crfs.sheet import Sheet
 from hobit.trial.times import show_duration, show_instant
 from treatment.course import Course, Session, course_of, number_from
 from treatment.fields import SESSION

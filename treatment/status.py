@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.status.facts import origin_of
 from crfs.status.parts import Part, SubjectStatus, Task, Treatment, TreatmentCourse
 from treatment.course import FOR_EVER, Course

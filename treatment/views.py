@@ -4,9 +4,8 @@ from typing import Any
 from django.http import Http404, HttpResponse
 from django.shortcuts import render
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.selectors import casebooks_of
-from crfs.sheet import Sheet
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
@@ -28,8 +27,8 @@ def treatment(request: SignedInRequest, study_id: str) -> HttpResponse:
     casebook = Casebook(subject)
     if (course := course_of(casebook)) is None:
         raise Http404
-    form = casebook.catalogue.current(HOURLY)
-    days = [Sheet(casebook, visit, form, {}) for visit in casebook.catalogue.visits_of(HOURLY)]
+    form = casebook.catalog.current(HOURLY)
+    days = [Sheet(casebook, visit, form, {}) for visit in casebook.catalog.visits_of(HOURLY)]
     context = _standing(request.user, course) | _plot(course, days) | {"plan": plan_of(course)}
     return render(request, "treatment/treatment.html", context)
 

@@ -18,7 +18,7 @@ from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import System, acting, action
 from hobit.celery import INTERIMS, wake
-from hobit.database.locks import one_at_a_time
+from hobit.database.locks import session_lock
 from hobit.database.snapshot import snapshot
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
@@ -100,7 +100,7 @@ def _cutting(by: Actor) -> Iterator[None]:
 
     The lock comes first: a snapshot taken while waiting would miss the interim that the holder makes.
     """
-    with one_at_a_time("interims"), snapshot(), acting(by):
+    with session_lock("interims"), snapshot(), acting(by):
         yield
 
 

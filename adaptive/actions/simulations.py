@@ -19,7 +19,7 @@ from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import System, acting, action
 from hobit.celery import SIMULATIONS, wake
-from hobit.database.locks import wait_for_turn
+from hobit.database.locks import transaction_lock
 from hobit.database.snapshot import snapshot
 from hobit.errors import Refused
 
@@ -103,7 +103,7 @@ def ask_for_blocks(simulation: Simulation) -> None:
 
 
 def _start(plans: list[Plan], request_key: UUID, by: User, **fields: Any) -> Simulation:
-    wait_for_turn("simulations")
+    transaction_lock("simulations")
     if sent_before := Simulation.objects.filter(request_key=request_key).first():
         return sent_before
     simulation = Simulation.objects.create(

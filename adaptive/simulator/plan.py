@@ -12,8 +12,8 @@ from adaptive.engine.inputs import Design
 from adaptive.simulator.definition import Assumptions
 from hobit.clinical import gose
 from hobit.clinical.outcome import LOWEST_SCORED
+from hobit.common.numbers import parse_number
 from hobit.errors import Refused
-from hobit.numbers import parse_number
 from hobit.trial.study.schema import Study
 from randomization.balance import Rule
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hobit.charts import Chart, Point, Stack, round_step
+from hobit.documents.charts import Chart, Point, Stack, round_step
 from hobit.trial.study.schema import Study
 
 ENDINGS = {

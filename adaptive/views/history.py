@@ -12,7 +12,7 @@ from adaptive.views.charts import boundary_chart, over_subjects
 from adaptive.views.offered import adaptive_or_404
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
-from hobit.charts import Chart, Stack
+from hobit.documents.charts import Chart, Stack
 from hobit.trial.study import current_study
 
 Results = list[dict[str, Any]]

@@ -13,8 +13,8 @@ from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
-from hobit.downloads import download
 from hobit.errors import Refused
+from hobit.web.downloads import download
 
 
 @access(Permission.VIEW_ALLOCATION)

@@ -2,7 +2,7 @@ from decimal import Decimal
 from typing import Any
 
 from adaptive.responses import favourable_cut
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Sheet
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission

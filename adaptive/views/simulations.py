@@ -21,11 +21,11 @@ from adaptive.views.charts import ENDINGS, boundary_chart, endings_stack, select
 from adaptive.views.offered import adaptive_or_404
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
-from hobit.charts import Stack
-from hobit.downloads import download
+from hobit.documents.charts import Stack
 from hobit.errors import Refused
-from hobit.pages import PlainForm, attempt
 from hobit.trial.study import current_study
+from hobit.web.downloads import download
+from hobit.web.forms import PlainForm, attempt
 
 LISTED = 100
 DECISIONS = {**ENDINGS, "success": ENDINGS["final_success"]}

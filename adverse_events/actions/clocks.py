@@ -10,7 +10,7 @@ from adverse_events.deadlines import after_hours, after_working_days
 from adverse_events.definition import current_safety
 from adverse_events.mail import SITE_STAFF, reviewers_for, tell, whose_turn
 from adverse_events.models import Case, Clock
-from crfs.locks import Locks
+from crfs.controls.locks import Locks
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role

@@ -11,9 +11,8 @@ from adverse_events.definition import FORM, has_safety
 from adverse_events.facts import OPINIONS, QUOTED, REVIEWED, aware_at, is_serious, watched_in
 from adverse_events.mail import SITE_STAFF, tell
 from adverse_events.models import Case, Clock, Stage
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Record
-from crfs.sheet import Sheet
 from hobit import clock
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role

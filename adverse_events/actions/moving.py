@@ -6,14 +6,14 @@ from adverse_events.chain import STEPS, WITH_SAFETY_MONITOR, State, may_take
 from adverse_events.facts import FINAL_OUTCOMES
 from adverse_events.mail import TURNS, tell, whose_turn
 from adverse_events.models import Case, CaseStep, Filing, Stage
-from crfs.locks import Locked, is_finally_locked
+from crfs.controls.locks import Locked, is_finally_locked
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, NotAllowed, require
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import people
+from hobit.common.text import clean_text
 from hobit.errors import Refused
-from hobit.text import clean_text
 from hobit.trial.actions import lock_subject
 
 MAX_TEXT_LENGTH = 10_000

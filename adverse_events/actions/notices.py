@@ -22,10 +22,10 @@ from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import WORKER, action
 from hobit.errors import Refused
-from hobit.regulatory.selectors import opened_sites
 from hobit.trial.actions import lock_subject, random_code
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
+from regulatory.selectors import opened_sites
 
 DECISIONS = {
     "continue": "Continue without change",

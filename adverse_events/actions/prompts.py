@@ -7,7 +7,7 @@ from adverse_events.flags import flag_forms, is_flag, unreported_flags
 from adverse_events.mail import SITE_STAFF, tell
 from adverse_events.models import Clock, Prompt
 from adverse_events.unreported import DEATH, unreported_death, unreported_in
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Record
 from crfs.status.parts import Kind
 from hobit import clock
@@ -25,11 +25,11 @@ def prompt_after_change(casebook: Casebook, record: Record, by: Actor) -> None:
     """A death or a flag prompts the site in the transaction that stores it. Readings wait for the checks."""
     if not record.is_submitted or not has_safety():
         return
-    catalogue = casebook.catalogue
-    if record.form not in (FORM, *flag_forms(), *catalogue.status_rules.forms_with(Kind.DIED)):
+    catalog = casebook.catalog
+    if record.form not in (FORM, *flag_forms(), *catalog.status_rules.forms_with(Kind.DIED)):
         return
     # A new one, because the caller's was read before the change.
-    saved = Casebook(record.subject, catalogue=catalogue, submitted_only=True)
+    saved = Casebook(record.subject, catalog=catalog, submitted_only=True)
     stored = _stored_prompts(record.subject)
     urgent = {key: prompt for key, prompt in stored.items() if _is_urgent(key)}
     if record.form == FORM and urgent != stored:

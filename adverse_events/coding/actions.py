@@ -5,7 +5,7 @@ from adverse_events.coding.readers.content import Content
 from adverse_events.coding.words import plain
 from hobit import clock
 from hobit.audit.actions import System, action
-from hobit.database.locks import wait_for_turn
+from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
 
 
@@ -13,7 +13,7 @@ from hobit.errors import Refused
 def load_release(*, content: Content, by: System) -> tuple[Release, bool]:
     """Store a version of a dictionary, and tell whether it is new. Only the server's shell does this."""
     sha256 = content.sha256
-    wait_for_turn("dictionaries")
+    transaction_lock("dictionaries")
     release, is_new = Release.objects.get_or_create(
         dictionary=content.dictionary,
         version=content.version,

@@ -5,9 +5,9 @@ from typing import Any
 from django.urls import reverse
 
 from adverse_events.definition import current_safety, has_safety
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.models import Record
-from crfs.sheet import Cell, Sheet
 from hobit.accounts.models import User
 
 ATTEMPTS_SHOWN = 3
@@ -23,7 +23,7 @@ def subject_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:
         logs.flag: "Flag a serious event",
         logs.unblinding: "Report your unblinding",
     }
-    forms = [form for form in labels if casebook.catalogue.visits_of(form)]
+    forms = [form for form in labels if casebook.catalog.visits_of(form)]
     if not forms:
         return None
     casebook.expect(*forms)
@@ -47,12 +47,12 @@ def interview_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
 
 def _records(casebook: Casebook, form: str) -> list[Record]:
     """The submitted ones, in the order of their entry."""
-    visits = casebook.catalogue.visits_of(form)
+    visits = casebook.catalog.visits_of(form)
     return [record for visit in visits for record in casebook.records(visit, form) if record.is_submitted]
 
 
 def _list_address(casebook: Casebook, form: str) -> str:
-    return reverse("form", args=[casebook.subject.study_id, casebook.catalogue.visits_of(form)[0], form])
+    return reverse("form", args=[casebook.subject.study_id, casebook.catalog.visits_of(form)[0], form])
 
 
 def _summary(sheet: Sheet) -> str:

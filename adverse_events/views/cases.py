@@ -27,7 +27,7 @@ from adverse_events.selectors.cases import (
 )
 from adverse_events.selectors.work import term_for
 from adverse_events.views.forms import FORMS, StepForm, TermForm
-from crfs.printout import blocks_of
+from crfs.display.printout import blocks_of
 from crfs.selectors.standing import Standing
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User

@@ -11,7 +11,7 @@ from adverse_events.facts import Ruling
 from adverse_events.models import Case
 from crfs.entry.dates import DayField
 from hobit.accounts.models import User
-from hobit.pages import PlainForm
+from hobit.web.forms import PlainForm
 
 
 def prose(label: str, rows: int = 3, **options: Any) -> forms.CharField:

@@ -20,14 +20,13 @@ from adverse_events.selectors.cases import (
     unfinished_cases,
 )
 from adverse_events.selectors.work import tasks_of, term_for
-from crfs.casebook import Casebook
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Casebook, Sheet
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.text import clean_text
+from hobit.common.text import clean_text
 
 PAGE_SIZE, ON_HOME_PAGE, NOTICES_SHOWN = 50, 5, 20
 FILTERS = {"unfinished": "Review not finished", "serious": "Serious", "late": "With a missed deadline"}
@@ -95,9 +94,7 @@ def form_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
 
 
 def report_address(casebook: Casebook) -> str:
-    return reverse(
-        "new_record", args=[casebook.subject.study_id, casebook.catalogue.visits_of(FORM)[0], FORM]
-    )
+    return reverse("new_record", args=[casebook.subject.study_id, casebook.catalog.visits_of(FORM)[0], FORM])
 
 
 def _filtered(cases: QuerySet[Case], show: str, words: str) -> QuerySet[Case]:

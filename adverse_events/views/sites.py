@@ -12,13 +12,13 @@ from adverse_events.flags import answers_behind, is_flag
 from adverse_events.selectors.cases import notices_for, prompts_for
 from adverse_events.unreported import DEATH
 from adverse_events.views.lists import report_address
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locks
 from crfs.entry.dates import DayField
-from crfs.locks import Locks
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonField, attempt
+from hobit.web.forms import PlainForm, ReasonField, attempt
 
 
 class ReceiptForm(PlainForm):

@@ -10,7 +10,7 @@ from itertools import cycle, islice
 from random import Random
 from statistics import median
 
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from hobit.trial.models import Site
 from loading.pages import Survey, survey
 from loading.server import Browser, Failed, Log, Server, serving

@@ -50,7 +50,7 @@ def serving() -> Iterator[Server]:
             "gunicorn",
             "loading.wsgi",
             "-c",
-            "python:hobit.local.gunicorn_config",
+            "python:hobit.serving.gunicorn_config",
         ]
         command += ["-b", f"fd://{listener.fileno()}", "--log-level", "warning"]
         paths = [str(Path(__file__).parents[1]), *sys.path]

@@ -9,14 +9,13 @@ from typing import Any
 from django.urls import reverse
 from lxml import html
 
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.catalog import installed_forms
+from crfs.controls.locks import Locks
 from crfs.entry.review import review
 from crfs.entry.typed import as_typed
-from crfs.locks import Locks
 from crfs.models import Record
 from crfs.selectors.standing import submitted_records
-from crfs.sheet import Sheet
 from demo.answers.screening import eligibility
 from demo.patients import invent_patient
 from demo.staff import make_ready

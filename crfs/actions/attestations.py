@@ -1,10 +1,10 @@
 from collections.abc import Collection, Sequence
 from uuid import UUID
 
-from crfs.catalogue import installed_forms
-from crfs.locks import Locks
+from crfs.casebooks.catalog import installed_forms
+from crfs.controls.locks import Locks
+from crfs.definitions.permissions import TO_SIGN
 from crfs.models import Attestation, Dcr, Record
-from crfs.permissions import TO_SIGN
 from crfs.selectors.signings import CASEBOOK_MEANINGS, FORM_MEANING
 from hobit import clock
 from hobit.accounts.actions.passwords import confirm_identity
@@ -52,8 +52,8 @@ def sign(
 def _sign(*, records: Sequence[Record], as_casebook: bool, signing: UUID, by: User) -> None:
     if not records:
         raise Refused("There is no submitted form to sign.")
-    subject, catalogue = records[0].subject, installed_forms()
-    for owner in {catalogue.current(record.form).owner for record in records}:
+    subject, catalog = records[0].subject, installed_forms()
+    for owner in {catalog.current(record.form).owner for record in records}:
         if owner not in TO_SIGN:
             raise NotAllowed("This form takes no signature.")
         require(by, TO_SIGN[owner], site=subject.site)

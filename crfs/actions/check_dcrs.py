@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from crfs.actions.dcr_threads import draft_dcr, move_dcr
-from crfs.casebook import Casebook
-from crfs.locks import Locks
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locks
 from crfs.models import Dcr
 from crfs.status.conflicts import conflicts_among, describe
 from hobit.audit.actions import System, action

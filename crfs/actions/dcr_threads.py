@@ -1,8 +1,7 @@
 """What raising and moving a DCR share, whether a person or a check does it. The caller holds the lock."""
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Dcr, DcrMessage
-from crfs.sheet import Sheet
 from hobit import clock
 from hobit.accounts.permissions import Actor
 from hobit.errors import Refused
@@ -12,7 +11,7 @@ CODE_LENGTH = 8
 
 
 def draft_dcr(casebook: Casebook, visit: str, form: str, instance: int, key: str, question: str) -> Dcr:
-    definition = casebook.catalogue.current(form)
+    definition = casebook.catalog.current(form)
     records = {record.instance: record for record in casebook.records(visit, form, with_removed=True)}
     record = records.get(instance)
     if record is None and instance != (0 if definition.repeats else 1):

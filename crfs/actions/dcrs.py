@@ -5,19 +5,19 @@ from django.db import IntegrityError, transaction
 
 from crfs.actions.dcr_threads import draft_dcr, move_dcr
 from crfs.actions.records import Entry, save_record
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
-from crfs.dcr_steps import STEPS, Who, may_take
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
+from crfs.controls.dcr_steps import STEPS, Who, may_take
+from crfs.controls.locks import Locks
 from crfs.definitions.schema import Form
-from crfs.locks import Locks
 from crfs.models import Dcr, Record
 from crfs.selectors.dcrs import state_of
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import MAX_REASON_LENGTH, action
+from hobit.common.text import clean_text
 from hobit.errors import Refused
-from hobit.text import clean_text
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
@@ -47,9 +47,9 @@ def raise_dcr(
             )
         return raised
     casebook = Casebook(subject).expect(form)
-    if subject.enrolled_at is None or visit not in casebook.catalogue.visits_of(form):
+    if subject.enrolled_at is None or visit not in casebook.catalog.visits_of(form):
         raise Refused(f"{subject} has no form '{form}' at the visit '{visit}'.")
-    question = _checked(text, casebook.catalogue.current(form), is_needed=True, from_owner=False)
+    question = _checked(text, casebook.catalog.current(form), is_needed=True, from_owner=False)
     dcr = draft_dcr(casebook, visit, form, instance, key, question)
     Locks(subject).require_open(_record_of(dcr))
     dcr.request_key, dcr.raised_by = request_key, by
@@ -62,13 +62,13 @@ def move_dcrs(*, dcrs: Sequence[Dcr], step: str, text: str = "", seen: str = "",
     """Take one step with each, or with none. Asking twice takes it once. `seen` is from `state_of`."""
     if step not in STEPS:
         raise Refused("Choose what to do.")
-    catalogue, taken = installed_forms(), STEPS[step]
+    catalog, taken = installed_forms(), STEPS[step]
     # In one order, so that two bulk actions cannot deadlock.
     for dcr in sorted(dcrs, key=lambda each: (each.subject_id, each.pk)):
-        if not may_take(by, taken, dcr, catalogue):
+        if not may_take(by, taken, dcr, catalog):
             raise NotAllowed(f"Your role may not {step} {dcr}.")
         words = _checked(
-            text, catalogue.current(dcr.form), is_needed=taken.needs_text, from_owner=taken.who is Who.OWNER
+            text, catalog.current(dcr.form), is_needed=taken.needs_text, from_owner=taken.who is Who.OWNER
         )
         lock_subject(dcr.subject)
         dcr.refresh_from_db(fields=["status", "issued_at"])

@@ -1,6 +1,6 @@
 from django.db.models import QuerySet
 
-from crfs.locks import Locks
+from crfs.controls.locks import Locks
 from crfs.models import Dcr, Lock, Record
 from hobit import clock
 from hobit.accounts.models import User

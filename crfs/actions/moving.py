@@ -3,8 +3,8 @@
 from uuid import uuid4
 
 from crfs.actions.status import store_status
-from crfs.casebook import Casebook
-from crfs.locks import Locks
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locks
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
@@ -13,9 +13,9 @@ from hobit.accounts.selectors import people
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
-from hobit.regulatory.readiness import latest_activations
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Site, Subject
+from regulatory.readiness import latest_activations
 
 TOLD = (Role.COORDINATOR, Role.INVESTIGATOR, Role.ASSESSOR, Role.MONITOR)
 

@@ -5,13 +5,13 @@ from uuid import UUID
 
 from crfs.actions.scores import store_rescoring
 from crfs.actions.status import update_after_save
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.scores import rescorings_by
+from crfs.controls.locks import Locks
+from crfs.definitions.permissions import TO_ENTER
 from crfs.entry.review import Review, review
 from crfs.entry.typed import Typed
-from crfs.locks import Locks
 from crfs.models import Record
-from crfs.permissions import TO_ENTER
-from crfs.scores import rescorings_by
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.audit.actions import action
@@ -72,7 +72,7 @@ def save_record(
     record = _find(casebook, visit, form, instance, entry.version)
     locks = Locks(subject)
     locks.require_entry(form, record)
-    definition = casebook.catalogue.versions[record.version_id]
+    definition = casebook.catalog.versions[record.version_id]
     if entry.version not in (None, definition.version):
         raise Refused(
             f"This form was meanwhile saved under version {definition.version}, and your page is version "
@@ -147,9 +147,9 @@ def _store(casebook: Casebook, record: Record, locks: Locks, reason: str, by: Us
 
 def _require_open(casebook: Casebook, visit: str, form: str, by: User) -> None:
     subject = casebook.subject
-    if visit not in casebook.catalogue.visits_of(form):
+    if visit not in casebook.catalog.visits_of(form):
         raise Refused(f"The visit '{visit}' has no form '{form}'.")
-    require(by, TO_ENTER[casebook.catalogue.current(form).owner], site=subject.site)
+    require(by, TO_ENTER[casebook.catalog.current(form).owner], site=subject.site)
     if subject.enrolled_at is None and form != casebook.study.screening.form:
         raise Refused(f"{subject} has not been randomized.")
 
@@ -162,7 +162,7 @@ def _find(casebook: Casebook, visit: str, form: str, instance: int | UUID, versi
             if record.removed_at:
                 raise Refused("This record was removed. Restore it before you change it.")
             return record
-    if not (isinstance(instance, UUID) if casebook.catalogue.current(form).repeats else instance == 1):
+    if not (isinstance(instance, UUID) if casebook.catalog.current(form).repeats else instance == 1):
         raise Refused(f"There is no record {instance} of this form.")
     _refuse_after_withdrawal(casebook, visit)
     return Record(
@@ -171,7 +171,7 @@ def _find(casebook: Casebook, visit: str, form: str, instance: int | UUID, versi
         form=form,
         instance=len(records) + 1,
         request_key=instance if isinstance(instance, UUID) else None,
-        version_id=casebook.catalogue.key_of(form, version),
+        version_id=casebook.catalog.key_of(form, version),
         revision=0,
     )
 

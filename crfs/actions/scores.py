@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Iterable, Sequence
 
 from crfs.actions.status import rebuild_status
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
-from crfs.locks import Locks
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
+from crfs.casebooks.scores import Rescoring, differing_scores, work_out
+from crfs.controls.locks import Locks
 from crfs.models import Record
-from crfs.scores import Rescoring, differing_scores, work_out
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
@@ -58,8 +58,8 @@ def apply_scores(*, subjects: Sequence[Subject], seen: str, reason: str, by: Use
 
 def fill_missing_scores(by: System) -> None:
     """For records that were submitted before calculated values were stored. Safe to repeat."""
-    catalogue = installed_forms()
-    versions = [key for key, form in catalogue.versions.items() if form.name in catalogue.calculating_forms]
+    catalog = installed_forms()
+    versions = [key for key, form in catalog.versions.items() if form.name in catalog.calculating_forms]
     unfilled = Record.objects.filter(version__in=versions, calculated__isnull=True).exclude(submitted_at=None)
     for subject in Subject.objects.filter(pk__in=unfilled.values("subject")).select_related("site"):
         _fill(subject=subject, records=unfilled.filter(subject=subject), reason=FILLING_REASON, by=by)

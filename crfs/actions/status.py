@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from crfs.actions.check_dcrs import conflict_failures, update_check_dcrs
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
-from crfs.expected import COLUMNS, expected_forms, expected_once_entered
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
+from crfs.casebooks.scores import differing_scores
 from crfs.models import ExpectedForm, Record, StoredStatus
-from crfs.scores import differing_scores
+from crfs.scheduling.expected import COLUMNS, expected_forms, expected_once_entered
 from crfs.status.conflicts import conflicts_among
 from crfs.status.deciding import decide, treatment_rules, with_treatment
 from crfs.status.facts import holds_on_draft, origin_of
@@ -23,20 +23,20 @@ def update_after_save(casebook: Casebook, record: Record) -> None:
     if casebook.stored_status is None:
         store_status(casebook)
         return
-    catalogue = casebook.catalogue
+    catalog = casebook.catalog
     before = casebook.status
-    if record.form in catalogue.status_forms and (record.is_submitted or _draft_counts(casebook, record)):
+    if record.form in catalog.status_forms and (record.is_submitted or _draft_counts(casebook, record)):
         _store(casebook, decide(casebook))
     elif any(record.form in rule.forms for rule in treatment_rules):
         _store(casebook, with_treatment(casebook, before))
     after = casebook.status
 
-    moves_others = record.form in catalogue.due_if_forms
+    moves_others = record.form in catalog.due_if_forms
     visit = casebook.study.visit(record.visit)
     if moves_others or record.removed_at or _schedule_inputs(before) != _schedule_inputs(after):
         _store_expected(casebook)
     elif visit and casebook.subject.enrolled_at:
-        _upsert([expected_once_entered(casebook, visit, catalogue.current(record.form))])
+        _upsert([expected_once_entered(casebook, visit, catalog.current(record.form))])
 
     has_new_facts = before.facts != after.facts and casebook.subject.enrolled_at is not None
     if has_new_facts and (conflicts_among(before.facts, casebook) or conflicts_among(after.facts, casebook)):
@@ -47,7 +47,7 @@ def update_after_save(casebook: Casebook, record: Record) -> None:
 
 def store_status(casebook: Casebook) -> None:
     """Decides everything afresh. The caller holds the subject's lock."""
-    casebook.expect(*casebook.catalogue.current_keys)
+    casebook.expect(*casebook.catalog.current_keys)
     _store(casebook, decide(casebook))
     _store_expected(casebook)
 
@@ -112,7 +112,7 @@ def _store(casebook: Casebook, status: SubjectStatus) -> None:
     content = status.as_json()
     if stored is None or stored.content != content:
         row = StoredStatus(
-            subject=casebook.subject, content=content, rules_digest=casebook.catalogue.rules_digest
+            subject=casebook.subject, content=content, rules_digest=casebook.catalog.rules_digest
         )
         StoredStatus.objects.bulk_create(
             [row], update_conflicts=True, unique_fields=["subject"], update_fields=["content", "rules_digest"]

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from crfs.actions.status import store_status
-from crfs.casebook import Casebook
-from crfs.locks import Locks
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locks
+from crfs.definitions.permissions import TO_ENTER, may_enter
 from crfs.models import MissedVisit
-from crfs.permissions import TO_ENTER, may_enter
-from crfs.schedule import Slot, Status, slots_of
+from crfs.scheduling.slots import Slot, Status, slots_of
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require

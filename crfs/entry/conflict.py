@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from crfs.actions import REASON
+from crfs.casebooks.casebook import Sheet
+from crfs.definitions.values import Values
 from crfs.entry.review import Review
 from crfs.entry.typed import Typed, text
-from crfs.sheet import Sheet
-from crfs.values import Values
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.form_values import Cell
+from crfs.definitions.values import show_bounds
 from crfs.entry.reading import unit_of, within
 from crfs.expressions import parse, truth
-from crfs.sheet import Cell, Sheet
 from crfs.status.conflicts import conflicts_as_typed
 from crfs.status.deciding import first_of, known_by
 from crfs.status.facts import facts_on
 from crfs.status.parts import Kind
-from crfs.values import show_bounds
 from hobit.trial.times import show_date
 
 

@@ -7,15 +7,15 @@ from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field, Group
+from crfs.definitions.values import show_bounds
 from crfs.entry import dates
 from crfs.entry.findings import Finding
 from crfs.entry.review import MAX_ROWS, Review
 from crfs.entry.suggestions import suggestions_for
 from crfs.entry.typed import KEPT, MISSING_MARK, text, texts
 from crfs.selectors.standing import Thread
-from crfs.sheet import Cell
-from crfs.values import show_bounds
 
 # Options that fit side by side; longer lists are stacked.
 INLINE_CHARACTERS = 62

@@ -10,8 +10,10 @@ from django.core import signing
 from django.http import HttpRequest
 
 from crfs.actions import REASON, EditConflict, Entry, EntryRefused
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Form
+from crfs.definitions.values import Values
 from crfs.entry.conflict import Conflict, Difference
 from crfs.entry.inputs import Asked, Layout
 from crfs.entry.review import CLEAR_HIDDEN, FILLED, Review, review
@@ -19,10 +21,8 @@ from crfs.entry.typed import KEPT, as_typed, new_row_id, text
 from crfs.entry.upload import Upload, read_upload
 from crfs.models import Record
 from crfs.selectors.standing import Thread
-from crfs.sheet import Cell, Sheet
 from crfs.status.filling import known_answers
-from crfs.values import Values
-from hobit.drawing import draw
+from hobit.documents.jinja import draw
 from hobit.errors import HobitError, Refused
 from hobit.tables.limits import MAX_BYTES
 
@@ -35,11 +35,11 @@ class EntryPage:
         self, request: HttpRequest, casebook: Casebook, visit: str, form: str, record: Record | None = None
     ) -> None:
         self.casebook, self.visit, self.record = casebook, visit, record
-        catalogue = casebook.catalogue
-        self.form: Form = catalogue.versions[record.version_id] if record else catalogue.current(form)
+        catalog = casebook.catalog
+        self.form: Form = catalog.versions[record.version_id] if record else catalog.current(form)
         if (version := request.POST.get(":version", "")).isdecimal():
             # A page that stayed open across an amendment is still read as the version that it shows.
-            self.form = catalogue.versions[catalogue.key_of(form, int(version[:9]))]
+            self.form = catalog.versions[catalog.key_of(form, int(version[:9]))]
         self.typed: dict[str, str | Sequence[str]] = (
             dict(request.POST.lists()) if request.method == "POST" else self._opening(request)
         )

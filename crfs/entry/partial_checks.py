@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import product
 
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Check
+from crfs.definitions.values import Days, lacks_day, possible_days
 from crfs.entry.findings import Finding, Severity
 from crfs.expressions import parse, truth
 from crfs.expressions.moments import site_date
-from crfs.sheet import Cell, Sheet
-from crfs.values import Days, lacks_day, possible_days
 
 
 def certain_failures(sheet: Sheet) -> Iterator[Finding]:

@@ -3,13 +3,13 @@
 from decimal import Decimal
 from typing import Any
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field, Form
+from crfs.definitions.values import bounds_in, missing_reason, show_bounds
 from crfs.entry import dates
 from crfs.entry.typed import MISSING_MARK, Typed, text, texts
-from crfs.sheet import Cell
-from crfs.values import bounds_in, missing_reason, show_bounds
-from hobit.numbers import parse_number
+from hobit.common.numbers import parse_number
 
 MAX_LENGTHS = {"text": 500, "notes": 20_000}
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from crfs import exemptions
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell, hour_of_row
+from crfs.controls import exemptions
 from crfs.definitions.schema import Form, Group
+from crfs.definitions.values import Values, earliest_moment
 from crfs.entry.findings import Finding, Severity, findings_of
 from crfs.entry.reading import read_cell
 from crfs.entry.typed import REMOVED, Typed, text
 from crfs.expressions.moments import site_date
 from crfs.models import Record
-from crfs.sheet import Cell, Sheet, hour_of_row
 from crfs.status.deciding import first_of
 from crfs.status.facts import origin_of
 from crfs.status.parts import Kind
-from crfs.values import Values, earliest_moment
 from hobit.trial.times import show_date
 
 MAX_ROWS = 200

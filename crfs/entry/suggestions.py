@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.definitions.folder import StudyFolder
 from crfs.definitions.schema import Field
 from hobit.trial.study.files import Mistake, unknown

@@ -9,9 +9,10 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, tzinfo
 from typing import Any
 
-from crfs.sheet import Cell, Sheet
-from crfs.values import FULL_DATE_LENGTH, missing_reason
-from hobit.text import clean_text
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.form_values import Cell
+from crfs.definitions.values import FULL_DATE_LENGTH, missing_reason
+from hobit.common.text import clean_text
 from hobit.trial.times import instants_at
 
 Typed = Mapping[str, str | Sequence[str]]

@@ -7,11 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.form_values import HOUR_ROW, Cell
 from crfs.definitions.schema import NUMERIC, Field
 from crfs.entry.typed import Typed, text
-from crfs.sheet import HOUR_ROW, Cell, Sheet
+from hobit.common.numbers import parse_number
 from hobit.errors import Refused
-from hobit.numbers import parse_number
 from hobit.tables import Row, Table, TableError, read_table
 from hobit.tables.errors import MissingColumns
 from hobit.tables.moments import Moment, read_moments

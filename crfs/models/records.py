@@ -6,7 +6,7 @@ from typing import Any
 from django.db import models
 from django.db.models import Q
 
-from crfs.values import data_keys
+from crfs.definitions.values import data_keys
 from hobit.accounts.models import User
 from hobit.audit.models import Audited
 from hobit.trial.models import Subject

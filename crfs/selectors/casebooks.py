@@ -6,8 +6,8 @@ from datetime import datetime
 from functools import cached_property
 from itertools import groupby
 
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue, installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.models import Record, StoredStatus
 from hobit.trial.models import Subject
 
@@ -34,20 +34,18 @@ def casebooks_of(
     *,
     forms: Iterable[str] = (),
     fields: Iterable[str] = (),
-    catalogue: Catalogue | None = None,
+    catalog: Catalog | None = None,
     submitted_only: bool = False,
     now: datetime | None = None,
 ) -> list[Casebook]:
     """The caller names the forms and fields that it will read. Any other costs a query for each subject."""
-    subjects, catalogue = list(subjects), catalogue or installed_forms()
-    whole, by_subject = catalogue.needed_by(forms, fields), defaultdict(list)
+    subjects, catalog = list(subjects), catalog or installed_forms()
+    whole, by_subject = catalog.needed_by(forms, fields), defaultdict(list)
     for record in Record.objects.filter(subject__in=subjects, form__in=whole):
         by_subject[record.subject_id].append(record)
     find_status = _Statuses(subjects).find
     casebooks = [
-        Casebook(
-            subject, catalogue=catalogue, now=now, submitted_only=submitted_only, find_status=find_status
-        )
+        Casebook(subject, catalog=catalog, now=now, submitted_only=submitted_only, find_status=find_status)
         for subject in subjects
     ]
     for casebook in casebooks:
@@ -60,13 +58,13 @@ def each_casebook(
     *,
     forms: Iterable[str] = (),
     fields: Iterable[str] = (),
-    catalogue: Catalogue,
+    catalog: Catalog,
     submitted_only: bool = False,
     now: datetime | None = None,
 ) -> Iterator[Casebook]:
     """Of enrolled subjects, in order of enrolment and one at a time: a whole trial's do not fit in memory."""
     subjects = sorted(subjects, key=lambda subject: (subject.enrolled_at, subject.pk))
-    whole = catalogue.needed_by(forms, fields)
+    whole = catalog.needed_by(forms, fields)
     records = Record.objects.filter(form__in=whole, subject__in=subjects)
     stream = records.order_by("subject__enrolled_at", "subject_id").iterator(RECORDS_AT_ONCE)
     groups = ((key, list(own)) for key, own in groupby(stream, lambda record: record.subject_id))
@@ -78,7 +76,7 @@ def each_casebook(
             own = ahead[1]
             ahead = next(groups, None)
         casebook = Casebook(
-            subject, catalogue=catalogue, now=now, submitted_only=submitted_only, find_status=find_status
+            subject, catalog=catalog, now=now, submitted_only=submitted_only, find_status=find_status
         )
         casebook.take(whole, own)
         yield casebook

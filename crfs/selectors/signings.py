@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from crfs.definitions.permissions import TO_SIGN
 from crfs.models import Attestation, Record
-from crfs.permissions import TO_SIGN
-from crfs.schedule import Slot
+from crfs.scheduling.slots import Slot
 from crfs.selectors.standing import Standing
 
 FORM_MEANING = "I have reviewed this form, and it is complete and accurate."

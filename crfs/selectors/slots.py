@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from itertools import groupby
 
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue, installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog, installed_forms
+from crfs.definitions.permissions import TO_ENTER, may_enter, may_view
 from crfs.definitions.schema import Form
 from crfs.models import ExpectedForm
-from crfs.permissions import TO_ENTER, may_enter, may_view
-from crfs.schedule import Slot, slots_of, status_on, window_from
+from crfs.scheduling.slots import Slot, slots_of, status_on, window_from
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere
@@ -24,9 +24,9 @@ UNFINISHED = (State.EXPECTED, State.DRAFT, State.OPEN_CHECKS)
 
 def slots_for(user: User, casebook: Casebook) -> list[Slot]:
     """A form that the user may not see is left out whole: that it exists can reveal the arm."""
-    catalogue = casebook.catalogue
+    catalog = casebook.catalog
     site = casebook.subject.site
-    visible = {name for name in catalogue.current_keys if may_view(user, catalogue.current(name), site)}
+    visible = {name for name in catalog.current_keys if may_view(user, catalog.current(name), site)}
     return list(slots_of(casebook, visible))
 
 
@@ -49,15 +49,15 @@ def counted_slots(
     now: datetime | None = None,
 ) -> Iterator[Slot]:
     """What this user's home page, lists and dashboard count."""
-    catalogue = installed_forms()
+    catalog = installed_forms()
     subjects = list(subjects)
-    forms = list(map(catalogue.current, catalogue.current_keys))
+    forms = list(map(catalog.current, catalog.current_keys))
     counted = {
         site: {form.name for form in forms if is_counted(user, form, site)}
         for site in {subject.site for subject in subjects}
     }
     anywhere = set().union(*counted.values())
-    for slot in slots_across(subjects, anywhere, catalogue, states=states, now=now):
+    for slot in slots_across(subjects, anywhere, catalog, states=states, now=now):
         if slot.form.name in counted[slot.subject.site]:
             yield slot
 
@@ -65,7 +65,7 @@ def counted_slots(
 def slots_across(
     subjects: Iterable[Subject],
     forms: Collection[str],
-    catalogue: Catalogue,
+    catalog: Catalog,
     *,
     states: Collection[State] = tuple(State),
     now: datetime | None = None,
@@ -73,8 +73,8 @@ def slots_across(
     """By subject, in order of enrolment and then of the visits. The caller answers for who may see them."""
     now = now or clock.now()
     by_key = {subject.pk: subject for subject in subjects}
-    planned = [(visit, name) for visit in catalogue.study.visits for name in visit.forms if name in forms]
-    places = {(visit.name, name): (visit, catalogue.current(name)) for visit, name in planned}
+    planned = [(visit, name) for visit in catalog.study.visits for name in visit.forms if name in forms]
+    places = {(visit.name, name): (visit, catalog.current(name)) for visit, name in planned}
     rows = (
         ExpectedForm.objects.filter(subject__in=by_key, form__in=forms, state__in=states)
         .order_by("subject__enrolled_at", "subject_id")

@@ -3,20 +3,18 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import LiteralString
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue
-from crfs.locks import Locks
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog
+from crfs.controls.locks import Locks
+from crfs.definitions.permissions import TO_SIGN, TO_VIEW
 from crfs.models import Attestation, Dcr, DcrMessage, Lock, Record
-from crfs.permissions import TO_SIGN, TO_VIEW
 from crfs.selectors.dcrs import dcrs_for
 from hobit.accounts.models import User
 from hobit.accounts.permissions import within_scope
 from hobit.accounts.roles import Permission
-from hobit.database.rows import fetch, run_prepared
 from hobit.trial.study import current_study
 
 
@@ -55,24 +53,15 @@ class Standing:
 
     def __init__(self, user: User, casebook: Casebook, **place: str) -> None:
         self.user, self.casebook, self._place = user, casebook, place
-        self._here: LiteralString = "subject_id = %s" + " AND visit = %s AND form = %s" * bool(place)
-        self._arguments: list[int | str] = [
-            casebook.subject.pk,
-            *([place["visit"], place["form"]] if place else []),
-        ]
         self._alone: dict[Record, Marks] = {}
 
     @cached_property
     def locks(self) -> Locks:
-        return Locks(self.casebook.subject, are_none=not self._has["locks"])
+        return Locks(self.casebook.subject)
 
     @cached_property
     def threads(self) -> list[Thread]:
-        if not self._has["dcrs"]:
-            return []
-        dcrs = dcrs_for(self.user, self.casebook.catalogue).filter(
-            subject=self.casebook.subject, **self._place
-        )
+        dcrs = dcrs_for(self.user, self.casebook.catalog).filter(subject=self.casebook.subject, **self._place)
         found: dict[Dcr, list[DcrMessage]] = defaultdict(list)
         for message in DcrMessage.objects.filter(dcr__in=dcrs.values("pk")).select_related("dcr", "by"):
             message.dcr.subject = self.casebook.subject
@@ -80,18 +69,10 @@ class Standing:
         return [Thread(dcr, messages) for dcr, messages in found.items()]
 
     @cached_property
-    def _has(self) -> dict[str, bool]:
-        """Most forms have neither, and this one question costs less than fetching both."""
-        sql = f"""SELECT EXISTS(SELECT FROM crfs_dcr WHERE {self._here}),
-            EXISTS(SELECT FROM crfs_lock WHERE {Locks.IN_FORCE})"""
-        [found] = run_prepared(sql, *self._arguments, self.casebook.subject.pk)
-        return dict(zip(("dcrs", "locks"), found, strict=True))
-
-    @cached_property
     def _attestations(self) -> dict[int, list[Attestation]]:
         found = defaultdict(list)
-        of_records_here = f"record_id IN (SELECT id FROM crfs_record WHERE {self._here})"
-        for attestation in fetch(Attestation, of_records_here, *self._arguments):
+        records = Record.objects.filter(subject=self.casebook.subject, **self._place)
+        for attestation in Attestation.objects.filter(record__in=records).order_by("pk"):
             found[attestation.record_id].append(attestation)
         return found
 
@@ -101,7 +82,8 @@ class Standing:
     def marks_alone(self, record: Record) -> Marks:
         """For a page about one record: it reads no other record's."""
         if record not in self._alone:
-            self._alone[record] = self._marks(record, fetch(Attestation, "record_id = %s", record.pk))
+            attestations = Attestation.objects.filter(record=record).order_by("pk")
+            self._alone[record] = self._marks(record, list(attestations))
         return self._alone[record]
 
     def _marks(self, record: Record, attestations: list[Attestation]) -> Marks:
@@ -116,12 +98,12 @@ class Standing:
         )
 
 
-def records_for(user: User, catalogue: Catalogue, *, revealing: bool = True) -> QuerySet[Record]:
+def records_for(user: User, catalog: Catalog, *, revealing: bool = True) -> QuerySet[Record]:
     """Removed ones too. With `revealing` off, none that could show an arm."""
     reach = Q(pk=None)
     for owner, permission in TO_VIEW.items():
         for reveals in (False, True) if revealing else (False,):
-            forms = catalogue.names_of(owner=owner, reveals_arm=reveals)
+            forms = catalog.names_of(owner=owner, reveals_arm=reveals)
             scope = within_scope(user, permission, "subject__site") & Q(form__in=forms)
             reach |= scope & within_scope(user, Permission.VIEW_ARM, "subject__site") if reveals else scope
     # A patient who was only screened is no business of those who see subjects alone.
@@ -143,19 +125,19 @@ def endings() -> QuerySet[Record]:
     return submitted_records().filter(visit__in=visits)
 
 
-def unsigned(records: QuerySet[Record], catalogue: Catalogue) -> QuerySet[Record]:
+def unsigned(records: QuerySet[Record], catalog: Catalog) -> QuerySet[Record]:
     signed = Attestation.objects.filter(
         kind=Attestation.Kind.SIGNED,
         record=OuterRef("pk"),
         revision=OuterRef("revision"),
         calculated_revision=OuterRef("calculated_revision"),
     )
-    forms = [name for owner in TO_SIGN for name in catalogue.names_of(owner=owner)]
+    forms = [name for owner in TO_SIGN for name in catalog.names_of(owner=owner)]
     return records.filter(~Exists(signed), form__in=forms)
 
 
-def signable_by(user: User, catalogue: Catalogue) -> QuerySet[Record]:
+def signable_by(user: User, catalog: Catalog) -> QuerySet[Record]:
     reach = Q(pk=None)
     for owner, permission in TO_SIGN.items():
-        reach |= within_scope(user, permission, "subject__site") & Q(form__in=catalogue.names_of(owner=owner))
+        reach |= within_scope(user, permission, "subject__site") & Q(form__in=catalog.names_of(owner=owner))
     return submitted_records().filter(reach)

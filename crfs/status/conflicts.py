@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from crfs.casebook import Casebook
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.status.deciding import first_of, known_by
 from crfs.status.facts import facts_on, origin_of
 from crfs.status.parts import Fact, Kind
@@ -63,8 +62,8 @@ def conflicts_as_typed(sheet: Sheet) -> Iterator[tuple[str, str]]:
 
 def describe(own: Fact, other: Fact, casebook: Casebook) -> str:
     """For those who read `own`'s form."""
-    own_form = casebook.catalogue.current(own.origin.form)
-    other_form = casebook.catalogue.current(other.origin.form)
+    own_form = casebook.catalog.current(own.origin.form)
+    other_form = casebook.catalog.current(other.origin.form)
     is_hidden = other_form.reveals_arm or (own_form.owner != "site" and other_form.owner != own_form.owner)
     elsewhere = "another form" if is_hidden else f"the form “{other_form.title}”"
     return f"This says that {_claim(own, casebook)}, but {elsewhere} says that {_claim(other, casebook)}."

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
-from crfs.sheet import Cell
+from crfs.casebooks.form_values import Cell
 from crfs.status.facts import facts_on, holds_on_draft
 from crfs.status.parts import Consent, Fact, FollowUp, Kind, Location, Part, State, SubjectStatus, Task, Vital
-from hobit.regulatory.selectors import reconsent_needed_from
+from regulatory.selectors import reconsent_needed_from
 
 if TYPE_CHECKING:
-    from crfs.casebook import Casebook
+    from crfs.casebooks.casebook import Casebook
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ def _part(state: State, fact: Fact) -> Part[State]:
 
 
 def _facts_of(casebook: "Casebook") -> Iterator[Fact]:
-    catalogue = casebook.catalogue
-    submitted = casebook.expect(*catalogue.status_forms).submitted()
-    for form in catalogue.status_rules.sources:
-        for visit in catalogue.visits_of(form):
+    catalog = casebook.catalog
+    submitted = casebook.expect(*catalog.status_forms).submitted()
+    for form in catalog.status_rules.sources:
+        for visit in catalog.visits_of(form):
             for record in casebook.records(visit, form):
                 if record.is_submitted:
                     yield from facts_on(submitted.sheet_of(record), record.saved_at)
@@ -127,14 +127,14 @@ def _consent(casebook: "Casebook", facts: Sequence[Fact]) -> Part[Consent]:
     if exception := first_of(facts, Kind.EXCEPTION):
         return _part(Consent.PENDING, exception)
     day_zero = casebook.subject.day_zero
-    if day_zero and not casebook.catalogue.status_rules.has(Kind.CONSENTED):
+    if day_zero and not casebook.catalog.status_rules.has(Kind.CONSENTED):
         # The study names no record of consent, so randomization is the only sign of it.
         return Part(Consent.GIVEN, day_zero)
     return Part(Consent.PENDING)
 
 
 def _location(casebook: "Casebook", facts: Sequence[Fact]) -> Part[Location] | None:
-    if not casebook.catalogue.status_rules.has(Kind.TRANSFERRED, Kind.DISCHARGED):
+    if not casebook.catalog.status_rules.has(Kind.TRANSFERRED, Kind.DISCHARGED):
         return None
     if departure := first_of(facts, Kind.TRANSFERRED, Kind.DISCHARGED):
         return _part(Location(departure.kind), departure)
@@ -157,7 +157,7 @@ def _follow_up(casebook: "Casebook", status: SubjectStatus) -> Part[FollowUp]:
 def _consent_tasks(casebook: "Casebook", status: SubjectStatus) -> Iterator[Task]:
     if status.follow_up is None or status.follow_up.state is not FollowUp.ACTIVE:
         return
-    forms = casebook.catalogue.status_rules.file.consent
+    forms = casebook.catalog.status_rules.file.consent
     allowed = timedelta(forms.within_days)
     if forms.in_person_form and (woke_on := _unasked_since(status.facts)):
         text = "The subject may have regained capacity: assess it, and ask for consent in person"

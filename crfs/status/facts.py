@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
 
+from crfs.casebooks.casebook import Sheet
 from crfs.expressions import Reference, truth
 from crfs.expressions.moments import site_date
-from crfs.sheet import Sheet
 from crfs.status.definition import Source
 from crfs.status.parts import Fact, Kind, Origin
 
@@ -29,7 +29,7 @@ def origin_of(sheet: Sheet) -> Origin:
 
 def facts_on(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
     casebook = sheet.casebook
-    for kind, source in casebook.catalogue.status_rules.sources.get(sheet.form.name, ()):
+    for kind, source in casebook.catalog.status_rules.sources.get(sheet.form.name, ()):
         # An earlier version of the form may lack some of the fields.
         present = [name for name in source.fields if name in sheet.form.by_name]
         exact = _day_in(sheet, source.date) if source.date in present else None

@@ -2,14 +2,14 @@
 
 from datetime import date
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.definitions.schema import Form
 from crfs.status.parts import Kind, Treatment
 
 
 def known_answers(casebook: Casebook, form: Form) -> dict[str, str]:
     """By field, as typed. Where two facts would answer one question, the earlier does."""
-    fills = casebook.catalogue.status_rules.file.fill
+    fills = casebook.catalog.status_rules.file.fill
     names = {name for fill in fills.values() for name in (*fill.dates, *fill.answers)}
     if casebook.subject.enrolled_at is None or names.isdisjoint(form.by_name):
         return {}

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.definitions.permissions import may_view
 from crfs.models import Record
-from crfs.permissions import may_view
 from crfs.status.facts import GRAVE_NEWS, facts_on
 from crfs.status.parts import Fact, Kind, Origin, SubjectStatus
 from hobit.accounts.models import User
@@ -33,5 +33,5 @@ def endings_on(casebook: Casebook, record: Record) -> list[str]:
 
 
 def _title(user: User, casebook: Casebook, fact: Fact) -> str:
-    form = casebook.catalogue.current(fact.origin.form)
+    form = casebook.catalog.current(fact.origin.form)
     return form.title if may_view(user, form, casebook.subject.site) else "a form that you cannot open"

@@ -5,8 +5,8 @@ from typing import Any
 
 from django.urls import reverse
 
-from crfs.casebook import Casebook
-from crfs.permissions import may_view
+from crfs.casebooks.casebook import Casebook
+from crfs.definitions.permissions import may_view
 from crfs.status.parts import Consent, FollowUp, Location, Origin, Part, Treatment, Vital
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
@@ -122,9 +122,7 @@ def _worth_saying(user: User, casebook: Casebook) -> dict[str, Part[Any]]:
 
 
 def _as_known_to(user: User, casebook: Casebook, part: Part[Any]) -> Part[Any]:
-    if part.origin and not may_view(
-        user, casebook.catalogue.current(part.origin.form), casebook.subject.site
-    ):
+    if part.origin and not may_view(user, casebook.catalog.current(part.origin.form), casebook.subject.site):
         return Part(part.state, part.on, part.is_exact)
     return part
 
@@ -139,7 +137,7 @@ def _line(casebook: Casebook, name: str, part: Part[Any]) -> Line:
 
 
 def _source(casebook: Casebook, origin: Origin) -> tuple[str, str]:
-    form = casebook.catalogue.current(origin.form)
+    form = casebook.catalog.current(origin.form)
     title = f"{form.title} {origin.instance}" if form.repeats else form.title
     return title, reverse(
         "record", args=[casebook.subject.study_id, origin.visit, origin.form, origin.instance]

@@ -2,12 +2,12 @@ from django import template
 from django.urls import reverse
 from django.utils.safestring import SafeString
 
-from crfs.casebook import Casebook
-from crfs.printout import Block
+from crfs.casebooks.casebook import Casebook
+from crfs.display.printout import Block
 from crfs.status.showing import banner_lines, details_for
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.drawing import draw
+from hobit.documents.jinja import draw
 from hobit.trial.models import Subject
 
 register = template.Library()

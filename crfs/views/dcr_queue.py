@@ -8,8 +8,8 @@ from django.db.models import Count, Q, QuerySet
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
-from crfs.catalogue import Catalogue, installed_forms
-from crfs.dcr_steps import STEPS, Who
+from crfs.casebooks.catalog import Catalog, installed_forms
+from crfs.controls.dcr_steps import STEPS, Who
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for, waiting_for
 from crfs.views.dcrs import take_step
@@ -19,7 +19,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.text import clean_text
+from hobit.common.text import clean_text
 from hobit.trial.selectors import sites_for
 
 PAGE_SIZE, ON_HOME_PAGE = 50, 6
@@ -33,14 +33,14 @@ AGES = {
 
 @access(Permission.VIEW_DCRS)
 def queue(request: SignedInRequest) -> HttpResponse:
-    user, catalogue, refusal = request.user, installed_forms(), ""
+    user, catalog, refusal = request.user, installed_forms(), ""
     chosen = [clean_text(code) for code in request.POST.getlist("dcr")][:PAGE_SIZE]
     if request.method == "POST":
-        selected = list(dcrs_for(user, catalogue).filter(code__in=chosen))
+        selected = list(dcrs_for(user, catalog).filter(code__in=chosen))
         refusal = take_step(request, selected) if selected else "Tick at least one request."
         if not refusal:
             return redirect(request.get_full_path())
-    found = _filtered(request, catalogue)
+    found = _filtered(request, catalog)
     ages = found.aggregate(**{name: Count("pk", filter=_aged(name)) for name in AGES})
     if (age := request.GET.get("age", "")) in AGES:
         found = found.filter(_aged(age))
@@ -49,14 +49,14 @@ def queue(request: SignedInRequest) -> HttpResponse:
     hidden = () if manages else (Dcr.Status.PROPOSED, Dcr.Status.DISMISSED)
     context = {
         "page": page,
-        "rows": _rows(page, catalogue),
+        "rows": _rows(page, catalog),
         "ages": [(name, label, ages[name]) for name, (label, *_) in AGES.items()],
         "statuses": [status for status in Dcr.Status if status not in hidden],
         "sites": sites_for(user, Permission.VIEW_DCRS),
         "forms": sorted(
             (
-                catalogue.current(name)
-                for name in dcrs_for(user, catalogue).values_list("form", flat=True).distinct()
+                catalog.current(name)
+                for name in dcrs_for(user, catalog).values_list("form", flat=True).distinct()
             ),
             key=lambda form: form.title,
         ),
@@ -73,23 +73,23 @@ def queue(request: SignedInRequest) -> HttpResponse:
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
-    catalogue = installed_forms()
-    waiting = waiting_for(user, catalogue)
+    catalog = installed_forms()
+    waiting = waiting_for(user, catalog)
     total = waiting.count()
     return (
-        {"total": total, "rows": _rows(waiting.order_by("moved_at", "pk")[:ON_HOME_PAGE], catalogue)}
+        {"total": total, "rows": _rows(waiting.order_by("moved_at", "pk")[:ON_HOME_PAGE], catalog)}
         if total
         else None
     )
 
 
-def _filtered(request: SignedInRequest, catalogue: Catalogue) -> QuerySet[Dcr]:
+def _filtered(request: SignedInRequest, catalog: Catalog) -> QuerySet[Dcr]:
     asked = {
         name: clean_text(request.GET.get(name, "")) for name in ("status", "form", "origin", "check", "q")
     }
-    if asked["q"] and (named := dcrs_for(request.user, catalogue).filter(code=asked["q"].upper())).exists():
+    if asked["q"] and (named := dcrs_for(request.user, catalog).filter(code=asked["q"].upper())).exists():
         return named
-    found = (dcrs_for if asked["status"] else waiting_for)(request.user, catalogue)
+    found = (dcrs_for if asked["status"] else waiting_for)(request.user, catalog)
     if asked["status"] not in ("", "all"):
         found = found.filter(
             status__in=Dcr.UNRESOLVED if asked["status"] == "unresolved" else [asked["status"]]
@@ -115,12 +115,12 @@ def _aged(name: str) -> Q:
     return old_enough & Q(moved_at__gt=clock.now() - timedelta(under)) if under else old_enough
 
 
-def _rows(dcrs: Any, catalogue: Catalogue) -> list[dict[str, Any]]:
+def _rows(dcrs: Any, catalog: Catalog) -> list[dict[str, Any]]:
     return [
         {
             "dcr": each,
-            "form": catalogue.current(each.form),
-            "visit": catalogue.study.visit(each.visit),
+            "form": catalog.current(each.form),
+            "visit": catalog.study.visit(each.visit),
             "days": (clock.now() - each.moved_at).days,
         }
         for each in dcrs

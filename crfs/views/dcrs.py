@@ -9,18 +9,18 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
 from crfs.actions.dcrs import MAX_TEXT_LENGTH, move_dcrs, raise_dcr
-from crfs.catalogue import installed_forms
-from crfs.dcr_steps import STEPS, steps_for
-from crfs.history import changes_between
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.catalog import installed_forms
+from crfs.controls.dcr_steps import STEPS, steps_for
+from crfs.display.history import changes_between
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for, state_of, waiting_for
-from crfs.sheet import Sheet
 from crfs.views.place import Place
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
-from hobit.pages import PlainForm, attempt
+from hobit.web.forms import PlainForm, attempt
 
 
 class RaiseForm(PlainForm):
@@ -63,19 +63,19 @@ def raise_on(request: SignedInRequest, **where: str) -> HttpResponse:
 
 @access(Permission.VIEW_DCRS)
 def dcr(request: SignedInRequest, code: str) -> HttpResponse:
-    catalogue, refusal = installed_forms(), ""
-    found = get_object_or_404(dcrs_for(request.user, catalogue), code=code)
+    catalog, refusal = installed_forms(), ""
+    found = get_object_or_404(dcrs_for(request.user, catalog), code=code)
     if request.method == "POST":
         refusal = take_step(request, [found])
         if not refusal:
-            following = waiting_for(request.user, catalogue).exclude(pk=found.pk).order_by("moved_at").first()
+            following = waiting_for(request.user, catalog).exclude(pk=found.pk).order_by("moved_at").first()
             return redirect(following.address if following else "dcrs")
     place = Place.find(request, found.subject.study_id, found.visit, found.form)
     record = next((each for each in place.records if each.instance == found.instance), None)
     context = {
         "dcr": found,
         "thread": found.messages.select_related("by"),
-        "steps": steps_for(request.user, found, catalogue),
+        "steps": steps_for(request.user, found, catalog),
         "changes": changes_between(place.casebook.sheet_of(record), found.values_when_raised, found.key)
         if record
         else [],

@@ -8,9 +8,9 @@ from crfs.models import ExpectedForm, Lock, Record
 from crfs.views.place import Place
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonForm, attempt
 from hobit.trial.models import Subject
 from hobit.trial.selectors import subject_or_404
+from hobit.web.forms import PlainForm, ReasonForm, attempt
 
 
 @access(Permission.LOCK)

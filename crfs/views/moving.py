@@ -9,9 +9,9 @@ from django.urls import reverse
 from crfs.actions.moving import move_subject
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.trial.models import Site
 from hobit.trial.selectors import subject_or_404
+from hobit.web.forms import PlainForm, ReasonField, attempt
 
 
 class MoveForm(PlainForm):

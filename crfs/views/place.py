@@ -5,15 +5,14 @@ from typing import Any
 from django.http import Http404
 from django.urls import reverse
 
-from crfs import exemptions
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.controls import exemptions
+from crfs.definitions.permissions import TO_SIGN, may_enter, may_view
 from crfs.definitions.schema import Form
-from crfs.expected import window_to_enter
 from crfs.models import Record
-from crfs.permissions import TO_SIGN, may_enter, may_view
-from crfs.schedule import status_of
+from crfs.scheduling.expected import window_to_enter
+from crfs.scheduling.slots import status_of
 from crfs.selectors.standing import Standing, Thread
-from crfs.sheet import Sheet
 from hobit.accounts.access import SignedInRequest
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
@@ -46,7 +45,7 @@ class Place:
         planned = casebook.study.visit(visit)
         if planned is None or form not in planned.forms:
             raise Http404
-        definition = casebook.catalogue.current(form)
+        definition = casebook.catalog.current(form)
         if not may_view(user, definition, casebook.subject.site):
             raise Http404
         return cls(
@@ -109,7 +108,7 @@ class Place:
             "site": site,
             "visit": self.visit,
             "window": window_to_enter(self.casebook, self.visit),
-            "form": self.casebook.catalogue.versions[record.version_id] if record else self.form,
+            "form": self.casebook.catalog.versions[record.version_id] if record else self.form,
             "record": record,
             "withdrew_on": self.casebook.withdrew_on,
             "status": record and status_of([record]),

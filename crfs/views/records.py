@@ -7,20 +7,20 @@ from django.shortcuts import redirect, render
 
 from crfs.actions import save_record, set_removed
 from crfs.actions.dcrs import correct_and_answer
+from crfs.casebooks.casebook import Sheet
+from crfs.display.history import history_of
+from crfs.display.printout import blocks_of
 from crfs.entry.page import EntryPage
 from crfs.entry.typed import text
-from crfs.history import history_of
 from crfs.models import Dcr, Record
-from crfs.printout import blocks_of
-from crfs.schedule import status_of
-from crfs.sheet import Sheet
+from crfs.scheduling.slots import status_of
 from crfs.status.retracting import endings_on, still_reported
 from crfs.views.place import Place
-from hobit import pages
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
-from hobit.pages import ReasonForm, attempt
+from hobit.web import pages
+from hobit.web.forms import ReasonForm, attempt
 
 
 @access(Permission.VIEW_SUBJECTS)

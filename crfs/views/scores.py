@@ -12,18 +12,18 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
 from crfs.actions.scores import apply_scores, fingerprint
-from crfs.calculated import encode
-from crfs.catalogue import installed_forms
-from crfs.locks import Locks
+from crfs.casebooks.calculated import encode
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.catalog import installed_forms
+from crfs.casebooks.scores import Rescoring, ScoreChange, differing_scores, rescorings_by
+from crfs.controls.locks import Locks
 from crfs.models import StoredStatus
-from crfs.scores import Rescoring, ScoreChange, differing_scores, rescorings_by
 from crfs.selectors import each_casebook
-from crfs.sheet import Sheet
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.trial.selectors import subjects_for
+from hobit.web.forms import PlainForm, ReasonField, attempt
 
 SUBJECTS_AT_A_TIME = 50
 
@@ -48,8 +48,8 @@ def scores(request: SignedInRequest) -> HttpResponse:
     waiting = subjects_for(request.user).filter(pk__in=flagged).order_by("enrolled_at")
     page = Paginator(waiting, SUBJECTS_AT_A_TIME).get_page(request.GET.get("page"))
     subjects = list(page)
-    catalogue = installed_forms()
-    casebooks = each_casebook(subjects, forms=catalogue.calculating_forms, catalogue=catalogue)
+    catalog = installed_forms()
+    casebooks = each_casebook(subjects, forms=catalog.calculating_forms, catalog=catalog)
     rescorings = [rescoring for casebook in casebooks for rescoring in differing_scores(casebook)]
     seen = fingerprint(rescorings)
     form = ApplyForm.of(request, initial={"seen": seen})

@@ -12,10 +12,10 @@ from django.urls import reverse
 from django.views.decorators.debug import sensitive_post_parameters
 
 from crfs.actions.attestations import sign
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import TO_SIGN
 from crfs.models import Attestation, Dcr, Record
-from crfs.permissions import TO_SIGN
 from crfs.selectors import slots_for
 from crfs.selectors.signings import CASEBOOK_MEANINGS, FORM_MEANING
 from crfs.selectors.standing import Standing, endings, signable_by, unsigned
@@ -25,8 +25,8 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
-from hobit.pages import PlainForm, attempt
 from hobit.trial.selectors import subject_or_404
+from hobit.web.forms import PlainForm, attempt
 
 ON_HOME_PAGE = 8
 
@@ -57,7 +57,7 @@ def sign_casebook(request: SignedInRequest, study_id: str) -> HttpResponse:
     casebook = Casebook(subject_or_404(request.user, study_id, Permission.SIGN))
     locks = Standing(request.user, casebook).locks
     records = (
-        signable_by(request.user, casebook.catalogue)
+        signable_by(request.user, casebook.catalog)
         .filter(subject=casebook.subject)
         .select_related("subject__site")
     )
@@ -67,10 +67,10 @@ def sign_casebook(request: SignedInRequest, study_id: str) -> HttpResponse:
 
 def home_panel(user: User) -> dict[str, Any] | None:
     """A casebook is signed when it is complete, and again whenever a signed form of it changes."""
-    catalogue = installed_forms()
+    catalog = installed_forms()
     ended = endings().filter(subject=OuterRef("subject"))
     was_signed = Attestation.objects.filter(record=OuterRef("pk"), kind=Attestation.Kind.SIGNED)
-    waiting = unsigned(signable_by(user, catalogue), catalogue).filter(Exists(ended) | Exists(was_signed))
+    waiting = unsigned(signable_by(user, catalog), catalog).filter(Exists(ended) | Exists(was_signed))
     rows = list(
         waiting.values("subject__study_id").annotate(forms=Count("pk")).order_by("subject__enrolled_at")
     )

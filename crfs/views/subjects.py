@@ -9,25 +9,25 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
 from crfs.actions.visits import can_be_missed
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.definitions.permissions import may_enter
 from crfs.models import Dcr
-from crfs.permissions import may_enter
-from crfs.schedule import NEEDS_WORK, Slot, Status
+from crfs.scheduling.slots import NEEDS_WORK, Slot, Status
+from crfs.scheduling.timeline import timeline_of
 from crfs.selectors import casebooks_of, slots_for
 from crfs.selectors.signings import signings_of
 from crfs.selectors.slots import by_subject, counted_slots
 from crfs.selectors.standing import Marks, Standing
 from crfs.status.showing import headline
-from crfs.timeline import timeline_of
 from crfs.views.visits import missed_visits_for
 from crfs.views.work import chosen_site
-from hobit import pages
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.text import clean_text
+from hobit.common.text import clean_text
 from hobit.trial.selectors import sites_for, subject_or_404, subjects_for
+from hobit.web import pages
 
 PAGE_SIZE = 50
 

@@ -10,17 +10,17 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from crfs.actions.visits import can_be_missed, mark_not_done, undo_not_done
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.definitions.permissions import TO_ENTER, TO_VIEW, note
 from crfs.models import MissedVisit
-from crfs.permissions import TO_ENTER, TO_VIEW, note
 from crfs.selectors import slots_for
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonField, ReasonForm, attempt
 from hobit.trial.models import Site
 from hobit.trial.selectors import subject_or_404
+from hobit.web.forms import PlainForm, ReasonField, ReasonForm, attempt
 
 
 class NotDoneForm(PlainForm):

@@ -13,10 +13,10 @@ from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
 
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import TO_VIEW, may_enter, may_view
 from crfs.entry.dates import parse_date
-from crfs.permissions import TO_VIEW, may_enter, may_view
-from crfs.schedule import NEEDS_WORK, Slot, Status
+from crfs.scheduling.slots import NEEDS_WORK, Slot, Status
 from crfs.selectors.slots import UNFINISHED, counted_slots, enters_forms, slots_across
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
@@ -97,14 +97,14 @@ def site_calendar(request: SignedInRequest) -> HttpResponse:
 
 
 def _calendar_rows(user: User, site: Site, days: list[date]) -> list[CalendarRow]:
-    catalogue = installed_forms()
+    catalog = installed_forms()
     # The central reader's work takes place away from the site, so it is on the reader's calendar alone.
     forms = [
         form.name
-        for form in map(catalogue.current, catalogue.current_keys)
+        for form in map(catalog.current, catalog.current_keys)
         if may_view(user, form, site) and (form.owner != "reader" or may_enter(user, form, site))
     ]
-    slots = slots_across(subjects_for(user).filter(site=site), forms, catalogue)
+    slots = slots_across(subjects_for(user).filter(site=site), forms, catalog)
     rows = []
     for _, of_visit in groupby(slots, lambda slot: (slot.subject, slot.visit.name)):
         most_urgent = min(of_visit, key=lambda slot: slot.urgency)

@@ -1,7 +1,7 @@
 from datetime import datetime, timedelta
 from random import Random
 
-from crfs.sheet import HOUR_ROW
+from crfs.casebooks.form_values import HOUR_ROW
 from demo.answers import Answers
 from hobit.trial.study.schema import Arm
 

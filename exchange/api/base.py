@@ -19,7 +19,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from crfs.actions import EntryRefused
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from exchange.models import Token
 from exchange.tokens import BAD_TOKEN, live_token, seconds_to_wait
 from hobit.accounts.access import Open, access

@@ -8,8 +8,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from crfs.actions.dcrs import MAX_TEXT_LENGTH, move_dcrs, raise_dcr
-from crfs.catalogue import installed_forms
-from crfs.dcr_steps import STEPS
+from crfs.casebooks.catalog import installed_forms
+from crfs.controls.dcr_steps import STEPS
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for
 from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, Strict, answers, page_of, site_number

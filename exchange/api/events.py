@@ -9,7 +9,7 @@ from rest_framework.response import Response
 from adverse_events.definition import FORM
 from adverse_events.models import Case, Stage
 from adverse_events.selectors.cases import briefing_for, cases_for, listed_cases, sees_in_full, status_for
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from exchange.amending import find_record
 from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, answers, page_of, site_number
 from exchange.api.saving import AtPlace, NewRecord

@@ -7,12 +7,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from crfs.actions import set_removed
-from crfs.catalogue import installed_forms
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import may_read_notes, may_view, note
 from crfs.models import Record
-from crfs.permissions import may_read_notes, may_view, note
 from crfs.selectors import casebooks_of
 from crfs.selectors.standing import records_for
-from crfs.sheet import Sheet
 from exchange.amending import find_record
 from exchange.api.base import (
     IDEMPOTENCY_KEY,
@@ -152,7 +152,7 @@ class NewRecords(AtPlace):
     def post(self, request: Request, study_id: str, visit: str, form: str) -> Response:
         """Enter a form. If it does not repeat and has other values already, this is a conflict."""
         casebook, key = self.casebook(study_id, visit, form), self.request_key(f"{study_id}/{visit}/{form}")
-        instance = key if casebook.catalogue.current(form).repeats else 1
+        instance = key if casebook.catalog.current(form).repeats else 1
         is_new = find_record(casebook, visit, form, instance) is None
         saved = self.save(casebook, visit, form, instance, self.sent(NewRecord))
         return _answer(self.user, saved, 201 if is_new else 200)
@@ -201,12 +201,12 @@ class Forms(Call):
     )
     def get(self, request: Request) -> Response:
         """The current version of each form that you may see."""
-        catalogue, sites = installed_forms(), Reach(self.user).sites()
-        forms = (catalogue.current(name) for name in catalogue.current_keys if catalogue.visits_of(name))
+        catalog, sites = installed_forms(), Reach(self.user).sites()
+        forms = (catalog.current(name) for name in catalog.current_keys if catalog.visits_of(name))
         return Response(
             [
                 {
-                    "visits": catalogue.visits_of(form.name),
+                    "visits": catalog.visits_of(form.name),
                     "definition": form.model_dump(exclude_defaults=True),
                 }
                 for form in forms

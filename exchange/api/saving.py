@@ -8,12 +8,11 @@ from django.shortcuts import get_object_or_404
 from rest_framework import serializers
 
 from crfs.actions import EditConflict, Entry, EntryRefused
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.controls.locks import Locks
+from crfs.definitions.permissions import TO_ENTER, may_view
 from crfs.entry.review import Review
-from crfs.locks import Locks
 from crfs.models import Record
-from crfs.permissions import TO_ENTER, may_view
-from crfs.sheet import Sheet
 from exchange.amending import Amendment, definition_of, find_record, save_entry
 from exchange.api import values
 from exchange.api.base import (
@@ -61,9 +60,9 @@ class AtPlace(Call):
 
     def casebook(self, study_id: str, visit: str, form: str) -> Casebook:
         casebook = Casebook(get_object_or_404(Reach(self.user).patients(), study_id=study_id))
-        catalogue = casebook.catalogue
-        if visit not in catalogue.visits_of(form) or not may_view(
-            self.user, catalogue.current(form), casebook.subject.site
+        catalog = casebook.catalog
+        if visit not in catalog.visits_of(form) or not may_view(
+            self.user, catalog.current(form), casebook.subject.site
         ):
             raise Http404("There is no such form at that visit.")
         return casebook.expect(form)
@@ -77,7 +76,7 @@ class AtPlace(Call):
         self, casebook: Casebook, visit: str, form: str, instance: int | UUID, sent: dict[str, Any]
     ) -> Record:
         subject, record = casebook.subject, find_record(casebook, visit, form, instance)
-        require(self.user, TO_ENTER[casebook.catalogue.current(form).owner], site=subject.site)
+        require(self.user, TO_ENTER[casebook.catalog.current(form).owner], site=subject.site)
         Locks(subject).require_entry(form, record)
         reviewed = reviewed_answers(sent, casebook, visit, form, record)
         entry = Entry(reviewed.typed, sent.get("revision", 0), sent["submit"])

@@ -5,7 +5,7 @@ from typing import Any
 
 from rest_framework import serializers
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.status.parts import Consent, FollowUp, Location, Treatment, Vital
 from crfs.status.showing import parts_for
 from hobit.accounts.models import User

@@ -7,7 +7,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from crfs.actions import Entry, EntryRefused
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from exchange.api.actions import randomize_once
 from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, Strict, answers, page_of, site_number
 from exchange.api.saving import MAX_REVISION, Answers, reviewed_answers, with_checks

@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import Any
 
 from crfs.actions import EntryRefused
+from crfs.casebooks.casebook import Sheet
 from crfs.definitions.schema import Field
 from crfs.entry.typed import KEPT, REMOVED
-from crfs.sheet import Sheet
 from exchange.amending import Inputs
 
 HELP = (

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from hobit.text import as_spreadsheet_text
+from hobit.common.text import as_spreadsheet_text
 
 NOTES_FILE = "not-carried-over.csv"
 MAX_PRINTED = 160

@@ -9,9 +9,9 @@ from decimal import Decimal
 from pathlib import Path
 
 from exchange.dictionaries.notes import Note
+from hobit.common.text import clean_text
 from hobit.tables import Row, Table, read_table_file
 from hobit.tables.errors import MissingColumns, shorten
-from hobit.text import clean_text
 
 MAX_ENTRIES = 20_000
 MAX_FORMS = 2_000

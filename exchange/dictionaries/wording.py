@@ -5,7 +5,7 @@ import re
 from collections.abc import Container
 
 from exchange.dictionaries.reading import Entry
-from hobit.text import clean_text
+from hobit.common.text import clean_text
 
 _BLOCKS = "blockquote|br|center|dd|div|dl|dt|h[1-6]|hr|li|ol|p|pre|table|tbody|td|tfoot|th|thead|tr|ul"
 _INLINE = (

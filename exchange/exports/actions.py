@@ -15,7 +15,7 @@ from hobit.accounts.permissions import NotAllowed, require_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import System, action
 from hobit.celery import wake
-from hobit.database.locks import wait_for_turn
+from hobit.database.locks import transaction_lock
 
 KEPT_FOR = timedelta(days=7)
 PART_BYTES = 1_000_000
@@ -34,7 +34,7 @@ def request_export(*, kind: Format, by: User) -> Export:
     require_somewhere(by, Permission.EXPORT)
     if kind == Format.SUBJECTS and not Reach(by).has_every_arm:
         raise NotAllowed(NO_ARMS)
-    wait_for_turn("exports")
+    transaction_lock("exports")
     export, _ = Export.objects.get_or_create(
         format=kind, requested_by=by, finished_at=None, defaults={"requested_at": clock.now()}
     )

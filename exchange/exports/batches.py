@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Collection, Iterator, Sequence
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.selectors import casebooks_of
 from exchange.reach import Reach
 from hobit.trial.models import Subject
@@ -24,4 +24,4 @@ def in_batches(reach: Reach, only: Collection[str] = ()) -> Iterator[Sequence[Su
 
 
 def casebooks_in(reach: Reach, subjects: Sequence[Subject]) -> list[Casebook]:
-    return casebooks_of(subjects, forms=[form.name for form in reach.forms], catalogue=reach.catalogue)
+    return casebooks_of(subjects, forms=[form.name for form in reach.forms], catalog=reach.catalog)

@@ -12,13 +12,13 @@ from exchange.exports.columns import Column
 from exchange.exports.flat_files import Places, write_csv, write_dataset_json, write_rows, write_xlsx
 from exchange.exports.spool import spooled
 from exchange.exports.tables import all_tables
-from exchange.exports.transport import write_transport
+from exchange.exports.xpt import write_transport
 from exchange.models import Format
 from exchange.reach import Reach
 from hobit import __version__, clock
 from hobit.accounts.permissions import Actor, NotAllowed
+from hobit.common.text import as_spreadsheet_text
 from hobit.database.snapshot import snapshot
-from hobit.text import as_spreadsheet_text
 from hobit.trial.selectors import is_synthetic
 
 DICTIONARY_FILE, MANIFEST_FILE, SUBJECT_TABLE = "_dictionary.csv", "_manifest.json", "_subject_table"
@@ -61,7 +61,7 @@ def write_export(
             }
         _write_dictionary(folder, columns, places)
         manifest = {
-            "trial": reach.catalogue.study.trial.name,
+            "trial": reach.catalog.study.trial.name,
             "is_synthetic": is_synthetic(),
             "format": kind.value,
             "cut_at": at.isoformat(),
@@ -110,7 +110,7 @@ def _write_data(
 
 
 def _write_subject_table(reach: Reach, folder: Path) -> tuple[int, list[Column]]:
-    study, rows = reach.catalogue.study, subject_rows()
+    study, rows = reach.catalog.study, subject_rows()
     (folder / f"{SUBJECT_TABLE}.csv").write_text(format_table(rows, study))
     arms = tuple((str(number), arm.name) for number, arm in enumerate(study.arms, start=1))
     answers = (("1", "Yes"), ("0", "No"), ("D", "Dead"))

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from crfs.definitions.schema import MISSING_REASONS, Field, Form
-from crfs.values import missing_reason
+from crfs.definitions.values import missing_reason
 
 # `text` is typed by people, and a `code` is not. `worked_out` is a calculation's, of whatever type.
 Kind = Literal["text", "code", "integer", "decimal", "date", "datetime", "worked_out"]

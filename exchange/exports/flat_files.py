@@ -7,13 +7,13 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from crfs.values import FULL_DATE_LENGTH
+from crfs.definitions.values import FULL_DATE_LENGTH
 from exchange.exports.columns import Column
 from exchange.exports.names import short_names
 from exchange.exports.spool import Spool
 from hobit import __version__
+from hobit.common.text import as_spreadsheet_text
 from hobit.errors import HobitError
-from hobit.text import as_spreadsheet_text
 from hobit.trial.study import current_study
 
 # By table and column: where the format keeps it, and under what name.

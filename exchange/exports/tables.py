@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from adverse_events.models import Case, Stage
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.models import Attestation
-from crfs.sheet import Cell, Sheet
 from exchange.exports.columns import Cells, Column, as_text, cells_of, columns_of
 from exchange.reach import Reach
 from hobit.trial.models import Subject
@@ -52,7 +52,7 @@ class FormTable:
 
     @property
     def label(self) -> str:
-        form = self.reach.catalogue.current(self.form)
+        form = self.reach.catalog.current(self.form)
         group = form.groups_by_name.get(self.group or "")
         return f"{form.title}: {group.label if group else self.group}" if self.group else form.title
 
@@ -60,7 +60,7 @@ class FormTable:
     def field_columns(self) -> list[Column]:
         """Where versions differ, the latest names the column, and it takes the options and types of all."""
         found: dict[str, Column] = {}
-        for form in (each for each in self.reach.catalogue.versions.values() if each.name == self.form):
+        for form in (each for each in self.reach.catalog.versions.values() if each.name == self.form):
             for column in (
                 each for field in form.fields if field.group == self.group for each in columns_of(form, field)
             ):
@@ -90,7 +90,7 @@ class FormTable:
 
     def sheets(self, casebook: Casebook) -> Iterator[Sheet]:
         if self.reach.covers(self.form, casebook.subject.site):
-            for visit in casebook.catalogue.visits_of(self.form):
+            for visit in casebook.catalog.visits_of(self.form):
                 yield from casebook.sheets(visit, self.form)
 
     def filled_rows(self, sheet: Sheet) -> Iterator[tuple[str | None, Cells]]:
@@ -154,7 +154,7 @@ class SubjectsTable:
     @property
     def columns(self) -> list[Column]:
         arms = tuple(
-            (str(number), arm.name) for number, arm in enumerate(self.reach.catalogue.study.arms, start=1)
+            (str(number), arm.name) for number, arm in enumerate(self.reach.catalog.study.arms, start=1)
         )
         return [
             *WHO,
@@ -220,7 +220,7 @@ Table = FormTable | SubjectsTable | CasesTable
 
 
 def form_tables(reach: Reach) -> list[FormTable]:
-    versions = reach.catalogue.versions.values()
+    versions = reach.catalog.versions.values()
     return [
         FormTable(reach, form.name, group)
         for form in reach.forms

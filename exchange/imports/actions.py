@@ -6,10 +6,10 @@ from uuid import uuid4
 from django.db import transaction
 
 from crfs.actions import EditConflict, Entry, EntryRefused
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
-from crfs.history import Change, changes_in
-from crfs.permissions import TO_ENTER
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import TO_ENTER
+from crfs.display.history import Change, changes_in
 from exchange.amending import Amendment, definition_of, find_record, save_entry
 from exchange.imports.layout import read_layouts
 from exchange.imports.planning import MOST_PROBLEMS, Edit, plan
@@ -18,9 +18,9 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, require_somewhere
 from hobit.audit.actions import action
+from hobit.common.text import clean_text
 from hobit.errors import Refused
 from hobit.tables import TableError
-from hobit.text import clean_text
 from hobit.trial.models import Subject
 
 # Each holds its subject's lock until all are saved.
@@ -55,12 +55,10 @@ class Preview:
 @action
 def preview_import(*, data: bytes, file_name: str, form: str, visit: str, submit: bool, by: User) -> Preview:
     """Saves for real and takes it back, so that the preview meets every rule that the saving will."""
-    catalogue, file_name = installed_forms(), clean_text(file_name)[:255]
-    require_somewhere(by, TO_ENTER[catalogue.current(form).owner])
-    layouts = read_layouts(
-        data, file_name, [each for each in catalogue.versions.values() if each.name == form]
-    )
-    edits, problems = plan(layouts, catalogue.current(form), visit, submit, by)
+    catalog, file_name = installed_forms(), clean_text(file_name)[:255]
+    require_somewhere(by, TO_ENTER[catalog.current(form).owner])
+    layouts = read_layouts(data, file_name, [each for each in catalog.versions.values() if each.name == form])
+    edits, problems = plan(layouts, catalog.current(form), visit, submit, by)
     if len(edits) > MOST_RECORDS:
         raise Refused(
             f"The file changes {len(edits):,} records. Split it, so that each part changes at most "

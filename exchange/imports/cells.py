@@ -8,8 +8,8 @@ from datetime import datetime
 from decimal import Decimal
 
 from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field
+from crfs.definitions.values import DATED
 from crfs.entry.dates import TIME_WITHOUT_DAY, is_month_or_year, parse_partial_date
-from crfs.values import DATED
 from exchange.amending import Inputs
 from exchange.imports.layout import Layout, Source, unit_named, units_of
 from hobit.tables import Row, TableError

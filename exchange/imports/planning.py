@@ -8,16 +8,16 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID, uuid4
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import HOUR_ROW, Cell
+from crfs.definitions.permissions import TO_ENTER
 from crfs.definitions.schema import NUMERIC, Field, Form
+from crfs.definitions.values import missing_reason
 from crfs.entry import dates
 from crfs.entry.reading import read_cell
 from crfs.entry.typed import KEPT, new_row_id
 from crfs.models import Record
-from crfs.permissions import TO_ENTER
 from crfs.selectors import casebooks_of
-from crfs.sheet import HOUR_ROW, Cell, Sheet
-from crfs.values import missing_reason
 from exchange.amending import definition_of, find_record
 from exchange.imports.cells import UNTICKED, CellReader, Moments
 from exchange.imports.layout import Layout

@@ -75,13 +75,13 @@ def tick_name(field: Field, code: str) -> str:
 
 class Project:
     def __init__(self, reach: Reach) -> None:
-        self.reach, self.study = reach, reach.catalogue.study
+        self.reach, self.study = reach, reach.catalog.study
 
     @cached_property
     def instruments(self) -> list[Instrument]:
         found = []
         for form in self.reach.forms:
-            versions = (each for each in self.reach.catalogue.versions.values() if each.name == form.name)
+            versions = (each for each in self.reach.catalog.versions.values() if each.name == form.name)
             fields = {
                 field.name: field
                 for version in versions

@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import MISSING_REASONS, Field
+from crfs.definitions.values import meaning, missing_reason
 from crfs.selectors import casebooks_of
-from crfs.sheet import Cell, Sheet
-from crfs.values import meaning, missing_reason
 from exchange.exports.batches import in_batches
 from exchange.exports.columns import as_text
 from exchange.redcap_api.project import (
@@ -109,7 +109,7 @@ class Selection:
             if not self.events or event_name(visit) in self.events
         ]
         for subjects in in_batches(reach, self.records):
-            for casebook in casebooks_of(subjects, forms=forms, catalogue=reach.catalogue):
+            for casebook in casebooks_of(subjects, forms=forms, catalog=reach.catalog):
                 for visit, instruments in visits:
                     yield from self._lines_at(casebook, visit, instruments)
 
@@ -210,5 +210,5 @@ class Selection:
 
     def _label(self, sheet: Sheet, field: Field, code: str) -> str:
         """The latest version's, as in the metadata: an old "Yes" can contradict a reworded question."""
-        latest = sheet.casebook.catalogue.current(sheet.form.name).by_name.get(field.name, field)
+        latest = sheet.casebook.catalog.current(sheet.form.name).by_name.get(field.name, field)
         return latest.options.get(code) or field.options.get(code, code)

@@ -17,9 +17,9 @@ from hobit.accounts.access import Open, access
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import record_event
+from hobit.common.text import as_spreadsheet_text, clean_text
 from hobit.database.snapshot import snapshot
 from hobit.tables.errors import shorten
-from hobit.text import as_spreadsheet_text, clean_text
 
 # Clients compare this with REDCap's releases, to learn which calls they may make.
 VERSION = "14.0.0"

@@ -12,7 +12,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_POST
 
-from crfs.permissions import TO_ENTER
+from crfs.definitions.permissions import TO_ENTER
 from exchange.exports.actions import KEPT_FOR, exports_of, request_export
 from exchange.models import Export, ExportPart, Format, Token
 from exchange.reach import Reach
@@ -22,7 +22,7 @@ from hobit.accounts.actions.passwords import require_own_password
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import record_event
-from hobit.pages import PlainForm, attempt
+from hobit.web.forms import PlainForm, attempt
 
 LISTED = 20
 

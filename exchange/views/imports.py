@@ -6,8 +6,8 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
-from crfs.catalogue import installed_forms
-from crfs.permissions import TO_ENTER
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import TO_ENTER
 from exchange.imports.actions import MOST_RECORDS, Preview, apply_import, preview_import
 from exchange.imports.planning import MOST_PROBLEMS
 from exchange.models import Import
@@ -16,8 +16,8 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
-from hobit.pages import PlainForm, ReasonForm, attempt
 from hobit.tables import TableError, limits
+from hobit.web.forms import PlainForm, ReasonForm, attempt
 
 RECORDS_SHOWN = 200
 
@@ -31,12 +31,12 @@ class UploadForm(PlainForm):
     submit = forms.BooleanField(label="Submit the forms that are then complete", required=False, initial=True)
 
     def offer(self, user: User) -> None:
-        catalogue = installed_forms()
-        known = (catalogue.current(name) for name in catalogue.current_keys if catalogue.visits_of(name))
+        catalog = installed_forms()
+        known = (catalog.current(name) for name in catalog.current_keys if catalog.visits_of(name))
         theirs = sorted(
             (each for each in known if can_somewhere(user, TO_ENTER[each.owner])), key=lambda each: each.title
         )
-        visits = [each for each in catalogue.study.visits if any(form.name in each.forms for form in theirs)]
+        visits = [each for each in catalog.study.visits if any(form.name in each.forms for form in theirs)]
         self.fields["form"] = forms.ChoiceField(
             choices=[("", "Choose"), *((each.name, each.title) for each in theirs)]
         )

@@ -11,7 +11,6 @@ from django.utils.crypto import salted_hmac
 from hobit import clock
 from hobit.accounts.roles import RIGHTS, Rights, Role
 from hobit.audit.models import Audited
-from hobit.database.rows import fetch
 
 
 class UserManager(BaseUserManager["User"]):
@@ -53,7 +52,7 @@ class User(AbstractBaseUser, Audited):
 
     @cached_property
     def current_grants(self) -> list["Grant"]:
-        return fetch(Grant, "user_id = %s AND revoked_at IS NULL", self.pk)
+        return list(Grant.objects.filter(user_id=self.pk, revoked_at=None).order_by("pk"))
 
 
 class Grant(Audited):

@@ -9,10 +9,10 @@ from django.contrib import auth
 from django.http import HttpRequest
 from django.utils.crypto import constant_time_compare
 
+from hobit.accounts.client_address import client_address
 from hobit.accounts.factor_secrets import UnreadableSecret, decrypt, encrypt
 from hobit.accounts.models import User
 from hobit.audit.actions import record_event
-from hobit.transport import client_address
 from hobit.trial.selectors import is_synthetic
 
 # Long enough to install an authenticator app.

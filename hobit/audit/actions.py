@@ -10,9 +10,10 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
 from django.db import connection, transaction
 
-from hobit import __version__, environment
+from hobit import __version__
+from hobit.common.text import clean_text
+from hobit.config import environment
 from hobit.errors import Refused
-from hobit.text import clean_text
 
 MAX_REASON_LENGTH = 2000
 

@@ -7,7 +7,7 @@ from django.db import connection, models
 from django.db.migrations import AddField
 from django.db.migrations.loader import MigrationLoader
 
-from hobit.audit.queries import fetch
+from hobit.database.queries import fetch
 
 
 def first_values(model: type[models.Model]) -> dict[str, str | None]:

@@ -7,7 +7,7 @@ from itertools import takewhile
 from hobit.audit.checkpoints import Checkpoint, Checkpoints
 from hobit.audit.links import ENTRY_COLUMNS, START, link_digest
 from hobit.audit.models import AuditEntry, Seal
-from hobit.audit.queries import fetch, stream
+from hobit.database.queries import fetch, stream
 
 LINKS = f"""
     SELECT position, entry_id, digest, {ENTRY_COLUMNS}

@@ -6,7 +6,7 @@ from itertools import product
 from django.apps import apps
 from django.db import connection, migrations
 
-from hobit.audit.queries import fetch
+from hobit.database.queries import fetch
 from hobit.errors import HobitError
 
 # Values of pg_trigger.tgenabled. The others are "disabled" and "on a replica only".

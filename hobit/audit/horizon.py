@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hobit.audit.checkpoints import Checkpoint
-from hobit.audit.queries import fetch
+from hobit.database.queries import fetch
 
 # An id that the sequence never gave out must not settle those that it has yet to give.
 NEWEST = """

@@ -3,7 +3,7 @@
 import hmac
 import json
 
-from hobit.audit.queries import Row
+from hobit.database.queries import Row
 
 START = bytes(32)
 # Of `audit_entry AS entry`. No column's form depends on a setting of the session.

@@ -11,7 +11,7 @@ from django.db import connection
 
 from hobit.audit.added_columns import first_values
 from hobit.audit.models import Audited
-from hobit.audit.queries import Row, fetch, stream
+from hobit.database.queries import Row, fetch, stream
 
 # One statement, so one snapshot: each row's entries in order, then the row itself.
 HISTORIES = """

@@ -13,8 +13,8 @@ from hobit.audit.horizon import look_ahead
 from hobit.audit.key import folder, make_key_if_none, read_key
 from hobit.audit.links import ENTRY_COLUMNS, START, link_digest
 from hobit.audit.models import Seal
-from hobit.audit.queries import Row, fetch
-from hobit.database.locks import wait_for_turn
+from hobit.database.locks import transaction_lock
+from hobit.database.queries import Row, fetch
 from hobit.errors import HobitError
 
 BATCH = 2000
@@ -44,7 +44,7 @@ def seal_outstanding() -> int:
         sealed, after = 0, last.settled_id
         while True:
             with transaction.atomic():
-                wait_for_turn("extending the audit chain")
+                transaction_lock("extending the audit chain")
                 # A checkpoint must never get to the disk before its links.
                 fetch("SELECT set_config('synchronous_commit', 'on', true)")
                 last = _catch_up(checkpoints, last)

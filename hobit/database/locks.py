@@ -5,15 +5,15 @@ from contextlib import contextmanager, suppress
 from django.db import Error, connection
 
 
-def wait_for_turn(name: str) -> None:
+def transaction_lock(name: str) -> None:
     """Others who ask for this name wait until the current transaction ends."""
     with connection.cursor() as cursor:
         cursor.execute("SELECT pg_advisory_xact_lock(%s)", [zlib.crc32(name.encode())])
 
 
 @contextmanager
-def one_at_a_time(name: str) -> Iterator[None]:
-    """As `wait_for_turn`, for work that spans transactions."""
+def session_lock(name: str) -> Iterator[None]:
+    """As `transaction_lock`, for work that spans transactions."""
     key = zlib.crc32(name.encode())
     with connection.cursor() as cursor:
         cursor.execute("SELECT pg_advisory_lock(%s)", [key])
@@ -24,7 +24,7 @@ def one_at_a_time(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def sole_worker(name: str) -> Iterator[bool]:
+def try_session_lock(name: str) -> Iterator[bool]:
     """False if another process is on this job. A killed one's claim ends with its connection."""
     key = zlib.crc32(name.encode())
     with connection.cursor() as cursor:

@@ -3,8 +3,8 @@
 from django.apps import apps
 from django.db import connection, transaction
 
-from hobit import environment
-from hobit.audit.queries import fetch
+from hobit.config import environment
+from hobit.database.queries import fetch
 from hobit.errors import HobitError
 
 # Triggers write the trail with the owner's rights. The sealer only ever adds links.

@@ -7,10 +7,10 @@ from typing import TypeVar
 
 from django.db import connection
 
+from hobit.config.logs import Harmless
 from hobit.database.failures import is_unavailable
-from hobit.logs import Harmless
 
-# Well within hobit.local.watchdog.FIRST_PULSE_SECONDS, so that a waiting worker is not taken for hung.
+# Well within hobit.serving.watchdog.FIRST_PULSE_SECONDS, so that a waiting worker is not taken for hung.
 PATIENCE_SECONDS = 120
 RETRY_SECONDS = 1
 

@@ -2,7 +2,7 @@ import time
 
 from hobit.audit.actions import WORKER
 from hobit.celery import MAIL, task, wake
-from hobit.database.locks import sole_worker
+from hobit.database.locks import try_session_lock
 from hobit.outbox.sending import send_next_mail
 
 # A long backlog is sent in several turns, so that it is never taken for a hung task.
@@ -13,7 +13,7 @@ TURN_SECONDS = 60
 def send_due_mail() -> None:
     """There is one sender, however many workers run."""
     turn_ends = time.monotonic() + TURN_SECONDS
-    with sole_worker("sending mail") as claimed:
+    with try_session_lock("sending mail") as claimed:
         while claimed and send_next_mail(by=WORKER):
             if time.monotonic() > turn_ends:
                 wake("hobit.outbox.tasks.send_due_mail", queue=MAIL)

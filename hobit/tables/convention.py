@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 
-from hobit.numbers import DecimalMark, decimal_mark_shown
+from hobit.common.numbers import DecimalMark, decimal_mark_shown
 from hobit.tables.grid import Line
 
 

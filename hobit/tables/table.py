@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from hobit.numbers import parse_number
+from hobit.common.numbers import parse_number
 from hobit.tables.convention import Convention
 from hobit.tables.errors import TableError, shorten
 from hobit.tables.grid import Line

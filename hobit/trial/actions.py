@@ -11,9 +11,9 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import System, action
-from hobit.database.locks import wait_for_turn
+from hobit.common.text import clean_text
+from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
-from hobit.text import clean_text
 from hobit.trial.models import Site, StudyVersion, Subject, Trial
 from hobit.trial.study import current_study
 from hobit.trial.study.schema import Study
@@ -53,7 +53,7 @@ def install_study(*, study: Study, by: System) -> None:
 @action
 def create_site(*, number: int, name: str, country: str, time_zone: str, by: Actor) -> Site:
     require(by, Permission.MANAGE_ACCOUNTS)
-    wait_for_turn("changing sites")
+    transaction_lock("changing sites")
     if not 1 <= number <= MOST_SITE_NUMBER:
         raise Refused(f"A site's number is from 1 to {MOST_SITE_NUMBER}.")
     if Site.objects.filter(number=number).exists():
@@ -64,7 +64,7 @@ def create_site(*, number: int, name: str, country: str, time_zone: str, by: Act
 @action
 def correct_site(*, site: Site, name: str, country: str, time_zone: str, reason: str, by: Actor) -> Site:
     require(by, Permission.MANAGE_ACCOUNTS)
-    wait_for_turn("changing sites")
+    transaction_lock("changing sites")
     has_subjects = Subject.objects.filter(Q(site=site) | Q(moved_from_number=site.number)).exists()
     if time_zone != site.time_zone and has_subjects:
         raise Refused("The time zone cannot change once the site has screened: it would move recorded times.")

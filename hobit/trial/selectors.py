@@ -1,12 +1,11 @@
 from functools import cache
 
 from django.db.models import QuerySet
-from django.http import Http404
+from django.shortcuts import get_object_or_404
 
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, within_scope
 from hobit.accounts.roles import Permission
-from hobit.database.rows import fetch
 from hobit.errors import ArmUnseen
 from hobit.trial.models import Site, Subject, Trial
 
@@ -39,9 +38,7 @@ def subjects_for(user: User, permission: Permission = Permission.VIEW_SUBJECTS) 
 
 def subject_or_404(user: User, study_id: str, permission: Permission = Permission.VIEW_SUBJECTS) -> Subject:
     """One of `subjects_for`. Any page could tell the arm, so all wait until the site has seen it."""
-    for subject in fetch(Subject, "study_id = %s AND enrolled_at IS NOT NULL", study_id, along="site"):
-        if can(user, permission, site=subject.site):
-            if subject.is_arm_unseen and can(user, Permission.VIEW_ARM, site=subject.site):
-                raise ArmUnseen(subject.study_id)
-            return subject
-    raise Http404
+    subject = get_object_or_404(subjects_for(user, permission), study_id=study_id)
+    if subject.is_arm_unseen and can(user, Permission.VIEW_ARM, site=subject.site):
+        raise ArmUnseen(subject.study_id)
+    return subject

@@ -1,1 +1,1 @@
-"""What every request passes through before its view: a lane, a deadline and a limit on its size."""
+"""Everything about HTTP that all pages share, and the pages that every trial has."""

@@ -8,8 +8,8 @@ from contextlib import suppress
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 
-from hobit.error_pages import too_large
 from hobit.tables.limits import MAX_BYTES, MEGABYTE
+from hobit.web.error_pages import too_large
 
 API_BYTES = 2 * MEGABYTE
 DISCARD_SECONDS = 10

@@ -27,7 +27,7 @@ _patient_recheck = threading.Lock()
 
 
 def limit_time(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
-    """Stands before the first middleware that uses the database. hobit.error_pages answers for a failure."""
+    """Stands before the first middleware that uses the database. `error_pages` answers for a failure."""
 
     def middleware(request: HttpRequest) -> HttpResponse:
         kind = kind_of(request.path_info)

@@ -5,15 +5,15 @@ from datetime import timedelta
 from adverse_events.actions.prompts import update_prompts
 from crfs.actions.check_dcrs import Failure, conflict_failures, update_check_dcrs
 from crfs.actions.status import rebuild_status
-from crfs.casebook import Casebook
-from crfs.locks import is_finally_locked
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import is_finally_locked
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import System, action
 from hobit.celery import wake
-from hobit.database.locks import wait_for_turn
+from hobit.database.locks import transaction_lock
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from monitoring.actions.deviations import update_deviations
@@ -28,7 +28,7 @@ NIGHT_HOUR_UTC = 8
 def request_checks(*, by: User) -> CheckRun:
     """While a run is under way, asking again returns that one."""
     require(by, Permission.MANAGE_DCRS)
-    wait_for_turn("check runs")
+    transaction_lock("check runs")
     wake("monitoring.tasks.run_due_checks")
     waiting = CheckRun.objects.filter(finished_at=None).first()
     return waiting or CheckRun.objects.create(requested_by=by, requested_at=clock.now())
@@ -36,7 +36,7 @@ def request_checks(*, by: User) -> CheckRun:
 
 @action
 def next_run(*, by: System) -> CheckRun | None:
-    wait_for_turn("check runs")
+    transaction_lock("check runs")
     if waiting := CheckRun.objects.filter(finished_at=None).first():
         return waiting
     night = (clock.now() - timedelta(hours=NIGHT_HOUR_UTC)).date()

@@ -1,7 +1,7 @@
 from uuid import uuid4
 
-from crfs.casebook import Casebook
-from crfs.locks import Locks
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locks
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require

@@ -5,9 +5,9 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import action
-from hobit.database.locks import wait_for_turn
+from hobit.common.text import clean_text
+from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
-from hobit.text import clean_text
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
 from monitoring.models import SiteVisit
@@ -22,7 +22,7 @@ def log_visit(*, site: Site, kind: SiteVisit.Kind, visited_on: date, notes: str,
         raise Refused("Log a visit once it has taken place.")
     if visited_on < (earliest := site.date_of(clock.now()) - OLDEST_VISIT):
         raise Refused(f"Check the year: a visit cannot be before {show_date(earliest)}.")
-    wait_for_turn(f"visits to {site.number}")
+    transaction_lock(f"visits to {site.number}")
     visit, _ = SiteVisit.objects.get_or_create(
         site=site,
         visited_on=visited_on,

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 
 from crfs.actions.check_dcrs import Failure
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.expressions import Value, parse, truth
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.schema import CrossCheck

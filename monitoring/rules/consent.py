@@ -8,16 +8,16 @@ from weakref import WeakKeyDictionary
 
 from django.db.models import Q
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
+from crfs.definitions.values import missing_reason
 from crfs.expressions import Reference
-from crfs.sheet import Cell, Sheet
-from crfs.values import missing_reason
-from hobit.regulatory.consent import ConsentFile, consent_files_of
-from hobit.regulatory.models import show_version
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
 from monitoring.rules.schema import Consent
 from randomization.models import Assignment
+from regulatory.consent import ConsentFile, consent_files_of
+from regulatory.models import show_version
 
 NOT_DELEGATED = "consent_not_delegated"
 NOT_APPROVED = "consent_version"

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.entry.findings import Finding, Severity
-from crfs.sheet import Sheet
-from hobit.regulatory.models import show_version
 from monitoring.rules.consent import faults_of, present_file
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.schema import CONSENT_TAKERS
 from monitoring.rules.scope import cells_of
+from regulatory.models import show_version
 
 
 def consent_takers(casebook: Casebook) -> list[str]:

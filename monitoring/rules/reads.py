@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.expressions.operators import compare
-from crfs.sheet import Cell, Sheet
 from monitoring.rules.schema import Comparison
 
 

@@ -6,9 +6,9 @@ from datetime import datetime, tzinfo
 from decimal import Decimal
 from functools import cached_property
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.expressions import Reference, Value, parse, truth
-from crfs.sheet import Cell, Sheet
 from hobit.trial.study.schema import Arm
 from monitoring.rules.schema import Search
 
@@ -60,13 +60,13 @@ class Extras:
         casebook = self.casebook
         screening, facts = casebook.study.screening, casebook.subject.assignment.facts
         versions = {
-            form.version: form for form in casebook.catalogue.versions.values() if form.name == screening.form
+            form.version: form for form in casebook.catalog.versions.values() if form.name == screening.form
         }
         return Sheet(casebook, screening.visit, versions[facts["form_version"]], facts["values"])
 
     def _search(self, search: Search) -> bool | None:
         """Unknown while an answer that is blank, or a form still to come, could make it true."""
-        catalogue, sheets = self.casebook.catalogue, self.casebook.sheets_with(search.field)
+        catalog, sheets = self.casebook.catalog, self.casebook.sheets_with(search.field)
         answers = {
             truth(Place(self, sheet, cell).evaluate(search.where))
             for sheet in sheets
@@ -74,8 +74,8 @@ class Extras:
         }
         if True in answers:
             return True
-        form = catalogue.homes[search.field]
-        is_complete = catalogue.current(form).repeats or len(sheets) == len(catalogue.visits_of(form))
+        form = catalog.homes[search.field]
+        is_complete = catalog.current(form).repeats or len(sheets) == len(catalog.visits_of(form))
         is_asked = all(search.field in sheet.form.by_name for sheet in sheets)
         return False if is_complete and is_asked and None not in answers else None
 

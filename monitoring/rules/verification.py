@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from crfs.casebooks.casebook import Sheet
+from crfs.definitions.values import data_keys
 from crfs.expressions import truth
-from crfs.sheet import Sheet
-from crfs.values import data_keys
 from monitoring.rules.definition import current_monitoring
 
 FIRST_SUBJECT = "The site's first subject"

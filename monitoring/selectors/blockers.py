@@ -8,9 +8,9 @@ from django.db.models import Max
 from django.urls import reverse
 
 from adverse_events.selectors.cases import open_prompts, unfinished_cases
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.models import Dcr, ExpectedForm, Record
-from crfs.schedule import Slot, Status
+from crfs.scheduling.slots import Slot, Status
 from crfs.selectors.slots import slots_across
 from crfs.selectors.standing import submitted_records, unsigned
 from hobit.accounts.models import User
@@ -49,12 +49,12 @@ def blockers(user: User) -> list[Blocker]:
     require(user, Permission.LOCK)
     subjects = Subject.objects.exclude(enrolled_at=None).prefetch_related("site")
     to_verify = sum(1 for _ in each_pending(subjects))
-    catalogue = installed_forms()
-    slots = slots_across(subjects, catalogue.current_keys, catalogue, states=[ExpectedForm.State.EXPECTED])
+    catalog = installed_forms()
+    slots = slots_across(subjects, catalog.current_keys, catalog, states=[ExpectedForm.State.EXPECTED])
     records = Record.objects.filter(subject__in=subjects, removed_at=None).defer("values", "calculated")
     checked = records.exclude(submitted_at=None).exclude(findings={})
     progress = sum(progress_by_site(Site.objects.all()).values(), Progress())
-    unsigned_records = unsigned(submitted_records(), catalogue)
+    unsigned_records = unsigned(submitted_records(), catalog)
     work, monitoring = reverse("work"), reverse("monitoring")
     return [
         Blocker(

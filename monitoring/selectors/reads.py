@@ -2,7 +2,7 @@ from collections.abc import Iterator
 
 from django.db.models import QuerySet
 
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.selectors.casebooks import each_casebook
 from hobit.accounts.models import User
 from hobit.accounts.permissions import within_scope
@@ -24,5 +24,5 @@ def disagreements_at(sites: list[Site]) -> Iterator[Disagreement]:
     comparisons = current_monitoring().comparisons
     fields = [name for comparison in comparisons for name in comparison.fields]
     subjects = Subject.objects.filter(site__in=sites).exclude(enrolled_at=None).select_related("site")
-    for casebook in each_casebook(subjects, fields=fields, catalogue=installed_forms(), submitted_only=True):
+    for casebook in each_casebook(subjects, fields=fields, catalog=installed_forms(), submitted_only=True):
         yield from disagreements_of(casebook, comparisons)

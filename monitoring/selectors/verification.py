@@ -6,26 +6,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from django.db import connection
-from django.db.models import F, QuerySet, Window
+from django.db.models import F, Q, QuerySet, Window
 from django.db.models.functions import RowNumber
 from django.urls import reverse
 
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.schema import Form
 from crfs.models import Attestation, Record
 from crfs.selectors import each_casebook
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
-from hobit.database.rows import run_prepared
 from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.study import current_study
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.verification import planned_forms, required_of
 
-EARLIER_SUBJECT = """
-SELECT FROM trial_subject subject JOIN trial_site site ON site.id = subject.site_id
-WHERE coalesce(subject.moved_from_number, site.number) = %s AND (subject.enrolled_at, subject.id) < (%s, %s)
-LIMIT 1
-"""
 # The SQL twin of `data_keys`, so that progress needs no record to be fetched.
 PROGRESS = """
 SELECT subject.site_id, sum(points.count), sum(verified.count)
@@ -105,7 +99,10 @@ def is_first_subject(subject: Subject) -> bool:
     """Whether it is one of `first_subjects`."""
     if subject.enrolled_at is None:
         return False
-    return not run_prepared(EARLIER_SUBJECT, subject.first_site_number, subject.enrolled_at, subject.pk)
+    of_site = Subject.objects.alias(first_site=FIRST_SITE_NUMBER).filter(first_site=subject.first_site_number)
+    wins_a_tie = Q(enrolled_at=subject.enrolled_at, pk__lt=subject.pk)
+    is_earlier = Q(enrolled_at__lt=subject.enrolled_at) | wins_a_tie
+    return not of_site.filter(is_earlier).exists()
 
 
 def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:
@@ -114,21 +111,18 @@ def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:
 
 def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> Iterator[Task]:
     """What the plan requires, in order of enrolment; or with `beyond_plan`, every value not yet verified."""
-    catalogue, subjects = (
+    catalog, subjects = (
         installed_forms(),
         subjects.select_related(None).prefetch_related("site").order_by("enrolled_at", "pk"),
     )
     firsts = set(first_subjects().values_list("pk", flat=True))
     for in_full in (True, False):
-        forms = set(catalogue.current_keys) if in_full else planned_forms()
+        forms = set(catalog.current_keys) if in_full else planned_forms()
         some = [each for each in subjects if (beyond_plan or each.pk in firsts) == in_full]
-        casebooks = each_casebook(some, forms=forms, catalogue=catalogue, submitted_only=True)
+        casebooks = each_casebook(some, forms=forms, catalog=catalog, submitted_only=True)
         for casebook, verified in zip(casebooks, _verified_keys(some, forms), strict=True):
             places = [
-                (visit.name, form)
-                for visit in catalogue.study.visits
-                for form in visit.forms
-                if form in forms
+                (visit.name, form) for visit in catalog.study.visits for form in visit.forms if form in forms
             ]
             for sheet in (each for place in places for each in casebook.sheets(*place)):
                 required = required_of(sheet, is_first_subject=in_full)

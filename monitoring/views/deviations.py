@@ -6,15 +6,15 @@ from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
-from crfs.permissions import may_view
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import may_view
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can, can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.trial.selectors import sites_for
+from hobit.web.forms import PlainForm, ReasonField, attempt
 from monitoring.actions.deviations import classify_deviation
 from monitoring.models import Deviation
 from monitoring.selectors.deviations import (
@@ -81,14 +81,14 @@ def deviation(request: SignedInRequest, code: str) -> HttpResponse:
         following = to_classify(user).order_by("occurred_on").first()
         return redirect("deviation", following.code) if following else redirect("deviations")
     form.data = {**request.POST.dict(), "seen": found.fingerprint}
-    catalogue = installed_forms()
-    is_listed = found.visit in catalogue.visits_of(found.form)
+    catalog = installed_forms()
+    is_listed = found.visit in catalog.visits_of(found.form)
     context = {
         "deviation": found,
         "subject": found.subject,
         "site": found.subject.site,
         "form": form if may_classify and not found.withdrawn_at else None,
-        "may_open": is_listed and may_view(user, catalogue.current(found.form), found.subject.site),
+        "may_open": is_listed and may_view(user, catalog.current(found.form), found.subject.site),
     }
     return render(request, "monitoring/deviation.html", context)
 

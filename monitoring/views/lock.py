@@ -7,7 +7,7 @@ from crfs.models import Lock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
-from hobit.pages import ReasonForm, attempt
+from hobit.web.forms import ReasonForm, attempt
 from monitoring.actions.final_lock import lock_finally
 from monitoring.selectors.blockers import blockers
 

@@ -7,9 +7,9 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.downloads import download_csv
-from hobit.pages import page_of
 from hobit.trial.models import Site
+from hobit.web.downloads import download_csv
+from hobit.web.pagination import page_of
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.reads import Disagreement
 from monitoring.selectors.reads import disagreements_at, sites_to_compare

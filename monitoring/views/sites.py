@@ -14,8 +14,9 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonForm, attempt, page_of
 from hobit.trial.selectors import sites_for, subjects_for
+from hobit.web.forms import PlainForm, ReasonForm, attempt
+from hobit.web.pagination import page_of
 from monitoring.actions.visits import log_visit, remove_visit
 from monitoring.models import SiteVisit
 from monitoring.selectors.verification import Progress, Task, each_pending, progress_by_site

@@ -11,7 +11,7 @@ from zipfile import ZipFile
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
-from hobit.audit.queries import fetch
+from hobit.database.queries import fetch
 from hobit.database.snapshot import snapshot
 from hobit.errors import HobitError
 from operations.backups.archive import CHUNK

@@ -8,12 +8,12 @@ from zipfile import ZipFile
 
 from django.conf import settings
 
-from hobit import environment
 from hobit.audit import key
 from hobit.audit.checkpoints import checkpoint_file
 from hobit.audit.sealing import sole_use_of_files
+from hobit.common.files import sync_folder, written_whole
+from hobit.config import environment
 from hobit.errors import HobitError
-from hobit.output import sync_folder, written_whole
 from operations.backups.archive import (
     AUDIT_KEY,
     CHECKPOINTS,

@@ -15,8 +15,8 @@ from django.conf import settings
 from hobit import clock
 from hobit.audit import key as audit_key
 from hobit.audit.actions import WORKER
+from hobit.embedded import services
 from hobit.errors import HobitError
-from hobit.local import services
 from hobit.trial.models import Trial
 from operations.backups.actions import record_restore_test
 from operations.backups.encryption import PrivateKey

@@ -13,19 +13,19 @@ from django.conf import settings
 from django.contrib.sessions.models import Session
 from django.db import DatabaseError, OperationalError, connection, transaction
 
-from hobit import environment
 from hobit.audit.actions import System, record_event
 from hobit.audit.checkpoints import checkpoint_file
 from hobit.audit.models import AuditEntry
 from hobit.audit.sealing import seal_outstanding
-from hobit.database.locks import one_at_a_time, wait_for_turn
+from hobit.common.files import sync_folder
+from hobit.config import environment
+from hobit.database.locks import session_lock, transaction_lock
 from hobit.database.snapshot import snapshot
+from hobit.embedded import services
+from hobit.embedded.archiver import Archiver
+from hobit.embedded.postgres import Postgres
 from hobit.errors import HobitError
-from hobit.local import services
-from hobit.local.archiver import Archiver
-from hobit.local.postgres import Postgres
 from hobit.outbox.models import Mail
-from hobit.output import sync_folder
 from operations.backups import database, files
 from operations.backups.archive import SECRET_KEY, Archive, opened
 from operations.backups.continuous.folder import ArchiveFolder, Summary
@@ -191,7 +191,7 @@ def _is_loaded(sha256: str) -> bool:
 
 @transaction.atomic
 def _load(archive: Archive, file_name: str, by: System, progress: Callable[[str], None]) -> list[str]:
-    wait_for_turn("installing")
+    transaction_lock("installing")
     if _is_loaded(archive.sha256):
         return []
     files.require_no_other_files(archive)
@@ -210,7 +210,7 @@ def _migrate_and_check(data_until: datetime, by: System, progress: Callable[[str
     settings.HOBIT_STUDY = environment.study(settings.HOBIT_HOME)
     settings.SECRET_KEY = (settings.HOBIT_HOME / SECRET_KEY).read_text()
     progress("Migrating")
-    with one_at_a_time("installing"):
+    with session_lock("installing"):
         apply_migrations()
         finish_migrating()
     close_after_restore(data_until=data_until, by=by)

@@ -12,8 +12,8 @@ from django.conf import settings
 from hobit import clock
 from hobit.audit.key import read_key
 from hobit.audit.sealing import seal_outstanding
+from hobit.common.files import written_whole
 from hobit.errors import HobitError
-from hobit.output import written_whole
 from operations.backups import archive, database, encryption
 from operations.backups.files import add_files, key_check
 from operations.backups.manifest import Manifest

@@ -1,5 +1,5 @@
 from hobit.celery import URGENT, task
-from hobit.database.locks import sole_worker
+from hobit.database.locks import try_session_lock
 from operations.backups.continuous.alarm import mail_any_trouble
 from operations.backups.nightly import back_up_if_due
 from operations.backups.proving import prove_if_due
@@ -8,7 +8,7 @@ from operations.backups.proving import prove_if_due
 # Beat waits this long after starting, too, which leaves the first minutes to the users.
 @task(every_seconds=900, limit_seconds=4 * 3600)
 def back_up_nightly() -> None:
-    with sole_worker("nightly backup") as claimed:
+    with try_session_lock("nightly backup") as claimed:
         if claimed:
             back_up_if_due()
 
@@ -16,7 +16,7 @@ def back_up_nightly() -> None:
 # Not a multiple of the nightly task's period, or that one would hold the claim each time.
 @task(every_seconds=3700, limit_seconds=4 * 3600)
 def prove_backup_weekly() -> None:
-    with sole_worker("nightly backup") as claimed:
+    with try_session_lock("nightly backup") as claimed:
         if claimed:
             prove_if_due()
 

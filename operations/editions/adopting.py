@@ -9,15 +9,15 @@ from pathlib import Path
 from django.conf import settings
 from django.db import transaction
 
+from crfs.controls.locks import is_finally_locked
 from crfs.definitions.folder import StudyFolder, read_folder
-from crfs.locks import is_finally_locked
 from hobit.audit.actions import System, action
-from hobit.audit.queries import fetch
 from hobit.audit.sealing import seal_outstanding
-from hobit.commands import no_trial
-from hobit.database.locks import one_at_a_time
+from hobit.common.text import clean_text
+from hobit.database.locks import session_lock
+from hobit.database.queries import fetch
 from hobit.errors import Refused
-from hobit.text import clean_text
+from hobit.startup.commands import no_trial
 from hobit.trial.actions import lock_every_subject
 from hobit.trial.study import load_study
 from operations.editions import folders
@@ -61,7 +61,7 @@ def adopt(source: Path, *, reason: str, by: System) -> Adopted | None:
     """None if the trial has this study already. The caller makes sure that nothing serves the trial."""
     if not clean_text(reason):
         raise Refused("Give the reason for adopting the study, with --reason.")
-    with one_at_a_time("installing"):
+    with session_lock("installing"):
         changes = preview(source, by=by)
         if not changes:
             return None

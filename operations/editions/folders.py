@@ -10,9 +10,10 @@ from pathlib import Path
 
 from django.conf import settings
 
-from hobit import clock, environment
+from hobit import clock
+from hobit.common.files import sync_folder, written_whole
+from hobit.config import environment
 from hobit.errors import HobitError
-from hobit.output import sync_folder, written_whole
 
 # Only the kinds that hobit reads: the folder may also hold a repository, or the data folder itself.
 FILE_PATTERN = r"([^./][^/]*/)?[^./][^/]*\.(?i:toml|csv|tsv|txt|xlsx)"

@@ -7,9 +7,9 @@ from pathlib import Path
 from django.conf import settings
 from django.db import connection
 
-from hobit import environment
 from hobit.audit.models import AuditEntry
-from hobit.database.locks import one_at_a_time
+from hobit.config import environment
+from hobit.database.locks import session_lock
 from hobit.errors import HobitError
 from operations.editions import folders
 from operations.editions.installed import Definition, installed_definition
@@ -26,7 +26,7 @@ def settle_study() -> None:
     """
     if not environment.is_shipped(settings.HOBIT_STUDY) and not folders.drafts():
         return
-    with one_at_a_time("installing"):
+    with session_lock("installing"):
         finish_or_discard_drafts()
         if not environment.is_shipped(settings.HOBIT_STUDY):
             return
@@ -48,7 +48,7 @@ def copy_for_new_trial() -> Iterator[None]:
     if not environment.is_shipped(settings.HOBIT_STUDY):
         yield
         return
-    with one_at_a_time("installing"):
+    with session_lock("installing"):
         draft = folders.write_draft(settings.HOBIT_STUDY)
         try:
             yield

@@ -6,7 +6,7 @@ from pathlib import Path
 from django.conf import settings
 
 from crfs.definitions.folder import read_folder
-from hobit.environment import SHIPPED_STUDIES, trial_name
+from hobit.config.environment import SHIPPED_STUDIES, trial_name
 from hobit.errors import HobitError
 from operations.editions.folders import digest_of, runs_own_copy
 

@@ -5,8 +5,8 @@ class HealthConfig(AppConfig):
     name = "operations.health"
 
     def ready(self) -> None:
-        from hobit import pages
         from hobit.accounts.roles import Permission
+        from hobit.web import pages
         from operations.health import pulses
         from operations.health.views import home_panel
 

@@ -12,9 +12,9 @@ from django.db.models import Max
 from hobit import clock
 from hobit.celery import app
 from hobit.database.deadline import until
+from hobit.liveness.stalls import recent_stalls
 from hobit.outbox.models import Mail
 from hobit.outbox.selectors import stuck_mail
-from hobit.stalls import recent_stalls
 from hobit.trial.study import current_study
 from operations.backups.selectors import last_backup, standing_failure
 from operations.editions.shipped import edition_notice

@@ -10,8 +10,8 @@ from typing import Any
 
 from celery import signals
 
-from hobit.pulse_files import changed_at, own_file
-from hobit.pulse_files import folder as folder
+from hobit.liveness.pulse_files import changed_at, own_file
+from hobit.liveness.pulse_files import folder as folder
 
 # Kept fresh by every task that a worker finishes, however it ends.
 WORK = "work"

@@ -3,9 +3,9 @@
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import System, action
+from hobit.liveness.stalls import Stall
 from hobit.outbox.actions import queue_mail
 from hobit.outbox.models import Mail
-from hobit.stalls import Stall
 
 
 @action

@@ -10,8 +10,8 @@ from pathlib import Path
 from django.conf import settings
 
 from hobit import clock
-from hobit.local.binaries import POSTGRESQL, REDIS
-from hobit.pdf import render_pdf
+from hobit.documents.pdf import render_pdf
+from hobit.embedded.binaries import POSTGRESQL, REDIS
 from hobit.trial.study import load_study
 from operations.validation.checkout import FINISHED, Checkout, Revision
 from operations.validation.results import parse_results, read_results_file

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from crfs.actions.status import store_status
-from crfs.casebook import Casebook
-from crfs.locks import Locks
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.controls.locks import Locks
 from hobit import __version__, clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
@@ -15,7 +14,6 @@ from hobit.accounts.selectors import holders_of
 from hobit.audit.actions import System, action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
-from hobit.regulatory.readiness import Readiness
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
@@ -34,6 +32,7 @@ from randomization.state import (
     target_of,
     vector_in_force,
 )
+from regulatory.readiness import Readiness
 
 SYSTEM_RANDOM = secrets.SystemRandom()
 SHARES_TOLERANCE = 1e-6

@@ -4,15 +4,13 @@ from uuid import UUID
 from django.db.models import Max
 
 from crfs.actions import Entry
-from crfs.casebook import Casebook
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Casebook, Sheet
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, require
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import action
 from hobit.errors import Refused
-from hobit.regulatory.readiness import Readiness
 from hobit.trial.actions import lock_subject, random_code
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
@@ -25,6 +23,7 @@ from randomization.eligibility import Eligibility, assess, screening_sheet
 from randomization.models import Assignment, EnrolmentChange, EnrolmentState, Envelope
 from randomization.selectors import possible_doubles
 from randomization.state import Enrolment, current_ledger, lock_allocation, target_of, vector_in_force
+from regulatory.readiness import Readiness
 
 MAX_BATCH = 20
 CODE_LENGTH = 5

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from uuid import uuid4
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import people
 from hobit.audit.actions import System, acting, action
+from hobit.common.text import clean_text
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
-from hobit.text import clean_text
 from hobit.trial.actions import CODE_ALPHABET, lock_subject
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study

@@ -2,8 +2,8 @@ from dataclasses import replace
 from uuid import UUID
 
 from crfs.actions import Entry, save_record
-from crfs.casebook import Casebook
-from crfs.locks import Locks
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locks
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require

@@ -1,7 +1,7 @@
 """Puts one assignment in place of another. The caller holds the patients' and the allocation's locks."""
 
 from crfs.actions.status import rebuild_status
-from crfs.locks import Locks
+from crfs.controls.locks import Locks
 from crfs.models import ExpectedForm
 from hobit import clock
 from hobit.accounts.models import User

@@ -5,14 +5,12 @@ from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 
-from crfs.casebook import Casebook
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Casebook, Sheet
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.regulatory.readiness import readiness_at
 from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
 from randomization.actions.showing import send_assignment, show_assignment
@@ -29,6 +27,7 @@ from randomization.state import (
 )
 from randomization.views.screening import waiting_patients
 from randomization.views.showing import has_just_randomized, is_awaiting, sends_receipts, stop_awaiting
+from regulatory.readiness import readiness_at
 
 PAGE_SIZE = 25
 
@@ -87,7 +86,7 @@ def eligibility_panel(user: User, about: Casebook | Sheet) -> dict[str, Any] | N
     casebook = sheet.casebook
     if sheet.form.name != casebook.study.screening.form:
         return None
-    then = Casebook(casebook.subject, catalogue=casebook.catalogue, now=casebook.subject.enrolled_at)
+    then = Casebook(casebook.subject, catalog=casebook.catalog, now=casebook.subject.enrolled_at)
     eligibility = assess(Sheet(then, sheet.visit, sheet.form, sheet.values))
     return None if eligibility.is_eligible else {"eligibility": eligibility}
 

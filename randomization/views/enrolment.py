@@ -11,16 +11,16 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.charts import Chart
-from hobit.pages import PlainForm, ReasonField, attempt
-from hobit.regulatory.readiness import latest_activations
+from hobit.documents.charts import Chart
 from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
+from hobit.web.forms import PlainForm, ReasonField, attempt
 from randomization.accrual import Accrual
 from randomization.actions.enrolment import set_enrolment
 from randomization.models import EnrolmentState
 from randomization.selectors import site_counts
 from randomization.state import Enrolment
+from regulatory.readiness import latest_activations
 
 
 class StateForm(PlainForm):

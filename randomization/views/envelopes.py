@@ -11,19 +11,18 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
 from crfs.actions import Entry
-from crfs.casebook import Casebook
-from crfs.sheet import Sheet
+from crfs.casebooks.casebook import Casebook, Sheet
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
-from hobit.downloads import download
+from hobit.documents.pdf import render_pdf
 from hobit.errors import Refused
-from hobit.pages import PlainForm, ReasonField, attempt
-from hobit.pdf import render_pdf
-from hobit.pdf_views import makes_pdf
 from hobit.trial.models import Site, Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
+from hobit.web.downloads import download
+from hobit.web.forms import PlainForm, ReasonField, attempt
+from hobit.web.pdf_views import makes_pdf
 from randomization.actions import envelopes as actions
 from randomization.eligibility import assess
 from randomization.models import Assignment, Envelope

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 from django import forms
 
 from crfs.entry import dates
-from hobit.pages import PlainForm
+from hobit.web.forms import PlainForm
 
 
 class InstantForm(PlainForm):

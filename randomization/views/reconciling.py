@@ -7,14 +7,14 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
-from hobit.pages import PlainForm, ReasonField, attempt
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from hobit.trial.times import show_instant
+from hobit.web.forms import PlainForm, ReasonField, attempt
 from randomization.actions.reconciling import LostAssignment, reconcile, reopen_after_restore
 from randomization.models import Assignment, Reconciliation, RestoreHold
 from randomization.selectors import unconfirmed_reconciliations
@@ -79,8 +79,8 @@ class LostForm(InstantForm):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         study = current_study()
-        catalogue = installed_forms()
-        screening = catalogue.current(study.screening.form)
+        catalog = installed_forms()
+        screening = catalog.current(study.screening.form)
         arms = [(number, arm.name) for number, arm in enumerate(study.arms, start=1)]
         _offer(self.fields["arm"], [("", "Choose a treatment"), *arms])
         for name in study.randomization.covariates:

@@ -10,19 +10,18 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
 from crfs.actions import Entry
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.display.printout import blocks_of
 from crfs.entry.page import EntryPage
-from crfs.printout import blocks_of
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
-from hobit.pages import PlainForm, ReasonForm, attempt
-from hobit.regulatory.readiness import Readiness, readiness_at
 from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
+from hobit.web.forms import PlainForm, ReasonForm, attempt
 from randomization.actions.assignment import randomize
 from randomization.actions.screening import (
     PageUsedAlready,
@@ -43,6 +42,7 @@ from randomization.selectors import (
 )
 from randomization.state import Enrolment, lock_notice
 from randomization.views.showing import await_page
+from regulatory.readiness import Readiness, readiness_at
 
 PAGE_SIZE = 50
 

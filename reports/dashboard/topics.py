@@ -9,8 +9,8 @@ from typing import Any
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from crfs.catalogue import installed_forms
-from crfs.permissions import TO_VIEW
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import TO_VIEW
 from crfs.selectors.dcrs import dcrs_for
 from crfs.selectors.slots import counted_slots
 from hobit import clock
@@ -50,7 +50,7 @@ class Reader:
     """A user, and perhaps one of their sites. Roles that may be combined have the same blinding."""
 
     def __init__(self, user: User, site: Site | None = None) -> None:
-        self.user, self.site, self.now, self.catalogue = user, site, clock.now(), installed_forms()
+        self.user, self.site, self.now, self.catalog = user, site, clock.now(), installed_forms()
         self.sees_subjects = can_somewhere(user, Permission.VIEW_SUBJECTS)
 
     @cached_property
@@ -100,7 +100,7 @@ class Reader:
         )
         return [
             form.name
-            for form in map(self.catalogue.current, self.catalogue.current_keys)
+            for form in map(self.catalog.current, self.catalog.current_keys)
             if (oversees or can_somewhere(self.user, TO_VIEW[form.owner]))
             and (knows_arms or not form.reveals_arm)
         ]
@@ -109,7 +109,7 @@ class Reader:
     def openable_requests(self) -> set[str]:
         if not can_somewhere(self.user, Permission.VIEW_DCRS):
             return set()
-        return set(dcrs_for(self.user, self.catalogue).values_list("code", flat=True))
+        return set(dcrs_for(self.user, self.catalog).values_list("code", flat=True))
 
     def subject(self, row: Row, route: str = "subject") -> dict[str, object]:
         if not self.sees_subjects:
@@ -144,7 +144,7 @@ def _progress(reader: Reader, row: ProgressRow) -> dict[str, object]:
 
 
 def _form(reader: Reader, row: FormRow) -> dict[str, object]:
-    form, visit = reader.catalogue.current(row.form), reader.catalogue.study.visit(row.visit)
+    form, visit = reader.catalog.current(row.form), reader.catalog.study.visit(row.visit)
     may_open = row.site in reader.named and can_somewhere(reader.user, TO_VIEW[form.owner])
     return reader.subject(row) | {
         "Visit": visit.label if visit else row.visit,
@@ -168,7 +168,7 @@ def _request(reader: Reader, row: RequestRow) -> dict[str, object]:
         "Request": Link(row.code, reverse("dcr", args=[row.code]))
         if row.code in reader.openable_requests
         else row.code,
-        "Form": "Not named in lists" if hides_form else reader.catalogue.current(row.form).title,
+        "Form": "Not named in lists" if hides_form else reader.catalog.current(row.form).title,
         "Issued": row.issued_on,
         "Days to an answer": round(row.days) if row.was_answered else "",
     }

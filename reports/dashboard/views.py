@@ -12,13 +12,13 @@ from django.utils.http import urlencode
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.charts import Stack
-from hobit.downloads import download_csv
-from hobit.pages import page_of
-from hobit.text import as_spreadsheet_text
+from hobit.common.text import as_spreadsheet_text
+from hobit.documents.charts import Stack
 from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
 from hobit.trial.times import show_date
+from hobit.web.downloads import download_csv
+from hobit.web.pagination import page_of
 from randomization.accrual import Accrual
 from randomization.views.enrolment import accrual_chart
 from reports.dashboard.topics import Link, Reader, Topic, topics_for

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from hobit.pdf import render_pdf
+from hobit.documents.pdf import render_pdf
 from reports.cut import Cut
 from reports.documents.blocks import Line, Section, Table, Text
 from reports.documents.sections import conduct, deaths, enrolment, events, interims, measures, outcomes, sites

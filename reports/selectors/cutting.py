@@ -8,23 +8,23 @@ from adaptive.design import design_of
 from adaptive.models import Interim
 from adaptive.responses import DEAD, response_fields, responses_of
 from adaptive.schedule import next_due_at
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue, installed_forms
-from crfs.locks import is_finally_locked
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog, installed_forms
+from crfs.controls.locks import is_finally_locked
 from crfs.selectors import casebooks_of
 from crfs.selectors.slots import slots_across
 from hobit import clock
 from hobit.audit.actions import System
 from hobit.audit.sealing import seal_outstanding
 from hobit.database.snapshot import snapshot
-from hobit.regulatory.models import Activation
-from hobit.regulatory.readiness import latest_activations
 from hobit.trial.models import Site, Subject
 from monitoring.selectors.verification import progress_by_site
 from randomization.balance import Rule
 from randomization.models import EnrolmentState
 from randomization.selectors import arm_codes
 from randomization.state import Enrolment
+from regulatory.models import Activation
+from regulatory.readiness import latest_activations
 from reports.cut import ArmFacts, AssignedRow, Cut, Delivery, InterimFacts, MeasuredRow, SiteFacts
 from reports.definition import current_reporting
 from reports.selectors import listings
@@ -44,19 +44,19 @@ def take_cut(by: System) -> Cut:
         return _cut(by, clock.now(), installed_forms())
 
 
-def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
-    study, reporting, everyone = catalogue.study, current_reporting(), Subject.objects.all()
+def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
+    study, reporting, everyone = catalog.study, current_reporting(), Subject.objects.all()
     rules, enrolment = reporting.rules(), Enrolment.now()
-    measures = {name: describe(name, rule, catalogue) for name, rule in rules.items()}
+    measures = {name: describe(name, rule, catalog) for name, rule in rules.items()}
     visits = {visit.name: visit for visit in study.visits}
     is_locked = is_finally_locked()
     interviews = [each.visit for each in study.outcome.responses if each.kind == "favourable"]
     measured, assigned = [], []
-    for casebook in _casebooks(catalogue, [rule.field for rule in rules.values()], now):
+    for casebook in _casebooks(catalog, [rule.field for rule in rules.values()], now):
         values = {name: measure(casebook, rule, measures[name]) for name, rule in rules.items()}
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
         assigned.append(_assigned(casebook, is_locked))
-    slots = slots_across(listings.enrolled_among(everyone), catalogue.current_keys, catalogue, now=now)
+    slots = slots_across(listings.enrolled_among(everyone), catalog.current_keys, catalog, now=now)
     activations = latest_activations(Site.objects.all(), now)
     return Cut(
         at=now,
@@ -69,16 +69,14 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
         measures=measures,
         visits={name: visit.label for name, visit in visits.items()},
         special_interest={
-            code: _options(catalogue, "ae_special_interest")[code] for code in reporting.special_interest
+            code: _options(catalog, "ae_special_interest")[code] for code in reporting.special_interest
         },
         landmarks={
             visits[each.visit].label: day
             for each in study.outcome.responses
             if (day := visits[each.visit].day)
         },
-        gose_labels={
-            int(code): label for code, label in _options(catalogue, study.outcome.gose_field).items()
-        },
+        gose_labels={int(code): label for code, label in _options(catalog, study.outcome.gose_field).items()},
         sites=[
             SiteFacts(
                 site.number,
@@ -93,7 +91,7 @@ def _cut(by: System, now: datetime, catalogue: Catalogue) -> Cut:
         progress=listings.progress_rows(everyone, now),
         measured=measured,
         forms=list(listings.form_rows(slots, now)),
-        requests=listings.request_rows(listings.enrolled_among(everyone), list(catalogue.current_keys), now),
+        requests=listings.request_rows(listings.enrolled_among(everyone), list(catalog.current_keys), now),
         deviations=listings.deviation_rows(everyone),
         events=event_rows(everyone, now),
         arms=[
@@ -115,19 +113,19 @@ def _site_state(site: Site, enrolment: Enrolment, activations: dict[int, Activat
     return "not yet active" if latest is None else state.value if latest.is_active else "suspended"
 
 
-def _options(catalogue: Catalogue, field: str) -> dict[str, str]:
-    return catalogue.current(catalogue.homes[field]).by_name[field].options
+def _options(catalog: Catalog, field: str) -> dict[str, str]:
+    return catalog.current(catalog.homes[field]).by_name[field].options
 
 
-def _casebooks(catalogue: Catalogue, fields: list[str], now: datetime) -> Iterator[Casebook]:
+def _casebooks(catalog: Catalog, fields: list[str], now: datetime) -> Iterator[Casebook]:
     subjects = listings.enrolled_among(Subject.objects.all()).select_related("assignment")
-    fields = [*fields, *response_fields(catalogue)]
+    fields = [*fields, *response_fields(catalog)]
     for start in range(0, subjects.count(), BATCH):
         yield from casebooks_of(
             subjects[start : start + BATCH],
-            forms=TREATMENT_FORMS if catalogue.study.treatment else (),
+            forms=TREATMENT_FORMS if catalog.study.treatment else (),
             fields=fields,
-            catalogue=catalogue,
+            catalog=catalog,
             submitted_only=True,
             now=now,
         )

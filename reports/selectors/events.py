@@ -7,10 +7,10 @@ from django.db.models import QuerySet
 from adverse_events.chain import RULED
 from adverse_events.facts import RELATED, is_fatal, is_serious, onset_day
 from adverse_events.models import Case, Clock, Stage
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue, installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog, installed_forms
+from crfs.casebooks.form_values import Cell
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
-from crfs.sheet import Cell
 from hobit.trial.models import Subject
 from reports.definition import current_reporting
 from reports.rows import EventRow, Review
@@ -25,17 +25,17 @@ def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:
     in_time = {
         clock.case_id: (clock.stopped_at or now) <= clock.due_at for clock in clocks.iterator(RECORDS_AT_ONCE)
     }
-    catalogue = installed_forms()
+    catalog = installed_forms()
     rows = [
-        _event(case, catalogue, in_time.get(case.pk))
+        _event(case, catalog, in_time.get(case.pk))
         for case in cases.select_related("record", "subject__site").iterator(RECORDS_AT_ONCE)
     ]
     return sorted(rows, key=lambda row: (row.day is None, row.day, row.code))
 
 
-def _event(case: Case, catalogue: Catalogue, in_time: bool | None) -> EventRow:
+def _event(case: Case, catalog: Catalog, in_time: bool | None) -> EventRow:
     subject, ruling = case.subject, case.ruling
-    sheet = Casebook(subject, catalogue=catalogue).sheet_of(case.record)
+    sheet = Casebook(subject, catalog=catalog).sheet_of(case.record)
     grade, relation, expected, marked = map(
         sheet.value, ("ae_grade", "ae_relation", "ae_expected", "ae_special_interest")
     )

@@ -8,10 +8,10 @@ from datetime import date, datetime, timedelta
 
 from django.db.models import Min, Q, QuerySet
 
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
 from crfs.models import Dcr
-from crfs.schedule import Slot, Status
+from crfs.scheduling.slots import Slot, Status
 from crfs.selectors import each_casebook
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from crfs.status.parts import FollowUp, Vital
@@ -61,10 +61,10 @@ def patient_rows(patients: QuerySet[Subject]) -> list[PatientRow]:
 
 
 def progress_rows(patients: QuerySet[Subject], now: datetime) -> list[ProgressRow]:
-    catalogue = installed_forms()
-    fields = [catalogue.study.outcome.gose_field]
+    catalog = installed_forms()
+    fields = [catalog.study.outcome.gose_field]
     casebooks = each_casebook(
-        enrolled_among(patients), fields=fields, catalogue=catalogue, submitted_only=True, now=now
+        enrolled_among(patients), fields=fields, catalog=catalog, submitted_only=True, now=now
     )
     return [_progress(casebook) for casebook in casebooks]
 
@@ -136,7 +136,7 @@ def _entry_state(slot: Slot) -> Entry | None:
 
 def request_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> list[RequestRow]:
     """Those that were issued and not cancelled."""
-    catalogue, allowed = installed_forms(), timedelta(current_reporting().standards.answer_days)
+    catalog, allowed = installed_forms(), timedelta(current_reporting().standards.answer_days)
     settled = (Dcr.Status.ANSWERED, Dcr.Status.CLOSED)
     dcrs = (
         Dcr.objects.filter(subject__in=patients, form__in=forms, status__in=[*Dcr.ISSUED, Dcr.Status.CLOSED])
@@ -154,7 +154,7 @@ def request_rows(patients: QuerySet[Subject], forms: Collection[str], now: datet
         else:
             state = Request.OVERDUE if now - dcr.moved_at > allowed else Request.WAITING
         days = ((dcr.answered_at or now) - issued_at) / timedelta(1)
-        reveals_arm = catalogue.current(dcr.form).reveals_arm
+        reveals_arm = catalog.current(dcr.form).reveals_arm
         rows.append(
             RequestRow(
                 dcr.subject.study_id,

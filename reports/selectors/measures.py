@@ -4,10 +4,9 @@ from datetime import timedelta
 from decimal import Decimal
 from statistics import fmean
 
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.catalog import Catalog
 from crfs.expressions import Reference
-from crfs.sheet import Sheet
 from hobit.clinical.burden import burden
 from reports.cut import Measure, Measured
 from reports.definition import MeasureRule
@@ -26,13 +25,13 @@ def final_gose(casebook: Casebook) -> int | None:
     return gose_at(casebook, casebook.study.outcome.responses[-1].visit)
 
 
-def describe(name: str, rule: MeasureRule, catalogue: Catalogue) -> Measure:
+def describe(name: str, rule: MeasureRule, catalog: Catalog) -> Measure:
     if rule.burden:
         is_area = rule.burden.endswith("area")
         return Measure(
             rule.label or name, "mmHg·h a day" if is_area else "%", rule.places, (), is_skewed=True
         )
-    field = catalogue.current(catalogue.homes[rule.field]).by_name[rule.field]
+    field = catalog.current(catalog.homes[rule.field]).by_name[rule.field]
     kept = [label for code, label in field.options.items() if code not in rule.leave_out]
     options = (YES, NO) if rule.any_of else tuple(rule.groups or kept)
     return Measure(rule.label or field.label, field.unit, rule.places, options)
@@ -60,7 +59,7 @@ def measure(casebook: Casebook, rule: MeasureRule, described: Measure) -> Measur
     if rule.groups:
         return tuple(label for label, codes in rule.groups.items() if chosen.keys() & codes)
     # By code, so that an option reworded in a later version is still counted with its earlier self.
-    current = casebook.catalogue.current(casebook.catalogue.homes[rule.field]).by_name[rule.field].options
+    current = casebook.catalog.current(casebook.catalog.homes[rule.field]).by_name[rule.field].options
     return tuple(current.get(code, label) for code, label in chosen.items() if code not in rule.leave_out)
 
 

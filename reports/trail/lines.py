@@ -8,17 +8,17 @@ from typing import Any
 
 from django.apps import apps
 
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue
-from crfs.history import Change, changes_in
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog
+from crfs.definitions.permissions import may_read_notes, note
+from crfs.display.history import Change, changes_in
 from crfs.models import Attestation, Dcr, Lock, MissedVisit, Record
-from crfs.permissions import may_read_notes, note
 from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
-from hobit.regulatory.models import Activation, Delegation, Document, Filing, Training
 from hobit.trial.models import Site, Subject
+from regulatory.models import Activation, Delegation, Document, Filing, Training
 
 # Gaps in keys would tell a blinded reader of rows that they may not see. The rest add nothing.
 UNSHOWN = ("id", "request_key", "signing", "token", "key", "at", "session_epoch", "last_step")
@@ -39,13 +39,13 @@ class Line:
 
 
 def lines_of(
-    entries: Sequence[AuditEntry], reader: User, catalogue: Catalogue, field: str = ""
+    entries: Sequence[AuditEntry], reader: User, catalog: Catalog, field: str = ""
 ) -> Iterator[Line]:
     """With a field's name, a record's other changes are left out."""
     subjects = Subject.objects.select_related("site").in_bulk({each.subject_id for each in entries})
     locks = Lock.objects.in_bulk(_rows_of(Lock, entries))
     record_keys = {each.pk: _record_key(each, locks) for each in entries}
-    records, titles = Record.objects.in_bulk(record_keys.values()), _Titles(entries, catalogue)
+    records, titles = Record.objects.in_bulk(record_keys.values()), _Titles(entries, catalog)
     for entry in entries:
         subject, record = subjects.get(entry.subject_id or 0), records.get(record_keys[entry.pk] or 0)
         about, changes = titles.of(entry), list(_plain_changes(entry))
@@ -67,8 +67,8 @@ def lines_of(
             about, changes = "Moved to another site", [_move(entry)]
         if subject and record:
             sheet, visit = (
-                Casebook(subject, catalogue=catalogue).sheet_of(record),
-                catalogue.study.visit(record.visit),
+                Casebook(subject, catalog=catalog).sheet_of(record),
+                catalog.study.visit(record.visit),
             )
             place = f"{visit.label if visit else record.visit}: {sheet.form.title}"
             place += f" {record.instance}" * sheet.form.repeats
@@ -84,8 +84,8 @@ def lines_of(
 class _Titles:
     """What entries are about, with one query for each kind of row."""
 
-    def __init__(self, entries: Sequence[AuditEntry], catalogue: Catalogue) -> None:
-        self.catalogue = catalogue
+    def __init__(self, entries: Sequence[AuditEntry], catalog: Catalog) -> None:
+        self.catalog = catalog
         self.dcrs = Dcr.objects.defer("values_when_raised").in_bulk(
             {(each.new or {}).get("dcr_id") for each in entries}
         )
@@ -113,7 +113,7 @@ class _Titles:
         if table == Attestation._meta.db_table:
             return str(Attestation.Kind(new["kind"]).label)
         if dcr := self.dcrs.get(new.get("dcr_id", 0)):
-            return f"{dcr}, {self.catalogue.current(dcr.form).title}"
+            return f"{dcr}, {self.catalog.current(dcr.form).title}"
         if filed := self.filed(entry):
             return f"{filed.site}: {filed.title}"
         if table == Grant._meta.db_table and (grant := self.grants.get(entry.row_id or 0)):

@@ -5,22 +5,22 @@ from django.db.models import BooleanField, Model, Q, QuerySet
 from django.db.models.expressions import RawSQL
 
 from adverse_events.models import CaseStep, Notice, Prompt
-from crfs.catalogue import Catalogue
-from crfs.locks import is_finally_locked
+from crfs.casebooks.catalog import Catalog
+from crfs.controls.locks import is_finally_locked
+from crfs.definitions.permissions import TO_VIEW
 from crfs.models import Attestation, DcrMessage, FormVersion, Lock, MissedVisit, Record
-from crfs.permissions import TO_VIEW
 from crfs.selectors.dcrs import dcrs_for
 from crfs.selectors.standing import records_for
 from hobit.accounts.models import AccessReview, Grant, Link, SecondFactor, User
 from hobit.accounts.permissions import can, require_somewhere, within_scope
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
-from hobit.regulatory.models import FILINGS, Activation
 from hobit.trial.models import Site, StudyVersion, Subject
 from hobit.trial.selectors import patients_for, subjects_for
 from monitoring.models import CheckRun, SiteVisit
 from monitoring.selectors.deviations import deviations_for
 from randomization.models import EnrolmentChange, ScreenFailure
+from regulatory.models import FILINGS, Activation
 
 SIGN_IN_EVENTS = (
     *("sign_in", "sign_in_failed", "sign_out", "session_ended", "signing_failed", "confirmation_failed"),
@@ -43,14 +43,14 @@ class Search:
     until: date | None = None
 
 
-def entries_for(user: User, search: Search, catalogue: Catalogue) -> QuerySet[AuditEntry]:
+def entries_for(user: User, search: Search, catalog: Catalog) -> QuerySet[AuditEntry]:
     """Newest first."""
     require_somewhere(user, Permission.VIEW_AUDIT)
     entries = AuditEntry.objects.order_by("-pk")
     if not can(user, Permission.VIEW_ALLOCATION):
         # In bulk, what reveals the arm gives the arms' sizes. So it is one subject at a time until the end.
         revealing = bool(search.subject) or is_finally_locked()
-        entries = entries.filter(_about_subjects(user, catalogue, revealing) | _about_the_trial(user))
+        entries = entries.filter(_about_subjects(user, catalog, revealing) | _about_the_trial(user))
     if search.subject:
         entries = entries.filter(
             subject_id__in=Subject.objects.filter(study_id=search.subject.upper()).values("pk")
@@ -92,12 +92,12 @@ def _about_records(records: QuerySet[Record], dcr_forms: list[str]) -> Q:
     )
 
 
-def _about_subjects(user: User, catalogue: Catalogue, revealing: bool) -> Q:
+def _about_subjects(user: User, catalog: Catalog, revealing: bool) -> Q:
     """A DCR's own row is left out: its messages tell the same story, in words."""
-    dcrs, deviations = dcrs_for(user, catalogue), deviations_for(user)
+    dcrs, deviations = dcrs_for(user, catalog), deviations_for(user)
     if not revealing:
         dcrs = dcrs.filter(
-            form__in=[name for name in catalogue.current_keys if not catalogue.current(name).reveals_arm]
+            form__in=[name for name in catalog.current_keys if not catalog.current(name).reveals_arm]
         )
         deviations = deviations.filter(reveals_arm=False)
     patients = patients_for(user, Permission.VIEW_SCREENING)
@@ -106,7 +106,7 @@ def _about_subjects(user: User, catalogue: Catalogue, revealing: bool) -> Q:
         _rows(CaseStep.objects.filter(events))
         | _rows(Prompt.objects.filter(events))
         | _rows(Notice.objects.filter(within_scope(user, Permission.VIEW_ARM)))
-        | _about_records(records_for(user, catalogue, revealing=revealing), dcr_forms=[])
+        | _about_records(records_for(user, catalog, revealing=revealing), dcr_forms=[])
         | _rows(DcrMessage.objects.filter(dcr__in=dcrs.values("pk")))
         | _rows(Lock.objects.filter(record=None, subject__in=subjects_for(user)))
         | _rows(_missed_visits(user))

@@ -9,18 +9,18 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from crfs.catalogue import Catalogue, installed_forms
+from crfs.casebooks.catalog import Catalog, installed_forms
+from crfs.definitions.permissions import TO_VIEW
 from crfs.definitions.schema import Form
+from crfs.display.history import Change
 from crfs.entry.dates import DayField
-from crfs.history import Change
-from crfs.permissions import TO_VIEW
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
-from hobit.downloads import download_csv
-from hobit.text import as_spreadsheet_text
+from hobit.common.text import as_spreadsheet_text
+from hobit.web.downloads import download_csv
 from reports.trail.lines import lines_of
 from reports.trail.selectors import Search, entries_for
 
@@ -36,9 +36,9 @@ class SearchForm(forms.Form):
     since = DayField(label="From (UTC)", required=False)
     until = DayField(label="To", required=False)
 
-    def __init__(self, request: SignedInRequest, catalogue: Catalogue) -> None:
+    def __init__(self, request: SignedInRequest, catalog: Catalog) -> None:
         super().__init__(request.GET)
-        visible = _visible_forms(request.user, catalogue)
+        visible = _visible_forms(request.user, catalog)
         chosen = [each for each in visible if request.GET.get("form", "") in ("", each.name)]
         self.fields["form"].choices = [("", "All"), *((each.name, each.title) for each in visible)]  # type: ignore[attr-defined]
         self.fields["field"].choices = [  # type: ignore[attr-defined]
@@ -52,15 +52,15 @@ class SearchForm(forms.Form):
 
 @access(Permission.VIEW_AUDIT)
 def trail(request: SignedInRequest) -> HttpResponse:
-    user, catalogue = request.user, installed_forms()
-    form = SearchForm(request, catalogue)
+    user, catalog = request.user, installed_forms()
+    form = SearchForm(request, catalog)
     search = Search(**form.cleaned_data) if form.is_valid() else None
-    entries = entries_for(user, search, catalogue) if search else AuditEntry.objects.none()
+    entries = entries_for(user, search, catalog) if search else AuditEntry.objects.none()
     page = Paginator(entries, PAGE_SIZE).get_page(request.GET.get("page"))
     context = {
         "form": form,
         "page": page,
-        "lines": list(lines_of(list(page), user, catalogue, search.field if search else "")),
+        "lines": list(lines_of(list(page), user, catalog, search.field if search else "")),
         "has_subjects": can_somewhere(user, Permission.VIEW_SUBJECTS),
         "holds_back": can_somewhere(user, Permission.VIEW_ARM) and not can(user, Permission.VIEW_ALLOCATION),
     }
@@ -69,34 +69,34 @@ def trail(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.VIEW_AUDIT)
 def trail_csv(request: SignedInRequest) -> HttpResponseBase:
-    catalogue, back = installed_forms(), f"{reverse('trail')}?{request.GET.urlencode()}"
-    form = SearchForm(request, catalogue)
+    catalog, back = installed_forms(), f"{reverse('trail')}?{request.GET.urlencode()}"
+    form = SearchForm(request, catalog)
     if not form.is_valid():
         return redirect(back)
     search = Search(**form.cleaned_data)
-    entries = entries_for(request.user, search, catalogue)
+    entries = entries_for(request.user, search, catalog)
     if entries.count() > MAX_EXPORTED:
         messages.error(request, f"A download holds at most {MAX_EXPORTED:,} entries. Narrow the dates.")
         return redirect(back)
-    return download_csv(request, _csv_rows(entries, request.user, catalogue, search.field), "audit-trail.csv")
+    return download_csv(request, _csv_rows(entries, request.user, catalog, search.field), "audit-trail.csv")
 
 
 def _csv_rows(
-    entries: QuerySet[AuditEntry], user: User, catalogue: Catalogue, field: str
+    entries: QuerySet[AuditEntry], user: User, catalog: Catalog, field: str
 ) -> Iterator[Sequence[str]]:
     yield COLUMNS
     remaining = entries.reverse().iterator(BATCH_SIZE)
     while batch := list(islice(remaining, BATCH_SIZE)):
-        for line in lines_of(batch, user, catalogue, field):
+        for line in lines_of(batch, user, catalog, field):
             about = [line.entry.actor, str(line.subject or ""), line.about]
             for change in line.changes or [Change("", "", "", "")]:
                 cells = [*about, change.key, change.label, change.old, change.new, line.reason]
                 yield [line.entry.at.isoformat(), *map(as_spreadsheet_text, cells)]
 
 
-def _visible_forms(user: User, catalogue: Catalogue) -> list[Form]:
+def _visible_forms(user: User, catalog: Catalog) -> list[Form]:
     knows_arms = can_somewhere(user, Permission.VIEW_ARM)
-    every = sorted(map(catalogue.current, catalogue.current_keys), key=lambda each: each.title)
+    every = sorted(map(catalog.current, catalog.current_keys), key=lambda each: each.title)
     return [
         each
         for each in every

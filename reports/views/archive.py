@@ -13,10 +13,10 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
-from hobit.downloads import download
 from hobit.errors import Refused
-from hobit.pages import ReasonForm, attempt
 from hobit.trial.study import current_study
+from hobit.web.downloads import download
+from hobit.web.forms import ReasonForm, attempt
 from reports.actions import open_key, release_report, request_reports
 from reports.models import FOR_A_MEETING, FOR_SITES, KeyOpening, Kind
 from reports.selectors.archive import are_reports_coming, provisional_reports, reports_for, to_review

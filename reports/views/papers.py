@@ -4,15 +4,15 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 
 from adverse_events.selectors.cases import cases_for, may_see_report
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
-from crfs.permissions import TO_VIEW
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
+from crfs.definitions.permissions import TO_VIEW
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.downloads import download
-from hobit.pdf_views import makes_pdf
 from hobit.trial.selectors import is_synthetic, subject_or_404
+from hobit.web.downloads import download
+from hobit.web.pdf_views import makes_pdf
 from reports.casebook import render_casebook
 from reports.safety_report import render_safety_report
 from reports.worksheets import render_worksheets
@@ -28,13 +28,11 @@ def casebook_pdf(request: SignedInRequest, study_id: str) -> HttpResponse:
 @access(Permission.VIEW_SUBJECTS)
 @makes_pdf
 def worksheet_pdf(request: SignedInRequest, form: str) -> HttpResponse:
-    catalogue = installed_forms()
-    if not catalogue.visits_of(form) or not can_somewhere(
-        request.user, TO_VIEW[catalogue.current(form).owner]
-    ):
+    catalog = installed_forms()
+    if not catalog.visits_of(form) or not can_somewhere(request.user, TO_VIEW[catalog.current(form).owner]):
         raise Http404
-    blank = catalogue.current(form)
-    content = render_worksheets(catalogue.study, [blank], synthetic=is_synthetic())
+    blank = catalog.current(form)
+    content = render_worksheets(catalog.study, [blank], synthetic=is_synthetic())
     return download(request, content, f"worksheet-{form}-v{blank.version}.pdf")
 
 

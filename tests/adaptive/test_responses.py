@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from adaptive.responses import subject_rows
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.models import Lock
 from demo.answers.follow_up import interview
 from hobit import clock

@@ -13,7 +13,7 @@ from adverse_events.facts import Ruling
 from adverse_events.models import Case, CaseStep, Filing, Notice, Stage
 from adverse_events.tasks import notice_stray_changes
 from crfs.actions.locks import lock_data
-from crfs.locks import Locked
+from crfs.controls.locks import Locked
 from crfs.models import Lock, Record
 from hobit import clock
 from hobit.accounts.actions import create_user, grant_role, revoke_role
@@ -23,10 +23,10 @@ from hobit.audit.actions import WORKER, shell_user
 from hobit.audit.models import AuditEntry
 from hobit.audit.rebuilding import differences
 from hobit.errors import Refused
-from hobit.regulatory.actions import set_activation
 from hobit.trial.actions import create_site
 from hobit.trial.models import Site
 from monitoring.selectors.blockers import blockers
+from regulatory.actions import set_activation
 from tests.adverse_events.cast import EXPEDITED, NOT_SERIOUS, RELATED, ROUTES, WHO, told
 from tests.helpers import at_once
 

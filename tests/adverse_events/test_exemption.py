@@ -7,7 +7,7 @@ import pytest
 from adverse_events.models import Case, Prompt
 from crfs.actions.dcrs import raise_dcr
 from crfs.actions.locks import lock_data, lock_trial
-from crfs.locks import Locked
+from crfs.controls.locks import Locked
 from crfs.models import Dcr, Lock
 from hobit import clock
 from tests.adverse_events.cast import NOT_SERIOUS, told

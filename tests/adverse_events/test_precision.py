@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from adverse_events.models import Case
 from adverse_events.selectors.cases import open_prompts
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.entry.review import review
 from hobit import clock
 from hobit.audit.actions import WORKER
@@ -27,7 +27,7 @@ def subject(june_subject):
 
 
 def reviewed(casebook, **answers):
-    return review(casebook, "logs", casebook.catalogue.current("adverse_event"), SERIOUS | answers)
+    return review(casebook, "logs", casebook.catalog.current("adverse_event"), SERIOUS | answers)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from crfs.actions import set_removed
 from crfs.actions.attestations import sign, verify_record
 from crfs.actions.dcrs import move_dcrs, raise_dcr
 from crfs.actions.locks import lock_data, lock_trial, unlock
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Dcr, Lock, Record
 from crfs.selectors.standing import Standing
 from hobit.audit.rebuilding import differences

@@ -8,7 +8,7 @@ from django.utils.html import escape
 
 from crfs.actions.attestations import verify_record
 from crfs.actions.dcrs import move_dcrs, raise_dcr
-from crfs.dcr_steps import STEPS
+from crfs.controls.dcr_steps import STEPS
 from crfs.models import Dcr, Record
 from crfs.tasks import send_digests
 from hobit import clock

@@ -3,10 +3,10 @@ from decimal import Decimal
 
 import pytest
 
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
 from crfs.entry.review import review
-from crfs.schedule import Status, slots_of
+from crfs.scheduling.slots import Status, slots_of
 from demo.answers.follow_up import interview
 from hobit.clinical.til import THERAPIES
 from tests.helpers import ago, enrol, save
@@ -16,7 +16,7 @@ LOGS = ("medications", "procedures", "monitors")
 
 def typed_on(subject, visit, form, typed):
     casebook = Casebook(subject)
-    return review(casebook, visit, casebook.catalogue.current(form), typed)
+    return review(casebook, visit, casebook.catalog.current(form), typed)
 
 
 def draft(subject, by, **forms):
@@ -164,8 +164,8 @@ def test_a_reading_from_another_day_is_queried(subject):
 
 
 def test_free_text_and_oxygen_values_are_only_on_forms_that_reveal_the_arm(database):
-    catalogue = installed_forms()
-    for form in map(catalogue.current, set(catalogue.homes.values())):
+    catalog = installed_forms()
+    for form in map(catalog.current, set(catalog.homes.values())):
         for field in () if form.reveals_arm else form.fields:
             assert field.type not in ("text", "notes") or field.suggest, field.name
             wording = " ".join([field.label, *field.choices]).lower()

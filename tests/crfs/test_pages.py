@@ -7,9 +7,9 @@ from django.utils import timezone
 from django.utils.html import escape
 
 from crfs.actions.upgrading import update_derived_data
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Record
-from crfs.schedule import Status, slots_of
+from crfs.scheduling.slots import Status, slots_of
 from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry

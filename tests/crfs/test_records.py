@@ -8,13 +8,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from crfs.actions import EditConflict, Entry, EntryRefused, install_forms, save_record, set_removed
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Form
+from crfs.display.history import history_of
 from crfs.entry.review import review
 from crfs.entry.typed import as_typed
-from crfs.history import history_of
 from crfs.models import Record
-from crfs.sheet import Cell
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed
 from hobit.audit.actions import WORKER
@@ -41,7 +41,7 @@ def sheet_of(record):
 
 def finding(subject, typed):
     casebook = Casebook(subject)
-    [found] = review(casebook, "extra", casebook.catalogue.current("sample"), typed).findings
+    [found] = review(casebook, "extra", casebook.catalog.current("sample"), typed).findings
     return found.name
 
 
@@ -309,7 +309,7 @@ def test_after_a_withdrawal_the_past_can_be_entered_and_nothing_later(sample, co
 
 def test_whatever_is_typed_reads_back_to_the_same_values(sample, subject):
     casebook = Casebook(subject)
-    form = casebook.catalogue.current("sample")
+    form = casebook.catalog.current("sample")
     near_a_clock_change = st.integers(-200, 200).map(
         lambda minutes: (datetime(2025, 11, 2, 7, tzinfo=UTC) + timedelta(minutes=minutes)).isoformat()
     )

@@ -3,9 +3,9 @@ from uuid import uuid4
 
 from crfs.actions import set_removed
 from crfs.actions.status import rebuild_status
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Record
-from crfs.schedule import NEEDS_WORK, Status
+from crfs.scheduling.slots import NEEDS_WORK, Status
 from crfs.selectors import slots_for
 from crfs.selectors.slots import UNFINISHED, counted_slots
 from hobit import clock

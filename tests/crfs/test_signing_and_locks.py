@@ -8,8 +8,8 @@ from crfs.actions import set_removed
 from crfs.actions.attestations import sign, verify_record
 from crfs.actions.dcrs import move_dcrs, raise_dcr
 from crfs.actions.locks import lock_data, lock_trial, unlock
-from crfs.casebook import Casebook
-from crfs.locks import Locked
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locked
 from crfs.models import Attestation, Lock, Record
 from crfs.selectors.signings import FORM_MEANING
 from crfs.selectors.standing import Standing

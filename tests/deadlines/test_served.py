@@ -11,7 +11,7 @@ from django.conf import settings
 from django.db import connection
 from playwright.sync_api import expect, sync_playwright
 
-from hobit.local import services
+from hobit.embedded import services
 from randomization.models import Assignment
 from tests.deadlines.conftest import frozen, idle_connection_holding, processes_named
 from tests.exchange.conftest import token  # noqa: F401

@@ -4,8 +4,8 @@ from random import Random
 import pytest
 
 from crfs.actions.status import differences
-from crfs.casebook import Casebook
-from crfs.schedule import Status, slots_of
+from crfs.casebooks.casebook import Casebook
+from crfs.scheduling.slots import Status, slots_of
 from crfs.status.showing import banner_lines
 from demo.bad_days import BAD_DAYS
 from demo.staff import SITE_ROLES, Staff, Team

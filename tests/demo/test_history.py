@@ -4,8 +4,8 @@ from random import Random
 
 import pytest
 
-from crfs.casebook import Casebook
-from crfs.catalogue import installed_forms
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import installed_forms
 from crfs.entry.review import review
 from crfs.models import Record
 from demo.answers import slips
@@ -40,7 +40,7 @@ def act_out(user, site):
 
 @pytest.mark.parametrize("seed", range(36))
 def test_every_invented_stay_passes_every_check_and_holds_no_stray_answer(seed, database):
-    random, catalogue, site = Random(seed), installed_forms(), Site.objects.get(number=1 + seed % 4 % 3)
+    random, catalog, site = Random(seed), installed_forms(), Site.objects.get(number=1 + seed % 4 % 3)
     at = TIMES[seed % 3]
     patient = invent_patient(random, at)
     course = invent_course(random, patient, 0)
@@ -53,13 +53,13 @@ def test_every_invented_stay_passes_every_check_and_holds_no_stray_answer(seed, 
             (each.day, step.visit, step.form, each.answers) for each in (step, step.amendment) if each
         ]
     for day, visit, form, answers in entries:
-        casebook = Casebook(subject, catalogue=catalogue, now=at + timedelta(day))
+        casebook = Casebook(subject, catalog=catalog, now=at + timedelta(day))
         casebook.take(set(), records)
-        reviewed = review(casebook, visit, catalogue.current(form), answers)
+        reviewed = review(casebook, visit, catalog.current(form), answers)
         assert reviewed.obstacles(submitting=True) == {}, (visit, form)
         assert {key.partition(":")[0] for key in answers if answers[key]} == set(reviewed.values)
         records.append(
-            Record(visit=visit, form=form, version_id=catalogue.current_keys[form], values=reviewed.values)
+            Record(visit=visit, form=form, version_id=catalog.current_keys[form], values=reviewed.values)
         )
 
 

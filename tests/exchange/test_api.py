@@ -15,8 +15,8 @@ from hobit import clock
 from hobit.accounts.actions import revoke_role
 from hobit.audit.actions import WORKER, acting, shell_user
 from hobit.audit.models import AuditEntry
-from hobit.regulatory.actions import end_delegation
 from randomization.models import Assignment
+from regulatory.actions import end_delegation
 from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast

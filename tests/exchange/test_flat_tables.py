@@ -1,7 +1,7 @@
 import csv
 
 from crfs.actions import install_forms
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.schema import Form
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry

@@ -21,7 +21,7 @@ from crfs.actions import set_removed
 from crfs.actions.attestations import sign
 from exchange.exports.names import short_names
 from exchange.exports.odm.elements import NAMESPACE
-from exchange.exports.transport import ibm_float, pieces
+from exchange.exports.xpt import ibm_float, pieces
 from hobit.trial.study import current_study
 from tests.exchange.conftest import rows_in
 from tests.helpers import PASSWORD, save

@@ -9,7 +9,7 @@ from openpyxl import Workbook
 
 from crfs.actions.attestations import sign, verify_record
 from crfs.actions.locks import lock_data, lock_trial
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.models import Attestation, Record
 from exchange.imports.actions import apply_import, preview_import
 from hobit import clock
@@ -218,11 +218,11 @@ def test_only_a_forms_owner_imports_into_it(who, form, subject, preview, user):
 
 
 def test_an_export_imported_again_changes_nothing(followed, export, preview, user):
-    folder, catalogue, tried = export("csv"), installed_forms(), 0
+    folder, catalog, tried = export("csv"), installed_forms(), 0
     owners = {"site": "coordinator", "assessor": "assessor"}
     for file in sorted(folder.glob("[a-z]*.csv")):
         if rows_in(file):
-            form = catalogue.current(file.name.partition(".")[0])
+            form = catalog.current(file.name.partition(".")[0])
             if any(not name.startswith("_") for name in rows_in(file)[0]):
                 found, tried = (
                     preview(file.read_bytes(), form.name, user(owners.get(form.owner, "ct_reader"))),

@@ -7,7 +7,7 @@ import pytest
 from django.test import Client
 
 from crfs.actions import install_forms
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.schema import Form
 from exchange.imports.actions import preview_import
 from hobit.audit.actions import WORKER

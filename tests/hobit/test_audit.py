@@ -7,10 +7,11 @@ from django.core.management import call_command
 from django.db import IntegrityError, connection, transaction
 
 from crfs.models import Record
-from hobit import __version__, environment
+from hobit import __version__
 from hobit.audit.actions import WORKER, acting
 from hobit.audit.guards import missing_guards
 from hobit.audit.models import Audited, AuditEntry
+from hobit.config import environment
 from hobit.errors import Refused
 from hobit.trial.models import Site
 from tests.helpers import save

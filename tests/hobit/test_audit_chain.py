@@ -19,8 +19,8 @@ from hobit.audit.sealing import restart_checkpoints, seal_outstanding
 from hobit.audit.tasks import seal_entries
 from hobit.audit.verification import verify
 from hobit.database.snapshot import snapshot
+from hobit.embedded.binaries import POSTGRESQL
 from hobit.errors import HobitError
-from hobit.local.binaries import POSTGRESQL
 from hobit.trial.models import Site
 from tests.helpers import at_once, behind_the_triggers, enrol
 

@@ -8,10 +8,10 @@ from unittest.mock import patch
 import psycopg2
 import pytest
 
-from hobit import environment
+from hobit.config import environment
+from hobit.embedded import binaries, services
+from hobit.embedded.binaries import REDIS, Server
 from hobit.errors import HobitError
-from hobit.local import binaries, services
-from hobit.local.binaries import REDIS, Server
 
 POSTGRESQL = replace(binaries.POSTGRESQL, folders_off_path=())
 

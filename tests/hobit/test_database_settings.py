@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hobit import environment
+from hobit.config import environment
 from hobit.errors import HobitError
-from hobit.safety import deployment_check
+from hobit.startup.deployment_checks import deployment_check
 
 HOME = Path("/data")
 ADDRESSES = st.tuples(st.sampled_from(["a.invalid", "127.0.0.1", "[::1]"]), st.none() | st.integers(1, 65535))

@@ -11,9 +11,9 @@ from django.db import DatabaseError, connection, transaction
 from django.test import Client
 
 from hobit.celery import wake
-from hobit.local import services
-from hobit.local.postgres import Postgres
-from hobit.logs import DiscreetFormatter
+from hobit.config.logs import DiscreetFormatter
+from hobit.embedded import services
+from hobit.embedded.postgres import Postgres
 
 # Joined here, because a traceback shows lines of source.
 MARKER = "-".join(["very", "private"])
@@ -32,7 +32,7 @@ def test_a_failed_page_logs_its_route_and_frames_but_no_path_or_message(log, bro
         with transaction.atomic(), connection.cursor() as cursor:
             cursor.execute("SELECT %s::integer", [f"{MARKER} {subject}"])
 
-    monkeypatch.setattr("crfs.casebook.Casebook.__init__", lambda _, subject, **__: fail(subject))
+    monkeypatch.setattr("crfs.casebooks.casebook.Casebook.__init__", lambda _, subject, **__: fail(subject))
     client = browse("coordinator")
     client.raise_request_exception = False
     assert client.get(f"/subjects/{subject.study_id}/?q={MARKER}").status_code == 500

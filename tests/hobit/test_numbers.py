@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hobit.numbers import parse_number
+from hobit.common.numbers import parse_number
 
 quick = settings(derandomize=True, deadline=None, max_examples=150)
 

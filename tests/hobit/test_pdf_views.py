@@ -1,8 +1,9 @@
 import subprocess
 import threading
 
-from hobit import pdf, pdf_views
-from hobit.local.request_threads import RequestThreads, step_aside
+from hobit.documents import pdf
+from hobit.web import pdf_views
+from hobit.web.request_threads import RequestThreads, step_aside
 
 
 def test_threads_that_step_aside_leave_the_pool_at_its_size():

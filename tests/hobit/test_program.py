@@ -7,10 +7,10 @@ import sys
 import psutil
 import pytest
 
-from hobit import environment
+from hobit.config import environment
+from hobit.embedded import services
+from hobit.embedded.postgres import Postgres, service_account
 from hobit.errors import HobitError
-from hobit.local import services
-from hobit.local.postgres import Postgres, service_account
 
 
 def test_the_overview_lists_the_trials_commands(hobit):

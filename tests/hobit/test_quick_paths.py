@@ -1,14 +1,13 @@
 """Each quick way gives what the plain way gives."""
 
-from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import markupsafe
 import pytest
+from django.contrib.sessions.backends.db import SessionStore
 from django.contrib.sessions.models import Session
-from django.db import DataError, connection, transaction
 from django.http import Http404
 from django.utils import timezone
 from django.utils.safestring import SafeString
@@ -17,39 +16,22 @@ from hypothesis import strategies as st
 
 from crfs.entry.dates import parse_date
 from crfs.expressions.values import tidy
-from crfs.models import Record
-from hobit.accounts.backends import Accounts, SessionStore
-from hobit.accounts.models import Grant, User
+from hobit.accounts.backends import Accounts
+from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
-from hobit.charts import Chart
-from hobit.database.rows import fetch, run_prepared
-from hobit.drawing import draw
-from hobit.numbers import parse_number
-from hobit.text import clean_text
+from hobit.common.numbers import parse_number
+from hobit.common.text import clean_text
+from hobit.documents.charts import Chart
+from hobit.documents.jinja import draw
 from hobit.trial.models import Subject
 from hobit.trial.selectors import subject_or_404, subjects_for
 from hobit.trial.times import instants_at
 from monitoring.selectors.verification import first_subjects, is_first_subject
-from randomization.models import Assignment
 from tests.helpers import enrol, screen
 
 
 def columns(row):
     return {field.attname: getattr(row, field.attname) for field in row._meta.concrete_fields}
-
-
-def test_fetched_rows_equal_those_of_the_orm(subject):
-    for model in (Record, Assignment, Subject, Grant, User):
-        expected = [columns(row) for row in model.objects.order_by("pk")]
-        assert expected and [columns(row) for row in fetch(model, "true")] == expected
-
-
-def test_a_row_fetched_along_costs_no_query(subject, django_assert_num_queries):
-    expected = columns(subject.site)
-    with django_assert_num_queries(1):
-        (found,) = fetch(Subject, "study_id = %s", subject.study_id, along="site")
-        assert (found, columns(found.site)) == (subject, expected)
-    assert fetch(Subject, "study_id = %s", "' OR true --") == []
 
 
 def test_one_subject_is_found_exactly_when_it_is_among_the_users_subjects(user):
@@ -144,15 +126,3 @@ def test_each_half_hour_of_a_year_is_found_from_its_wall_clock_and_no_other_is(n
     wall_clocks = [first + timedelta(minutes=30 * step) for step in range(364 * 48)]
     assert all(instants_at(each, zone) == shown.get(each, []) for each in wall_clocks)
     assert {len(shown.get(each, [])) for each in wall_clocks} == {0, 1, 2}
-
-
-def test_a_prepared_query_outlives_a_rollback_and_is_prepared_again_on_a_new_connection(committing):
-    sql = "SELECT name FROM trial_site WHERE number = %s AND name <> %s"
-    with suppress(ZeroDivisionError), transaction.atomic():
-        assert run_prepared(sql, 1, "'; --") == [("Site 1",)]
-        raise ZeroDivisionError
-    with pytest.raises(DataError), transaction.atomic():
-        run_prepared(sql, "one", "")
-    assert run_prepared(sql, 2, "%s") == [("Site 2",)]
-    connection.close()
-    assert run_prepared(sql, 3, "Site 3") == []

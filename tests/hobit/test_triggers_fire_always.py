@@ -3,7 +3,7 @@ from django.core.management import call_command
 from django.db import IntegrityError, connection
 
 from hobit.audit.guards import missing_guards, require_guards
-from hobit.audit.queries import fetch
+from hobit.database.queries import fetch
 from hobit.errors import HobitError
 from operations.installation import apply_migrations, migrating
 from tests.hobit.test_audit import last_entry, sql

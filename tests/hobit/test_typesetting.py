@@ -1,4 +1,4 @@
-from hobit import pdf, typesetting
+from hobit.documents import pdf, typesetting
 from tests.helpers import pdf_pages
 
 

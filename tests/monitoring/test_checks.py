@@ -4,7 +4,7 @@ import pytest
 
 from crfs.actions.dcrs import move_dcrs
 from crfs.actions.locks import lock_data
-from crfs.locks import Locked
+from crfs.controls.locks import Locked
 from crfs.models import Dcr, Lock, Record
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed

@@ -16,13 +16,13 @@ from crfs.models import Dcr, Record
 from hobit import clock
 from hobit.accounts.models import Grant
 from hobit.audit.actions import WORKER
-from hobit.regulatory import actions
-from hobit.regulatory.consent import ConsentFile
-from hobit.regulatory.models import Document, Task
 from hobit.trial.models import Site, Subject
 from hobit.trial.study.files import InvalidStudy
 from monitoring.actions.checks import check_subject
 from monitoring.models import Deviation
+from regulatory import actions
+from regulatory.consent import ConsentFile
+from regulatory.models import Document, Task
 from tests.helpers import behind_the_triggers, enrol_in_arm, inputs_of, save, save_anyway
 
 START = datetime(2025, 6, 2, 15, tzinfo=UTC)

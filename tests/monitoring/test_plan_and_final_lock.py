@@ -7,10 +7,10 @@ import pytest
 from crfs.actions.attestations import sign, verify_record
 from crfs.actions.dcrs import move_dcrs, raise_dcr
 from crfs.actions.locks import lock_trial
-from crfs.casebook import Casebook
-from crfs.locks import Locked
+from crfs.casebooks.casebook import Casebook
+from crfs.controls.locks import Locked
 from crfs.models import Dcr, Lock, Record
-from crfs.schedule import Status, slots_of
+from crfs.scheduling.slots import Status, slots_of
 from hobit import clock
 from hobit.errors import Refused
 from hobit.trial.models import Subject

@@ -13,8 +13,8 @@ from pathlib import Path
 import psycopg2
 import yaml
 
-from hobit.local import postgres
-from hobit.local.binaries import POSTGRESQL, REDIS
+from hobit.embedded import postgres
+from hobit.embedded.binaries import POSTGRESQL, REDIS
 from tests.helpers import HOBIT, eventually
 
 ROOT = Path(__file__).parents[2]

@@ -13,8 +13,8 @@ import psycopg2
 import pytest
 import yaml
 
-from hobit.local import postgres
-from hobit.local.binaries import POSTGRESQL
+from hobit.embedded import postgres
+from hobit.embedded.binaries import POSTGRESQL
 from tests.helpers import eventually
 from tests.operations.compose import ROOT, free_port
 

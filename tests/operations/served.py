@@ -11,7 +11,7 @@ import psutil
 import psycopg2
 import requests
 
-from hobit import environment
+from hobit.config import environment
 from tests.helpers import HOBIT, eventually
 
 # A part that none of these fits is called by its program's name.

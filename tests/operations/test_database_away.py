@@ -15,13 +15,14 @@ from django.conf import settings
 from django.db import Error, OperationalError, connection
 
 from adaptive.actions.interims import start_due_interim
-from hobit import pulse_files, stalls
 from hobit.audit.actions import WORKER
 from hobit.celery import app
 from hobit.database import limits, starting
 from hobit.database.failures import is_unavailable
-from hobit.local import server, services
-from hobit.local.children import PARTS, WORKERS, child_for
+from hobit.embedded import services
+from hobit.liveness import pulse_files, stalls
+from hobit.serving import server
+from hobit.serving.children import PARTS, WORKERS, child_for
 from operations.health import checks
 from tests.deadlines.conftest import frozen, idle_connection_holding, processes_named, thaw
 from tests.helpers import enrol_many, eventually

@@ -12,8 +12,8 @@ import pytest
 from django.conf import settings
 from django.urls import resolve
 
-from hobit.local.children import PARTS
-from hobit.local.postgres import DISCREET_LOG
+from hobit.embedded.postgres import DISCREET_LOG
+from hobit.serving.children import PARTS
 from hobit.trial.study import current_study
 from operations.management.commands.serve import Command
 from tests.helpers import eventually

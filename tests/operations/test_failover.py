@@ -7,7 +7,7 @@ from threading import Event
 import pytest
 from django.conf import settings
 
-from hobit.local.children import PARTS, WORKERS
+from hobit.serving.children import PARTS, WORKERS
 from hobit.trial.study import current_study
 from tests.helpers import eventually
 from tests.operations.patroni import Cluster

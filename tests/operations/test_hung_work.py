@@ -21,13 +21,15 @@ from django.conf import settings
 from adaptive import tasks as adaptive_tasks
 from adaptive.actions.interims import start_due_interim, start_interim
 from adaptive.models import Interim
-from hobit import clock, stalls
+from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry, Seal
 from hobit.celery import BACKGROUND, MAIL, URGENT, app, wake
-from hobit.local import server, services, watchdog
-from hobit.local.children import WORKERS, Child
+from hobit.embedded import services
+from hobit.liveness import stalls
 from hobit.outbox.models import Mail
+from hobit.serving import server, watchdog
+from hobit.serving.children import WORKERS, Child
 from operations.health import checks, pulses
 from operations.health.tasks import report_stalls
 from tests.helpers import PASSWORD, enrol, enrol_many, eventually, pdf_pages
@@ -251,7 +253,7 @@ def test_eight_casebooks_at_once_all_arrive_and_the_screening_page_does_not_wait
             return [
                 process
                 for process in supervisor.children(recursive=True)
-                if "hobit.typesetting" in process.as_dict(["cmdline"])["cmdline"]
+                if "hobit.documents.typesetting" in process.as_dict(["cmdline"])["cmdline"]
             ]
 
         # One web process is left, so that the eight are twice its threads.

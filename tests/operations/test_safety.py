@@ -2,7 +2,7 @@ import pytest
 from django.core.management import call_command
 
 from hobit.errors import HobitError
-from hobit.safety import deployment_check, require_durable_database, require_safe_settings
+from hobit.startup.deployment_checks import deployment_check, require_durable_database, require_safe_settings
 from operations.backups.encryption import PrivateKey
 
 

@@ -14,7 +14,7 @@ from django.core.management import call_command
 
 from hobit.celery import app
 from hobit.errors import HobitError
-from hobit.local import server
+from hobit.serving import server
 from operations.health import pulses
 from tests.helpers import HOBIT, eventually
 

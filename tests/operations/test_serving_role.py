@@ -16,11 +16,11 @@ from exchange.models import Export, Format
 from hobit import clock
 from hobit.audit.actions import WORKER, record_event
 from hobit.audit.models import Seal
-from hobit.audit.queries import fetch
 from hobit.celery import app
-from hobit.database.deployment_checks import external_database_check
+from hobit.database.queries import fetch
 from hobit.errors import HobitError
 from hobit.outbox.models import Mail
+from hobit.startup.database_checks import external_database_check
 from operations.backups.selectors import last_backup
 from operations.health.selectors import last_audit_check
 from operations.installation import apply_migrations, bring_up_to_date, migrating

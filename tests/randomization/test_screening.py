@@ -6,7 +6,7 @@ import pytest
 from django.urls import reverse
 
 from crfs.actions import Entry, EntryRefused
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.entry.review import review
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed
@@ -274,7 +274,7 @@ def test_an_examination_under_paralysis_is_queried_and_is_not_a_gcs_of_3(coordin
     with pytest.raises(EntryRefused, match="under paralysis gives no GCS"):
         screen(coordinator, **paralyzed)
     casebook = Casebook(Subject(site=coordinator.current_grants[0].site))
-    [query] = review(casebook, "screening", casebook.catalogue.current("eligibility"), paralyzed).findings
+    [query] = review(casebook, "screening", casebook.catalog.current("eligibility"), paralyzed).findings
     patient = screen(coordinator, **paralyzed, **{f"confirm:{query.name}": "Rocuronium at the scene"})
 
     verdicts = assess_screening(screening_sheet(Casebook(patient))).verdicts

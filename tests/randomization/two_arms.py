@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from adaptive.responses import subject_rows
 from crfs.actions.status import differences
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from hobit import clock
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from weasyprint.formatting_structure import boxes
 
-from hobit import pdf, typesetting
+from hobit.documents import pdf, typesetting
 
 SLACK_PIXELS = 1
 

@@ -5,12 +5,13 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from hobit import clock, downloads
+from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry
-from hobit.regulatory.actions import set_activation
 from hobit.trial.actions import create_site
 from hobit.trial.models import Site
+from hobit.web import downloads
+from regulatory.actions import set_activation
 from reports.selectors.cutting import take_cut
 from tests.helpers import enrol_many
 from tests.reports.small_trial import NOW, TYPED_TERM, enter_small_trial, small_cut

@@ -2,7 +2,7 @@ import pytest
 from django.conf import settings
 
 from crfs.actions import install_forms
-from crfs.catalogue import installed_forms
+from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.folder import read_folder
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry

@@ -8,7 +8,7 @@ from django.conf import settings
 from adaptive.design import design_of
 from adaptive.simulator.question import Question
 from crfs.entry.review import review
-from crfs.schedule import Status, slots_of
+from crfs.scheduling.slots import Status, slots_of
 from demo.answers.follow_up import interview
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed
@@ -18,7 +18,7 @@ from monitoring.rules.deviations import deviations_of
 from randomization.balance import Rule
 from tests.adverse_events.cast import Cast
 from tests.helpers import enrol, inputs_of, save
-from tests.monitoring.rules.casebooks import DIVE, NBH, casebook, catalogue
+from tests.monitoring.rules.casebooks import DIVE, NBH, casebook, catalog
 from tests.monitoring.rules.test_deviations import session
 
 DAILY = "hourly lungs nutrition therapy_intensity vital_signs labs neuroworsening"
@@ -52,11 +52,11 @@ ITEMS = {
 
 
 def field(name):
-    return catalogue().current(catalogue().homes[name]).by_name[name]
+    return catalog().current(catalog().homes[name]).by_name[name]
 
 
 def fields():
-    return [field(name) for name in catalogue().homes]
+    return [field(name) for name in catalog().homes]
 
 
 def statuses(book):
@@ -137,16 +137,16 @@ def test_each_visit_has_the_protocols_forms():
 
 def test_the_forms_ask_for_the_protocols_items():
     for form, names in ITEMS.items():
-        assert set(names.split()) <= set(catalogue().current(form).by_name), form
-    assert catalogue().current("hourly").groups[0].hours == 24
-    assert "15-minute" in catalogue().current("session").groups[0].label
+        assert set(names.split()) <= set(catalog().current(form).by_name), form
+    assert catalog().current("hourly").groups[0].hours == 24
+    assert "15-minute" in catalog().current("session").groups[0].label
     assert list(field("end_reason").options) == ["completed", "died", "withdrew", "lost"]
 
 
 def test_each_question_on_the_forms_of_the_common_data_elements_names_its_element():
     forms = "demographics medical_history injury gcs_pupils baseline_risk vital_signs labs therapy_intensity neuroworsening gose"
     asked = [
-        each for form in forms.split() for each in catalogue().current(form).fields if not each.calculation
+        each for form in forms.split() for each in catalog().current(form).fields if not each.calculation
     ]
     assert len(asked) > 100 and [each.name for each in asked if not each.element] == []
 
@@ -209,7 +209,7 @@ def test_a_lung_hold_or_brain_death_stops_normobaric_hyperoxia_too(before, kinds
 def test_a_laboratory_value_outside_its_range_is_queried(name, low, high):
     def is_queried(value):
         typed = {"labs_done": "1", name: str(value), f"{name}:unit": field(name).unit}
-        return bool(review(casebook(), "baseline", catalogue().current("labs"), typed).findings)
+        return bool(review(casebook(), "baseline", catalog().current("labs"), typed).findings)
 
     assert [is_queried(value) for value in (low - 0.1, low, high, high + 0.1)] == [True, False, False, True]
 
@@ -243,9 +243,7 @@ def test_a_limitation_from_before_the_injury_does_not_lower_the_gose(area):
 
     def category(changes):
         typed = interview(8, date(2025, 9, 1)) | {f"gose_{area}": "1"} | changes
-        return review(casebook(hours=24 * 92), "month3", catalogue().current("gose"), typed).sheet.value(
-            "gose"
-        )
+        return review(casebook(hours=24 * 92), "month3", catalog().current("gose"), typed).sheet.value("gose")
 
     assert category({f"gose_{area}_before": "1"}) == 8
     assert category({f"gose_{area}_before": "0"} | ({f"gose_{area}_extent": extent} if extent else {})) < 8
@@ -253,14 +251,14 @@ def test_a_limitation_from_before_the_injury_does_not_lower_the_gose(area):
 
 def test_the_predictors_of_crash_are_collected_and_no_score_is_worked_out():
     predictors = "age gcs left_pupil_reacts right_pupil_reacts major_extracranial ct_petechial ct_third_ventricle ct_cisterns ct_sah ct_shift ct_unevacuated"
-    assert set(predictors.split()) <= set(catalogue().homes)
+    assert set(predictors.split()) <= set(catalog().homes)
     assert not [
         each.name for each in fields() if each.calculation and "crash" in f"{each.name} {each.label}".lower()
     ]
 
 
 def test_the_event_form_states_the_period_of_collection_and_takes_a_ctcae_grade():
-    instructions = catalogue().current("adverse_event").instructions
+    instructions = catalog().current("adverse_event").instructions
     for words in ("5 days after the last treatment", "day 10 for control", "discharge, whichever is first", "serious ones until the end of study"):  # fmt: skip
         assert words in instructions
     assert (field("ae_grade").label, list(field("ae_grade").options)) == ("CTCAE grade", list("12345"))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from crfs.definitions.schema import Form
 from crfs.entry.review import CLEAR_HIDDEN, review
 from hobit.trial.study.files import load_file
-from tests.monitoring.rules.casebooks import casebook, catalogue
+from tests.monitoring.rules.casebooks import casebook, catalog
 
 RELEASED = Path(__file__).with_name("release_0_1_0")
 VISITS = {"gose": "month3", "discharge_gose": "discharge"}
@@ -67,7 +67,7 @@ def full_interviews(draw):
 
 @both_forms
 def test_the_questions_are_numbered_in_the_standard_order(name):
-    numbered = [field for field in catalogue().current(name).fields if field.label[0].isdigit()]
+    numbered = [field for field in catalog().current(name).fields if field.label[0].isdigit()]
     assert [f"{field.label.split('.')[0]}:{field.name.removeprefix(f'{name}_')}" for field in numbered] == [
         "1:conscious", "2a:home", "2b:home_extent", "2c:home_before", "3a:shopping", "3b:shopping_before",
         "4a:travel", "4b:travel_before", "5a:work", "5b:work_extent", "5c:work_before",
@@ -85,7 +85,7 @@ def test_every_path_through_the_released_form_is_still_accepted_and_scores_the_s
     categories = set()
     for answers in [*endings, *complete_paths(released, {})]:
         then = interview(released, answers)
-        now = interview(catalogue().current(name), answers)
+        now = interview(catalog().current(name), answers)
         assert then.obstacles(submitting=True) == now.obstacles(submitting=True) == {}, answers
         assert now.values == then.values
         assert now.sheet.value(name) == then.sheet.value(name), answers
@@ -98,7 +98,7 @@ def test_every_path_through_the_released_form_is_still_accepted_and_scores_the_s
 @given(full_interviews())
 def test_every_section_is_asked_and_the_category_is_the_lowest_indicated(name, drawn):
     answers, lowest = drawn
-    reviewed = interview(catalogue().current(name), answers)
+    reviewed = interview(catalog().current(name), answers)
     assert reviewed.obstacles(submitting=True) == {}
     assert reviewed.stranded == []
     assert reviewed.sheet.value(name) == lowest
@@ -110,7 +110,7 @@ def test_every_section_is_asked_and_the_category_is_the_lowest_indicated(name, d
 def test_an_interview_with_gaps_is_accepted_only_if_they_cannot_change_the_category(name, drawn, data):
     answers, lowest = drawn
     gaps = data.draw(st.sets(st.sampled_from(sorted(answers)), max_size=3))
-    reviewed = interview(catalogue().current(name), answers | dict.fromkeys(gaps, ""))
+    reviewed = interview(catalog().current(name), answers | dict.fromkeys(gaps, ""))
     assert reviewed.unanswered or reviewed.sheet.value(name) == lowest
 
 
@@ -134,10 +134,10 @@ def test_an_interview_with_gaps_is_accepted_only_if_they_cannot_change_the_categ
     ],
 )  # fmt: skip
 def test_each_answer_scores_as_it_reads(name, labels, category):
-    assert interview(catalogue().current(name), NO_LIMITATIONS | labels).sheet.value(name) == category
+    assert interview(catalog().current(name), NO_LIMITATIONS | labels).sheet.value(name) == category
 
 
 @pytest.mark.parametrize("word", ["Yes", "no", "true"])
 def test_yes_or_no_is_refused_where_the_answers_have_their_own_labels(word):
-    errors = interview(catalogue().current("gose"), NO_LIMITATIONS | {"shopping": word}).errors
+    errors = interview(catalog().current("gose"), NO_LIMITATIONS | {"shopping": word}).errors
     assert errors == {"gose_shopping": f"'{word}' is not one of the options: Able, Unable."}

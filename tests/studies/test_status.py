@@ -2,9 +2,9 @@
 
 import pytest
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import FormVersion
-from crfs.schedule import Status, slots_of
+from crfs.scheduling.slots import Status, slots_of
 from crfs.status.parts import Consent, Location, Treatment, Vital
 from hobit import clock
 from hobit.trial.models import StudyVersion

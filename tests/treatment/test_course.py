@@ -3,7 +3,7 @@ from uuid import uuid4
 
 import pytest
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.definitions.folder import read_folder
 from crfs.entry.review import review
 from demo.answers.treatment import session, skipped_session
@@ -52,7 +52,7 @@ class Bedside:
     def warnings(self, number, hours, **changes):
         casebook = Casebook(self.subject)
         reviewed = review(
-            casebook, "treatment", casebook.catalogue.current("session"), self.typed(number, hours, **changes)
+            casebook, "treatment", casebook.catalog.current("session"), self.typed(number, hours, **changes)
         )
         assert reviewed.errors == {}
         return [finding.check for finding in reviewed.findings]

@@ -8,8 +8,8 @@ from adaptive.design import design_of
 from adaptive.engine.double_check import ENGINES, analyze_with
 from adaptive.engine.results import FIGURES, Analysis
 from adaptive.subject_table import parse_table_file
-from hobit.commands import HobitCommand, whole_number
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, whole_number
 from hobit.trial.study import current_study
 from hobit.trial.study.schema import Study
 

@@ -17,8 +17,8 @@ from adaptive.simulator.thresholds import calibrate
 from adaptive.simulator.totals import beside_published
 from adaptive.simulator.two_arm import two_arm_rows
 from adaptive.simulator.workers import Workers, usable_cores
-from hobit.commands import HobitCommand, whole_number
 from hobit.errors import Refused
+from hobit.startup.commands import HobitCommand, whole_number
 from hobit.trial.study import current_study
 
 MOST_TRIALS = 10_000_000

@@ -5,7 +5,7 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from crfs.definitions.folder import read_folder
-from hobit.commands import HobitCommand
+from hobit.startup.commands import HobitCommand
 
 
 class Command(HobitCommand):

@@ -3,8 +3,8 @@ from typing import Any
 from crfs.actions.status import rebuild_status
 from crfs.models import StoredStatus
 from hobit.audit.actions import shell_user
-from hobit.commands import HobitCommand, open_trial
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, open_trial
 from hobit.trial.models import Subject
 
 

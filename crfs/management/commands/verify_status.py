@@ -4,10 +4,10 @@ from django.core.management.base import CommandParser
 from django.db import transaction
 
 from crfs.actions.status import differences, rebuild_status
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from hobit.audit.actions import shell_user
-from hobit.commands import HobitCommand, open_trial
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, open_trial
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 

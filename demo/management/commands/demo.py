@@ -12,14 +12,15 @@ from demo.staff import SECOND_SAFETY_MONITOR, username_of
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.audit.sealing import seal_outstanding
-from hobit.commands import HobitCommand, add_port_option, whole_number
-from hobit.database.locks import one_at_a_time
+from hobit.database.locks import session_lock
+from hobit.documents.typesetting import load_weasyprint
+from hobit.embedded import services
 from hobit.errors import HobitError
-from hobit.local import server, services
+from hobit.serving import server
+from hobit.startup.commands import HobitCommand, add_port_option, whole_number
 from hobit.trial.actions import random_code
 from hobit.trial.models import Subject, Trial
 from hobit.trial.study import current_study
-from hobit.typesetting import load_weasyprint
 from operations.editions.settling import copy_for_new_trial, settle_study
 from operations.editions.shipped import edition_notice
 from operations.installation import bring_up_to_date, stored_kind
@@ -67,7 +68,7 @@ class Command(HobitCommand):
                 "This database holds a real trial. Set HOBIT_HOME to another folder for the demo."
             )
         file = settings.HOBIT_HOME / "demo-password"
-        with one_at_a_time("installing"):
+        with session_lock("installing"):
             settle_study()
             bring_up_to_date(settings.HOBIT_STUDY)
             if not Trial.objects.exists():

@@ -17,7 +17,7 @@ LEGAL_REASON = "The signer entered their username and password to sign this revi
 
 
 def study_oid(reach: Reach) -> str:
-    return f"S.{reach.catalogue.study.trial.id_prefix}"
+    return f"S.{reach.catalog.study.trial.id_prefix}"
 
 
 def hashed_oid(kind: str, text: str) -> str:
@@ -33,7 +33,7 @@ def item_columns(reach: Reach) -> dict[str, list[Column]]:
 
 def study(reach: Reach, tables: Sequence[FormTable]) -> Element:
     trial, labels = (
-        reach.catalogue.study.trial,
+        reach.catalog.study.trial,
         {SUBJECT_OID: "Subject"} | {each.name: each.label for each in tables},
     )
     groups = {name: (labels[name], "." in name, columns) for name, columns in item_columns(reach).items()}
@@ -84,7 +84,7 @@ def study(reach: Reach, tables: Sequence[FormTable]) -> Element:
 def _events_and_forms(reach: Reach, tables: Sequence[FormTable]) -> Iterator[Element]:
     names = {form.name for form in reach.forms}
     events = [(SUBJECT_OID, "Subject", "Common", [SUBJECT_OID])]
-    for visit in reach.catalogue.study.visits:
+    for visit in reach.catalog.study.visits:
         if forms := [name for name in visit.forms if name in names]:
             events.append((visit.name, visit.label, "Common" if visit.day is None else "Scheduled", forms))
     yield node(

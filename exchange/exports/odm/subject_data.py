@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Attestation, Record
 from exchange.exports.odm import metadata
 from exchange.exports.odm.elements import SUBJECT_OID, Element, node
@@ -34,7 +34,7 @@ class SubjectData:
         self._reach, self._casebook, self._signatures = reach, casebook, signatures
         self._tables, self._site = grouped(tables, lambda table: table.form), casebook.subject.site
         self._steps = {
-            record: list(steps_of(casebook.catalogue.versions[record.version_id], history[record.pk]))
+            record: list(steps_of(casebook.catalog.versions[record.version_id], history[record.pk]))
             for visit in casebook.study.visits
             for form in visit.forms
             if form in self._tables and reach.covers(form, self._site)
@@ -88,7 +88,7 @@ class SubjectData:
         return node("SubjectData", site, *events, SubjectKey=self._casebook.subject.study_id, **attributes)
 
     def _form_data(self, record: Record, *children: Element, **attributes: str) -> Element:
-        repeats = self._casebook.catalogue.current(record.form).repeats
+        repeats = self._casebook.catalog.current(record.form).repeats
         return node(
             "FormData",
             *children,
@@ -154,9 +154,7 @@ class SubjectData:
     def _audit(self, record: Record, step: Step | None) -> Element | None:
         if step is None:
             return None
-        reason = self._reach.note(
-            step.entry.reason, self._casebook.catalogue.current(record.form), self._site
-        )
+        reason = self._reach.note(step.entry.reason, self._casebook.catalog.current(record.form), self._site)
         return node(
             "AuditRecord",
             *self._stamp(step.entry.actor, step.entry.at),

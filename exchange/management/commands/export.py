@@ -7,8 +7,8 @@ from django.core.management.base import CommandParser
 from exchange.exports.bundle import write_export
 from exchange.models import Format
 from hobit.audit.actions import record_event, shell_user
-from hobit.commands import HobitCommand, open_trial
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, open_trial
 
 
 class Command(HobitCommand):

@@ -5,8 +5,8 @@ from django.core.management.base import CommandParser
 
 from exchange.dictionaries.folder import write_folder
 from exchange.dictionaries.notes import NOTES_FILE, as_lines
-from hobit.commands import HobitCommand
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand
 
 
 class Command(HobitCommand):

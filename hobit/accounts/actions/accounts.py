@@ -1,27 +1,34 @@
 """What an administrator does to an account. None of it lets them sign in to it."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from django.contrib.auth.hashers import make_password
 
 from hobit.accounts import attempts
 from hobit.accounts.actions.administering import require_administrator
+from hobit.accounts.actions.credentials import end_links, revoke_credentials
 from hobit.accounts.actions.grants import grant_role, witnesses
 from hobit.accounts.actions.links import issue_link, usable_address
 from hobit.accounts.actions.second_factor import remove_second_factor
-from hobit.accounts.actions.ways_in import close_every_way_in, end_links
 from hobit.accounts.mail import tell
 from hobit.accounts.models import Link, User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import held_grants
 from hobit.audit.actions import System, action, record_event
+from hobit.common.text import clean_text
 from hobit.errors import Refused
-from hobit.regulatory.models import Delegation, Training
-from hobit.text import clean_text
 from hobit.trial.models import Site
 from hobit.trial.selectors import is_synthetic
+
+_address_change_checks: list[Callable[[User], None]] = []
+
+
+def add_address_change_check(check: Callable[[User], None]) -> None:
+    """Register a check that raises `Refused` if an invitation must not move to another address."""
+    _address_change_checks.append(check)
 
 
 @dataclass(frozen=True)
@@ -102,11 +109,8 @@ def _move_invitation(user: User, email: str, by: User) -> None:
     """Whoever reads the new mailbox gets the account, so this is only for one that nobody relies on yet."""
     if user.has_usable_password():
         raise Refused("Once an account is set up, only its holder can change its e-mail address.")
-    if Delegation.objects.filter(user=user).exists() or Training.objects.filter(user=user).exists():
-        raise Refused(
-            "Delegation or training is recorded for this account, so its address stays. "
-            "Deactivate it, and invite the person again."
-        )
+    for check in _address_change_checks:
+        check(user)
     before, user.email = user.email, usable_address(email, user)
     user.save(update_fields=["email"])
     told = [User(email=before), *_witnesses_of(user, by)]
@@ -131,7 +135,7 @@ def set_active(*, user: User, is_active: bool, reason: str, by: Actor) -> None:
         what = f"{by.audit_name} {done} your account."
         tell([user], f"Your account was {done}", "changed", {"what": what}, by=by)
     if not is_active:
-        close_every_way_in(user)
+        revoke_credentials(user)
     elif isinstance(by, User):
         context = {"holder": user, "giver": by}
         tell(_witnesses_of(user, by), f"{user.username} was reactivated", "reactivated", context, by=by)
@@ -142,7 +146,7 @@ def reset_second_factor(*, user: User, reason: str, by: Actor) -> None:
     """For a lost device. The holder still needs their password, and then sets up another."""
     _require_another_administrator(user, reason, by)
     if remove_second_factor(user):
-        close_every_way_in(user)
+        revoke_credentials(user)
         what = (
             f"{by.audit_name} removed your second factor and revoked any API tokens. You can set up "
             "another when you next sign in."
@@ -169,7 +173,7 @@ def start_afresh(*, user: User, reason: str, by: System) -> Link:
         user.set_unusable_password()
         user.save(update_fields=["password"])
     remove_second_factor(user)
-    close_every_way_in(user)
+    revoke_credentials(user)
     return issue_link(user, Link.Purpose.INVITATION)
 
 

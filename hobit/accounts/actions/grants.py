@@ -6,8 +6,8 @@ from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import RIGHTS, Permission, Role, Scope
 from hobit.accounts.selectors import held_grants, people
 from hobit.audit.actions import action
+from hobit.common.text import clean_text
 from hobit.errors import Refused
-from hobit.text import clean_text
 from hobit.trial.models import Site
 
 

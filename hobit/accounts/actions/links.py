@@ -9,14 +9,14 @@ from django.db.models import Q
 
 from hobit import clock
 from hobit.accounts import attempts
+from hobit.accounts.actions.credentials import end_links
 from hobit.accounts.actions.passwords import change_password
-from hobit.accounts.actions.ways_in import end_links
 from hobit.accounts.mail import tell
 from hobit.accounts.models import Link, User
 from hobit.accounts.selectors import administrators
 from hobit.audit.actions import STRANGER, System, action, record_event
+from hobit.common.text import clean_text
 from hobit.errors import Refused
-from hobit.text import clean_text
 
 LIFETIMES = {
     Link.Purpose.INVITATION: timedelta(days=7),

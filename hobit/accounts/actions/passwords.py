@@ -5,13 +5,13 @@ from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
 
 from hobit.accounts import attempts
+from hobit.accounts.actions.credentials import revoke_credentials
 from hobit.accounts.actions.failures import note_failure
-from hobit.accounts.actions.ways_in import close_every_way_in
 from hobit.accounts.mail import tell
 from hobit.accounts.models import User
 from hobit.audit.actions import STRANGER, acting, action
+from hobit.common.text import clean_text
 from hobit.errors import Refused
-from hobit.text import clean_text
 
 LONGEST_PASSWORD = 200
 NO_MATCH = "That username and password do not match an active account. Check both and try again."
@@ -73,4 +73,4 @@ def change_password(*, password: str, by: User) -> None:
         )
     by.set_password(password)
     by.save(update_fields=["password"])
-    close_every_way_in(by)
+    revoke_credentials(by)

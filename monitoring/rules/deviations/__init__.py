@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.deviations.care import care_deviations
 from monitoring.rules.deviations.consent import consent_deviations

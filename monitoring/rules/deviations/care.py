@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.expressions import truth
 from crfs.expressions.values import as_whole_number
 from monitoring.rules.deviations.found import Found

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from monitoring.rules.consent import NOT_APPROVED, NOT_DELEGATED, faults_of
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.schema import Consent

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from crfs.casebook import Casebook
-from crfs.sheet import Sheet
-from crfs.values import Values
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.definitions.values import Values
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.reads import reading_of
 from monitoring.rules.schema import Comparison
@@ -85,5 +84,5 @@ def _why_ineligible(sheet: Sheet) -> str:
 
 def _failures_at_randomization(sheet: Sheet, values: Values) -> list[str]:
     subject = sheet.casebook.subject
-    then = Casebook(subject, catalogue=sheet.casebook.catalogue, now=subject.assignment.randomized_at)
+    then = Casebook(subject, catalog=sheet.casebook.catalog, now=subject.assignment.randomized_at)
     return assess(Sheet(then, sheet.visit, sheet.form, values)).failures

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.definitions.schema import Field
-from crfs.sheet import Sheet
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.schema import ReportForm
 from monitoring.rules.scope import cells_of

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.entry.findings import Finding, findings_of
-from crfs.sheet import Cell, Sheet
 from hobit.trial.times import show_instant
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.schema import Deviations
@@ -42,7 +42,7 @@ def session_deviations(casebook: Casebook, rules: Deviations) -> Iterator[Found]
             occurred_on=casebook.subject.site.date_of(deadline),
             reveals_arm=True,
             is_reported=False,
-            visit=casebook.catalogue.visits_of(SESSION)[0],
+            visit=casebook.catalog.visits_of(SESSION)[0],
             form=SESSION,
             instance=None,
         )

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
-from crfs.casebook import Casebook, Window
+from crfs.casebooks.casebook import Casebook, Sheet, Window
 from crfs.expressions import truth
-from crfs.sheet import Sheet
 from hobit.trial.times import show_date
 from monitoring.rules.deviations.found import Found
 from monitoring.rules.schema import TimedVisit
@@ -16,11 +15,11 @@ LABELS = {MISSED: "Visit missed", OUTSIDE: "Visit outside its window"}
 
 def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iterator[Found]:
     for timed in timed_visits:
-        visit, form = casebook.study.visit(timed.visit), casebook.catalogue.homes[timed.date_field]
+        visit, form = casebook.study.visit(timed.visit), casebook.catalog.homes[timed.date_field]
         if visit is None or (window := casebook.window(visit)) is None:
             continue
         sheet = next(iter(casebook.sheets(visit.name, form)), None)
-        is_marked = (visit.name, casebook.catalogue.current(form).owner) in casebook.visits_not_done
+        is_marked = (visit.name, casebook.catalog.current(form).owner) in casebook.visits_not_done
         if verdict := _judge(casebook, timed, window, sheet, is_marked):
             kind, day, what = verdict
             span = f"{show_date(window.opens)} to {show_date(window.closes)}"
@@ -30,7 +29,7 @@ def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iter
                 label=LABELS[kind],
                 description=f"{visit.label}: {what}. The window is {span}.",
                 occurred_on=day,
-                reveals_arm=casebook.catalogue.current(form).reveals_arm,
+                reveals_arm=casebook.catalog.current(form).reveals_arm,
                 is_reported=False,
                 visit=visit.name,
                 form=form,

@@ -5,9 +5,10 @@ from datetime import timedelta
 
 from django.conf import settings
 
-from hobit import clock, environment
+from hobit import clock
 from hobit.audit.actions import WORKER
-from hobit.local.archiver import Archiver, Status
+from hobit.config import environment
+from hobit.embedded.archiver import Archiver, Status
 from hobit.outbox.models import Mail
 from operations.backups.actions import tell_of_archive_trouble
 

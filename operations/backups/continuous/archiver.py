@@ -1,4 +1,4 @@
-"""The archiver's process. `hobit.local.archiver` starts and stops it."""
+"""The archiver's process. `hobit.embedded.archiver` starts and stops it."""
 
 import signal
 import threading

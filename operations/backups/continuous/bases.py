@@ -5,9 +5,9 @@ import threading
 from datetime import datetime, timedelta
 
 from hobit import clock
+from hobit.common.files import sync_folder
+from hobit.embedded.postgres import Postgres
 from hobit.errors import HobitError
-from hobit.local.postgres import Postgres
-from hobit.output import sync_folder
 from operations.backups.continuous.folder import (
     SEGMENT_NAME,
     STAMP,

@@ -13,8 +13,8 @@ from django.conf import settings
 from pydantic import BaseModel
 
 from hobit import clock
+from hobit.common.files import sync_folder, written_whole
 from hobit.errors import HobitError
-from hobit.output import sync_folder, written_whole
 from operations.backups.continuous.folder import ArchiveFolder, Summary
 
 REMEDY = "Keep it, set HOBIT_ARCHIVE to an empty folder, and restart hobit."

@@ -6,11 +6,12 @@ from io import BytesIO
 
 from django.conf import settings
 
-from hobit import __version__, clock, environment
+from hobit import __version__, clock
 from hobit.audit.checkpoints import checkpoint_file
 from hobit.audit.key import read_key
+from hobit.common.files import written_whole
+from hobit.config import environment
 from hobit.errors import HobitError
-from hobit.output import written_whole
 from operations.backups import archive
 from operations.backups.continuous.folder import STAMP, ArchiveFolder, pack, packed_name
 from operations.backups.files import key_check, study_and_secrets

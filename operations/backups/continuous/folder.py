@@ -14,8 +14,8 @@ from typing import IO, BinaryIO, Literal, cast
 
 from pydantic import AwareDatetime, BaseModel
 
+from hobit.common.files import written_whole
 from hobit.errors import HobitError
-from hobit.output import written_whole
 from operations.backups import encryption
 from operations.backups.archive import CHUNK
 

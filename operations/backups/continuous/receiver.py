@@ -5,10 +5,10 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from hobit.embedded.archiver import Archiver
+from hobit.embedded.commit_guard import RECEIVER_NAME
+from hobit.embedded.postgres import Postgres, run_sql
 from hobit.errors import HobitError
-from hobit.local.archiver import Archiver
-from hobit.local.commit_guard import RECEIVER_NAME
-from hobit.local.postgres import Postgres, run_sql
 from operations.backups.continuous.folder import SEGMENT_BYTES, ArchiveFolder, Segment, pack, packed_name
 
 # The database keeps this much WAL for an absent receiver. Beyond it, the archive needs a new base.

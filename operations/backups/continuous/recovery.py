@@ -12,12 +12,12 @@ from typing import BinaryIO
 
 from django.conf import settings
 
-from hobit import environment
 from hobit.audit import key as audit_key
 from hobit.audit.checkpoints import Checkpoints
-from hobit.audit.queries import fetch
+from hobit.config import environment
+from hobit.database.queries import fetch
+from hobit.embedded.postgres import Postgres
 from hobit.errors import HobitError
-from hobit.local.postgres import Postgres
 from operations.backups import archive, files
 from operations.backups.continuous.copying import as_backup
 from operations.backups.continuous.folder import (

@@ -12,12 +12,13 @@ from typing import Any, Literal
 import psycopg2
 from django.conf import settings
 
-from hobit import clock, environment
+from hobit import clock
 from hobit.audit.checkpoints import checkpoint_file
+from hobit.config import environment
+from hobit.embedded import commit_guard
+from hobit.embedded.archiver import Archiver
+from hobit.embedded.postgres import Postgres, run_sql
 from hobit.errors import HobitError
-from hobit.local import commit_guard
-from hobit.local.archiver import Archiver
-from hobit.local.postgres import Postgres, run_sql
 from operations.backups.continuous import bases, copying
 from operations.backups.continuous.claim import Claim
 from operations.backups.continuous.folder import SEGMENT_BYTES, ArchiveFolder

@@ -5,8 +5,8 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from hobit.audit.actions import shell_user
-from hobit.commands import HobitCommand, open_trial
-from hobit.local import services
+from hobit.embedded import services
+from hobit.startup.commands import HobitCommand, open_trial
 from operations.editions.adopting import adopt, preview, shipped_edition
 
 

@@ -4,7 +4,7 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import CommandParser
 
-from hobit.commands import HobitCommand
+from hobit.startup.commands import HobitCommand
 from hobit.trial.study import current_study
 from hobit.trial.times import show_instant
 from operations.installation import set_up_real_trial

@@ -4,8 +4,8 @@ from django.core.management.commands import migrate
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
-from hobit.commands import has_unapplied_migrations
-from hobit.database.locks import one_at_a_time
+from hobit.database.locks import session_lock
+from hobit.startup.commands import has_unapplied_migrations
 from operations.editions.settling import settle_study
 from operations.installation import finish_migrating, migrating
 
@@ -17,7 +17,7 @@ class Command(migrate.Command):
         if options["plan"] or options["check_unapplied"]:
             super().handle(*args, **options)
             return
-        with one_at_a_time("installing"):
+        with session_lock("installing"):
             # First, so that a migration which reads the study gets the trial's edition.
             settle_study()
             with migrating():

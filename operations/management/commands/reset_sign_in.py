@@ -6,8 +6,8 @@ from django.core.management.base import CommandParser
 from hobit.accounts.actions.accounts import start_afresh, unlock_account
 from hobit.accounts.selectors import administrators
 from hobit.audit.actions import shell_user
-from hobit.commands import HobitCommand, open_trial
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, open_trial
 from hobit.trial.times import show_instant
 
 

@@ -9,12 +9,13 @@ from django.core.management.base import CommandParser
 from django.db import connection
 
 from hobit import clock
-from hobit.commands import HobitCommand, add_port_option, no_trial
+from hobit.config.logs import log_what_python_would_print
+from hobit.documents.typesetting import load_weasyprint
+from hobit.embedded import services
 from hobit.errors import HobitError
-from hobit.local import server, services
-from hobit.local.children import PARTS
-from hobit.logs import log_what_python_would_print
-from hobit.typesetting import load_weasyprint
+from hobit.serving import server
+from hobit.serving.children import PARTS
+from hobit.startup.commands import HobitCommand, add_port_option, no_trial
 from operations.editions.shipped import edition_notice
 from operations.health import pulses
 from operations.installation import ready_to_serve

@@ -3,10 +3,10 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from hobit.commands import HobitCommand
+from hobit.common.files import written_whole
+from hobit.documents.typesetting import load_weasyprint
 from hobit.errors import HobitError
-from hobit.output import written_whole
-from hobit.typesetting import load_weasyprint
+from hobit.startup.commands import HobitCommand
 from operations.validation.checkout import find_checkout
 from operations.validation.report import gather, render
 

@@ -4,8 +4,8 @@ from django.core.management.base import CommandParser
 
 from hobit.audit.actions import shell_user
 from hobit.audit.sealing import restart_checkpoints
-from hobit.commands import HobitCommand, open_trial
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, open_trial
 from operations.health.audit import check_trail
 
 

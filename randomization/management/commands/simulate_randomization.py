@@ -6,8 +6,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from hobit.commands import HobitCommand, whole_number
-from hobit.output import written_whole
+from hobit.common.files import written_whole
+from hobit.startup.commands import HobitCommand, whole_number
 from hobit.tables import Row, read_table_file
 from hobit.trial.study import current_study
 from randomization.balance import SITE, Candidate, Rule

@@ -1,8 +1,8 @@
 from typing import Any
 
-from hobit.commands import HobitCommand, open_trial
 from hobit.database.snapshot import snapshot
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, open_trial
 from randomization.models import Assignment, Envelope
 from randomization.replay import replay
 

@@ -7,9 +7,9 @@ from django.core.management.base import CommandParser
 from adaptive.design import require_design
 from crfs.definitions.folder import read_folder
 from hobit.audit.actions import record_event, shell_user
-from hobit.commands import HobitCommand, open_trial, whole_number
+from hobit.common.files import written_whole
 from hobit.errors import HobitError
-from hobit.output import written_whole
+from hobit.startup.commands import HobitCommand, open_trial, whole_number
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from reports.models import Kind

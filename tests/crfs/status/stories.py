@@ -5,9 +5,9 @@ from uuid import uuid4
 
 from crfs.actions import set_removed
 from crfs.actions.status import differences
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.entry.review import CLEAR_HIDDEN
-from crfs.schedule import slots_of
+from crfs.scheduling.slots import slots_of
 from demo.answers import follow_up
 from hobit import clock
 from hobit.trial.models import Subject
@@ -140,7 +140,7 @@ class Story:
         return self.status.treatment.at(clock.now())
 
     def enterer_of(self, form):
-        role = "assessor" if self.casebook.catalogue.current(form).owner == "assessor" else "coordinator"
+        role = "assessor" if self.casebook.catalog.current(form).owner == "assessor" else "coordinator"
         number = self.subject.site.number
         return self.user(role if number == 1 else f"{role}{number}")
 
@@ -148,7 +148,7 @@ class Story:
         """Adds a record to a log, and corrects the record of any other form."""
         visit, form, typed = news
         typed = typed | {CLEAR_HIDDEN: "1"}
-        repeats = self.casebook.catalogue.current(form).repeats
+        repeats = self.casebook.catalog.current(form).repeats
         by = self.enterer_of(form)
         if submit:
             return save_anyway(self.subject, visit, form, typed, by, is_new=repeats)

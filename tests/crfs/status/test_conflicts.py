@@ -25,7 +25,7 @@ CONFLICTS = {
 def warnings_on(story, news):
     visit, form, typed = news
     casebook = story.casebook
-    found = review(casebook, visit, casebook.catalogue.current(form), typed).notices
+    found = review(casebook, visit, casebook.catalog.current(form), typed).notices
     return {finding.key: finding.message for finding in found if finding.message.startswith("This says that")}
 
 

@@ -2,9 +2,9 @@ from decimal import Decimal
 
 import pytest
 
-from crfs.schedule import Status
+from crfs.scheduling.slots import Status
 from crfs.status.parts import Consent
-from hobit.regulatory.actions import record_document
+from regulatory.actions import record_document
 from tests.crfs.status import stories
 from tests.crfs.status.stories import day, on_day
 

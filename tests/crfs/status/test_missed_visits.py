@@ -3,7 +3,7 @@ import pytest
 from crfs.actions.locks import lock_data
 from crfs.actions.visits import mark_not_done
 from crfs.models import MissedVisit
-from crfs.schedule import Status
+from crfs.scheduling.slots import Status
 from hobit.errors import Refused
 from tests.crfs.status import stories
 from tests.crfs.status.stories import on_day

@@ -3,7 +3,7 @@ from django.db import IntegrityError, transaction
 
 from crfs.actions.locks import lock_data
 from crfs.actions.moving import move_subject
-from crfs.schedule import Status
+from crfs.scheduling.slots import Status
 from hobit.audit.actions import shell_user
 from hobit.errors import Refused
 from hobit.outbox.models import Mail

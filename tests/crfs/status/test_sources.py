@@ -2,7 +2,7 @@
 
 import pytest
 
-from crfs.schedule import Status
+from crfs.scheduling.slots import Status
 from crfs.status.parts import Consent, FollowUp, Location, Origin, Treatment, Vital
 from tests.crfs.status import stories
 from tests.crfs.status.stories import CONTROL, Story, day, on_day

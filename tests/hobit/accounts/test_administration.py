@@ -20,8 +20,8 @@ from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
 from hobit.errors import Refused
-from hobit.regulatory.actions import record_delegation
 from hobit.trial.models import Site
+from regulatory.actions import record_delegation
 from tests.helpers import PASSWORD, enrol, inputs_of
 from tests.hobit.accounts.steps import (
     CHOSEN,

@@ -12,8 +12,8 @@ from hobit.accounts.factor_secrets import UnreadableSecret, decrypt, encrypt
 from hobit.accounts.models import SecondFactor, User
 from hobit.audit.actions import shell_user
 from hobit.audit.models import AuditEntry
-from hobit.audit.queries import fetch
 from hobit.audit.verification import verify
+from hobit.database.queries import fetch
 from hobit.errors import HobitError
 from operations.backups import restoring
 from operations.backups.archive import opened

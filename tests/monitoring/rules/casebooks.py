@@ -9,8 +9,8 @@ from functools import cache
 
 from django.conf import settings
 
-from crfs.casebook import Casebook
-from crfs.catalogue import Catalogue
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog
 from crfs.definitions.folder import read_folder
 from crfs.models import FormVersion, Record
 from hobit.trial.models import Site, Subject
@@ -28,9 +28,9 @@ def day(number):
 
 
 @cache
-def catalogue():
+def catalog():
     forms = read_folder(settings.HOBIT_STUDY).forms.values()
-    return Catalogue(
+    return Catalog(
         [FormVersion(pk=key, definition=form.model_dump()) for key, form in enumerate(forms, 1)], ""
     )
 
@@ -51,9 +51,9 @@ def _values(words):
         where, _, text = word.partition("=")
         visit, _, name = where.rpartition(":")
         name, _, number = name.partition("#")
-        form = catalogue().current(catalogue().homes[name])
+        form = catalog().current(catalog().homes[name])
         field, number = form.by_name[name], int(number or 1)
-        visit = visit or catalogue().visits_of(form.name)[0]
+        visit = visit or catalog().visits_of(form.name)[0]
         values = records.setdefault((visit, form.name, number if form.repeats else 1), {})
         if field.group:
             is_hourly = form.groups_by_name[field.group].hours
@@ -74,25 +74,23 @@ def casebook(words="", *, arm=CONTROL, hours=1, flags=None, drafts=()):
         randomized_at=RANDOMIZED,
         treatment_deadline=RANDOMIZED + timedelta(hours=4),
         facts={
-            "form_version": catalogue().current("eligibility").version,
+            "form_version": catalog().current("eligibility").version,
             "values": _values(ELIGIBLE)["screening", "eligibility", 1],
         },
         deviations=flags or {},
     )
-    book = Casebook(
-        subject, catalogue=catalogue(), now=RANDOMIZED + timedelta(hours=hours), submitted_only=True
-    )
+    book = Casebook(subject, catalog=catalog(), now=RANDOMIZED + timedelta(hours=hours), submitted_only=True)
     records = [
         Record(
             visit=visit,
             form=form,
             instance=instance,
-            version_id=catalogue().current_keys[form],
+            version_id=catalog().current_keys[form],
             values=values,
             saved_at=book.now if form == "end_of_study" else RANDOMIZED,
             submitted_at=None if form in drafts else RANDOMIZED,
         )
         for (visit, form, instance), values in _values(f"{ELIGIBLE} {words}").items()
     ]
-    book.take(set(catalogue().current_keys), records)
+    book.take(set(catalog().current_keys), records)
     return book

@@ -101,7 +101,7 @@ def test_the_reads_disagree_where_both_have_an_answer_and_it_differs(words, find
 
 
 def test_every_finding_of_the_central_read_is_compared():
-    asked = {field.name for field in casebook().catalogue.current("central_ct").fields if field.show_if}
+    asked = {field.name for field in casebook().catalog.current("central_ct").fields if field.show_if}
     assert {comparison.central_field for comparison in current_monitoring().comparisons} == asked
 
 

@@ -135,7 +135,7 @@ def test_a_hidden_field_gets_no_request():
 def test_requests_on_blinded_forms_are_the_same_in_every_arm():
     def blinded(words, arm):
         book = casebook(words, arm=arm)
-        return [each for each in failures_of(book) if not book.catalogue.current(each.form).reveals_arm]
+        return [each for each in failures_of(book) if not book.catalog.current(each.form).reveals_arm]
 
     for wrong, _ in CASES.values():
         assert blinded(wrong, CONTROL) == blinded(wrong, DIVE)

@@ -1,6 +1,6 @@
 import pytest
 
-from crfs.values import data_keys
+from crfs.definitions.values import data_keys
 from monitoring.rules.verification import planned_forms, required_of
 from tests.monitoring.rules.casebooks import casebook
 

@@ -25,7 +25,7 @@ from crfs.actions.dcrs import move_dcrs, raise_dcr
 from demo.build import open_sites
 from hobit import __version__, clock
 from hobit.accounts.models import User
-from hobit.local import services
+from hobit.embedded import services
 from operations.installation import bring_up_to_date
 from randomization.actions.assignment import SYSTEM_RANDOM
 from randomization.actions.envelopes import record_envelope

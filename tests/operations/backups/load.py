@@ -11,7 +11,7 @@ def main():
     django.setup()
     from hobit.accounts.models import User
     from hobit.audit.sealing import seal_outstanding
-    from hobit.commands import open_trial
+    from hobit.startup.commands import open_trial
     from randomization.actions.reconciling import reopen_after_restore
     from tests.helpers import enrol, save
 

@@ -12,10 +12,10 @@ from datetime import UTC, datetime
 import psutil
 import pytest
 
-from hobit import environment
-from hobit.local import services
-from hobit.local.archiver import Archiver
-from hobit.local.postgres import Postgres, run_sql
+from hobit.config import environment
+from hobit.embedded import services
+from hobit.embedded.archiver import Archiver
+from hobit.embedded.postgres import Postgres, run_sql
 from operations.backups.continuous.folder import ArchiveFolder
 from tests.helpers import HOBIT, eventually
 from tests.operations.backups.files import FIRST, contents

@@ -7,7 +7,7 @@ import pytest
 from django.core import checks
 from django.core.management import CommandError, call_command
 
-from hobit import environment
+from hobit.config import environment
 from hobit.errors import HobitError
 from operations.backups import encryption
 from operations.backups.archive import opened

@@ -9,8 +9,8 @@ import pytest
 from django.core.management import call_command
 
 from hobit.audit.models import AuditEntry
+from hobit.embedded import services
 from hobit.errors import HobitError
-from hobit.local import services
 from tests.operations.backups.files import FIRST, contents, rewritten
 
 WHOLE = FIRST.read_bytes()

@@ -18,15 +18,15 @@ from django.db import IntegrityError, connection, transaction
 from adverse_events.models import Case
 from crfs.actions.attestations import sign
 from crfs.actions.status import differences
-from crfs.casebook import Casebook
+from crfs.casebooks.casebook import Casebook
 from crfs.models import Attestation, Dcr, Record
-from hobit import environment
 from hobit.accounts.models import User
 from hobit.audit.actions import record_event, shell_user
 from hobit.audit.models import AuditEntry
-from hobit.audit.queries import fetch
 from hobit.audit.sealing import seal_outstanding
 from hobit.audit.verification import verify
+from hobit.config import environment
+from hobit.database.queries import fetch
 from hobit.errors import HobitError
 from hobit.trial.models import Subject
 from operations.backups import database as tables

@@ -8,8 +8,8 @@ from django.db import transaction
 
 from hobit import clock
 from hobit.audit.actions import WORKER
+from hobit.embedded.archiver import Archiver, Status
 from hobit.errors import HobitError
-from hobit.local.archiver import Archiver, Status
 from hobit.outbox.models import Mail
 from operations.backups import proving
 from operations.backups.actions import record_backup

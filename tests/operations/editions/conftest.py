@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from hobit import environment
 from hobit.audit.actions import shell_user
-from hobit.local import services
+from hobit.config import environment
+from hobit.embedded import services
 from operations.backups import restoring
 from operations.backups.archive import opened
 from tests.operations.backups.files import FIRST

@@ -4,7 +4,7 @@ import shutil
 from django.core.management import call_command
 
 from crfs.models import FormVersion
-from hobit.environment import SHIPPED_STUDIES
+from hobit.config.environment import SHIPPED_STUDIES
 
 RELEASED = SHIPPED_STUDIES / "released" / "0.1.0"
 

@@ -10,9 +10,9 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.audit.actions import shell_user
 from hobit.audit.models import AuditEntry
-from hobit.environment import PACKAGED_STUDY, SHIPPED_STUDIES
+from hobit.config.environment import PACKAGED_STUDY, SHIPPED_STUDIES
 from hobit.errors import HobitError
-from hobit.local import server
+from hobit.serving import server
 from hobit.trial.study import current_study
 from operations.editions import adopting
 from operations.editions.folders import digest_of

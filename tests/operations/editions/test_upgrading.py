@@ -11,8 +11,8 @@ from django.db import connection
 
 from crfs.models import FormVersion
 from demo.build import can_invent_subjects
-from hobit import environment
-from hobit.environment import PACKAGED_STUDY, SHIPPED_STUDIES
+from hobit.config import environment
+from hobit.config.environment import PACKAGED_STUDY, SHIPPED_STUDIES
 from hobit.errors import HobitError
 from hobit.trial.models import StudyVersion, Subject
 from hobit.trial.study import current_study

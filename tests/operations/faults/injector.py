@@ -9,7 +9,7 @@ from threading import Event, Thread
 import psutil
 import redis
 
-from hobit import environment
+from hobit.config import environment
 from tests.operations.faults.plan import DROP, FULL_DISK, KILL
 from tests.operations.faults.wire import CUTS
 

@@ -7,7 +7,7 @@ import sys
 import django
 from django.core.management import call_command
 
-from hobit.local import server, watchdog
+from hobit.serving import server, watchdog
 
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.operations.impatient.settings"
 django.setup()

@@ -7,7 +7,7 @@ from adverse_events.coding.actions import load_release
 from adverse_events.coding.readers import read_dictionary
 from adverse_events.coding.selectors import releases_in_use
 from hobit.audit.actions import shell_user
-from hobit.commands import HobitCommand, open_trial
+from hobit.startup.commands import HobitCommand, open_trial
 
 
 class Command(HobitCommand):

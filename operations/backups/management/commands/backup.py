@@ -7,8 +7,8 @@ from django.db import DatabaseError
 
 from crfs.definitions.folder import read_folder
 from hobit.audit.actions import record_event, shell_user
-from hobit.commands import HobitCommand, existing_database
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand, existing_database
 from operations.backups.actions import record_backup
 from operations.backups.taking import write_backup
 from operations.editions.installed import installed_definition

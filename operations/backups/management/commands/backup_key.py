@@ -3,9 +3,9 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from hobit.commands import HobitCommand
+from hobit.common.files import written_whole
 from hobit.errors import HobitError
-from hobit.output import written_whole
+from hobit.startup.commands import HobitCommand
 from operations.backups.encryption import PrivateKey
 
 

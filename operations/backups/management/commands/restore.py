@@ -8,8 +8,8 @@ from django.core.management.base import CommandParser
 
 from hobit import clock
 from hobit.audit.actions import shell_user
-from hobit.commands import HobitCommand
 from hobit.errors import HobitError
+from hobit.startup.commands import HobitCommand
 from operations.backups.encryption import read_private_keys
 from operations.backups.restoring import Restored, restore
 

@@ -1,0 +1,1 @@
+"""Small helpers for text, numbers and files. They know nothing of a trial."""

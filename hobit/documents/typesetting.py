@@ -1,0 +1,63 @@
+"""HTML to PDF, with WeasyPrint. It is imported on first use, because it is large."""
+
+import gc
+import io
+import os
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from hobit.errors import HobitError
+
+PATIENCE_SECONDS = 300
+# Pages get the processor first.
+NICENESS = 10
+PANGO_MISSING = """\
+PDFs need the system library Pango, which could not be loaded. Install it, then try again:
+  Debian, Ubuntu:  sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
+  Fedora:          sudo dnf install pango
+  macOS:           brew install pango"""
+
+
+def load_weasyprint() -> Any:
+    try:
+        # On failure it prints advice of its own.
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            import weasyprint
+    except OSError as error:
+        raise HobitError(PANGO_MISSING) from error
+    return weasyprint
+
+
+def typeset(html: str) -> bytes:
+    weasyprint = load_weasyprint()
+    # Whatever a user typed, rendering it reads no file and calls no host.
+    fetcher = weasyprint.URLFetcher(allowed_protocols=["data"])
+    return bytes(weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf(stylesheets=[_stylesheet()]))
+
+
+def typeset_apart(html: str) -> bytes:
+    """In a process that ends with the work, so that the caller neither grows nor stops answering."""
+    return subprocess.run(
+        [sys.executable, "-P", "-m", __name__],
+        input=html.encode(),
+        # Its complaints can quote the page, and logs hold no subject data.
+        capture_output=True,
+        timeout=PATIENCE_SECONDS,
+        check=True,
+    ).stdout
+
+
+@cache
+def _stylesheet() -> Any:
+    stylesheet = Path(__file__).parent.parent / "static" / "hobit" / "pdf.css"
+    return load_weasyprint().CSS(string=stylesheet.read_text())
+
+
+if __name__ == "__main__":
+    os.nice(NICENESS)
+    gc.set_threshold(50_000, 4, 4)
+    sys.stdout.buffer.write(typeset(sys.stdin.buffer.read().decode()))

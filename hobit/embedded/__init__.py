@@ -1,0 +1,1 @@
+"""The PostgreSQL and the Redis that hobit runs itself, unless it is given others."""

@@ -1,0 +1,67 @@
+"""Makes commits wait for the archive, and lets them go when it does not answer.
+
+No time limit of PostgreSQL's ends that wait. So every process that uses the embedded database watches for
+it, on a thread that never touches the archive's disk.
+"""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+
+import psycopg2
+
+from hobit.embedded.postgres import Postgres, run_sql
+
+RECEIVER_NAME = "hobit_archive"
+LONGEST_WAIT_SECONDS = 2.0
+LOOK_SECONDS = 0.4
+WAITING_COMMITS = "SELECT pid, query_start FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+
+
+def hold_commits(connection: Any) -> None:
+    """From now on, a commit is acknowledged only once the archive has it."""
+    run_sql(connection, f"ALTER SYSTEM SET synchronous_standby_names = '{RECEIVER_NAME}'")
+    run_sql(connection, "SELECT pg_reload_conf()")
+
+
+def release_commits(connection: Any) -> None:
+    run_sql(connection, "ALTER SYSTEM RESET synchronous_standby_names")
+    run_sql(connection, "SELECT pg_reload_conf()")
+
+
+def holds_commits(server: Postgres) -> bool:
+    """Read from the server's file, so that a trial with no archive spends no connection on this."""
+    try:
+        return RECEIVER_NAME.encode() in server.altered_settings.read_bytes()
+    except OSError:
+        return False
+
+
+@contextmanager
+def guarding(server: Postgres) -> Iterator[None]:
+    done = threading.Event()
+    threading.Thread(target=_guard, args=[server, done], daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def _guard(server: Postgres, done: threading.Event) -> None:
+    while not done.wait(LOOK_SECONDS):
+        if holds_commits(server):
+            # The server may be restarting. The next round connects again.
+            with suppress(psycopg2.Error), closing(server.connect("postgres")) as connection:
+                _release_when_stalled(connection, done)
+
+
+def _release_when_stalled(connection: Any, done: threading.Event) -> None:
+    first_seen: dict[tuple[Any, ...], float] = {}
+    while not done.wait(LOOK_SECONDS):
+        now = time.monotonic()
+        waiting = run_sql(connection, WAITING_COMMITS)
+        first_seen = {commit: first_seen.get(commit, now) for commit in waiting}
+        if any(now - since >= LONGEST_WAIT_SECONDS for since in first_seen.values()):
+            release_commits(connection)

@@ -1,0 +1,64 @@
+"""The embedded Redis. It only wakes workers, so it keeps nothing on disk."""
+
+import socket
+import subprocess
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from hobit.embedded.binaries import REDIS
+from hobit.errors import HobitError
+
+START_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Redis:
+    home: Path
+    sockets: Path
+
+    def is_running(self) -> bool:
+        return self._send(b"PING").startswith(b"+PONG")
+
+    def start(self) -> None:
+        log = self.home / "logs" / "redis.log"
+        self._end_silent_server()
+        subprocess.run(
+            [
+                REDIS.folder() / "redis-server",
+                *("--port", "0", "--unixsocket", self.sockets / "redis.sock", "--unixsocketperm", "700"),
+                *("--save", "", "--daemonize", "yes", "--logfile", log.name),
+                *("--pidfile", self.sockets / "redis.pid"),
+            ],
+            cwd=log.parent,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+        deadline = time.monotonic() + START_SECONDS
+        while not self.is_running():
+            if time.monotonic() > deadline:
+                raise HobitError(f"Redis could not start. Its log is {log}.")
+            time.sleep(0.02)
+
+    def stop(self) -> None:
+        self._send(b"SHUTDOWN NOSAVE")
+
+    def _end_silent_server(self) -> None:
+        """Or it would run on beside the new one when it woke. It holds nothing that cannot be lost."""
+        with suppress(OSError, ValueError, psutil.Error):
+            server = psutil.Process(int((self.sockets / "redis.pid").read_text()))
+            if server.name() == "redis-server" and Path(server.cwd()) == (self.home / "logs").resolve():
+                server.kill()
+
+    def _send(self, command: bytes) -> bytes:
+        try:
+            with socket.socket(socket.AF_UNIX) as connection:
+                connection.settimeout(START_SECONDS)
+                connection.connect(str(self.sockets / "redis.sock"))
+                connection.sendall(command + b"\r\n")
+                return connection.recv(64)
+        except OSError:
+            return b""

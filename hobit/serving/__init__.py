@@ -1,0 +1,1 @@
+"""`hobit serve`: runs the web server, the workers and the scheduler, and keeps them running."""

@@ -1,0 +1,1 @@
+"""What a command or a server checks before it opens the trial."""

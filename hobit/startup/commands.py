@@ -1,0 +1,117 @@
+"""What every `hobit` command shares."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import BaseCommand, CommandParser, DjangoHelpFormatter
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+
+from hobit.audit.guards import require_guards
+from hobit.embedded import services
+from hobit.errors import HobitError
+
+DJANGO_OPTIONS = {
+    "version",
+    "verbosity",
+    "settings",
+    "pythonpath",
+    "traceback",
+    "no_color",
+    "force_color",
+}
+
+_opening_steps: list[Callable[[], None]] = []
+
+
+class HobitCommand(BaseCommand):
+    """Raise HobitError to fail: the program prints its message alone and exits with 1."""
+
+    requires_system_checks = []
+
+    def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> CommandParser:
+        parser = super().create_parser("hobit", subcommand, formatter_class=DjangoHelpFormatter, **kwargs)
+        for option in parser._actions:
+            if option.dest in DJANGO_OPTIONS:
+                option.help = argparse.SUPPRESS
+        return parser
+
+    def say(self, text: str) -> None:
+        """At once, also into a pipe or a log."""
+        self.stdout.write(text)
+        self.stdout.flush()
+
+    def progress(self, text: str) -> None:
+        """Rewrite one status line, on a terminal only. Empty text clears it."""
+        if self.stderr.isatty():
+            self.stderr.write(f"\r\x1b[K{text}", style_func=str, ending="")
+            self.stderr.flush()
+
+
+def add_opening_step(step: Callable[[], None]) -> None:
+    """The extension point for what must happen before a command reads an existing trial's study."""
+    _opening_steps.append(step)
+
+
+@contextmanager
+def existing_database(*, reads_study: bool = True) -> Iterator[MigrationExecutor]:
+    """The database of a trial that exists already, of whatever release, with its services running."""
+    if not services.is_set_up(settings.HOBIT_HOME):
+        raise no_trial()
+    with services.running(settings.HOBIT_HOME):
+        migrations = MigrationExecutor(connection)
+        if not migrations.loader.applied_migrations:
+            raise no_trial()
+        if reads_study:
+            for step in _opening_steps:
+                step()
+        yield migrations
+
+
+@contextmanager
+def open_trial(*, guarded: bool = True, reads_study: bool = True) -> Iterator[None]:
+    with existing_database(reads_study=reads_study) as migrations:
+        if has_unapplied_migrations(migrations):
+            raise HobitError("The database is from an earlier release. Run `hobit migrate` first.")
+        if guarded:
+            require_guards()
+        yield
+
+
+def has_unapplied_migrations(migrations: MigrationExecutor) -> bool:
+    return bool(migrations.migration_plan(migrations.loader.graph.leaf_nodes()))
+
+
+def no_trial() -> HobitError:
+    return HobitError(
+        f"There is no trial in {settings.HOBIT_HOME}. "
+        "Set HOBIT_HOME to its folder, or run `hobit init` or `hobit demo`."
+    )
+
+
+def add_port_option(parser: CommandParser) -> None:
+    parser.add_argument(
+        "--port",
+        type=whole_number(0, 65535),
+        default=8000,
+        metavar="N",
+        help="default: 8000; 0 takes a free one",
+    )
+
+
+def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
+    """An argument type whose error states the allowed range."""
+
+    def parse(text: str) -> int:
+        try:
+            number = int(text)
+        except ValueError:
+            number = None
+        if number is None or not lowest <= number <= highest:
+            raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from {lowest} to {highest}")
+        return number
+
+    return parse

@@ -1,0 +1,1 @@
+"""The pages that every trial has: home, signing in, accounts and sites."""

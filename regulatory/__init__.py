@@ -1,0 +1,1 @@
+"""Each site's regulatory file: approvals, delegation, training and activation."""

@@ -1,0 +1,16 @@
+from django.apps import AppConfig
+
+
+class RegulatoryConfig(AppConfig):
+    name = "regulatory"
+
+    def ready(self) -> None:
+        from hobit.accounts.actions.accounts import add_address_change_check
+        from hobit.accounts.roles import Permission
+        from hobit.web import pages
+        from regulatory.actions import require_nothing_filed_for
+        from regulatory.views.files import home_panel
+
+        add_address_change_check(require_nothing_filed_for)
+        pages.add_link(pages.Link(41, "Sites", "site_files", Permission.VIEW_SITE_FILES))
+        pages.HOME.add(38, Permission.KEEP_SITE_FILES, "regulatory/home.html", home_panel)
