@@ -3,7 +3,7 @@ WORKDIR /source
 COPY . .
 RUN python -m venv /opt/hobit \
     && /opt/hobit/bin/pip wheel --no-cache-dir --no-deps --wheel-dir dist . \
-    && /opt/hobit/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt dist/hobit-*.whl
+    && /opt/hobit/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt dist/hobit_edc-*.whl
 
 FROM python:3.11-slim-bookworm
 # Pango and a font, for PDFs. PyMC compiles through numba and needs no C compiler, only a home to write to.

@@ -1,4 +1,4 @@
-"""The embedded Redis. It only wakes workers, so it keeps nothing on disk."""
+"""The embedded Redis, or Valkey in its place. It only wakes workers, so it keeps nothing on disk."""
 
 import socket
 import subprocess
@@ -10,9 +10,10 @@ from pathlib import Path
 import psutil
 
 from hobit.errors import HobitError
-from hobit.local.binaries import REDIS
+from hobit.local.binaries import BROKERS, find_broker
 
 START_SECONDS = 10
+PROCESS_NAMES = {server.programs[0] for server in BROKERS}
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Redis:
         self._end_silent_server()
         subprocess.run(
             [
-                REDIS.folder() / "redis-server",
+                find_broker().program(),
                 *("--port", "0", "--unixsocket", self.sockets / "redis.sock", "--unixsocketperm", "700"),
                 *("--save", "", "--daemonize", "yes", "--logfile", log.name),
                 *("--pidfile", self.sockets / "redis.pid"),
@@ -50,7 +51,7 @@ class Redis:
         """Or it would run on beside the new one when it woke. It holds nothing that cannot be lost."""
         with suppress(OSError, ValueError, psutil.Error):
             server = psutil.Process(int((self.sockets / "redis.pid").read_text()))
-            if server.name() == "redis-server" and Path(server.cwd()) == (self.home / "logs").resolve():
+            if server.name() in PROCESS_NAMES and Path(server.cwd()) == (self.home / "logs").resolve():
                 server.kill()
 
     def _send(self, command: bytes) -> bytes:

@@ -10,7 +10,7 @@ from pathlib import Path
 from django.conf import settings
 
 from hobit import clock
-from hobit.local.binaries import POSTGRESQL, REDIS
+from hobit.local.binaries import POSTGRESQL, find_broker
 from hobit.pdf import render_pdf
 from hobit.trial.study import load_study
 from operations.validation.checkout import FINISHED, Checkout, Revision
@@ -81,7 +81,7 @@ def render(evidence: Evidence) -> bytes:
         "cases": sum(each.cases for each in verdict.outcomes.values()),
         "written_at": clock.now(),
         "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
-        "servers": [f"{server.name} {server.version()}" for server in (POSTGRESQL, REDIS)],
+        "servers": [f"{server.name} {server.version()}" for server in (POSTGRESQL, find_broker())],
         "libraries": [f"{name}\N{NO-BREAK SPACE}{_version(name)}" for name in LIBRARIES],
     }
     return render_pdf("operations/validation_pdf.html", context)

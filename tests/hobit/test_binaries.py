@@ -11,7 +11,7 @@ import pytest
 from hobit import environment
 from hobit.errors import HobitError
 from hobit.local import binaries, services
-from hobit.local.binaries import REDIS, Server
+from hobit.local.binaries import REDIS, VALKEY, Server, find_broker
 
 POSTGRESQL = replace(binaries.POSTGRESQL, folders_off_path=())
 
@@ -59,15 +59,31 @@ def test_with_no_build_at_all_the_error_says_what_to_do(monkeypatch):
         replace(POSTGRESQL, package="absent_wheel").folder()
 
 
+def test_either_of_the_machines_brokers_comes_before_a_wheels(tmp_path, monkeypatch):
+    valkey = build(tmp_path / "valkey", "Valkey server v=8.1.1 sha=0", VALKEY.programs)
+    redis = build(tmp_path / "redis", "Redis server v=8.0.2 sha=0", REDIS.programs)
+    monkeypatch.setenv("PATH", str(valkey))
+    assert find_broker().program() == valkey / "valkey-server"
+    monkeypatch.setenv("PATH", f"{valkey}{os.pathsep}{redis}")
+    assert find_broker().program() == redis / "redis-server"
+
+
+def test_with_no_broker_at_all_the_error_says_what_to_install(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(binaries, "find_spec", lambda package: None)
+    with pytest.raises(HobitError, match=r"apt-get install redis-server.*REDIS_URL"):
+        find_broker()
+
+
 @pytest.mark.parametrize("made_by_the_wheels", [True, False])
 def test_a_data_folder_opens_under_either_build(tmp_path, made_by_the_wheels):
     """On a machine with no build of its own, both are the wheels'."""
 
     def ask(statement, *, wheels):
-        chosen = Server.shipped_folder if wheels else Server.folder
+        own_folder = (lambda server: None) if wheels else Server.own_folder
         where = {"host": environment.socket_folder(tmp_path), "user": environment.EMBEDDED_NAME}
         with (
-            patch.object(Server, "folder", chosen),
+            patch.object(Server, "own_folder", own_folder),
             services.running(tmp_path),
             closing(psycopg2.connect(**where)) as connection,
             connection,

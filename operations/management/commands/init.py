@@ -1,3 +1,5 @@
+"""`hobit init`: asks who the first administrator is, and sets up a real trial."""
+
 import sys
 from typing import Any
 
@@ -5,6 +7,8 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from hobit.commands import HobitCommand
+from hobit.errors import HobitError
+from hobit.safety import require_safe_settings
 from hobit.trial.study import current_study
 from hobit.trial.times import show_instant
 from operations.installation import set_up_real_trial
@@ -12,7 +16,7 @@ from operations.installation import set_up_real_trial
 DETAILS = {
     "username": ("username", "admin"),
     "name": ("full name", "Administrator"),
-    "email": ("e-mail address", "admin@localhost"),
+    "email": ("email address", "admin@localhost"),
 }
 
 
@@ -21,14 +25,21 @@ class Command(HobitCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         for option, (label, default) in DETAILS.items():
+            otherwise = "required" if option == "email" else default
             parser.add_argument(
-                f"--{option}", help=f"the administrator's {label} (asked for; default: {default})"
+                f"--{option}",
+                help=f"the administrator's {label} (asked for; without a terminal: {otherwise})",
             )
 
     def handle(self, *args: Any, **options: Any) -> None:
-        link = set_up_real_trial(
-            lambda: {name: options[name] or _ask(*each) for name, each in DETAILS.items()}
-        )
+        # First, because no flag can mend a setting.
+        require_safe_settings()
+        if not options["email"] and not _has_terminal():
+            raise HobitError(
+                "The input is not a terminal, so hobit cannot ask for the administrator's email address. "
+                "Give it with `hobit init --email ADDRESS`. Nothing was created."
+            )
+        link = set_up_real_trial(lambda: _administrator(options))
         self.say(
             f"{current_study().trial.name} is set up in {settings.HOBIT_HOME}, with no sites and no "
             "subjects.\n"
@@ -41,10 +52,23 @@ class Command(HobitCommand):
         )
 
 
-def _ask(label: str, default: str) -> str:
-    try:
-        return (
-            input(f"The administrator's {label} [{default}]: ").strip() if sys.stdin.isatty() else ""
-        ) or default
-    except EOFError:
+def _has_terminal() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def _administrator(options: dict[str, Any]) -> dict[str, str]:
+    return {option: options[option] or _ask(option) for option in DETAILS}
+
+
+def _ask(option: str) -> str:
+    label, default = DETAILS[option]
+    if not _has_terminal():
         return default
+    try:
+        answer = input(f"The administrator's {label} [{default}]: ")
+    except EOFError:
+        raise HobitError(
+            f"The input ended before the administrator's {label}, so no trial was set up. "
+            f"Run `hobit init` again, and answer or give --{option}."
+        ) from None
+    return answer.strip() or default

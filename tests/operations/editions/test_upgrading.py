@@ -188,7 +188,7 @@ def test_a_failed_init_leaves_no_study_and_runs_again_with_another(
     # As a kill in the middle of the copy leaves it.
     (folders.write_draft(PACKAGED_STUDY) / "study.toml").unlink()
     name_study(BOOST3)
-    assert "BOOST-3 example is set up" in run("init")
+    assert "BOOST-3 example is set up" in run("init", "--email", "admin@example.invalid")
     assert list(empty_home.glob("*stud*")) == [empty_home / "study"]
     assert digest_of(empty_home / "study") == digest_of(BOOST3)
     assert environment.study(empty_home) == settings.HOBIT_STUDY == empty_home / "study"
@@ -211,7 +211,7 @@ def test_a_set_up_that_was_killed_after_its_commit_gets_its_copy_next_time(
     name_study(RELEASED / "boost3")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(folders, "put_in_place", die)
-        run("init")
+        run("init", "--email", "admin@example.invalid")
     name_study(BOOST3)
     settle_study()
     assert list(empty_home.glob("*stud*")) == [empty_home / "study"]
