@@ -10,7 +10,7 @@ from regulatory.definition import current_requirements
 from regulatory.selectors import SiteFile, files_of
 
 
-@task(every_seconds=900, name="hobit.regulatory.tasks.send_expiry_reminders")
+@task(every_seconds=900, name="regulatory.tasks.send_expiry_reminders")
 def send_expiry_reminders() -> None:
     for file in files_of(Site.objects.all()):
         for cover, whose in file.concerns:
