@@ -52,7 +52,7 @@ def forecast_plan() -> Plan:
 
 
 def early_yes(responses: Ints) -> tuple[tuple[float, float], ...]:
-    """As `Plan.early_yes`, learnt from the subjects who have finished, by Laplace's rule."""
+    """As `Plan.early_yes`, learned from the subjects who have finished, by Laplace's rule."""
     finished = responses[responses[:, -1] != BLANK]
 
     def chance(visit: int, succeeded: bool) -> float:

@@ -91,7 +91,7 @@ class Simulation(Audited):
     class Status(models.TextChoices):
         RUNNING = "running", "Running"
         FINISHED = "finished", "Finished"
-        CANCELLED = "cancelled", "Cancelled"
+        CANCELLED = "cancelled", "Canceled"
         FAILED = "failed", "Failed"
 
     has_frozen_columns = True

@@ -1,4 +1,4 @@
-"""Interims fall due when burn-in ends, then at a fixed interval for as long as enrolment is not closed."""
+"""Interims fall due when burn-in ends, then at a fixed interval for as long as enrollment is not closed."""
 
 from datetime import datetime, timedelta
 

@@ -1,4 +1,4 @@
-"""Enrolment over time against the plan, for pages and PDFs alike."""
+"""Enrollment over time against the plan, for pages and PDFs alike."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta

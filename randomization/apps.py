@@ -14,7 +14,7 @@ class RandomizationConfig(AppConfig):
         # Here, because the package that defines these stands below the checker.
         add_study_check(lambda folder: requirement_mistakes(folder.path))
         pages.add_link(pages.Link(10, "Screening", "screening", Permission.VIEW_SCREENING))
-        pages.add_link(pages.Link(40, "Enrolment", "enrolment", Permission.VIEW_ENROLMENT))
+        pages.add_link(pages.Link(40, "Enrollment", "enrolment", Permission.VIEW_ENROLMENT))
         pages.add_link(pages.Link(51, "Allocation", "allocation", Permission.VIEW_ALLOCATION))
         pages.add_link(pages.Link(52, "Envelopes", "envelopes", Permission.MANAGE_ENVELOPES))
         pages.add_link(pages.Link(53, "Reconcile", "reconcile", Permission.RECONCILE))

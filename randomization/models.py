@@ -163,7 +163,7 @@ class Reconciliation(Audited):
     last_sequence = models.PositiveIntegerField()
     made_at = models.DateTimeField()
     made_by = models.ForeignKey(User, models.PROTECT, related_name="+")
-    # The triggers let an assignment or a time of enrolment change only in this transaction.
+    # The triggers let an assignment or a time of enrollment change only in this transaction.
     transaction_id = models.BigIntegerField(db_default=models.Func(function="txid_current"))
 
 

@@ -1,4 +1,4 @@
-"""Where enrolment and allocation stand. Not scoped to a user: actions and selectors build on this."""
+"""Where enrollment and allocation stand. Not scoped to a user: actions and selectors build on this."""
 
 import json
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ class Enrolment:
     awaits_reconciling: bool = False
 
     @classmethod
-    def now(cls) -> "Enrolment":
+    def now(cls) -> "Enrollment":
         latest = {change.site_id: change for change in EnrolmentChange.objects.order_by("pk")}
         return cls(Assignment.objects.count(), latest, restore_hold() is not None)
 
@@ -49,7 +49,7 @@ class Enrolment:
         """Why nobody can be randomized at this site; empty if they can."""
         if self.is_full:
             return (
-                f"Enrolment is closed: the trial has all its {current_study().trial.max_subjects} subjects."
+                f"Enrollment is closed: the trial has all its {current_study().trial.max_subjects} subjects."
             )
         if self.awaits_reconciling:
             return (
@@ -58,7 +58,7 @@ class Enrolment:
         if (state := self.state(site)) is EnrolmentState.OPEN:
             return ""
         where = "at all sites" if self.own_state(None) is state else "at this site"
-        return f"Enrolment is {state.value} {where}."
+        return f"Enrollment is {state.value} {where}."
 
 
 def restore_hold() -> RestoreHold | None:

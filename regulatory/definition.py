@@ -43,7 +43,7 @@ class Requirements(Section):
         Requirement(name="irb_approval", label="IRB approval", valid_months=12),
         Requirement(name=CONSENT_FORM, label="Approved consent form"),
         Requirement(name="agreement", label="Site agreement"),
-        Requirement(name="licence", label="Investigator's medical licence"),
+        Requirement(name="licence", label="Investigator's medical license"),
     ]
 
     @property

@@ -53,7 +53,7 @@ def start_due_interim(*, by: System) -> Interim | None:
 
 @action
 def begin_attempt(*, number: int, by: System) -> Interim | None:
-    """The interim to analyse, or None if there is nothing left to do."""
+    """The interim to analyze, or None if there is nothing left to do."""
     interim = _unfinished(number)
     if interim is None:
         return None

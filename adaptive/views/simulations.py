@@ -62,7 +62,7 @@ class SimulationForm(KeyedForm):
         help_text="One a line, such as accrual_per_week=2 or model=emax",
     )
     balance = forms.BooleanField(label="Randomize by the live balancing rule (slower)", required=False)
-    by_score = forms.BooleanField(label="Analyse the sliding score", required=False)
+    by_score = forms.BooleanField(label="Analyze the sliding score", required=False)
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)

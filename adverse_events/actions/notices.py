@@ -31,7 +31,7 @@ DECISIONS = {
     "continue": "Continue without change",
     "consent": "Change the consent form",
     "protocol": "Change the protocol",
-    "pause": "Pause enrolment",
+    "pause": "Pause enrollment",
     "stop": "Stop the trial",
 }
 

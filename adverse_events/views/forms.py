@@ -133,7 +133,7 @@ class DecideForm(StepForm):
         label="What is to be done?",
         choices=notices.DECISIONS,
         widget=forms.RadioSelect,
-        help_text="This is only a record. The project manager or principal investigator changes enrolment.",
+        help_text="This is only a record. The project manager or principal investigator changes enrollment.",
     )
     text = prose("Reasons")
     with_liaison = forms.BooleanField(label="The DSMB liaison took part")

@@ -68,7 +68,7 @@ def _enter(server: Server, parts: list[str]) -> list[str]:
         errors += _together(server, work, THINKING, "who think for {} to {} s".format(*THINKING))
         errors += _together(server, work, (0, 0), "who never pause")
     saves, assigned = sum(each.saves for each in made.values()), sum(len(user.randomized) for user in users)
-    print(f"\nChecked afterwards: {saves} saves and {assigned} assignments")
+    print(f"\nChecked afterward: {saves} saves and {assigned} assignments")
     return [*errors, *losses(list(made.values()), users, enrolled)]
 
 

@@ -14,7 +14,7 @@ from hobit.trial.models import Subject
 
 @action
 def lock_data(*, subject: Subject, record: Record | None = None, by: User) -> Lock:
-    """A subject, or one record of it. What is unfinished comes first: it could not be done afterwards."""
+    """A subject, or one record of it. What is unfinished comes first: it could not be done afterward."""
     require(by, Permission.LOCK, site=subject.site)
     lock_subject(subject)
     if held := Locks(subject).over(record):

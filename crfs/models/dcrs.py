@@ -16,7 +16,7 @@ class Dcr(Audited):
         ANSWERED = "answered", "Answered"
         REOPENED = "reopened", "Reopened"
         CLOSED = "closed", "Closed"
-        CANCELLED = "cancelled", "Cancelled"
+        CANCELLED = "cancelled", "Canceled"
         DISMISSED = "dismissed", "Dismissed"
 
     AWAITING_ANSWER = (Status.OPEN, Status.REOPENED)

@@ -70,7 +70,7 @@ def slots_across(
     states: Collection[State] = tuple(State),
     now: datetime | None = None,
 ) -> Iterator[Slot]:
-    """By subject, in order of enrolment and then of the visits. The caller answers for who may see them."""
+    """By subject, in order of enrollment and then of the visits. The caller answers for who may see them."""
     now = now or clock.now()
     by_key = {subject.pk: subject for subject in subjects}
     planned = [(visit, name) for visit in catalog.study.visits for name in visit.forms if name in forms]

@@ -55,7 +55,7 @@ class Box:
 
 @dataclass
 class Block:
-    """Neighbouring visits with the same forms share one table: a column for each visit."""
+    """Neighboring visits with the same forms share one table: a column for each visit."""
 
     columns: list[list[Box]]
 

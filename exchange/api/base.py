@@ -103,7 +103,7 @@ class Pages(PageNumberPagination):
 
 
 class Strict(serializers.Serializer[Any]):
-    """A misspelt name would otherwise be dropped in silence, and a filter or a value with it."""
+    """A misspelled name would otherwise be dropped in silence, and a filter or a value with it."""
 
     def to_internal_value(self, data: Any) -> Any:
         if isinstance(data, Mapping) and (
@@ -129,7 +129,7 @@ class Filters(Strict):
 
 
 def _one_of(name: str, known: Collection[str]) -> str:
-    """A misspelt name would otherwise pass for one that has no data."""
+    """A misspelled name would otherwise pass for one that has no data."""
     if name not in known:
         raise exceptions.ValidationError("The study has none of that name. /api/v1/forms/ lists yours.")
     return name

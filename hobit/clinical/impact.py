@@ -19,7 +19,7 @@ class Predictors:
     motor: int | Literal["untestable"] | None = None  # GCS motor code, 1 to 6
     pupils: int | None = None  # how many react, 0 to 2
     marshall: int | None = None  # CT class, 1 to 6
-    sah: bool | None = None  # traumatic subarachnoid haemorrhage
+    sah: bool | None = None  # traumatic subarachnoid hemorrhage
     epidural: bool | None = None
     hypoxia: bool | None = None
     hypotension: bool | None = None

@@ -1,4 +1,4 @@
-"""The sliding dichotomy: what counts as a favourable GOS-E depends on how bad the injury was."""
+"""The sliding dichotomy: what counts as a favorable GOS-E depends on how bad the injury was."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ LOWEST_SCORED = 2
 
 
 def cut_for(severity: float | None, bands: Sequence[Band]) -> int | None:
-    """The lowest favourable GOS-E for a baseline GCS or risk."""
+    """The lowest favorable GOS-E for a baseline GCS or risk."""
     if severity is None:
         return None
     for band in bands[:-1]:
@@ -23,5 +23,5 @@ def cut_for(severity: float | None, bands: Sequence[Band]) -> int | None:
 
 
 def sliding_score(gose: int | None, cut: int | None) -> int | None:
-    """Favourable is 0 or more."""
+    """Favorable is 0 or more."""
     return None if gose is None or cut is None else max(gose, LOWEST_SCORED) - cut

@@ -99,7 +99,7 @@ class Stack:
 
     label: str
     shares: Sequence[tuple[str, float]]
-    # A bar that leaves out the first of a series starts later, so that each keeps its colour.
+    # A bar that leaves out the first of a series starts later, so that each keeps its color.
     first_tone: int = 1
 
     @property

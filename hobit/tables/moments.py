@@ -1,4 +1,4 @@
-"""A column of dates and times, however a spreadsheet or a monitor spelt them."""
+"""A column of dates and times, however a spreadsheet or a monitor spelled them."""
 
 import calendar
 import re

@@ -78,7 +78,7 @@ def _only_table(sheets: Sequence[tuple[Any, Any]], file: str, columns: Sequence[
         if header and header.missing:
             misses.append(header)
         elif header:
-            # Numeric cells are spelt with a point here, so they say nothing about the author's habits.
+            # Numeric cells are spelled with a point here, so they say nothing about the author's habits.
             found.append((sheet, Table(header, within_limits(header.line, lines, source), Convention())))
     if not found:
         raise no_header(max(misses, key=lambda header: header.fit, default=None), columns, file)

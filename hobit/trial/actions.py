@@ -90,7 +90,7 @@ def _save_site(site: Site, name: str, country: str, time_zone: str) -> Site:
 def add_patient(*, site: Site, request_key: UUID, by: User) -> tuple[Subject, bool]:
     """The patient, and whether this request is the one that added them."""
     require(by, Permission.RANDOMIZE, site=site)
-    # Random, so that an ID tells nothing of the order of enrolment; prefixed, so that it is never a number.
+    # Random, so that an ID tells nothing of the order of enrollment; prefixed, so that it is never a number.
     while Subject.objects.filter(
         study_id=(study_id := f"{current_study().trial.id_prefix}-{random_code(6)}")
     ):

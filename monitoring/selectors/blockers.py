@@ -58,10 +58,10 @@ def blockers(user: User) -> list[Blocker]:
     work, monitoring = reverse("work"), reverse("monitoring")
     return [
         Blocker(
-            "Enrolment is not closed",
+            "Enrollment is not closed",
             Enrolment.now().state() is not EnrolmentState.CLOSED,
             reverse("enrolment"),
-            opposite="Enrolment is closed",
+            opposite="Enrollment is closed",
         ),
         _of_subjects(
             "Subjects with no end of study", list(still_followed().values_list("study_id", flat=True))

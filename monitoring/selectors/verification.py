@@ -110,7 +110,7 @@ def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:
 
 
 def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> Iterator[Task]:
-    """What the plan requires, in order of enrolment; or with `beyond_plan`, every value not yet verified."""
+    """What the plan requires, in order of enrollment; or with `beyond_plan`, every value not yet verified."""
     catalog, subjects = (
         installed_forms(),
         subjects.select_related(None).prefetch_related("site").order_by("enrolled_at", "pk"),
@@ -135,7 +135,7 @@ def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> I
 
 
 def _verified_keys(subjects: list[Subject], forms: Iterable[str]) -> Iterator[dict[int, set[str]]]:
-    """By record, for one subject after another. They are in order of enrolment."""
+    """By record, for one subject after another. They are in order of enrollment."""
     holding = Attestation.objects.filter(
         kind=Attestation.Kind.VERIFIED,
         revision=F("record__revision"),

@@ -11,7 +11,7 @@ FILES = ("protocol.toml", "part11.toml", "faults.toml")
 
 
 class Duty(Section):
-    """What only an organisation can do, and so no test can show."""
+    """What only an organization can do, and so no test can show."""
 
     id: str
     source: str

@@ -25,7 +25,7 @@ def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: 
         site=site, state=state, reason=reason, changed_at=clock.now(), changed_by=by
     )
     if state is EnrolmentState.CLOSED:
-        void_unused_envelopes(site, "Enrolment closed")
+        void_unused_envelopes(site, "Enrollment closed")
     # Sites must hear what now holds for them: an envelope can be opened without asking the system.
     after = Enrolment.now()
     for each in Site.objects.all():
@@ -33,7 +33,7 @@ def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: 
             queue_mail(
                 occasion=f"enrolment {change.pk} at {each.number}",
                 to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=each),
-                title=f"Enrolment is {holding.value} at {each}",
+                title=f"Enrollment is {holding.value} at {each}",
                 template="randomization/mail/enrolment.txt",
                 context={"site": each, "state": holding.value},
                 by=by,

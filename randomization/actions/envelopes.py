@@ -45,7 +45,7 @@ def issue_envelopes(*, site: Site, count: int, batch: UUID, by: User) -> list[En
             raise Refused("This page has issued envelopes already. Open it again to issue more.")
         return issued
     if Enrolment.now().state(site) is EnrolmentState.CLOSED:
-        raise Refused(f"Enrolment is closed at {site}.")
+        raise Refused(f"Enrollment is closed at {site}.")
     ledger = current_ledger()
     target = target_of(ledger, vector_in_force(ledger))
     last = site.envelopes.aggregate(last=Max("number", default=0))["last"]
@@ -223,7 +223,7 @@ def _deviations(
         found["order"] = "An envelope with a lower number had not been recorded as used."
     changes = EnrolmentChange.objects.filter(changed_at__lte=opened_at).order_by("pk")
     if Enrolment(0, {change.site_id: change for change in changes}).obstacle(envelope.site):
-        found["not_open"] = "Enrolment was paused or closed at the opening."
+        found["not_open"] = "Enrollment was paused or closed at the opening."
     return found
 
 

@@ -25,7 +25,7 @@ from regulatory.readiness import latest_activations
 
 class StateForm(PlainForm):
     state = forms.TypedChoiceField(
-        label="Enrolment is to be",
+        label="Enrollment is to be",
         choices=[
             (EnrolmentState.OPEN, "Open"),
             (EnrolmentState.PAUSED, "Paused: nobody can be randomized until it is opened again"),
@@ -35,7 +35,7 @@ class StateForm(PlainForm):
         widget=forms.RadioSelect,
     )
     reason = ReasonField(
-        help_text="Seen by those who manage enrolment. Sites are told of the change by mail."
+        help_text="Seen by those who manage enrollment. Sites are told of the change by mail."
     )
 
 
@@ -58,7 +58,7 @@ def change_state(request: SignedInRequest, site_number: int | None = None) -> Ht
     form = StateForm.of(request, initial={"state": now.own_state(site)})
     if attempt(form, lambda entered: set_enrolment(site=site, by=request.user, **entered)):
         state = Enrolment.now().state(site)
-        messages.success(request, f"Enrolment is {state.value} {f'at {site}' if site else 'for the trial'}.")
+        messages.success(request, f"Enrollment is {state.value} {f'at {site}' if site else 'for the trial'}.")
         return redirect("enrolment")
     context = {
         "site": site,

@@ -195,7 +195,7 @@ def _serious_events(reader: Reader) -> list[EventRow]:
 
 TOPICS = {
     "enrolment": Topic(
-        "Enrolment",
+        "Enrollment",
         "Screened",
         Permission.VIEW_ENROLMENT,
         list(Screening),

@@ -135,7 +135,7 @@ def _entry_state(slot: Slot) -> Entry | None:
 
 
 def request_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> list[RequestRow]:
-    """Those that were issued and not cancelled."""
+    """Those that were issued and not canceled."""
     catalog, allowed = installed_forms(), timedelta(current_reporting().standards.answer_days)
     settled = (Dcr.Status.ANSWERED, Dcr.Status.CLOSED)
     dcrs = (

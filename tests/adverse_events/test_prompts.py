@@ -92,8 +92,8 @@ def test_the_site_can_explain_a_reading_and_correcting_it_clears_the_prompt(ente
     enter("day1", "hourly", hour("30", "60"))
     prompt = Prompt.objects.get(key__startswith="hypotension")
     with pytest.raises(NotAllowed):
-        explain_prompt(prompt=prompt, reason="Artefact", by=user("monitor"))
-    explain_prompt(prompt=prompt, reason="Artefact", by=user("coordinator"))
+        explain_prompt(prompt=prompt, reason="Artifact", by=user("monitor"))
+    explain_prompt(prompt=prompt, reason="Artifact", by=user("coordinator"))
     assert enter("day1", "hourly", hour("10", "60")) == []
 
 

@@ -55,7 +55,7 @@ def test_the_demo_prints_a_login_for_each_role_and_holds_14_sites(demo, sign_in)
     assert len(demo.logins) == len(Role) + 1
     assert "has 60 subjects" in demo.output
     page = sign_in("executive")
-    page.get_by_role("link", name="Enrolment").click()
+    page.get_by_role("link", name="Enrollment").click()
     expect(page.locator("tbody tr")).to_have_count(14)
     expect(page.get_by_text("every patient, site and result here is synthetic")).to_be_visible()
 
@@ -149,7 +149,7 @@ def test_from_screening_through_an_interim_to_the_closed_report(demo, sign_in, h
     eventually(lambda: any(next_id in each.get_content() for each in demo.inbox))
     expect(simulator.get_by_text(re.compile(r"\d+ of 2800 blocks"))).to_be_visible()
     press(simulator, "Cancel the run")
-    expect(simulator.locator(".heading .badge")).to_have_text("Cancelled")
+    expect(simulator.locator(".heading .badge")).to_have_text("Canceled")
 
     board = sign_in("dsmb-member")
     earlier = board.get_by_role("link", name="Download the closed report").get_attribute("href")

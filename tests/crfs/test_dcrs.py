@@ -179,7 +179,7 @@ def test_the_queue_filters_ages_and_acts_in_bulk_on_all_or_none(ask, browse, use
     refused = client.post(
         "/dcrs/?status=open", {"dcr": [old.code, other.code], "step": "close", "text": "Kept"}
     )
-    assert f"{other} is cancelled" in refused.text and listed("") == [old, new]
+    assert f"{other} is canceled" in refused.text and listed("") == [old, new]
     assert (inputs_of(refused)["dcr"], inputs_of(refused)["text"]) == ([old.code], ["Kept"])
     client.post("/dcrs/", {"dcr": [old.code, new.code], "step": "close"})
     assert listed("") == []
@@ -242,7 +242,7 @@ def test_an_answer_to_a_request_cancelled_meanwhile_keeps_the_correction_and_say
     page = client.post(
         address, opened | {"count": "4", f"answer:{dcr}": "Misread", ":do": "submit"}, follow=True
     )
-    assert f"{dcr} was cancelled meanwhile" in page.text and f"Answered {dcr}" not in page.text
+    assert f"{dcr} was canceled meanwhile" in page.text and f"Answered {dcr}" not in page.text
     assert Record.objects.get(form="sample").values["count"] == 4
 
 

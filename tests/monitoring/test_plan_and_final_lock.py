@@ -141,7 +141,7 @@ def test_the_final_lock_lists_what_blocks_it_and_is_set_once_nothing_does(coordi
         "Adverse events whose review is not finished",
         "Prompts for an unreported event",
     }
-    with pytest.raises(Refused, match=r"Enrolment is not closed.*Forms in draft: 1.*Unresolved DCRs: 1"):
+    with pytest.raises(Refused, match=r"Enrollment is not closed.*Forms in draft: 1.*Unresolved DCRs: 1"):
         lock_finally(by=manager)
     assert "Set the final lock" not in browse("data_manager").get("/lock/").text
 

@@ -59,7 +59,7 @@ def test_unsafe_settings_stop_a_real_trial_from_being_served(real_trial, setting
 
 
 def test_a_synthetic_trial_never_becomes_a_real_one(database, settings):
-    # init reads the key again. This puts the tests' own back afterwards.
+    # init reads the key again. This puts the tests' own back afterward.
     settings.SECRET_KEY = settings.SECRET_KEY
     with pytest.raises(HobitError, match="holds a synthetic trial already"):
         set_up_real_trial(dict)

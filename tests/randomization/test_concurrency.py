@@ -56,7 +56,7 @@ def test_twenty_sites_at_once_keep_the_quotas_and_only_one_gets_the_200th_place(
         assert all(isinstance(each, Assignment) for each in results)
     refusals = [str(each) for each in race(twenty_coordinators, 10) if isinstance(each, Refused)]
 
-    assert refusals == ["Enrolment is closed: the trial has all its 200 subjects."] * 19
+    assert refusals == ["Enrollment is closed: the trial has all its 200 subjects."] * 19
     assignments = list(Assignment.objects.order_by("sequence"))
     assert [each.sequence for each in assignments] == list(range(1, 201))
     assert Counter(each.arm for each in assignments[:53]) == {1: 11, **dict.fromkeys(range(2, 9), 6)}

@@ -22,7 +22,7 @@ def sent_with(days_left):
 
 def test_each_reminder_of_a_document_goes_once_to_the_site_and_the_project_manager(site, manager):
     record_document(site=site, name="licence", reference="1", valid_from=START, valid_until=END, by=manager)
-    title = "Site 4: Investigator's medical licence expires on 31 Dec 2025"
+    title = "Site 4: Investigator's medical license expires on 31 Dec 2025"
     told = [(name, title) for name in ("coordinator4", "investigator4", "project_manager")]
     assert [sent_with(days) for days in (61, 60, 60, 31, 30, 7, 0, -1)] == [
         [],

@@ -185,7 +185,7 @@ def test_the_trail_shows_a_file_to_its_readers_and_a_reason_only_to_those_who_kn
     seen = {}
     for name in ("coordinator4", "data_manager", "project_manager", "coordinator", "administrator"):
         text = browse(name).get("/audit/", {"user": "investigator4"}).text
-        seen[name] = "medical licence (L-1)" in text, "during a dive" in text
+        seen[name] = "medical license (L-1)" in text, "during a dive" in text
     assert [name for name in seen if seen[name][0]] == ["coordinator4", "data_manager", "project_manager"]
     assert [name for name in seen if seen[name][1]] == ["coordinator4", "data_manager"]
 

@@ -105,7 +105,7 @@ CLOSED = [
     across("3 Lower severe disability", "0 (0%)", "–", "1 (100%)", "1 (33%)"),
     across("6 Upper moderate disability", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
     across("4 Upper severe disability", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
-    across("Favourable, as the model has it", "50% 1/2", "–", "100% 1/1", "67% 2/3"),
+    across("Favorable, as the model has it", "50% 1/2", "–", "100% 1/1", "67% 2/3"),
     across("Deaths", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
     across(
         "Alive at day 30", "67% 2 at risk", "– 0 at risk", "100% 2 at risk", "83% 4 at risk", "– 0 at risk"
@@ -307,7 +307,7 @@ def test_the_final_report_has_each_analysis_and_its_sensitivity_tables_match_imp
     assert "There is no result" not in text
     for title, failures in (
         ("complete cases", [1, 0, 0, 0, 0, 0, 0, 0]),
-        ("missing as unfavourable", [2, 0, 0, 1, 0, 0, 0, 1]),
+        ("missing as unfavorable", [2, 0, 0, 1, 0, 0, 0, 1]),
     ):
         log_odds, weights = weighted_prior_draws(
             np.array([1, 0, 0, 1, 0, 0, 0, 0]), np.array(failures), DESIGN

@@ -93,7 +93,7 @@ def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse
         f"{subjects[3]} 10 ",
     ):
         assert expected in text
-    assert re.search(r"Favourable, by the sliding dichotomy [^A-Z]* 50% 2/4 A subject", text)
+    assert re.search(r"Favorable, by the sliding dichotomy [^A-Z]* 50% 2/4 A subject", text)
     assert "control" not in text.lower()
 
     for report in Report.objects.all():

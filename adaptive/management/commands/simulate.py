@@ -65,7 +65,7 @@ class Command(HobitCommand):
             "--balance", action="store_true", help="randomize by the live balancing rule (slower)"
         )
         parser.add_argument(
-            "--score", action="store_true", help="analyse the sliding score, not its dichotomy"
+            "--score", action="store_true", help="analyze the sliding score, not its dichotomy"
         )
         parser.add_argument(
             "--type-one-error",

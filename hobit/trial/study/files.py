@@ -34,7 +34,7 @@ class InvalidStudy(HobitError):
 
 
 class Section(BaseModel):
-    """Strict, because a misspelt key or a quoted number would otherwise change the trial silently."""
+    """Strict, because a misspelled key or a quoted number would otherwise change the trial silently."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 

@@ -25,7 +25,7 @@ class Command(HobitCommand):
             "cohort",
             type=Path,
             metavar="COHORT",
-            help="CSV or XLSX with site and the study's covariates (age, gcs), in order of enrolment",
+            help="CSV or XLSX with site and the study's covariates (age, gcs), in order of enrollment",
         )
         parser.add_argument(
             "--runs", type=whole_number(1, 100_000), default=1000, metavar="N", help="default: 1000"

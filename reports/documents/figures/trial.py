@@ -158,6 +158,6 @@ def dose_response(arms: Sequence[tuple[str, float, Interval, float | None]]) -> 
         rotation_mode="anchor",
         fontsize=6.5,
     )
-    axes.set(ylim=(0, 100), xlabel="Arm (dose)", ylabel="Favourable outcome, %")
+    axes.set(ylim=(0, 100), xlabel="Arm (dose)", ylabel="Favorable outcome, %")
     figure.legend(loc="outside upper center", ncols=3)
     return figure

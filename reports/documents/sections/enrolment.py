@@ -69,7 +69,7 @@ def accrual_sentence(cut: Cut) -> str:
         f"Enrolled: {len(accrual.times)} of at most {cut.max_subjects} subjects, against "
         f"{fixed(accrual.planned, 0)} planned by now."
     )
-    text += f" Enrolment is {cut.enrolment}."
+    text += f" Enrollment is {cut.enrolment}."
     if forecast:
         middle, early, late = (f"{each:%B %Y}" for each in forecast.end)
         text += f" At this pace it would be complete in {middle} (90% range: {early} to {late})."
@@ -126,7 +126,7 @@ def accrual(view: View) -> Section:
         blocks += [Heading("By site"), Figure(figure, "Enrolled (dark), of those screened.")]
     blocks.append(
         Table(
-            ["Site", "Enrolment", "Screened", "Screen failures", "Undecided", "Enrolled", "Latest (UTC)"],
+            ["Site", "Enrollment", "Screened", "Screen failures", "Undecided", "Enrolled", "Latest (UTC)"],
             lines,
             (22, 11),
         )

@@ -78,7 +78,7 @@ def primary_fits(cut: Cut) -> dict[str, Fit]:
         PRIMARY: Fit(None if problem else checked.as_json(), problem),
         "Imputation by logistic regression": regression_fit(cut),
         "Sensitivity: complete cases": _fit(missing.complete_cases(subjects), design),
-        "Sensitivity: missing as unfavourable": _fit(missing.missing_as_unfavourable(subjects), design),
+        "Sensitivity: missing as unfavorable": _fit(missing.missing_as_unfavourable(subjects), design),
     }
 
 
@@ -191,7 +191,7 @@ def _rates(view: View, results: dict[str, Result], across: int) -> Iterator[Figu
         figure = general.intervals(
             panels,
             [group.name for group in view.arms],
-            "Favourable outcome, %",
+            "Favorable outcome, %",
             across=across,
             limits=(0, 100),
         )

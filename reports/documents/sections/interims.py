@@ -108,7 +108,7 @@ def _latest(view: View, interim: InterimFacts, result: Result, unblinded: bool) 
     else:
         rates = [rate_interval(arm_of(result, group)) for group in view.arms]
         figure = general.intervals(
-            {"": rates}, names, "Favourable outcome, %", limits=(0, 100), references=[[rates[0][0]]]
+            {"": rates}, names, "Favorable outcome, %", limits=(0, 100), references=[[rates[0][0]]]
         )
         yield Figure(
             figure,

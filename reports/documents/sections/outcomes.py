@@ -42,15 +42,15 @@ def gose(view: View) -> Section:
         if visit == cut.interviews[-1]:
             lines.append(
                 view.line(
-                    "Favourable, as the model has it"
+                    "Favorable, as the model has it"
                     if cut.design
-                    else "Favourable, by the sliding dichotomy",
+                    else "Favorable, by the sliding dichotomy",
                     lambda group: out_of(*favourable(group.of(cut.assigned))),
                     "total",
                 )
             )
         blocks += view.tables("", lines)
-    counter = "The model" if cut.design else "The line of favourable outcomes"
+    counter = "The model" if cut.design else "The line of favorable outcomes"
     blocks.append(
         note(
             "A subject counts from the visit's date, dead or alive, so that early deaths do not outweigh "

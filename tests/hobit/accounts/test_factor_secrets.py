@@ -88,7 +88,7 @@ def test_without_a_key_a_new_second_factor_is_refused_in_words(real_trial, setti
 def test_a_restored_backup_has_working_second_factors(coordinator, move, tmp_path, settings):  # noqa: F811
     with_second_factor(coordinator)
     write_backup(tmp_path / "backup.zip")
-    # A restore changes this setting. Naming it has it put back afterwards.
+    # A restore changes this setting. Naming it has it put back afterward.
     settings.HOBIT_STUDY = settings.HOBIT_STUDY
     move()
     assert restoring.restore(tmp_path / "backup.zip", by=shell_user()).problems == []

@@ -62,7 +62,7 @@ def refreshed(monkeypatch):
 
 @pytest.fixture
 def ready_for_init(settings, monkeypatch):
-    # init reads the key again. This puts the tests' own back afterwards.
+    # init reads the key again. This puts the tests' own back afterward.
     settings.SECRET_KEY = settings.SECRET_KEY
     # The tests' PostgreSQL runs with fsync off, which a real trial refuses.
     monkeypatch.setattr(installation, "require_durable_database", lambda: None)
