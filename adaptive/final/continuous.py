@@ -9,13 +9,17 @@ from adaptive.engine.inputs import LOG_ODDS_PER_SD, YES, Design, Floats, Ints, S
 from adaptive.engine.results import Diagnostics
 from adaptive.final.estimate import Estimate
 
-# Of control's mean, in SDs of the outcome.
+# The SD of the prior for control's mean, in SDs of the outcome.
 CONTROL_PRIOR_SDS = 2
 FEWEST_SUBJECTS = 3
+# An arm with no data has a very wide interval, whose upper end would overflow on the original scale.
+LARGEST_LOG = 20
 
 
 @dataclass(frozen=True)
 class ContinuousArm:
+    """One arm's result, with `level` on the outcome's own scale. Control has no probabilities."""
+
     subjects: int
     level: Estimate
     p_best: float | None
@@ -25,24 +29,39 @@ class ContinuousArm:
 def fit_continuous(
     arms: Ints, values: Floats, design: Design, *, skewed: bool, seed: int
 ) -> tuple[list[ContinuousArm], Diagnostics] | None:
-    """NaN is missing. A skewed outcome is modelled as log(1 + x). None if there is nothing to fit."""
+    """Fit the design's dose model to one value a subject, or return None if there is nothing to fit.
+
+    NaN is a missing value. A skewed outcome is modeled as log(1 + x).
+    """
     known = ~np.isnan(values)
-    arms, values = arms[known], np.log1p(np.maximum(values[known], 0)) if skewed else values[known]
+    arms = arms[known]
+    values = values[known]
+    if skewed:
+        values = np.log1p(np.maximum(values, 0))
     if len(values) < FEWEST_SUBJECTS or not np.ptp(values):
         return None
-    centre, unit = values.mean(), -values.std(ddof=1) / LOG_ODDS_PER_SD
-    wide = CONTROL_PRIOR_SDS * LOG_ODDS_PER_SD
+
+    # The scores have the spread of log-odds, so that the design's priors apply. The unit is negative
+    # because the engine takes more to be better.
+    center = values.mean()
+    unit = -values.std(ddof=1) / LOG_ODDS_PER_SD
+    control_sd = CONTROL_PRIOR_SDS * LOG_ODDS_PER_SD
+    # Any final response tells the engine that the subject's score is known.
+    finished = Subjects(arms, np.full((len(arms), 1), YES))
     analysis = analyze_mixture(
-        [Subjects(arms, np.full((len(arms), 1), YES))],
-        replace(design, control_mean=0, control_sd=wide, e0_prior=(0, wide)),
+        [finished],
+        replace(design, control_mean=0, control_sd=control_sd, e0_prior=(0, control_sd)),
         final=True,
         seed=seed,
-        scores=(values - centre) / unit,
+        scores=(values - center) / unit,
         score_sd=LOG_ODDS_PER_SD,
     )
-    found = []
+
+    results = []
     for arm in analysis.arms:
-        points = centre + unit * (arm.mean + np.array([0, 1.96, -1.96]) * arm.sd)
-        level = Estimate(*map(float, np.maximum(np.expm1(np.minimum(points, 20)), 0) if skewed else points))
-        found.append(ContinuousArm(arm.enrolled, level, arm.p_best, arm.p_better))
-    return found, analysis.diagnostics
+        mean_low_high = center + unit * (arm.mean + np.array([0, 1.96, -1.96]) * arm.sd)
+        if skewed:
+            mean_low_high = np.maximum(np.expm1(np.minimum(mean_low_high, LARGEST_LOG)), 0)
+        level = Estimate(*mean_low_high.tolist())
+        results.append(ContinuousArm(arm.enrolled, level, arm.p_best, arm.p_better))
+    return results, analysis.diagnostics

@@ -1,3 +1,5 @@
+"""A figure with its 95% interval, as the final report prints it."""
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,4 +18,5 @@ class Estimate:
 
     @classmethod
     def of(cls, draws: Floats) -> Self:
+        """Return the median and the central 95% interval of the draws."""
         return cls(*map(float, np.quantile(draws, (0.5, 0.025, 0.975))))

@@ -12,30 +12,38 @@ IMPUTATIONS = 4096
 
 
 def is_missing(subjects: Subjects) -> NDArray[np.bool_]:
-    """A death is a known failure, even before the final visit's date."""
+    """Return whether each subject's final outcome is unknown.
+
+    A death is a known failure, even before the final visit's date.
+    """
     return np.asarray((subjects.responses[:, -1] == BLANK) & (subjects.responses != DEAD).all(axis=1))
 
 
 def among(subjects: Subjects, chosen: NDArray[np.bool_]) -> Subjects:
+    """Return only the subjects for whom `chosen` is true."""
     return Subjects(subjects.arms[chosen], subjects.responses[chosen])
 
 
 def complete_cases(subjects: Subjects) -> Subjects:
+    """Return only the subjects whose final outcome is known."""
     return among(subjects, ~is_missing(subjects))
 
 
 def missing_as_unfavourable(subjects: Subjects) -> Subjects:
+    """Return the subjects with every missing final outcome counted as a failure."""
     return _filled(subjects, NO)
 
 
 def by_regression(
     subjects: Subjects, covariates: Floats, arm_count: int, rng: np.random.Generator
 ) -> list[Subjects]:
-    """Completions from a logistic regression on the arm, baseline covariates and the early responses.
+    """Return many copies of the subjects, each with the missing outcomes drawn afresh.
 
-    Those known to have died before the final visit are left out of it: no missing subject is like them.
+    They are drawn from a logistic regression on the arm, baseline covariates and the early responses. Those
+    known to have died before the final visit are left out of it, because no missing subject is like them.
     """
-    missing, early = is_missing(subjects), subjects.responses[:, :-1]
+    missing = is_missing(subjects)
+    early = subjects.responses[:, :-1]
     if not missing.any():
         return [subjects]
     predictors = np.column_stack(
@@ -48,9 +56,15 @@ def by_regression(
         )
     )
     fitted = ~missing & (early != DEAD).all(axis=1)
-    draws = coefficient_draws(predictors[fitted], (subjects.responses[fitted, -1] == YES) * 1.0, rng)
-    chances = expit(rng.permutation(draws)[:IMPUTATIONS] @ predictors[missing].T)
-    return [_filled(subjects, np.where(rng.random(len(each)) < each, YES, NO)) for each in chances]
+    succeeded = subjects.responses[fitted, -1] == YES
+    draws = coefficient_draws(predictors[fitted], succeeded.astype(float), rng)
+
+    completions = []
+    chosen_draws = rng.permutation(draws)[:IMPUTATIONS]
+    for chances in expit(chosen_draws @ predictors[missing].T):
+        outcomes = np.where(rng.random(len(chances)) < chances, YES, NO)
+        completions.append(_filled(subjects, outcomes))
+    return completions
 
 
 def _filled(subjects: Subjects, outcomes: Ints | int) -> Subjects:

@@ -13,6 +13,7 @@ for module in pkgutil.iter_modules(adaptive.engine.__path__):
 assert "adaptive.engine.rules" in sys.modules and "django" not in sys.modules
 import adaptive.design, adaptive.subject_table, adaptive.management.commands.analyze
 import adaptive.management.commands.simulate
+import adaptive.final.incidence, adaptive.final.missing
 print(*sorted({"pymc", "pytensor", "arviz", "numba", "matplotlib", "scipy.stats"} & set(sys.modules)))
 """
 

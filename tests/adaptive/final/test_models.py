@@ -33,7 +33,10 @@ def fewer_imputations(monkeypatch):
 
 @pytest.fixture
 def few_chains(monkeypatch):
-    monkeypatch.setattr(logistic, "CHAINS", 16)
+    monkeypatch.setattr(logistic, "CHAINS", 2)
+    monkeypatch.setattr(logistic, "WARM_UP", 100)
+    monkeypatch.setattr(logistic, "DRAWS", 400)
+    monkeypatch.setattr(logistic, "MAX_R_HAT", 1.05)
     monkeypatch.setattr(logistic, "MIN_EFFECTIVE_DRAWS", 125)
 
 
@@ -42,10 +45,8 @@ def rates(*completions):
 
 
 def test_the_logistic_sampler_matches_a_grid_even_when_the_data_are_separated(rng):
-    predictors, outcomes = (
-        np.array([[1, 0]] * 6 + [[1, 1]] * 6, dtype=float),
-        np.array([1, 0, 0, 1, 0, 1] + [0] * 6),
-    )
+    predictors = np.array([[1, 0]] * 6 + [[1, 1]] * 6, dtype=float)
+    outcomes = np.array([1, 0, 0, 1, 0, 1] + [0] * 6)
     grid = np.stack(np.meshgrid(*[np.linspace(-14, 8, 400)] * 2), axis=-1).reshape(-1, 2)
     weights = softmax(
         log_expit(grid @ predictors.T * (2 * outcomes - 1)).sum(axis=1) - (grid**2).sum(axis=1) / 12.5
@@ -58,7 +59,14 @@ def test_the_logistic_sampler_matches_a_grid_even_when_the_data_are_separated(rn
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("STEP", 0.001), ("STEP", 30), ("MAX_R_HAT", 0.9), ("MIN_EFFECTIVE_DRAWS", 10**6)]
+    ("name", "value"),
+    [
+        ("DRAWS", 3),
+        ("DRAWS", 20),
+        ("MAX_R_HAT", 0.9),
+        ("MIN_EFFECTIVE_DRAWS", 10**6),
+        ("MAX_DIVERGENCES", -1),
+    ],
 )
 def test_the_logistic_sampler_gives_no_draws_from_chains_that_did_not_converge(
     name, value, rng, few_chains, monkeypatch
@@ -73,20 +81,68 @@ def test_logistic_chains_whose_steps_are_too_long_are_run_again_with_shorter_one
     rng, few_chains, monkeypatch
 ):
     data = np.repeat(np.eye(8), 10, axis=0), np.arange(80) % 2.0
-    monkeypatch.setattr(logistic, "STEP", 3.5)
-    monkeypatch.setattr(logistic, "LEAPS", 2)
+    monkeypatch.setattr(logistic, "TARGET_ACCEPT", 0.02)
 
     assert coefficient_draws(*data, rng).std() == pytest.approx(0.64, rel=0.08)
     monkeypatch.setattr(logistic, "STRETCHES", [1])
-    with pytest.raises(logistic.NotConverged):
+    with pytest.raises(logistic.NotConverged, match=r"and [1-9][\d,]* divergences"):
         coefficient_draws(*data, rng)
+
+
+def test_the_same_seed_gives_the_same_logistic_draws_and_data_of_any_size_share_one_model(few_chains):
+    def draws(seed, rows=10, columns=2):
+        return coefficient_draws(np.eye(rows, columns), np.arange(rows) % 2.0, np.random.default_rng(seed))
+
+    first = draws(1)
+    compilations = logistic._compiled_model.cache_info().misses
+
+    assert draws(1, rows=30, columns=20).shape == (800, 20)
+    assert np.array_equal(draws(1), first)
+    assert not np.array_equal(draws(2), first)
+    assert logistic._compiled_model.cache_info().misses == compilations
+
+
+@pytest.mark.parametrize(
+    ("arms", "events"),
+    [
+        pytest.param([1, 1, 2, 2], [0, 1, 1, 1], id="an empty arm"),
+        pytest.param([2], [1], id="one subject"),
+        pytest.param([1, 2, 3] * 10, [0] * 30, id="no events"),
+        pytest.param([1, 2, 3] * 10, [0, 1, 0] * 10, id="separated by arm"),
+    ],
+)
+def test_incidence_in_sparse_data_agrees_with_importance_sampling(arms, events, rng):
+    arms = np.array(arms)
+    events = np.array(events, dtype=bool)
+    prior = rng.normal(0, 2.5, (200_000, 4))
+    log_odds = prior[:, :3] + prior[:, 3:]
+    successes = np.bincount(arms[events] - 1, minlength=3)
+    failures = np.bincount(arms[~events] - 1, minlength=3)
+    weights = softmax(log_expit(log_odds) @ successes + log_expit(-log_odds) @ failures)
+
+    fit = fit_incidence(arms, events, np.empty((len(arms), 0)), 3, rng)
+
+    shares_below_median = weights @ (expit(log_odds) < [arm.risk.value for arm in fit])
+    assert shares_below_median == pytest.approx([0.5] * 3, abs=0.04)
+    assert [arm.p_higher for arm in fit[1:]] == pytest.approx(
+        weights @ (log_odds[:, 1:] > log_odds[:, :1]), abs=0.03
+    )
+
+
+def test_with_no_known_outcome_the_logistic_draws_are_the_priors(rng):
+    draws = coefficient_draws(np.empty((0, 3)), np.empty(0), rng)
+
+    assert draws.mean(axis=0) == pytest.approx([0] * 3, abs=0.1)
+    assert draws.std(axis=0) == pytest.approx([2.5] * 3, rel=0.05)
 
 
 def test_each_imputation_undoes_the_bias_that_its_own_predictor_explains(rng, few_chains):
     """Those who do badly are lost more often, and so complete cases flatter every arm."""
-    age = rng.normal(size=len(ARMS))
+    # Rounded, because subjects with the same predictors are fitted together, which is quicker.
+    age = (4 * rng.normal(size=len(ARMS))).round() / 4
     final = (rng.random(len(ARMS)) < expit(logit(RATES)[ARMS - 1] - 1.5 * age)).astype(int)
-    truth, noise = final.reshape(8, -1).mean(axis=1), rng.integers(2, size=len(ARMS))
+    truth = final.reshape(8, -1).mean(axis=1)
+    noise = rng.integers(2, size=len(ARMS))
     telling = np.where(rng.random(len(ARMS)) < 0.95, final, 1 - final)
 
     def losing(early, lost):
@@ -94,7 +150,8 @@ def test_each_imputation_undoes_the_bias_that_its_own_predictor_explains(rng, fe
             ARMS, np.column_stack((early, np.where(lost & (rng.random(len(ARMS)) < 0.7), BLANK, final)))
         )
 
-    by_age, by_early = losing(noise, age > 0.3), losing(telling, telling == 0)
+    by_age = losing(noise, age > 0.3)
+    by_early = losing(telling, telling == 0)
 
     for biased in (by_age, by_early):
         assert (rates(missing.complete_cases(biased)) - truth).mean() > 0.06
@@ -111,7 +168,10 @@ def test_the_sensitivity_analyses_keep_deaths_and_change_only_what_is_missing(rn
         (1, "1111"), (2, "1D--"), (3, "1110"), (4, "---0"), (5, "0000")
     )
     finals = np.array(
-        [each.responses[:, -1] for each in missing.by_regression(trial, np.full((5, 1), np.nan), 8, rng)]
+        [
+            completion.responses[:, -1]
+            for completion in missing.by_regression(trial, np.full((5, 1), np.nan), 8, rng)
+        ]
     )
     assert [set(column) for column in finals.T] == [{1}, {BLANK}, {0, 1}, {0, 1}, {0}]
 
@@ -150,7 +210,8 @@ def test_the_continuous_model_declines_data_that_say_nothing(values):
 
 
 def test_survival_is_recovered_under_censoring(rng):
-    deaths, lost = np.floor(400 * rng.weibull(0.5, 3000)), rng.integers(0, 400, 3000)
+    deaths = np.floor(400 * rng.weibull(0.5, 3000))
+    lost = rng.integers(0, 400, 3000)
 
     draws = survival_draws(np.minimum(deaths, lost).astype(int), deaths <= lost, 182, rng)
 
