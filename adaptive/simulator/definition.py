@@ -15,12 +15,15 @@ from hobit.trial.study.schema import Count, Name, Positive, Probability
 SIMULATION_FILE = "simulation.toml"
 PUBLISHED_FIGURES = ("power", "futility", "mean_size", "mean_weeks", "share_top_three_doses")
 # Tables that the program adds to the study's own.
-SLIDING_SCORE, TWO_ARM = "sliding_score", "two_arm"
+SLIDING_SCORE = "sliding_score"
+TWO_ARM = "two_arm"
 
 Chance = Annotated[float, Field(ge=0, le=1)]
 
 
 class SlidingScore(Section):
+    """The settings of the tables that compare the sliding score with its dichotomy."""
+
     sd: Annotated[Positive, Field(le=100)] = 2
     type_one_error: Probability = 0.05
     changes: dict[str, Any] = {}
@@ -29,6 +32,8 @@ class SlidingScore(Section):
 
 
 class Assumptions(Section):
+    """The content of simulation.toml. docs/simulation.md explains each key."""
+
     early_agreement: list[Chance] | None = None
     early_success: bool = True
     sites: Annotated[int, Field(ge=1, le=1000)] = 1
@@ -39,6 +44,7 @@ class Assumptions(Section):
     sliding_score: SlidingScore = SlidingScore()
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
+        """Yield the key and the message of each mistake that the fields' types do not catch."""
         for name in (SLIDING_SCORE, TWO_ARM):
             if name in self.tables:
                 yield f"tables.{name}", "the program has a table of this name already"
@@ -47,13 +53,14 @@ class Assumptions(Section):
 
 
 def load_assumptions(folder: Path) -> Assumptions:
+    """Return the study folder's assumptions, or the defaults if it has no simulation.toml."""
     if not (folder / SIMULATION_FILE).exists():
         return Assumptions()
     return load_file(folder, SIMULATION_FILE, Assumptions)
 
 
 def load_published(folder: Path, assumptions: Assumptions) -> dict[tuple[str, str], dict[str, float]]:
-    """By table and scenario."""
+    """Return the published figures to compare with, keyed by table and scenario."""
     if not assumptions.published:
         return {}
     table = read_table_file(folder / assumptions.published, columns=("table", "scenario", *PUBLISHED_FIGURES))
@@ -78,7 +85,8 @@ def _name(row: Row, column: str, known: Collection[str]) -> str:
 
 
 def _figure(row: Row, name: str) -> float:
-    number, is_share = float(row.decimal(name)), not name.startswith("mean_")
+    number = float(row.decimal(name))
+    is_share = not name.startswith("mean_")
     if number < 0 or (is_share and number > 1):
         wanted = "a share from 0 to 1, such as 0.19" if is_share else "a number of 0 or more"
         raise row.error(name, f"'{row.text(name)}' is out of range. Type {wanted}.")

@@ -27,11 +27,15 @@ class Look:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """`endings` holds the analysis that ended each trial, and its `weeks` are the trial's length."""
+    """Every analysis of a block's trials.
+
+    `endings` holds the analysis that ended each trial, and its `weeks` are the trial's length.
+    """
 
     interims: list[Look]
     endings: Look
 
 
 def block_sizes(trials: int) -> list[int]:
+    """Return the number of trials in each block: BLOCK in all but the last."""
     return [min(BLOCK, trials - done) for done in range(0, trials, BLOCK)]

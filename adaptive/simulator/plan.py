@@ -31,6 +31,7 @@ class Score:
 
     @classmethod
     def of(cls, study: Study, assumptions: Assumptions) -> Self:
+        """Return the score with the range that the study's outcome bands allow."""
         cuts = [band.needs for band in study.outcome.bands]
         return cls(assumptions.sliding_score.sd, LOWEST_SCORED - max(cuts), gose.BEST - min(cuts))
 
@@ -50,6 +51,8 @@ class Start:
 
 @dataclass(frozen=True)
 class Plan:
+    """One design under one scenario, as plain values that can be stored and sent to a worker."""
+
     table: str
     scenario: str
     # Empty in a forecast, where each trial draws its own from the posterior.
@@ -78,13 +81,15 @@ class Plan:
 def plan_of(
     study: Study, assumptions: Assumptions, table: str, scenario: str, rates: Sequence[float]
 ) -> Plan:
+    """Return the plan for the study under these true rates, or refuse one that cannot be simulated."""
     interim_every_weeks = require_design(study, "The simulator").interim_every_weeks
-    trial, design = study.trial, design_of(study)
+    trial = study.trial
+    design = design_of(study)
     days = {visit.name: visit.day or 0 for visit in study.visits}
     weeks = tuple(days[response.visit] / 7 for response in study.outcome.responses)
-    agreement = (
-        [0.5] * (len(weeks) - 1) if assumptions.early_agreement is None else assumptions.early_agreement
-    )
+    agreement = assumptions.early_agreement
+    if agreement is None:
+        agreement = [0.5] * (len(weeks) - 1)
     if len(agreement) != len(weeks) - 1:
         raise Refused(f"early_agreement needs one number for each of the {len(weeks) - 1} early responses.")
     if rates and len(rates) != len(study.arms):
@@ -98,11 +103,14 @@ def plan_of(
             f"That trial would have more than {MOST_INTERIMS} interims. "
             "Raise accrual_per_week or interim_every_weeks."
         )
+    if not assumptions.early_success:
+        # No simulated trial reaches this size.
+        design = replace(design, early_success_from=MOST_SUBJECTS + 1)
     return Plan(
         table=table,
         scenario=scenario,
         rates=tuple(rates),
-        design=design if assumptions.early_success else replace(design, early_success_from=MOST_SUBJECTS + 1),
+        design=design,
         rule=Rule.of(study),
         max_subjects=trial.max_subjects,
         accrual_per_week=trial.accrual_per_week,
@@ -114,7 +122,10 @@ def plan_of(
 
 
 def parse_rates(text: str) -> list[float]:
-    """Commas part them, unless semicolons do or each rate has a decimal comma."""
+    """Return the rates in a typed list.
+
+    Commas, semicolons or spaces separate them. In a list such as "0,4 0,5" the commas are decimal marks.
+    """
     parts = re.split(r"[;\s]+", text.strip(" [];,\n"))
     if not all(re.fullmatch(r"0,\d+|[\d.]+", part) for part in parts):
         parts = re.split(r"\s*[,;]\s*|\s+", text.strip(" [];,\n"))

@@ -1,4 +1,4 @@
-"""From what a statistician asks for, on the command line or in the browser, to plans."""
+"""Turns what a statistician asks for, on the command line or in the browser, into plans."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -29,7 +29,7 @@ CUSTOM = "custom"
 
 @dataclass(frozen=True)
 class Question:
-    """With neither a scenario nor rates, it is about every scenario."""
+    """A request to simulate. With neither a scenario nor rates, it is about every scenario."""
 
     table: str = ""
     scenario: str = ""
@@ -39,10 +39,12 @@ class Question:
     by_score: bool = False
 
     def plans(self, folder: Path, study: Study | None = None) -> list[Plan]:
-        study, assumptions = study or load_study(folder), load_assumptions(folder)
+        """Return a plan for each scenario asked about, with the table's changes and then the user's."""
+        study = study or load_study(folder)
+        assumptions = load_assumptions(folder)
         require_design(study, "The simulator")
-        later = assumptions.sliding_score.changes
-        tables = {**assumptions.tables, SLIDING_SCORE: later, TWO_ARM: later}
+        sliding_score_changes = assumptions.sliding_score.changes
+        tables = {**assumptions.tables, SLIDING_SCORE: sliding_score_changes, TWO_ARM: sliding_score_changes}
         table = _choose("table", self.table or next(iter(tables)), tables)
         scenarios: Mapping[str, Sequence[float]] = assumptions.scenarios
         if self.rates and self.scenario:
@@ -56,13 +58,14 @@ class Question:
             scenarios = {name: scenarios[name]}
         study, assumptions = apply_changes(study, assumptions, {**tables[table], **self.changes})
         score = Score.of(study, assumptions) if self.by_score else None
-        return [
-            replace(plan_of(study, assumptions, table, name, rates), balance=self.balance, score=score)
-            for name, rates in scenarios.items()
-        ]
+        plans = []
+        for name, rates in scenarios.items():
+            plan = plan_of(study, assumptions, table, name, rates)
+            plans.append(replace(plan, balance=self.balance, score=score))
+        return plans
 
     def published(self, folder: Path) -> dict[tuple[str, str], dict[str, float]]:
-        """None for a design that was changed: those figures would be another trial's."""
+        """Return the published figures, or none if the design was changed and they do not apply."""
         return {} if self.changes or self.by_score else load_published(folder, load_assumptions(folder))
 
 
@@ -74,6 +77,7 @@ def _choose(kind: str, typed: str, known: Mapping[str, object]) -> str:
 
 
 def study_mistakes(folder: "StudyFolder") -> Iterator[Mistake]:
+    """Yield the mistakes in a study folder's simulation.toml, found by planning each of its tables."""
     try:
         assumptions = load_assumptions(folder.path)
     except InvalidStudy as invalid:
@@ -94,9 +98,8 @@ def study_mistakes(folder: "StudyFolder") -> Iterator[Mistake]:
         try:
             Question(table, rates=[0.5] * arm_count).plans(folder.path, folder.study)
         except Refused as refusal:
-            yield Mistake(
-                SIMULATION_FILE, table if table == SLIDING_SCORE else f"tables.{table}", str(refusal)
-            )
+            key = table if table == SLIDING_SCORE else f"tables.{table}"
+            yield Mistake(SIMULATION_FILE, key, str(refusal))
     try:
         load_published(folder.path, assumptions)
     except HobitError as error:

@@ -1,4 +1,4 @@
-"""Rows of operating characteristics, for a terminal."""
+"""Lays out rows of operating characteristics as text for a terminal."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,63 +18,95 @@ COLUMNS = {
 
 
 def as_text(rows: Sequence[Row], changes: Sequence[str] = ()) -> str:
+    """Return one table's rows as aligned text, under a heading that says what was simulated."""
     first = rows[0]
     if first["table"] == TWO_ARM:
-        title = f"{first['mean_size']} subjects, favourable {' v '.join(map(str, first['rates']))}"
-        cells = [["analysed by", "power"], *([row["outcome"], _ours(row, "power")] for row in rows)]
-        return "\n".join([f"{title}; {first['trials']:,} trials, seed {first['seed']}", "", *_aligned(cells)])
+        return _two_arm_text(rows)
 
     has_published = any("published" in row for row in rows)
     labels = [row["scenario"] for row in rows]
     if len({row["outcome"] for row in rows}) > 1:
         labels = [f"{row['scenario']}, by {row['outcome']}" for row in rows]
-    cells = [
-        ["scenario", *(cell for name, *_ in COLUMNS.values() for cell in [name, *["publ."] * has_published])]
-    ]
-    for label, row in zip(labels, rows, strict=True):
-        pairs = ([_ours(row, name), *[_theirs(row, name)] * has_published] for name in COLUMNS)
-        cells.append([label, *(cell for pair in pairs for cell in pair)])
-    arms = range(2, len(first["rates"]) + 1)
-    selections = [
-        ["scenario", *(f"arm {arm}" for arm in arms), "a true best"],
-        *(
-            [label, *(f"{chance:.3f}" for chance in (*row["p_selected"][1:], row["p_true_best_selected"]))]
-            for label, row in zip(labels, rows, strict=True)
-        ),
-    ]
-    thresholds = {
+    legend = "Standard errors are in brackets."
+    if has_published:
+        legend += " * differs from the published figure beyond Monte Carlo error."
+
+    lines = ["Table {table}: model {model}, {trials:,} trials a row, seed {seed}".format(**first)]
+    if changes:
+        lines.append(f"Changed: {', '.join(changes)}")
+    # Rows that share their thresholds state them once.
+    lines += dict.fromkeys(_thresholds(row) for row in rows)
+    lines += ["", *_aligned(_figure_cells(labels, rows, has_published))]
+    lines += ["", legend]
+    lines += ["", "Probability that the trial succeeds and selects (a true best also beats control):"]
+    lines += _aligned(_selection_cells(labels, rows))
+    return "\n".join(lines)
+
+
+def _two_arm_text(rows: Sequence[Row]) -> str:
+    first = rows[0]
+    rates = " v ".join(map(str, first["rates"]))
+    title = f"{first['mean_size']} subjects, favourable {rates}"
+    cells = [["analysed by", "power"]]
+    cells += [[row["outcome"], _simulated(row, "power")] for row in rows]
+    return "\n".join([f"{title}; {first['trials']:,} trials, seed {first['seed']}", "", *_aligned(cells)])
+
+
+def _thresholds(row: Row) -> str:
+    return (
         f"By {row['outcome']}, success needs p_better ≥ {row['success_p_better']:g} at the end; "
-        f"early_success_p_better is {row['early_success_p_better']:g}.": None
-        for row in rows
-    }
-    return "\n".join(
-        [
-            "Table {table}: model {model}, {trials:,} trials a row, seed {seed}".format(**first),
-            *[f"Changed: {', '.join(changes)}"] * bool(changes),
-            *thresholds,
-            "",
-            *_aligned(cells),
-            "",
-            "Standard errors are in brackets."
-            + (" * differs from the published figure beyond Monte Carlo error." if has_published else ""),
-            "",
-            "Probability that the trial succeeds and selects (a true best also beats control):",
-            *_aligned(selections),
-        ]
+        f"early_success_p_better is {row['early_success_p_better']:g}."
     )
 
 
-def _ours(row: Row, name: str) -> str:
-    places, error = COLUMNS[name][1], row["standard_errors"][name]
-    return f"{row[name]:.{places}f}" + ("" if error is None else f" ({error:.{places}f})")
+def _figure_cells(labels: Sequence[str], rows: Sequence[Row], has_published: bool) -> list[list[str]]:
+    headings = ["scenario"]
+    for heading, _, _ in COLUMNS.values():
+        headings.append(heading)
+        if has_published:
+            headings.append("publ.")
+    cells = [headings]
+    for label, row in zip(labels, rows, strict=True):
+        line = [label]
+        for name in COLUMNS:
+            line.append(_simulated(row, name))
+            if has_published:
+                line.append(_published(row, name))
+        cells.append(line)
+    return cells
 
 
-def _theirs(row: Row, name: str) -> str:
+def _selection_cells(labels: Sequence[str], rows: Sequence[Row]) -> list[list[str]]:
+    active_arms = range(2, len(rows[0]["rates"]) + 1)
+    cells = [["scenario", *(f"arm {arm}" for arm in active_arms), "a true best"]]
+    for label, row in zip(labels, rows, strict=True):
+        chances = [*row["p_selected"][1:], row["p_true_best_selected"]]
+        cells.append([label, *(f"{chance:.3f}" for chance in chances)])
+    return cells
+
+
+def _simulated(row: Row, name: str) -> str:
+    _, places, _ = COLUMNS[name]
+    text = f"{row[name]:.{places}f}"
+    error = row["standard_errors"][name]
+    if error is not None:
+        text += f" ({error:.{places}f})"
+    return text
+
+
+def _published(row: Row, name: str) -> str:
     if "published" not in row:
         return "- "
-    return f"{row['published'][name]:.{COLUMNS[name][2]}f}{'*' if name in row['differs'] else ' '}"
+    _, _, places = COLUMNS[name]
+    mark = "*" if name in row["differs"] else " "
+    return f"{row['published'][name]:.{places}f}{mark}"
 
 
 def _aligned(cells: Sequence[Sequence[str]]) -> list[str]:
-    first, *others = (max(map(len, column)) for column in zip(*cells, strict=True))
-    return ["  ".join([line[0].ljust(first), *map(str.rjust, line[1:], others)]).rstrip() for line in cells]
+    """Return a line for each row of cells, with the first column to the left and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for label, *figures in cells:
+        padded = [label.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]
+        lines.append("  ".join(padded).rstrip())
+    return lines

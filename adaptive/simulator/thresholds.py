@@ -18,15 +18,18 @@ from adaptive.simulator.plan import MOST_SUBJECTS, Plan
 from adaptive.simulator.workers import Workers
 from hobit.errors import Refused
 
-LOWEST, HIGHEST = 0.5, 0.9995
+# The range of final thresholds that is searched, and the step between them in log-odds.
+LOWEST = 0.5
+HIGHEST = 0.9995
 STEP = 0.02
 # The search has trials of its own, so that the run which follows checks it.
 SEARCH_SEEDS = 2**32
 
 
 def calibrate(plan: Plan, wanted: float, trials: int, seed: int, workers: Workers) -> Design:
-    """The most lenient thresholds at which no more than `wanted` of trials succeed when no arm differs."""
+    """Return the design with the most lenient thresholds whose type I error is at most `wanted`."""
     candidates = _candidates(plan.design)
+    # Every arm has control's rate, and no trial can reach either threshold for success.
     null = replace(
         plan,
         scenario="the search for thresholds",
@@ -44,29 +47,31 @@ def calibrate(plan: Plan, wanted: float, trials: int, seed: int, workers: Worker
 
 
 def _candidates(design: Design) -> list[Design]:
+    """Return the design under each pair of thresholds to try, the most lenient first."""
     gap = logit(design.early_success_p_better) - logit(design.success_p_better)
-    found = [
-        replace(
-            design,
-            success_p_better=round(float(expit(at)), 5),
-            early_success_p_better=round(float(expit(at + gap)), 5),
-        )
-        for at in np.arange(logit(LOWEST), logit(HIGHEST), STEP)
-    ]
-    return [each for each in found if each.futility_p_better < each.early_success_p_better < 1]
+    candidates = []
+    for log_odds in np.arange(logit(LOWEST), logit(HIGHEST), STEP):
+        final = round(float(expit(log_odds)), 5)
+        early = round(float(expit(log_odds + gap)), 5)
+        if design.futility_p_better < early < 1:
+            candidates.append(replace(design, success_p_better=final, early_success_p_better=early))
+    return candidates
 
 
 def _successes(candidates: list[Design], plan: Plan, outcomes: Outcomes) -> Ints:
-    def decisions(look: Look, design: Design, final: bool) -> np.ndarray:
+    """Return how many of a block's trials would have succeeded under each candidate."""
+
+    def decisions(look: Look, design: Design, *, final: bool) -> np.ndarray:
         sizes = look.enrolled.sum(axis=1)
         return decide(
             p_better=look.p_better, p_phase3=look.p_phase3, enrolled=sizes, final=final, design=design
         )
 
-    counts, ended = [], outcomes.endings
+    counts = []
+    ended = outcomes.endings
     for design in candidates:
-        succeeded = (ended.decisions != FUTILITY) & (decisions(ended, design, True) == SUCCESS)
+        succeeded = (ended.decisions != FUTILITY) & (decisions(ended, design, final=True) == SUCCESS)
         for look in outcomes.interims:
-            succeeded[look.trials] |= decisions(look, design, False) == EARLY_SUCCESS
+            succeeded[look.trials] |= decisions(look, design, final=False) == EARLY_SUCCESS
         counts.append(succeeded.sum())
     return np.array(counts)

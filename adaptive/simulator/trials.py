@@ -1,5 +1,6 @@
 """Runs a block of virtual trials side by side, from one interim to the next (protocol §13.5)."""
 
+import math
 from dataclasses import fields, replace
 
 import numpy as np
@@ -19,45 +20,58 @@ from adaptive.simulator.randomizers import ByBalance, ByVector
 FIRST_DRAWS = Effort(rounds=8, warm_up=4, draws=6)
 # While a decision is a close call, its draws grow to these multiples.
 GROWTH = (3, 9)
+# For a forecast's true rates: each lane's mean is then a single draw from the posterior.
 ONE_DRAW = Effort(rounds=1, warm_up=200, draws=1)
 
 
 def run_block(plan: Plan, seed: int, block: int, size: int, effort: Effort = FIRST_DRAWS) -> Outcomes:
+    """Simulate `size` trials to their ends. The seed and the block's number decide every random draw."""
     subjects_rng, arms_rng, sampler_rng = np.random.default_rng([seed, block]).spawn(3)
     cohort = Cohort(plan, _true_rates(plan, size, sampler_rng), subjects_rng)
-    randomizer = (ByBalance if plan.balance else ByVector)(plan, cohort, arms_rng)
-    trials = np.arange(size)
-    shares = np.tile(plan.start.shares if plan.start else plan.rule.default_target(), (size, 1))
-    weeks = cohort.arrivals[:, max(plan.rule.burn_in_size, 1) - 1].copy()
+    randomizer_class = ByBalance if plan.balance else ByVector
+    randomizer = randomizer_class(plan, cohort, arms_rng)
+    # Each trial's allocation vector, and the week of its next interim.
     if plan.start:
-        weeks[:] = plan.start.next_interim
+        shares = np.tile(plan.start.shares, (size, 1))
+        weeks = np.full(size, plan.start.next_interim, dtype=float)
+    else:
+        shares = np.tile(plan.rule.default_target(), (size, 1))
+        last_of_burn_in = max(plan.rule.burn_in_size, 1) - 1
+        weeks = cohort.arrivals[:, last_of_burn_in].copy()
 
-    interims, endings, full = [], [], []
-    while len(trials):
-        sizes = cohort.arrived(trials, weeks[trials]).sum(axis=1)
-        randomizer.assign(trials, sizes, shares[trials])
-        full.append(trials[sizes == plan.max_subjects])
-        trials = trials[sizes < plan.max_subjects]
-        if len(trials):
-            interims.append(
-                look := _look(plan, cohort, trials, weeks[trials], sampler_rng, effort, final=False)
-            )
-            endings.append(_part(look, look.decisions != CONTINUE))
-            shares[trials] = look.shares
-            weeks[trials] += plan.interim_every_weeks
-            trials = trials[look.decisions == CONTINUE]
-    if len(trials := np.concatenate(full)):
-        endings.append(
-            _look(plan, cohort, trials, np.full(len(trials), np.inf), sampler_rng, effort, final=True)
-        )
+    interims = []
+    endings = []
+    filled = []
+    enrolling = np.arange(size)
+    while len(enrolling):
+        sizes = cohort.arrived(enrolling, weeks[enrolling]).sum(axis=1)
+        randomizer.assign(enrolling, sizes, shares[enrolling])
+        # A trial that is full has no more interims, and waits for its final analysis.
+        filled.append(enrolling[sizes == plan.max_subjects])
+        enrolling = enrolling[sizes < plan.max_subjects]
+        if not len(enrolling):
+            break
+        look = _look(plan, cohort, enrolling, weeks[enrolling], sampler_rng, effort, final=False)
+        interims.append(look)
+        endings.append(_part(look, look.decisions != CONTINUE))
+        shares[enrolling] = look.shares
+        weeks[enrolling] += plan.interim_every_weeks
+        enrolling = enrolling[look.decisions == CONTINUE]
+
+    full = np.concatenate(filled)
+    if len(full):
+        after_all_responses = np.full(len(full), np.inf)
+        endings.append(_look(plan, cohort, full, after_all_responses, sampler_rng, effort, final=True))
     return Outcomes(interims, _with_follow_up(plan, cohort, endings))
 
 
 def _true_rates(plan: Plan, size: int, rng: np.random.Generator) -> Floats:
+    """Return [trial, arm]: the scenario's rates, or in a forecast draws from today's posterior."""
     if plan.start is None:
         return np.tile(plan.rates, (size, 1))
-    copies = -(-size // WIDTH)
-    arms, responses = np.array([plan.start.arms] * copies), np.array([plan.start.responses] * copies)
+    copies = math.ceil(size / WIDTH)
+    arms = np.array([plan.start.arms] * copies)
+    responses = np.array([plan.start.responses] * copies)
     draws = lane_means(model_of(plan.design), ONE_DRAW, arms, responses, None, random_seeds(rng, copies))
     return draws[:, :, VALUES].reshape(-1, plan.design.arm_count)[:size]
 
@@ -72,11 +86,14 @@ def _look(
     *,
     final: bool,
 ) -> Look:
-    design, arms = plan.design, cohort.arms[trials]
+    """Analyze each of the trials as of its week, with more draws for those that are close calls."""
+    design = plan.design
+    arms = cohort.arms[trials]
     present = np.where(cohort.arrived(trials, weeks), arms, 0)
     enrolled = np.column_stack([(present == arm).sum(axis=1) for arm in range(1, design.arm_count + 1)])
     model = model_of(design, LOG_ODDS_PER_SD if plan.score else 0)
-    responses, scores = cohort.responses(trials, weeks), cohort.scores(trials)
+    responses = cohort.responses(trials, weeks)
+    scores = cohort.scores(trials)
 
     def sample(which: Ints, multiple: int) -> Floats:
         more = effort._replace(rounds=effort.rounds * multiple, with_phase3=final)
@@ -85,14 +102,19 @@ def _look(
             model, more, arms[which], responses[which], their_scores, random_seeds(rng, len(which))
         )
 
-    unsettled, drawn = np.arange(len(trials)), 1
+    unsettled = np.arange(len(trials))
+    drawn = 1
     means = sample(unsettled, drawn)
     for grown in GROWTH:
-        close = is_close_call(*figures_and_errors(means[unsettled]), enrolled[unsettled], design, final=final)
-        unsettled = unsettled[close]
-        means[unsettled] += (sample(unsettled, grown - drawn) - means[unsettled]) * (1 - drawn / grown)
+        summary, errors = figures_and_errors(means[unsettled])
+        is_close = is_close_call(summary, errors, enrolled[unsettled], design, final=final)
+        unsettled = unsettled[is_close]
+        # The new draws join the running means, weighted by their share of all the draws.
+        new_means = sample(unsettled, grown - drawn)
+        means[unsettled] += (new_means - means[unsettled]) * (1 - drawn / grown)
         drawn = grown
-    return _conclusions(plan, trials, weeks, enrolled, figures_and_errors(means)[0], final=final)
+    summary, _ = figures_and_errors(means)
+    return _conclusions(plan, trials, weeks, enrolled, summary, final=final)
 
 
 def _conclusions(
@@ -111,12 +133,19 @@ def _conclusions(
 
 
 def _part(look: Look, which: np.ndarray) -> Look:
-    return Look(*(getattr(look, each.name)[which] for each in fields(Look)))
+    """Return the look with only the trials that `which` selects, in that order."""
+    return Look(*(getattr(look, field.name)[which] for field in fields(Look)))
 
 
 def _with_follow_up(plan: Plan, cohort: Cohort, endings: list[Look]) -> Look:
-    """Futility ends a trial at once. Any other ends with its last subject's final response."""
-    joined = Look(*(np.concatenate([getattr(look, each.name) for look in endings]) for each in fields(Look)))
+    """Join the endings in the trials' order, with each trial's whole length as its weeks.
+
+    Futility ends a trial at once. Any other ends with its last subject's final response.
+    """
+    columns = {}
+    for field in fields(Look):
+        columns[field.name] = np.concatenate([getattr(look, field.name) for look in endings])
+    joined = Look(**columns)
     ended = _part(joined, joined.trials.argsort())
     last_arrival = cohort.arrivals[ended.trials, ended.enrolled.sum(axis=1) - 1]
     followed_up = np.maximum(last_arrival + plan.response_weeks[-1], 0)

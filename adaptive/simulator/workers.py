@@ -13,6 +13,7 @@ from adaptive.simulator.plan import Plan
 from adaptive.simulator.totals import add_up, row_of, totals_of
 
 Result = TypeVar("Result")
+# Reduces a block's outcomes to what the caller needs, in the worker, so that little is sent back.
 Digest = Callable[[Plan, Outcomes], Result]
 
 
@@ -21,19 +22,28 @@ def usable_cores() -> int:
 
 
 class Workers:
-    """Threads, as the engine frees the interpreter. The balancing rule does not, so it needs processes."""
+    """A pool that runs blocks of trials.
+
+    It uses threads, since the engine releases the interpreter's lock. The balancing rule is plain Python and
+    does not, so with `balance` it uses processes.
+    """
 
     def __init__(
         self, count: int, *, balance: bool = False, progress: Callable[[str], None] | None = None
     ) -> None:
-        self._count, self._progress = count, progress or (lambda text: None)
-        self._pool: Executor = (
-            ProcessPoolExecutor(
-                count, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
+        self._count = count
+        self._progress = progress or (lambda text: None)
+        self._pool: Executor
+        if balance and count > 1:
+            self._pool = ProcessPoolExecutor(
+                count,
+                mp_context=multiprocessing.get_context("spawn"),
+                # Ctrl-C then ends a worker at once, with no traceback.
+                initializer=signal.signal,
+                initargs=(signal.SIGINT, signal.SIG_DFL),
             )
-            if balance and count > 1
-            else ThreadPoolExecutor(count)
-        )
+        else:
+            self._pool = ThreadPoolExecutor(count)
 
     def __enter__(self) -> Self:
         return self
@@ -43,11 +53,17 @@ class Workers:
         self._progress("")
 
     def row(self, plan: Plan, trials: int, seed: int) -> dict[str, Any]:
-        return row_of(plan, add_up(self.digests(totals_of, plan, trials, seed))) | {"seed": seed}
+        """Simulate the plan, and return its operating characteristics."""
+        totals = add_up(self.digests(totals_of, plan, trials, seed))
+        return row_of(plan, totals) | {"seed": seed}
 
     def digests(self, digest: Digest[Result], plan: Plan, trials: int, seed: int) -> Iterator[Result]:
-        """In the blocks' order. Few are under way at a time, so memory does not grow with the trials."""
-        sizes, under_way = block_sizes(trials), deque[Future[Result]]()
+        """Simulate the plan, and yield the digest of each block in order.
+
+        Few blocks are under way at a time, so memory does not grow with the trials.
+        """
+        sizes = block_sizes(trials)
+        under_way = deque[Future[Result]]()
         ahead = 2 * self._count
         for block in range(len(sizes) + ahead):
             if block < len(sizes):

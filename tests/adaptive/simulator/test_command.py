@@ -41,7 +41,11 @@ def rows(*arguments):
 )
 def test_a_published_row_is_reproduced(table, scenario):
     """benchmarks/tables.py runs all 28, with 5,000 trials each."""
-    [theirs] = [each for each in PUBLISHED if (each["table"], each["scenario"]) == (table, scenario)]
+    [theirs] = [
+        published
+        for published in PUBLISHED
+        if (published["table"], published["scenario"]) == (table, scenario)
+    ]
 
     [ours] = rows("--table", table, "--scenario", scenario, "--trials", 750)
 
@@ -74,7 +78,7 @@ def test_the_table_shows_each_scenario_beside_the_published_row():
     lines = simulate("--table", "Slow-Accrual", "--trials", 20).splitlines()
 
     assert lines[0] == "Table slow_accrual: model ndlm, 20 trials a row, seed 1"
-    assert [line.split()[0] for line in lines[4:11]] == [each["scenario"] for each in PUBLISHED[:7]]
+    assert [line.split()[0] for line in lines[4:11]] == [published["scenario"] for published in PUBLISHED[:7]]
     assert [cell.rstrip("*") for cell in lines[4].split()[3::3]] == ["0.20", "0.52", "135", "126", "0.36"]
 
 

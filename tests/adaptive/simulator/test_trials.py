@@ -31,7 +31,8 @@ def row(of, size=100):
 def test_every_trial_keeps_the_protocols_schedule_and_rules(balance):
     outcomes = run_block(plan("none", balance=balance), 1, 0, 40)
 
-    first, ended = outcomes.interims[0], outcomes.endings
+    first = outcomes.interims[0]
+    ended = outcomes.endings
     assert first.enrolled.tolist() == [QUOTAS] * 40
     for number, look in enumerate(outcomes.interims):
         sizes = look.enrolled.sum(axis=1)
@@ -73,7 +74,8 @@ def test_the_balancing_rule_keeps_control_closer_to_its_share_than_independent_d
 
 
 def test_subjects_arrive_respond_and_agree_as_assumed():
-    of, everyone = plan(), np.arange(400)
+    of = plan()
+    everyone = np.arange(400)
     cohort = Cohort(of, np.tile(of.rates, (400, 1)), np.random.default_rng(1))
     cohort.arms[:, 100:] = 8
 
@@ -134,14 +136,14 @@ def test_any_design_ends_each_trial_in_one_way(rates, burn_in, accrual, model, b
 def continuing(rows, max_subjects=200):
     """Each row is an arm, the weeks since randomization, and the responses."""
     arms, weeks, responses = zip(*rows, strict=True)
-    start = Start(tuple(-each for each in weeks), arms, responses, (2, 7, 17, 31), (0.2, *[0.8 / 7] * 7), 5)
+    start = Start(tuple(-week for week in weeks), arms, responses, (2, 7, 17, 31), (0.2, *[0.8 / 7] * 7), 5)
     return replace(plan(), rates=(), start=start, max_subjects=max_subjects)
 
 
 def with_outcomes(control, active):
     """Of ten subjects in each arm, so many succeeded."""
     wins = [control] + [active] * 7
-    return [(arm + 1, 40, (int(each < wins[arm]),) * 4) for arm in range(8) for each in range(10)]
+    return [(arm + 1, 40, (int(nth < wins[arm]),) * 4) for arm in range(8) for nth in range(10)]
 
 
 def test_a_forecast_follows_the_evidence_so_far():
@@ -166,10 +168,8 @@ def test_a_forecast_keeps_what_is_known_and_draws_the_rest_by_bayes_rule():
         (2, 20, (0, 1, 1, BLANK)),
         (2, 0, (BLANK,) * 4),
     ]
-    cohort, everyone = (
-        Cohort(continuing(rows, 5), np.full((8000, 8), 0.4), np.random.default_rng(1)),
-        np.arange(8000),
-    )
+    cohort = Cohort(continuing(rows, 5), np.full((8000, 8), 0.4), np.random.default_rng(1))
+    everyone = np.arange(8000)
 
     lost, dead, pending, new, _ = cohort.responses(everyone, np.full(8000, np.inf)).transpose(1, 0, 2)
 
