@@ -18,9 +18,9 @@ ONE_IMPUTATION_LIMIT = 1.1
 
 
 def r_hat(draws: Floats) -> float:
-    """The worse of the values for location and for spread.
+    """Return the worse of the R-hats for location and for spread, or NaN if the draws are unusable.
 
-    Averaging over the imputations would hide one bad chain. So if any imputation by itself passes
+    Averaging over the imputations would hide one bad chain. So if any imputation by itself exceeds
     ONE_IMPUTATION_LIMIT, the worst one's value is returned in place of the average.
     """
     if not _usable(draws):
@@ -36,12 +36,13 @@ def r_hat(draws: Floats) -> float:
 
 
 def effective_draws(draws: Floats) -> float:
-    """Over all the imputations together, and never more than the number of draws."""
+    """Return the effective draws of all the imputations together, at most the number of draws."""
     if not _usable(draws):
         return math.nan
     scores = _normal_scores(_split(draws))
     length = scores.shape[2]
     within, total = _variances(scores)
+    # The autocovariance at every lag, by the Fourier transform.
     spectrum = np.abs(np.fft.rfft(scores - scores.mean(axis=2, keepdims=True), 2 * length)) ** 2
     covariance = np.fft.irfft(spectrum.mean(axis=(0, 1)))[:length] / length
     correlation = 1 - (within - covariance) / total
@@ -60,11 +61,13 @@ def _usable(draws: Floats) -> bool:
 
 
 def _split(draws: Floats) -> Floats:
+    """Treat the two halves of each chain as two chains, so that a drift shows as disagreement."""
     half = draws.shape[2] // 2
     return np.concatenate((draws[..., :half], draws[..., -half:]), axis=1)
 
 
 def _normal_scores(draws: Floats) -> Floats:
+    """Replace each draw by the normal quantile of its rank within its imputation."""
     from scipy.stats import rankdata  # Slow to import, and web workers never need it.
 
     ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
@@ -78,7 +81,7 @@ def _scale_reduction(scores: Floats) -> float:
 
 
 def _variances(draws: Floats) -> tuple[float, float]:
-    """The variance within chains, and the estimate that also counts the chains' disagreement."""
+    """Return the variance within chains, and the estimate that also counts their disagreement."""
     length = draws.shape[2]
     within = float(draws.var(axis=2, ddof=1).mean())
     between = float(draws.mean(axis=2).var(axis=1, ddof=1).mean())

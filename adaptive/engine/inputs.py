@@ -16,7 +16,8 @@ BLANK = -1
 NDLM = "ndlm"
 EMAX = "emax"
 
-# Where the normal and logistic curves have the same slope. So scaled, a score can use the design's priors.
+# The logistic curve has the same slope at its middle as the normal one with this SD. A score that is
+# scaled to this SD can therefore use the design's priors, which are on log-odds.
 LOG_ODDS_PER_SD = math.sqrt(8 / math.pi)
 
 Ints = NDArray[np.integer[Any]]

@@ -11,7 +11,7 @@ FIGURES = ("mean", "sd", "p_best", "p_better", "p_phase3")
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """The last axis is the arm; the simulator puts one for the trial before it.
+    """The posterior's figures as arrays. The last axis is the arm; the simulator puts the trial before it.
 
     `mean` and `sd` cover every arm. The probabilities cover the active arms, so index 0 is arm 2.
     """
@@ -25,7 +25,7 @@ class Summary:
 
 @dataclass(frozen=True)
 class ArmResult:
-    """On the rate scale. Control has no `p_best`, `p_better` or `p_phase3`."""
+    """One arm's figures, on the rate scale. Control has no `p_best`, `p_better` or `p_phase3`."""
 
     arm: int
     enrolled: int
@@ -39,7 +39,7 @@ class ArmResult:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """R-hat and effective draws are the worst arm's. NaN means that one could not be computed."""
+    """How well the sampler did. R-hat and effective draws are the worst arm's, or NaN if unknown."""
 
     r_hat: float
     effective_draws: float
@@ -49,7 +49,7 @@ class Diagnostics:
     reruns: int = 0
 
     def failures(self, design: Design) -> list[str]:
-        """Why the result cannot be trusted; empty if it can."""
+        """Return a sentence for each reason why the result cannot be trusted, or none if it can."""
         found = []
         if math.isnan(self.r_hat):
             found.append("R-hat could not be computed.")
@@ -74,6 +74,8 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class Analysis:
+    """One engine's whole result for one trial."""
+
     best_arm: int
     decision: str
     arms: tuple[ArmResult, ...]
@@ -84,15 +86,12 @@ class Analysis:
     is_close_call: bool
 
     def as_json(self) -> dict[str, Any]:
-        """Unrounded. A number that is not finite becomes null, because JSON has no word for it."""
+        """Return the result unrounded. A number that is not finite becomes null, as JSON has no NaN."""
         return {
             "best_arm": self.best_arm,
             "decision": self.decision,
             "arms": [_finite(asdict(arm)) for arm in self.arms],
-            "errors": {
-                name: [each if math.isfinite(each) else None for each in errors]
-                for name, errors in self.errors.items()
-            },
+            "errors": {name: list(map(_finite_or_none, errors)) for name, errors in self.errors.items()},
             "is_close_call": self.is_close_call,
             "diagnostics": _finite(asdict(self.diagnostics)),
             "versions": dict(self.versions),
@@ -100,7 +99,10 @@ class Analysis:
 
 
 def _finite(fields: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in fields.items()
-    }
+    return {name: _finite_or_none(value) for name, value in fields.items()}
+
+
+def _finite_or_none(value: Any) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

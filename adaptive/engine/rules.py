@@ -9,16 +9,23 @@ from numpy.typing import ArrayLike, NDArray
 from adaptive.engine.inputs import Design, Floats, Ints
 from adaptive.engine.results import FIGURES, Analysis, ArmResult, Diagnostics, Summary
 
-CONTINUE, FUTILITY, EARLY_SUCCESS = "continue", "futility", "early_success"
-SUCCESS, NO_SUCCESS = "success", "no_success"
+CONTINUE = "continue"
+FUTILITY = "futility"
+EARLY_SUCCESS = "early_success"
+SUCCESS = "success"
+NO_SUCCESS = "no_success"
 
 # Nearer than this many standard errors to a threshold, another seed could decide otherwise.
 CLOSE_ERRORS = 3
 
 
 def allocate(summary: Summary, enrolled: Ints, design: Design) -> Floats:
-    """Control keeps its share; the rest goes where one more subject tells most about the best arm."""
+    """Return each arm's share of the next subjects.
+
+    Control keeps its fixed share. The rest goes where one more subject tells most about the best arm.
+    """
     weights = np.sqrt(summary.p_best * summary.sd[..., 1:] ** 2 / (enrolled[..., 1:] + 1))
+    # If every weight is 0, the active arms share alike.
     weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1)
     shares = np.full(enrolled.shape, design.control_share)
     shares[..., 1:] = (1 - design.control_share) * weights / weights.sum(axis=-1, keepdims=True)
@@ -28,21 +35,25 @@ def allocate(summary: Summary, enrolled: Ints, design: Design) -> Floats:
 def decide(
     *, p_better: ArrayLike, p_phase3: ArrayLike, enrolled: ArrayLike, final: bool, design: Design
 ) -> NDArray[np.str_]:
-    """The probabilities are the best arm's; `enrolled` is the whole trial's."""
+    """Return the design's decision, from the best arm's probabilities and the whole trial's enrollment."""
     p_better, p_phase3, enrolled = map(np.asarray, (p_better, p_phase3, enrolled))
     if final:
         succeeded = (p_better >= design.success_p_better) & (p_phase3 >= design.success_p_phase3)
         return np.where(succeeded, SUCCESS, NO_SUCCESS)
     futile = (enrolled >= design.futility_from) & (p_better <= design.futility_p_better)
     convincing = (enrolled >= design.early_success_from) & (p_better >= design.early_success_p_better)
-    return np.where(futile, FUTILITY, np.where(convincing, EARLY_SUCCESS, CONTINUE))
+    unless_futile = np.where(convincing, EARLY_SUCCESS, CONTINUE)
+    return np.where(futile, FUTILITY, unless_futile)
 
 
 def of_best_arm(summary: Summary, by_active_arm: Floats) -> Floats:
-    return np.take_along_axis(by_active_arm, summary.p_best.argmax(axis=-1, keepdims=True), axis=-1)[..., 0]
+    """Return the entry of `by_active_arm` for the arm that is most likely to be best."""
+    best = summary.p_best.argmax(axis=-1, keepdims=True)
+    return np.take_along_axis(by_active_arm, best, axis=-1)[..., 0]
 
 
 def decision_of(summary: Summary, enrolled: Ints, design: Design, *, final: bool) -> NDArray[np.str_]:
+    """Return the design's decision for a posterior. `enrolled` is by arm."""
     return decide(
         p_better=of_best_arm(summary, summary.p_better),
         p_phase3=of_best_arm(summary, summary.p_phase3),
@@ -55,11 +66,12 @@ def decision_of(summary: Summary, enrolled: Ints, design: Design, *, final: bool
 def is_close_call(
     summary: Summary, errors: Summary, enrolled: Ints, design: Design, *, final: bool
 ) -> NDArray[np.bool_]:
-    """Whether Monte Carlo error could change the decision, by a threshold or by which arm is best."""
-    lead = summary.p_best.max(axis=-1, keepdims=True) - summary.p_best
-    contends = lead <= CLOSE_ERRORS * np.hypot(errors.p_best, errors.p_best.max(axis=-1, keepdims=True))
+    """Return whether Monte Carlo error could change the decision, by a threshold or the best arm."""
+    behind_best = summary.p_best.max(axis=-1, keepdims=True) - summary.p_best
+    error_of_gap = np.hypot(errors.p_best, errors.p_best.max(axis=-1, keepdims=True))
+    could_be_best = behind_best <= CLOSE_ERRORS * error_of_gap
     decision = decision_of(summary, enrolled, design, final=final)[..., None]
-    could_differ = np.zeros_like(contends)
+    could_differ = np.zeros_like(could_be_best)
     for shift in (-CLOSE_ERRORS, CLOSE_ERRORS):
         could_differ |= decision != decide(
             p_better=summary.p_better + shift * errors.p_better,
@@ -68,7 +80,12 @@ def is_close_call(
             final=final,
             design=design,
         )
-    return np.asarray((contends & could_differ).any(axis=-1))
+    return np.asarray((could_be_best & could_differ).any(axis=-1))
+
+
+def _of_active_arm(by_active_arm: Floats, index: int) -> float | None:
+    """Return the figure of the arm at `index` among all the arms, or None for control."""
+    return float(by_active_arm[index - 1]) if index else None
 
 
 def conclude(
@@ -81,24 +98,26 @@ def conclude(
     diagnostics: Diagnostics,
     versions: dict[str, str],
 ) -> Analysis:
+    """Apply the design's rules to one trial's posterior, and return the whole Analysis."""
     allocation = allocate(summary, enrolled, design)
-    arms = tuple(
-        ArmResult(
+    arms = []
+    for index in range(design.arm_count):
+        result = ArmResult(
             arm=index + 1,
             enrolled=int(enrolled[index]),
             mean=float(summary.mean[index]),
             sd=float(summary.sd[index]),
-            p_best=float(summary.p_best[index - 1]) if index else None,
-            p_better=float(summary.p_better[index - 1]) if index else None,
-            p_phase3=float(summary.p_phase3[index - 1]) if index else None,
+            p_best=_of_active_arm(summary.p_best, index),
+            p_better=_of_active_arm(summary.p_better, index),
+            p_phase3=_of_active_arm(summary.p_phase3, index),
             allocation=float(allocation[index]),
         )
-        for index in range(design.arm_count)
-    )
+        arms.append(result)
     return Analysis(
+        # Index 0 of the active arms is arm 2.
         best_arm=int(summary.p_best.argmax()) + 2,
         decision=str(decision_of(summary, enrolled, design, final=final)),
-        arms=arms,
+        arms=tuple(arms),
         diagnostics=diagnostics,
         versions=versions,
         errors={name: getattr(errors, name).tolist() for name in FIGURES},

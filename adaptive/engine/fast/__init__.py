@@ -1,4 +1,7 @@
-"""The second engine: the same posterior, by other means. docs/simulation.md has the method."""
+"""The fast engine: the same posterior as the PyMC engine's, from separate code compiled by numba.
+
+docs/fast-engine.md is the map of this package. To change the compiled code, read lanes.py first.
+"""
 
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
@@ -6,16 +9,17 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from adaptive.engine.fast.kernel import Effort, lane_means, random_seeds
-from adaptive.engine.fast.model import Model, model_of
-from adaptive.engine.fast.posterior import SQUARES, VALUES, figures_and_errors
+from adaptive.engine.fast.kernel import Effort
+from adaptive.engine.fast.model import model_of
+from adaptive.engine.fast.pairs import average_r_hat, new_batch, run_batch, stray_r_hat
+from adaptive.engine.fast.posterior import figures_and_errors
 from adaptive.engine.inputs import Design, Floats, Subjects
 from adaptive.engine.results import Analysis, Diagnostics
 from adaptive.engine.rules import conclude
 
 LIBRARIES = ("numba", "llvmlite", "numpy")
 LONG_CHAINS = Effort(rounds=1, warm_up=50, draws=200)
-# Thinning and batches of imputations. Chains that disagree are run again, longer and fewer.
+# Each attempt's thinning and number of batches. Chains that disagree are run again, longer and fewer.
 ATTEMPTS = ((1, 512), (4, 256), (16, 128))
 
 
@@ -28,7 +32,11 @@ def analyze(
     scale: int = 1,
     progress: Callable[[str], None] | None = None,
 ) -> Analysis:
-    """The caller must check `diagnostics.failures(design)` before acting on the result."""
+    """Return the posterior's figures, the next allocation and the decision for one trial.
+
+    The caller must check `diagnostics.failures(design)` before acting on the result.
+    `scale` multiplies the number of imputations, so 4 halves the standard errors.
+    """
     if progress:
         progress("Sampling. The first run also compiles the engine")
     return analyze_mixture([subjects], design, final=final, seed=seed, scale=scale)
@@ -44,24 +52,34 @@ def analyze_mixture(
     scores: Floats | None = None,
     score_sd: float = 0,
 ) -> Analysis:
-    """The even mixture of the posteriors of several versions of one trial, as after multiple imputation.
+    """Analyze the even mixture of several versions of one trial, as after multiple imputation.
 
     With `scores`, one a subject, the final outcome is normal, with an SD of about `score_sd`.
     """
-    rng, model = np.random.default_rng(seed), model_of(design, score_sd)
-    for thinning, batches in ATTEMPTS:
+    rng = np.random.default_rng(seed)
+    model = model_of(design, score_sd)
+    for thinning, batch_count in ATTEMPTS:
         effort = LONG_CHAINS._replace(thinning=thinning)
-        chosen = islice(cycle(completions), max(batches * scale, len(completions)))
-        pairs = np.stack([_pair_of_chains(model, effort, each, scores, rng) for each in chosen], axis=1)
-        if (r_hat := _r_hat(pairs.reshape(2, -1, *pairs.shape[3:]), effort.draws)) <= design.max_r_hat:
+        # Every completion gets a batch, and they take turns if there are batches to spare.
+        chosen = islice(cycle(completions), max(batch_count * scale, len(completions)))
+        batches = [new_batch(completion, scores, rng) for completion in chosen]
+        # [chain, batch, lane, field, arm]
+        means = np.stack([run_batch(model, effort, batch) for batch in batches], axis=1)
+        fields_and_arms = means.shape[3:]
+        r_hat = average_r_hat(means.reshape(2, -1, *fields_and_arms), effort.draws)
+        if r_hat <= design.max_r_hat:
+            r_hat = stray_r_hat(model, effort, batches, means) or r_hat
             break
-    # Lanes are independent, unless they share a completion.
-    replicates = (
-        pairs.mean(axis=(0, 2)) if len(completions) > 1 else pairs.mean(axis=0).reshape(-1, *pairs.shape[3:])
-    )
+
+    if len(completions) > 1:
+        # A batch's lanes share a completion, so only whole batches are independent.
+        replicates = means.mean(axis=(0, 2))
+    else:
+        replicates = means.mean(axis=0).reshape(-1, *fields_and_arms)
     summary, errors = figures_and_errors(replicates)
-    imputations = pairs.shape[1] * pairs.shape[2]
+    imputations = means.shape[1] * means.shape[2]
     draws = 2 * imputations * effort.draws
+    # The number of independent draws that would give the same standard error.
     effective = (summary.sd / np.maximum(errors.mean, 1e-12)) ** 2
     return conclude(
         summary,
@@ -75,34 +93,13 @@ def analyze_mixture(
             divergences=0,
             imputations=imputations,
             draws=draws,
-            reruns=ATTEMPTS.index((thinning, batches)),
+            reruns=ATTEMPTS.index((thinning, batch_count)),
         ),
         versions={name: version(name) for name in LIBRARIES},
     )
 
 
-def _pair_of_chains(
-    model: Model, effort: Effort, subjects: Subjects, scores: Floats | None, rng: np.random.Generator
-) -> Floats:
-    """[chain, imputation, field, arm]"""
-    seeds = random_seeds(rng, 2)
-    seeds[1, 0] = seeds[0, 0]
-    arms, responses = np.stack([subjects.arms] * 2), np.stack([subjects.responses] * 2)
-    return lane_means(
-        model, effort, arms, responses, None if scores is None else np.stack([scores] * 2), seeds
-    )
-
-
-def _r_hat(pairs: Floats, draws: int) -> float:
-    """Gelman and Rubin's, on the rate scale, for the worst arm. Only chains on the same data are compared."""
-    means = pairs[:, :, VALUES]
-    within = (pairs[:, :, SQUARES] - means**2).mean(axis=(0, 1))
-    between = means.var(axis=0, ddof=1).mean(axis=0)
-    # float32 cannot tell a smaller variance from none.
-    return float(np.sqrt((draws - 1) / draws * (1 + between / np.maximum(within, 1e-6))).max())
-
-
 def load(design: Design) -> None:
     """Compile now, so that the first analysis need not."""
     nobody = Subjects(np.empty(0, dtype=int), np.empty((0, 1), dtype=int))
-    _pair_of_chains(model_of(design), LONG_CHAINS, nobody, None, np.random.default_rng(0))
+    run_batch(model_of(design), LONG_CHAINS, new_batch(nobody, None, np.random.default_rng(0)))

@@ -1,4 +1,4 @@
-"""How this package's functions are compiled."""
+"""The decorators that compile this package's functions with numba, and the key of the disk cache."""
 
 import hashlib
 from collections.abc import Callable
@@ -16,16 +16,17 @@ _OUTER: dict[str, Any] = _ALWAYS | {"nogil": True}
 
 
 def compiled(function: Function) -> Function:
-    """Callable only from other compiled functions."""
+    """Compile a function that only other compiled functions can call."""
     return cast(Function, njit(**_INNER)(function))
 
 
 def inlined(function: Function) -> Function:
+    """Compile a small function into each of its callers, which saves the cost of a call."""
     return cast(Function, njit(forceinline=True, **_INNER)(function))
 
 
 def entry_point(function: Function) -> Function:
-    """Callable from Python, and kept on disk where there is a folder to write to."""
+    """Compile a function that Python can call, and keep it on disk if there is a folder to write to."""
     try:
         return cast(Function, njit(cache=True, **_OUTER)(function))
     except RuntimeError:
@@ -33,7 +34,12 @@ def entry_point(function: Function) -> Function:
 
 
 def source_digest() -> int:
-    """numba watches only an entry point's own file and closure, so an entry point closes over this."""
+    """Return a number that changes whenever any source of the compiled code does.
+
+    numba's cache watches only an entry point's own file and closure, so an entry point closes over this.
+    """
     folder = Path(__file__).parent
     files = [*sorted(folder.glob("*.py")), folder.parent / "inputs.py"]
-    return int.from_bytes(hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()[:7])
+    source = b"".join(file.read_bytes() for file in files)
+    # Seven bytes fit a signed 64-bit integer.
+    return int.from_bytes(hashlib.sha256(source).digest()[:7])

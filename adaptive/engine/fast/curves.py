@@ -1,7 +1,11 @@
 """The two dose models, solved exactly as if each arm had one normal observation.
 
-Each turns standard normal `noise` into a draw of the arms' `effects`, and returns the logarithm of the
-evidence for its parameters. An arm's observation is `targets`, with the precision `weights`.
+An arm's observation is `targets[arm]`, with the precision `weights[arm]`. Given the variance (and ED50),
+the arms' effects then have a normal posterior. Each function turns standard normal `noise` into a draw
+from it, which it writes to `effects`; noise of 0 gives the posterior mean.
+
+Each returns the log marginal likelihood up to a constant, taking an observation's likelihood to be
+exp(-weight · (effect - target)² / 2). `misfit` is minus twice that logarithm.
 """
 
 from adaptive.engine.fast.compiling import compiled
@@ -15,24 +19,30 @@ CURVE_NOISE = 2
 
 @compiled
 def ndlm(model: Model, drift: Lanes, weights: Rows, targets: Rows, noise: Rows, effects: Rows) -> Lanes:
-    """Filter forward, then sample backward: the tridiagonal precision is never formed."""
-    last, variances = len(model.doses) - 1, scratch()
-    mean, variance, misfit = spread(model.control[0]), spread(model.control[1] * model.control[1]), spread(0)
+    """Draw the random walk by a Kalman filter and backward sampling. `drift` is τ²."""
+    last = len(model.doses) - 1
+    variances = scratch()
+    mean = spread(model.control[0])
+    variance = spread(model.control[1] * model.control[1])
+    misfit = spread(0)
+    # Forward: each arm's mean and variance, given the observations up to its own.
     for arm in range(last + 1):
         if arm:
             variance += drift * (model.doses[arm] - model.doses[arm - 1])
-        kept = 1 / (1 + weights[arm] * variance)
+        variance_kept = 1 / (1 + weights[arm] * variance)
         surprise = targets[arm] - mean
-        misfit += weights[arm] * kept * surprise * surprise - log(kept)
-        variance *= kept
+        misfit += weights[arm] * variance_kept * surprise * surprise - log(variance_kept)
+        variance *= variance_kept
         mean += variance * weights[arm] * surprise
-        effects[arm], variances[arm] = mean, variance
+        effects[arm] = mean
+        variances[arm] = variance
 
+    # Backward: draw the last arm, then each arm given the one after it.
     effects[last] += sqrt(variance) * noise[last]
     for arm in range(last - 1, -1, -1):
-        step = drift * (model.doses[arm + 1] - model.doses[arm])
-        pull = variances[arm] / (variances[arm] + step)
-        effects[arm] += pull * (effects[arm + 1] - effects[arm]) + sqrt(pull * step) * noise[arm]
+        step_variance = drift * (model.doses[arm + 1] - model.doses[arm])
+        pull = variances[arm] / (variances[arm] + step_variance)
+        effects[arm] += pull * (effects[arm + 1] - effects[arm]) + sqrt(pull * step_variance) * noise[arm]
     return -0.5 * misfit
 
 
@@ -40,57 +50,82 @@ def ndlm(model: Model, drift: Lanes, weights: Rows, targets: Rows, noise: Rows, 
 def emax(
     model: Model, off_curve: Lanes, ed50: Lanes, weights: Rows, targets: Rows, noise: Rows, effects: Rows
 ) -> Lanes:
-    """The curve is a weighted regression once ζ is integrated out. ζ is drawn after it."""
-    arm_count, shapes, kept = len(model.doses), scratch(), scratch()
+    """Draw the EMAX curve, and then each arm's departure ζ from it. `off_curve` is ζ's variance, ψ².
+
+    With ζ integrated out, the curve is a weighted regression of the targets on v / (v + ed50).
+    """
+    arm_count = len(model.doses)
+    shapes = scratch()
+    variance_kept = scratch()
     centre = spread(0)
     for arm in range(1, arm_count):
         shapes[arm] = model.doses[arm] / (model.doses[arm] + ed50)
         centre += shapes[arm] * (1 / (arm_count - 1))
 
     # The unknowns are the curve's level at `centre`, and emax. Uncentred, float32 could not part them.
-    e0_weight, emax_weight = 1 / (model.e0[1] * model.e0[1]), 1 / (model.emax[1] * model.emax[1])
-    ll, ls, ss = spread(e0_weight), centre * -e0_weight, centre * centre * e0_weight + emax_weight
-    lt, st = (
-        spread(e0_weight * model.e0[0]),
-        centre * (-e0_weight * model.e0[0]) + emax_weight * model.emax[0],
-    )
-    all_kept = sum_level = sum_shape = sum_target = spread(0)
+    e0_weight = 1 / (model.e0[1] * model.e0[1])
+    emax_weight = 1 / (model.emax[1] * model.emax[1])
+    # The regression's normal equations start from the priors on e0 and emax:
+    #     | level_level  level_slope |   | level |   | level_target |
+    #     | level_slope  slope_slope | · | slope | = | slope_target |
+    level_level = spread(e0_weight)
+    level_slope = centre * -e0_weight
+    slope_slope = centre * centre * e0_weight + emax_weight
+    level_target = spread(e0_weight * model.e0[0])
+    slope_target = centre * (-e0_weight * model.e0[0]) + emax_weight * model.emax[0]
+    total_kept = sum_level = sum_shape = sum_target = spread(0)
     for arm in range(1, arm_count):
-        shape = shapes[arm] = shapes[arm] - centre
-        kept[arm] = 1 / (1 + weights[arm] * off_curve)
-        weight = weights[arm] * kept[arm]
-        ll, ls, ss = ll + weight, ls + weight * shape, ss + weight * shape * shape
-        lt, st = lt + weight * targets[arm], st + weight * shape * targets[arm]
-        all_kept += kept[arm]
-        sum_level, sum_shape = sum_level + weight, sum_shape + weight * shape
+        shape = shapes[arm] - centre
+        shapes[arm] = shape
+        variance_kept[arm] = 1 / (1 + weights[arm] * off_curve)
+        weight = weights[arm] * variance_kept[arm]
+        level_level += weight
+        level_slope += weight * shape
+        slope_slope += weight * shape * shape
+        level_target += weight * targets[arm]
+        slope_target += weight * shape * targets[arm]
+        total_kept += variance_kept[arm]
+        sum_level += weight
+        sum_shape += weight * shape
         sum_target += weight * targets[arm]
     # That ζ sums to zero is one more observation.
-    sum_weight = off_curve / all_kept
-    ll, ls = ll + sum_weight * sum_level * sum_level, ls + sum_weight * sum_level * sum_shape
-    ss += sum_weight * sum_shape * sum_shape
-    lt, st = lt + sum_weight * sum_level * sum_target, st + sum_weight * sum_shape * sum_target
+    sum_weight = off_curve / total_kept
+    level_level += sum_weight * sum_level * sum_level
+    level_slope += sum_weight * sum_level * sum_shape
+    slope_slope += sum_weight * sum_shape * sum_shape
+    level_target += sum_weight * sum_level * sum_target
+    slope_target += sum_weight * sum_shape * sum_target
 
-    slope_weight = max(ss - ls * ls / ll, emax_weight)
-    first, second = noise[arm_count], noise[arm_count + 1]
-    slope = (st - ls * lt / ll) / slope_weight + first / sqrt(slope_weight)
-    level = (lt - ls * slope) / ll + second / sqrt(ll)
-    off_e0, off_emax = level - centre * slope - model.e0[0], slope - model.emax[0]
+    # Draw the slope from its marginal posterior, and the level given the slope.
+    slope_weight = max(slope_slope - level_slope * level_slope / level_level, emax_weight)
+    slope_noise = noise[arm_count]
+    level_noise = noise[arm_count + 1]
+    slope_mean = (slope_target - level_slope * level_target / level_level) / slope_weight
+    slope = slope_mean + slope_noise / sqrt(slope_weight)
+    level = (level_target - level_slope * slope) / level_level + level_noise / sqrt(level_level)
+    off_e0 = level - centre * slope - model.e0[0]
+    off_emax = slope - model.emax[0]
     off_sum = sum_target - sum_level * level - sum_shape * slope
     misfit = e0_weight * off_e0 * off_e0 + emax_weight * off_emax * off_emax + sum_weight * off_sum * off_sum
-    misfit += log(ll) + log(slope_weight) + log(all_kept) - first * first - second * second
+    log_determinant = log(level_level) + log(slope_weight) + log(total_kept)
+    misfit += log_determinant - slope_noise * slope_noise - level_noise * level_noise
 
+    # Draw each ζ freely, then share out their sum so that they add up to zero.
     excess = spread(0)
     for arm in range(1, arm_count):
         on_curve = level + slope * shapes[arm]
-        surprise, variance = targets[arm] - on_curve, off_curve * kept[arm]
-        misfit += weights[arm] * kept[arm] * surprise * surprise - log(kept[arm])
+        surprise = targets[arm] - on_curve
+        variance = off_curve * variance_kept[arm]
+        misfit += weights[arm] * variance_kept[arm] * surprise * surprise - log(variance_kept[arm])
         zeta = variance * weights[arm] * surprise + sqrt(variance) * noise[arm]
         effects[arm] = on_curve + zeta
         excess += zeta
     for arm in range(1, arm_count):
-        effects[arm] -= excess * kept[arm] / all_kept
+        effects[arm] -= excess * variance_kept[arm] / total_kept
 
-    prior_weight, surprise = 1 / (model.control[1] * model.control[1]), targets[0] - model.control[0]
+    # Control is apart from the curve: a normal prior and one observation.
+    prior_weight = 1 / (model.control[1] * model.control[1])
+    surprise = targets[0] - model.control[0]
     variance = 1 / (prior_weight + weights[0])
     effects[0] = model.control[0] + variance * weights[0] * surprise + sqrt(variance) * noise[0]
     misfit += weights[0] * variance * prior_weight * surprise * surprise - log(variance)

@@ -1,4 +1,4 @@
-"""Random numbers on lanes. Each lane has a stream of its own."""
+"""Random draws on lanes. `stream` is the generator's state, and each lane has its own."""
 
 import math
 
@@ -9,27 +9,40 @@ from adaptive.engine.fast.maths import average, exp, log
 
 @inlined
 def normal_pair(stream: Rows) -> tuple[Lanes, Lanes]:
-    """Box and Muller's method, through half the angle, for which short series do."""
+    """Return two independent standard normal draws, by Box and Muller's method.
+
+    The sine and cosine are Taylor series of half the angle, where few terms are enough.
+    """
     radius = sqrt(-2 * log(uniform(stream)))
-    half = (uniform(stream) - 0.5) * math.pi
-    s = half * half
-    sine = half * (1 - s * (1 / 6 - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880 - s * (1 / 39916800))))))
+    half_angle = (uniform(stream) - 0.5) * math.pi
+    s = half_angle * half_angle  # The series are in powers of this.
+    sine = half_angle * (
+        1 - s * (1 / 6 - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880 - s * (1 / 39916800)))))
+    )
     cosine = 1 - s * (1 / 2 - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800)))))
+    # The double-angle formulas.
     return radius * 2 * sine * cosine, radius * (1 - 2 * sine * sine)
 
 
 @compiled
 def log_gamma_draw(stream: Rows, shape: float) -> Lanes:
-    """The logarithm, since a draw with a small shape underflows. Marsaglia and Tsang's method."""
+    """Return the logarithm of a Gamma(shape, 1) draw, by Marsaglia and Tsang's rejection method.
+
+    It is the logarithm because a draw with a small shape underflows.
+    """
+    # The method needs a shape of 1 or more. A smaller one is raised by 1 here, and corrected at the end.
     centre = (shape + 1 if shape < 1 else shape) - 1 / 3
-    found, wanting = spread(0), spread(1)
-    while average(wanting) > 0:
+    found = spread(0)
+    still_drawing = spread(1)
+    # All the lanes go round until the last has accepted a draw. A product of 0s and 1s is their "and".
+    while average(still_drawing) > 0:
         normal, _ = normal_pair(stream)
         root = 1 + normal * (1 / math.sqrt(9 * centre))
         log_cube = 3 * log(max(root, 1e-10))
         limit = 0.5 * normal * normal + centre * (1 - root * root * root + log_cube)
-        taken = wanting * (root > 0) * (log(uniform(stream)) < limit)
-        found, wanting = where(taken, log_cube, found), wanting - taken
+        accepted = still_drawing * (root > 0) * (log(uniform(stream)) < limit)
+        found = where(accepted, log_cube, found)
+        still_drawing = still_drawing - accepted
     if shape < 1:
         found += log(uniform(stream)) / shape
     return found + math.log(centre)
@@ -37,4 +50,5 @@ def log_gamma_draw(stream: Rows, shape: float) -> Lanes:
 
 @compiled
 def beta_draw(stream: Rows, successes: float, failures: float) -> Lanes:
+    """Return a Beta(successes, failures) draw, as a ratio of gamma draws."""
     return 1 / (1 + exp(log_gamma_draw(stream, failures) - log_gamma_draw(stream, successes)))

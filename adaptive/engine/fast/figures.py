@@ -11,7 +11,10 @@ from adaptive.engine.fast.model import Model
 
 
 class Sums(NamedTuple):
-    """A row for each arm. The values are rates, or mean scores."""
+    """Running sums over the draws, each with a row for each arm. The values are rates, or mean scores.
+
+    posterior.py numbers these fields in the same order.
+    """
 
     values: Rows
     squares: Rows
@@ -22,17 +25,22 @@ class Sums(NamedTuple):
 
 @compiled
 def record(model: Model, chain: Chain, sums: Sums, with_phase3: bool) -> None:
-    effects, values = chain.effects, scratch()
-    highest, leader = effects[1], spread(1)
+    """Add the chain's present draw to the sums."""
+    effects = chain.effects
+    values = scratch()
+    highest = effects[1]
+    leader = spread(1)
     for arm in range(len(model.doses)):
         values[arm] = effects[arm] if model.score_sd else logistic(effects[arm])
         sums.values[arm] += values[arm]
-        # Denormal numbers are slow.
+        # The floor avoids denormal numbers, which are so near 0 that processors handle them slowly.
         sums.squares[arm] += max(values[arm] * values[arm], 1e-30)
         if arm > 1:
-            leader, highest = where(effects[arm] > highest, arm, leader), max(effects[arm], highest)
+            leader = where(effects[arm] > highest, arm, leader)
+            highest = max(effects[arm], highest)
     # Arms are compared on log-odds, because rates near 1 round to the same number.
     for arm in range(1, len(model.doses)):
+        # Lanes have no ==, so this is how to write `leader == arm`.
         sums.best[arm] += (leader > arm - 0.5) * (leader < arm + 0.5)
         sums.better[arm] += effects[arm] > effects[0]
         if with_phase3 and model.score_sd:
@@ -44,8 +52,9 @@ def record(model: Model, chain: Chain, sums: Sums, with_phase3: bool) -> None:
 
 @compiled
 def _power(model: Model, control: Lanes, active: Lanes) -> Lanes:
-    """Of the pooled z-test for two proportions, in the active arm's favour."""
+    """Return the power of the pooled z-test for two proportions, in the active arm's favor."""
     both = control + active
     needed = model.phase3_critical * sqrt(both * (2 - both) * (0.5 / model.phase3_per_arm))
     variance = (control * (1 - control) + active * (1 - active)) * (1 / model.phase3_per_arm)
+    # The tiny terms make the power 0, and not NaN, when both rates are 0 or both are 1.
     return normal_cdf((active - control - needed - 1e-8) / sqrt(variance + 1e-20))

@@ -1,4 +1,20 @@
-"""Runs the chains of many trials in one call."""
+"""The compiled main loop, which imputes and samples for many trials in one call.
+
+`lane_means` is the way in from Python. It allocates every array, and the compiled `run` then does this
+for each trial, in all WIDTH lanes at once (lanes.py says what a lane is):
+
+    count the responses                                   imputation.count
+    fit the proposal, and choose the moves for a draw     _tune
+    for each round:
+        impute the pending subjects, anew in each lane    imputation.impute
+        approximate each arm's likelihood by a normal     proposal.approximate
+        for each draw, of warm-up and then kept:
+            make some Metropolis-Hastings moves           chain.move
+            add a kept draw to the running sums           figures.record
+
+No draw is stored: only the sums leave the kernel. Imputations and chains have separate random streams,
+so that two runs can share their imputations and still sample independently.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,18 +34,24 @@ from adaptive.engine.fast.model import ED50, GRID_POINTS, VARIANCE, Model
 from adaptive.engine.fast.proposal import Data, approximate, observe_scores
 from adaptive.engine.inputs import Floats, Ints
 
+# The 32-bit words in the state of one lane's random number generator.
 STATE_WORDS = 4
 NEWTON_ROUNDS = 2
+# The pilot makes this many moves to warm up, and as many again to see how often they are accepted.
 PILOT_MOVES = 5
 # A draw takes as many moves as bring the chance of standing still down to this.
 STANDSTILL = 0.3
 MOST_MOVES = 32
-# Where proposals are often refused, every other move is a short one.
+# The `memory` of a draw's successive moves. If it takes several, every other one is a short step.
 MEMORIES = (0.0, 0.8, 0.0, 0.97)
 
 
 class Effort(NamedTuple):
-    """A round imputes once in each lane, and runs a new chain on that. `thinning` multiplies moves."""
+    """How much to sample for each trial.
+
+    A round imputes once in each lane, and runs a new chain on that, with `warm_up` draws and `draws` kept.
+    `thinning` multiplies the moves for each draw. Without `with_phase3`, that figure stays 0.
+    """
 
     rounds: int
     warm_up: int
@@ -40,6 +62,7 @@ class Effort(NamedTuple):
 
 @compiled
 def _prepare(model: Model, counts: Counts, stream: Rows, data: Data, knots: Floats) -> None:
+    """Fill `data` with a new imputation in each lane, and with its normal approximation."""
     squares = impute(model, counts, stream, data.sizes, data.sums)
     if model.score_sd:
         observe_scores(model, data, squares)
@@ -51,24 +74,28 @@ def _prepare(model: Model, counts: Counts, stream: Rows, data: Data, knots: Floa
 def _tune(
     model: Model, counts: Counts, stream: Rows, data: Data, chain: Chain, knots: Floats, masses: Floats
 ) -> int:
-    """Places the knots, and returns the moves for each draw. It uses imputations that are then dropped."""
-    knots[VARIANCE, REACH], knots[ED50, REACH] = (
-        -math.log(model.typical_gap),
-        model.grids[ED50, GRID_POINTS - 1] - 2,
-    )
+    """Place the knots, and return the number of moves for each draw.
+
+    It uses imputations of its own, which are then dropped, so the tuning does not depend on the kept draws.
+    """
+    # The middle knot is a parameter's median. These are first guesses at it.
+    knots[VARIANCE, REACH] = -math.log(model.typical_gap)
+    knots[ED50, REACH] = model.grids[ED50, GRID_POINTS - 1] - 2
     _prepare(model, counts, stream, data, knots)
     for parameter in range(2 if model.is_emax else 1):
         place_knots(model, data, knots, parameter, masses)
     _prepare(model, counts, stream, data, knots)
     restart(model, chain)
-    moved = spread(0)
+    acceptance_rate = spread(0)
     for done in range(2 * PILOT_MOVES):
-        moved += move(model, data, knots, chain, 0.0) * (1 / PILOT_MOVES if done >= PILOT_MOVES else 0.0)
-    refused = min(max(1 - average(moved), 0.01), 0.999)
-    return min(math.ceil(math.log(STANDSTILL) / math.log(refused)), MOST_MOVES)
+        weight = 1 / PILOT_MOVES if done >= PILOT_MOVES else 0.0
+        acceptance_rate += move(model, data, knots, chain, 0.0) * weight
+    rejection_rate = min(max(1 - average(acceptance_rate), 0.01), 0.999)
+    return min(math.ceil(math.log(STANDSTILL) / math.log(rejection_rate)), MOST_MOVES)
 
 
 def _build() -> Callable[..., int]:
+    """Return the compiled loop. It closes over the sources' digest, so that any edit compiles it again."""
     digest = source_digest()
 
     def run(
@@ -99,11 +126,13 @@ def _build() -> Callable[..., int]:
             for _ in range(effort.rounds):
                 _prepare(model, counts, stream, data, knots)
                 restart(model, chain)
+                # The draws with negative numbers are the warm-up.
                 for draw in range(-effort.warm_up, effort.draws):
                     for done in range(moves):
                         move(model, data, knots, chain, MEMORIES[done % len(MEMORIES)])
                     if draw >= 0:
                         record(model, chain, sums, effort.with_phase3)
+            # Copy each lane's sums out to the NumPy array.
             for figure in range(len(sums)):
                 for arm in range(len(model.doses)):
                     for index in range(WIDTH):
@@ -117,7 +146,7 @@ _run = _build()
 
 
 def random_seeds(rng: np.random.Generator, trials: int) -> NDArray[np.uint32]:
-    """[trial, 0] seeds the imputations, and [trial, 1] the chains."""
+    """Return seeds as [trial, stream, word, lane]. Stream 0 is the imputations', and 1 the chains'."""
     return rng.integers(1, 2**32, (trials, 2, STATE_WORDS, WIDTH), dtype=np.uint32)
 
 
@@ -129,28 +158,28 @@ def lane_means(
     scores: Floats | None,
     seeds: NDArray[np.uint32],
 ) -> Floats:
-    """[trial, lane, field of Sums, arm]. Lanes are independent, so their spread shows the Monte Carlo error.
+    """Sample every trial, and return each lane's averages as [trial, lane, field of Sums, arm].
 
-    `arms` and `scores` are [trial, subject], and `responses` [trial, subject, visit].
+    `arms` and `scores` are [trial, subject], and `responses` is [trial, subject, visit].
+    Lanes are independent, so their spread shows the Monte Carlo error.
     """
-    trials, arm_count, classes = len(arms), len(model.doses), 2 * (responses.shape[2] - 1)
+    trials = len(arms)
+    arm_count = len(model.doses)
+    classes = 2 * (responses.shape[2] - 1)
     # Compiled code checks no index.
     if arms.size and not 1 <= arms.min() <= arms.max() <= arm_count:
         raise ValueError(f"The design has {arm_count} arms, and a subject is in arm {arms.max()}.")
     if (scores is None) == bool(model.score_sd):
         raise ValueError("Scores go with a model for scores, and only with that.")
     totals = np.empty((trials, WIDTH, len(Sums._fields), arm_count))
-    _run(
-        model,
-        effort,
-        np.ascontiguousarray(arms, dtype=np.int8),
-        np.ascontiguousarray(responses, dtype=np.int8),
-        np.empty((trials, 0)) if scores is None else np.ascontiguousarray(scores, dtype=float),
-        seeds,
-        Counts(np.empty((arm_count, 3)), np.empty((classes, 3)), np.empty((classes, arm_count))),
-        np.empty((2, KNOTS)),
-        np.empty(GRID_POINTS),
-        totals,
-    )
+    # Compiled code allocates nothing, so it is handed its working space.
+    counts = Counts(np.empty((arm_count, 3)), np.empty((classes, 3)), np.empty((classes, arm_count)))
+    knots = np.empty((2, KNOTS))
+    masses = np.empty(GRID_POINTS)
+    # Arrays of any other type or layout would compile the kernel a second time.
+    arms = np.ascontiguousarray(arms, dtype=np.int8)
+    responses = np.ascontiguousarray(responses, dtype=np.int8)
+    scores = np.empty((trials, 0)) if scores is None else np.ascontiguousarray(scores, dtype=float)
+    _run(model, effort, arms, responses, scores, seeds, counts, knots, masses, totals)
     totals /= effort.rounds * effort.draws
     return totals

@@ -1,4 +1,9 @@
-"""A bent line that takes a standard normal to a parameter's approximate posterior."""
+"""Proposes the log variance and log ED50, by a piecewise linear map of standard normal noise.
+
+`knots[parameter]` holds the quantiles of the parameter's approximate posterior that match noise of -4, -3,
+..., 4. So the map is `np.interp(noise, range(-4, 5), knots[parameter])`, continued straight past both ends.
+All the lanes of a trial share the knots. Poor knots lower the acceptance rate and bias nothing.
+"""
 
 import math
 from statistics import NormalDist
@@ -22,11 +27,13 @@ FLATTENING = 0.9
 
 @compiled
 def bend(knots: Floats, parameter: int, noise: Lanes) -> tuple[Lanes, Lanes]:
-    """The parameter's value, and the logarithm of 1 over the density of proposing it."""
+    """Return the parameter's value for this noise, and minus the log density of proposing it."""
     slope = spread(knots[parameter, 1] - knots[parameter, 0])
     at_zero = spread(knots[parameter, 0]) + slope * REACH
+    # Lanes cannot index an array each in its own way, so every segment is tried in turn.
     for knot in range(1, KNOTS - 1):
-        rise, beyond = knots[parameter, knot + 1] - knots[parameter, knot], noise > knot - REACH
+        rise = knots[parameter, knot + 1] - knots[parameter, knot]
+        beyond = noise > knot - REACH
         slope = where(beyond, rise, slope)
         at_zero = where(beyond, knots[parameter, knot] - rise * (knot - REACH), at_zero)
     return at_zero + slope * noise, log(slope) + 0.5 * noise * noise
@@ -34,11 +41,18 @@ def bend(knots: Floats, parameter: int, noise: Lanes) -> tuple[Lanes, Lanes]:
 
 @compiled
 def place_knots(model: Model, data: Data, knots: Floats, parameter: int, masses: Floats) -> None:
-    """From the density along the parameter's grid, averaged over the lanes. `masses` is working space."""
-    densities, no_noise, stand_in, effects = scratch(), scratch(), StandIn(scratch(), scratch()), scratch()
+    """Set one parameter's knots from its density along its grid, averaged over the lanes.
+
+    The other parameter is held at its median. `masses` is working space, for the probability of each cell.
+    """
+    densities = scratch()
+    no_noise = scratch()
+    stand_in = StandIn(scratch(), scratch())
+    effects = scratch()
     for row in range(noise_rows(model)):
         no_noise[row] = spread(0)
-    grid, highest = model.grids[parameter], spread(-np.inf)
+    grid = model.grids[parameter]
+    highest = spread(-np.inf)
     for point in range(GRID_POINTS - 1):
         middle = (grid[point] + grid[point + 1]) / 2
         log_variance = spread(middle if parameter == VARIANCE else knots[VARIANCE, REACH])
@@ -48,6 +62,7 @@ def place_knots(model: Model, data: Data, knots: Floats, parameter: int, masses:
             density += binomial_correction(model, data, stand_in, effects)
         densities[point] = FLATTENING * density
         highest = max(highest, densities[point])
+    # Turn each lane's log densities into probabilities, and average those over the lanes.
     total = spread(0)
     for point in range(GRID_POINTS - 1):
         densities[point] = exp(densities[point] - highest) * (grid[point + 1] - grid[point])
@@ -55,7 +70,9 @@ def place_knots(model: Model, data: Data, knots: Floats, parameter: int, masses:
     for point in range(GRID_POINTS - 1):
         masses[point] = average(densities[point] / total)
 
-    point, below = 0, 0.0
+    # Walk up the cumulative distribution to each knot's quantile. The knots must rise strictly.
+    point = 0
+    below = 0.0
     for knot in range(KNOTS):
         while point < GRID_POINTS - 2 and below + masses[point] < LEVELS[knot]:
             below += masses[point]

@@ -1,4 +1,4 @@
-"""The design's model, as compiled code takes it."""
+"""Turns the design into the plain numbers and arrays that compiled code can take."""
 
 import math
 from functools import lru_cache
@@ -9,19 +9,24 @@ import numpy as np
 
 from adaptive.engine.inputs import EMAX, Design, Floats
 
+# A row for each arm and for the other noise must fit in lanes.SCRATCH_ROWS, as must one for each grid point.
 MOST_ARMS = 26
 
 # The parameters that the arms' prior depends on, as logarithms. The NDLM has only the first: τ².
-VARIANCE, ED50 = 0, 1
+VARIANCE = 0
+ED50 = 1
 GRID_POINTS = 36
 
-# The spread of a score is held as firmly as by four subjects, and an imputed mean as by two.
+# The prior for the scores' variance is worth four subjects, and that for a class's mean score two.
 NOISE_SHAPE = 2.0
 CLASS_MEAN_WEIGHT = 2.0
 
 
 class Model(NamedTuple):
-    """Each prior is a mean and SD, or a shape and scale. A response indexes `after_early`."""
+    """The design's numbers, which all lanes share. Each prior is a mean and SD, or a shape and scale.
+
+    A field must have the same type for every design, or the kernel is compiled again for each.
+    """
 
     is_emax: bool
     doses: Floats
@@ -34,6 +39,7 @@ class Model(NamedTuple):
     ed50: tuple[float, float]
     # [parameter, point]: where to look for the posterior of VARIANCE and of ED50.
     grids: Floats
+    # [early response, 2]: the Beta prior for a final success after that response.
     after_early: Floats
     # The SD expected of a normal outcome (0 for a binary one), and its mean after each early response.
     score_sd: float
@@ -44,25 +50,37 @@ class Model(NamedTuple):
 
 @lru_cache(maxsize=16)
 def model_of(design: Design, score_sd: float = 0.0) -> Model:
+    """Return the design as a Model. With a `score_sd` the outcome is normal, and otherwise binary."""
     if design.arm_count > MOST_ARMS:
         raise ValueError(f"The fast engine takes at most {MOST_ARMS} arms.")
-    is_emax, unused = design.model == EMAX, (1.0, 1.0)
-    variance = _pair(design.off_curve_prior if is_emax else (design.drift_shape, design.drift_scale))
-    ed50 = _pair(design.ed50_prior) if is_emax else unused
+    is_emax = design.model == EMAX
+    if is_emax:
+        typical_gap = 1.0
+        variance = _pair(design.off_curve_prior)
+        e0 = _pair(design.e0_prior)
+        emax = _pair(design.emax_prior)
+        ed50 = _pair(design.ed50_prior)
+    else:
+        typical_gap = float(np.diff(design.doses).mean())
+        variance = _pair((design.drift_shape, design.drift_scale))
+        # The NDLM reads none of these.
+        e0 = emax = ed50 = (1.0, 1.0)
     after_early = np.array([design.prior_after_early_no, design.prior_after_early_yes], dtype=float)
+    # The mean score at which the chance of a positive one is the Beta prior's mean.
+    mean_scores = [score_sd * NormalDist().inv_cdf(yes / (yes + no)) for yes, no in after_early]
     return Model(
         is_emax=is_emax,
         doses=np.array(design.doses, dtype=float),
-        typical_gap=1.0 if is_emax else float(np.diff(design.doses).mean()),
+        typical_gap=typical_gap,
         control=_pair((design.control_mean, design.control_sd)),
         variance=variance,
-        e0=_pair(design.e0_prior) if is_emax else unused,
-        emax=_pair(design.emax_prior) if is_emax else unused,
+        e0=e0,
+        emax=emax,
         ed50=ed50,
         grids=np.array([_variance_grid(*variance), _ed50_grid(*ed50)]),
         after_early=after_early,
         score_sd=float(score_sd),
-        score_after_early=np.array([score_sd * NormalDist().inv_cdf(a / (a + b)) for a, b in after_early]),
+        score_after_early=np.array(mean_scores),
         phase3_per_arm=float(design.phase3_per_arm),
         phase3_critical=NormalDist().inv_cdf(1 - design.phase3_alpha / 2),
     )
@@ -73,9 +91,14 @@ def _pair(numbers: tuple[float, ...]) -> tuple[float, float]:
 
 
 def _variance_grid(shape: float, scale: float) -> Floats:
-    """The logarithm of an inverse gamma has a steep left side, and a right tail that falls at `shape`."""
+    """Return a grid for the log variance that covers its inverse gamma prior.
+
+    On the log scale that prior has a steep left side, and a right tail that falls at the rate `shape`.
+    """
     mode = math.log(scale / shape)
-    return _grid(mode, mode - math.log(2 + 16 / shape), max(mode + 12 / shape + 5 / math.sqrt(shape), 8))
+    lowest = mode - math.log(2 + 16 / shape)
+    highest = max(mode + 12 / shape + 5 / math.sqrt(shape), 8)
+    return _grid(mode, lowest, highest)
 
 
 def _ed50_grid(mean: float, sd: float) -> Floats:
@@ -84,7 +107,7 @@ def _ed50_grid(mean: float, sd: float) -> Floats:
 
 
 def _grid(centre: float, lowest: float, highest: float) -> Floats:
-    """Close together near the centre, and ever further apart."""
+    """Return GRID_POINTS points that are close together near the center, and ever further apart."""
     ends = np.arcsinh((np.array([lowest, highest]) - centre) / 4)
     points: Floats = centre + 4 * np.sinh(np.linspace(ends[0], ends[1], GRID_POINTS))
     return points

@@ -18,6 +18,7 @@ from adaptive.engine.rules import conclude
 
 LIBRARIES = ("pymc", "nutpie", "pytensor", "numba", "numpy", "scipy")
 FULL_EFFORT = Effort()
+# Imputing is cheap and sampling is not, so 2 ** HALVINGS imputations are drawn for each one that is kept.
 HALVINGS = 5
 
 
@@ -31,8 +32,9 @@ def analyze(
     effort: Effort | None = None,
     scale: int = 1,
 ) -> Analysis:
-    """The caller must check `diagnostics.failures(design)` before acting on the result.
+    """Return the posterior's figures, the next allocation and the decision for one trial.
 
+    The caller must check `diagnostics.failures(design)` before acting on the result.
     `scale` multiplies the number of batches, so 4 halves the standard errors.
     """
     report = progress or (lambda text: None)

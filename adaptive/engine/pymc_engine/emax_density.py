@@ -18,7 +18,8 @@ from numba import float64, njit, types
 from adaptive.engine.inputs import Floats
 
 # A position has an entry for each arm, then these two.
-ED50, OFF_CURVE = -2, -1
+ED50 = -2
+OFF_CURVE = -1
 # The rows of `priors`.
 CONTROL_PRIOR, E0_PRIOR, EMAX_PRIOR, ED50_PRIOR, OFF_CURVE_PRIOR = range(5)
 # ed50 and ψ reach every term, so their gradient is a finite difference. NUTS stays exact with an inexact one.
@@ -34,13 +35,16 @@ def _softplus(value: float) -> float:
 
 @kernel
 def _curve_shape(position: Floats, priors: Floats) -> tuple[float, float, float]:
-    """ed50, 1 / ψ² and their log prior density.
+    """Return ed50, 1 / ψ² and their log prior density.
 
     Softplus keeps them positive. An exponential would turn their normal tails into walls that NUTS hits.
     """
-    mean, sd = priors[ED50_PRIOR, 0], priors[ED50_PRIOR, 1]
-    shape, scale = priors[OFF_CURVE_PRIOR, 0], priors[OFF_CURVE_PRIOR, 1]
-    size, root = _softplus(position[ED50]), _softplus(position[OFF_CURVE])
+    mean = priors[ED50_PRIOR, 0]
+    sd = priors[ED50_PRIOR, 1]
+    shape = priors[OFF_CURVE_PRIOR, 0]
+    scale = priors[OFF_CURVE_PRIOR, 1]
+    size = _softplus(position[ED50])
+    root = _softplus(position[OFF_CURVE])
     log_jacobian = position[ED50] - size + position[OFF_CURVE] - root
     density = log_jacobian - (size - mean / sd) ** 2 / 2 + (2 * shape - 1) * log(root) - root**2
     return sd * size, root**2 / scale, density
@@ -66,16 +70,17 @@ def _curve(doses: Floats, ed50: float, direction: Floats) -> tuple[float, float]
 def _normal(
     offset: float, offset_precision: float, mean: float, variance: float, data_precision: float
 ) -> tuple[float, float, float, float, float]:
-    """A part with a normal prior.
+    """Map the sampler's offset to one part of the log-odds, level or slope, that has a normal prior.
 
-    Returns its value, the offset's log density, that density's derivative by the value, and the value's
+    Return its value, the offset's log density, that density's derivative by the value, and the value's
     derivatives by the offset and by the mean.
     """
     by_mean = 1 / (1 + variance * data_precision)
     by_offset = sqrt(by_mean * variance * offset_precision)
     value = by_mean * mean + by_offset * offset
     pull = (mean - value) / variance
-    return value, (log(by_mean * offset_precision) - pull**2 * variance) / 2, pull, by_offset, by_mean
+    log_density = (log(by_mean * offset_precision) - pull**2 * variance) / 2
+    return value, log_density, pull, by_offset, by_mean
 
 
 @kernel
@@ -90,63 +95,71 @@ def _log_density(
     gradient: Floats,
     work: Floats,
 ) -> float:
-    """Of one copy of the model. Fills `log_odds` and the arms' entries of `gradient`."""
-    count = len(doses) - 1
-    direction, units, rest = work[0], work[1], work[2]
+    """Return one copy's log density, and fill `log_odds` and the arms' entries of `gradient`."""
+    active_arms = len(doses) - 1
+    direction = work[0]
+    units = work[1]
+    rest = work[2]
     ed50, off_precision, density = _curve_shape(position, priors)
     height, length = _curve(doses, ed50, direction)
 
-    along_one = along_curve = typical = 0.0
-    for arm in range(1, count + 1):
+    along_one = along_curve = mean_precision = 0.0
+    for arm in range(1, active_arms + 1):
         units[arm] = 1 / sqrt(off_precision + precisions[arm])
-        along_one += units[arm] * position[arm] / sqrt(count)
+        along_one += units[arm] * position[arm] / sqrt(active_arms)
         along_curve += units[arm] * position[arm] * direction[arm]
-        typical += precisions[arm] / count
+        mean_precision += precisions[arm] / active_arms
 
-    e0_mean, e0_variance = priors[E0_PRIOR, 0], priors[E0_PRIOR, 1] ** 2
-    emax_mean, emax_variance = priors[EMAX_PRIOR, 0], priors[EMAX_PRIOR, 1] ** 2
-    level_mean, level_variance = e0_mean + emax_mean * height, e0_variance + emax_variance * height**2
+    e0_mean = priors[E0_PRIOR, 0]
+    e0_variance = priors[E0_PRIOR, 1] ** 2
+    emax_mean = priors[EMAX_PRIOR, 0]
+    emax_variance = priors[EMAX_PRIOR, 1] ** 2
+    level_mean = e0_mean + emax_mean * height
+    level_variance = e0_variance + emax_variance * height**2
     level, level_density, level_pull, level_by_offset, _ = _normal(
-        along_one, off_precision + typical, level_mean, level_variance, count * typical
+        along_one, off_precision + mean_precision, level_mean, level_variance, active_arms * mean_precision
     )
     # The level tells something about emax, and so about the slope.
     mean_by_level = length * emax_variance * height / level_variance
     slope, slope_density, slope_pull, slope_by_offset, slope_by_mean = _normal(
         along_curve,
-        off_precision + typical,
+        off_precision + mean_precision,
         length * emax_mean + mean_by_level * (level - level_mean),
         length**2 * emax_variance * e0_variance / level_variance + 1 / off_precision,
-        typical,
+        mean_precision,
     )
     density += level_density
     # A single active arm has no slope: its direction, length and offset are all 0.
-    if count > 1:
-        density += slope_density + (count - 2) * log(off_precision) / 2
+    if active_arms > 1:
+        density += slope_density + (active_arms - 2) * log(off_precision) / 2
 
     log_odds[0] = position[0] / sqrt(precisions[0])
     control_pull = (priors[CONTROL_PRIOR, 0] - log_odds[0]) / priors[CONTROL_PRIOR, 1] ** 2
     density -= (control_pull * priors[CONTROL_PRIOR, 1]) ** 2 / 2
-    for arm in range(1, count + 1):
-        rest[arm] = units[arm] * position[arm] - along_one / sqrt(count) - along_curve * direction[arm]
+    for arm in range(1, active_arms + 1):
+        rest[arm] = units[arm] * position[arm] - along_one / sqrt(active_arms) - along_curve * direction[arm]
         log_odds[arm] = level + slope * direction[arm] + rest[arm]
         density += log(units[arm]) - off_precision * rest[arm] ** 2 / 2
 
     # The binomial likelihood. For now `gradient` holds its derivative by log-odds.
-    for arm in range(count + 1):
+    for arm in range(active_arms + 1):
         normalizer = _softplus(log_odds[arm])
         density += successes[arm] * log_odds[arm] - subjects[arm] * normalizer
         gradient[arm] = successes[arm] - subjects[arm] * exp(log_odds[arm] - normalizer)
 
+    # The chain rule, from the log-odds back to the position. `by_x` is the density's derivative by x.
     data_on_level = data_on_slope = 0.0
-    for arm in range(1, count + 1):
+    for arm in range(1, active_arms + 1):
         data_on_level += gradient[arm]
         data_on_slope += gradient[arm] * direction[arm]
     by_slope = data_on_slope + slope_pull
     by_level = data_on_level + level_pull + mean_by_level * (by_slope * slope_by_mean - slope_pull)
     gradient[0] = (gradient[0] + control_pull) / sqrt(precisions[0])
-    for arm in range(1, count + 1):
-        by_rest = gradient[arm] - data_on_level / count - data_on_slope * direction[arm]
-        by_parts = by_level * level_by_offset / sqrt(count) + by_slope * slope_by_offset * direction[arm]
+    for arm in range(1, active_arms + 1):
+        by_rest = gradient[arm] - data_on_level / active_arms - data_on_slope * direction[arm]
+        by_parts = (
+            by_level * level_by_offset / sqrt(active_arms) + by_slope * slope_by_offset * direction[arm]
+        )
         gradient[arm] = units[arm] * (by_rest - off_precision * rest[arm] + by_parts)
     return float(density)
 
@@ -154,13 +167,16 @@ def _log_density(
 def evaluate(
     positions: Floats, subjects: Floats, successes: Floats, precisions: Floats, doses: Floats, priors: Floats
 ) -> tuple[float, Floats, Floats]:
-    """The log density of all the copies, its gradient [copy, axis] and log-odds [copy, arm].
+    """Return the log density of all the copies, its gradient [copy, axis] and log-odds [copy, arm].
 
     `positions` is [copy, axis], and the counts are [arm, copy].
     """
     copies, axes = positions.shape
-    total, gradients = 0.0, np.empty((copies, axes))
-    log_odds, work, position = np.empty((copies, len(doses))), np.empty((3, len(doses))), np.empty(axes)
+    total = 0.0
+    gradients = np.empty((copies, axes))
+    log_odds = np.empty((copies, len(doses)))
+    work = np.empty((3, len(doses)))
+    position = np.empty(axes)
     for copy in range(copies):
         given = (subjects[:, copy], successes[:, copy], precisions, doses, priors)
         # The last pass nudges nothing, and leaves the true log-odds and gradient behind.
@@ -178,6 +194,7 @@ def evaluate(
 
 @cache
 def compiled_evaluate() -> Any:
-    """One signature serves both nutpie's read-only arrays and numpy's, so that this compiles once."""
-    vector, matrix = (types.Array(float64, dimensions, "A", readonly=True) for dimensions in (1, 2))
+    """Return `evaluate`, compiled once for both nutpie's read-only arrays and numpy's."""
+    vector = types.Array(float64, 1, "A", readonly=True)
+    matrix = types.Array(float64, 2, "A", readonly=True)
     return njit((matrix, matrix, matrix, vector, vector, matrix), error_model="numpy")(evaluate)

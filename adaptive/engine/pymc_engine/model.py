@@ -18,7 +18,7 @@ Prior = Ndlm | Emax
 
 
 def prior_of(design: Design) -> Prior:
-    """The part of the design that is compiled into the model."""
+    """Return the part of the design that is compiled into the model."""
     control = (design.control_mean, design.control_sd)
     if design.model == NDLM:
         return Ndlm(design.doses, *control, design.drift_shape, design.drift_scale)
@@ -29,7 +29,7 @@ def prior_of(design: Design) -> Prior:
 
 
 def build_model(prior: Prior) -> Any:
-    """BATCH independent copies of the complete-data model. The counts are [arm, copy]."""
+    """Return a PyMC model of BATCH independent complete data sets. The counts are [arm, copy]."""
     shape = (len(prior.doses), BATCH)
     with pm.Model(check_bounds=False) as model:
         subjects = pm.Data("subjects", np.zeros(shape), shape=shape)
@@ -40,5 +40,8 @@ def build_model(prior: Prior) -> Any:
 
 @cache
 def compiled_model(prior: Prior) -> Any:
-    """Data are swapped in without compiling again. PyTensor also keeps most of the work on disk."""
+    """Return the model compiled for nutpie, which happens once in a process.
+
+    Data are swapped in without compiling again. PyTensor also keeps most of the work on disk.
+    """
     return nutpie.compile_pymc_model(build_model(prior))

@@ -19,6 +19,8 @@ BEND = 2.0
 
 @dataclass(frozen=True)
 class Ndlm:
+    """The NDLM's doses and priors."""
+
     doses: tuple[float, ...]
     control_mean: float
     control_sd: float
@@ -26,6 +28,7 @@ class Ndlm:
     drift_scale: float
 
     def add_to_model(self, subjects: Any, successes: Any, copies: int) -> None:
+        """Add independent copies of the posterior to the open PyMC model. Counts are [arm, copy]."""
         arm_count = len(self.doses)
         gaps = np.diff(self.doses)[:, None]
         axes = pm.Data("guide", np.eye(arm_count), shape=(arm_count, arm_count))
@@ -48,7 +51,10 @@ class Ndlm:
         pm.Potential("outcomes", (successes * log_odds - subjects * pt.softplus(log_odds)).sum())
 
     def guide(self, subjects: Ints, successes: Floats) -> Floats:
-        """The principal axes of a rough normal approximation, because neighbouring arms move together."""
+        """Return the principal axes of a rough normal approximation to the posterior.
+
+        The sampler moves along them, because neighboring arms are strongly correlated.
+        """
         steps = np.diff(np.eye(len(self.doses)), axis=0)
         typical_variances = np.diff(self.doses) * self.drift_scale / self.drift_shape
         precision = steps.T @ (steps / typical_variances[:, None])
@@ -59,5 +65,5 @@ class Ndlm:
         return axes
 
     def log_odds_at(self, position: Floats, guide: Floats) -> Floats:
-        """`position` is [chain, draw, axis, copy], and the result [chain, draw, arm, copy]."""
+        """Turn positions, [chain, draw, axis, copy], into log-odds, [chain, draw, arm, copy]."""
         return BEND * np.sinh(guide @ position / BEND)

@@ -12,30 +12,37 @@ POOL_BLOCKS = 8
 
 
 def mix(summaries: list[Summary], kept: Ints, pool: Ints) -> tuple[Summary, Summary]:
-    """The equal-weight mixture and its standard errors.
+    """Return the figures of the equal-weight mixture, and their standard errors.
 
     `kept` has each summary's successes, as [imputation, arm], and `pool` the rows it was thinned from.
     """
-    each = {name: np.array([getattr(summary, name) for summary in summaries]) for name in FIGURES}
+    by_imputation = {}
+    for name in FIGURES:
+        by_imputation[name] = np.array([getattr(summary, name) for summary in summaries])
     # Variances about the mixture's mean can be averaged, where standard deviations cannot.
-    each["sd"] = each["sd"] ** 2 + (each["mean"] - each["mean"].mean(axis=0)) ** 2
+    means = by_imputation["mean"]
+    by_imputation["sd"] = by_imputation["sd"] ** 2 + (means - means.mean(axis=0)) ** 2
 
     terms, block_means = _terms(kept, pool)
-    figures = {name: values.mean(axis=0) for name, values in each.items()}
-    errors = {name: _standard_error(values, terms, block_means) for name, values in each.items()}
-    sd = figures["sd"] = np.sqrt(figures["sd"])
+    figures = {name: values.mean(axis=0) for name, values in by_imputation.items()}
+    errors = {name: _standard_error(values, terms, block_means) for name, values in by_imputation.items()}
+
+    # Back from the variance to the SD, whose error follows by the delta method.
+    sd = np.sqrt(figures["sd"])
+    figures["sd"] = sd
     errors["sd"] /= 2 * np.where(sd > 0, sd, 1)
     return Summary(**figures), Summary(**errors)
 
 
 def _terms(kept: Ints, pool: Ints) -> tuple[Floats, Floats]:
-    """The moments that thinning matches, less their averages over the pool.
+    """Return the moments that thinning matches, less their averages over the pool.
 
-    Returns each kept imputation's, as [imputation, term], and the pool's, as [block, term].
+    The kept imputations' come first, as [imputation, term], and then the pool's, as [block, term].
     """
     varies = np.ptp(kept, axis=0) > 0
     centre = pool.mean(axis=0)
-    counts, pooled = (kept - centre)[:, varies], (pool - centre)[:, varies]
+    counts = (kept - centre)[:, varies]
+    pooled = (pool - centre)[:, varies]
     first, second = np.triu_indices(counts.shape[1])
     blocks = pooled.reshape(POOL_BLOCKS, len(pool) // POOL_BLOCKS, counts.shape[1])
     if len(kept) < IMPUTATIONS_PER_TERM * (counts.shape[1] + len(first)):
@@ -49,10 +56,11 @@ def _terms(kept: Ints, pool: Ints) -> tuple[Floats, Floats]:
 
 
 def _standard_error(values: Floats, terms: Floats, block_means: Floats) -> Floats:
-    """Of the average of `values`, which is [imputation, arm].
+    """Return the standard error of the average of `values`, which is [imputation, arm].
 
-    What the terms explain errs only as far as thinning missed the pool, and the pool the imputation model.
-    The rest, the sampler's noise included, averages out as independent draws do.
+    The values are regressed on the terms. The part that those explain is in error only as far as thinning
+    missed the pool, and the pool missed the imputation model. The residual, which includes the sampler's
+    noise, averages out as independent draws do.
     """
     mismatch = terms.mean(axis=0)
     centred = values - values.mean(axis=0)

@@ -18,7 +18,7 @@ MAX_DEPTH = 7
 
 @dataclass(frozen=True)
 class Effort:
-    """`batches` is a power of 2, as Sobol points need. `warm_up` and `draws` are for each chain."""
+    """How much to sample. `batches` is a power of 2; `warm_up` and `draws` are for each chain."""
 
     batches: int = 8
     chains: int = 2
@@ -30,7 +30,7 @@ class Effort:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """One summary for each imputation, each from as many draws. `effective_draws` is [arm]."""
+    """A batch's results: a summary for each imputation, and diagnostics. `effective_draws` is [arm]."""
 
     summaries: list[Summary]
     draws: int
@@ -43,7 +43,7 @@ class Batch:
 def sample_batch(
     subjects: Ints, successes: Ints, design: Design, effort: Effort, rng: np.random.Generator
 ) -> Batch:
-    """`subjects` is [arm] and `successes` [imputation, arm].
+    """Sample the posteriors of one batch. `subjects` is [arm] and `successes` [imputation, arm].
 
     A batch that mixes too slowly or diverges is run again, for longer and with shorter steps.
     """
@@ -60,6 +60,7 @@ def sample_batch(
 
 
 def diagnose(batches: list[Batch], imputations: int) -> Diagnostics:
+    """Combine the batches' diagnostics into those of the whole analysis."""
     return Diagnostics(
         # numpy's max and min pass NaN on, where Python's may drop it.
         r_hat=float(np.max([batch.r_hat for batch in batches])),

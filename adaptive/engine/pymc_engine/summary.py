@@ -10,10 +10,11 @@ from adaptive.engine.results import Summary
 
 
 def summarize(log_odds: Floats, design: Design) -> Summary:
-    """`log_odds` is [draw, arm], and every draw has the same weight."""
+    """Return the figures of one posterior, from equally weighted log-odds as [draw, arm]."""
     rates = expit(log_odds)
     # Arms are compared on log-odds, because rates near 1 round to the same number.
-    control, active = log_odds[:, :1], log_odds[:, 1:]
+    control = log_odds[:, :1]
+    active = log_odds[:, 1:]
     return Summary(
         mean=rates.mean(axis=0),
         sd=rates.std(axis=0),
@@ -24,7 +25,7 @@ def summarize(log_odds: Floats, design: Design) -> Summary:
 
 
 def phase3_power(control: Floats, active: Floats, design: Design) -> Floats:
-    """The chance that a pooled two-proportion z-test, two-sided, comes out in the active arm's favour."""
+    """Return the chance that a two-sided pooled z-test of two proportions favors the active arm."""
     critical = NormalDist().inv_cdf(1 - design.phase3_alpha / 2)
     pooled = (control + active) / 2
     null_error = np.sqrt(2 * pooled * (1 - pooled) / design.phase3_per_arm)

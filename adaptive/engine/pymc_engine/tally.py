@@ -9,7 +9,7 @@ from adaptive.engine.inputs import BLANK, DEAD, NO, YES, Ints, Subjects
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """An axis for a response is indexed by NO and YES.
+    """The subjects' responses as counts. An axis for a response is indexed by NO and YES.
 
     enrolled, successes, failures: [arm], the last two for known final responses.
     pending: [arm, latest early visit, its response].
@@ -24,15 +24,17 @@ class Tally:
 
     @property
     def analysed(self) -> Ints:
-        """Subjects in each arm with any response."""
+        """The number of subjects in each arm who have any response."""
         total: Ints = self.successes + self.failures + self.pending.sum(axis=(1, 2))
         return total
 
 
 def tally(subjects: Subjects, arm_count: int) -> Tally:
+    """Count the known outcomes, the pending subjects, and what followed each early response."""
     if (subjects.arms > arm_count).any():
         raise ValueError(f"The design has {arm_count} arms, and a subject is in arm {subjects.arms.max()}.")
-    arms, responses = subjects.arms - 1, subjects.responses
+    arms = subjects.arms - 1
+    responses = subjects.responses
     early_visits = responses.shape[1] - 1
 
     # With no response at all this points at the final one, which is then BLANK.
@@ -48,10 +50,13 @@ def tally(subjects: Subjects, arm_count: int) -> Tally:
 
     # Only a recorded final response teaches the imputation. Deaths are known sooner than survivors'
     # outcomes, so counting them before their final visit is due would bias it downward.
-    early, final = responses[:, :-1], responses[:, -1]
-    subject, visit = np.nonzero((final != BLANK)[:, None] & ((early == YES) | (early == NO)))
+    early = responses[:, :-1]
+    final = responses[:, -1]
+    answered = (early == YES) | (early == NO)
+    subject, visit = np.nonzero((final != BLANK)[:, None] & answered)
+    outcomes = np.where(final[subject] == YES, YES, NO)
     transitions = np.zeros((early_visits, 2, 2), dtype=np.int64)
-    np.add.at(transitions, (visit, early[subject, visit], np.where(final[subject] == YES, YES, NO)), 1)
+    np.add.at(transitions, (visit, early[subject, visit], outcomes), 1)
 
     return Tally(
         enrolled=np.bincount(arms, minlength=arm_count),

@@ -21,12 +21,13 @@ def thin(rows: Ints, *, halvings: int, rng: np.random.Generator) -> Ints:
     for _ in range(halvings):
         sides = _balanced_sides(moments[::2] - moments[1::2])
         kept = np.arange(0, len(rows), 2) + (sides == rng.choice((-1, 1)))
-        rows, moments = rows[kept], moments[kept]
+        rows = rows[kept]
+        moments = moments[kept]
     return rows
 
 
 def _balanced_sides(differences: Floats) -> Floats:
-    """A sign for each pair's difference that brings their sum near zero, the largest placed first."""
+    """Return a sign for each pair's difference that brings their sum near zero, largest first."""
     sides = np.zeros(len(differences))
     gap = np.zeros(differences.shape[1])
     order = np.argsort(-np.square(differences).sum(axis=1), kind="stable")

@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.special import expit, softmax
 
 from adaptive.engine import fast
-from adaptive.engine.fast import compiling, kernel
+from adaptive.engine.fast import compiling, kernel, pairs
 from adaptive.engine.fast.kernel import Effort, lane_means, random_seeds
 from adaptive.engine.fast.model import model_of
-from adaptive.engine.fast.posterior import figures_and_errors
+from adaptive.engine.fast.posterior import SQUARES, VALUES, figures_and_errors
 from adaptive.engine.results import FIGURES
 from adaptive.simulator.trials import FIRST_DRAWS
 from adaptive.subject_table import parse_table_file
@@ -32,7 +32,7 @@ def fewer_imputations(monkeypatch):
 
 def finished(successes, failures):
     outcomes = (["1111"] * won + ["0000"] * lost for won, lost in zip(successes, failures, strict=True))
-    return subjects((1, "----"), *((arm, codes) for arm, each in enumerate(outcomes, 1) for codes in each))
+    return subjects((1, "----"), *((arm, codes) for arm, rows in enumerate(outcomes, 1) for codes in rows))
 
 
 def run(trial, design=DESIGN, seed=1):
@@ -44,7 +44,8 @@ def figure(analysis, name):
 
 
 def repeated(trial, model, effort, times, scores=None):
-    arms, responses = np.stack([trial.arms] * times), np.stack([trial.responses] * times)
+    arms = np.stack([trial.arms] * times)
+    responses = np.stack([trial.responses] * times)
     scores = None if scores is None else np.stack([scores] * times)
     return lane_means(model, effort, arms, responses, scores, random_seeds(np.random.default_rng(1), times))
 
@@ -139,6 +140,42 @@ def test_chains_too_short_to_mix_fail_the_diagnostics(monkeypatch):
     assert "R-hat" in run(finished([3] * 8, [0] * 8)).diagnostics.failures(DESIGN)[0]
 
 
+@pytest.mark.parametrize("case", ["with-deaths", "first-interim"])
+def test_one_chain_shifted_by_one_and_a_half_sds_in_one_imputation_fails_the_diagnostics(case, monkeypatch):
+    trial = parse_table_file(REFERENCES / f"{case}.csv", ["day1", "month1", "month3", "month6"], 8)
+    first_seeds = random_seeds(np.random.default_rng(1), 2)[0]
+
+    def with_one_chain_shifted(model, effort, arms, responses, scores, seeds):
+        means = lane_means(model, effort, arms, responses, scores, seeds)
+        if np.array_equal(seeds[0], first_seeds):
+            chain = means[1, 7]
+            variance = chain[SQUARES] - chain[VALUES] ** 2
+            chain[VALUES] += 1.5 * np.sqrt(variance)
+            chain[SQUARES] = variance + chain[VALUES] ** 2
+        return means
+
+    monkeypatch.setattr(pairs, "lane_means", with_one_chain_shifted)
+    caught = run(trial)
+    monkeypatch.setattr(pairs, "SUSPECT_R_HAT", np.inf)
+    by_the_average_alone = run(trial)
+
+    assert "The chains disagree" in caught.diagnostics.failures(DESIGN)[0]
+    assert by_the_average_alone.diagnostics.failures(DESIGN) == []
+    assert caught.arms == by_the_average_alone.arms
+
+
+def test_chains_that_only_stuck_for_a_while_are_cleared_and_change_no_estimate(monkeypatch):
+    trial = parse_table_file(REFERENCES / "first-interim.csv", ["day1", "month1", "month3", "month6"], 8)
+
+    cleared = run(trial)
+    monkeypatch.setattr(pairs, "REPLAYS", ())
+    never_replayed = run(trial)
+
+    assert cleared.diagnostics.failures(DESIGN) == []
+    assert never_replayed.diagnostics.r_hat > pairs.SUSPECT_R_HAT
+    assert cleared.arms == never_replayed.arms
+
+
 def test_a_subject_in_an_arm_that_the_design_lacks_is_refused_before_compiled_code_sees_it():
     with pytest.raises(ValueError, match="has 8 arms, and a subject is in arm 9"):
         run(subjects((9, "1111")))
@@ -161,7 +198,8 @@ def test_the_simulators_short_chains_are_unbiased_and_know_their_own_error(case)
 
 @MODELS
 def test_normal_outcomes_agree_with_importance_sampling(design):
-    arms, scores = np.array([1, 1, 2, 4, 4, 5, 8, 8]), np.array([-2.0, 0.5, -1, 1, 3, 0, 2.5, 0.5])
+    arms = np.array([1, 1, 2, 4, 4, 5, 8, 8])
+    scores = np.array([-2.0, 0.5, -1, 1, 3, 0, 2.5, 0.5])
     effects, _ = weighted_prior_draws(0, 0, design)
     sd = np.sqrt(2 * 1.5**2 / np.random.default_rng(2).gamma(2, size=(len(effects), 1)))
     weights = softmax(stats.norm.logpdf(scores, effects[:, arms - 1], sd).sum(axis=1))

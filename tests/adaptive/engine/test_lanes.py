@@ -61,7 +61,8 @@ def test_the_draws_have_their_distributions_and_are_unrelated():
 
     laws = (stats.uniform, stats.norm, stats.norm, stats.beta(2, 1), stats.beta(0.5, 40))
     assert (
-        min(stats.kstest(each.ravel(), law.cdf).pvalue for each, law in zip(out, laws, strict=True)) > 0.001
+        min(stats.kstest(sample.ravel(), law.cdf).pvalue for sample, law in zip(out, laws, strict=True))
+        > 0.001
     )
     assert 0 < out[0].min() < out[0].max() < 1
     beside = [*out[:3].reshape(3, -1), np.roll(out[0], 1, axis=0).ravel(), np.roll(out[0], 1, axis=1).ravel()]

@@ -20,16 +20,19 @@ DESIGN = replace(NDLM_DESIGN, model=EMAX)
 
 
 def run(wins, per_arm, design=DESIGN):
-    rows = [(arm, str(int(each < won))) for arm, won in enumerate(wins, start=1) for each in range(per_arm)]
+    rows = [(arm, str(int(nth < won))) for arm, won in enumerate(wins, start=1) for nth in range(per_arm)]
     return analyze(subjects(*rows), design, final=False, seed=1, effort=Effort(batches=1))
 
 
 def stated_log_posterior(design, parameters, wins, sizes):
     """The model as the protocol gives it, over the arms' log-odds, ed50 and ψ²."""
-    log_odds, (ed50, variance) = parameters[:-2], parameters[-2:]
+    log_odds = parameters[:-2]
+    (ed50, variance) = parameters[-2:]
     doses = np.array(design.doses[1:])
-    curve, count = doses / (doses + ed50), len(doses)
-    (e0_mean, e0_sd), (emax_mean, emax_sd) = design.e0_prior, design.emax_prior
+    curve = doses / (doses + ed50)
+    count = len(doses)
+    (e0_mean, e0_sd) = design.e0_prior
+    (emax_mean, emax_sd) = design.emax_prior
     covariance = e0_sd**2 + emax_sd**2 * np.outer(curve, curve) + variance * (np.eye(count) - 1 / count)
     return (
         norm.logpdf(log_odds[0], design.control_mean, design.control_sd)
@@ -42,7 +45,9 @@ def stated_log_posterior(design, parameters, wins, sizes):
 
 def derivative(function, position, step=1e-5):
     nudges = step * np.eye(len(position))
-    return np.array([function(position + each) - function(position - each) for each in nudges]) / (2 * step)
+    return np.array([function(position + nudge) - function(position - nudge) for nudge in nudges]) / (
+        2 * step
+    )
 
 
 @pytest.mark.parametrize("active_arms", [1, 2, 7, 25])
@@ -60,7 +65,8 @@ def test_the_sampler_sees_the_stated_model_and_its_gradient(active_arms):
 
     def parameters(position):
         size, root = np.logaddexp(0, position[-2:])
-        ed50, variance = design.ed50_prior[1] * size, design.off_curve_prior[1] / root**2
+        ed50 = design.ed50_prior[1] * size
+        variance = design.off_curve_prior[1] / root**2
         return np.append(evaluate(position)[2], (ed50, variance))
 
     constants = []

@@ -67,7 +67,7 @@ def test_with_no_complete_subject_the_early_responses_set_the_direction():
 
 def test_with_two_thousand_subjects_the_posterior_is_close_to_the_observed_rates():
     wins = [100, 100, 110, 120, 125, 125, 200, 140]
-    rows = [(arm, "1111" if each < wins[arm - 1] else "0000") for arm in ARMS for each in range(250)]
+    rows = [(arm, "1111" if nth < wins[arm - 1] else "0000") for arm in ARMS for nth in range(250)]
 
     analysis = run(subjects(*rows))
 
