@@ -78,18 +78,19 @@ def _sample(predictors: Floats, outcomes: Floats, stretch: int, seed: int) -> tu
     coefficient_count = predictors.shape[1]
     parameter_count = PARAMETER_BLOCK * math.ceil(coefficient_count / PARAMETER_BLOCK)
     # Subjects with the same predictors become one binomial observation, which is quicker to evaluate.
-    patterns, pattern_of_subject, subjects = np.unique(
+    patterns, pattern_of_subject, counts = np.unique(
         predictors, axis=0, return_inverse=True, return_counts=True
     )
-    events = np.bincount(pattern_of_subject, weights=outcomes, minlength=len(patterns))
+    events = np.bincount(pattern_of_subject, weights=outcomes, minlength=len(patterns)).astype(float)
+    subjects = counts.astype(float)
     axes, scales = _principal_axes(patterns, subjects, events)
     prior_sds = np.ones(parameter_count)
     prior_sds[:coefficient_count] = PRIOR_SD / scales
 
     model = _compiled_model(parameter_count).with_data(
         predictors=patterns @ axes * scales,
-        subjects=subjects.astype(float),
-        events=events.astype(float),
+        subjects=subjects,
+        events=events,
         prior_sds=prior_sds,
     )
     sampler = nutpie.sample(
