@@ -318,7 +318,7 @@ def test_the_final_report_has_each_analysis_and_its_sensitivity_tables_match_imp
 
 
 def test_a_logistic_regression_that_did_not_converge_gives_a_reason_and_no_result(cut, monkeypatch):
-    monkeypatch.setattr(logistic, "STEP", 0.001)
+    monkeypatch.setattr(logistic, "DRAWS", 20)
     monkeypatch.setattr(logistic, "STRETCHES", [1])
 
     blocks = secondary.incidence(View.by_name(cut)).blocks

@@ -42,9 +42,7 @@ def gose(view: View) -> Section:
         if visit == cut.interviews[-1]:
             lines.append(
                 view.line(
-                    "Favorable, as the model has it"
-                    if cut.design
-                    else "Favorable, by the sliding dichotomy",
+                    "Favorable, as the model has it" if cut.design else "Favorable, by the sliding dichotomy",
                     lambda group: out_of(*favourable(group.of(cut.assigned))),
                     "total",
                 )
