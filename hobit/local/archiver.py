@@ -17,7 +17,7 @@ from pydantic import AwareDatetime, BaseModel
 
 PROGRAM = "operations.backups.continuous.archiver"
 START_SECONDS = 15
-STOP_SECONDS = 5
+STOP_SECONDS = 10
 SILENT_SECONDS = 30
 
 
@@ -26,6 +26,8 @@ class Status(BaseModel):
 
     state: Literal["starting", "in step", "behind", "stopped"] = "starting"
     folder: str = ""
+    # A file in the archive, which whoever lets commits go removes first. See `commit_guard`.
+    pledge: Path | None = None
     problem: str = ""
     # The archive holds everything that was committed before this.
     complete_until: AwareDatetime | None = None

@@ -2,21 +2,28 @@
 
 No time limit of PostgreSQL's ends that wait. So every process that uses the embedded database watches for
 it, on a thread that never touches the archive's disk.
+
+While commits wait, the archive holds an empty file: the pledge. Whoever lets them go removes it first, so a
+restore learns of the lapse even if the archiver never did.
 """
 
+import subprocess
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import psycopg2
 
+from hobit.local.archiver import Archiver
 from hobit.local.postgres import Postgres, run_sql
 
 RECEIVER_NAME = "hobit_archive"
 LONGEST_WAIT_SECONDS = 2.0
 LOOK_SECONDS = 0.4
+WITHDRAW_SECONDS = 1.0
 WAITING_COMMITS = "SELECT pid, query_start FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
 
 
@@ -26,8 +33,11 @@ def hold_commits(connection: Any) -> None:
     run_sql(connection, "SELECT pg_reload_conf()")
 
 
-def release_commits(connection: Any) -> None:
+def release_commits(connection: Any, pledge: Path | None) -> None:
+    # In this order: the archiver pledges nothing after the first step, and no commit goes before the last.
     run_sql(connection, "ALTER SYSTEM RESET synchronous_standby_names")
+    if pledge:
+        _withdraw(pledge)
     run_sql(connection, "SELECT pg_reload_conf()")
 
 
@@ -35,6 +45,14 @@ def holds_commits(server: Postgres) -> bool:
     """Read from the server's file, so that a trial with no archive spends no connection on this."""
     try:
         return RECEIVER_NAME.encode() in server.altered_settings.read_bytes()
+    except OSError:
+        return False
+
+
+def was_released(server: Postgres) -> bool:
+    """A file that is gone says nothing: the server keeps the settings that it has read."""
+    try:
+        return RECEIVER_NAME.encode() not in server.altered_settings.read_bytes()
     except OSError:
         return False
 
@@ -54,14 +72,31 @@ def _guard(server: Postgres, done: threading.Event) -> None:
         if holds_commits(server):
             # The server may be restarting. The next round connects again.
             with suppress(psycopg2.Error), closing(server.connect("postgres")) as connection:
-                _release_when_stalled(connection, done)
+                _release_when_stalled(server, connection, done)
 
 
-def _release_when_stalled(connection: Any, done: threading.Event) -> None:
+def _release_when_stalled(server: Postgres, connection: Any, done: threading.Event) -> None:
+    archiver = Archiver(server.home, server.sockets)
+    pledge = archiver.status().pledge
     first_seen: dict[tuple[Any, ...], float] = {}
     while not done.wait(LOOK_SECONDS):
+        # It is remembered, because the report may be deleted with the data folder.
+        pledge = archiver.status().pledge or pledge
         now = time.monotonic()
         waiting = run_sql(connection, WAITING_COMMITS)
         first_seen = {commit: first_seen.get(commit, now) for commit in waiting}
         if any(now - since >= LONGEST_WAIT_SECONDS for since in first_seen.values()):
-            release_commits(connection)
+            release_commits(connection, pledge)
+
+
+def _withdraw(pledge: Path) -> None:
+    """In another process, which is left behind if the archive's disk hangs."""
+    command = ["/bin/sh", "-c", 'rm -- "$1" && sync "$2"', "sh", str(pledge), str(pledge.parent)]
+
+    def remove() -> None:
+        with suppress(OSError):
+            subprocess.call(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    remover = threading.Thread(target=remove, daemon=True)
+    remover.start()
+    remover.join(WITHDRAW_SECONDS)

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from hobit import clock
 from hobit.errors import HobitError
 from hobit.output import sync_folder, written_whole
-from operations.backups.continuous.folder import ArchiveFolder, Summary
+from operations.backups.continuous.folder import PLEDGE, ArchiveFolder, Summary
 
 REMEDY = "Keep it, set HOBIT_ARCHIVE to an empty folder, and restart hobit."
 
@@ -42,6 +42,10 @@ class Claim:
         except BaseException:
             self.close()
             raise
+
+    @property
+    def pledge(self) -> Path:
+        return self.folder.pledge(self.summary.token)
 
     def confirm(self) -> None:
         """A receiver would go on writing to a folder that was removed, and say that all is well."""
@@ -91,6 +95,8 @@ class Claim:
             part.mkdir(mode=0o700, exist_ok=True)
             for left_by_a_crash in part.glob(".*"):
                 left_by_a_crash.unlink()
+        for outdated in folder.path.glob(f"{PLEDGE}*"):
+            outdated.unlink()
         sync_folder(folder.path)
         return summary
 

@@ -24,6 +24,7 @@ SEGMENTS_PER_LOG = 256
 SEGMENT_NAME = re.compile(r"[0-9A-F]{24}")
 STAMP = "%Y%m%dT%H%M%S.%fZ"
 GZIP_FORMAT = 31
+PLEDGE = "pledge-"
 
 
 class Summary(BaseModel):
@@ -99,11 +100,22 @@ class ArchiveFolder:
     def files(self) -> Path:
         return self.path / "files"
 
+    def pledge(self, token: str) -> Path:
+        """Named for the token, so that an outdated copy of the data folder cannot remove it."""
+        return self.path / f"{PLEDGE}{token}"
+
     def summary(self) -> Summary:
         try:
             return Summary.model_validate_json(self.summary_file.read_bytes())
         except ValueError:
             raise HobitError(f"{self.summary_file} is damaged, or from a newer release of hobit.") from None
+
+    def standing(self) -> Summary:
+        """The summary, corrected if commits were let go after it was written."""
+        summary = self.summary()
+        if summary.state == "in step" and not self.pledge(summary.token).exists():
+            summary.state = "behind"
+        return summary
 
     def write_summary(self, summary: Summary) -> None:
         with written_whole(self.summary_file, precious=True) as file:

@@ -39,22 +39,27 @@ class Receiver:
         if self._process is None:
             self._start(connection)
 
-    def reaches(self, connection: Any, goal: int) -> bool:
+    def reaches(self, connection: Any, goal: int, seconds: float = CATCH_UP_SECONDS) -> bool:
         """Whether the archive has the WAL up to this position on its disk, or gets it within a moment."""
-        deadline = time.monotonic() + CATCH_UP_SECONDS
+        deadline = time.monotonic() + seconds
         while True:
             position = _flushed(connection)
             if position != self._position:
                 self._position = position
                 self._moved_at = time.monotonic()
-            # The file is looked for, because a receiver does not notice that it was deleted.
-            if position and position >= goal and (position - 1) // SEGMENT_BYTES in self.folder.segments():
+            if position and position >= goal and not self.has_lost_its_file():
                 self._moved_at = time.monotonic()
                 self.last_words = ""
                 return True
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.05)
+
+    def has_lost_its_file(self) -> bool:
+        """A receiver does not notice that its file was deleted, and goes on acknowledging commits."""
+        if not self._position:
+            return False
+        return (self._position - 1) // SEGMENT_BYTES not in self.folder.segments()
 
     def pack_filled_segments(self) -> None:
         """A few at a time, so that a backlog does not silence the archiver."""
@@ -74,18 +79,22 @@ class Receiver:
         run_sql(connection, f"SELECT pg_terminate_backend(active_pid, 1000) {SLOT} AND active")
         position = _flushed(connection) or _make_slot(connection)
         # It goes on from the files that it finds, so none may be older than what the database still has.
-        for segment in self.folder.received():
-            if segment.path.stat().st_size < SEGMENT_BYTES:
-                # A file gets its full size before any content. This one met a full disk.
-                segment.path.unlink()
-            elif segment.number < position // SEGMENT_BYTES:
-                self._pack(segment)
+        self.pack_earlier_than(position // SEGMENT_BYTES)
         self._process = self.server.start_client(
             "pg_receivewal",
             *(f"--directory={self.folder.incoming}", f"--slot={RECEIVER_NAME}", "--synchronous", "--no-loop"),
             name=RECEIVER_NAME,
         )
         self._moved_at = time.monotonic()
+
+    def pack_earlier_than(self, number: int | None) -> None:
+        """Whole or not, so no receiver may be running. With None, all of them."""
+        for segment in self.folder.received():
+            if segment.path.stat().st_size < SEGMENT_BYTES:
+                # A file gets its full size before any content. This one met a full disk.
+                segment.path.unlink()
+            elif number is None or segment.number < number:
+                self._pack(segment)
 
     def _pack(self, segment: Segment) -> None:
         with segment.path.open("rb") as file:

@@ -53,7 +53,7 @@ class Recovery:
         self.folder = ArchiveFolder(path)
         self.keys = keys
         self.until = until
-        self.summary = self.folder.summary()
+        self.summary = self.folder.standing()
         self.base = self._choose_base()
         self._checkpoints = self.folder.checkpoints.read_bytes()[: self.summary.checkpoint_bytes]
         if len(self._checkpoints) < self.summary.checkpoint_bytes:

@@ -18,6 +18,7 @@ from hobit.errors import HobitError
 from hobit.local import commit_guard
 from hobit.local.archiver import Archiver
 from hobit.local.postgres import Postgres, run_sql
+from hobit.output import sync_folder
 from operations.backups.continuous import bases, copying
 from operations.backups.continuous.claim import Claim
 from operations.backups.continuous.folder import SEGMENT_BYTES, ArchiveFolder
@@ -29,9 +30,11 @@ CALM_SECONDS = 5
 BASE_RETRY_SECONDS = 15
 # The segment being written is not encrypted, so it is closed this often.
 SWITCH_SECONDS = 3600
+LAST_SEGMENT_SECONDS = 4
 IDLE_SUMMARY_EVERY = timedelta(seconds=5)
 TRAIL_ENDS = "SELECT (SELECT max(id) FROM audit_entry), (SELECT max(position) FROM audit_seal)"
 WAL_POSITION = "SELECT (pg_current_wal_flush_lsn() - '0/0')::bigint"
+STANDBY_NAMES = "SHOW synchronous_standby_names"
 IS_SYNCHRONOUS = f"""
     SELECT FROM pg_stat_replication
     WHERE application_name = '{commit_guard.RECEIVER_NAME}' AND sync_state = 'sync' AND state = 'streaming'
@@ -45,7 +48,8 @@ class Mark:
     """How far the trial had come at an instant."""
 
     at: datetime
-    checkpoint_bytes: int
+    # None if the file is missing.
+    checkpoint_bytes: int | None
     last_entry: int
     last_seal: int
     wal_position: int
@@ -90,24 +94,19 @@ class Rounds:
 
     def run_one(self) -> None:
         try:
-            if checkpoint_file().exists():
+            if checkpoint_file().exists() or self.status.complete_until:
                 self._archive()
-            elif self.status.complete_until is None:
+            else:
                 # A trial that is still being set up has nothing to archive, and nobody need wait for that.
                 self.status.state = "stopped"
-            else:
-                raise HobitError(f"The audit checkpoints {checkpoint_file()} are missing.")
         except psycopg2.Error as error:
             self._connection = None
             # A database that is away commits nothing, and has its own alarm.
             if error.pgcode and not error.pgcode.startswith("57"):
-                self._fall_behind(f"The database refuses to archive: {str(error).splitlines()[0]}")
-        except OSError as error:
-            self._fall_behind(f"Cannot use {error.filename or self.folder.path}: {error.strerror}.")
-        except HobitError as error:
-            self._fall_behind(str(error))
-        with suppress(OSError):
-            self.service.report(self.status)
+                self._meet_trouble(f"The database refuses to archive: {str(error).splitlines()[0]}")
+        except (OSError, HobitError) as error:
+            self._meet_trouble(self._described(error))
+        self._report()
 
     def finish(self) -> None:
         """Nobody uses the database any more. Take in the last of it, and leave commits free."""
@@ -117,52 +116,115 @@ class Rounds:
         self.run_one()
         if self._base:
             self._base.abandon()
-        with suppress(psycopg2.Error, OSError, HobitError):
-            commit_guard.release_commits(self._database())
-            if self._claim and (self._claim.summary.complete_until or began) > began:
+        with suppress(OSError, HobitError):
+            if self._is_complete(since=began):
                 self._write_summary("stopped")
-        self.receiver.stop()
+        with suppress(psycopg2.Error):
+            commit_guard.release_commits(self._database(), self.status.pledge)
         self.status.state = "stopped"
-        with suppress(OSError):
-            self.service.report(self.status)
+        self._report()
+        if self._claim and settings.HOBIT_BACKUP_KEYS:
+            self._encrypt_last_segment()
+        self.receiver.stop()
+
+    def _is_complete(self, since: datetime) -> bool:
+        """Whether the archive has every acknowledged commit, given that there was none after that time."""
+        if self._claim is None:
+            return False
+        summary = self._claim.summary
+        if summary.state == "in step" and self._is_pledge_kept():
+            return True
+        return (summary.complete_until or since) > since
+
+    def _encrypt_last_segment(self) -> None:
+        # It is closed first, so that the next receiver need not fetch it again.
+        with suppress(psycopg2.Error, OSError):
+            self._close_segment()
+            [(wal_position,)] = run_sql(self._database(), WAL_POSITION)
+            self.receiver.reaches(self._database(), wal_position, seconds=LAST_SEGMENT_SECONDS)
+        self.receiver.stop()
+        with suppress(OSError, HobitError):
+            self.receiver.pack_earlier_than(None)
 
     def _archive(self) -> None:
         database = self._database()
         claim = self._confirmed_claim()
         self.receiver.keep_running(database)
-        was_synchronous = bool(run_sql(database, IS_SYNCHRONOUS))
+        if time.monotonic() - self._switched_at > SWITCH_SECONDS:
+            self._close_segment()
+        self.receiver.pack_filled_segments()
+        was_in_step = claim.summary.state == "in step"
+        if not was_in_step:
+            self._pledge(claim)
+        # Once commits wait, they wait for a receiver that is starting again too.
+        was_synchronous = was_in_step or bool(run_sql(database, IS_SYNCHRONOUS))
         mark = self._mark()
         has_caught_up = self.receiver.reaches(database, mark.wal_position)
-        is_holding = commit_guard.holds_commits(self.server)
+        is_set_to_wait = run_sql(database, STANDBY_NAMES) == [(commit_guard.RECEIVER_NAME,)]
+        is_holding = is_set_to_wait and self._is_pledge_kept()
         if self.status.state == "in step" and not is_holding:
             cause = self.receiver.last_words or "it does not answer"
             self._fall_behind(f"The archive's receiver failed: {cause}.")
         if has_caught_up:
             self._go_on_from(mark, claim, is_synchronous=was_synchronous and is_holding)
+        elif was_in_step and self.receiver.has_lost_its_file():
+            self.receiver.stop()
+            self._fall_behind(f"The segment being written in {self.folder.incoming} was deleted.")
         elif self.receiver.last_words and not is_holding:
             self._fall_behind(f"The archive's receiver failed: {self.receiver.last_words}.")
-        self.receiver.pack_filled_segments()
 
     def _go_on_from(self, mark: Mark, claim: Claim, *, is_synchronous: bool) -> None:
         """The archive has all WAL up to the mark."""
-        self._copy_trial_files()
         self._tend_bases(mark, claim)
         if not bases.can_be_restored(self.folder, mark.wal_position // SEGMENT_BYTES):
             if self._base_problem or self.folder.bases():
-                raise HobitError(
-                    self._base_problem or "The archive has a gap. A new base backup is being taken."
-                )
+                gap = "The archive has a gap. A new base backup is being taken."
+                self._fall_behind(self._base_problem or gap)
             return
-        copying.copy_checkpoints(self.folder, mark.checkpoint_bytes)
+        files_problem = self._copy_files(mark, claim)
         self._note(mark, claim, "in step" if is_synchronous else "behind")
         if is_synchronous:
             self.status.state = "in step"
-            self._set_problem(self._base_problem)
+            self._set_problem(files_problem or self._base_problem)
         elif time.monotonic() > self._calm_until:
             commit_guard.hold_commits(self._database())
-        if settings.HOBIT_BACKUP_KEYS and time.monotonic() - self._switched_at > SWITCH_SECONDS:
+
+    def _close_segment(self) -> None:
+        """Only a segment that is closed can be encrypted."""
+        if settings.HOBIT_BACKUP_KEYS:
             run_sql(self._database(), "SELECT pg_switch_wal()")
-            self._switched_at = time.monotonic()
+        self._switched_at = time.monotonic()
+
+    def _pledge(self, claim: Claim) -> None:
+        """It counts only beside a summary that says "in step", so it is made before that is known."""
+        if self.status.pledge != claim.pledge:
+            self.status.pledge = claim.pledge
+            self._report()
+        if not claim.pledge.exists():
+            claim.pledge.touch(mode=0o600)
+            sync_folder(self.folder.path)
+
+    def _is_pledge_kept(self) -> bool:
+        if self._claim is None or commit_guard.was_released(self.server):
+            return False
+        try:
+            return self._claim.pledge.exists()
+        except OSError:
+            return False
+
+    def _copy_files(self, mark: Mark, claim: Claim) -> str:
+        """Gives the problem, if there is one. With earlier copies in the archive, it costs no commit."""
+        try:
+            if mark.checkpoint_bytes is None:
+                raise HobitError(f"The audit checkpoints {checkpoint_file()} are missing.")
+            copying.copy_checkpoints(self.folder, mark.checkpoint_bytes)
+            claim.summary.checkpoint_bytes = mark.checkpoint_bytes
+            self._copy_trial_files()
+        except (OSError, HobitError) as error:
+            if claim.summary.complete_until is None:
+                raise
+            return self._described(error)
+        return ""
 
     def _copy_trial_files(self) -> None:
         contents = copying.read_trial_files()
@@ -199,7 +261,10 @@ class Rounds:
     def _mark(self) -> Mark:
         # In this order: the WAL then holds every entry, and every seal that a checkpoint names.
         at = clock.now()
-        checkpoint_bytes = checkpoint_file().stat().st_size
+        try:
+            checkpoint_bytes = checkpoint_file().stat().st_size
+        except FileNotFoundError:
+            checkpoint_bytes = None
         [(last_entry, last_seal)] = run_sql(self._database(), TRAIL_ENDS)
         [(wal_position,)] = run_sql(self._database(), WAL_POSITION)
         return Mark(at, checkpoint_bytes, last_entry or 0, last_seal or 0, wal_position)
@@ -211,7 +276,6 @@ class Rounds:
         summary.wal_position = mark.wal_position
         summary.last_entry = mark.last_entry
         summary.last_seal = mark.last_seal
-        summary.checkpoint_bytes = mark.checkpoint_bytes
         if is_news or mark.at - summary.written_at > IDLE_SUMMARY_EVERY:
             self._write_summary(state)
         self.status.complete_until = mark.at
@@ -235,9 +299,25 @@ class Rounds:
                 self._claim.close()
                 self._claim = None
             if commit_guard.holds_commits(self.server):
-                commit_guard.release_commits(self._database())
+                commit_guard.release_commits(self._database(), self.status.pledge)
             raise
         return self._claim
+
+    def _meet_trouble(self, problem: str) -> None:
+        """A round that fails loses no commit for as long as commits wait for the receiver."""
+        if self.status.state == "in step" and self._is_pledge_kept():
+            self._set_problem(problem)
+        else:
+            self._fall_behind(problem)
+
+    def _described(self, error: OSError | HobitError) -> str:
+        if isinstance(error, OSError):
+            return f"Cannot use {error.filename or self.folder.path}: {error.strerror}."
+        return str(error)
+
+    def _report(self) -> None:
+        with suppress(OSError):
+            self.service.report(self.status)
 
     def _fall_behind(self, problem: str) -> None:
         self.status.state = "behind"

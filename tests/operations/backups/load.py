@@ -1,9 +1,21 @@
 """Randomizes and saves until it is killed, and prints each write once it has been acknowledged."""
 
 import os
+import traceback
+from contextlib import contextmanager
 from itertools import count
 
 import django
+
+
+@contextmanager
+def dying_at_any_error():
+    """As in a crash. Leaving the trial in good order would stop the archiver, which says so."""
+    try:
+        yield
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)
 
 
 def main():
@@ -15,7 +27,7 @@ def main():
     from randomization.actions.reconciling import reopen_after_restore
     from tests.helpers import enrol, save
 
-    with open_trial():
+    with open_trial(), dying_at_any_error():
         reopen_after_restore(reason="Nothing was lost", by=User.objects.get(username="statistician"))
         coordinator = User.objects.get(username="coordinator")
         for number in count():

@@ -7,16 +7,18 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import psutil
 import pytest
 
-from hobit import environment
+from hobit import clock, environment
 from hobit.local import services
 from hobit.local.archiver import Archiver
 from hobit.local.postgres import Postgres, run_sql
+from operations.backups.continuous import alarm
 from operations.backups.continuous.folder import ArchiveFolder
+from operations.backups.encryption import PrivateKey
 from tests.helpers import HOBIT, eventually
 from tests.operations.backups.files import FIRST, contents
 
@@ -131,6 +133,8 @@ def test_deleting_the_data_folder_under_load_loses_no_acknowledged_save_or_draw(
                 or load.poll()
             )
         )
+        # On a busy machine the load may have begun before the archive had its first base backup.
+        trial.reaches("in step")
         assert load.poll() is None
         while trial.home.exists():
             shutil.rmtree(trial.home, ignore_errors=True)
@@ -142,13 +146,13 @@ def test_deleting_the_data_folder_under_load_loses_no_acknowledged_save_or_draw(
 
     in_the_clear = {path.name for path in contents(trial.archive.path) if path.suffix != ".age"}
     [partial] = [name for name in in_the_clear if name.endswith(".partial")]
-    assert in_the_clear == {"archive.json", "checkpoints", "newest.sha256", partial}
+    pledge = trial.archive.pledge(trial.archive.summary().token).name
+    assert in_the_clear == {"archive.json", "checkpoints", "newest.sha256", pledge, partial}
     assert "is encrypted. Give the file" in hobit("restore", trial.archive.path).stderr
     done = hobit("restore", trial.archive.path, "--key", key)
     assert (done.returncode, done.stderr) == (0, "")
     assert "audit entries are intact" in done.stdout
-    # A folder that vanishes in the middle of the archiver's round can make it report itself as behind.
-    assert "when it was last written" in done.stdout
+    assert "was in step when it was last written" in done.stdout
     assert (trial.home / "audit" / "key").read_bytes() == secret
     with services.running(trial.home):
         draws = trial.query("SELECT 'draw ' || subject_id || ' ' || arm FROM randomization_assignment")
@@ -273,6 +277,72 @@ def test_the_trial_goes_on_whatever_happens_to_the_archive_and_archiving_resumes
     assert "THE ARCHIVE WAS BEHIND" in done.stdout
     assert re.search(r"as of (.{19})", done.stdout)[1] >= f"{last_safe:%Y-%m-%d %H:%M:%S}"
     assert copy.notes() == trial.notes()[:-1]
+
+
+def test_after_a_change_of_key_the_new_key_alone_restores_everything(trial, archiving, restore, tmp_path):
+    old_key = PrivateKey.generate()
+    new_key = PrivateKey.generate()
+    with archiving(HOBIT_BACKUP_KEY=str(old_key.to_public())):
+        trial.reaches("in step")
+        trial.note("note old")
+    with archiving(HOBIT_BACKUP_KEY=str(new_key.to_public())):
+        eventually(lambda: len(trial.archive.bases()) == 2, seconds=60)
+        trial.note("note new")
+    assert trial.archive.received() == []
+
+    key_file = tmp_path / "key"
+    key_file.write_text(str(old_key))
+    assert "encrypted to another key" in restore("old", "--key", key_file)[1].stderr
+    key_file.write_text(str(new_key))
+    copy, done = restore("new", "--key", key_file)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "was complete when hobit stopped" in done.stdout
+    assert copy.notes() == ["note old", "note new"]
+
+
+def test_a_disk_that_hangs_delays_one_commit_and_raises_the_alarm(trial, archiving, settings, tmp_path):
+    settings.HOBIT_HOME = trial.home
+    settings.HOBIT_ARCHIVE = trial.archive.path
+    # Whoever opens a pipe that nobody writes to waits, as on a dead mount.
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
+    hanging_rm = tmp_path / "programs" / "rm"
+    hanging_rm.parent.mkdir()
+    hanging_rm.write_text(f"#!/bin/sh\ncd '{trial.home}/logs' && exec sleep 20\n")
+    hanging_rm.chmod(0o700)
+    with archiving(PATH=f"{hanging_rm.parent}:{os.environ['PATH']}"):
+        trial.reaches("in step")
+        trial.process().suspend()
+        summary = trial.archive.summary_file.rename(tmp_path / "summary")
+        trial.archive.summary_file.symlink_to(pipe)
+        trial.receiver().suspend()
+        assert 1.5 < trial.note("note waits") < 6
+        assert trial.note("note free") < 1.5
+        with clock.pretend(clock.now() + alarm.SILENT):
+            assert "The archiver does not answer" in alarm.archive_status().problem
+
+        # The supervisor replaces the silent archiver. The new one hangs too, and holds nothing up.
+        def replace_silent_archiver():
+            silent = trial.process()
+            long_ago = (datetime.now(UTC) - timedelta(minutes=1)).timestamp()
+            os.utime(trial.archiver.lock, (long_ago, long_ago))
+            services.start_missing(trial.home)
+            assert trial.process().pid != silent.pid
+
+        replace_silent_archiver()
+        writer = eventually(lambda: open_if_awaited(pipe), seconds=60)
+        assert trial.note("note still free") < 1.5
+        summary.replace(trial.archive.summary_file)
+        replace_silent_archiver()
+        os.close(writer)
+        assert trial.reaches("in step").last_trouble_began
+        assert trial.archive.standing().state == "in step"
+
+
+def open_if_awaited(pipe):
+    with suppress(OSError):
+        return os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
+    return None
 
 
 def test_a_command_without_the_setting_does_not_hang_after_a_crash(trial, hobit):
