@@ -6,7 +6,7 @@ from adaptive.models import Interim
 from hobit import clock
 from hobit.trial.study import current_study
 from randomization.models import Assignment, EnrolmentState
-from randomization.state import Enrolment
+from randomization.state import Enrollment
 
 
 def first_due_at() -> datetime | None:
@@ -21,7 +21,7 @@ def next_due_at() -> datetime | None:
     if (
         design is None
         or (first := first_due_at()) is None
-        or Enrolment.now().state() is EnrolmentState.CLOSED
+        or Enrollment.now().state() is EnrolmentState.CLOSED
     ):
         return None
     interval = timedelta(weeks=design.interim_every_weeks)

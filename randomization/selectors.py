@@ -15,7 +15,7 @@ from hobit.trial.selectors import patients_for
 from hobit.trial.study import current_study
 from randomization.eligibility import screening_sheet
 from randomization.models import ArmCode, Assignment, EnrolmentState, Envelope, Reconciliation, ScreenFailure
-from randomization.state import Enrolment
+from randomization.state import Enrollment
 
 CONTROL = "Control"
 SAME_PATIENT_DAYS = timedelta(days=2)
@@ -65,7 +65,7 @@ def envelopes_for(user: User, permission: Permission) -> QuerySet[Envelope]:
 
 def site_counts(sites: QuerySet[Site]) -> list[SiteCount]:
     """A subject who has moved counts for the site that randomized them."""
-    enrolment = Enrolment.now()
+    enrolment = Enrollment.now()
     logged = Q(failures__isnull=False, failures__withdrawn_at=None)
     rows = Subject.objects.values(number=FIRST_SITE_NUMBER).annotate(
         screened=Count("pk", distinct=True),

@@ -17,7 +17,7 @@ from randomization.models import AllocationVector, Assignment, EnrolmentChange, 
 
 
 @dataclass(frozen=True)
-class Enrolment:
+class Enrollment:
     enrolled: int
     # By site key, with None for the whole trial.
     changes: dict[int | None, EnrolmentChange]

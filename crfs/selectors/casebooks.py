@@ -62,7 +62,7 @@ def each_casebook(
     submitted_only: bool = False,
     now: datetime | None = None,
 ) -> Iterator[Casebook]:
-    """Of enrolled subjects, in order of enrollment and one at a time: a whole trial's do not fit in memory."""
+    """Of enrolled subjects, by time of enrollment and one at a time: a whole trial's do not fit in memory."""
     subjects = sorted(subjects, key=lambda subject: (subject.enrolled_at, subject.pk))
     whole = catalog.needed_by(forms, fields)
     records = Record.objects.filter(form__in=whole, subject__in=subjects)

@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
+from typing import TYPE_CHECKING
 
-from crfs.casebooks.casebook import Sheet
 from crfs.expressions import Reference, truth
 from crfs.expressions.moments import site_date
 from crfs.status.definition import Source
 from crfs.status.parts import Fact, Kind, Origin
+
+# A casebook asks for its status, so this module is loaded first.
+if TYPE_CHECKING:
+    from crfs.casebooks.casebook import Sheet
 
 # Too grave to wait for a draft to be submitted.
 GRAVE_NEWS = {
@@ -21,13 +25,13 @@ GRAVE_NEWS = {
 }
 
 
-def origin_of(sheet: Sheet) -> Origin:
+def origin_of(sheet: "Sheet") -> Origin:
     """A record that is not saved yet has the instance 0."""
     record = sheet.record
     return Origin(sheet.visit, sheet.form.name, record.instance if record and record.pk else 0)
 
 
-def facts_on(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
+def facts_on(sheet: "Sheet", recorded_at: datetime) -> Iterator[Fact]:
     casebook = sheet.casebook
     for kind, source in casebook.catalog.status_rules.sources.get(sheet.form.name, ()):
         # An earlier version of the form may lack some of the fields.
@@ -47,7 +51,7 @@ def facts_on(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
         )
 
 
-def holds_on_draft(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
+def holds_on_draft(sheet: "Sheet", recorded_at: datetime) -> Iterator[Fact]:
     """A draft may be wrong, so it ends nothing. It does hold treatment, until somebody has settled it."""
     for fact in facts_on(sheet, recorded_at):
         if fact.kind in GRAVE_NEWS:
@@ -55,11 +59,11 @@ def holds_on_draft(sheet: Sheet, recorded_at: datetime) -> Iterator[Fact]:
             yield replace(fact, kind=Kind.HELD, why=why)
 
 
-def _estimate(sheet: Sheet, source: Source) -> date | None:
+def _estimate(sheet: "Sheet", source: Source) -> date | None:
     days = (_day_in(sheet, name) for name in source.about)
     return next(filter(None, days), None)
 
 
-def _day_in(sheet: Sheet, name: str) -> date | None:
+def _day_in(sheet: "Sheet", name: str) -> date | None:
     value = sheet.read(Reference(name))
     return site_date(value, sheet.casebook.zone) if isinstance(value, date) else None

@@ -22,7 +22,7 @@ from monitoring.selectors.deviations import unclassified
 from monitoring.selectors.verification import Progress, each_pending, progress_by_site
 from monitoring.selectors.visits import still_followed
 from randomization.models import EnrolmentState
-from randomization.state import Enrolment
+from randomization.state import Enrollment
 
 SUBJECTS_SHOWN = 5
 
@@ -59,7 +59,7 @@ def blockers(user: User) -> list[Blocker]:
     return [
         Blocker(
             "Enrollment is not closed",
-            Enrolment.now().state() is not EnrolmentState.CLOSED,
+            Enrollment.now().state() is not EnrolmentState.CLOSED,
             reverse("enrolment"),
             opposite="Enrollment is closed",
         ),

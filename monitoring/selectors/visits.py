@@ -13,7 +13,7 @@ from monitoring.models import SiteVisit
 from monitoring.rules.definition import current_monitoring
 from monitoring.selectors.verification import first_subjects
 from randomization.models import EnrolmentState
-from randomization.state import Enrolment
+from randomization.state import Enrollment
 
 SOON = timedelta(days=30)
 
@@ -49,7 +49,7 @@ def _first_days() -> dict[int, date | None]:
 
 def next_visits(sites: Iterable[Site]) -> dict[Site, NextVisit | None]:
     """None before a site's first subject and after its close-out."""
-    rule, enrolment = current_monitoring().visits, Enrolment.now()
+    rule, enrolment = current_monitoring().visits, Enrollment.now()
     first_days = _first_days()
     latest = {each.site_id: each for each in SiteVisit.objects.filter(removed_at=None).order_by("visited_on")}
     following = set(still_followed().values_list("site_id", flat=True))

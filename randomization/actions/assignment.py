@@ -24,7 +24,7 @@ from randomization.deadline import require_time_to_draw
 from randomization.eligibility import assess, number_of, screening_sheet
 from randomization.models import AllocationVector, ArmCode, Assignment
 from randomization.state import (
-    Enrolment,
+    Enrollment,
     candidate_of,
     current_ledger,
     last_sequence,
@@ -50,7 +50,7 @@ def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: Use
     if subject.enrolled_at is not None:
         return Assignment.objects.get(subject=subject)
     lock_allocation()
-    if obstacle := Enrolment.now().obstacle(subject.site):
+    if obstacle := Enrollment.now().obstacle(subject.site):
         raise Refused(obstacle)
     if obstacles := Readiness.of(by, subject.site).obstacles:
         raise Refused(" ".join(obstacles))

@@ -8,7 +8,7 @@ from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
 from hobit.trial.models import Site
 from randomization.models import EnrolmentChange, EnrolmentState, Envelope
-from randomization.state import Enrolment, lock_allocation
+from randomization.state import Enrollment, lock_allocation
 
 
 @action
@@ -18,7 +18,7 @@ def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: 
     if not reason:
         raise Refused("Give a reason.")
     lock_allocation()
-    before = Enrolment.now()
+    before = Enrollment.now()
     if before.own_state(site) is state:
         return
     change = EnrolmentChange.objects.create(
@@ -27,7 +27,7 @@ def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: 
     if state is EnrolmentState.CLOSED:
         void_unused_envelopes(site, "Enrollment closed")
     # Sites must hear what now holds for them: an envelope can be opened without asking the system.
-    after = Enrolment.now()
+    after = Enrollment.now()
     for each in Site.objects.all():
         if (holding := after.state(each)) is not before.state(each):
             queue_mail(

@@ -22,7 +22,7 @@ from randomization.balance import Ledger, pick
 from randomization.eligibility import Eligibility, assess, screening_sheet
 from randomization.models import Assignment, EnrolmentChange, EnrolmentState, Envelope
 from randomization.selectors import possible_doubles
-from randomization.state import Enrolment, current_ledger, lock_allocation, target_of, vector_in_force
+from randomization.state import Enrollment, current_ledger, lock_allocation, target_of, vector_in_force
 from regulatory.readiness import Readiness
 
 MAX_BATCH = 20
@@ -44,7 +44,7 @@ def issue_envelopes(*, site: Site, count: int, batch: UUID, by: User) -> list[En
         if (issued[0].site_id, len(issued)) != (site.pk, count):
             raise Refused("This page has issued envelopes already. Open it again to issue more.")
         return issued
-    if Enrolment.now().state(site) is EnrolmentState.CLOSED:
+    if Enrollment.now().state(site) is EnrolmentState.CLOSED:
         raise Refused(f"Enrollment is closed at {site}.")
     ledger = current_ledger()
     target = target_of(ledger, vector_in_force(ledger))
@@ -222,7 +222,7 @@ def _deviations(
     if earlier.exclude(voided_at__lte=opened_at).exists():
         found["order"] = "An envelope with a lower number had not been recorded as used."
     changes = EnrolmentChange.objects.filter(changed_at__lte=opened_at).order_by("pk")
-    if Enrolment(0, {change.site_id: change for change in changes}).obstacle(envelope.site):
+    if Enrollment(0, {change.site_id: change for change in changes}).obstacle(envelope.site):
         found["not_open"] = "Enrollment was paused or closed at the opening."
     return found
 

@@ -24,7 +24,7 @@ from randomization.actions.superseding import add_second, settle
 from randomization.eligibility import screening_sheet
 from randomization.models import Assignment, Reconciliation, RestoreHold
 from randomization.selectors import unconfirmed_reconciliations
-from randomization.state import Enrolment, current_ledger, lock_allocation, restore_hold, vector_in_force
+from randomization.state import Enrollment, current_ledger, lock_allocation, restore_hold, vector_in_force
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ def reopen_after_restore(*, reason: str, by: User) -> None:
 
 
 def _tell_everyone(hold: RestoreHold, title: str, by: User | System) -> None:
-    enrolment = Enrolment.now()
+    enrolment = Enrollment.now()
     for site in Site.objects.all():
         queue_mail(
             occasion=f"restore {hold.pk} at {site.number} {hold.lifted_at is None}",

@@ -14,7 +14,7 @@ from hobit.trial.study import current_study
 from randomization.actions.enrolment import void_unused_envelopes
 from randomization.actions.screening import withdraw_failure
 from randomization.models import Assignment, Reconciliation, ScreenFailure
-from randomization.state import Enrolment, last_sequence
+from randomization.state import Enrollment, last_sequence
 
 DOUBLE_ENTRY = "The same patient was entered twice"
 
@@ -77,7 +77,7 @@ def _uphold(assignment: Assignment, by: User) -> None:
     _set_enrolment(subject, assignment)
     withdraw_failure(subject)
     rebuild_status(subject=subject, by=by)
-    if Enrolment.now().is_full:
+    if Enrollment.now().is_full:
         void_unused_envelopes(None, "The trial is full")
 
 

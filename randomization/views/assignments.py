@@ -18,7 +18,7 @@ from randomization.eligibility import assess, screening_sheet
 from randomization.models import Assignment
 from randomization.selectors import assignments_for, unconfirmed_reconciliations
 from randomization.state import (
-    Enrolment,
+    Enrollment,
     current_ledger,
     lock_notice,
     restore_hold,
@@ -92,7 +92,7 @@ def eligibility_panel(user: User, about: Casebook | Sheet) -> dict[str, Any] | N
 
 
 def home_panel(user: User) -> dict[str, Any]:
-    enrolment, locked = Enrolment.now(), lock_notice()
+    enrolment, locked = Enrollment.now(), lock_notice()
     return {
         "sites": [
             (each.site, locked or enrolment.obstacle(each.site), each)

@@ -19,7 +19,7 @@ from randomization.accrual import Accrual
 from randomization.actions.enrolment import set_enrolment
 from randomization.models import EnrolmentState
 from randomization.selectors import site_counts
-from randomization.state import Enrolment
+from randomization.state import Enrollment
 from regulatory.readiness import latest_activations
 
 
@@ -54,10 +54,10 @@ def enrolment(request: SignedInRequest) -> HttpResponse:
 def change_state(request: SignedInRequest, site_number: int | None = None) -> HttpResponse:
     sites = sites_for(request.user, Permission.MANAGE_ENROLMENT)
     site = None if site_number is None else get_object_or_404(sites, number=site_number)
-    now = Enrolment.now()
+    now = Enrollment.now()
     form = StateForm.of(request, initial={"state": now.own_state(site)})
     if attempt(form, lambda entered: set_enrolment(site=site, by=request.user, **entered)):
-        state = Enrolment.now().state(site)
+        state = Enrollment.now().state(site)
         messages.success(request, f"Enrollment is {state.value} {f'at {site}' if site else 'for the trial'}.")
         return redirect("enrolment")
     context = {
@@ -81,7 +81,7 @@ def _progress(user: User) -> dict[str, Any]:
         "accrual": accrual,
         "whole_trial": whole_trial,
         "maximum": current_study().trial.max_subjects,
-        "state": Enrolment.now().state(),
+        "state": Enrollment.now().state(),
         "chart": accrual_chart(accrual, whole_trial) if accrual.times else None,
     }
 

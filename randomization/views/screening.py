@@ -40,7 +40,7 @@ from randomization.selectors import (
     screening_casebooks,
     undecided,
 )
-from randomization.state import Enrolment, lock_notice
+from randomization.state import Enrollment, lock_notice
 from randomization.views.showing import await_page
 from regulatory.readiness import Readiness, readiness_at
 
@@ -186,7 +186,7 @@ def _render_facts(request: SignedInRequest, page: EntryPage) -> HttpResponse:
         "subject": subject,
         "site": subject.site,
         "eligibility": assess_screening(page.review.sheet),
-        "obstacle": Enrolment.now().obstacle(subject.site),
+        "obstacle": Enrollment.now().obstacle(subject.site),
         "readiness": Readiness.of(request.user, subject.site),
         "locked": lock_notice(),
     }
@@ -208,7 +208,7 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
         "eligibility": assess_screening(sheet),
         "failure": failure,
         "refusal": refusal,
-        "obstacle": lock_notice() or Enrolment.now().obstacle(subject.site),
+        "obstacle": lock_notice() or Enrollment.now().obstacle(subject.site),
         "readiness": Readiness.of(request.user, subject.site),
         "doubles": [] if failure else possible_doubles(request.user, casebook),
         "may_randomize": can(request.user, Permission.RANDOMIZE, site=subject.site),

@@ -22,7 +22,7 @@ from monitoring.selectors.verification import progress_by_site
 from randomization.balance import Rule
 from randomization.models import EnrolmentState
 from randomization.selectors import arm_codes
-from randomization.state import Enrolment
+from randomization.state import Enrollment
 from regulatory.models import Activation
 from regulatory.readiness import latest_activations
 from reports.cut import ArmFacts, AssignedRow, Cut, Delivery, InterimFacts, MeasuredRow, SiteFacts
@@ -46,7 +46,7 @@ def take_cut(by: System) -> Cut:
 
 def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
     study, reporting, everyone = catalog.study, current_reporting(), Subject.objects.all()
-    rules, enrolment = reporting.rules(), Enrolment.now()
+    rules, enrolment = reporting.rules(), Enrollment.now()
     measures = {name: describe(name, rule, catalog) for name, rule in rules.items()}
     visits = {visit.name: visit for visit in study.visits}
     is_locked = is_finally_locked()
@@ -106,7 +106,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
     )
 
 
-def _site_state(site: Site, enrolment: Enrolment, activations: dict[int, Activation]) -> str:
+def _site_state(site: Site, enrolment: Enrollment, activations: dict[int, Activation]) -> str:
     if (state := enrolment.state(site)) is not EnrolmentState.OPEN:
         return state.value
     latest = activations.get(site.pk)
