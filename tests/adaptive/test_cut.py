@@ -56,7 +56,7 @@ def test_nothing_that_the_assessor_can_reach_tells_of_the_cut_or_depends_on_it(
     assert [address for address, page in before.items() if TELLING_WORDS.search(str(page))] == []
     amend_study({"{ needs = 5 }]": "{ needs = 7 }]"})
     assert look() == before
-    assert "-1: unfavourable" in browse("monitor").get(interviews[0]).text
+    assert "-1: unfavorable" in browse("monitor").get(interviews[0]).text
 
 
 def test_the_cut_is_not_shown_while_the_assessor_types(subject, browse):
@@ -72,7 +72,7 @@ def test_those_who_know_the_arm_see_the_score_of_a_submitted_interview_only(role
     def page(visit):
         return browse(role).get(f"/subjects/{subject}/forms/{visit}/gose/1/").text
 
-    assert "+1: favourable" in page("month3")
+    assert "+1: favorable" in page("month3")
     assert "GOS-E 5 or more" in page("month3")
     assert "Upper moderate disability" in page("month6")
     assert not TELLING_WORDS.search(page("month6"))

@@ -70,7 +70,7 @@ def test_a_task_that_could_not_be_woken_is_named(
 
 def test_warnings_and_exceptions_that_nothing_caught_are_logged_without_their_text(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import logging.config, sys, threading, warnings\nfrom hobit import logs\n"
+        "import logging.config, sys, threading, warnings\nfrom hobit.config import logs\n"
         "logging.config.dictConfig(logs.LOGGING)\nlogs.log_what_python_would_print()\n"
         "warnings.warn(sys.argv[1])\n"
         "thread = threading.Thread(target=int, args=sys.argv[1:])\nthread.start()\nthread.join()\n"
