@@ -203,4 +203,6 @@ def test_stopping_leaves_no_segment_in_the_clear_and_no_gap(start, tmp_path):
     assert rounds.folder.received() == []
     assert as_restore_finds_it(rounds) == "stopped"
     assert is_encrypted(rounds, "the last save", tmp_path)
+    save(rounds, "saved while stopped")
     assert start().folder.bases() == bases
+    assert is_in_the_clear(rounds, "saved while stopped")
