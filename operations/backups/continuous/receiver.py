@@ -83,6 +83,9 @@ class Receiver:
         self._process = self.server.start_client(
             "pg_receivewal",
             *(f"--directory={self.folder.incoming}", f"--slot={RECEIVER_NAME}", "--synchronous", "--no-loop"),
+            # It does not confirm the end of a segment at once, but with its next report, which must come
+            # before a commit that waits there is let go.
+            "--status-interval=1",
             name=RECEIVER_NAME,
         )
         self._moved_at = time.monotonic()

@@ -206,3 +206,10 @@ def test_stopping_leaves_no_segment_in_the_clear_and_no_gap(start, tmp_path):
     save(rounds, "saved while stopped")
     assert start().folder.bases() == bases
     assert is_in_the_clear(rounds, "saved while stopped")
+
+
+def test_the_end_of_a_segment_is_confirmed_although_nothing_follows_it(rounds):
+    save(rounds)
+    query(rounds.server, "SELECT pg_switch_wal()")
+    [(end,)] = query(rounds.server, rounds_module.WAL_POSITION)
+    assert rounds.receiver.reaches(rounds._database(), end, seconds=4)
