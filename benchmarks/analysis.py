@@ -25,14 +25,15 @@ TOLERANCE = 0.015
 
 
 def worst_error(result: dict[str, Any], reference: dict[str, Any]) -> float:
-    return float(
-        max(
-            abs(arm[figure] - expected[figure])
-            for arm, expected in zip(result["arms"], reference["arms"], strict=True)
-            for figure in FIGURES
-            if expected[figure] is not None
-        )
-    )
+    """Return the largest difference from the reference, over every figure of every arm."""
+    errors = []
+    for arm, expected in zip(result["arms"], reference["arms"], strict=True):
+        errors += [abs(arm[figure] - expected[figure]) for figure in FIGURES if expected[figure] is not None]
+    return float(max(errors))
+
+
+def has_same_conclusion(result: dict[str, Any], reference: dict[str, Any]) -> bool:
+    return result["best_arm"] == reference["best_arm"] and result["decision"] == reference["decision"]
 
 
 def main() -> int:
@@ -40,7 +41,9 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=5, choices=range(1, 1001), metavar="N")
     seeds = range(1, parser.parse_args().seeds + 1)
     study = load_study(ROOT / "hobit/studies/hobit")
-    design, names = design_of(study), [response.name for response in study.outcome.responses]
+    design = design_of(study)
+    response_names = [response.name for response in study.outcome.responses]
+    # Compiled now, so that the times "once loaded" leave compiling out.
     compiled_model(prior_of(design))
 
     _, baseline, _ = run_python("-W", "ignore", "-c", "import pymc, nutpie")
@@ -51,22 +54,26 @@ def main() -> int:
     for path in sorted((ROOT / "tests/adaptive/posterior").glob("*.csv")):
         reference = json.loads(path.with_suffix(".json").read_text())
         final = reference["decision"] in ("success", "no_success")
-        options = ["--json", "--seed", "0", *(["--final"] if final else [])]
+        options = ["--json", "--seed", "0"]
+        if final:
+            options.append("--final")
         output, seconds, peak = run_python(str(ROOT / "manage.py"), "analyze", str(path), *options)
 
-        subjects = parse_table_file(path, names, design.arm_count)
+        subjects = parse_table_file(path, response_names, design.arm_count)
         start = time.perf_counter()
         analyses = [analyze(subjects, design, final=final, seed=seed) for seed in seeds]
-        loaded = (time.perf_counter() - start) / len(seeds)
+        seconds_once_loaded = (time.perf_counter() - start) / len(seeds)
 
         results = [json.loads(output), *(analysis.as_json() for analysis in analyses)]
         error = max(worst_error(result, reference) for result in results)
-        right = sum(all(each[key] == reference[key] for key in ("best_arm", "decision")) for each in results)
+        right = sum(has_same_conclusion(result, reference) for result in results)
+        # The command's run counts as passed, because it would have exited with an error otherwise.
         passed = 1 + sum(not analysis.diagnostics.failures(design) for analysis in analyses)
-        all_met &= error <= TOLERANCE and right == passed == len(results)
+        if not (error <= TOLERANCE and right == passed == len(results)):
+            all_met = False
         print(
             f"| {path.stem} | {error:.4f} | {right} and {passed} of {len(results)} | {seconds:.1f} "
-            f"| {seconds / baseline:.1f} | {peak:.0f} | {loaded:.1f} |",
+            f"| {seconds / baseline:.1f} | {peak:.0f} | {seconds_once_loaded:.1f} |",
             flush=True,
         )
     return 0 if all_met else 1

@@ -14,13 +14,15 @@ from processes import ROOT, run_python
 
 
 def hobit(home: Path, *arguments: str) -> tuple[float, float]:
+    """Run a hobit command on this data folder, and return its seconds and peak megabytes."""
     os.environ["HOBIT_HOME"] = str(home)
     _, seconds, megabytes = run_python(str(ROOT / "manage.py"), *arguments)
     return seconds, megabytes
 
 
 def measure(original: Path, scratch: Path) -> None:
-    home, file = scratch / "home", scratch / "backup.zip"
+    home = scratch / "home"
+    file = scratch / "backup.zip"
     # Unlike shutil, this keeps the owner, on which PostgreSQL insists.
     subprocess.run(["cp", "-a", original, home], check=True)
     results = {
@@ -28,12 +30,11 @@ def measure(original: Path, scratch: Path) -> None:
         "backup": hobit(home, "backup", "--out", str(file)),
         "restore": hobit(scratch / "restored", "restore", str(file)),
     }
+    baseline_seconds, _ = results["verify_audit"]
+    file_megabytes = file.stat().st_size / 1e6
     for command, (seconds, megabytes) in results.items():
-        ratio = seconds / results["verify_audit"][0]
-        print(
-            f"| {file.stat().st_size / 1e6:.1f} | `{command}` | {seconds:.1f} | {ratio:.1f} | "
-            f"{megabytes:.0f} |"
-        )
+        ratio = seconds / baseline_seconds
+        print(f"| {file_megabytes:.1f} | `{command}` | {seconds:.1f} | {ratio:.1f} | {megabytes:.0f} |")
 
 
 if __name__ == "__main__":

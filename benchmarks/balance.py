@@ -18,12 +18,17 @@ from randomization.simulation import Figures, balanced_trial
 
 STUDY = Path(__file__).parents[1] / "hobit" / "studies" / "hobit"
 COHORT = Path(__file__).with_name("cohort.csv")
-SUBJECTS, SITES, RUNS = 200, 14, 1000
+SUBJECTS = 200
+SITES = 14
+RUNS = 1000
 GCS_SHARES = {3: 0.28, 4: 0.12, 5: 0.12, 6: 0.22, 7: 0.17, 8: 0.09}
 
 
 def synthetic_cohort(random: Random) -> list[Candidate]:
-    """Mostly young adults. Sites open one by one, and the first recruits four times as fast as the last."""
+    """Return one trial's patients, who are mostly young adults.
+
+    Sites open one by one, and the first recruits four times as fast as the last.
+    """
     rates = [4 ** (-site / (SITES - 1)) for site in range(SITES)]
     cohort = []
     for position in range(SUBJECTS):
@@ -39,31 +44,37 @@ def write_cohort() -> None:
     with COHORT.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([SITE, "age", "gcs"])
-        writer.writerows([each.site, *each.covariates.values()] for each in synthetic_cohort(Random(1)))
+        for candidate in synthetic_cohort(Random(1)):
+            writer.writerow([candidate.site, *candidate.covariates.values()])
 
 
 @cache
 def likelihood_ordered_p(count: int, trials: int, part: int, whole: int) -> float:
-    """The other common two-sided exact binomial test, which fires more often."""
+    """Return the p-value of the other common two-sided exact binomial test, which fires more often."""
     return float(binomtest(count, trials, part / whole).pvalue)
 
 
 def measure(label: str, rule: Rule) -> None:
-    """A new cohort for every trial, so that the figures do not hang on the one in cohort.csv."""
-    cohorts, draws, trials = Random(1), Random(2), []
+    """Print the rule's figures. Every trial has a new cohort, so they do not depend on cohort.csv."""
+    cohort_random = Random(1)
+    draw_random = Random(2)
+    trials = []
     started = time.process_time()
     for _ in range(RUNS):
-        cohort = synthetic_cohort(cohorts)
-        trials.append(Figures(rule, cohort))
-        trials[-1].add(balanced_trial(rule, cohort, draws))
+        cohort = synthetic_cohort(cohort_random)
+        figures = Figures(rule, cohort)
+        figures.add(balanced_trial(rule, cohort, draw_random))
+        trials.append(figures)
     seconds = time.process_time() - started
-    shares = {
-        **{name: fmean(each.imbalanced_on(name) for each in trials) for name in (*rule.covariates, SITE)},
-        "free of votes": fmean(each.free_of_votes() for each in trials),
-        "best guess": fmean(each.best_guess() for each in trials),
-    }
+
+    shares = {}
+    for name in (*rule.covariates, SITE):
+        shares[name] = fmean(trial.imbalanced_on(name) for trial in trials)
+    shares["free of votes"] = fmean(trial.free_of_votes() for trial in trials)
+    shares["best guess"] = fmean(trial.best_guess() for trial in trials)
     shown = ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
-    print(f"{label}: {shown}, gap {fmean(each.largest_gap() for each in trials):.2f}, {seconds:.1f} s of CPU")
+    gap = fmean(trial.largest_gap() for trial in trials)
+    print(f"{label}: {shown}, gap {gap:.2f}, {seconds:.1f} s of CPU")
 
 
 def main() -> None:

@@ -14,12 +14,13 @@ import django
 
 from benchmarks.processes import ROOT, run_python
 
-SUBJECTS, SIZES = 200, (0, 1, 200, 2000)
+SUBJECTS = 200
+SIZES = (0, 1, 200, 2000)
 KINDS = ("worksheets", "open", "closed", "safety", "sites", "final")
 
 
 def time_command(kind: str, folder: Path) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
+    """Write one report with `hobit report`, and return the seconds and peak megabytes."""
     _, seconds, peak = run_python(
         str(ROOT / "manage.py"), "report", kind, "--out", str(folder / f"{kind}.pdf")
     )
@@ -50,15 +51,15 @@ def main(folder: Path) -> None:
         seal_outstanding()
         print("| Report | Seconds | × baseline | Peak MB |\n|---|---|---|---|")
         times = {kind: time_command(kind, folder) for kind in KINDS}
+        baseline_seconds, _ = times["worksheets"]
         for kind, (seconds, peak) in times.items():
-            print(
-                f"| {kind} | {seconds:.0f} | {seconds / times['worksheets'][0]:.1f} | {peak:.0f} |",
-                flush=True,
-            )
+            print(f"| {kind} | {seconds:.0f} | {seconds / baseline_seconds:.1f} | {peak:.0f} |", flush=True)
+
         cut = take_cut(WORKER)
         for size in SIZES:
             for kind in Kind:
-                rendered = typeset(compose(kind, resized(cut, size), 1), cut.at)
+                document = compose(kind, resized(cut, size), 1)
+                rendered = typeset(document, cut.at)
                 rendered.write_pdf(folder / f"{kind}-{size}.pdf")
                 print(
                     f"{kind}, {size} subjects: {len(rendered.pages)} pages, clipped: {clipped(rendered)}, "
@@ -71,4 +72,5 @@ if __name__ == "__main__":
     for variable in ("DATABASE_URL", "REDIS_URL"):
         os.environ.pop(variable, None)
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch).resolve())
+        chosen_folder = sys.argv[1] if len(sys.argv) > 1 else scratch
+        main(Path(chosen_folder).resolve())

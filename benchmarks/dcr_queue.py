@@ -12,7 +12,8 @@ from django.conf import settings
 from django.db import connection
 from django.test import Client
 
-SIZES, REQUESTS = (100, 10_000), 21
+SIZES = (100, 10_000)
+REQUESTS = 21
 PAGES = {
     "First page": "/dcrs/?status=all",
     "Last page": "/dcrs/?status=all&page=100000",
@@ -22,14 +23,17 @@ PAGES = {
 
 
 def grow_to(size: int, random: Random) -> None:
+    """Add made-up DCRs until there are this many."""
     from crfs.models import Dcr, Record
     from hobit import clock
     from hobit.accounts.models import User
 
-    records, monitor = list(Record.objects.all()), User.objects.get(username="monitor")
+    records = list(Record.objects.all())
+    monitor = User.objects.get(username="monitor")
 
     def made_up(number: int) -> Dcr:
-        record, at = random.choice(records), clock.now() - timedelta(random.uniform(0, 400))
+        record = random.choice(records)
+        at = clock.now() - timedelta(days=random.uniform(0, 400))
         return Dcr(
             code=f"Q-{number:08}",
             subject_id=record.subject_id,
@@ -45,12 +49,13 @@ def grow_to(size: int, random: Random) -> None:
             moved_at=at,
         )
 
-    Dcr.objects.bulk_create(map(made_up, range(Dcr.objects.count(), size)), batch_size=500)
+    new_dcrs = [made_up(number) for number in range(Dcr.objects.count(), size)]
+    Dcr.objects.bulk_create(new_dcrs, batch_size=500)
     with connection.cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")
 
 
-def milliseconds(client: Client, address: str) -> float:
+def median_milliseconds(client: Client, address: str) -> float:
     times = []
     for _ in range(REQUESTS):
         start = time.perf_counter()
@@ -68,13 +73,16 @@ def main() -> None:
     with services.running(settings.HOBIT_HOME):
         bring_up_to_date(settings.HOBIT_STUDY)
         build_demo(password="benchmark", subjects=6)
-        client, random, times = Client(HTTP_HOST="localhost"), Random(1), []
+        client = Client(HTTP_HOST="localhost")
+        random = Random(1)
+        times = []
         client.force_login(User.objects.get(username="data-manager"))
         for size in SIZES:
             grow_to(size, random)
-            times.append({name: milliseconds(client, address) for name, address in PAGES.items()})
+            times.append({name: median_milliseconds(client, address) for name, address in PAGES.items()})
         for name in PAGES:
-            few, many = times[0][name], times[-1][name]
+            few = times[0][name]
+            many = times[-1][name]
             print(f"{name:20}{few:5.0f} ms at {SIZES[0]}{many:5.0f} ms at {SIZES[-1]:,}  {many / few:.1f}x")
         connection.close()
 

@@ -11,14 +11,16 @@ from concurrent.futures import ThreadPoolExecutor
 import django
 from processes import ROOT, run_python
 
-ORIGINALS, SIZES = 20, (200, 2000)
+ORIGINALS = 20
+SIZES = (200, 2000)
 FORMATS = ("odm", "xlsx", "xpt", "csv", "dataset-json", "subjects")
 
 
 def measure(kind: str) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
+    """Run one export, and return its seconds and peak megabytes."""
     with tempfile.TemporaryDirectory() as out:
-        return run_python(str(ROOT / "manage.py"), "export", "--format", kind, "--out", out)[1:]
+        _, seconds, peak = run_python(str(ROOT / "manage.py"), "export", "--format", kind, "--out", out)
+    return seconds, peak
 
 
 def main(folder: str) -> None:
@@ -38,14 +40,11 @@ def main(folder: str) -> None:
         baselines: dict[str, float] = {}
         for size in SIZES:
             grow_to(size)
-            for kind, (seconds, peak) in zip(
-                FORMATS, ThreadPoolExecutor(2).map(measure, FORMATS), strict=True
-            ):
-                print(
-                    f"| {kind} | {size} | {seconds:.0f} | {peak:.0f} | "
-                    f"{peak / baselines.setdefault(kind, peak):.2f} |",
-                    flush=True,
-                )
+            measurements = ThreadPoolExecutor(2).map(measure, FORMATS)
+            for kind, (seconds, peak) in zip(FORMATS, measurements, strict=True):
+                # The first size sets the baseline.
+                baseline = baselines.setdefault(kind, peak)
+                print(f"| {kind} | {size} | {seconds:.0f} | {peak:.0f} | {peak / baseline:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

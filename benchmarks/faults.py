@@ -21,6 +21,7 @@ PROGRESS_EVERY = 10
 
 
 def main(scratch: Path, count: int, seed: int, logs: Path | None) -> bool:
+    """Inject the faults, print the report, and return whether every check passed."""
     study = shutil.copytree(ROOT / "hobit" / "studies" / "hobit", scratch / "study")
     # This process reads the study and nothing else, so its own data folder stays empty.
     os.environ.update(
@@ -39,7 +40,8 @@ def main(scratch: Path, count: int, seed: int, logs: Path | None) -> bool:
         started = time.monotonic()
 
         def progress() -> None:
-            if (done := run.landed.total()) % PROGRESS_EVERY == 0:
+            done = run.landed.total()
+            if done % PROGRESS_EVERY == 0:
                 _say(
                     f"{done} of {count} faults, {time.monotonic() - started:.0f} s, "
                     f"{run.shift.writes} writes, {len(run.shift.complaints)} complaints"
@@ -64,7 +66,7 @@ def _amend(file: Path, replacements: dict[str, str]) -> None:
 
 
 def _stop_on_signal(stop: Event) -> None:
-    """The first lets the fault in hand finish. A second skips the checks, and still cleans up."""
+    """Let the first signal end the run after the current fault. A second one also skips the checks."""
 
     def handle(*_: object) -> None:
         if stop.is_set():

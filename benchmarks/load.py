@@ -23,6 +23,7 @@ MOST_SUBJECTS = 2500
 
 
 def main(kept: Path, scratch: Path, sizes: list[int], parts: list[str]) -> None:
+    """Measure the trial at each size. Trials are built in `kept` unless they are there already."""
     study = shutil.copytree(Path(hobit.__file__).parent / "studies" / "hobit", scratch / "study")
     text = (study / "study.toml").read_text()
     (study / "study.toml").write_text(text.replace("max_subjects = 200", f"max_subjects = {MOST_SUBJECTS}"))
@@ -31,16 +32,17 @@ def main(kept: Path, scratch: Path, sizes: list[int], parts: list[str]) -> None:
         if not (kept / str(size)).exists():
             print(f"Building the trial of {size:,} subjects", file=sys.stderr)
             _copy(_demo(kept), scratch / "draft")
-            _apart(scratch / "draft", study, _grow, size)
+            _in_new_process(scratch / "draft", study, _grow, size)
             (scratch / "draft").rename(kept / str(size))
         # A run changes its data, so it gets a copy.
-        _copy(kept / str(size), home := scratch / str(size))
+        home = scratch / str(size)
+        _copy(kept / str(size), home)
         print(f"\n## {size:,} subjects", flush=True)
-        pages = _apart(home, study, _measure, parts, pages)
+        pages = _in_new_process(home, study, _measure, parts, pages)
 
 
 def _demo(kept: Path) -> Path:
-    """Builds it only if it is not there."""
+    """Return the demo's data folder, building it if it is not there."""
     command = [Path(sys.executable).with_name("hobit"), "demo", "--no-serve"]
     subprocess.run(
         command, env=os.environ | {"HOBIT_HOME": str(kept / "demo")}, stdout=subprocess.DEVNULL, check=True
@@ -53,8 +55,8 @@ def _copy(folder: Path, to: Path) -> None:
     subprocess.run(["cp", "-a", folder, to], check=True)
 
 
-def _apart(home: Path, study: Path, work: Callable[..., Any], *arguments: Any) -> Any:
-    """In a process of its own, because Django reads its settings once."""
+def _in_new_process(home: Path, study: Path, work: Callable[..., Any], *arguments: Any) -> Any:
+    """Run `work` on this trial in a process of its own, because Django reads its settings only once."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as process:
         return process.submit(_in_trial, home, study, work, *arguments).result()
 
@@ -81,8 +83,8 @@ def _grow(size: int) -> None:
 
 
 def _measure(parts: list[str], pages: bytes) -> bytes:
-    """The survey of pages travels pickled, because the first process has no Django to read it with."""
-    from loading.report import measure
+    """Measure the open trial. The survey of pages is pickled, because the first process has no Django."""
+    from loading.scenarios import measure
 
     return pickle.dumps(measure(parts, pickle.loads(pages)))
 
@@ -95,7 +97,10 @@ if __name__ == "__main__":
     options = parser.parse_args()
     for variable in ("DATABASE_URL", "REDIS_URL", "SMTP_URL", "HOBIT_URL", "HOBIT_STUDY"):
         os.environ.pop(variable, None)
+    keep = None
     if options.keep:
-        options.keep.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="run-", dir=options.keep and options.keep.resolve()) as folder:
-        main((options.keep or Path(folder)).resolve(), Path(folder), options.sizes, options.parts)
+        keep = options.keep.resolve()
+        keep.mkdir(parents=True, exist_ok=True)
+    # Inside the kept folder, so that a finished trial can be renamed into it.
+    with tempfile.TemporaryDirectory(prefix="run-", dir=keep) as folder:
+        main(keep or Path(folder).resolve(), Path(folder), options.sizes, options.parts)

@@ -1,4 +1,4 @@
-"""The time and memory of a process of its own."""
+"""Measures the time and memory of a Python program in a process of its own."""
 
 import subprocess
 import sys
@@ -15,9 +15,11 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 def run_python(*arguments: str) -> tuple[str, float, float]:
-    """Standard output, seconds and peak megabytes."""
+    """Run Python with these arguments, and return its standard output, seconds and peak megabytes."""
     start = time.perf_counter()
     output = subprocess.check_output([sys.executable, "-c", MEASURE, sys.executable, *arguments], text=True)
     seconds = time.perf_counter() - start
     *printed, peak = output.splitlines()
-    return "\n".join(printed), seconds, int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
+    # macOS gives the peak in bytes, and Linux in kilobytes.
+    units_per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
+    return "\n".join(printed), seconds, int(peak) / units_per_megabyte

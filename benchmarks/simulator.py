@@ -33,7 +33,13 @@ STUDY = load_study(Path(hobit.__file__).parent / "studies" / "hobit")
 DESIGN = design_of(STUDY)
 CASES = sorted((Path(__file__).parent.parent / "tests" / "adaptive" / "posterior").glob("*.csv"))
 FIGURES = ("mean", "p_best", "p_better")
-WARM_UP, DRAWS, TIMED, BATCHES, REPEATS = 200, 2500, 20, 60, 500
+WARM_UP = 200
+DRAWS = 2500
+# JAGS is timed over this many fits, and its error is measured over this many batches of draws.
+TIMED = 20
+BATCHES = 60
+# The fast engine's time and error are measured over this many analyses.
+REPEATS = 500
 
 COMMON = f"""
   theta[1] ~ dnorm({DESIGN.control_mean}, {DESIGN.control_sd**-2})
@@ -49,7 +55,7 @@ VARIANTS = {"plain": (WALK, ""), "glm module": (STEPS, "load glm\n")}
 
 
 def run_jags(folder: Path, script: str) -> float:
-    """Processor seconds."""
+    """Run a JAGS script, and return the processor seconds that it took."""
     (folder / "script").write_text(script + "exit\n")
     process = subprocess.Popen(
         ["jags", "script"], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
@@ -61,90 +67,123 @@ def run_jags(folder: Path, script: str) -> float:
 
 
 def completed(trial: Subjects) -> Subjects:
-    """Each subject's latest response stands for the final one."""
-    known = (trial.responses != BLANK).any(axis=1)
-    latest = [[row[row != BLANK][-1] == YES] for row in trial.responses[known]]
-    return Subjects(trial.arms[known], np.array(latest, dtype=int))
+    """Return the subjects who have any response, each with their latest one as the final one."""
+    has_response = (trial.responses != BLANK).any(axis=1)
+    final_responses = []
+    for responses in trial.responses[has_response]:
+        answered = responses[responses != BLANK]
+        final_responses.append([answered[-1] == YES])
+    return Subjects(trial.arms[has_response], np.array(final_responses, dtype=int))
 
 
-def jags(trial: Subjects, walk: str, modules: str) -> tuple[float, float]:
-    """Seconds and error for one analysis. Starting JAGS and writing draws are not counted."""
-    known = list(zip(trial.arms, trial.responses[:, -1], strict=True))
+def jags_data(trial: Subjects) -> str:
+    """Return the counts by arm as an R data file."""
+    outcomes = list(zip(trial.arms, trial.responses[:, -1], strict=True))
     arms = range(1, DESIGN.arm_count + 1)
     data = {
         "K": [DESIGN.arm_count],
         "gap": np.diff(DESIGN.doses).tolist(),
-        "n": [sum(arm == each for each, _ in known) for arm in arms],
-        "y": [known.count((arm, YES)) for arm in arms],
+        "n": [list(trial.arms).count(arm) for arm in arms],
+        "y": [outcomes.count((arm, YES)) for arm in arms],
     }
+    lines = []
+    for name, values in data.items():
+        listed = ", ".join(map(str, values))
+        lines.append(f'"{name}" <- c({listed})\n')
+    return "".join(lines)
+
+
+def jags(trial: Subjects, walk: str, modules: str) -> tuple[float, float]:
+    """Return the seconds and Monte Carlo error of one analysis, without JAGS's start-up and output."""
     fit = f'model in "m.bug"\ndata in "d.R"\ncompile\ninitialize\nupdate {WARM_UP}\nmonitor theta\n'
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "m.bug").write_text(f"model {{ {COMMON} {walk} }}")
-        (folder / "d.R").write_text(
-            "".join(f'"{key}" <- c({", ".join(map(str, values))})\n' for key, values in data.items())
-        )
-        seconds = run_jags(folder, modules + f"{fit}update {DRAWS}\nmodel clear\n" * TIMED) - run_jags(
-            folder, modules
-        )
+        (folder / "d.R").write_text(jags_data(trial))
+        total_seconds = run_jags(folder, modules + f"{fit}update {DRAWS}\nmodel clear\n" * TIMED)
+        start_up_seconds = run_jags(folder, modules)
         run_jags(folder, f"{modules}{fit}update {DRAWS * BATCHES}\ncoda theta\n")
-        theta = np.loadtxt(folder / "CODAchain1.txt")[:, 1].reshape(len(arms), BATCHES, DRAWS)
-    is_best = theta[1:] == theta[1:].max(axis=0)
-    estimates = np.concatenate((expit(theta), is_best, theta[1:] > theta[0])).mean(axis=2)
-    return seconds / TIMED, float(np.sqrt(estimates.var(axis=1, ddof=1).mean()))
+        theta = np.loadtxt(folder / "CODAchain1.txt")[:, 1].reshape(DESIGN.arm_count, BATCHES, DRAWS)
+    control = theta[0]
+    active = theta[1:]
+    is_best = active == active.max(axis=0)
+    # One estimate of each figure from each batch. Their spread is the error of one analysis.
+    estimates = np.concatenate((expit(theta), is_best, active > control)).mean(axis=2)
+    error = float(np.sqrt(estimates.var(axis=1, ddof=1).mean()))
+    return (total_seconds - start_up_seconds) / TIMED, error
 
 
-def fast(trial: Subjects, wanted: float) -> float:
-    """Seconds for the fewest draws that reach the wanted error. The error is against long chains."""
-    arms, responses = np.stack([trial.arms] * REPEATS), np.stack([trial.responses] * REPEATS)
-    rng, model = np.random.default_rng(1), model_of(DESIGN)
-    exact = analyze(trial, DESIGN, final=False, seed=1, scale=4).arms
-    truth = [value for name in FIGURES for arm in exact if (value := getattr(arm, name)) is not None]
+def exact_figures(trial: Subjects) -> list[float]:
+    """Return every figure of every arm that has it, from long chains."""
+    arms = analyze(trial, DESIGN, final=False, seed=1, scale=4).arms
+    figures = []
+    for name in FIGURES:
+        values = [getattr(arm, name) for arm in arms]
+        figures += [value for value in values if value is not None]
+    return figures
+
+
+def fast(trial: Subjects, wanted_error: float) -> float:
+    """Return the seconds of one analysis by the fast engine, with the fewest draws that reach the error."""
+    arms = np.stack([trial.arms] * REPEATS)
+    responses = np.stack([trial.responses] * REPEATS)
+    rng = np.random.default_rng(1)
+    model = model_of(DESIGN)
+    truth = exact_figures(trial)
     for rounds in range(1, 200):
-        effort, began = FIRST_DRAWS._replace(rounds=rounds, with_phase3=False), time.process_time()
-        summary, _ = figures_and_errors(
-            lane_means(model, effort, arms, responses, None, random_seeds(rng, REPEATS))
-        )
+        effort = FIRST_DRAWS._replace(rounds=rounds, with_phase3=False)
+        began = time.process_time()
+        means = lane_means(model, effort, arms, responses, None, random_seeds(rng, REPEATS))
+        summary, _ = figures_and_errors(means)
         seconds = (time.process_time() - began) / REPEATS
-        error = float(
-            np.sqrt(np.mean((np.hstack((summary.mean, summary.p_best, summary.p_better)) - truth) ** 2))
-        )
-        if error <= wanted:
+        estimates = np.hstack((summary.mean, summary.p_best, summary.p_better))
+        error = float(np.sqrt(np.mean((estimates - truth) ** 2)))
+        if error <= wanted_error:
             return seconds
     sys.exit("The fast engine did not reach that error.")
 
 
 def simulate(*arguments: str) -> tuple[float, float]:
-    """Seconds from start to finish, and the peak megabytes of all its processes together."""
-    began, peak = time.perf_counter(), 0
+    """Run `hobit simulate`, and return its seconds and the peak megabytes of all its processes together."""
+    began = time.perf_counter()
+    peak = 0
     process = psutil.Popen(
         [Path(sys.executable).with_name("hobit"), "simulate", *arguments], stdout=subprocess.DEVNULL
     )
     while process.poll() is None:
         with suppress(psutil.Error):
-            peak = max(
-                peak,
-                sum(each.memory_full_info().pss for each in (process, *process.children(recursive=True))),
-            )
+            family = [process, *process.children(recursive=True)]
+            in_use = sum(member.memory_full_info().pss for member in family)
+            peak = max(peak, in_use)
         time.sleep(0.2)
     return time.perf_counter() - began, peak / 1e6
 
 
-def main() -> None:
+def cost_at_equal_error(seconds: float, error: float) -> float:
+    """Return a cost by which fits can be compared: halving the error takes four times the draws."""
+    return seconds * error**2
+
+
+def compare_with_jags() -> None:
+    response_names = [response.name for response in STUDY.outcome.responses]
     print("| Case | JAGS, ms | Error | Fast, ms | × JAGS | × JAGS, also imputing |\n" + "|---" * 6 + "|")
     for file in CASES:
-        trial = parse_table_file(file, [each.name for each in STUDY.outcome.responses], DESIGN.arm_count)
+        trial = parse_table_file(file, response_names, DESIGN.arm_count)
         fits = {name: jags(completed(trial), *variant) for name, variant in VARIANTS.items()}
-        best = min(fits, key=lambda name: fits[name][0] * fits[name][1] ** 2)
+        best = min(fits, key=lambda name: cost_at_equal_error(*fits[name]))
         theirs, error = fits[best]
-        ours, imputing = fast(completed(trial), error), fast(trial, error)
+        ours = fast(completed(trial), error)
+        imputing = fast(trial, error)
         print(
             f"| {file.stem} | {theirs * 1000:.0f} ({best}) | {error:.4f} | {ours * 1000:.2f} "
             f"| {theirs / ours:.0f} | {theirs / imputing:.0f} |",
             flush=True,
         )
-    start_up, least = simulate("--scenario", "small", "--trials", "1")
-    print(f"\nOne trial: {start_up:.1f} s, {least:.0f} MB\n")
+
+
+def measure_simulator() -> None:
+    start_up, one_trial_peak = simulate("--scenario", "small", "--trials", "1")
+    print(f"\nOne trial: {start_up:.1f} s, {one_trial_peak:.0f} MB\n")
     print("| Run | Trials a second | Peak MB | × one trial |\n|---|---|---|---|")
     for trials, options in [
         (7000, "--workers 1"),
@@ -155,8 +194,9 @@ def main() -> None:
     ]:
         seconds, peak = simulate("--scenario", "small", "--trials", str(trials), *options.split())
         rate = trials / (seconds - start_up)
-        print(f"| {trials:,} {options} | {rate:.0f} | {peak:.0f} | {peak / least:.2f} |")
+        print(f"| {trials:,} {options} | {rate:.0f} | {peak:.0f} | {peak / one_trial_peak:.2f} |")
 
 
 if __name__ == "__main__":
-    main()
+    compare_with_jags()
+    measure_simulator()

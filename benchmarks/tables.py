@@ -3,7 +3,9 @@
 python benchmarks/tables.py
 """
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import hobit
 from adaptive.engine.fast.kernel import Effort
@@ -16,34 +18,42 @@ from adaptive.simulator.trials import FIRST_DRAWS, run_block
 from adaptive.simulator.workers import Workers, usable_cores
 
 FOLDER = Path(hobit.__file__).parent / "studies" / "hobit"
-TRIALS, SEED, PAIRED_BLOCKS = 5000, 1, 8
+TRIALS = 5000
+SEED = 1
+PAIRED_BLOCKS = 8
 LONG_CHAINS = Effort(rounds=24, warm_up=40, draws=10)
 
 
+def table_cells(row: Mapping[str, Any], published: Mapping[str, Any]) -> list[str]:
+    """Return each figure with the published one in parentheses, starred if the two differ."""
+    cells = []
+    for name, (_, _, places) in COLUMNS.items():
+        cell = f"{row[name]:.{places}f} ({published[name]:.{places}f})"
+        if name in row["differs"]:
+            cell += "\\*"
+        cells.append(cell)
+    return cells
+
+
 def published_tables() -> None:
-    assumptions, worst = load_assumptions(FOLDER), dict.fromkeys(PUBLISHED_FIGURES, 0.0)
+    assumptions = load_assumptions(FOLDER)
+    worst = dict.fromkeys(PUBLISHED_FIGURES, 0.0)
     print("| Table | Scenario | Power | Futility | Size | Weeks | Top three doses |\n" + "|---" * 7 + "|")
     with Workers(usable_cores()) as workers:
         for question in map(Question, assumptions.tables):
             for plan in question.plans(FOLDER):
                 theirs = question.published(FOLDER)[plan.table, plan.scenario]
                 row = beside_published(workers.row(plan, TRIALS, SEED), theirs, assumptions.published_trials)
-                cells = [
-                    f"{row[name]:.{places}f} ({theirs[name]:.{places}f})" + "\\*" * (name in row["differs"])
-                    for name, (_, _, places) in COLUMNS.items()
-                ]
+                cells = table_cells(row, theirs)
                 print(f"| {plan.table} | {plan.scenario} | {' | '.join(cells)} |", flush=True)
                 worst = {name: max(gap, abs(row[name] - theirs[name])) for name, gap in worst.items()}
     print("\nLargest differences:", ", ".join(f"{name} {gap:.3f}" for name, gap in worst.items()))
 
 
 def short_against_long_chains() -> None:
-    """Both see the same virtual subjects."""
-    print(
-        f"\n{PAIRED_BLOCKS * BLOCK:,} trials each\n\n| Scenario | Chains | Power | Futility | Size |\n"
-        + "|---" * 5
-        + "|"
-    )
+    """Print the results with short and with long chains, for the same virtual subjects."""
+    print(f"\n{PAIRED_BLOCKS * BLOCK:,} trials each\n")
+    print("| Scenario | Chains | Power | Futility | Size |\n|---|---|---|---|---|")
     for scenario in ("none", "small"):
         [plan] = Question(scenario=scenario).plans(FOLDER)
         for name, effort in (("short", FIRST_DRAWS), ("long", LONG_CHAINS)):
@@ -51,9 +61,8 @@ def short_against_long_chains() -> None:
                 totals_of(plan, run_block(plan, SEED, block, BLOCK, effort)) for block in range(PAIRED_BLOCKS)
             )
             row = row_of(plan, add_up(blocks))
-            cells = (
-                f"{row[each]:.3f} ± {row['standard_errors'][each]:.3f}" for each in PUBLISHED_FIGURES[:3]
-            )
+            errors = row["standard_errors"]
+            cells = [f"{row[figure]:.3f} ± {errors[figure]:.3f}" for figure in PUBLISHED_FIGURES[:3]]
             print(f"| {scenario} | {name} | {' | '.join(cells)} |", flush=True)
 
 

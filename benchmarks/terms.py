@@ -13,23 +13,30 @@ import django
 from django.conf import settings
 from django.db import connection
 
-TERMS, PER_PREFERRED, REPEATS = 80_000, 4, 11
+TERMS = 80_000
+TERMS_PER_PREFERRED = 4
+REPEATS = 11
 COMMON = ["disorder", "acute", "pain", "infection", "syndrome", "increased", "chronic", "pneumonia"]
 SYLLABLES = ["ca", "dio", "neu", "ro", "pa", "thy", "hy", "per", "gas", "tri", "my", "al", "os", "te", "lé"]
 TYPED = ("p", "pn", "pneu", "pneumonia", "acute pneu", "pain chr ac", "cadioneu", "zzz")
 
 
 def write_release(folder: Path, random: Random) -> None:
-    """Made-up names in which, as in real ones, a few words are very frequent."""
-    words = COMMON + ["".join(random.choices(SYLLABLES, k=random.randint(2, 5))) for _ in range(15_000)]
+    """Write a dictionary in MedDRA's file format. As in a real one, a few words are very frequent."""
+    words = list(COMMON)
+    for _ in range(15_000):
+        syllables = random.choices(SYLLABLES, k=random.randint(2, 5))
+        words.append("".join(syllables))
     weights = list(accumulate(1 / (rank + 3) for rank in range(len(words))))
-    names = {
-        code: " ".join(random.choices(words, cum_weights=weights, k=random.randint(1, 5))).capitalize()
-        for code in range(90_000_000, 90_000_000 + TERMS)
-    }
-    preferred = list(names)[::PER_PREFERRED]
+    names = {}
+    for code in range(90_000_000, 90_000_000 + TERMS):
+        chosen_words = random.choices(words, cum_weights=weights, k=random.randint(1, 5))
+        names[code] = " ".join(chosen_words).capitalize()
+    preferred = list(names)[::TERMS_PER_PREFERRED]
     files = {
-        "llt": [f"{code}${name}${code - code % PER_PREFERRED}$$$$$$$Y$$" for code, name in names.items()],
+        "llt": [
+            f"{code}${name}${code - code % TERMS_PER_PREFERRED}$$$$$$$Y$$" for code, name in names.items()
+        ],
         "pt": [f"{code}${names[code]}$$99000000$$$$$$$$" for code in preferred],
         "mdhier": [f"{code}$1$1$99000000$$$$$$$99000000$Y$" for code in preferred],
         "soc": ["99000000$Made-up class$Made$$$$$$$$"],
@@ -39,7 +46,7 @@ def write_release(folder: Path, random: Random) -> None:
 
 
 def scan(text: str) -> object:
-    """The baseline: the obvious query, which neither ranks by fit nor ignores accents."""
+    """Run the baseline search: the obvious query, which neither ranks by fit nor ignores accents."""
     from adverse_events.coding.models import Term
 
     terms = Term.objects.all()
@@ -48,7 +55,7 @@ def scan(text: str) -> object:
     return list(terms.order_by("name")[:12])
 
 
-def milliseconds(search: Callable[[str], object], text: str) -> float:
+def median_milliseconds(search: Callable[[str], object], text: str) -> float:
     times = []
     for _ in range(REPEATS):
         start = time.perf_counter()
@@ -72,7 +79,8 @@ def main(folder: Path) -> None:
         load_release(content=read_dictionary(folder, "1.0"), by=shell_user())
         print(f"Loaded {TERMS:,} terms in {time.perf_counter() - start:.1f} s")
         for text in TYPED:
-            ours, baseline = milliseconds(search_terms, text), milliseconds(scan, text)
+            ours = median_milliseconds(search_terms, text)
+            baseline = median_milliseconds(scan, text)
             print(f"{text:14}{ours:6.1f} ms, scan{baseline:6.1f} ms  {ours / baseline:.2f}x")
         connection.close()
 

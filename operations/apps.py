@@ -1,3 +1,5 @@
+"""Has every command find the trial's study folder before it opens the trial."""
+
 from django.apps import AppConfig
 
 

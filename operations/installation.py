@@ -1,4 +1,4 @@
-"""Setting a trial up, and what every start of it does first."""
+"""Sets up a trial, and brings it up to date at every start."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -48,7 +48,7 @@ def refresh_derived_data() -> None:
 
 @contextmanager
 def migrating() -> Iterator[None]:
-    """Goes around every migration, so that none has to think of its triggers' mode or of grants."""
+    """Wrap a run of migrations, so that no migration has to set its triggers' mode or its grants."""
     if has_unapplied_migrations(MigrationExecutor(connection)):
         require_owner()
         require_none_disabled()
@@ -65,16 +65,19 @@ def apply_migrations() -> None:
 
 
 def finish_migrating() -> None:
-    """For a migration that installs no study. If the folder holds an amendment, the next start does this."""
+    """Refresh derived data after a migration that installs no study.
+
+    If the folder holds an amendment that is not installed yet, the next start does this instead.
+    """
     installed = installed_definition()
     if installed is not None and installed.matches(settings.HOBIT_STUDY):
         with transaction.atomic():
             refresh_derived_data()
 
 
-def install_definitions(found: StudyFolder, *, by: System) -> None:
-    install_study(study=found.study, by=by)
-    install_forms(forms=found.forms.values(), by=by)
+def install_definitions(folder: StudyFolder, *, by: System) -> None:
+    install_study(study=folder.study, by=by)
+    install_forms(forms=folder.forms.values(), by=by)
 
 
 def bring_up_to_date(study_folder: Path) -> None:
@@ -85,28 +88,34 @@ def bring_up_to_date(study_folder: Path) -> None:
 
 @contextmanager
 def _installing(study_folder: Path) -> Iterator[None]:
-    """The block shares the installation's transaction, so that its failure leaves no study behind."""
-    found = read_folder(study_folder)
+    """Migrate and install the study. The block shares the transaction, so its failure undoes the study."""
+    folder = read_folder(study_folder)
     with session_lock("installing"):
         apply_migrations()
         require_guards()
         with transaction.atomic():
-            install_definitions(found, by=shell_user())
+            install_definitions(folder, by=shell_user())
             refresh_derived_data()
             yield
 
 
 def stored_kind() -> str:
-    """'real', 'synthetic', or empty if there is no trial. It reads a database of any release."""
+    """Return "real" or "synthetic", or "" if there is no trial. It works on a database of any release."""
     if Trial._meta.db_table not in connection.introspection.table_names():
         return ""
     is_synthetic = Trial.objects.values_list("is_synthetic", flat=True).first()
-    return "" if is_synthetic is None else "synthetic" if is_synthetic else "real"
+    if is_synthetic is None:
+        return ""
+    return "synthetic" if is_synthetic else "real"
 
 
 def set_up_real_trial(ask_for_administrator: Callable[[], dict[str, str]]) -> Link:
-    """Gives the first administrator's link. After a failure it can simply be run again."""
+    """Create a real trial, and return the link with which its first administrator sets a password.
+
+    After a failure it can simply be run again.
+    """
     require_safe_settings()
+    # This raises for a mistake in the study, before anything is created.
     read_folder(settings.HOBIT_STUDY)
     with services.running(settings.HOBIT_HOME), session_lock("installing"):
         # The settings were read before there was a key.
@@ -133,8 +142,10 @@ def set_up_real_trial(ask_for_administrator: Callable[[], dict[str, str]]) -> Li
 
 @contextmanager
 def ready_to_serve() -> Iterator[None]:
+    """Open the trial's database for the block, after checking it and bringing it up to date."""
     with existing_database():
-        if not (kind := stored_kind()):
+        kind = stored_kind()
+        if not kind:
             raise no_trial()
         if kind == "real":
             require_safe_settings()

@@ -1,4 +1,4 @@
-"""gunicorn as `hobit serve` configures it, and a browser's side of the conversation with it."""
+"""Starts gunicorn as `hobit serve` configures it, and sends it timed requests as a browser would."""
 
 import os
 import re
@@ -35,10 +35,14 @@ class Server:
     pid: int
 
     def megabytes(self, measure: str = "VmHWM") -> list[int]:
-        """Of each web process. The default is the most that it has ever had resident."""
-        workers = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
-        states = [Path(f"/proc/{pid}/status").read_text() for pid in workers]
-        return [round(int(re.findall(rf"{measure}:\s+(\d+)", state)[0]) * 1024 / 1e6) for state in states]
+        """Return each web process's memory. The default measure is the most that it has had resident."""
+        worker_pids = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
+        megabytes = []
+        for pid in worker_pids:
+            status = Path(f"/proc/{pid}/status").read_text()
+            [kilobytes] = re.findall(rf"{measure}:\s+(\d+)", status)
+            megabytes.append(round(int(kilobytes) * 1024 / 1e6))
+        return megabytes
 
 
 @contextmanager
@@ -67,7 +71,7 @@ def serving() -> Iterator[Server]:
 
 
 class Failed(Exception):
-    pass
+    """A request got no answer, or not the expected one."""
 
 
 @dataclass(frozen=True)
@@ -80,19 +84,22 @@ class Reply:
 
 @dataclass
 class Log:
-    """Milliseconds by kind of request."""
+    """The milliseconds that requests took, by kind of request, and the errors that were met."""
 
     times: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
     errors: list[str] = field(default_factory=list)
 
 
 class Browser:
+    """One connection to the server, signed in as the user if one is given."""
+
     def __init__(self, server: Server, user: User | None = None) -> None:
         self._connection = HTTPConnection(LOOPBACK, server.port, timeout=PATIENCE_SECONDS)
         self._used_at = 0.0
         self._headers: dict[str, str] = {}
         if user:
-            client, token = Client(), get_random_string(32)
+            client = Client()
+            token = get_random_string(32)
             client.force_login(user)
             # As a real sign-in leaves it, so that the idle time-out has its work to do.
             stored = client.session
@@ -103,13 +110,16 @@ class Browser:
             self._headers = {"Cookie": cookies, "X-CSRFToken": token}
 
     def ask(self, address: str, sent: Mapping[str, Any] | None = None, **headers: str) -> Reply:
-        """Timed from the first byte sent to the last received. Nothing is retried."""
-        body, headers = None, headers | self._headers
+        """Send a GET, or a POST if `sent` has data. Time it to the last byte received, and never retry."""
+        body = None
+        headers = headers | self._headers
         if sent and ":pasted" in sent and sent[":do"] != "check":
             # A form that takes files. Its script sends checks the plain way.
-            body, headers["Content-Type"] = encode_multipart(BOUNDARY, sent), MULTIPART_CONTENT
+            body = encode_multipart(BOUNDARY, sent)
+            headers["Content-Type"] = MULTIPART_CONTENT
         elif sent:
-            body, headers["Content-Type"] = urlencode(sent, doseq=True).encode(), FORM_CONTENT
+            body = urlencode(sent, doseq=True).encode()
+            headers["Content-Type"] = FORM_CONTENT
         if time.monotonic() - self._used_at > REUSE_SECONDS:
             self._connection.close()
         began = time.perf_counter()
@@ -121,11 +131,13 @@ class Browser:
             self._connection.close()
             raise Failed(f"{address}: {error!r}") from None
         self._used_at = time.monotonic()
-        return Reply(response.status, response.headers, content, (time.perf_counter() - began) * 1000)
+        milliseconds = (time.perf_counter() - began) * 1000
+        return Reply(response.status, response.headers, content, milliseconds)
 
     def expect(
         self, status: int, log: Log, kind: str, address: str, sent: Mapping[str, Any] | None = None
     ) -> Reply:
+        """Send a request and log its time under `kind`. Raise Failed unless it has this status."""
         reply = self.ask(address, sent)
         if reply.status != status:
             raise Failed(f"{kind} {address}: status {reply.status}")

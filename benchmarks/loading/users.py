@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 from random import Random
 from typing import Any
 
@@ -45,30 +46,40 @@ class Change:
         return reverse("record", args=[record.subject.study_id, record.visit, record.form, record.instance])
 
     def was_kept(self) -> bool:
+        """Return whether the stored record has exactly the acknowledged saves, and no other change."""
         stored = Record.objects.get(pk=self.record.pk)
-        typed, before = (as_typed(Casebook(each.subject).sheet_of(each)) for each in (stored, self.record))
-        expected = before | {self.key: self.texts[self.saves % 2]}
-        return (stored.revision, typed) == (self.record.revision + self.saves, expected)
+        expected_answers = _answers_of(self.record) | {self.key: self.texts[self.saves % 2]}
+        expected_revision = self.record.revision + self.saves
+        return stored.revision == expected_revision and _answers_of(stored) == expected_answers
 
 
-def changes(random: Random, **narrowing: Any) -> Iterator[Change]:
-    """In random order, so a form turns up as often as the sites have submitted it."""
-    records = submitted_records().filter(form__in=installed_forms().names_of(owner="site"), **narrowing)
+def _answers_of(record: Record) -> dict[str, Any]:
+    return as_typed(Casebook(record.subject).sheet_of(record))
+
+
+def changes(random: Random, **filters: Any) -> Iterator[Change]:
+    """Yield a change for each unlocked record that matches the filters.
+
+    The order is random, so a form turns up as often as the sites have submitted it.
+    """
+    records = submitted_records().filter(form__in=installed_forms().names_of(owner="site"), **filters)
     keys = list(records.order_by("pk").values_list("pk", flat=True))
     for key in random.sample(keys, len(keys)):
         record = Record.objects.select_related("subject__site").get(pk=key)
-        if not Locks(record.subject).over(record) and (change := _change_of(record)):
+        if Locks(record.subject).over(record):
+            continue
+        if change := _change_of(record):
             yield change
 
 
 def _change_of(record: Record) -> Change | None:
-    """The first that raises no new check and hides or uncovers no question."""
+    """Return the first change that raises no new check and hides or uncovers no question, if any."""
     sheet = Casebook(record.subject).expect(record.form).sheet_of(record)
     typed = as_typed(sheet) | {f"later:{name}": "1" for name in record.findings}
 
     def outcome(answers: dict[str, str]) -> tuple[object, ...]:
-        found = review(sheet.casebook, record.visit, sheet.form, typed | answers, record)
-        return found.obstacles(submitting=True), {finding.name for finding in found.findings}
+        reviewed = review(sheet.casebook, record.visit, sheet.form, typed | answers, record)
+        return reviewed.obstacles(submitting=True), {finding.name for finding in reviewed.findings}
 
     accepted = ({}, set(record.findings))
     if outcome({}) == accepted:
@@ -79,6 +90,7 @@ def _change_of(record: Record) -> Change | None:
 
 
 def _other_answers(sheet: Sheet) -> Iterator[tuple[str, str]]:
+    """Yield each answered cell's key with other answers that it might be given."""
     for cell in sheet.cells():
         stored = sheet.values.get(cell.key)
         if isinstance(stored, int):
@@ -90,8 +102,9 @@ def _other_answers(sheet: Sheet) -> Iterator[tuple[str, str]]:
 
 
 def hired_monitor(server: Server) -> Browser:
-    """Of every site."""
-    name, by = "load-monitor", shell_user()
+    """Create a monitor of every site, and return their signed-in browser."""
+    name = "load-monitor"
+    by = shell_user()
     user = create_user(username=name, name=name, email=f"{name}@example.invalid", password=None, by=by)
     for site in Site.objects.all():
         grant_role(user=user, role=Role.MONITOR, site=site, by=by)
@@ -100,6 +113,8 @@ def hired_monitor(server: Server) -> Browser:
 
 @dataclass
 class Coordinator:
+    """A simulated site coordinator. `randomized` collects the study IDs of their new subjects."""
+
     site: Site
     browser: Browser
     random: Random
@@ -109,14 +124,16 @@ class Coordinator:
 
     @classmethod
     def hired(cls, server: Server, number: int, site: Site) -> "Coordinator":
-        name, by = f"load-{number}", shell_user()
+        """Create a coordinator who is ready to randomize at this site."""
+        name = f"load-{number}"
+        by = shell_user()
         user = create_user(username=name, name=name, email=f"{name}@example.invalid", password=None, by=by)
         grant_role(user=user, role=Role.COORDINATOR, site=site, by=by)
         make_ready(site, [user], User.objects.get(username="project-manager"))
         return cls(site, Browser(server, user), Random(number))
 
     def correct(self, change: Change, log: Log) -> None:
-        """Opens the form, changes an answer, which the page has checked, and saves."""
+        """Open the form, change an answer, have the page check it, and save."""
         self._think()
         sent = _inputs(self.browser.expect(200, log, "open", change.address).body)
         sent |= {change.key: change.texts[(change.saves + 1) % 2], ":reason": "Entry error"}
@@ -128,18 +145,21 @@ class Coordinator:
         self.browser.expect(200, log, "subject's page", saved.headers["Location"])
 
     def randomize(self, log: Log) -> None:
-        address, now = reverse("screen", args=[self.site.number]), clock.now().replace(microsecond=0)
+        """Screen an invented patient, and randomize them."""
+        address = reverse("screen", args=[self.site.number])
+        now = clock.now().replace(microsecond=0)
         self._think()
         blank = _inputs(self.browser.expect(200, log, "other", address).body)
         sent = {name: value for name, value in blank.items() if name.startswith(":")}
         sent |= eligibility(self.random, invent_patient(self.random, now), now)
         self._think()
         screened = self.browser.expect(302, log, "screen", address, sent | {":do": "submit"})
-        patient = screened.headers["Location"]
-        sent = _inputs(self.browser.expect(200, log, "other", patient).body) | {"confirmed": "on"}
+        patient_address = screened.headers["Location"]
+        sent = _inputs(self.browser.expect(200, log, "other", patient_address).body) | {"confirmed": "on"}
         self._think()
-        done = self.browser.expect(302, log, "randomize", f"{patient}randomize/", sent)
-        self.randomized.append(patient.split("/")[-2])
+        done = self.browser.expect(302, log, "randomize", f"{patient_address}randomize/", sent)
+        study_id = PurePosixPath(patient_address).name
+        self.randomized.append(study_id)
         self.browser.expect(200, log, "other", done.headers["Location"])
 
     def _think(self) -> None:
@@ -148,7 +168,7 @@ class Coordinator:
 
 
 def _inputs(page: bytes) -> dict[str, Any]:
-    """What a browser would send from the page's form, untouched."""
+    """Return what a browser would send from the page's form if nothing were typed."""
     forms = html.fromstring(page.decode()).xpath("//main//form")
     if not forms:
         raise Failed("The page has no form.")
@@ -159,9 +179,20 @@ def _inputs(page: bytes) -> dict[str, Any]:
 
 
 def losses(made: list[Change], users: list[Coordinator], enrolled_before: int) -> Iterator[str]:
-    """Each acknowledged save and assignment must be stored once, and each new assignment must replay."""
-    yield from (f"{change.address} is not as it was saved." for change in made if not change.was_kept())
-    new = Assignment.objects.filter(sequence__gt=enrolled_before).values_list("subject__study_id", flat=True)
-    if sorted(new) != sorted(study_id for user in users for study_id in user.randomized):
+    """Yield an error for each acknowledged write that is not stored once, or that does not replay."""
+    for change in made:
+        if not change.was_kept():
+            yield f"{change.address} is not as it was saved."
+
+    new_assignments = Assignment.objects.filter(sequence__gt=enrolled_before)
+    stored_ids = list(new_assignments.values_list("subject__study_id", flat=True))
+    acknowledged_ids = []
+    for user in users:
+        acknowledged_ids += user.randomized
+    if sorted(stored_ids) != sorted(acknowledged_ids):
         yield "The stored assignments are not the acknowledged ones."
-    yield from (fault for fault in replay() if "malformed" in fault or any(each in fault for each in new))
+
+    # The copied subjects do not replay, so only faults about the new ones count.
+    for fault in replay():
+        if "malformed" in fault or any(study_id in fault for study_id in stored_ids):
+            yield fault

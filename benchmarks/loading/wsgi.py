@@ -1,4 +1,4 @@
-"""hobit's application with the bare view added. It also counts the queries of a request that asks."""
+"""hobit's WSGI application, with a bare view added as a baseline, and query counts on request."""
 
 from typing import Any
 
@@ -22,18 +22,19 @@ hobit.urls.urlpatterns.insert(0, path("bare/", bare))
 
 
 def application(environ: dict[str, Any], start_response: Any) -> Any:
+    """Serve the request. If it has a Count-Queries header, give the count in a Queries header."""
     if "HTTP_COUNT_QUERIES" not in environ:
         return hobit.wsgi.application(environ, start_response)
     queries = []
 
-    def note(execute: Any, sql: str, *arguments: Any) -> Any:
+    def count_query(execute: Any, sql: str, *arguments: Any) -> Any:
         # Now and then a request also notes that its session is in use.
         if not sql.startswith('UPDATE "django_session"'):
             queries.append(sql)
         return execute(sql, *arguments)
 
-    def start(status: str, headers: list[tuple[str, str]]) -> Any:
+    def start_with_count(status: str, headers: list[tuple[str, str]]) -> Any:
         return start_response(status, [*headers, ("Queries", str(len(queries)))])
 
-    with connection.execute_wrapper(note):
-        return hobit.wsgi.application(environ, start)
+    with connection.execute_wrapper(count_query):
+        return hobit.wsgi.application(environ, start_with_count)

@@ -1,3 +1,5 @@
+"""Records backups and restore tests, and emails the administrators when one fails."""
+
 from datetime import date, datetime
 
 from hobit import clock
@@ -16,7 +18,7 @@ def record_backup(*, backup: Backup, by: System) -> None:
 
 @action
 def record_failure(*, at: datetime, night: date, problem: str, by: System) -> None:
-    """Administrators hear of it once a night, however often it is tried."""
+    """Record a failed nightly backup. Administrators get one email a night, however often it is retried."""
     Backup.objects.create(taken_at=at, nightly=True, problem=problem)
     queue_mail(
         occasion=f"backup {night} failed",
@@ -30,6 +32,7 @@ def record_failure(*, at: datetime, night: date, problem: str, by: System) -> No
 
 @action
 def record_restore_test(*, file_name: str, problem: str, by: System) -> None:
+    """Record a restore test, and email the administrators if it found a problem."""
     test = RestoreTest.objects.create(finished_at=clock.now(), file_name=file_name, problem=problem)
     if problem:
         queue_mail(
@@ -43,11 +46,12 @@ def record_restore_test(*, file_name: str, problem: str, by: System) -> None:
 
 
 @action
-def tell_of_archive_trouble(*, occasion: str, problem: str, is_over: bool, by: System) -> None:
+def email_archive_trouble(*, occasion: str, problem: str, is_over: bool, by: System) -> None:
+    title = "Continuous archiving was interrupted" if is_over else "Continuous archiving is failing"
     queue_mail(
         occasion=occasion,
         to=people(Role.ADMINISTRATOR),
-        title="Continuous archiving was interrupted" if is_over else "Continuous archiving is failing",
+        title=title,
         template="backups/mail/archive_trouble.txt",
         context={"problem": problem, "is_over": is_over},
         by=by,

@@ -20,7 +20,7 @@ PrivateKey: TypeAlias = Identity
 
 
 def public_keys() -> list[Recipient]:
-    """Empty if nothing is to be encrypted."""
+    """Return the keys in HOBIT_BACKUP_KEY. The list is empty if nothing is to be encrypted."""
     try:
         return [Recipient.from_str(text) for text in settings.HOBIT_BACKUP_KEYS]
     except pyrage.RecipientError:
@@ -28,12 +28,13 @@ def public_keys() -> list[Recipient]:
 
 
 def read_private_keys(path: Path) -> list[PrivateKey]:
-    """From a file that `hobit backup_key` or `age-keygen` wrote, or several of them joined."""
+    """Read the keys in a file that `hobit backup_key` or `age-keygen` wrote, or in several joined."""
     try:
         with path.open("rb") as file:
-            lines = file.read(LARGEST_KEY_FILE).decode("utf-8-sig", errors="replace").splitlines()
+            content = file.read(LARGEST_KEY_FILE)
     except OSError as error:
         raise HobitError(f"Cannot read the key {path}: {error.strerror}.") from None
+    lines = content.decode("utf-8-sig", errors="replace").splitlines()
     texts = [line.strip() for line in lines if line.strip().startswith("AGE-SECRET-KEY-")]
     if not texts:
         raise HobitError(f"{path} holds no private key. Give the file that `hobit backup_key` wrote.")
@@ -44,7 +45,7 @@ def read_private_keys(path: Path) -> list[PrivateKey]:
 
 
 def is_encrypted(file: BinaryIO) -> bool:
-    """Leaves the file at its start."""
+    """Return whether the file begins with age's header, and rewind it."""
     file.seek(0)
     start = file.read(len(HEADER))
     file.seek(0)
@@ -60,7 +61,10 @@ def encrypt(source: Any, target: BinaryIO, keys: Sequence[Recipient]) -> None:
 
 
 def decrypt(source: BinaryIO, target: BinaryIO, keys: Sequence[PrivateKey], *, path: Path) -> None:
-    """After an error the target holds most of a damaged file, and must be thrown away."""
+    """Decrypt into the target and rewind it. `path` is only for messages.
+
+    After an error the target holds most of a damaged file, and must be thrown away.
+    """
     if not keys:
         raise HobitError(f"{path} is encrypted. Give the file with its private key: --key FILE.")
     writer = _Writer(target)
@@ -76,7 +80,7 @@ def decrypt(source: BinaryIO, target: BinaryIO, keys: Sequence[PrivateKey], *, p
 
 
 class _Writer:
-    """Keeps a failure to write, which pyrage would rename, or lose with its last buffer."""
+    """Remembers an error in writing, which pyrage would rename, or lose with its last buffer."""
 
     def __init__(self, target: BinaryIO) -> None:
         self._target = target
@@ -90,7 +94,7 @@ class _Writer:
             raise
 
     def flush(self) -> None:
-        """The caller flushes the target."""
+        """Do nothing: the caller flushes the target."""
 
     def raise_failure(self) -> None:
         if self._failure:

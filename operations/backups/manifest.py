@@ -15,6 +15,8 @@ Identifier = Annotated[str, Field(pattern=r"^[^\x00]{1,63}$")]
 
 
 class Table(BaseModel):
+    """One table of the backup. `member` is the name of its file in the ZIP archive."""
+
     name: Identifier
     columns: list[Identifier]
     rows: int
@@ -34,27 +36,28 @@ class Manifest(BaseModel):
     taken_at: AwareDatetime
     database: Database
     files: list[str]
-    # Format 1 requires this key. Nothing heeds it: a restore always takes the backup's study.
+    # Format 1 requires this key, but nothing reads it: a restore always takes the backup's study.
     study_is_packaged: bool = False
     # Tells the right audit key from a wrong one, without holding it.
     audit_key_check: str
 
 
 def read_manifest(text: bytes) -> Manifest:
-    """Raises ValueError for one that is malformed."""
+    """Parse a manifest. Raise ValueError if it is malformed, and HobitError if it is too new."""
     content = json.loads(text)
     if not isinstance(content, dict) or not isinstance(content.get("format"), int):
         raise ValueError("it names no format")
     release = str(content.get("release"))
-    if content["format"] > FORMAT or _numbers(release) > _numbers(__version__):
+    if content["format"] > FORMAT or _version_numbers(release) > _version_numbers(__version__):
         raise _too_new(release)
     manifest = Manifest.model_validate(content)
-    if set(manifest.database.migrations) - set(MigrationLoader(None).disk_migrations):
+    known_migrations = set(MigrationLoader(None).disk_migrations)
+    if not known_migrations.issuperset(manifest.database.migrations):
         raise _too_new(release)
     return manifest
 
 
-def _numbers(release: str) -> list[int]:
+def _version_numbers(release: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", release)[:3]]
 
 

@@ -1,3 +1,5 @@
+"""The record of backups and of restore tests."""
+
 from django.db import models
 
 from hobit.audit.models import Audited
@@ -18,7 +20,7 @@ class Backup(Audited):
 
 
 class RestoreTest(Audited):
-    """A backup was restored into a scratch folder, to see that it can be."""
+    """One attempt to restore a backup into a scratch folder, to show that it can be restored."""
 
     has_frozen_columns = True
 

@@ -1,4 +1,4 @@
-"""One backup for each night, and fewer of them the older they get."""
+"""Takes one backup each night, and keeps fewer of them the older they get."""
 
 import hashlib
 import logging
@@ -17,11 +17,11 @@ from operations.backups.actions import record_backup, record_failure
 from operations.backups.models import Backup
 from operations.backups.taking import write_backup
 
-# In UTC: the small hours in North America.
-HOUR = 8
+# This is the middle of the night in North America.
+NIGHT_HOUR_UTC = 8
 RETRY_AFTER = timedelta(hours=1)
-# The newest backup of each of so many days, weeks and months. Only those that have one count, so time alone
-# removes nothing.
+# Keep the newest backup of each of the last 7 days, 4 weeks and 12 months. Only periods that have a backup
+# count, so the passing of time alone removes nothing.
 RETENTION: list[tuple[int, Callable[[datetime], Hashable]]] = [
     (7, lambda at: at.date()),
     (4, lambda at: at.isocalendar()[:2]),
@@ -32,53 +32,72 @@ logger = logging.getLogger("hobit.backups")
 
 
 def back_up_if_due() -> None:
-    """The caller is the only one at it."""
-    now, trial = clock.now(), Trial.objects.first()
-    night = (now - timedelta(hours=HOUR)).replace(hour=HOUR, minute=0, second=0, microsecond=0)
-    tried = Backup.objects.filter(nightly=True, taken_at__range=(night, now))
-    if trial is None or tried.filter(problem="") or tried.filter(taken_at__gt=now - RETRY_AFTER):
+    """Take tonight's backup if it is due, and record any failure. Hold the lock "nightly backup"."""
+    now = clock.now()
+    trial = Trial.objects.first()
+    night_began = _start_of_night(now)
+    if trial is None or not _is_due(night_began, now):
         return
     try:
         back_up_to_folder(trial, now)
     except Exception as error:
-        problem = in_words(error)
+        problem = describe_error(error)
         logger.exception("The nightly backup failed")
-        record_failure(at=now, night=night.date(), problem=problem, by=WORKER)
+        record_failure(at=now, night=night_began.date(), problem=problem, by=WORKER)
+
+
+def _start_of_night(now: datetime) -> datetime:
+    """Return the most recent time at which a nightly backup fell due."""
+    day = now - timedelta(hours=NIGHT_HOUR_UTC)
+    return day.replace(hour=NIGHT_HOUR_UTC, minute=0, second=0, microsecond=0)
+
+
+def _is_due(night_began: datetime, now: datetime) -> bool:
+    attempts = Backup.objects.filter(nightly=True, taken_at__range=(night_began, now))
+    if attempts.filter(problem="").exists():
+        return False
+    return not attempts.filter(taken_at__gt=now - RETRY_AFTER).exists()
 
 
 def outdated(backups: Sequence[Backup]) -> list[Backup]:
+    """Return the backups that no rule in RETENTION keeps, newest first."""
     newest_first = sorted(backups, key=lambda backup: backup.taken_at, reverse=True)
-    kept = set()
+    kept_names: set[str] = set()
     for count, period_of in RETENTION:
-        newest: dict[Hashable, str] = {}
+        newest_by_period: dict[Hashable, str] = {}
         for backup in newest_first:
-            newest.setdefault(period_of(backup.taken_at), backup.file_name)
-        kept |= set(list(newest.values())[:count])
-    return [backup for backup in newest_first if backup.file_name not in kept]
+            newest_by_period.setdefault(period_of(backup.taken_at), backup.file_name)
+        names = list(newest_by_period.values())
+        kept_names.update(names[:count])
+    return [backup for backup in newest_first if backup.file_name not in kept_names]
 
 
 def back_up_to_folder(
     trial: Trial, now: datetime, *, one_time_key: encryption.PrivateKey | None = None
 ) -> Backup:
+    """Write and record a nightly backup in HOBIT_BACKUPS, then remove the outdated ones."""
     folder: Path = settings.HOBIT_BACKUPS
     # Several trials may share the folder.
-    prefix = f"hobit-{hashlib.sha256(trial.created_at.isoformat().encode()).hexdigest()[:8]}"
-    # Not its parents: those missing may mean that a disk is not mounted.
+    trial_digest = hashlib.sha256(trial.created_at.isoformat().encode()).hexdigest()
+    prefix = f"hobit-{trial_digest[:8]}"
+    # Its parents are not created: a missing one may mean that a disk is not mounted.
     folder.mkdir(mode=0o700, exist_ok=True)
     for left_by_a_crash in folder.glob(f".{prefix}-*.partial"):
         left_by_a_crash.unlink()
     suffix = f".zip{encryption.SUFFIX}" if settings.HOBIT_BACKUP_KEYS else ".zip"
-    backup = write_backup(folder / f"{prefix}-{now:%Y%m%dT%H%M%SZ}{suffix}", one_time_key=one_time_key)
+    path = folder / f"{prefix}-{now:%Y%m%dT%H%M%SZ}{suffix}"
+    backup = write_backup(path, one_time_key=one_time_key)
     backup.nightly = True
     record_backup(backup=backup, by=WORKER)
-    _thin_out(folder, backup)
+    _remove_outdated(folder, backup)
     return backup
 
 
-def _thin_out(folder: Path, newest: Backup) -> None:
+def _remove_outdated(folder: Path, newest: Backup) -> None:
+    """Delete outdated backups, but only files that this trial wrote and that are unchanged since."""
     names = [path.name for path in folder.glob("*.zip*")]
-    own = Backup.objects.filter(nightly=True, file_name__in=names, taken_at__lte=newest.taken_at)
-    for backup in outdated(list(own)):
+    recorded = Backup.objects.filter(nightly=True, file_name__in=names, taken_at__lte=newest.taken_at)
+    for backup in outdated(list(recorded)):
         path = folder / backup.file_name
         with path.open("rb") as file:
             is_as_written = hashlib.file_digest(file, "sha256").hexdigest() == backup.sha256
@@ -87,7 +106,8 @@ def _thin_out(folder: Path, newest: Backup) -> None:
             record_event(event="backup_removed", details={"file": backup.file_name}, by=WORKER)
 
 
-def in_words(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
+    """Describe an error in one line that is safe to show to the administrator, who is blinded."""
     if isinstance(error, HobitError):
         return str(error)
     if isinstance(error, OSError):

@@ -1,4 +1,4 @@
-"""Stands a trial up from a backup or an archive. The database gets all or nothing, and no file is lost."""
+"""Restores a trial from a backup or an archive. The database gets all or nothing, and no file is lost."""
 
 import hashlib
 import os
@@ -38,13 +38,18 @@ from randomization.actions.reconciling import close_after_restore
 from randomization.models import Assignment
 from randomization.replay import replay
 
-LOADED, CHECKED = "backup_restored", "restore_checked"
+# The audit events of a restore. One that has the first but not the second was interrupted.
+LOADED = "backup_restored"
+CHECKED = "restore_checked"
 
 
 @dataclass(frozen=True)
 class Restored:
+    """What a restore brought back, and what its checks found."""
+
     # Everything that was committed before this is there.
     data_until: datetime
+    # Tables in the backup that are not hobit's, and were skipped.
     foreign_tables: list[str]
     entries: int
     problems: list[str]
@@ -62,6 +67,10 @@ def restore(
     until: datetime | None = None,
     progress: Callable[[str], None] = lambda text: None,
 ) -> Restored:
+    """Restore from a backup file or an archive's folder, then verify the audit trail and randomization.
+
+    An interrupted restore is finished by running it again.
+    """
     progress("Checking the file")
     try:
         if ArchiveFolder(path).summary_file.exists():
@@ -73,11 +82,13 @@ def restore(
     except OSError as error:
         raise HobitError(f"Cannot use {error.filename or path}: {error.strerror}.") from None
     except OperationalError:
+        # The database is away, which is not the backup's fault.
         raise
     except DatabaseError as error:
         # The lines after the first can quote a row.
+        cause = str(error.__context__ or error).splitlines()[0]
         raise HobitError(
-            f"The database refused the backup: {str(error.__context__ or error).splitlines()[0]}. "
+            f"The database refused the backup: {cause}. "
             "Its user should own it, and its encoding should be UTF8."
         ) from None
     finally:
@@ -101,13 +112,13 @@ def _restore_archive(recovery: Recovery, by: System, progress: Callable[[str], N
             "A backup of the restored trial can then move it to another server."
         )
     home = settings.HOBIT_HOME
-    # The same archive and time give the same name, which tells an interrupted restore from another trial.
-    name = hashlib.sha256(f"{recovery.summary.token} {recovery.until}".encode()).hexdigest()
+    # The same archive and time give the same ID, which tells an interrupted restore from another trial.
+    restore_id = hashlib.sha256(f"{recovery.summary.token} {recovery.until}".encode()).hexdigest()
     with _sole_use():
         if not services.is_set_up(home):
-            _recover(recovery, name, by, progress)
+            _recover(recovery, restore_id, by, progress)
         with services.running(home):
-            if not _is_loaded(name):
+            if not _is_loaded(restore_id):
                 raise HobitError(f"{home} already holds a database. Set HOBIT_HOME to a new folder.")
             loaded = AuditEntry.objects.filter(table_name="", operation=LOADED).latest("pk")
             data_until = datetime.fromisoformat(loaded.new["taken_at"])
@@ -115,18 +126,18 @@ def _restore_archive(recovery: Recovery, by: System, progress: Callable[[str], N
     return replace(restored, archive=recovery.summary)
 
 
-def _recover(recovery: Recovery, name: str, by: System, progress: Callable[[str], None]) -> None:
-    """The database is built aside, and moved into place last."""
+def _recover(recovery: Recovery, restore_id: str, by: System, progress: Callable[[str], None]) -> None:
+    """Build the database in the staging folder, and move it into place as the last step."""
     home = settings.HOBIT_HOME
     server = recovery.server
-    final = Postgres(home, server.sockets)
+    final_server = Postgres(home, server.sockets)
     services.make_private(server.sockets)
     # A deleted data folder's server may still be running, and so may that of an interrupted restore.
-    final.clear_remains()
+    final_server.clear_remains()
     Archiver(home, server.sockets).end_receivers()
     server.clear_remains()
-    shutil.rmtree(recovery.aside, ignore_errors=True)
-    recovery.aside.mkdir(mode=0o700)
+    shutil.rmtree(recovery.staging, ignore_errors=True)
+    recovery.staging.mkdir(mode=0o700)
     try:
         recovered = recovery.recover(progress)
         trial_files = recovery.trial_files(recovered)
@@ -138,18 +149,18 @@ def _recover(recovery: Recovery, name: str, by: System, progress: Callable[[str]
             "taken_at": recovered.data_until.isoformat(),
             "release": trial_files.manifest.release,
             "archive": recovery.summary.state,
-            "sha256": name,
+            "sha256": restore_id,
         }
         record_event(event=LOADED, details=details, by=by)
         files.put_files(trial_files)
         connection.close()
         server.stop()
-        server.data.parent.rename(final.data.parent)
+        server.data.parent.rename(final_server.data.parent)
         sync_folder(home)
     finally:
         connection.close()
         server.clear_remains()
-        shutil.rmtree(recovery.aside)
+        shutil.rmtree(recovery.staging)
 
 
 def _sole_use() -> AbstractContextManager[None]:
@@ -159,7 +170,7 @@ def _sole_use() -> AbstractContextManager[None]:
 
 
 def _refuse_early(archive: Archive) -> None:
-    """Whatever can be known before the data folder is made, or a database server started in it."""
+    """Make every check that is possible before the data folder is created or its database is started."""
     files.require_fitting_settings(archive)
     if os.environ.get("DATABASE_URL"):
         is_empty = not _is_loaded(archive.sha256)
@@ -170,13 +181,17 @@ def _refuse_early(archive: Archive) -> None:
 
 
 def _is_loaded(sha256: str) -> bool:
-    """Whether a restore of this backup was interrupted after its commit. Any other content is refused."""
-    if not (tables := database.tables()):
+    """Return False for an empty database, and True if it holds an interrupted restore of this backup.
+
+    Raise if it holds anything else.
+    """
+    tables = database.tables()
+    if not tables:
         return False
     if AuditEntry._meta.db_table in tables and checkpoint_file().exists():
         events = AuditEntry.objects.filter(table_name="", operation__in=[LOADED, CHECKED])
-        last = events.order_by("pk").values_list("operation", "new__sha256").last()
-        if last == (LOADED, sha256):
+        last_event = events.order_by("pk").values_list("operation", "new__sha256").last()
+        if last_event == (LOADED, sha256):
             return True
     if os.environ.get("DATABASE_URL"):
         raise HobitError(
@@ -191,6 +206,7 @@ def _is_loaded(sha256: str) -> bool:
 
 @transaction.atomic
 def _load(archive: Archive, file_name: str, by: System, progress: Callable[[str], None]) -> list[str]:
+    """Load the tables and files unless that is already done, and return the tables that were skipped."""
     transaction_lock("installing")
     if _is_loaded(archive.sha256):
         return []
@@ -205,7 +221,7 @@ def _load(archive: Archive, file_name: str, by: System, progress: Callable[[str]
 
 
 def _migrate_and_check(data_until: datetime, by: System, progress: Callable[[str], None]) -> Restored:
-    """Every restore ends here, of a backup or of an archive. An interrupted one comes here again."""
+    """Migrate, close randomization and verify. Every restore ends with this, and it is safe to repeat."""
     # The settings were read before the study and the key were there.
     settings.HOBIT_STUDY = environment.study(settings.HOBIT_HOME)
     settings.SECRET_KEY = (settings.HOBIT_HOME / SECRET_KEY).read_text()

@@ -8,6 +8,7 @@ from tempfile import TemporaryFile
 from typing import BinaryIO
 
 from django.conf import settings
+from pyrage.x25519 import Recipient
 
 from hobit import clock
 from hobit.audit.key import read_key
@@ -26,10 +27,11 @@ def write_backup(
     *,
     one_time_key: encryption.PrivateKey | None = None,
 ) -> Backup:
-    """The file is named once it has been read back. The row is for the caller to record.
+    """Write a backup, and return an unsaved row for the caller to record.
 
-    An encrypted file is also encrypted to a one-time key, so that a server with no private key can read it
-    back. That key is never stored. A caller that wants to read the file too gives its own.
+    The file gets its name only once it has been read back. An encrypted file is also encrypted to a one-time
+    key, so that a server with no private key can do that. The key is never stored. A caller that wants to
+    read the file too gives its own.
     """
     public_keys = encryption.public_keys()
     with written_whole(path, precious=True) as file:
@@ -37,17 +39,9 @@ def write_backup(
         taken_at = clock.now()
         if public_keys:
             one_time_key = one_time_key or encryption.PrivateKey.generate()
-            # In the clear it is only ever a nameless file, on the disk that has the keys anyway.
-            with TemporaryFile(dir=settings.HOBIT_HOME) as plain:
-                _write_members(plain, taken_at, progress)
-                progress("Encrypting")
-                plain.seek(0)
-                encryption.encrypt(plain, file, [*public_keys, one_time_key.to_public()])
+            _write_encrypted(file, [*public_keys, one_time_key.to_public()], taken_at, progress)
             progress("Reading it back")
-            with TemporaryFile(dir=settings.HOBIT_HOME) as read_back:
-                file.seek(0)
-                encryption.decrypt(file, read_back, [one_time_key], path=path)
-                archive.checked(read_back, path)
+            _check_encrypted(file, one_time_key, path)
             sha256 = archive.sha256_of(file)
         else:
             _write_members(file, taken_at, progress)
@@ -59,7 +53,26 @@ def write_backup(
 
 
 def printable_name(path: Path) -> str:
+    """Return the file's name with any bytes that are not UTF-8 replaced, so that it can be stored."""
     return os.fsencode(path.name).decode(errors="replace")
+
+
+def _write_encrypted(
+    file: BinaryIO, keys: list[Recipient], taken_at: datetime, progress: Callable[[str], None]
+) -> None:
+    # The unencrypted backup is only ever a nameless file, on the disk that has the keys anyway.
+    with TemporaryFile(dir=settings.HOBIT_HOME) as plain:
+        _write_members(plain, taken_at, progress)
+        progress("Encrypting")
+        plain.seek(0)
+        encryption.encrypt(plain, file, keys)
+
+
+def _check_encrypted(file: BinaryIO, key: encryption.PrivateKey, path: Path) -> None:
+    with TemporaryFile(dir=settings.HOBIT_HOME) as decrypted:
+        file.seek(0)
+        encryption.decrypt(file, decrypted, [key], path=path)
+        archive.checked(decrypted, path)
 
 
 def _write_members(file: BinaryIO, taken_at: datetime, progress: Callable[[str], None]) -> None:
@@ -78,6 +91,7 @@ def _write_members(file: BinaryIO, taken_at: datetime, progress: Callable[[str],
 
 
 def _require_nothing_else_at(path: Path) -> None:
+    """Raise if writing here would replace anything but an empty file or an earlier backup."""
     if path.exists() and path.stat().st_size:
         with path.open("rb") as file:
             if not _is_backup(file):

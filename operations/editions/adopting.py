@@ -1,4 +1,7 @@
-"""Replaces a trial's study at a person's word. The commit decides, and the folder follows it."""
+"""Replaces a trial's study with a new edition, when a person asks for that.
+
+The database commit decides whether it happened. The folder is swapped afterward to match.
+"""
 
 import json
 from collections.abc import Iterator
@@ -30,14 +33,16 @@ from operations.installation import install_definitions, refresh_derived_data
 
 @dataclass(frozen=True)
 class Adopted:
+    """What an adoption changed, and where the study that it replaced is kept."""
+
     changes: list[str]
     earlier_study: Path
 
 
 def shipped_edition() -> Path:
-    """This release's edition of the trial's study."""
+    """Return the folder of this release's edition of the trial's study."""
     _require_own_copy()
-    name = _installed().trial_name
+    name = _require_installed().trial_name
     edition = current_edition_of(name)
     if edition is None:
         raise Refused(f"hobit ships no study named {name}. Give the folder to adopt.")
@@ -45,12 +50,13 @@ def shipped_edition() -> Path:
 
 
 def preview(source: Path, *, by: System) -> list[str]:
-    """The changes in words. It raises what adopting would, and stores nothing."""
+    """Describe what adopting would change. This raises the same errors, but stores nothing."""
     _require_own_copy()
     offered = read_folder(source)
-    installed = _installed()
+    installed = _require_installed()
     _require_adoptable(installed, offered)
     changes = describe_changes(installed, folders.own_copy(), offered)
+    # Install it and roll back, to meet any refusal that a real installation would.
     with transaction.atomic():
         install_definitions(offered, by=by)
         transaction.set_rollback(True)
@@ -58,7 +64,10 @@ def preview(source: Path, *, by: System) -> list[str]:
 
 
 def adopt(source: Path, *, reason: str, by: System) -> Adopted | None:
-    """None if the trial has this study already. The caller makes sure that nothing serves the trial."""
+    """Make `source` the trial's study. Return None if the trial has this study already.
+
+    The caller must make sure that nothing is serving the trial.
+    """
     if not clean_text(reason):
         raise Refused("Give the reason for adopting the study, with --reason.")
     with session_lock("installing"):
@@ -75,7 +84,8 @@ def adopt(source: Path, *, reason: str, by: System) -> Adopted | None:
             finish_or_discard_drafts()
     load_study.cache_clear()
     seal_outstanding()
-    return Adopted(changes, settings.HOBIT_HOME / folders.place_of_earlier(draft))
+    earlier_study = settings.HOBIT_HOME / folders.earlier_study_path(draft)
+    return Adopted(changes, earlier_study)
 
 
 @action
@@ -84,14 +94,14 @@ def _install_draft(*, draft: Path, source: Path, reason: str, by: System) -> Non
     lock_every_subject()
     # The copy is checked again, because it is what the trial will run.
     offered = read_folder(draft)
-    installed = _installed()
+    installed = _require_installed()
     _require_adoptable(installed, offered)
     details = {
         "source": str(source).encode(errors="replace").decode(),
         "sha256_before": folders.digest_of(folders.own_copy()),
         "sha256_after": folders.digest_of(draft),
         "forms_installed": _new_versions(installed, definition_of(offered)),
-        "earlier_study_kept_in": folders.place_of_earlier(draft),
+        "earlier_study_kept_in": folders.earlier_study_path(draft),
     }
     install_definitions(offered, by=by)
     refresh_derived_data()
@@ -105,7 +115,7 @@ def _new_versions(installed: Definition, offered: Definition) -> str:
     return ", ".join(f"{form['name']} version {form['version']}" for form in changed)
 
 
-def _installed() -> Definition:
+def _require_installed() -> Definition:
     installed = installed_definition()
     if installed is None:
         raise no_trial()
@@ -135,7 +145,7 @@ def _require_adoptable(installed: Definition, offered: StudyFolder) -> None:
 
 @contextmanager
 def _reading_study_from(folder: Path) -> Iterator[None]:
-    """What has been read of a study is remembered by its path, so the draft is read under its own."""
+    """Point HOBIT_STUDY at the folder for the block. Studies are cached by path, so a draft needs its own."""
     usual = settings.HOBIT_STUDY
     settings.HOBIT_STUDY = folder
     try:

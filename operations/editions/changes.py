@@ -1,4 +1,4 @@
-"""What adopting a study folder would change, in words."""
+"""Describes in words what adopting a study folder would change."""
 
 import json
 import tomllib
@@ -13,13 +13,15 @@ from operations.editions.installed import Content, Definition, definition_of
 
 # What to call one item of a list.
 NOUNS = {"fields": "field", "checks": "check", "groups": "group", "visits": "visit", "arms": "arm"}
+# A change to one of these keys is described as a rewording.
 WORDING = ("label", "title", "help", "instructions", "message")
 
 
 def describe_changes(installed: Definition, current: Path, offered: StudyFolder) -> list[str]:
-    """A heading for each file that differs, with its changes indented below it.
+    """Return a heading for each file that differs, with its changes indented below it.
 
-    The study and the forms are compared with what is installed. Only the folder knows the other files.
+    The study and the forms are compared with what the database has installed. The other files are not in the
+    database, so they are compared with the `current` folder.
     """
     proposed = definition_of(offered)
     current_files = study_files(current)
@@ -28,20 +30,12 @@ def describe_changes(installed: Definition, current: Path, offered: StudyFolder)
     for name in sorted(current_files.keys() | offered_files.keys()):
         before = current_files.get(name)
         after = offered_files.get(name)
-        form = name.removeprefix("forms/").removesuffix(".toml")
         if after is None:
             lines.append(f"{name}: removed")
             continue
-        if name == STUDY_FILE:
-            found = _section(f"{name}: changed", installed.study, proposed.study)
-        elif name.startswith("forms/") and form in proposed.forms:
-            found = _form_changes(name, installed.forms.get(form), proposed.forms[form])
-        elif before is not None:
-            found = _file_changes(name, read_file(before), read_file(after))
-        else:
-            found = []
-        if found:
-            lines += found
+        changes = _changes_in_meaning(name, before, after, installed, proposed)
+        if changes:
+            lines += changes
         elif before is None:
             lines.append(f"{name}: added")
         elif read_file(before) != read_file(after):
@@ -49,15 +43,30 @@ def describe_changes(installed: Definition, current: Path, offered: StudyFolder)
     return lines
 
 
+def _changes_in_meaning(
+    name: str, before: Path | None, after: Path, installed: Definition, proposed: Definition
+) -> list[str]:
+    if name == STUDY_FILE:
+        return _section(f"{name}: changed", installed.study, proposed.study)
+    form_name = name.removeprefix("forms/").removesuffix(".toml")
+    if name.startswith("forms/") and form_name in proposed.forms:
+        return _form_changes(name, installed.forms.get(form_name), proposed.forms[form_name])
+    if before is None:
+        return []
+    return _file_changes(name, read_file(before), read_file(after))
+
+
 def _form_changes(file: str, before: Content | None, after: Content) -> list[str]:
     title = after["title"]
     if before is None:
-        fields = [f"  {_item('fields', field)} added" for field in after["fields"]]
+        fields = [f"  {_describe_item('fields', field)} added" for field in after["fields"]]
         return [f"{file}: new form “{title}”, version {after['version']}", *fields]
     if before == after:
         return []
     heading = f"{file}: “{title}” goes from version {before['version']} to {after['version']}"
-    return _section(heading, before | {"version": after["version"]}, after) or [heading]
+    # The heading gives the versions, so they are left out of the comparison.
+    renumbered = before | {"version": after["version"]}
+    return _section(heading, renumbered, after) or [heading]
 
 
 def _file_changes(file: str, before: bytes, after: bytes) -> list[str]:
@@ -67,16 +76,20 @@ def _file_changes(file: str, before: bytes, after: bytes) -> list[str]:
     try:
         return _section(heading, tomllib.loads(before.decode()), tomllib.loads(after.decode()))
     except ValueError:
-        # A table, which has no keys to compare.
+        # It is not TOML, so it has no keys to compare.
         return [heading]
 
 
 def _section(heading: str, before: Content, after: Content) -> list[str]:
+    """Return the heading with the changes indented below it, or nothing if there are none."""
     details = [f"  {line}" for line in _table_changes("", before, after)]
-    return [heading, *details] if details else []
+    if not details:
+        return []
+    return [heading, *details]
 
 
 def _table_changes(prefix: str, before: Content, after: Content) -> Iterator[str]:
+    """Yield a line for each difference between two TOML tables, at any depth."""
     for key in before | after:
         old = before.get(key)
         new = after.get(key)
@@ -91,7 +104,7 @@ def _table_changes(prefix: str, before: Content, after: Content) -> Iterator[str
 
 
 def _is_named_list(value: Any) -> bool:
-    """Whether its items can be told apart by name. A list that is left out counts as an empty one."""
+    """Return whether its items can be told apart by name. A list that is left out counts as empty."""
     if value is None:
         return True
     if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
@@ -101,46 +114,50 @@ def _is_named_list(value: Any) -> bool:
 
 
 def _list_changes(prefix: str, key: str, before: list[Content], after: list[Content]) -> Iterator[str]:
+    """Yield a line for each named item that was changed, added or removed, and one for a new order."""
     old_items = {item["name"]: item for item in before}
     new_items = {item["name"]: item for item in after}
     for name, item in new_items.items():
         if name in old_items:
             yield from _table_changes(f"{prefix}{NOUNS.get(key, key)} {name}: ", old_items[name], item)
         else:
-            yield f"{prefix}{_item(key, item)} added"
+            yield f"{prefix}{_describe_item(key, item)} added"
     for name, item in old_items.items():
         if name not in new_items:
-            yield f"{prefix}{_item(key, item)} removed"
+            yield f"{prefix}{_describe_item(key, item)} removed"
     old_order = [name for name in old_items if name in new_items]
     new_order = [name for name in new_items if name in old_items]
     if old_order != new_order:
         yield f"{prefix}{key} put in another order"
 
 
-def _item(key: str, item: Content) -> str:
-    words = f"{NOUNS.get(key, key)} {item['name']}"
+def _describe_item(key: str, item: Content) -> str:
+    """Name one item of the list under `key`, as in: field age ("Age in years")."""
+    description = f"{NOUNS.get(key, key)} {item['name']}"
     label = item.get("label") or item.get("message")
-    return f"{words} ({_shown(label)})" if label else words
+    if label:
+        return f"{description} ({_as_text(label)})"
+    return description
 
 
 def _value_change(key: str, old: Any, new: Any) -> str:
     if old is None:
-        return f"set to {_shown(new)}"
+        return f"set to {_as_text(new)}"
     if new is None:
-        return f"no longer set (was {_shown(old)})"
+        return f"no longer set (was {_as_text(old)})"
     if _is_collection(old) and _is_collection(new):
-        gained = [f"gains {_shown(item)}" for item in new if item not in old]
-        lost = [f"loses {_shown(item)}" for item in old if item not in new]
+        gained = [f"gains {_as_text(item)}" for item in new if item not in old]
+        lost = [f"loses {_as_text(item)}" for item in old if item not in new]
         return ", ".join(gained + lost) or "put in another order, or with other repeats"
     verb = "reworded" if key in WORDING else "changed"
-    return f"{verb} from {_shown(old)} to {_shown(new)}"
+    return f"{verb} from {_as_text(old)} to {_as_text(new)}"
 
 
 def _is_collection(value: Any) -> bool:
-    """A list of numbers, such as a range, reads better whole."""
+    """Return whether to describe a list by its gains and losses. A list of numbers reads better whole."""
     return isinstance(value, list) and all(isinstance(item, str | dict) for item in value)
 
 
-def _shown(value: Any) -> str:
-    """On one line, and in full: the change may lie in the last word."""
+def _as_text(value: Any) -> str:
+    """Return the value on one line and in full, since the change may lie in its last word."""
     return json.dumps(value, ensure_ascii=False, default=str)

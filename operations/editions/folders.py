@@ -22,6 +22,7 @@ EARLIER_STUDIES = "earlier-studies"
 
 
 def own_copy() -> Path:
+    """Return where the trial keeps its own copy of the study, in the data folder."""
     return environment.own_study(settings.HOBIT_HOME)
 
 
@@ -30,11 +31,12 @@ def has_own_copy() -> bool:
 
 
 def runs_own_copy() -> bool:
+    """Return whether the study in use is the trial's own copy, and not a folder that the user named."""
     return own_copy().resolve() == settings.HOBIT_STUDY
 
 
 def study_files(folder: Path) -> dict[str, Path]:
-    """The study's files, by their names within the folder."""
+    """Return the study's files, by their names within the folder."""
     paths = sorted([*folder.glob("*"), *folder.glob("*/*")])
     named = {str(path.relative_to(folder)): path for path in paths}
     return {name: path for name, path in named.items() if re.fullmatch(FILE_PATTERN, name) and path.is_file()}
@@ -48,10 +50,11 @@ def read_file(path: Path) -> bytes:
 
 
 def digest_of(folder: Path) -> str:
-    """The SHA-256 of the listing that `sha256sum` prints for the study's files, sorted by name."""
+    """Return the SHA-256 of the listing that `sha256sum` prints for the study's files, sorted by name."""
     listing = hashlib.sha256()
     for name, path in sorted(study_files(folder).items()):
-        line = f"{hashlib.sha256(read_file(path)).hexdigest()}  {name}\n"
+        file_digest = hashlib.sha256(read_file(path)).hexdigest()
+        line = f"{file_digest}  {name}\n"
         listing.update(line.encode(errors="surrogateescape"))
     return listing.hexdigest()
 
@@ -72,6 +75,7 @@ def write_draft(source: Path) -> Path:
 
 
 def drafts() -> list[Path]:
+    """Return the copies made by `write_draft` that have been neither put in place nor discarded."""
     return sorted(settings.HOBIT_HOME.glob(f"{DRAFT_PREFIX}*"))
 
 
@@ -79,8 +83,11 @@ def discard(draft: Path) -> None:
     shutil.rmtree(draft, ignore_errors=True)
 
 
-def place_of_earlier(draft: Path) -> str:
-    """Where in the data folder the study goes that this draft replaces. No two drafts share a place."""
+def earlier_study_path(draft: Path) -> str:
+    """Return where to keep the study that this draft replaces, relative to the data folder.
+
+    No two drafts share a place, so it also identifies the draft in the audit trail.
+    """
     return f"{EARLIER_STUDIES}/{draft.name.removeprefix(DRAFT_PREFIX)}"
 
 
@@ -88,7 +95,7 @@ def put_in_place(draft: Path) -> None:
     """Make the draft the trial's study. If this is cut short, calling it again finishes it."""
     with _writing_to_the_data_folder():
         if own_copy().exists():
-            earlier = settings.HOBIT_HOME / place_of_earlier(draft)
+            earlier = settings.HOBIT_HOME / earlier_study_path(draft)
             earlier.parent.mkdir(mode=0o700, exist_ok=True)
             own_copy().rename(earlier)
             sync_folder(earlier.parent)

@@ -1,4 +1,4 @@
-"""The study that the database last installed. This reads a database of any release."""
+"""Reads the study that the database last installed. It works on a database of any release."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,33 +26,37 @@ class Definition:
         return str(self.study["trial"]["name"])
 
     def matches(self, folder: Path) -> bool:
-        """Whether installing the folder would add nothing. One with mistakes matches nothing."""
+        """Return whether installing the folder would add nothing. A folder with mistakes never matches."""
         try:
-            found = definition_of(read_folder(folder))
+            offered = definition_of(read_folder(folder))
         except HobitError:
             return False
         # A form that was taken out of the study stays installed, for its records.
-        has_same_forms = all(self.forms.get(name) == form for name, form in found.forms.items())
-        return found.study == self.study and has_same_forms
+        has_same_forms = all(self.forms.get(name) == form for name, form in offered.forms.items())
+        return offered.study == self.study and has_same_forms
 
     def began_as(self, folder: Path) -> bool:
-        """Whether the folder differs only by forms that have been amended since."""
-        found = definition_of(read_folder(folder))
+        """Return whether the folder differs only by forms that have been amended since."""
+        offered = definition_of(read_folder(folder))
         every_version = list(FormVersion.objects.values_list("definition", flat=True))
-        return found.study == self.study and all(form in every_version for form in found.forms.values())
+        has_known_forms = all(form in every_version for form in offered.forms.values())
+        return offered.study == self.study and has_known_forms
 
 
-def definition_of(found: StudyFolder) -> Definition:
-    forms = {name: form.model_dump(mode="json", exclude_defaults=True) for name, form in found.forms.items()}
-    return Definition(found.study.model_dump(mode="json", exclude_defaults=True), forms)
+def definition_of(folder: StudyFolder) -> Definition:
+    """Return the folder's study and forms as the database would store them."""
+    study = folder.study.model_dump(mode="json", exclude_defaults=True)
+    forms = {name: form.model_dump(mode="json", exclude_defaults=True) for name, form in folder.forms.items()}
+    return Definition(study, forms)
 
 
 def installed_definition() -> Definition | None:
-    """None until there is a trial."""
+    """Return the latest study and forms in the database, or None if there is no trial yet."""
     if Trial._meta.db_table not in connection.introspection.table_names() or not Trial.objects.exists():
         return None
     study = StudyVersion.objects.order_by("pk").values_list("content", flat=True).last()
     if study is None:
         return None
+    # A form's later versions replace its earlier ones in the dictionary.
     latest_forms = dict(FormVersion.objects.order_by("number").values_list("name", "definition"))
     return Definition(study, latest_forms)

@@ -19,10 +19,10 @@ ADOPTED = "study_adopted"
 
 
 def settle_study() -> None:
-    """Leave `settings.HOBIT_STUDY` on the trial's own copy, unless it names a folder of the user's.
+    """Point `settings.HOBIT_STUDY` at the trial's own copy, unless it names a folder of the user's.
 
-    A trial from before there were copies gets the edition that it was running. This needs no migration
-    first, and several processes may do it at once.
+    A trial that has no copy yet gets one, of the edition that it was running. This needs no migration first,
+    and several processes may do it at once.
     """
     if not environment.is_shipped(settings.HOBIT_STUDY) and not folders.drafts():
         return
@@ -38,13 +38,14 @@ def settle_study() -> None:
             if edition is None:
                 settings.HOBIT_STUDY = _edition_amended_since(installed)
                 return
-            folders.put_in_place(folders.write_draft(edition))
-        _turn_to_own_copy()
+            draft = folders.write_draft(edition)
+            folders.put_in_place(draft)
+        _switch_to_own_copy()
 
 
 @contextmanager
 def copy_for_new_trial() -> Iterator[None]:
-    """Create the trial inside this. A shipped study's copy gets its name only if that succeeds."""
+    """Give a new trial its own copy of a shipped study, if the block that creates the trial succeeds."""
     if not environment.is_shipped(settings.HOBIT_STUDY):
         yield
         return
@@ -56,11 +57,14 @@ def copy_for_new_trial() -> Iterator[None]:
             folders.discard(draft)
             raise
         folders.put_in_place(draft)
-    _turn_to_own_copy()
+    _switch_to_own_copy()
 
 
 def finish_or_discard_drafts() -> None:
-    """The trail decides: a draft whose adoption was committed is the study. Hold the lock "installing"."""
+    """Put a draft in place if the audit trail shows its adoption, and discard it otherwise.
+
+    Hold the lock "installing".
+    """
     for draft in folders.drafts():
         if _was_adopted(draft):
             folders.put_in_place(draft)
@@ -72,21 +76,27 @@ def _was_adopted(draft: Path) -> bool:
     if AuditEntry._meta.db_table not in connection.introspection.table_names():
         return False
     adoptions = AuditEntry.objects.filter(table_name="", operation=ADOPTED)
-    return adoptions.filter(new__earlier_study_kept_in=folders.place_of_earlier(draft)).exists()
+    return adoptions.filter(new__earlier_study_kept_in=folders.earlier_study_path(draft)).exists()
 
 
 def _editions_of(installed: Definition) -> list[Path]:
-    # This release's own are for a set-up that was killed between its commit and its copy.
+    # This release's editions are for a setup that was killed between its commit and its copy.
     editions = [*released_editions(), *current_editions()]
     return [edition for edition in editions if environment.trial_name(edition) == installed.trial_name]
 
 
 def _edition_matching(installed: Definition) -> Path | None:
-    return next(filter(installed.matches, _editions_of(installed)), None)
+    for edition in _editions_of(installed):
+        if installed.matches(edition):
+            return edition
+    return None
 
 
 def _edition_amended_since(installed: Definition) -> Path:
-    """It is out of date, so it is not copied. It can be read, since the database holds the later forms."""
+    """Return the shipped edition that the trial began with, before its forms were amended.
+
+    It is out of date, so it is not copied. It can still be read, since the database holds the later forms.
+    """
     for edition in reversed(_editions_of(installed)):
         if installed.began_as(edition):
             return edition
@@ -97,7 +107,7 @@ def _edition_amended_since(installed: Definition) -> Path:
     )
 
 
-def _turn_to_own_copy() -> None:
+def _switch_to_own_copy() -> None:
     named = environment.named_study()
     if named is not None and environment.is_shipped(named):
         own_name = environment.trial_name(folders.own_copy())

@@ -12,10 +12,12 @@ from operations.editions.folders import digest_of, runs_own_copy
 
 
 def current_editions() -> list[Path]:
+    """Return the study folders that this release ships."""
     return sorted(file.parent for file in SHIPPED_STUDIES.glob("*/study.toml"))
 
 
 def released_editions() -> list[Path]:
+    """Return the study folders as earlier releases shipped them."""
     return sorted(file.parent for file in SHIPPED_STUDIES.glob("released/*/*/study.toml"))
 
 
@@ -27,7 +29,7 @@ def current_edition_of(name: str) -> Path | None:
 
 
 def edition_notice() -> str:
-    """What to tell the operator if a newer edition awaits adoption. Otherwise empty."""
+    """Return a notice for the operator if a newer edition awaits adoption, or else an empty string."""
     if not runs_own_copy() or not _has_newer_edition(settings.HOBIT_STUDY):
         return ""
     return (
@@ -36,7 +38,7 @@ def edition_notice() -> str:
     )
 
 
-# A study is never replaced while it is being served.
+# Caching is safe, because a study is never replaced while it is being served.
 @cache
 def _has_newer_edition(folder: Path) -> bool:
     edition = current_edition_of(trial_name(folder))
@@ -46,7 +48,7 @@ def _has_newer_edition(folder: Path) -> bool:
         digest = digest_of(folder)
         if digest == digest_of(edition):
             return False
-        if digest in map(digest_of, released_editions()):
+        if any(digest == digest_of(released) for released in released_editions()):
             return True
         # The trial has amended its copy, so that a difference alone does not show which is newer.
         return _has_later_form(edition, than=folder)

@@ -1,3 +1,5 @@
+"""Records each check of the audit trail, and emails the administrators when one fails."""
+
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import people
@@ -12,8 +14,11 @@ def record_audit_check(*, intact: bool, nightly: bool, by: System) -> AuditCheck
 
 
 @action
-def tell_of_failed_check(*, check: AuditCheck, by: System) -> None:
-    """Apart from recording it, because a damaged trail may refuse the mail's own entry."""
+def email_failed_check(*, check: AuditCheck, by: System) -> None:
+    """Email the administrators that the audit trail failed its check.
+
+    This is separate from recording the check, because a damaged trail may refuse the email's own entry.
+    """
     queue_mail(
         occasion=f"audit check {check.finished_at.isoformat()}",
         to=people(Role.ADMINISTRATOR),

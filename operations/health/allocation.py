@@ -1,4 +1,4 @@
-"""Whether a draw could take the allocation lock now, and if not, who has it."""
+"""Checks whether a randomization could take the allocation lock now, and if not, who holds it."""
 
 import time
 
@@ -13,7 +13,7 @@ from operations.health.probe import GIVE_UP_SECONDS
 TAKE_AND_RELEASE = """
     BEGIN; SET LOCAL statement_timeout = '1s'; SELECT FROM trial_trial FOR NO KEY UPDATE; ROLLBACK
 """
-# Those who have locked the table or its row, and are not themselves waiting.
+# The connections that have locked the table or its row, and are not themselves waiting.
 HOLDERS = """
     SELECT DISTINCT pid FROM pg_locks
     WHERE relation = 'trial_trial'::regclass AND mode <> 'AccessShareLock'
@@ -24,7 +24,7 @@ HOLDERS = """
 
 
 def allocation_obstacle() -> str:
-    """Empty if the lock is free."""
+    """Return what keeps the allocation lock from being taken, or an empty string if it is free."""
     try:
         with until(time.monotonic() + GIVE_UP_SECONDS), connection.cursor() as cursor:
             try:
@@ -34,9 +34,11 @@ def allocation_obstacle() -> str:
                     raise
                 cursor.execute("ROLLBACK")
                 cursor.execute(HOLDERS)
-                return _advice([pid for (pid,) in cursor.fetchall()])
+                holders = [pid for (pid,) in cursor.fetchall()]
+                return _advice(holders)
             return ""
     finally:
+        # This runs on a probe's thread, whose connection nothing else would close.
         connection.close()
 
 

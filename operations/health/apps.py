@@ -1,3 +1,5 @@
+"""Adds the health page's link and home panel, and starts recording the workers' pulses."""
+
 from django.apps import AppConfig
 
 

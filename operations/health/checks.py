@@ -1,9 +1,7 @@
-"""What is wrong, and what to do about it. Nothing here counts or names anything in the trial."""
+"""The health checks: what is wrong, and what to do about it. None counts or names anything in the trial."""
 
 import time
-from dataclasses import dataclass
 from datetime import datetime, timedelta
-from enum import StrEnum
 
 from django.conf import settings
 from django.db import connection
@@ -16,77 +14,47 @@ from hobit.liveness.stalls import recent_stalls
 from hobit.outbox.models import Mail
 from hobit.outbox.selectors import stuck_mail
 from hobit.trial.study import current_study
-from operations.backups.selectors import last_backup, standing_failure
+from operations.backups.selectors import current_nightly_failure, last_backup
 from operations.editions.shipped import edition_notice
 from operations.health import pulses, safeguards
 from operations.health.allocation import allocation_obstacle
+from operations.health.items import Item, State
 from operations.health.probe import GIVE_UP_SECONDS, Probe
 from operations.health.selectors import installed_at, last_audit_check
 
+# A process that has not been heard from for this long is taken to be down.
 SILENT = timedelta(minutes=1)
+# A worker that has finished no task for this long is taken to be stuck.
 IDLE = timedelta(minutes=5)
+# A nightly job that has not run for this long is overdue.
 LATE = timedelta(hours=36)
-LABELS = {
-    "database": "Database",
-    "allocation": "Allocation lock",
-    "broker": "Broker (Redis)",
-    "worker": "Worker",
-    "beat": "Beat",
-    "simulator": "Simulator",
-    "tasks": "Hung work",
-    "mail": "Mail",
-    "backup": "Last backup",
-    "audit": "Last audit check",
-    "archive": "Continuous archive",
-    "restore": "Last restore test",
-}
-# Shown to the administrator, and not at the public address.
-DETAIL_LABELS = {"edition": "Study edition"}
-
-
-class State(StrEnum):
-    OK = "ok"
-    NOTICE = "notice"
-    FAILING = "failing"
-    UNKNOWN = "unknown"
-
-
-@dataclass(frozen=True)
-class Item:
-    name: str
-    state: State
-    text: str
-    at: datetime | None = None
-
-    @property
-    def label(self) -> str:
-        return (LABELS | DETAIL_LABELS)[self.name]
 
 
 def examine() -> list[Item]:
-    """Returns within the probes' time limit, whatever the servers do."""
-    # All are asked before any is waited for, so that the waits overlap.
-    database = DATABASE.ask()
-    allocation = ALLOCATION.ask()
-    broker = BROKER.ask()
-    stored = database.wait()
-    has_broker = bool(broker.wait())
+    """Run every public health check. This returns within the probes' time limit, whatever the servers do."""
+    # All are started before any is waited for, so that the waits overlap.
+    database_run = DATABASE.ask()
+    allocation_run = ALLOCATION.ask()
+    broker_run = BROKER.ask()
+    stored = database_run.wait()
+    has_database = stored is not None
+    has_broker = bool(broker_run.wait())
+    if stored is None:
+        stored = [_needs_database(name) for name in ("mail", "backup", "audit")]
     return [
-        _server("database", stored is not None, "Nothing can be saved. Sites must use their envelopes."),
-        _allocation(allocation.wait(), has_database=stored is not None),
-        _server("broker", has_broker, "Entry and randomization go on. Mail, analyses and backups wait."),
+        _server("database", has_database, "Nothing can be saved. Sites must use their envelopes."),
+        _allocation(allocation_run.wait(), has_database=has_database),
+        _server("broker", has_broker, "Entry and randomization go on. Email, analyses and backups wait."),
         *_processes(has_broker),
         _hung_work(),
-        *(
-            stored
-            or [Item(name, State.UNKNOWN, "Needs the database.") for name in ("mail", "backup", "audit")]
-        ),
+        *stored,
     ]
 
 
 def examine_in_detail() -> list[Item]:
-    """Also what only the administrator is told. Staying on an edition is a choice, and never a failure."""
+    """Run the public checks, and add what only the administrator is told."""
     items = examine()
+    # Staying on an edition is a choice, and never a failure.
     if notice := edition_notice():
         items.append(Item("edition", State.NOTICE, notice))
     return items
@@ -97,89 +65,109 @@ def failing(items: list[Item]) -> list[Item]:
 
 
 def stored_items() -> list[Item]:
-    return [_mail(), _backup(), _audit(), *_safeguards()]
+    """Run the checks that read the database."""
+    return [_mail(), _backup(), _audit(), *safeguards.safeguard_items()]
 
 
-def _server(name: str, answers: bool, meanwhile: str) -> Item:
+def _needs_database(name: str) -> Item:
+    return Item(name, State.UNKNOWN, "Cannot be checked without the database.")
+
+
+def _server(name: str, answers: bool, consequence: str) -> Item:
     if answers:
-        return Item(name, State.OK, "It answers.")
-    return Item(name, State.FAILING, f"It does not answer. {meanwhile}")
+        return Item(name, State.OK, "It is responding.")
+    return Item(name, State.FAILING, f"It is not responding. {consequence}")
 
 
 def _allocation(obstacle: str | None, *, has_database: bool) -> Item:
+    """`obstacle` is empty if the lock is free, and None if the probe got no answer."""
     if obstacle == "":
         return Item("allocation", State.OK, "It is free.")
-    if obstacle is None and not has_database:
-        return Item("allocation", State.UNKNOWN, "Needs the database.")
-    return Item("allocation", State.FAILING, obstacle or "It cannot be taken, so nobody can be randomized.")
+    if obstacle is not None:
+        return Item("allocation", State.FAILING, obstacle)
+    if not has_database:
+        return _needs_database("allocation")
+    return Item("allocation", State.FAILING, "It cannot be taken, so nobody can be randomized.")
 
 
 def _processes(has_broker: bool) -> list[Item]:
-    def part(name: str, if_silent: State, meanwhile: str) -> Item:
-        heard = pulses.last_heard(name)
-        if _within(heard, SILENT):
-            return Item(name, State.OK, "It is running.", heard)
+    def check_process(name: str, state_if_silent: State, consequence: str) -> Item:
+        last_heard = pulses.last_heard(name)
+        if _within(last_heard, SILENT):
+            return Item(name, State.OK, "It is running.", last_heard)
         if not has_broker:
-            return Item(name, State.UNKNOWN, "Needs the broker.", heard)
-        return Item(name, if_silent, f"It is not running. {meanwhile}", heard)
+            return Item(name, State.UNKNOWN, "Cannot be checked without the broker.", last_heard)
+        return Item(name, state_if_silent, f"It is not running. {consequence}", last_heard)
 
-    worker = part("worker", State.FAILING, "No mail leaves, and no analysis, report or backup is made.")
-    beat = part("beat", State.FAILING, "No reminder, scheduled analysis or nightly job starts.")
-    # While beat runs, a task falls due every few seconds.
-    worked = pulses.last_heard(pulses.WORK)
-    if worker.state is beat.state is State.OK and not _within(worked, IDLE):
-        worker = Item("worker", State.FAILING, "It is running but finishes no task. Restart it.", worked)
-    if current_study().design is None:
-        return [worker, beat]
-    return [worker, beat, part("simulator", State.NOTICE, "The statistician's simulations wait.")]
+    worker = check_process(
+        "worker", State.FAILING, "No email is sent, and no analysis, report or backup is made."
+    )
+    scheduler = check_process("beat", State.FAILING, "No reminder, scheduled analysis or nightly job starts.")
+    # While the scheduler runs, a task falls due every few seconds.
+    last_task_at = pulses.last_heard(pulses.WORK)
+    are_both_running = worker.state is State.OK and scheduler.state is State.OK
+    if are_both_running and not _within(last_task_at, IDLE):
+        worker = Item(
+            "worker", State.FAILING, "It is running but finishes no task. Restart it.", last_task_at
+        )
+
+    items = [worker, scheduler]
+    if current_study().design is not None:
+        items.append(check_process("simulator", State.NOTICE, "The statistician's simulations wait."))
+    return items
 
 
 def _hung_work() -> Item:
-    """It fails for long enough that a monitor sees it, and then stays a notice for a day."""
-    if not (stalls := recent_stalls()):
+    """Report the latest stall: as failing for long enough that a monitor sees it, then as a notice."""
+    stalls = recent_stalls()
+    if not stalls:
         return Item("tasks", State.OK, "Nothing has hung in the last day.")
-    last = stalls[-1]
-    state = State.FAILING if _within(last.at, SILENT) else State.NOTICE
-    return Item("tasks", state, f"{last.text} Unfinished work is taken up again.", last.at)
+    latest = stalls[-1]
+    state = State.FAILING if _within(latest.at, SILENT) else State.NOTICE
+    return Item("tasks", state, f"{latest.text} Unfinished work is taken up again.", latest.at)
 
 
 def _mail() -> Item:
-    if newest := stuck_mail().aggregate(at=Max("queued_at"))["at"]:
-        # One mistyped address is retried for ever, and must not hide every later fault from a monitor.
-        if Mail.objects.filter(sent_at__gte=newest).exists():
-            return Item("mail", State.NOTICE, "Some mail is unsent, while other mail leaves. Home lists it.")
-        return Item("mail", State.FAILING, "Mail is not leaving. Home lists it, with the reason.")
+    newest_stuck_at = stuck_mail().aggregate(at=Max("queued_at"))["at"]
+    if newest_stuck_at:
+        # One mistyped address is retried forever, and must not hide every later fault from a monitor.
+        if Mail.objects.filter(sent_at__gte=newest_stuck_at).exists():
+            text = "Some email is unsent, though other email is going out. The home page lists it."
+            return Item("mail", State.NOTICE, text)
+        return Item("mail", State.FAILING, "Email is not going out. The home page lists it, with the reason.")
     if settings.EMAIL_BACKEND.endswith("filebased.EmailBackend"):
-        return Item("mail", State.NOTICE, "Mail is only written to files, so nobody gets it. Set SMTP_URL.")
-    return Item("mail", State.OK, "None is overdue.")
+        return Item("mail", State.NOTICE, "Email is only written to files, so nobody gets it. Set SMTP_URL.")
+    return Item("mail", State.OK, "No email is overdue.")
 
 
 def _backup() -> Item:
-    last, failure = last_backup(), standing_failure()
-    at = last.taken_at if last else None
-    if failure and not (at and at > failure.taken_at):
-        return Item("backup", State.FAILING, f"The nightly backup failed: {failure.problem}", at)
-    return _nightly("backup", at, "It was written and read back.", "hobit backup")
-
-
-def _safeguards() -> list[Item]:
-    return [Item(name, State(state), text, at) for name, state, text, at in safeguards.findings()]
+    backup = last_backup()
+    failure = current_nightly_failure()
+    taken_at = backup.taken_at if backup else None
+    if failure:
+        has_succeeded_since = taken_at is not None and taken_at > failure.taken_at
+        if not has_succeeded_since:
+            return Item("backup", State.FAILING, f"The nightly backup failed: {failure.problem}", taken_at)
+    return _nightly_job("backup", taken_at, "It was written and read back.", "hobit backup")
 
 
 def _audit() -> Item:
-    last = last_audit_check()
-    if last and not last.intact:
-        text = "The trail failed its check. Run hobit verify_audit to see why."
-        return Item("audit", State.FAILING, text, last.finished_at)
-    return _nightly(
-        "audit", last.finished_at if last else None, "The trail was intact.", "hobit verify_audit"
-    )
+    check = last_audit_check()
+    finished_at = check.finished_at if check else None
+    if check and not check.intact:
+        text = "The audit trail failed its check. Run hobit verify_audit to see why."
+        return Item("audit", State.FAILING, text, finished_at)
+    return _nightly_job("audit", finished_at, "The audit trail was intact.", "hobit verify_audit")
 
 
-def _nightly(name: str, at: datetime | None, well: str, command: str) -> Item:
-    if not _within(at or installed_at(), LATE):
-        return Item(name, State.FAILING, f"It is overdue. Check the worker and beat, or run {command}.", at)
-    return Item(name, State.OK, well if at else "None yet. The first is due within a day.", at)
+def _nightly_job(name: str, done_at: datetime | None, text_if_done: str, command: str) -> Item:
+    """Report whether a job is overdue. If it has never run, the time counts from the installation."""
+    if not _within(done_at or installed_at(), LATE):
+        text = f"It is overdue. Check the worker and the scheduler, or run {command}."
+        return Item(name, State.FAILING, text, done_at)
+    if done_at is None:
+        return Item(name, State.OK, "None yet. The first is due within a day.")
+    return Item(name, State.OK, text_if_done, done_at)
 
 
 def _within(instant: datetime | None, limit: timedelta) -> bool:
@@ -191,6 +179,7 @@ def _ask_database() -> list[Item]:
         with until(time.monotonic() + GIVE_UP_SECONDS):
             return stored_items()
     finally:
+        # This runs on a probe's thread, whose connection nothing else would close.
         connection.close()
 
 

@@ -1,51 +1,48 @@
-"""The continuous archive, if there is one, and the weekly restore test, once one has run."""
+"""The health checks of the continuous archive and of the weekly restore test."""
 
-from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from django.conf import settings
 
 from hobit import clock
 from operations.backups.continuous.alarm import archive_status
-from operations.backups.proving import EVERY
+from operations.backups.models import RestoreTest
+from operations.backups.restore_testing import RESTORE_TEST_EVERY
 from operations.backups.selectors import last_restore_test
+from operations.health.items import Item, State
 
-# The check's name, its state, what to say, and when it was last so.
-Finding = tuple[str, str, str, datetime | None]
-RESTORE_TEST_LATE = EVERY + timedelta(days=2)
+RESTORE_TEST_LATE = RESTORE_TEST_EVERY + timedelta(days=2)
 
 
-def findings() -> Iterator[Finding]:
+def safeguard_items() -> list[Item]:
+    """Check the archive if there is one, and the restore test if one has run."""
+    items = []
     if settings.HOBIT_ARCHIVE:
-        yield _archive()
+        items.append(_archive())
     test = last_restore_test()
-    if test is None:
-        return
+    if test is not None:
+        items.append(_restore_test(test))
+    return items
+
+
+def _restore_test(test: RestoreTest) -> Item:
+    at = test.finished_at
     if test.problem:
-        yield "restore", "failing", f"The newest backup was not restored: {test.problem}", test.finished_at
-    elif clock.now() - test.finished_at > RESTORE_TEST_LATE:
-        yield "restore", "failing", "It is overdue. Check the worker and beat.", test.finished_at
-    else:
-        yield (
-            "restore",
-            "ok",
-            "A new backup was restored in a scratch folder, and verified.",
-            test.finished_at,
-        )
+        return Item("restore", State.FAILING, f"The newest backup was not restored: {test.problem}", at)
+    if clock.now() - at > RESTORE_TEST_LATE:
+        return Item("restore", State.FAILING, "It is overdue. Check the worker and the scheduler.", at)
+    return Item("restore", State.OK, "A new backup was restored in a scratch folder, and verified.", at)
 
 
-def _archive() -> Finding:
+def _archive() -> Item:
     status = archive_status()
     at = status.complete_until
     if status.state == "behind":
-        return (
-            "archive",
-            "failing",
-            f"{status.problem} The trial goes on, but new saves are not protected.",
-            at,
-        )
+        text = f"{status.problem} The trial goes on, but new saves are not protected."
+        return Item("archive", State.FAILING, text, at)
     if status.problem:
-        return "archive", "failing", status.problem, at
+        return Item("archive", State.FAILING, status.problem, at)
     if status.state == "in step":
-        return "archive", "ok", "Each save is in the archive before it is acknowledged.", at
-    return "archive", "notice", "It is starting. Until it has caught up, new saves are not protected.", at
+        return Item("archive", State.OK, "Each save is in the archive before it is acknowledged.", at)
+    text = "It is starting. Until it has caught up, new saves are not protected."
+    return Item("archive", State.NOTICE, text, at)

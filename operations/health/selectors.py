@@ -1,3 +1,5 @@
+"""Reads the times from which the nightly checks count."""
+
 from datetime import datetime
 
 from hobit import clock
@@ -10,5 +12,6 @@ def last_audit_check() -> AuditCheck | None:
 
 
 def installed_at() -> datetime:
-    """By the trail's clock, because the demo dates its trial in the past."""
-    return AuditEntry.objects.order_by("pk").values_list("at", flat=True).first() or clock.now()
+    """Return the time of the first audit entry. The trial's own date will not do: the demo backdates it."""
+    first_entry_at = AuditEntry.objects.order_by("pk").values_list("at", flat=True).first()
+    return first_entry_at or clock.now()

@@ -1,4 +1,4 @@
-"""Tells the administrator of work that hung and was ended."""
+"""Emails the administrators about work that hung and was ended."""
 
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import people
@@ -7,16 +7,20 @@ from hobit.liveness.stalls import Stall
 from hobit.outbox.actions import queue_mail
 from hobit.outbox.models import Mail
 
+LONGEST_OCCASION = 200
+
 
 @action
-def tell_of_stalls(*, stalls: list[Stall], by: System) -> None:
-    """One message for each kind of stall in each hour, so that a bad night does not flood an inbox."""
+def email_stalls(*, stalls: list[Stall], by: System) -> None:
+    """Send one email for each kind of stall in each hour, so that a bad night does not flood an inbox."""
     first_by_occasion: dict[str, Stall] = {}
     for stall in stalls:
-        first_by_occasion.setdefault(f"stall {stall.at:%Y-%m-%d %H} {stall.text}"[:200], stall)
-    told = set(Mail.objects.filter(occasion__in=first_by_occasion).values_list("occasion", flat=True))
+        occasion = f"stall {stall.at:%Y-%m-%d %H} {stall.text}"[:LONGEST_OCCASION]
+        first_by_occasion.setdefault(occasion, stall)
+    earlier_mail = Mail.objects.filter(occasion__in=first_by_occasion)
+    already_reported = set(earlier_mail.values_list("occasion", flat=True))
     for occasion, stall in first_by_occasion.items():
-        if occasion not in told:
+        if occasion not in already_reported:
             queue_mail(
                 occasion=occasion,
                 to=people(Role.ADMINISTRATOR),

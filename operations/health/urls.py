@@ -1,3 +1,5 @@
+"""The addresses of the health checks."""
+
 from django.urls import path
 
 from operations.health import views

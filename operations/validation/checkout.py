@@ -27,40 +27,51 @@ FINISHED = (0, 1)
 
 @dataclass(frozen=True)
 class Revision:
+    """The Git commit of a checkout, and whether its files have changed since."""
+
     commit: str
     is_changed: bool
 
 
 @dataclass(frozen=True)
 class Checkout:
+    """A copy of hobit's source with its tests. A test is named as pytest names it: `file::function`."""
+
     root: Path
 
     def defined(self, tests: Collection[str]) -> set[str]:
-        """Those of the tests that exist, found without importing anything."""
-        found = set()
+        """Return those of the tests that exist, without importing anything."""
+        functions: set[str] = set()
         for file in _files_of(tests):
-            if (path := self.root / file).is_file():
-                try:
-                    statements = ast.parse(path.read_bytes()).body
-                except SyntaxError as error:
-                    raise HobitError(f"{file} cannot be read: {error.msg} at line {error.lineno}.") from None
-                found |= {f"{file}::{each.name}" for each in statements if isinstance(each, ast.FunctionDef)}
-        return found & set(tests)
+            functions.update(f"{file}::{name}" for name in self._functions_in(file))
+        return functions & set(tests)
+
+    def _functions_in(self, file: str) -> list[str]:
+        path = self.root / file
+        if not path.is_file():
+            return []
+        try:
+            statements = ast.parse(path.read_bytes()).body
+        except SyntaxError as error:
+            raise HobitError(f"{file} cannot be read: {error.msg} at line {error.lineno}.") from None
+        return [statement.name for statement in statements if isinstance(statement, ast.FunctionDef)]
 
     def count_cases(self, tests: Collection[str]) -> Counter[str]:
-        """How many cases each test has, in the order of their files. One that cannot be imported has none."""
+        """Count each test's cases, in the order of their files. A test that cannot be imported has none."""
         if not tests:
             return Counter()
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         with self._pytest("--collect-only", *_files_of(tests), **options) as process:
-            output = process.communicate()[0]
-        cases = Counter(name for line in output.splitlines() if (name := line.partition("[")[0]) in tests)
+            output, _ = process.communicate()
+        # pytest prints one line for each case: the test's name, then any parameters in brackets.
+        names = [line.partition("[")[0] for line in output.splitlines()]
+        cases = Counter(name for name in names if name in tests)
         if not cases:
             raise HobitError(f"pytest could not load any of the tests:\n{output.strip()}")
         return cases
 
     def run(self, tests: Collection[str]) -> tuple[bytes, int]:
-        """Gives the results as JUnit XML, and pytest's exit status. Its progress goes to the terminal."""
+        """Run the tests, and return their JUnit XML and pytest's exit status. Progress is printed."""
         with tempfile.TemporaryDirectory(prefix="hobit-results-") as folder:
             results = Path(folder) / "results.xml"
             with self._pytest("--numprocesses=2", "--tb=short", f"--junitxml={results}", *tests) as process:
@@ -70,23 +81,26 @@ class Checkout:
             return results.read_bytes(), status
 
     def revision(self) -> Revision | None:
-        """None for a copy without its history."""
-        if not ((self.root / ".git").exists() and shutil.which("git")):
+        """Return the checkout's revision, or None for a copy without its Git history."""
+        if not (self.root / ".git").exists() or not shutil.which("git"):
             return None
-        commit, changes = (
-            subprocess.run(["git", *arguments], cwd=self.root, capture_output=True, text=True)
-            # The report itself, while it is being written, is no change.
-            for arguments in (["rev-parse", "HEAD"], ["status", "--porcelain", "--", ":!*.partial"])
-        )
+        commit = self._git("rev-parse", "HEAD")
+        # The report itself, while it is being written, is no change.
+        changes = self._git("status", "--porcelain", "--", ":!*.partial")
         if commit.returncode or changes.returncode:
             return None
-        return Revision(commit.stdout.strip(), bool(changes.stdout))
+        return Revision(commit.stdout.strip(), is_changed=bool(changes.stdout))
+
+    def _git(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+        return subprocess.run(["git", *arguments], cwd=self.root, capture_output=True, text=True)
 
     @contextmanager
     def _pytest(self, *arguments: str, **options: Any) -> Iterator[subprocess.Popen[str]]:
+        """Run pytest for the block, with a scratch data folder and none of this installation's settings."""
         environment = {name: value for name, value in os.environ.items() if not name.startswith(WITHHELD)}
         with tempfile.TemporaryDirectory(prefix="hobit-validation-") as scratch:
-            (home := Path(scratch) / "home").mkdir()
+            home = Path(scratch) / "home"
+            home.mkdir()
             process = subprocess.Popen(
                 # pytest closes its shared folder to other users as it starts, which would stop the PostgreSQL
                 # of any other run under root.
@@ -108,6 +122,7 @@ class Checkout:
 
 
 def find_checkout() -> Checkout:
+    """Return the checkout that hobit is running from, or raise if its tests cannot be run."""
     root = settings.PACKAGE_DIR.parent
     if not ((root / "pyproject.toml").is_file() and (root / "tests").is_dir()):
         raise HobitError(

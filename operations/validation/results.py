@@ -25,8 +25,14 @@ class Status(Enum):
     MISSING = "Does not exist"
 
 
+# A <testcase> that has none of these children has passed.
+STATUS_BY_TAG = {"failure": Status.FAILED, "error": Status.FAILED, "skipped": Status.SKIPPED}
+
+
 @dataclass(frozen=True)
 class Case:
+    """The result of a test with one set of parameters."""
+
     name: str
     status: Status
     message: str
@@ -35,7 +41,7 @@ class Case:
 @dataclass(frozen=True)
 class Results:
     began_at: datetime | None
-    # By test, as it is cited. A case that fails and then fails to clean up is there twice.
+    # Keyed by test, as a requirement cites it. A case that fails, and then fails to clean up, is there twice.
     cases: dict[str, list[Case]]
 
 
@@ -51,6 +57,7 @@ def read_results_file(path: Path) -> bytes:
 
 
 def parse_results(content: bytes, name: str) -> Results:
+    """Parse JUnit XML. `name` is what to call it in an error message."""
     advice = f"{name} is not a JUnit file, as `pytest --junitxml FILE` writes"
     try:
         root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
@@ -62,7 +69,8 @@ def parse_results(content: bytes, name: str) -> Results:
     for element in root.iter("testcase"):
         case = _case(element)
         file = element.get("classname", "").replace(".", "/")
-        cases[f"{file}.py::{case.name.partition('[')[0]}"].append(case)
+        function = case.name.partition("[")[0]
+        cases[f"{file}.py::{function}"].append(case)
     began_at = None
     with suppress(ValueError, IndexError):
         began_at = datetime.fromisoformat(root.xpath("//testsuite/@timestamp")[0])
@@ -71,7 +79,9 @@ def parse_results(content: bytes, name: str) -> Results:
 
 def _case(element: etree._Element) -> Case:
     name = GROUP.sub("", element.get("name", ""))
-    for tag, status in (("failure", Status.FAILED), ("error", Status.FAILED), ("skipped", Status.SKIPPED)):
-        if (found := element.find(tag)) is not None:
-            return Case(name, status, found.get("message", "").partition("\n")[0])
+    for tag, status in STATUS_BY_TAG.items():
+        child = element.find(tag)
+        if child is not None:
+            first_line = child.get("message", "").partition("\n")[0]
+            return Case(name, status, first_line)
     return Case(name, Status.PASSED, "")

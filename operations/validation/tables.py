@@ -1,4 +1,4 @@
-"""The requirements, which are data in `requirements/`."""
+"""Reads the tables of requirements from the TOML files in `requirements/`."""
 
 import tomllib
 from collections.abc import Sequence
@@ -19,6 +19,8 @@ class Duty(Section):
 
 
 class Requirement(Section):
+    """One thing that the software must do, with the tests that show it."""
+
     id: str
     source: str = ""
     text: str
@@ -34,6 +36,8 @@ class Topic(Section):
 
 
 class Table(Section):
+    """One file of requirements, grouped by topic."""
+
     title: str
     about: str
     topics: list[Topic]
@@ -41,12 +45,24 @@ class Table(Section):
 
     @property
     def requirements(self) -> list[Requirement]:
-        return [requirement for topic in self.topics for requirement in topic.requirements]
+        requirements = []
+        for topic in self.topics:
+            requirements += topic.requirements
+        return requirements
 
 
 def read_tables() -> list[Table]:
-    return [Table.model_validate(tomllib.loads((FOLDER / file).read_text("utf-8"))) for file in FILES]
+    tables = []
+    for file in FILES:
+        content = tomllib.loads((FOLDER / file).read_text("utf-8"))
+        tables.append(Table.model_validate(content))
+    return tables
 
 
 def cited_tests(tables: Sequence[Table]) -> list[str]:
-    return sorted({test for table in tables for each in table.requirements for test in each.tests})
+    """Return every test that a requirement cites, sorted and without repeats."""
+    tests: set[str] = set()
+    for table in tables:
+        for requirement in table.requirements:
+            tests.update(requirement.tests)
+    return sorted(tests)

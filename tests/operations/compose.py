@@ -45,7 +45,8 @@ def free_port():
 class Stack(ExitStack):
     def __init__(self, folder, smtp_port):
         super().__init__()
-        self.folder, self.running = folder, {}
+        self.folder = folder
+        self.running = {}
         self.ports = {name: free_port() for name in ("postgres", "redis", "web1", "web2", "proxy")}
         self.variables = {
             "HOBIT_DOMAIN": f"localhost:{self.ports['proxy']}",
@@ -82,7 +83,8 @@ class Stack(ExitStack):
                 postgres._let_others_reach(folder)
         # What the image's entry point does with a new volume.
         options = shlex.split(self.services["postgres"]["environment"]["POSTGRES_INITDB_ARGS"])
-        password, port = self.variables["POSTGRES_SUPERUSER_PASSWORD"], self.ports["postgres"]
+        password = self.variables["POSTGRES_SUPERUSER_PASSWORD"]
+        port = self.ports["postgres"]
         (data / "password").write_text(password)
         self.run("postgres", ["initdb", "--username", "postgres", "--pwfile", data / "password", *options])
         self.start("postgres", ["-h", "127.0.0.1", "-p", port, "-k", ""])
@@ -147,7 +149,7 @@ class Stack(ExitStack):
         changes |= {"@postgres:": "@127.0.0.1:", "@redis:": "@127.0.0.1:"}
         changes |= {"5432": self.ports["postgres"], "6379": self.ports["redis"], "8000": self.ports.get(name)}
         # Whole numbers only, because a password can hold the same digits.
-        pattern = "|".join(rf"\b{each}\b" if each.isdecimal() else re.escape(each) for each in changes)
+        pattern = "|".join(rf"\b{old}\b" if old.isdecimal() else re.escape(old) for old in changes)
         return [re.sub(pattern, lambda found: changes[found[0]], word) for word in words]
 
     def _options(self, name):

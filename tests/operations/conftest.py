@@ -12,7 +12,8 @@ def home(settings, tmp_path):
 @pytest.fixture
 def move(committing, settings, tmp_path, monkeypatch):
     """Turns to a new data folder and an empty external database, whose owner is no superuser."""
-    before, home = dict(connection.settings_dict), settings.HOBIT_HOME
+    before = dict(connection.settings_dict)
+    home = settings.HOBIT_HOME
 
     def on_server(*statements):
         connection.close()

@@ -77,7 +77,8 @@ def test_only_the_proxy_is_published_and_every_service_is_checked_and_has_a_boun
     assert [name for name, service in SERVICES.items() if "ports" in service] == ["proxy"]
     assert [name for name, service in SERVICES.items() if "front" in service["networks"]] == ["web", "proxy"]
     assert all(
-        each["healthcheck"]["test"] and each["logging"]["options"]["max-size"] for each in SERVICES.values()
+        service["healthcheck"]["test"] and service["logging"]["options"]["max-size"]
+        for service in SERVICES.values()
     )
     assert set(DISCREET_LOG) <= set(SERVICES["postgres"]["command"])
 
@@ -139,7 +140,8 @@ def test_a_real_trial_comes_up_healthy_and_no_service_logs_a_link_a_value_or_a_p
         assert browser.session.get(page.url + f"?{MARKER}", headers={"Referer": page.url}).status_code == 502
         eventually(lambda: "http.log.error" in stack.log("proxy"))
     passwords = [value for name, value in stack.variables.items() if "PASSWORD" in name]
-    assert [each for each in (link.split("/")[-2], MARKER, *passwords) if each in logs_of(stack)] == []
+    secrets = (link.split("/")[-2], MARKER, *passwords)
+    assert [secret for secret in secrets if secret in logs_of(stack)] == []
 
 
 @pytest.mark.long
@@ -148,11 +150,12 @@ def test_two_web_servers_and_two_workers_run_one_trial_and_either_can_leave(stac
     stack.image["HOBIT_STUDY"] = str(settings.HOBIT_STUDY)
     stack.run("web", ["hobit", "demo", "--no-serve"])
     bring_up(stack)
-    password, told = (stack.folder / "data" / "demo-password").read_text(), {}
+    password = (stack.folder / "data" / "demo-password").read_text()
+    told = {}
     browsers = [browser_at(stack, web).sign_in("coordinator", password) for web in ("web1", "web2") * 2]
     staff = [enter_patients(browser, told) for browser in browsers]
     with ThreadPoolExecutor(len(staff)) as pool:
-        list(pool.map(lambda each: list(islice(each, 18)), staff))
+        list(pool.map(lambda writes: list(islice(writes, 18)), staff))
     eventually(lambda: stack.query("SELECT FROM adaptive_interim WHERE finished_at IS NOT NULL"), 600)
     eventually(lambda: not stack.query("SELECT FROM outbox_mail WHERE sent_at IS NULL"))
 
@@ -163,7 +166,7 @@ def test_two_web_servers_and_two_workers_run_one_trial_and_either_can_leave(stac
     assert stack.query("SELECT status, attempts FROM adaptive_interim") == [("published", 1)]
     assert stack.query("SELECT count(*) FROM randomization_allocationvector") == [(1,)]
     [(queued,)] = stack.query("SELECT count(*) FROM outbox_mail")
-    assert len(stack.inbox) == len({each["Message-ID"] for each in stack.inbox}) == queued > 13
+    assert len(stack.inbox) == len({message["Message-ID"] for message in stack.inbox}) == queued > 13
     for command in (["verify_audit"], ["verify_randomization"], ["backup", "--out", "by-hand"]):
         stack.run("worker", ["hobit", *command])
     assert [study_id for study_id in told if study_id in logs_of(stack)] == []

@@ -22,13 +22,14 @@ from operations.backups.models import Backup
 from operations.health import checks, probe, pulses
 from operations.health.actions import record_audit_check
 from operations.health.audit import check_trail
+from operations.health.items import LABELS
 from operations.health.models import AuditCheck
 from operations.health.selectors import installed_at
 from operations.health.tasks import check_trail_nightly
 from tests.helpers import behind_the_triggers
 
 # The archive is checked only where there is one, and the restore once one has been tried.
-WELL = {name: "ok" for name in checks.LABELS if name not in ("archive", "restore")}
+WELL = {name: "ok" for name in LABELS if name not in ("archive", "restore")}
 
 
 @pytest.fixture(autouse=True)
@@ -96,7 +97,8 @@ def test_neither_endpoint_uses_the_requests_own_connection(database, django_asse
 
 def test_a_flood_of_requests_asks_a_server_once(monkeypatch):
     monkeypatch.undo()
-    asked, release = [], threading.Event()
+    asked = []
+    release = threading.Event()
     server = probe.Probe(lambda: asked.append(1) or release.wait(10))
     questions = [server.ask() for _ in range(50)]
     release.set()

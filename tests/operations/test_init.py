@@ -70,5 +70,5 @@ def test_the_shell_lets_an_administrator_back_in_and_nobody_else(user):
     call_command("reset_sign_in", "Administrator", stdout=(said := io.StringIO()))
     assert not is_signed_in(give_password("administrator").client)
     assert is_signed_in(stranger().post(re.search(r"/accounts/link/\S+", said.getvalue())[0], CHOSEN).client)
-    with pytest.raises(HobitError, match="no active administrator"):
+    with pytest.raises(HobitError, match="not an active administrator"):
         call_command("reset_sign_in", "statistician")

@@ -8,7 +8,8 @@ from operations.backups.encryption import PrivateKey
 
 @pytest.fixture
 def keys(settings, tmp_path):
-    settings.HOBIT_HOME, settings.SECRET_KEY_FILE = tmp_path, tmp_path / "secret-key"
+    settings.HOBIT_HOME = tmp_path
+    settings.SECRET_KEY_FILE = tmp_path / "secret-key"
     (tmp_path / "audit").mkdir()
     files = [settings.SECRET_KEY_FILE, tmp_path / "audit" / "key"]
     for file in files:

@@ -38,7 +38,8 @@ def test_parts_share_a_folder_log_no_data_to_standard_error_and_stop_on_sigterm(
     app.control.purge()
     for file in pulses.folder().glob("*"):
         file.unlink()
-    web_log, worker_log = tmp_path / "web", tmp_path / "worker"
+    web_log = tmp_path / "web"
+    worker_log = tmp_path / "worker"
     with ExitStack() as stack:
         web = stack.enter_context(part("web", committing, web_log))
         worker = stack.enter_context(part("worker", committing, worker_log))
@@ -55,7 +56,7 @@ def test_parts_share_a_folder_log_no_data_to_standard_error_and_stop_on_sigterm(
 
         found = requests.get(f"http://127.0.0.1:{port}/health/", timeout=20).json()["checks"]
         assert (found["worker"], found["beat"]) == ("ok", "failing")
-        family = [each for parent in (web, worker) for each in psutil.Process(parent.pid).children(True)]
+        family = [child for parent in (web, worker) for child in psutil.Process(parent.pid).children(True)]
         web.terminate()
     assert (web.returncode, worker.returncode) == (0, 0)
     assert psutil.wait_procs(family, timeout=10)[1] == []

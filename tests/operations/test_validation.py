@@ -85,7 +85,7 @@ def validate_with(checkout, monkeypatch):
 
     def run(*citations, options=()):
         requirements = [
-            Requirement(id=f"R-{number}", text="A rule", tests=[each if "::" in each else f"tests/test_small.py::{each}" for each in tests])
+            Requirement(id=f"R-{number}", text="A rule", tests=[test if "::" in test else f"tests/test_small.py::{test}" for test in tests])
             for number, tests in enumerate(citations, start=1)
         ]  # fmt: skip
         duties = [Duty(id="D-1", source="11.100(c)", text="Write the letter")]
@@ -93,7 +93,8 @@ def validate_with(checkout, monkeypatch):
             title="Rules", about="", topics=[Topic(title="All", requirements=requirements)], duties=duties
         )
         monkeypatch.setattr(report, "read_tables", lambda: [table])
-        said, out = StringIO(), checkout / "report.pdf"
+        said = StringIO()
+        out = checkout / "report.pdf"
         try:
             call_command("validate", "--out", out, *options, stdout=said)
         except HobitError as error:
@@ -107,18 +108,18 @@ def validate_with(checkout, monkeypatch):
 
 def test_every_requirement_cites_a_test_and_every_cited_test_exists():
     tables = read_tables()
-    assert [each.id for table in tables for each in table.requirements if not each.tests] == []
+    assert [row.id for table in tables for row in table.requirements if not row.tests] == []
     assert set(cited_tests(tables)) - find_checkout().defined(cited_tests(tables)) == set()
 
 
 def test_no_two_requirements_or_duties_share_an_id():
-    ids = Counter(each.id for table in read_tables() for each in (*table.requirements, *table.duties))
+    ids = Counter(row.id for table in read_tables() for row in (*table.requirements, *table.duties))
     assert [name for name, count in ids.items() if count > 1] == []
 
 
 def test_each_paragraph_of_part_11_is_a_requirement_or_a_duty():
     paragraphs = {"11.10": "abcdefghijk", "11.50": "ab", "11.100": "abc", "11.200": "ab", "11.300": "abcde"}
-    sources = {each.source for table in read_tables() for each in (*table.requirements, *table.duties)}
+    sources = {row.source for table in read_tables() for row in (*table.requirements, *table.duties)}
     assert {found[0] for source in sources if (found := re.match(r"11\.\d+(\([a-z]\))?", source))} == {
         "11.30",
         "11.70",
@@ -168,7 +169,7 @@ def test_an_earlier_run_is_named_as_such_and_must_hold_every_case(validate_with,
     (tmp_path / "earlier.xml").write_text(f'<testsuites><testsuite timestamp="2025-03-01T09:00:00-06:00">{cases}</testsuite></testsuites>')  # fmt: skip
 
     said, (first, failures, *_) = validate_with(
-        *([each] for each in PASSING), options=["--results", tmp_path / "earlier.xml"]
+        *([test] for test in PASSING), options=["--results", tmp_path / "earlier.xml"]
     )
 
     assert [line.partition(":")[0] for line in said[2:]] == ["R-2  Did not run", "R-3  Did not run"]

@@ -1,4 +1,4 @@
-"""An archive belongs to one data folder, and no other may write to it.
+"""Makes sure that only one data folder writes to an archive.
 
 Both keep a token, which changes at every start. So another trial, a restored trial and an old copy of the
 data folder all lack it.
@@ -30,8 +30,10 @@ class Tokens(BaseModel):
 
 
 class Claim:
+    """This process's exclusive right to write to the archive, held as a lock on its folder."""
+
     def __init__(self, folder: ArchiveFolder, wal_position: int) -> None:
-        """Takes the archive for this process, or raises. `wal_position` is how far the database has come."""
+        """Take the archive for this process, or raise. `wal_position` is how far the database has come."""
         self.folder = folder
         tokens = _read_tokens()
         if not folder.summary_file.exists():
@@ -48,7 +50,7 @@ class Claim:
         return self.folder.pledge(self.summary.token)
 
     def confirm(self) -> None:
-        """A receiver would go on writing to a folder that was removed, and say that all is well."""
+        """Raise if the folder was replaced. A receiver would go on writing to the old one unawares."""
         is_same_folder = os.path.samestat(os.fstat(self._lock), self.folder.path.stat())
         if not is_same_folder or self.folder.summary().token != self.summary.token:
             raise HobitError(f"The archive in {self.folder.path} was replaced.")
@@ -57,13 +59,14 @@ class Claim:
         os.close(self._lock)
 
     def _require_new(self, tokens: Tokens) -> None:
+        """Create the folder for a new archive, or raise if it is not a safe place for one."""
         path = self.folder.path
         if tokens.folder == str(path):
             raise HobitError(
                 f"The archive is no longer in {path}. Mount its disk. "
                 "If it is lost, set HOBIT_ARCHIVE to another folder and restart hobit."
             )
-        # Not its parents: those missing may mean that a disk is not mounted.
+        # Its parents are not created: a missing one may mean that a disk is not mounted.
         path.mkdir(mode=0o700, exist_ok=True)
         sync_folder(path.parent)
         for entry in path.iterdir():
@@ -71,6 +74,7 @@ class Claim:
                 raise HobitError(f"{path} holds other files than an archive. {REMEDY}")
 
     def _take(self, tokens: Tokens, wal_position: int) -> Summary:
+        """Lock the folder, check that the archive is this trial's, and give both sides a new token."""
         folder = self.folder
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -79,7 +83,8 @@ class Claim:
         summary = Summary(token="", written_at=clock.now())
         if folder.summary_file.exists():
             summary = folder.summary()
-            if summary.token not in tokens.known or summary.wal_position > wal_position:
+            is_ahead_of_database = summary.wal_position > wal_position
+            if summary.token not in tokens.known or is_ahead_of_database:
                 raise HobitError(
                     f"{folder.path} is the archive of another trial, or of this one before it was "
                     f"restored or copied. {REMEDY}"
@@ -91,14 +96,19 @@ class Claim:
         summary.written_at = clock.now()
         folder.write_summary(summary)
         _write_tokens(Tokens(known=[token], folder=str(folder.path)))
-        for part in (folder.incoming, folder.wal, folder.base, folder.files):
-            part.mkdir(mode=0o700, exist_ok=True)
-            for left_by_a_crash in part.glob(".*"):
+        self._prepare_subfolders()
+        return summary
+
+    def _prepare_subfolders(self) -> None:
+        """Create the subfolders, and remove the drafts and pledges that an earlier archiver left."""
+        folder = self.folder
+        for subfolder in (folder.incoming, folder.wal, folder.base, folder.files):
+            subfolder.mkdir(mode=0o700, exist_ok=True)
+            for left_by_a_crash in subfolder.glob(".*"):
                 left_by_a_crash.unlink()
         for outdated in folder.path.glob(f"{PLEDGE}*"):
             outdated.unlink()
         sync_folder(folder.path)
-        return summary
 
 
 def _tokens_file() -> Path:

@@ -1,4 +1,4 @@
-"""The archive's folder: what lies where, and how a file is packed and unpacked."""
+"""The layout of the archive's folder, and how a file in it is packed and unpacked."""
 
 import gzip
 import re
@@ -23,6 +23,7 @@ SEGMENT_BYTES = 16 << 20
 SEGMENTS_PER_LOG = 256
 SEGMENT_NAME = re.compile(r"[0-9A-F]{24}")
 STAMP = "%Y%m%dT%H%M%S.%fZ"
+# The value of zlib's `wbits` that asks for a gzip header and checksum.
 GZIP_FORMAT = 31
 PLEDGE = "pledge-"
 
@@ -47,7 +48,7 @@ class Summary(BaseModel):
 
 
 @dataclass(frozen=True)
-class Base:
+class BaseBackup:
     path: Path
     finished_at: datetime
     # It needs no WAL from before this segment.
@@ -56,10 +57,13 @@ class Base:
 
 @dataclass(frozen=True)
 class Segment:
+    """One file of the WAL, either packed or as the receiver wrote it."""
+
     path: Path
 
     @property
     def name(self) -> str:
+        """PostgreSQL's name for the segment, without any suffix."""
         return self.path.name[:24]
 
     @property
@@ -73,6 +77,8 @@ class Segment:
 
 @dataclass(frozen=True)
 class ArchiveFolder:
+    """The paths within an archive, and listings of what it holds."""
+
     path: Path
 
     @property
@@ -101,7 +107,7 @@ class ArchiveFolder:
         return self.path / "files"
 
     def pledge(self, token: str) -> Path:
-        """Named for the token, so that an outdated copy of the data folder cannot remove it."""
+        """Return the pledge file's path. It has the token, so an old copy of the trial cannot remove it."""
         return self.path / f"{PLEDGE}{token}"
 
     def summary(self) -> Summary:
@@ -110,8 +116,8 @@ class ArchiveFolder:
         except ValueError:
             raise HobitError(f"{self.summary_file} is damaged, or from a newer release of hobit.") from None
 
-    def standing(self) -> Summary:
-        """The summary, corrected if commits were let go after it was written."""
+    def corrected_summary(self) -> Summary:
+        """Return the summary, changed to "behind" if commits stopped waiting after it was written."""
         summary = self.summary()
         if summary.state == "in step" and not self.pledge(summary.token).exists():
             summary.state = "behind"
@@ -121,40 +127,53 @@ class ArchiveFolder:
         with written_whole(self.summary_file, precious=True) as file:
             file.write(summary.model_dump_json(indent=1).encode())
 
-    def bases(self) -> list[Base]:
-        """Oldest first."""
-        found = []
+    def bases(self) -> list[BaseBackup]:
+        """Return the base backups, oldest first."""
+        backups = []
         for path in sorted(self.base.glob("[0-9]*Z-*.tar.gz*")):
-            if first_segment := re.search(r"Z-(\d+)\.tar", path.name):
-                found.append(Base(path, time_of(path), int(first_segment[1])))
-        return found
+            if match := re.search(r"Z-(\d+)\.tar", path.name):
+                backups.append(BaseBackup(path, finished_at=time_of(path), first_segment=int(match[1])))
+        return backups
 
     def file_sets(self) -> list[Path]:
-        """Each edition of the study and the secrets, oldest first."""
+        """Return the path of each edition of the study and the secrets, oldest first."""
         return sorted(self.files.glob("[0-9]*Z.zip.gz*"))
 
     def received(self) -> list[Segment]:
+        """Return the segments that the receiver has written and that are not packed yet."""
         return _segments_in(self.incoming)
 
     def segments(self) -> dict[int, Segment]:
-        """The best copy of each: a whole one, or else the one being written."""
+        """Return the best copy of each segment by its number: a whole one, or else the one being written."""
         # In this order, so that one that is packed meanwhile is not missed.
         received = self.received()
-        found = [*_segments_in(self.wal), *received]
-        return {segment.number: segment for segment in sorted(found, key=lambda segment: segment.is_whole)}
+        packed = _segments_in(self.wal)
+        # Whole copies sort last, and so replace partial ones in the dictionary.
+        copies = sorted(packed + received, key=lambda segment: segment.is_whole)
+        return {segment.number: segment for segment in copies}
 
 
 def segment_number(name: str) -> int:
-    """A name is a timeline, a log and a segment in that log, each as eight hexadecimal digits."""
-    return int(name[8:16], 16) * SEGMENTS_PER_LOG + int(name[16:24], 16)
+    """Return a segment's place in the WAL, counted from the start.
+
+    A name is a timeline, a log and a segment in that log, each as eight hexadecimal digits.
+    """
+    log = int(name[8:16], 16)
+    segment_in_log = int(name[16:24], 16)
+    return log * SEGMENTS_PER_LOG + segment_in_log
 
 
 def time_of(path: Path) -> datetime:
-    return datetime.strptime(path.name.partition("Z")[0] + "Z", STAMP).replace(tzinfo=UTC)
+    """Return the time with which the file's name begins."""
+    stamp = path.name.partition("Z")[0] + "Z"
+    return datetime.strptime(stamp, STAMP).replace(tzinfo=UTC)
 
 
 def packed_name(name: str) -> str:
-    return f"{name}.gz{encryption.SUFFIX}" if encryption.public_keys() else f"{name}.gz"
+    """Return the name with the suffixes that say how `pack` will store the file."""
+    if encryption.public_keys():
+        return f"{name}.gz{encryption.SUFFIX}"
+    return f"{name}.gz"
 
 
 def pack(source: IO[bytes], target: Path) -> None:
@@ -168,7 +187,10 @@ def pack(source: IO[bytes], target: Path) -> None:
 
 @contextmanager
 def unpacked(path: Path, keys: Sequence[encryption.PrivateKey], scratch: Path) -> Iterator[BinaryIO]:
-    """Damage may only show as the block ends, so what the block wrote counts only after that."""
+    """Yield a packed file's content.
+
+    Damage may only show as the block ends, so trust what the block wrote only after that.
+    """
     with ExitStack() as stack:
         file: BinaryIO = stack.enter_context(path.open("rb"))
         if path.suffix == encryption.SUFFIX:
@@ -188,6 +210,7 @@ def unpacked(path: Path, keys: Sequence[encryption.PrivateKey], scratch: Path) -
 
 
 def damaged(path: Path) -> HobitError:
+    """Return the error to raise for a damaged file of the archive."""
     return HobitError(f"{path} is damaged: it is cut short or altered.")
 
 
@@ -196,7 +219,7 @@ def _segments_in(folder: Path) -> list[Segment]:
 
 
 class _Compressing:
-    """Reads as the gzip file of its source, which may be a pipe."""
+    """A readable file that gives its source's bytes in gzip format. The source may be a pipe."""
 
     def __init__(self, source: IO[bytes]) -> None:
         self._source = source
@@ -211,6 +234,6 @@ class _Compressing:
             else:
                 self._ready += self._compressor.flush()
                 self._has_ended = True
-        given = bytes(self._ready[:size])
+        compressed = bytes(self._ready[:size])
         del self._ready[:size]
-        return given
+        return compressed

@@ -15,56 +15,65 @@ from operations.backups.continuous.folder import SEGMENT_BYTES, ArchiveFolder, S
 MOST_KEPT_WAL = "1GB"
 STALLED_SECONDS = 5
 CATCH_UP_SECONDS = 1
-SLOT = f"FROM pg_replication_slots WHERE slot_name = '{RECEIVER_NAME}'"
+SEGMENTS_PACKED_PER_ROUND = 4
+FROM_SLOT = f"FROM pg_replication_slots WHERE slot_name = '{RECEIVER_NAME}'"
 
 
 class Receiver:
+    """The pg_receivewal process, which streams the WAL into the archive's `incoming` folder."""
+
     def __init__(self, server: Postgres, folder: ArchiveFolder) -> None:
         self.server = server
         self.folder = folder
         # Why the last one ended, until a new one has caught up.
-        self.last_words = ""
+        self.last_error = ""
         self._process: subprocess.Popen[bytes] | None = None
         self._position: int | None = None
         self._moved_at = time.monotonic()
 
     def keep_running(self, connection: Any) -> None:
+        """Start the process, or start it again if it has ended or stalled."""
         if self._process is not None and self._process.poll() is not None:
-            said = self._process.communicate()[1].decode(errors="replace").strip()
-            self.last_words = said.partition("\n")[0] or "it was killed"
+            _, error_output = self._process.communicate()
+            first_line = error_output.decode(errors="replace").strip().partition("\n")[0]
+            self.last_error = first_line or "it was killed"
             self._process = None
         if self._process is not None and time.monotonic() - self._moved_at > STALLED_SECONDS:
-            self.last_words = "it stopped answering"
+            self.last_error = "it stopped answering"
             self.stop()
         if self._process is None:
             self._start(connection)
 
     def reaches(self, connection: Any, goal: int, seconds: float = CATCH_UP_SECONDS) -> bool:
-        """Whether the archive has the WAL up to this position on its disk, or gets it within a moment."""
+        """Wait up to `seconds`, and return whether the archive has the WAL up to `goal` on its disk."""
         deadline = time.monotonic() + seconds
         while True:
-            position = _flushed(connection)
+            position = _flushed_position(connection)
             if position != self._position:
                 self._position = position
                 self._moved_at = time.monotonic()
             if position and position >= goal and not self.has_lost_its_file():
                 self._moved_at = time.monotonic()
-                self.last_words = ""
+                self.last_error = ""
                 return True
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.05)
 
     def has_lost_its_file(self) -> bool:
-        """A receiver does not notice that its file was deleted, and goes on acknowledging commits."""
+        """Return whether the segment being written is gone.
+
+        The receiver does not notice that its file was deleted, and goes on acknowledging commits.
+        """
         if not self._position:
             return False
-        return (self._position - 1) // SEGMENT_BYTES not in self.folder.segments()
+        last_written_segment = (self._position - 1) // SEGMENT_BYTES
+        return last_written_segment not in self.folder.segments()
 
     def pack_filled_segments(self) -> None:
-        """A few at a time, so that a backlog does not silence the archiver."""
+        """Pack a few full segments. Packing a whole backlog would keep the archiver from reporting."""
         filled = [segment for segment in self.folder.received() if segment.is_whole]
-        for segment in filled[:4]:
+        for segment in filled[:SEGMENTS_PACKED_PER_ROUND]:
             self._pack(segment)
 
     def stop(self) -> None:
@@ -76,13 +85,18 @@ class Receiver:
 
     def _start(self, connection: Any) -> None:
         Archiver(self.server.home, self.server.sockets).end_receivers()
-        run_sql(connection, f"SELECT pg_terminate_backend(active_pid, 1000) {SLOT} AND active")
-        position = _flushed(connection) or _make_slot(connection)
+        run_sql(connection, f"SELECT pg_terminate_backend(active_pid, 1000) {FROM_SLOT} AND active")
+        position = _flushed_position(connection)
+        if not position:
+            position = _make_slot(connection)
         # It goes on from the files that it finds, so none may be older than what the database still has.
         self.pack_earlier_than(position // SEGMENT_BYTES)
         self._process = self.server.start_client(
             "pg_receivewal",
-            *(f"--directory={self.folder.incoming}", f"--slot={RECEIVER_NAME}", "--synchronous", "--no-loop"),
+            f"--directory={self.folder.incoming}",
+            f"--slot={RECEIVER_NAME}",
+            "--synchronous",
+            "--no-loop",
             # It does not confirm the end of a segment at once, but with its next report, which must come
             # before a commit that waits there is let go.
             "--status-interval=1",
@@ -91,7 +105,10 @@ class Receiver:
         self._moved_at = time.monotonic()
 
     def pack_earlier_than(self, number: int | None) -> None:
-        """Whole or not, so no receiver may be running. With None, all of them."""
+        """Pack the received segments before this one, or all of them if `number` is None.
+
+        Partial segments are packed too, so the receiver must not be running.
+        """
         for segment in self.folder.received():
             if segment.path.stat().st_size < SEGMENT_BYTES:
                 # A file gets its full size before any content. This one met a full disk.
@@ -105,17 +122,18 @@ class Receiver:
         segment.path.unlink()
 
 
-def _flushed(connection: Any) -> int | None:
-    """How far the receiver has written. None if there is no slot, or the database gave it up."""
-    rows = run_sql(connection, f"SELECT (restart_lsn - '0/0')::bigint {SLOT} AND wal_status <> 'lost'")
+def _flushed_position(connection: Any) -> int | None:
+    """Return how far the receiver has written, or None if its replication slot is missing or lost."""
+    rows = run_sql(connection, f"SELECT (restart_lsn - '0/0')::bigint {FROM_SLOT} AND wal_status <> 'lost'")
     return rows[0][0] if rows else None
 
 
 def _make_slot(connection: Any) -> int:
+    """Create the receiver's replication slot afresh, and return the position at which it starts."""
     run_sql(connection, f"ALTER SYSTEM SET max_slot_wal_keep_size = '{MOST_KEPT_WAL}'")
     run_sql(connection, "SELECT pg_reload_conf()")
-    run_sql(connection, f"SELECT pg_drop_replication_slot(slot_name) {SLOT}")
+    run_sql(connection, f"SELECT pg_drop_replication_slot(slot_name) {FROM_SLOT}")
     run_sql(connection, f"SELECT pg_create_physical_replication_slot('{RECEIVER_NAME}', true)")
-    if position := _flushed(connection):
+    if position := _flushed_position(connection):
         return position
     raise HobitError("The database keeps no WAL for the archive.")

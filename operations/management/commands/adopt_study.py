@@ -1,3 +1,5 @@
+"""`hobit adopt_study`: previews or adopts a new edition of the trial's study."""
+
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +21,9 @@ class Command(HobitCommand):
             nargs="?",
             type=Path,
             metavar="DIR",
-            help="default: this release's edition of the trial's study",
+            help="the study folder to adopt (default: this release's edition of the trial's study)",
         )
-        parser.add_argument("--reason", default="", metavar="TEXT", help="why, for the audit trail")
+        parser.add_argument("--reason", default="", metavar="TEXT", help="the reason, for the audit trail")
         parser.add_argument("--yes", action="store_true", help="adopt it; without this nothing changes")
 
     def handle(self, *args: Any, folder: Path | None, reason: str, yes: bool, **options: Any) -> None:

@@ -13,6 +13,7 @@ from hobit.trial.study import current_study
 from hobit.trial.times import show_instant
 from operations.installation import set_up_real_trial
 
+# The label and the default of each option that describes the administrator.
 DETAILS = {
     "username": ("username", "admin"),
     "name": ("full name", "Administrator"),
@@ -25,14 +26,14 @@ class Command(HobitCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         for option, (label, default) in DETAILS.items():
-            otherwise = "required" if option == "email" else default
+            without_terminal = "required" if option == "email" else default
             parser.add_argument(
                 f"--{option}",
-                help=f"the administrator's {label} (asked for; without a terminal: {otherwise})",
+                help=f"the administrator's {label} (asked for; without a terminal: {without_terminal})",
             )
 
     def handle(self, *args: Any, **options: Any) -> None:
-        # First, because no flag can mend a setting.
+        # First, because no flag can fix a setting.
         require_safe_settings()
         if not options["email"] and not _has_terminal():
             raise HobitError(
@@ -47,7 +48,7 @@ class Command(HobitCommand):
             f"  {settings.HOBIT_URL}{link.path}\n\n"
             f"It works once, until {show_instant(link.expires_at)}. "
             f"`hobit reset_sign_in {link.user.username}` makes another.\n"
-            f"The link's address is HOBIT_URL. The administrator's mail goes to {link.email}; "
+            f"The link's address is HOBIT_URL. The administrator's email goes to {link.email}; "
             "they can change that on their account's page."
         )
 

@@ -1,3 +1,5 @@
+"""`hobit migrate`: Django's command, with the steps that a trial needs before and after it."""
+
 from typing import Any
 
 from django.core.management.commands import migrate
@@ -11,9 +13,8 @@ from operations.installation import finish_migrating, migrating
 
 
 class Command(migrate.Command):
-    """Django's own, with what a trial needs before and after it."""
-
     def handle(self, *args: Any, **options: Any) -> None:
+        # These options only report, and change nothing.
         if options["plan"] or options["check_unapplied"]:
             super().handle(*args, **options)
             return

@@ -1,3 +1,5 @@
+"""`hobit reset_sign_in`: gives a locked-out administrator a link to choose a new password."""
+
 from typing import Any
 
 from django.conf import settings
@@ -20,10 +22,11 @@ class Command(HobitCommand):
     def handle(self, *args: Any, username: str, **options: Any) -> None:
         with open_trial():
             # Administrators only, so that this is no way to sign as someone else.
-            known = {each.username: each for each in administrators()}
-            if (user := known.get(username.lower())) is None:
+            by_username = {user.username: user for user in administrators()}
+            user = by_username.get(username.lower())
+            if user is None:
                 raise HobitError(
-                    f"{username} is no active administrator; those are: {', '.join(known)}. "
+                    f"{username} is not an active administrator; those are: {', '.join(by_username)}. "
                     "Everyone else resets their password from the sign-in page."
                 )
             link = start_afresh(user=user, reason="Could not sign in", by=shell_user())

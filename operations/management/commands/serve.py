@@ -1,3 +1,5 @@
+"""`hobit serve`: runs the web server, the workers and the scheduler, or just one of them."""
+
 from datetime import datetime
 from functools import partial
 from ipaddress import IPv4Address, IPv6Address, ip_address
@@ -22,7 +24,7 @@ from operations.installation import ready_to_serve
 
 
 class Command(HobitCommand):
-    help = "Run the trial: the web server, its workers and beat"
+    help = "Run the trial: the web server, its workers and the scheduler"
 
     def add_arguments(self, parser: CommandParser) -> None:
         add_port_option(parser)
@@ -56,10 +58,11 @@ class Command(HobitCommand):
         self.say(f"\nStopped. The data is kept in {settings.HOBIT_HOME}.")
 
     def _announce(self, listener: socket | None, only: str | None, *, since: datetime) -> None:
-        """Not before the workers are heard, so that whoever then asks /health/ gets no false alarm."""
+        """Say that hobit is running, once the workers are heard, so that /health/ gives no false alarm."""
         if only is None:
             pulses.wait_for(["worker", pulses.WORK, "beat"], since)
-        what = (
-            f"hobit is running at {server.address(listener)}/" if listener else f"hobit's {only} is running"
-        )
-        self.say(f"{what}  (Ctrl-C stops it)")
+        if listener:
+            announcement = f"hobit is running at {server.address(listener)}/"
+        else:
+            announcement = f"hobit's {only} is running"
+        self.say(f"{announcement}  (Ctrl-C stops it)")

@@ -1,3 +1,5 @@
+"""`hobit validate`: writes the validation report, and fails if any requirement is not met."""
+
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +25,9 @@ class Command(HobitCommand):
     def handle(self, *args: Any, out: Path, results: Path | None, **options: Any) -> None:
         checkout = find_checkout()
         load_weasyprint()
-        with written_whole(out, never=results if results and results.exists() else None) as file:
+        # The report must not overwrite the results that it is made from.
+        protected = results if results and results.exists() else None
+        with written_whole(out, never=protected) as file:
             self.say("Reading the results." if results else "Running the tests.")
             evidence = gather(checkout, results)
             file.write(render(evidence))
@@ -33,6 +37,6 @@ class Command(HobitCommand):
             return
         lines = [f"Wrote {out}. The validation failed:", *verdict.problems]
         for row in verdict.failures:
-            causes = [str(each) for each in row.shortfalls] or ["No test is cited"]
+            causes = [str(outcome) for outcome in row.shortfalls] or ["No test is cited"]
             lines += [f"{row.requirement.id}  {cause}" for cause in causes]
         raise HobitError("\n  ".join(lines))

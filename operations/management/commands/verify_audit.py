@@ -1,3 +1,5 @@
+"""`hobit verify_audit`: checks the audit trail's chain, and every row against the trail."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -27,4 +29,6 @@ class Command(HobitCommand):
             verdict = check_trail(nightly=False, by=shell_user(), progress=self.progress)
         if verdict.problems:
             raise HobitError("\n  ".join(["The audit trail is not intact:", *verdict.problems]))
-        self.stdout.write(f"All {verdict.entries:,} entries are intact, and every row matches its trail.")
+        self.stdout.write(
+            f"All {verdict.entries:,} entries are intact, and every row matches its audit trail."
+        )

@@ -49,7 +49,9 @@ def on_day(day):
 def act_out():
     with on_day(-7):
         open_sites(PASSWORD)
-    coordinator, statistician, subjects = user("coordinator"), user("statistician"), []
+    coordinator = user("coordinator")
+    statistician = user("statistician")
+    subjects = []
     for day, age in enumerate(("20", "34", "61")):
         with on_day(day):
             subjects.append(enrol(coordinator, age=age).subject)

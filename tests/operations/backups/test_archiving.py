@@ -337,7 +337,7 @@ def test_a_disk_that_hangs_delays_one_commit_and_raises_the_alarm(trial, archivi
         replace_silent_archiver()
         os.close(writer)
         assert trial.reaches("in step").last_trouble_began
-        assert trial.archive.standing().state == "in step"
+        assert trial.archive.corrected_summary().state == "in step"
 
 
 def open_if_awaited(pipe):

@@ -8,7 +8,7 @@ from hobit.outbox.models import Mail
 from operations.backups import nightly
 from operations.backups.archive import opened
 from operations.backups.models import Backup
-from operations.backups.selectors import last_backup, standing_failure
+from operations.backups.selectors import current_nightly_failure, last_backup
 from operations.backups.tasks import back_up_nightly
 from tests.helpers import at_once
 
@@ -50,8 +50,10 @@ def test_seven_days_four_weeks_and_twelve_months_are_kept():
     backups = [
         Backup(taken_at=(at := NIGHT - timedelta(days)), file_name=f"{at:%y%m%d}") for days in range(800)
     ]
-    kept = {each.file_name for each in backups} - {each.file_name for each in nightly.outdated(backups)}
-    days, sundays = "260318 260317 260316 260315 260314 260313 260312", "260308 260301"
+    outdated = {backup.file_name for backup in nightly.outdated(backups)}
+    kept = {backup.file_name for backup in backups} - outdated
+    days = "260318 260317 260316 260315 260314 260313 260312"
+    sundays = "260308 260301"
     months = "260228 260131 251231 251130 251031 250930 250831 250731 250630 250531 250430"
     assert kept == set(f"{days} {sundays} {months}".split())
     assert nightly.outdated(backups[-7:]) == []
@@ -69,7 +71,7 @@ def test_only_its_own_unchanged_files_are_removed_and_only_after_a_good_backup(f
     monkeypatch.setattr(nightly, "RETENTION", [(1, datetime.date)])
     monkeypatch.setenv("HOBIT_AUDIT_KEY", "k" * 32)
     sweep(days=400)
-    assert "is not the one that sealed" in standing_failure().problem
+    assert "is not the one that sealed" in current_nightly_failure().problem
     assert set(folder.iterdir()) == {changed, copy, good}
     monkeypatch.delenv("HOBIT_AUDIT_KEY")
     sweep(days=401)
@@ -81,11 +83,11 @@ def test_a_failure_is_tried_again_hourly_and_mailed_to_administrators_once_a_nig
     for minutes in (0, 15, 60):
         sweep(minutes=minutes)
     assert (Backup.objects.count(), last_backup()) == (2, None)
-    assert standing_failure().problem == f"Cannot use {folder}: No such file or directory."
+    assert current_nightly_failure().problem == f"Cannot use {folder}: No such file or directory."
     mail = Mail.objects.get(title__contains="backup failed")
     assert mail.recipient == "administrator@example.invalid"
-    assert standing_failure().problem in mail.body
+    assert current_nightly_failure().problem in mail.body
     assert "There is no good backup yet." in mail.body
     folder.parent.mkdir()
     sweep(hours=2)
-    assert (standing_failure(), last_backup().taken_at) == (None, NIGHT + timedelta(hours=2))
+    assert (current_nightly_failure(), last_backup().taken_at) == (None, NIGHT + timedelta(hours=2))

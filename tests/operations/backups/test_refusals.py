@@ -28,7 +28,8 @@ def refusal(home):
 
 
 def test_a_backup_with_any_byte_changed_is_refused(refusal, tmp_path):
-    file, size = tmp_path / "backup", len(WHOLE)
+    file = tmp_path / "backup"
+    size = len(WHOLE)
     file.write_bytes(WHOLE)
     # The ends hold what the archive's own checksums do not cover.
     places = [*range(40), *range(size - 130, size), *Random(1).sample(range(size), 60)]

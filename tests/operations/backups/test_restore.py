@@ -58,7 +58,8 @@ def events():
 @contextmanager
 def under_load(*jobs):
     """Repeats each job on a connection of its own. Gives a function that waits for a whole round of each."""
-    stop, rounds = Event(), [0] * len(jobs)
+    stop = Event()
+    rounds = [0] * len(jobs)
 
     def repeat(index):
         try:
@@ -112,7 +113,10 @@ def test_a_backup_taken_under_load_restores_elsewhere_and_the_trial_goes_on(
     signer = {"username": "investigator", "password": PASSWORD, "by": user("investigator")}
     sign(records=[subject.records.get()], as_casebook=False, signing=uuid4(), **signer)
     browse("coordinator")
-    original, study, in_snapshot, years = settings.HOBIT_HOME, settings.HOBIT_STUDY, {}, count()
+    original = settings.HOBIT_HOME
+    study = settings.HOBIT_STUDY
+    in_snapshot = {}
+    years = count()
     jobs = [lambda: enrol(coordinator), lambda: save_years(next(years)), seal_outstanding, slow_writer]
     with under_load(*jobs) as wait:
         write_backup(tmp_path / "backup", at_each_step)
@@ -152,7 +156,7 @@ def test_the_backup_kept_from_each_release_restores(move, file):
     home = move()
     assert "audit entries are intact, and all 4 assignments replay" in run("restore", file)
     assignments = list(Assignment.objects.order_by("sequence"))
-    assert [(each.covariates["age"], each.arm) for each in assignments] == [
+    assert [(assignment.covariates["age"], assignment.arm) for assignment in assignments] == [
         (20, 1),
         (34, 3),
         (61, 6),
@@ -187,19 +191,20 @@ def test_an_interrupted_restore_of_an_older_backup_is_finished_by_running_it_aga
     def make_older(members, manifest):
         del members["tables/backups_backup.tsv"]
         held = manifest["database"]
-        held["migrations"] = [each for each in held["migrations"] if each[0] != "backups"]
-        held["tables"] = [each for each in held["tables"] if each["name"] != "backups_backup"]
+        held["migrations"] = [migration for migration in held["migrations"] if migration[0] != "backups"]
+        held["tables"] = [table for table in held["tables"] if table["name"] != "backups_backup"]
         lines = members["tables/django_migrations.tsv"].splitlines(keepends=True)
         members["tables/django_migrations.tsv"] = b"".join(
-            kept := [each for each in lines if b"\tbackups\t" not in each]
+            kept := [line for line in lines if b"\tbackups\t" not in line]
         )
-        next(each for each in held["tables"] if each["name"] == "django_migrations")["rows"] = len(kept)
+        next(table for table in held["tables"] if table["name"] == "django_migrations")["rows"] = len(kept)
 
     def interrupt(step):
         if step == "Migrating":
             raise KeyboardInterrupt
 
-    home, file = move(), rewritten(tmp_path / "backup", make_older)
+    home = move()
+    file = rewritten(tmp_path / "backup", make_older)
     (home / "secret-key").mkdir(parents=True)
     with pytest.raises(HobitError, match="secret-key"):
         run("restore", file)
@@ -221,12 +226,13 @@ def test_a_restore_says_so_when_the_trial_had_been_tampered_with(committing, mov
             "UPDATE randomization_assignment SET arm = arm % 8 + 1; CREATE TABLE notes (line text)"
         )
     run("backup", "--out", tmp_path / "backup")
-    home, output = move(), io.StringIO()
+    home = move()
+    output = io.StringIO()
     with pytest.raises(
         HobitError, match=r"(?s)does not verify.*differs from its trail in arm.*does not give its arm"
     ):
         call_command("restore", tmp_path / "backup", stdout=output)
-    assert "left in the file: the tables notes" in output.getvalue()
+    assert "left in the file: notes" in output.getvalue()
     assert environment.study(home) == home / "study"
 
 

@@ -12,6 +12,7 @@ from hobit.embedded import commit_guard, services
 from hobit.embedded.postgres import Postgres, run_sql
 from operations.backups.continuous import rounds as rounds_module
 from operations.backups.continuous.folder import STAMP, ArchiveFolder, unpacked
+from operations.backups.continuous.position import WAL_POSITION
 from operations.backups.continuous.recovery import Recovery
 from operations.backups.continuous.rounds import Rounds
 from operations.backups.encryption import PrivateKey
@@ -176,11 +177,11 @@ def test_a_base_backup_is_taken_once_the_newest_is_a_day_old(rounds):
     count = len(rounds.folder.bases())
     age_bases(hours=23)
     rounds.run_one()
-    assert rounds._base is None
+    assert rounds.base_backups.in_progress is None
     age_bases(hours=1)
     run_until(rounds, lambda: len(rounds.folder.bases()) == count + 1)
     rounds.run_one()
-    assert rounds._base is None
+    assert rounds.base_backups.in_progress is None
     assert is_well(rounds)
 
 
@@ -211,5 +212,5 @@ def test_stopping_leaves_no_segment_in_the_clear_and_no_gap(start, tmp_path):
 def test_the_end_of_a_segment_is_confirmed_although_nothing_follows_it(rounds):
     save(rounds)
     query(rounds.server, "SELECT pg_switch_wal()")
-    [(end,)] = query(rounds.server, rounds_module.WAL_POSITION)
+    [(end,)] = query(rounds.server, WAL_POSITION)
     assert rounds.receiver.reaches(rounds._database(), end, seconds=4)

@@ -11,9 +11,9 @@ from hobit.audit.actions import WORKER
 from hobit.embedded.archiver import Archiver, Status
 from hobit.errors import HobitError
 from hobit.outbox.models import Mail
-from operations.backups import proving
+from operations.backups import restore_testing
 from operations.backups.actions import record_backup
-from operations.backups.continuous import bases
+from operations.backups.continuous import base_backups
 from operations.backups.continuous.claim import Claim
 from operations.backups.continuous.folder import STAMP, ArchiveFolder
 from operations.backups.encryption import PrivateKey
@@ -103,14 +103,14 @@ def test_pruning_keeps_what_the_seven_newest_base_backups_need(tmp_path):
         (folder.files / f"{day:{STAMP}}.zip.gz").touch()
     for number in range(250, 270):
         (folder.wal / f"00000001{number // 256:08X}{number % 256:08X}.gz").touch()
-    bases.prune(folder)
+    base_backups.prune(folder)
     assert [base.finished_at for base in folder.bases()] == days[3:]
     assert sorted(folder.segments()) == list(range(256, 270))
     assert [path.name for path in folder.file_sets()] == [
         f"{day:{STAMP}}.zip.gz" for day in (days[1], days[8])
     ]
-    assert bases.can_be_restored(folder, current_segment=270)
-    assert not bases.can_be_restored(folder, current_segment=271)
+    assert base_backups.can_be_restored(folder, current_segment=270)
+    assert not base_backups.can_be_restored(folder, current_segment=271)
 
 
 @pytest.fixture
@@ -134,7 +134,7 @@ def test_the_weekly_test_restores_an_encrypted_backup_and_leaves_nothing(
     assert [path.name for path in settings.HOBIT_BACKUPS.iterdir()] == [last_restore_test().file_name]
     assert last_backup().file_name.endswith(".zip.age")
     assert Mail.objects.count() == mail
-    scratch = proving.scratch_folder()
+    scratch = restore_testing.scratch_folder()
     assert not scratch.exists()
     assert not [found for found in psutil.process_iter(["cwd"]) if str(scratch) in (found.info["cwd"] or "")]
     with later(days=6):
@@ -154,4 +154,4 @@ def test_a_backup_that_does_not_verify_fails_the_weekly_test_without_naming_a_su
     assert (
         Mail.objects.get(title__contains="could not be restored").recipient == "administrator@example.invalid"
     )
-    assert not proving.scratch_folder().exists()
+    assert not restore_testing.scratch_folder().exists()

@@ -1,3 +1,5 @@
+"""`hobit backup`: writes the whole trial to one file."""
+
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +17,25 @@ from operations.editions.installed import installed_definition
 
 
 class Command(HobitCommand):
-    help = "Write everything needed to stand the trial up again to one file"
+    help = "Write everything needed to restore the trial to one file"
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the file to write")
 
     def handle(self, *args: Any, out: Path, **options: Any) -> None:
-        # Not `open_trial`: before migrating is just when a backup is wanted.
+        # Not `open_trial`, which refuses an unmigrated database: a backup is most wanted before migrating.
         with existing_database() as migrations:
             loader = migrations.loader
-            if loader.applied_migrations.keys() - loader.disk_migrations.keys():
+            unknown_migrations = loader.applied_migrations.keys() - loader.disk_migrations.keys()
+            if unknown_migrations:
                 raise HobitError("The database is from a newer release of hobit. Back it up with that one.")
             try:
-                self._question_the_study()
+                self._check_study_folder()
                 backup = write_backup(out, self.progress)
             except DatabaseError as error:
                 raise HobitError(f"The database cannot be read: {str(error).splitlines()[0]}") from None
             if migrations.migration_plan(loader.graph.leaf_nodes("backups")):
+                # The table of backups is not migrated yet, so only the audit trail can record this one.
                 details = {"file": backup.file_name, "sha256": backup.sha256}
                 record_event(event="backup", details=details, by=shell_user())
             else:
@@ -43,20 +47,23 @@ class Command(HobitCommand):
             f"Wrote {backup.file_name} ({backup.size / 1e6:,.1f} MB) and read it back. {advice}"
         )
 
-    def _question_the_study(self) -> None:
-        """This shell may lack the server's HOBIT_STUDY. An amendment under way must not stop a backup."""
+    def _check_study_folder(self) -> None:
+        """Warn if the study folder is not the one that the trial runs, and raise if it is another trial's.
+
+        This shell may lack the server's HOBIT_STUDY. But an amendment under way must not stop a backup.
+        """
         folder = settings.HOBIT_STUDY
         installed = installed_definition()
         if installed is None:
             return
         try:
-            found = read_folder(folder)
+            name_in_folder = read_folder(folder).study.trial.name
         except HobitError:
             self.stderr.write(f"Warning: the study in {folder} has mistakes. `hobit check_study` lists them.")
             return
-        if installed.trial_name != found.study.trial.name:
+        if installed.trial_name != name_in_folder:
             raise HobitError(
-                f"The trial is {installed.trial_name}, but {folder} holds {found.study.trial.name}. "
+                f"The trial is {installed.trial_name}, but {folder} holds {name_in_folder}. "
                 "Set HOBIT_STUDY as it is set for the server."
             )
         if not installed.matches(folder):

@@ -1,3 +1,5 @@
+"""`hobit backup_key`: makes the key pair that encrypts backups and the archive."""
+
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,9 @@ class Command(HobitCommand):
     help = "Make a key pair for encrypting backups and the archive"
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="for the private key")
+        parser.add_argument(
+            "--out", type=Path, required=True, metavar="FILE", help="the file to write the private key to"
+        )
 
     def handle(self, *args: Any, out: Path, **options: Any) -> None:
         key = PrivateKey.generate()
@@ -25,5 +29,6 @@ class Command(HobitCommand):
         self.stderr.write(
             f"Set that on the server. The private key is in {out}: keep two copies, away from the server "
             "and from blinded people. Nothing that is encrypted can be restored without it.",
+            # This is advice, so it is not colored as an error.
             style_func=str,
         )

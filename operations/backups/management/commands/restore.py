@@ -1,3 +1,5 @@
+"""`hobit restore`: rebuilds the trial from a backup or an archive, and says what may be missing."""
+
 import argparse
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,7 +17,7 @@ from operations.backups.restoring import Restored, restore
 
 
 class Command(HobitCommand):
-    help = "Stand the trial up from a backup or an archive, in a new data folder"
+    help = "Restore the trial from a backup or an archive, in a new data folder"
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
@@ -33,37 +35,40 @@ class Command(HobitCommand):
         self, *args: Any, file: Path, key: Path | None, until: datetime | None, **options: Any
     ) -> None:
         keys = read_private_keys(key) if key else []
-        done = restore(file, by=shell_user(), keys=keys, until=until, progress=self.progress)
-        taken = _in_utc(done.data_until)
-        self.say(f"Restored the trial as of {taken} into {settings.HOBIT_HOME}.")
+        restored = restore(file, by=shell_user(), keys=keys, until=until, progress=self.progress)
+        data_until = _in_utc(restored.data_until)
+        self.say(f"Restored the trial as of {data_until} into {settings.HOBIT_HOME}.")
         self.say(f"Its study is {settings.HOBIT_STUDY}.")
-        self._describe_archive(done, until)
-        if done.foreign_tables:
-            self.say(f"Not hobit's, and so left in the file: the tables {', '.join(done.foreign_tables)}.")
-        if done.problems:
+        self._describe_archive(restored, until)
+        if restored.foreign_tables:
+            names = ", ".join(restored.foreign_tables)
+            self.say(f"These tables are not hobit's, so they were left in the file: {names}.")
+        if restored.problems:
             heading = "The data is restored, but it does not verify. Find out why before the trial goes on:"
-            raise HobitError("\n  ".join([heading, *done.problems]))
+            raise HobitError("\n  ".join([heading, *restored.problems]))
         self.say(
-            f"All {done.entries:,} audit entries are intact, and all {done.assignments} assignments replay."
+            f"All {restored.entries:,} audit entries are intact, "
+            f"and all {restored.assignments} assignments replay."
         )
-        if done.unsent_mail:
+        if restored.unsent_mail:
             self.say(
-                f"Mail that was unsent then will be sent, perhaps for the second time: {done.unsent_mail:,}."
+                "Emails that were unsent then will be sent, perhaps for the second time: "
+                f"{restored.unsent_mail:,}."
             )
         self.say(
-            f"Anything done after {taken} is missing. Randomization stays closed until the unblinded "
-            "statistician has reconciled it, and the sites are mailed at the first start."
+            f"Anything done after {data_until} is missing. Randomization stays closed until the unblinded "
+            "statistician has reconciled it, and the sites are emailed at the first start."
         )
 
-    def _describe_archive(self, done: Restored, until: datetime | None) -> None:
-        if done.archive is None:
+    def _describe_archive(self, restored: Restored, until: datetime | None) -> None:
+        if restored.archive is None:
             return
-        written = _in_utc(done.archive.written_at)
-        if done.data_until == until:
+        written = _in_utc(restored.archive.written_at)
+        if restored.data_until == until:
             self.say("That is the time that you chose. The archive keeps what came later.")
-        elif done.archive.state == "behind":
+        elif restored.archive.state == "behind":
             self.say(f"THE ARCHIVE WAS BEHIND when it was last written, at {written}. Saves may be lost.")
-        elif done.archive.state == "stopped":
+        elif restored.archive.state == "stopped":
             self.say(
                 f"The archive was complete when hobit stopped, at {written}. "
                 "If hobit ran again without reaching it, that work is lost."
@@ -81,6 +86,7 @@ def _in_utc(instant: datetime) -> str:
 
 
 def _past_instant(text: str) -> datetime:
+    """Parse --until. It also takes a time as this command prints one, ending in " UTC"."""
     try:
         instant = datetime.fromisoformat(text.strip().replace(" UTC", "Z"))
     except ValueError:

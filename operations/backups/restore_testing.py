@@ -21,10 +21,10 @@ from hobit.trial.models import Trial
 from operations.backups.actions import record_restore_test
 from operations.backups.encryption import PrivateKey
 from operations.backups.models import Backup
-from operations.backups.nightly import back_up_to_folder, in_words
-from operations.backups.selectors import last_restore_test, standing_failure
+from operations.backups.nightly import back_up_to_folder, describe_error
+from operations.backups.selectors import current_nightly_failure, last_restore_test
 
-EVERY = timedelta(days=7)
+RESTORE_TEST_EVERY = timedelta(days=7)
 RETRY_AFTER = timedelta(days=1)
 LONGEST_SECONDS = 3000
 # Nothing else is passed on, so that the copy cannot reach the trial's database, broker, mail or archive.
@@ -37,8 +37,8 @@ def scratch_folder() -> Path:
     return Path(settings.HOBIT_HOME) / "restore-test"
 
 
-def prove_if_due() -> None:
-    """The caller holds the nightly backup's claim."""
+def run_restore_test_if_due() -> None:
+    """Run and record a restore test if one is due. Hold the lock "nightly backup"."""
     # A worker that was killed may have left one.
     services.discard(scratch_folder())
     if not _is_due():
@@ -47,28 +47,30 @@ def prove_if_due() -> None:
     problem = ""
     try:
         key = PrivateKey.generate()
-        file_name = back_up_to_folder(Trial.objects.get(), clock.now(), one_time_key=key).file_name
+        backup = back_up_to_folder(Trial.objects.get(), clock.now(), one_time_key=key)
+        file_name = backup.file_name
         _restore_in_scratch(settings.HOBIT_BACKUPS / file_name, key)
     except Exception as error:
         logger.exception("The restore test failed")
-        problem = in_words(error)
+        problem = describe_error(error)
     finally:
         services.discard(scratch_folder())
     record_restore_test(file_name=file_name, problem=problem, by=WORKER)
 
 
 def _is_due() -> bool:
-    # While no backup can be written there is nothing to prove, and that has its own alarm.
-    if standing_failure() or not Backup.objects.filter(nightly=True).exists():
+    # While no backup can be written there is nothing to test, and that has its own alarm.
+    if current_nightly_failure() or not Backup.objects.filter(nightly=True).exists():
         return False
     last = last_restore_test()
     if last is None:
         return True
-    return clock.now() - last.finished_at >= (RETRY_AFTER if last.problem else EVERY)
+    interval = RETRY_AFTER if last.problem else RESTORE_TEST_EVERY
+    return clock.now() - last.finished_at >= interval
 
 
 def _restore_in_scratch(file: Path, key: PrivateKey) -> None:
-    """By the real command. It starts no worker, so the copy sends no mail."""
+    """Restore the file with the real command. That starts no worker, so the copy sends no email."""
     scratch = scratch_folder()
     scratch.mkdir(mode=0o700)
     variables = {name: os.environ[name] for name in PASSED_ON if name in os.environ}
@@ -89,10 +91,10 @@ def _restore_in_scratch(file: Path, key: PrivateKey) -> None:
         raise HobitError(_cause(result.stderr))
 
 
-def _cause(said: str) -> str:
-    """Only a heading. The lines under it can name a subject, and the administrator is blinded."""
-    if "does not verify" in said:
+def _cause(error_output: str) -> str:
+    """Return only the error's heading. The lines under it can name a subject, and the reader is blinded."""
+    if "does not verify" in error_output:
         return "Its audit trail or its randomization does not verify."
-    if not said.strip() or "Traceback" in said:
-        return "The restore broke off."
-    return said.strip().splitlines()[0]
+    if not error_output.strip() or "Traceback" in error_output:
+        return "The restore stopped unexpectedly."
+    return error_output.strip().splitlines()[0]
