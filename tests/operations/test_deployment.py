@@ -45,7 +45,8 @@ def test_the_proxy_and_the_web_servers_check_use_its_port_and_a_real_route():
 
 
 def test_every_variable_is_one_that_the_program_reads_and_its_folders_are_volumes():
-    source = "".join((ROOT / "hobit" / name).read_text() for name in ("settings.py", "environment.py"))
+    files = ("settings.py", "config/environment.py")
+    source = "".join((ROOT / "hobit" / name).read_text() for name in files)
     folders = dict(re.findall(r"(HOBIT_\w+)=(\S+)", DOCKERFILE))
     assert set(folders) == {"HOBIT_HOME", "HOBIT_BACKUPS"}
     for part in PARTS:
