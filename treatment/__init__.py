@@ -1,0 +1,1 @@
+"""Hyperbaric oxygen treatment: the session plan, holds, oxygen exposure and the monitoring plot."""

@@ -1,3 +1,5 @@
+"""Registers the treatment's checks, status rule and page panels with the lower packages."""
+
 from django.apps import AppConfig
 
 
@@ -18,6 +20,7 @@ class TreatmentConfig(AppConfig):
         add_study_check(study_mistakes)
         add_rule(session_findings)
         add_treatment_rule(TreatmentRule(status.FORMS, status.add_treatment))
+        # Opening the first form also fetches the others in the same query, for the panels below.
         fetch_with(SESSION, LUNGS, ENDING)
         fetch_with(LUNGS, SESSION, ENDING)
         fetch_with(HOURLY, SESSION)

@@ -1,26 +1,24 @@
-"""One subject's treatment: its windows, sessions, holds and end, as the forms tell it."""
+"""One subject's course of treatment, as read from their forms: windows, sessions, holds and the end."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
-from decimal import Decimal
 from functools import cached_property
 
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell
-from crfs.definitions.schema import Field
-from crfs.expressions import Value
 from crfs.status.facts import origin_of
 from crfs.status.parts import Fact, Kind, Origin, SubjectStatus
 from hobit.clinical.burden import Reading
 from hobit.trial.study.schema import Arm, Hold, Treatment
 from randomization.models import Assignment
 from treatment.fields import ENDING, LUNGS, SESSION
-from treatment.holds import Held, held_at
+from treatment.holds import ActiveHold, held_at
+from treatment.observations import as_instant, number_from, observations_on
 from treatment.schedule import SessionWindow, plan_sessions
 
-FOR_EVER = datetime.max.replace(tzinfo=UTC)
-# Where two come at one instant, the first is given as the reason.
+END_OF_TIME = datetime.max.replace(tzinfo=UTC)
+# The facts that end treatment. If two come at the same instant, the one listed first is given as the reason.
 ENDS_TREATMENT = {
     Kind.DIED: "the subject died",
     Kind.WITHDREW: "consent was withdrawn",
@@ -43,17 +41,24 @@ class Session:
     @classmethod
     def of(cls, sheet: Sheet) -> "Session":
         number = number_from(sheet.value("session_number"))
-        began, ended = (_instant(sheet.value(name)) for name in ("session_started_at", "session_ended_at"))
-        skipped = sheet.value("session_given") == "0"
-        return cls(sheet, None if number is None else int(number), skipped, began, ended)
+        return cls(
+            sheet=sheet,
+            number=None if number is None else int(number),
+            is_skipped=sheet.value("session_given") == "0",
+            began=as_instant(sheet.value("session_started_at")),
+            ended=as_instant(sheet.value("session_ended_at")),
+        )
 
     @property
     def otu(self) -> float | None:
+        """The session's oxygen toxicity units, or None if the record lacks the numbers for them."""
         return number_from(self.sheet.value("session_otu"))
 
 
 @dataclass(frozen=True)
 class Ending:
+    """An end of treatment: when, why, and the record that reports it, if any."""
+
     # No session may begin from this instant on.
     at: datetime
     why: str
@@ -64,6 +69,8 @@ class Ending:
 
 
 class Course:
+    """The sessions, holds and end of one randomized subject's treatment. Drafts count too."""
+
     def __init__(
         self,
         casebook: Casebook,
@@ -71,9 +78,10 @@ class Course:
         typed: Sheet | None = None,
         status: SubjectStatus | None = None,
     ) -> None:
-        """`typed` stands in for its stored record, so that an entry is judged as it is made.
+        """`rule` is the study's `[treatment]` section.
 
-        `status` stands in for the stored one, while that is being decided.
+        `typed` replaces its stored record, so that an entry can be checked before it is saved. `status`
+        replaces the casebook's status while that is still being decided.
         """
         self.casebook = casebook
         self.rule = rule
@@ -90,18 +98,21 @@ class Course:
         return self.casebook.study.arm(self.assignment.arm)
 
     def sheets(self, form: str) -> list[Sheet]:
+        """Return the sheets of a form at every visit, including the one that is being typed."""
         if form not in self._sheets:
             self._sheets[form] = self._find_sheets(form)
         return self._sheets[form]
 
     def _find_sheets(self, form: str) -> list[Sheet]:
-        casebook, typed = self.casebook.expect(form), self._typed
-        stored = [
-            sheet for visit in casebook.catalog.visits_of(form) for sheet in casebook.sheets(visit, form)
-        ]
+        self.casebook.expect(form)
+        stored = []
+        for visit in self.casebook.catalog.visits_of(form):
+            stored += self.casebook.sheets(visit, form)
+        typed = self._typed
         if typed is None or typed.form.name != form:
             return stored
-        return [*(sheet for sheet in stored if sheet.record != typed.record), typed]
+        others = [sheet for sheet in stored if sheet.record != typed.record]
+        return [*others, typed]
 
     @cached_property
     def sessions(self) -> list[Session]:
@@ -109,62 +120,102 @@ class Course:
 
     @cached_property
     def given(self) -> list[tuple[datetime, Session]]:
-        return sorted(((each.began, each) for each in self.sessions if each.began), key=lambda pair: pair[0])
+        """The sessions that have a start time, as pairs of that time and the session, earliest first."""
+        started = [(session.began, session) for session in self.sessions if session.began]
+        return sorted(started, key=lambda pair: pair[0])
 
     @cached_property
     def spans(self) -> list[tuple[datetime, datetime]]:
-        """Of the sessions begun."""
-        now = self.casebook.now
-        return [(began, each.ended or self._likely_end(began)) for began, each in self.given if began <= now]
+        """The start and end of each session that has begun. A missing end is estimated."""
+        spans = []
+        for began, session in self.given:
+            if began <= self.casebook.now:
+                ended = session.ended or self._likely_end(began)
+                spans.append((began, ended))
+        return spans
 
     def _likely_end(self, began: datetime) -> datetime:
-        usual = timedelta(minutes=self.arm.dive_minutes + self.arm.ramp_minutes + self.arm.nbh_minutes)
-        return min(began + usual, self.casebook.now)
+        usual_minutes = self.arm.dive_minutes + self.arm.ramp_minutes + self.arm.nbh_minutes
+        return min(began + timedelta(minutes=usual_minutes), self.casebook.now)
 
     @cached_property
     def windows(self) -> dict[int, SessionWindow]:
-        """The first session that is not skipped has from randomization to the deadline."""
-        began = {each.number: at for at, each in reversed(self.given) if each.number}
-        windows = plan_sessions(self.rule, began, self.casebook.zone)
-        skipped = {each.number for each in self.sessions if each.is_skipped}
-        first = min(set(range(1, len(skipped) + 2)) - skipped)
-        if deadline := self.assignment.treatment_deadline:
-            opens = self.assignment.randomized_at.replace(second=0, microsecond=0)
-            windows[first] = SessionWindow(min(opens, deadline), min(opens, deadline), deadline)
+        """The window in which each session should start, by its number, as far as that is known yet."""
+        starts: dict[int, datetime] = {}
+        for began, session in self.given:
+            if session.number:
+                # If a number was recorded twice, the earlier start counts.
+                starts.setdefault(session.number, began)
+        windows = plan_sessions(self.rule, starts, self.casebook.zone)
+
+        # The first session may start at any time from randomization to the treatment deadline.
+        deadline = self.assignment.treatment_deadline
+        if deadline:
+            # Start times are typed to the minute.
+            randomized_at = self.assignment.randomized_at.replace(second=0, microsecond=0)
+            opens = min(randomized_at, deadline)
+            windows[self._first_number_not_skipped()] = SessionWindow(opens, planned=opens, closes=deadline)
         return windows
 
-    def holds_at(self, instant: datetime) -> list[Held]:
-        found = (held_at(hold, readings, instant) for hold, readings in self._watched)
-        return [held for held in found if held]
+    def _first_number_not_skipped(self) -> int:
+        skipped = {session.number for session in self.sessions if session.is_skipped}
+        number = 1
+        while number in skipped:
+            number += 1
+        return number
+
+    def holds_at(self, instant: datetime) -> list[ActiveHold]:
+        """Return the holds that the readings up to this instant put in force."""
+        active_holds = []
+        for hold, readings in self._readings_by_hold:
+            if active_hold := held_at(hold, readings, instant):
+                active_holds.append(active_hold)
+        return active_holds
 
     @cached_property
-    def _watched(self) -> list[tuple[Hold, list[Reading]]]:
+    def _readings_by_hold(self) -> list[tuple[Hold, list[Reading]]]:
+        """Each of the study's holds, with the readings that can start or lift it."""
         self.casebook.expect(SESSION, LUNGS, ENDING)
-        sheets = [*self.sheets(LUNGS), *self.sheets(SESSION)]
-        return [(hold, self._observed(sheets, hold.fields)) for hold in self.rule.holds]
+        sheets = self._sheets_with_lung_readings()
+        readings_by_hold = []
+        for hold in self.rule.holds:
+            readings = []
+            for sheet in sheets:
+                readings += self._readings_on(sheet, hold)
+            readings_by_hold.append((hold, readings))
+        return readings_by_hold
+
+    def _sheets_with_lung_readings(self) -> list[Sheet]:
+        return self.sheets(LUNGS) + self.sheets(SESSION)
 
     @cached_property
     def ending(self) -> Ending:
-        """The earliest of all that ends treatment, which may lie ahead."""
+        """The end of treatment: the earliest stop, or else the planned end, which may lie ahead."""
         planned = self._planned_ending
         stops = [stop for stop in self.stops if stop.on <= planned.on]
         first = min(stops, key=lambda stop: stop.at, default=planned)
         if first.at <= planned.at:
             return first
-        # It may have come first, and only have been written down after the course had run out.
-        return replace(first, at=planned.at) if first.on < planned.on else planned
+        if first.on < planned.on:
+            # The stop came first, but it was only recorded after the planned end.
+            return replace(first, at=planned.at)
+        return planned
 
     @cached_property
     def stops(self) -> list[Ending]:
-        """All that the records give as an end of treatment."""
+        """Every end of treatment that the records report, in no order of time."""
         return [*self._second_holds(), *self._recorded_endings(), *self._endings_in_status()]
 
     @property
     def reported_hold(self) -> Fact | None:
-        return self.hold_reported_by(FOR_EVER)
+        """The hold that a form reports and that no later session has lifted, if any."""
+        return self.hold_reported_by(END_OF_TIME)
 
     def hold_reported_by(self, instant: datetime) -> Fact | None:
-        """A hold that a form reports, such as an event's. A session begun since shows that it was lifted."""
+        """Return the earliest hold that a form, such as an adverse event's, had reported by an instant.
+
+        A hold that was reported before the latest session began is taken as lifted.
+        """
         starts = [began for began, _ in self.given if began < instant]
         since = max(starts, default=self.assignment.randomized_at)
         holds = [hold for hold in self.status.facts_of(Kind.HELD) if since <= hold.recorded_at <= instant]
@@ -176,78 +227,74 @@ class Course:
 
     @property
     def _planned_ending(self) -> Ending:
-        start = self.given[0][0] if self.given else self.assignment.randomized_at
+        """The end of the days allowed, counted from the first session or else from randomization."""
+        starts = [began for began, _ in self.given]
+        start = min(starts, default=self.assignment.randomized_at)
         at = start + timedelta(days=self.rule.days)
         return Ending(at, f"{self.rule.days} days have passed", self.day_of(at))
 
     def _second_holds(self) -> Iterator[Ending]:
-        for held in self.holds_at(FOR_EVER):
+        for held in self.holds_at(END_OF_TIME):
             if held.ends_treatment:
-                why = f"a lung hold came a second time ({held.hold.label.partition(';')[0]})"
+                # A hold's label gives its cause before the semicolon.
+                cause, _, _ = held.hold.label.partition(";")
+                why = f"a lung hold came a second time ({cause})"
                 yield Ending(held.since, why, self.day_of(held.since), origin=self.origin_of_hold(held))
 
     def _recorded_endings(self) -> Iterator[Ending]:
         for sheet in self.sheets(ENDING):
-            at = _instant(sheet.value("treatment_ended_at"))
+            at = as_instant(sheet.value("treatment_ended_at"))
             if at and sheet.record and sheet.record.is_submitted:
-                why = sheet.text(Cell(sheet.form.by_name["treatment_end_reason"])) or "It was stopped"
-                yield Ending(at, why[0].lower() + why[1:], self.day_of(at), origin=origin_of(sheet))
+                reason_cell = Cell(sheet.form.by_name["treatment_end_reason"])
+                reason = sheet.text(reason_cell) or "It was stopped"
+                yield Ending(at, as_clause(reason), self.day_of(at), origin=origin_of(sheet))
 
     def _endings_in_status(self) -> Iterator[Ending]:
-        for fact in [fact for kind in ENDS_TREATMENT for fact in self.status.facts_of(kind)]:
-            at = fact.recorded_at
-            if fact.is_exact:
-                at = min(at, datetime.combine(fact.on, time.max, self.casebook.zone))
-            why = fact.why or ENDS_TREATMENT[fact.kind]
-            yield Ending(at, why, fact.on, fact.is_exact, fact.origin)
+        for kind, usual_reason in ENDS_TREATMENT.items():
+            for fact in self.status.facts_of(kind):
+                # A fact has no time of day, so take the latest instant at which it can have happened.
+                at = fact.recorded_at
+                if fact.is_exact:
+                    end_of_day = datetime.combine(fact.on, time.max, self.casebook.zone)
+                    at = min(at, end_of_day)
+                yield Ending(at, fact.why or usual_reason, fact.on, fact.is_exact, fact.origin)
 
-    def origin_of_hold(self, held: Held) -> Origin | None:
-        """The record with the reading that began it."""
-        for sheet in [*self.sheets(LUNGS), *self.sheets(SESSION)]:
-            if any(at == held.since for at, _ in self._observed([sheet], held.hold.fields)):
+    def origin_of_hold(self, held: ActiveHold) -> Origin | None:
+        """Return the record that has the reading that started a hold."""
+        for sheet in self._sheets_with_lung_readings():
+            if any(at == held.since for at, _ in self._readings_on(sheet, held.hold)):
                 return origin_of(sheet)
         return None
 
     def day_of(self, instant: datetime) -> date:
+        """Return the date of an instant at the subject's site."""
         return self.casebook.subject.site.date_of(instant)
 
     @property
     def has_ended(self) -> bool:
         return self.ending.at <= self.casebook.now
 
-    def _observed(self, sheets: list[Sheet], names: list[str]) -> list[Reading]:
-        readings = []
-        for sheet in sheets:
-            for field in filter(None, map(sheet.form.by_name.get, names)):
-                for row in sheet.rows(sheet.form.groups_by_name[field.group]) if field.group else [None]:
-                    if (value := number_from(sheet.value(field.name, row))) is not None:
-                        readings.append((_time_of(sheet, field, row) or self._entered_at(sheet), value))
-        return readings
+    def _readings_on(self, sheet: Sheet, hold: Hold) -> list[Reading]:
+        return observations_on(sheet, hold.fields, default_time=self._entered_at(sheet))
 
     def _entered_at(self, sheet: Sheet) -> datetime:
-        """Checks that were made before there was a time to give are of the moment of entry."""
-        return sheet.record.saved_at if sheet.record and sheet is not self._typed else self.casebook.now
+        """Return when a sheet was entered, which dates the checks made before a session has a start time."""
+        if sheet.record is None or sheet is self._typed:
+            return self.casebook.now
+        return sheet.record.saved_at
 
 
 def course_of(casebook: Casebook, typed: Sheet | None = None) -> Course | None:
-    """None if the study has no treatment sessions. The caller answers for who may see it."""
+    """Return a subject's course, or None before randomization or in a study without sessions.
+
+    A course reveals the arm, so the caller must check who sees it.
+    """
     rule = casebook.study.treatment
     if rule is None or casebook.subject.enrolled_at is None:
         return None
     return Course(casebook, rule, typed)
 
 
-def number_from(value: Value) -> float | None:
-    if isinstance(value, str) and value.isdecimal():
-        return float(value)
-    return float(value) if isinstance(value, Decimal) else None
-
-
-def _instant(value: Value) -> datetime | None:
-    return value if isinstance(value, datetime) else None
-
-
-def _time_of(sheet: Sheet, field: Field, row: str | None) -> datetime | None:
-    """An observation is dated by the first date and time in its row, or on its form."""
-    clocks = (each for each in sheet.form.datetimes if each.group == field.group)
-    return next(filter(None, (_instant(sheet.value(each.name, row)) for each in clocks)), None)
+def as_clause(sentence: str) -> str:
+    """Lowercase the first letter of a sentence, so that it can continue another."""
+    return sentence[0].lower() + sentence[1:]

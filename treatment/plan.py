@@ -1,4 +1,4 @@
-"""Where each of a subject's sessions stands, recorded or still to come."""
+"""A subject's session plan: the status of each session, recorded or still to come."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -15,7 +15,7 @@ class Status(StrEnum):
     DUE = "Due now"
     LATE = "Late"
     IN_PREPARATION = "In preparation"
-    UNDER_WAY = "Under way"
+    UNDER_WAY = "Underway"
     GIVEN = "Given"
     OUT_OF_WINDOW = "Out of window"
     SKIPPED = "Skipped"
@@ -25,19 +25,26 @@ class Status(StrEnum):
 
 
 TO_COME = (Status.PLANNED, Status.DUE, Status.LATE, Status.IN_PREPARATION)
+# The CSS class of each status's badge.
 TONES = {
     Status.PLANNED: "quiet",
     Status.DUE: "due",
     Status.GIVEN: "good",
     Status.OUT_OF_WINDOW: "warn",
-    **dict.fromkeys((Status.IN_PREPARATION, Status.UNDER_WAY), "draft"),
-    **dict.fromkeys((Status.SKIPPED, Status.NOT_NEEDED), "off"),
-    **dict.fromkeys((Status.LATE, Status.UNFINISHED, Status.NOT_RECORDED), "bad"),
+    Status.IN_PREPARATION: "draft",
+    Status.UNDER_WAY: "draft",
+    Status.SKIPPED: "off",
+    Status.NOT_NEEDED: "off",
+    Status.LATE: "bad",
+    Status.UNFINISHED: "bad",
+    Status.NOT_RECORDED: "bad",
 }
 
 
 @dataclass(frozen=True)
-class Planned:
+class PlannedSession:
+    """One row of the plan. `session` is None until the session has a record."""
+
     course: Course
     number: int
     window: SessionWindow | None
@@ -45,17 +52,9 @@ class Planned:
 
     @property
     def status(self) -> Status:
-        course, window, now = self.course, self.window, self.course.casebook.now
-        if self.session is not None:
-            return self._status_of(self.session)
-        if course.has_ended and (window is None or window.closes > course.ending.at):
-            return Status.NOT_NEEDED
-        if window is None or now < window.opens:
-            return Status.PLANNED
-        if now <= window.closes:
-            return Status.DUE
-        # The first has no later one to give way to.
-        return Status.NOT_RECORDED if course.given or course.has_ended else Status.LATE
+        if self.session is None:
+            return self._status_without_record()
+        return self._status_of(self.session)
 
     @property
     def tone(self) -> str:
@@ -63,14 +62,33 @@ class Planned:
 
     @property
     def address(self) -> str:
+        """The URL of the session's record, or of a new record with its number filled in."""
         casebook = self.course.casebook
-        where = [casebook.subject.study_id, casebook.catalog.visits_of(SESSION)[0], SESSION]
-        if record := self.session and self.session.sheet.record:
-            return reverse("record", args=[*where, record.instance])
-        return f"{reverse('new_record', args=where)}?session_number={self.number}"
+        study_id = casebook.subject.study_id
+        visit = casebook.catalog.visits_of(SESSION)[0]
+        if self.session and self.session.sheet.record:
+            return reverse("record", args=[study_id, visit, SESSION, self.session.sheet.record.instance])
+        new_record = reverse("new_record", args=[study_id, visit, SESSION])
+        return f"{new_record}?session_number={self.number}"
+
+    def _status_without_record(self) -> Status:
+        course = self.course
+        window = self.window
+        now = course.casebook.now
+        if course.has_ended and (window is None or window.closes > course.ending.at):
+            return Status.NOT_NEEDED
+        if window is None or now < window.opens:
+            return Status.PLANNED
+        if now <= window.closes:
+            return Status.DUE
+        if course.given or course.has_ended:
+            return Status.NOT_RECORDED
+        # The first session stays due after its window, because no other can be planned until it starts.
+        return Status.LATE
 
     def _status_of(self, session: Session) -> Status:
-        window, now = self.window, self.course.casebook.now
+        window = self.window
+        now = self.course.casebook.now
         if session.is_skipped:
             return Status.SKIPPED
         if session.began is None and window and now > window.closes and self.course.given:
@@ -79,19 +97,31 @@ class Planned:
             return Status.IN_PREPARATION
         if session.ended is None:
             return Status.UNDER_WAY
-        return Status.GIVEN if window is None or window.holds(session.began) else Status.OUT_OF_WINDOW
+        if window is None or window.holds(session.began):
+            return Status.GIVEN
+        return Status.OUT_OF_WINDOW
 
 
-def plan_of(course: Course) -> list[Planned]:
-    sessions: list[tuple[int, Session | None]] = [(each.number or 0, each) for each in course.sessions]
+def plan_of(course: Course) -> list[PlannedSession]:
+    """Return a row for each recorded session and for each that the protocol still expects, by number."""
+    rows = []
+    for session in course.sessions:
+        # A draft without a number sorts first.
+        number = session.number or 0
+        rows.append(PlannedSession(course, number, course.windows.get(number), session))
     if course.arm.has_sessions:
-        recorded = {number for number, _ in sessions}
-        sessions += [
-            (number, None) for number in range(1, course.rule.sessions + 1) if number not in recorded
-        ]
-    rows = (Planned(course, number, course.windows.get(number), session) for number, session in sessions)
+        recorded_numbers = {row.number for row in rows}
+        for number in range(1, course.rule.sessions + 1):
+            if number not in recorded_numbers:
+                rows.append(PlannedSession(course, number, course.windows.get(number), session=None))
     return sorted(rows, key=lambda row: row.number)
 
 
-def next_session(course: Course) -> Planned | None:
-    return None if course.has_ended else next((row for row in plan_of(course) if row.status in TO_COME), None)
+def next_session(course: Course) -> PlannedSession | None:
+    """Return the first session that is still to come, or None if there is none or treatment has ended."""
+    if course.has_ended:
+        return None
+    for row in plan_of(course):
+        if row.status in TO_COME:
+            return row
+    return None

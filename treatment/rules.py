@@ -6,86 +6,114 @@ from datetime import datetime, timedelta
 from crfs.casebooks.casebook import Sheet
 from crfs.entry.findings import Finding
 from hobit.trial.times import show_duration, show_instant
-from treatment.course import Course, Session, course_of, number_from
+from treatment.course import Course, Session, as_clause, course_of
 from treatment.fields import SESSION
+from treatment.holds import ActiveHold
+from treatment.observations import number_from
+
+# The field to show a warning beside, the name of its check, and its message.
+Warnings = Iterator[tuple[str, str, str]]
 
 
 def session_findings(sheet: Sheet) -> Iterator[Finding]:
-    course = course_of(sheet.casebook, sheet) if sheet.form.name == SESSION else None
+    """Yield a finding for each way in which a session departs from the protocol."""
+    if sheet.form.name != SESSION:
+        return
+    course = course_of(sheet.casebook, sheet)
     if course is None:
         return
-    session = Session.of(sheet)
-    others = [each for each in course.sessions if each.sheet is not sheet]
-    found = list(_numbering(course, session, others))
-    if sheet.value("session_given") == "1":
-        found += _dose(course, sheet)
-        found += _stops(course, sheet, session.began or sheet.casebook.now)
-        if session.began:
-            found += _timing(course, session, session.began)
-    for key, check, message in found:
+    for key, check, message in _warnings(course, Session.of(sheet)):
+        # The message is part of the evidence, so rewording one reopens the findings that are explained.
         yield Finding(key, check, message, evidence=f"{message} {sheet.values.get(key)}")
 
 
-def _numbering(course: Course, session: Session, others: list[Session]) -> Iterator[tuple[str, str, str]]:
+def _warnings(course: Course, session: Session) -> Warnings:
+    sheet = session.sheet
+    yield from _number_warnings(course, session)
+    if sheet.value("session_given") != "1":
+        return
+    yield from _dose_warnings(course, sheet)
+    yield from _stop_warnings(course, sheet, session.began or sheet.casebook.now)
+    if session.began:
+        yield from _timing_warnings(course, session, session.began)
+
+
+def _number_warnings(course: Course, session: Session) -> Warnings:
     if session.number is None:
         return
     if session.number > course.rule.sessions:
         yield "session_number", "too_many", f"The protocol has {course.rule.sessions} sessions."
-    if any(each.number == session.number for each in others):
+    other_numbers = [other.number for other in course.sessions if other.sheet is not session.sheet]
+    if session.number in other_numbers:
         yield "session_number", "recorded_twice", f"Session {session.number} has another record already."
 
 
-def _dose(course: Course, sheet: Sheet) -> Iterator[tuple[str, str, str]]:
+def _dose_warnings(course: Course, sheet: Sheet) -> Warnings:
     arm = course.arm
     if not arm.has_sessions:
         yield "session_given", "wrong_treatment", f"This subject's arm is {arm.name}, which has no sessions."
         return
-    assigned = [code for code, amount in (("dive", arm.pressure_ata), ("nbh", arm.nbh_minutes)) if amount]
-    given = [code for code in ("dive", "nbh") if sheet.value("session_parts", code=code)]
-    if given and given != assigned:
+
+    # A session has a dive, normobaric hyperoxia (NBH), or both.
+    assigned_parts = set()
+    if arm.pressure_ata:
+        assigned_parts.add("dive")
+    if arm.nbh_minutes:
+        assigned_parts.add("nbh")
+    given_parts = {code for code in ("dive", "nbh") if sheet.value("session_parts", code=code)}
+    if given_parts and given_parts != assigned_parts:
         yield "session_parts", "wrong_treatment", f"This is not the assigned treatment: {arm.treatment}."
-    for name, planned, tolerance, unit in (
+
+    # A field, its assigned amount, the fraction by which it may differ, and its unit.
+    doses = [
         ("session_pressure", arm.pressure_ata, 0, "ATA"),
         ("session_dive_minutes", arm.dive_minutes, course.rule.duration_tolerance, "min"),
         ("session_ramp_minutes", arm.ramp_minutes, course.rule.duration_tolerance, "min"),
         ("session_nbh_minutes", arm.nbh_minutes, course.rule.duration_tolerance, "min"),
-    ):
-        value = number_from(sheet.value(name))
-        if planned and value is not None and abs(value - planned) > tolerance * planned:
-            yield name, "wrong_dose", f"The assigned treatment has {planned:g} {unit}."
+    ]
+    for name, assigned, tolerance, unit in doses:
+        given = number_from(sheet.value(name))
+        if assigned and given is not None and abs(given - assigned) > tolerance * assigned:
+            yield name, "wrong_dose", f"The assigned treatment has {assigned:g} {unit}."
 
 
-def _stops(course: Course, sheet: Sheet, at: datetime) -> Iterator[tuple[str, str, str]]:
+def _stop_warnings(course: Course, sheet: Sheet, at: datetime) -> Warnings:
+    """Warn if treatment had ended or was on hold at the instant `at`."""
     if course.ending.at <= at:
         yield "session_given", "ended", f"Stop: treatment has ended, because {course.ending.why}."
-    if hold := course.hold_reported_by(at):
-        yield "session_given", "reported_hold", f"Hold: {hold.why[0].lower()}{hold.why[1:]}."
+    if reported := course.hold_reported_by(at):
+        yield "session_given", "reported_hold", f"Hold: {as_clause(reported.why)}."
     for held in course.holds_at(at):
         if not held.ends_treatment:
-            # Beside the reading that keeps it in force, if that is on this form.
-            key = next((name for name in held.hold.fields if sheet.value(name) is not None), "session_given")
-            yield key, f"hold_{held.hold.fields[0]}", f"Hold: {held.hold.label}."
+            yield _field_for_hold(sheet, held), f"hold_{held.hold.fields[0]}", f"Hold: {held.hold.label}."
 
 
-def _timing(course: Course, session: Session, began: datetime) -> Iterator[tuple[str, str, str]]:
-    rule, zone, key = course.rule, course.casebook.zone, "session_started_at"
-    previous = max(
-        (at for at, each in course.given if at <= began and each.sheet is not session.sheet), default=None
-    )
+def _field_for_hold(sheet: Sheet, held: ActiveHold) -> str:
+    """Return the field to show a hold beside: the reading that keeps it in force, if this form has it."""
+    for name in held.hold.fields:
+        if sheet.value(name) is not None:
+            return name
+    return "session_given"
+
+
+def _timing_warnings(course: Course, session: Session, began: datetime) -> Warnings:
+    field = "session_started_at"
+    zone = course.casebook.zone
     window = course.windows.get(session.number or 0)
-    if previous and began - previous < timedelta(hours=rule.shortest_gap_hours):
-        gap = show_duration(began - previous)
-        yield (
-            key,
-            "too_soon",
-            f"Only {gap} after the previous start. The least allowed is {rule.shortest_gap_hours:g} h.",
-        )
-    elif window and not previous and began > window.closes:
-        yield key, "late_first", f"The first session had to start by {show_instant(window.closes, zone)}."
-    elif window and previous and not window.holds(began):
-        ends = " to ".join(show_instant(each, zone) for each in (window.opens, window.closes))
-        yield (
-            key,
-            "out_of_window",
-            f"Outside this session's window, {ends}. The protocol skips such a session.",
-        )
+    earlier_starts = [at for at, other in course.given if at <= began and other.sheet is not session.sheet]
+    if not earlier_starts:
+        if window and began > window.closes:
+            deadline = show_instant(window.closes, zone)
+            yield field, "late_first", f"The first session had to start by {deadline}."
+        return
+
+    gap = began - max(earlier_starts)
+    shortest = course.rule.shortest_gap_hours
+    if gap < timedelta(hours=shortest):
+        message = f"Only {show_duration(gap)} after the previous start. The least allowed is {shortest:g} h."
+        yield field, "too_soon", message
+    elif window and not window.holds(began):
+        opens = show_instant(window.opens, zone)
+        closes = show_instant(window.closes, zone)
+        message = f"Outside this session's window, {opens} to {closes}. The protocol skips such a session."
+        yield field, "out_of_window", message

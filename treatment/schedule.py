@@ -11,38 +11,58 @@ DAY = timedelta(hours=24)
 
 @dataclass(frozen=True)
 class SessionWindow:
-    """Both ends are inside it."""
+    """The times at which a session may start, from `opens` to `closes` inclusive."""
 
     opens: datetime
     planned: datetime
     closes: datetime
 
     def holds(self, instant: datetime) -> bool:
+        """Return whether an instant is inside the window."""
         return self.opens <= instant <= self.closes
 
 
 def plan_sessions(rule: Treatment, began: Mapping[int, datetime], zone: tzinfo) -> dict[int, SessionWindow]:
-    """The windows of the sessions after the first that was given. Before that, nothing can be planned."""
+    """Return the window of each session after the first that was given, by session number.
+
+    `began` has the real start of each session so far. Until there is one, nothing can be planned.
+    """
     if not began:
         return {}
-    # In UTC, where adding 12 h is 12 h on the night of a clock change too.
-    began = {number: instant.astimezone(UTC) for number, instant in began.items()}
-    interval, gap = timedelta(hours=rule.interval_hours), timedelta(hours=rule.shortest_gap_hours)
-    first = min(began)
-    flexible = (
-        first + round(DAY / interval) if _is_night(rule, began[first].astimezone(zone).time()) else None
-    )
-    planned, latest, windows = began[first], began[first], {}
-    for number in range(first + 1, rule.sessions + 1):
+    # In UTC, adding 12 h gives 12 h on the night of a clock change too.
+    starts = {number: instant.astimezone(UTC) for number, instant in began.items()}
+    interval = timedelta(hours=rule.interval_hours)
+    shortest_gap = timedelta(hours=rule.shortest_gap_hours)
+    first_number = min(starts)
+    first_start = starts[first_number]
+
+    # After a first session at night, the one a day later has a wider window, to move the rest to daytime.
+    flexible_number = None
+    if _is_night(rule, first_start.astimezone(zone).time()):
+        sessions_per_day = round(DAY / interval)
+        flexible_number = first_number + sessions_per_day
+
+    windows = {}
+    planned = first_start
+    latest_start = first_start
+    for number in range(first_number + 1, rule.sessions + 1):
         planned += interval
-        slack = timedelta(hours=rule.night_window_hours if number == flexible else rule.window_hours)
-        windows[number] = SessionWindow(max(planned - slack, latest + gap), planned, planned + slack)
-        latest = began.get(number, latest)
-        if number == flexible:
-            planned = began.get(number, planned)
+        is_flexible = number == flexible_number
+        slack = timedelta(hours=rule.night_window_hours if is_flexible else rule.window_hours)
+        opens = max(planned - slack, latest_start + shortest_gap)
+        windows[number] = SessionWindow(opens, planned, closes=planned + slack)
+        if number in starts:
+            latest_start = starts[number]
+            if is_flexible:
+                # The remaining sessions are planned from when this one really began.
+                planned = starts[number]
     return windows
 
 
-def _is_night(rule: Treatment, clock: time) -> bool:
-    after, before = clock >= time(rule.night_from), clock <= time(rule.night_until)
-    return (after or before) if rule.night_from > rule.night_until else (after and before)
+def _is_night(rule: Treatment, time_of_day: time) -> bool:
+    night_starts = time(hour=rule.night_from)
+    night_ends = time(hour=rule.night_until)
+    spans_midnight = night_starts > night_ends
+    if spans_midnight:
+        return time_of_day >= night_starts or time_of_day <= night_ends
+    return night_starts <= time_of_day <= night_ends

@@ -5,7 +5,7 @@ from datetime import timedelta
 from crfs.casebooks.casebook import Casebook
 from crfs.status.facts import origin_of
 from crfs.status.parts import Part, SubjectStatus, Task, Treatment, TreatmentCourse
-from treatment.course import FOR_EVER, Course
+from treatment.course import END_OF_TIME, Course
 from treatment.fields import ENDING, LUNGS, SESSION
 
 FORMS = (SESSION, LUNGS, ENDING)
@@ -13,23 +13,26 @@ DAYS_TO_RECORD_THE_END = 3
 
 
 def add_treatment(casebook: Casebook, status: SubjectStatus) -> SubjectStatus:
+    """Return the status with its treatment, and with a task if an early end is still to be recorded."""
     rule = casebook.study.treatment
     if rule is None or casebook.subject.enrolled_at is None:
         return status
     course = Course(casebook.expect(*FORMS), rule, status=status)
-    return status.with_treatment(_course(course), _task_to_record_the_end(course), ENDING)
+    return status.with_treatment(_treatment_course(course), _task_to_record_the_end(course), ENDING)
 
 
-def _course(course: Course) -> TreatmentCourse:
+def _treatment_course(course: Course) -> TreatmentCourse:
     if not course.arm.has_sessions:
         return TreatmentCourse(Part(Treatment.NONE))
     ending = course.ending
     ended = Part(Treatment.ENDED, ending.on, ending.is_exact, ending.origin, ending.why)
-    return TreatmentCourse(_until_it_ends(course), ending.at, ended)
+    return TreatmentCourse(_state_before_end(course), ending.at, ended)
 
 
-def _until_it_ends(course: Course) -> Part[Treatment]:
-    for held in course.holds_at(FOR_EVER):
+def _state_before_end(course: Course) -> Part[Treatment]:
+    active_holds = course.holds_at(END_OF_TIME)
+    if active_holds:
+        held = active_holds[0]
         origin = course.origin_of_hold(held)
         return Part(Treatment.HELD, course.day_of(held.since), origin=origin, why=held.hold.label)
     if hold := course.reported_hold:
@@ -41,12 +44,18 @@ def _until_it_ends(course: Course) -> Part[Treatment]:
 
 
 def _task_to_record_the_end(course: Course) -> Task | None:
-    """By the same rule in every arm, or a list of the forms that are due would tell who is in control."""
+    """Return the task to fill in the end of treatment form, if treatment stopped early.
+
+    The rule is the same in every arm. Otherwise a list of the due forms would reveal the control arm.
+    """
     day_zero = course.casebook.subject.day_zero
     stopped_on = min((stop.on for stop in course.stops), default=None)
-    if day_zero is None or stopped_on is None or stopped_on >= day_zero + timedelta(course.rule.days):
+    if day_zero is None or stopped_on is None:
+        return None
+    planned_end = day_zero + timedelta(days=course.rule.days)
+    if stopped_on >= planned_end:
         return None
     if any(sheet.record and sheet.record.is_submitted for sheet in course.sheets(ENDING)):
         return None
-    due_by = stopped_on + timedelta(DAYS_TO_RECORD_THE_END)
+    due_by = stopped_on + timedelta(days=DAYS_TO_RECORD_THE_END)
     return Task(ENDING, stopped_on, due_by, "The treatment period ended early: record why")

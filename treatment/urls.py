@@ -1,3 +1,5 @@
+"""The URL of a subject's treatment page."""
+
 from django.urls import path
 
 from treatment import views

@@ -1,3 +1,8 @@
+"""The treatment page, and the treatment's panels on other pages.
+
+Each `*_panel` function returns its template's context, or None if the panel is not to be shown.
+"""
+
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -19,81 +24,116 @@ from treatment.exposure import exposure_of
 from treatment.fields import FIELDS, HOURLY, LUNGS, SESSION
 from treatment.plan import next_session, plan_of
 from treatment.plot import Plot
+from treatment.schedule import SessionWindow
 
 
 @access(Permission.VIEW_ARM)
 def treatment(request: SignedInRequest, study_id: str) -> HttpResponse:
+    """Show a subject's sessions, oxygen exposure and monitoring plot."""
     subject = subject_or_404(request.user, study_id, Permission.VIEW_ARM)
     casebook = Casebook(subject)
-    if (course := course_of(casebook)) is None:
+    course = course_of(casebook)
+    if course is None:
         raise Http404
+    # Blank sheets give the hours of every study day, whether or not it has a record yet.
     form = casebook.catalog.current(HOURLY)
     days = [Sheet(casebook, visit, form, {}) for visit in casebook.catalog.visits_of(HOURLY)]
-    context = _standing(request.user, course) | _plot(course, days) | {"plan": plan_of(course)}
+    context = _summary_context(request.user, course) | _plot_context(course, days)
+    context["plan"] = plan_of(course)
     return render(request, "treatment/treatment.html", context)
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
-    if (rule := current_study().treatment) is None:
+    """List the subjects who have a session to come, with the window that closes first at the top."""
+    rule = current_study().treatment
+    if rule is None:
         return None
-    since = clock.now() - timedelta(days=rule.days + 2)
+    # The days of treatment count from the first session, so allow two more for a late start.
+    enrolled_since = clock.now() - timedelta(days=rule.days + 2)
     subjects = (
         subjects_for(user, Permission.RANDOMIZE)
-        .filter(enrolled_at__gte=since, is_arm_unseen=False)
+        .filter(enrolled_at__gte=enrolled_since, is_arm_unseen=False)
         .select_related("assignment")
     )
-    casebooks = casebooks_of(subjects, forms=FIELDS)
-    rows = [
-        _standing(user, course) for course in map(course_of, casebooks) if course and next_session(course)
-    ]
-    far = clock.now() + timedelta(days=rule.days)
-    rows.sort(key=lambda row: row["next"].window.closes if row["next"].window else far)
-    return {"rows": rows} if rows else None
+    rows = []
+    for casebook in casebooks_of(subjects, forms=FIELDS):
+        course = course_of(casebook)
+        if course and next_session(course):
+            rows.append(_summary_context(user, course))
+    if not rows:
+        return None
+
+    after_every_window = clock.now() + timedelta(days=rule.days)
+
+    def closing_time(row: dict[str, Any]) -> datetime:
+        window: SessionWindow | None = row["next"].window
+        return window.closes if window else after_every_window
+
+    return {"rows": sorted(rows, key=closing_time)}
 
 
 def subject_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:
+    """Show the next session and the oxygen exposure on a subject's page."""
     course = course_of(casebook)
-    return _standing(user, course) if course else None
+    if course is None:
+        return None
+    return _summary_context(user, course)
 
 
 def session_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
-    course = course_of(sheet.casebook, sheet) if sheet.form.name == SESSION else None
+    """Show the assigned treatment, the window and any holds above the session form."""
+    course = _course_on_form(sheet, SESSION)
     if course is None:
         return None
     session = Session.of(sheet)
-    at, window = session.began or sheet.casebook.now, course.windows.get(session.number or 0)
-    return _stops(course, at) | {
+    now = sheet.casebook.now
+    window = course.windows.get(session.number or 0)
+    is_still_to_start = session.began is None and not session.is_skipped
+    is_outside_window = window is not None and not window.holds(now)
+    return _stops_context(course, at=session.began or now) | {
         "number": session.number,
         "window": window,
-        "is_untimely": session.began is None
-        and not session.is_skipped
-        and window is not None
-        and not window.holds(at),
+        "is_untimely": is_still_to_start and is_outside_window,
     }
 
 
 def lungs_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
-    course = course_of(sheet.casebook, sheet) if sheet.form.name == LUNGS else None
-    return _stops(course) if course and course.arm.has_sessions else None
+    """Show below the pulmonary assessment whether its values put sessions on hold."""
+    course = _course_on_form(sheet, LUNGS)
+    if course is None or not course.arm.has_sessions:
+        return None
+    return _stops_context(course)
 
 
 def plot_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
-    course = course_of(sheet.casebook, sheet) if sheet.form.name == HOURLY else None
-    return _plot(course, [sheet]) if course else None
+    """Show one day's monitoring plot below its hourly form."""
+    course = _course_on_form(sheet, HOURLY)
+    if course is None:
+        return None
+    return _plot_context(course, [sheet])
 
 
-def _standing(user: User, course: Course) -> dict[str, Any]:
+def _course_on_form(sheet: Sheet, form: str) -> Course | None:
+    """Return the course with the sheet's values as typed, or None if the sheet is of another form."""
+    if sheet.form.name != form:
+        return None
+    return course_of(sheet.casebook, sheet)
+
+
+def _summary_context(user: User, course: Course) -> dict[str, Any]:
     subject = course.casebook.subject
-    return _stops(course) | {
+    return _stops_context(course) | {
         "subject": subject,
         "casebook": course.casebook,
         "next": next_session(course),
+        # A callable, so that only the templates that show the exposure compute it.
         "exposure": lambda: exposure_of(course),
         "may_enter": can(user, Permission.ENTER_SITE_FORMS, site=subject.site),
     }
 
 
-def _stops(course: Course, at: datetime | None = None) -> dict[str, Any]:
+def _stops_context(course: Course, at: datetime | None = None) -> dict[str, Any]:
+    """Return the context of stops.html: the holds and the end of treatment, at an instant or now."""
     now = course.casebook.now
     return {
         "site": course.casebook.subject.site,
@@ -103,7 +143,13 @@ def _stops(course: Course, at: datetime | None = None) -> dict[str, Any]:
     }
 
 
-def _plot(course: Course, days: list[Sheet]) -> dict[str, Any]:
-    hours = [hour for sheet in days for group in sheet.form.groups for hour in sheet.hours(group)]
-    strips = Plot(course, min(hours), max(hours) + HOUR).strips() if hours else []
+def _plot_context(course: Course, days: list[Sheet]) -> dict[str, Any]:
+    """Return the context of plot.html, for the hours that these hourly sheets cover."""
+    hours = []
+    for sheet in days:
+        for group in sheet.form.groups:
+            hours += sheet.hours(group)
+    strips = []
+    if hours:
+        strips = Plot(course, start=min(hours), end=max(hours) + HOUR).strips()
     return {"strips": strips, "site": course.casebook.subject.site, "gap": course.rule.longest_gap_hours}

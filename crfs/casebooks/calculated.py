@@ -1,4 +1,4 @@
-"""A calculated value as a record stores it. Stored signatures depend on this form, so it never changes."""
+"""Converts calculated values to and from JSON. Signatures cover this JSON, so its format never changes."""
 
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -8,7 +8,7 @@ from crfs.expressions import Value
 
 
 def encode(value: Value) -> Any:
-    """None for a blank."""
+    """Return the JSON that a record stores for a calculated value, or None for a blank."""
     match value:
         case bool():
             return value
@@ -24,6 +24,7 @@ def encode(value: Value) -> Any:
 
 
 def decode(stored: Any) -> Value:
+    """Return the value that `encode` stored. A bare string is a number, and text is wrapped in a dict."""
     match stored:
         case bool():
             return stored

@@ -1,16 +1,19 @@
-"""Which stored calculated values a save changes, and which differ from what this release works out."""
+"""Finds the stored calculated values that a save changes, or that this release computes differently."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from crfs.casebooks.calculated import decode, encode
 from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.values import Values, show_result
 from crfs.models import Record
 
 
 @dataclass(frozen=True)
 class ScoreChange:
+    """One calculated value before and after a change, as text for a page."""
+
     label: str
     old: str
     new: str
@@ -32,25 +35,26 @@ class Rescoring:
 
     @property
     def changes(self) -> list[ScoreChange]:
+        """The values that would change, in the order of the form."""
+        changed_keys = self.changed_keys
+        return [self._change_in(cell) for cell in self.sheet.cells() if cell.key in changed_keys]
+
+    def _change_in(self, cell: Cell) -> ScoreChange:
         stored = self.record.calculated or {}
+        old_value = decode(stored.get(cell.key))
+        new_value = decode(self.calculated.get(cell.key))
         zone = self.sheet.casebook.zone
-        changed = self.changed_keys
-        found = []
-        for cell in self.sheet.cells():
-            if cell.key in changed:
-                old_value = decode(stored.get(cell.key))
-                new_value = decode(self.calculated.get(cell.key))
-                old = show_result(cell.field, old_value, zone)
-                new = show_result(cell.field, new_value, zone)
-                if old == new:
-                    # They differ beyond the digits that the form shows.
-                    old, new = str(old_value), str(new_value)
-                found.append(ScoreChange(self.sheet.describe(cell), old, new))
-        return found
+        old_text = show_result(cell.field, old_value, zone)
+        new_text = show_result(cell.field, new_value, zone)
+        if old_text == new_text:
+            # They differ beyond the digits that the form shows.
+            old_text = str(old_value)
+            new_text = str(new_value)
+        return ScoreChange(self.sheet.describe(cell), old_text, new_text)
 
 
 def work_out(sheet: Sheet) -> Values:
-    """The sheet's calculated values, as they are stored."""
+    """Return a sheet's calculated values, in the format of `Record.calculated`."""
     calculated = {}
     for cell in sheet.cells():
         if cell.field.calculation:
@@ -61,10 +65,10 @@ def work_out(sheet: Sheet) -> Values:
 
 
 def rescorings_by(casebook: Casebook, changed: Record) -> list[Rescoring]:
-    """What saving `changed` does to its own calculated values, and to those of the records that read it.
+    """Return the records whose calculated values change if `changed` is saved, itself included.
 
-    The casebook holds the records as they were. Only a value that this very change moves is touched, so
-    an unrelated correction never lets another release's arithmetic in unseen.
+    The casebook must hold the records as they were before the change. Only the values that this change
+    affects are replaced, so an unrelated correction never brings in another release's formula unnoticed.
     """
     catalog = casebook.catalog
     forms = catalog.calculated_from(changed.form)
@@ -73,40 +77,42 @@ def rescorings_by(casebook: Casebook, changed: Record) -> list[Rescoring]:
     casebook.expect(*forms)
     before = casebook.submitted(recalculating=True)
     after = casebook.submitted(recalculating=True, replacing=changed)
-    earlier = {record.pk: record for record in _submitted_records(before, forms)}
-    found = []
-    for record in _submitted_records(after, forms):
+    records_before = {record.pk: record for record in _all_records(before, forms)}
+    rescorings = []
+    for record in _all_records(after, forms):
         sheet = after.sheet_of(record)
         calculated = work_out(sheet)
-        if record.calculated is not None and record.pk in earlier:
-            unmoved = work_out(before.sheet_of(earlier[record.pk]))
-            calculated = _with_what_moved(record.calculated, unmoved, calculated)
+        if record.calculated is not None and record.pk in records_before:
+            calculated_before = work_out(before.sheet_of(records_before[record.pk]))
+            calculated = _apply_differences(record.calculated, calculated_before, calculated)
         if calculated != record.calculated:
-            found.append(Rescoring(sheet, record, calculated))
-    return found
+            rescorings.append(Rescoring(sheet, record, calculated))
+    return rescorings
 
 
 def differing_scores(casebook: Casebook) -> list[Rescoring]:
-    """The records whose stored values are not what their inputs give under this release."""
-    afresh = casebook.expect(*casebook.catalog.calculating_forms).submitted(recalculating=True)
-    found = []
-    for record in _submitted_records(afresh, casebook.catalog.calculating_forms):
+    """Return the records whose stored calculated values differ from what this release computes."""
+    forms = casebook.catalog.calculating_forms
+    recalculated = casebook.expect(*forms).submitted(recalculating=True)
+    rescorings = []
+    for record in _all_records(recalculated, forms):
         if record.calculated is not None and not record.removed_at:
-            sheet = afresh.sheet_of(record)
+            sheet = recalculated.sheet_of(record)
             calculated = work_out(sheet)
             if calculated != record.calculated:
-                found.append(Rescoring(sheet, record, calculated))
-    return found
+                rescorings.append(Rescoring(sheet, record, calculated))
+    return rescorings
 
 
-def _submitted_records(casebook: Casebook, forms: tuple[str, ...]) -> Iterator[Record]:
-    """Removed ones too, so that one that is restored is up to date."""
+def _all_records(casebook: Casebook, forms: tuple[str, ...]) -> Iterator[Record]:
+    """Yield the records of these forms, with the removed ones, so that a restored one is up to date."""
     for form in forms:
         for visit in casebook.catalog.visits_of(form):
             yield from casebook.records(visit, form, with_removed=True)
 
 
-def _with_what_moved(stored: Values, before: Values, after: Values) -> Values:
+def _apply_differences(stored: Values, before: Values, after: Values) -> Values:
+    """Return `stored`, changed only where `after` differs from `before`."""
     merged = dict(stored)
     for key in before.keys() | after.keys():
         if key not in after:

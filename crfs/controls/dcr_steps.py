@@ -1,4 +1,4 @@
-"""The life of a DCR, as one table."""
+"""The workflow of a data clarification request (DCR): its steps, and who may take each."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -14,6 +14,8 @@ Status = Dcr.Status
 
 
 class Who(Enum):
+    """The party that may take a step."""
+
     DATA_MANAGER = auto()
     # A data manager, or the monitor who raised it.
     ASKER = auto()
@@ -22,35 +24,43 @@ class Who(Enum):
 
 
 @dataclass(frozen=True)
-class Step:
+class DcrStep:
+    """An action that moves a DCR from one status to another."""
+
     label: str
     who: Who
+    # The statuses from which the step can be taken.
     after: tuple[Status, ...]
     leads_to: Status
+    # Whether the user must write a message.
     needs_text: bool
 
 
 STEPS = {
-    "issue": Step("Issue", Who.DATA_MANAGER, (Status.PROPOSED,), Status.OPEN, False),
-    "dismiss": Step("Dismiss", Who.DATA_MANAGER, (Status.PROPOSED,), Status.DISMISSED, True),
-    "answer": Step("Answer", Who.OWNER, Dcr.ISSUED, Status.ANSWERED, True),
-    "close": Step("Close", Who.ASKER, Dcr.ISSUED, Status.CLOSED, False),
-    "reopen": Step("Reopen", Who.ASKER, (Status.ANSWERED, Status.CLOSED), Status.REOPENED, True),
-    "cancel": Step("Cancel", Who.ASKER, Dcr.ISSUED, Status.CANCELLED, True),
+    "issue": DcrStep("Issue", Who.DATA_MANAGER, (Status.PROPOSED,), Status.OPEN, needs_text=False),
+    "dismiss": DcrStep("Dismiss", Who.DATA_MANAGER, (Status.PROPOSED,), Status.DISMISSED, needs_text=True),
+    "answer": DcrStep("Answer", Who.OWNER, Dcr.ISSUED, Status.ANSWERED, needs_text=True),
+    "close": DcrStep("Close", Who.ASKER, Dcr.ISSUED, Status.CLOSED, needs_text=False),
+    "reopen": DcrStep(
+        "Reopen", Who.ASKER, (Status.ANSWERED, Status.CLOSED), Status.REOPENED, needs_text=True
+    ),
+    "cancel": DcrStep("Cancel", Who.ASKER, Dcr.ISSUED, Status.CANCELLED, needs_text=True),
 }
 
 
-def may_take(user: User, step: Step, dcr: Dcr, catalog: Catalog) -> bool:
+def may_take(user: User, step: DcrStep, dcr: Dcr, catalog: Catalog) -> bool:
+    """Return whether the user is a party that may take this step, whatever the DCR's status."""
     site = dcr.subject.site
     if step.who is Who.OWNER:
         return dcr.issued_at is not None and may_enter(user, catalog.current(dcr.form), site)
-    is_own = (
-        step.who is Who.ASKER and dcr.raised_by_id == user.pk and can(user, Permission.RAISE_DCRS, site=site)
-    )
-    return is_own or can(user, Permission.MANAGE_DCRS, site=site)
+    is_raiser = dcr.raised_by_id == user.pk
+    if step.who is Who.ASKER and is_raiser and can(user, Permission.RAISE_DCRS, site=site):
+        return True
+    return can(user, Permission.MANAGE_DCRS, site=site)
 
 
-def steps_for(user: User, dcr: Dcr, catalog: Catalog) -> dict[str, Step]:
+def steps_for(user: User, dcr: Dcr, catalog: Catalog) -> dict[str, DcrStep]:
+    """Return the steps that the user can take on this DCR now, by name."""
     return {
         name: step
         for name, step in STEPS.items()

@@ -1,4 +1,4 @@
-"""Reports that must get in although the data is locked or consent is withdrawn."""
+"""Lets some reports, such as serious events, be saved despite a lock or a withdrawal of consent."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -9,6 +9,8 @@ from crfs.models import Lock
 
 
 class Exemption(Protocol):
+    """A rule that says which records are exempt. A higher package registers it with `add_exemption`."""
+
     def covers(self, form: str) -> bool:
         """Whether some records of this form are exempt, so that its page opens under a lock."""
 
@@ -20,35 +22,39 @@ class Exemption(Protocol):
 
 
 _exemptions: list[Exemption] = []
-_witnesses: list[Callable[[Sheet, Lock], None]] = []
+_lock_passed_callbacks: list[Callable[[Sheet, Lock], None]] = []
 
 
 def add_exemption(exemption: Exemption) -> None:
-    """The extension point for a package that knows which reports these are."""
+    """Register an exemption. Call this from an app's `ready()`."""
     _exemptions.append(exemption)
 
 
-def when_lock_is_passed(witness: Callable[[Sheet, Lock], None]) -> None:
-    """The extension point for work that must commit with a save that gets past a lock."""
-    _witnesses.append(witness)
+def when_lock_is_passed(callback: Callable[[Sheet, Lock], None]) -> None:
+    """Register a callback that runs in the transaction of each save that is exempt from a lock."""
+    _lock_passed_callbacks.append(callback)
 
 
 def note_lock_passed(sheet: Sheet, lock: Lock) -> None:
-    for witness in _witnesses:
-        witness(sheet, lock)
+    """Run the callbacks that were registered with `when_lock_is_passed`."""
+    for callback in _lock_passed_callbacks:
+        callback(sheet, lock)
 
 
 def covers(form: str) -> bool:
-    return bool(_covering(form))
+    """Return whether any record of this form can be exempt."""
+    return bool(_exemptions_for(form))
 
 
 def passes_locks(sheet: Sheet) -> bool:
-    return any(exemption.passes_locks(sheet) for exemption in _covering(sheet.form.name))
+    """Return whether these answers may be saved under any lock but the final one."""
+    return any(exemption.passes_locks(sheet) for exemption in _exemptions_for(sheet.form.name))
 
 
 def outlives_withdrawal(sheet: Sheet, cell: Cell) -> bool:
+    """Return whether this cell may hold a date after consent was withdrawn."""
     return any(exemption.outlives_withdrawal(sheet, cell) for exemption in _exemptions)
 
 
-def _covering(form: str) -> list[Exemption]:
+def _exemptions_for(form: str) -> list[Exemption]:
     return [exemption for exemption in _exemptions if exemption.covers(form)]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from crfs.definitions.references import reference_mistakes
+from crfs.definitions.cross_checks import reference_mistakes
 from crfs.definitions.schema import Form
 from hobit.errors import HobitError
 from hobit.trial.study import STUDY_FILE
@@ -14,6 +14,8 @@ from hobit.trial.study.schema import Study
 
 @dataclass(frozen=True)
 class StudyFolder:
+    """A study and its forms, as read from the folder at `path`."""
+
     study: Study
     forms: dict[str, Form]
     path: Path
@@ -24,19 +26,42 @@ _checks: list[StudyCheck] = []
 
 
 def add_study_check(check: StudyCheck) -> None:
-    """The extension point for what a higher package needs of a study."""
+    """Register a check that `read_folder` runs once the study and its forms are valid."""
     _checks.append(check)
 
 
 def read_folder(folder: Path) -> StudyFolder:
+    """Read and check a study folder, or raise InvalidStudy with its mistakes.
+
+    The checks run in three stages, and stop after the first stage that finds a mistake. Otherwise every
+    reference into an unreadable file would be reported as one more mistake.
+    """
     if not folder.is_dir():
         raise HobitError(f"{folder} is not a folder. Give the folder that holds {STUDY_FILE}.")
+    study_folder = _load_files(folder)
+
+    mistakes = list(reference_mistakes(study_folder.study, study_folder.forms))
+    if mistakes:
+        raise InvalidStudy(mistakes)
+
+    for check in _checks:
+        mistakes += check(study_folder)
+    if mistakes:
+        raise InvalidStudy(mistakes)
+    return study_folder
+
+
+def _load_files(folder: Path) -> StudyFolder:
+    """Load the study file and every form file, each checked only by itself."""
     mistakes: list[Mistake] = []
-    study, forms = None, {}
+    study = None
     try:
         study = load_file(folder, STUDY_FILE, Study)
     except InvalidStudy as invalid:
         mistakes += invalid.mistakes
+
+    forms = {}
+    # The pattern skips hidden files, such as an editor's.
     for path in sorted(folder.glob("forms/[!.]*.toml")):
         file = f"forms/{path.name}"
         try:
@@ -47,10 +72,7 @@ def read_folder(folder: Path) -> StudyFolder:
         if form.name != path.stem:
             mistakes.append(Mistake(file, "name", f"should match the file's name, '{path.stem}'"))
         forms[form.name] = form
-    # With a file unread, every reference into it would look like one more mistake.
-    if study is None or mistakes or (mistakes := list(reference_mistakes(study, forms))):
+
+    if study is None or mistakes:
         raise InvalidStudy(mistakes)
-    found = StudyFolder(study, forms, folder)
-    if mistakes := [mistake for check in _checks for mistake in check(found)]:
-        raise InvalidStudy(mistakes)
-    return found
+    return StudyFolder(study, forms, folder)

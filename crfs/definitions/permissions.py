@@ -1,9 +1,12 @@
+"""Who may view, enter and sign a form, which depends on its owner and on whether it reveals the arm."""
+
 from crfs.definitions.schema import Form
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Site
 
+# The permission that each action needs, by the form's owner.
 TO_VIEW = {
     "site": Permission.VIEW_SITE_FORMS,
     "assessor": Permission.VIEW_OUTCOME_FORMS,
@@ -28,9 +31,15 @@ def may_enter(user: User, form: Form, site: Site) -> bool:
 
 
 def may_read_notes(user: User, form: Form, site: Site) -> bool:
-    """Reasons and comments are free text, and the site's staff know the arm."""
+    """Return whether the user may read the reasons and comments on a form.
+
+    They are free text and site staff know the arm, so blinded users may not read those of a site's form.
+    """
     return form.owner != "site" or can(user, Permission.VIEW_ARM, site=site)
 
 
 def note(text: str, *, is_readable: bool) -> str:
-    return text if is_readable or not text else "(withheld: free text can reveal the arm)"
+    """Return a reason or comment for display, or a placeholder if the user may not read it."""
+    if text and not is_readable:
+        return "(withheld: free text can reveal the arm)"
+    return text

@@ -28,7 +28,8 @@ GRID_TYPES = (*NUMERIC, "text", "yesno", "choice", "calculated")
 YES_OR_NO = {"1": "Yes", "0": "No"}
 # Imports and the API read these as codes, so one used as a label could be read as the other answer.
 TRUTH_WORDS = {"1", "0", "yes", "no", "y", "n", "true", "false"}
-KEYS_BY_TYPE = {
+# The keys that only some types of field may have, and those types.
+TYPES_BY_KEY = {
     "choices": ("yesno", "choice", "choices", "calculated"),
     "awaits": ("yesno", "choice"),
     "exclusive": ("choices",),
@@ -45,7 +46,15 @@ KEYS_BY_TYPE = {
 }
 
 
+def _code_and_label(choice: str) -> tuple[str, str]:
+    """Split a choice such as "1, Yes" at its first comma."""
+    code, _, label = choice.partition(",")
+    return code.strip(), label.strip()
+
+
 class Field(Section):
+    """One question on a form. docs/study-definition.md describes the keys."""
+
     name: Name
     label: Text
     type: FieldType
@@ -74,22 +83,24 @@ class Field(Section):
 
     @property
     def is_plain_yesno(self) -> bool:
-        """False for a yesno with labels of its own, where "Yes" could be meant for either code."""
+        """Whether this is a yesno labeled Yes and No. With other labels, "Yes" could mean either code."""
         return self.type == "yesno" and not self.choices
 
     @cached_property
     def options(self) -> dict[str, str]:
-        """Labels by code."""
+        """The label of each choice, by its code."""
         if self.is_plain_yesno:
             return YES_OR_NO
-        return {
-            code.strip(): label.strip() for code, _, label in (each.partition(",") for each in self.choices)
-        }
+        return dict(_code_and_label(choice) for choice in self.choices)
 
     @cached_property
     def codes(self) -> dict[str, str]:
-        """By label and by code, in lower case."""
-        return {text.casefold(): code for code, label in self.options.items() for text in (label, code)}
+        """The code for each text that names a choice: its label or its code, in lower case."""
+        codes = {}
+        for code, label in self.options.items():
+            codes[label.casefold()] = code
+            codes[code.casefold()] = code
+        return codes
 
     @property
     def units(self) -> dict[str, float]:
@@ -97,7 +108,13 @@ class Field(Section):
         return {self.unit: 1, **self.other_units}
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
-        for key, types in KEYS_BY_TYPE.items():
+        """Yield the key and a message for each mistake in this field."""
+        yield from self._key_mistakes()
+        yield from self._choice_mistakes()
+        yield from self._number_mistakes()
+
+    def _key_mistakes(self) -> Iterator[tuple[str, str]]:
+        for key, types in TYPES_BY_KEY.items():
             if getattr(self, key) and self.type not in types:
                 yield key, f"does not apply to a field of the type '{self.type}'"
         if self.required_if and (self.required or self.calculation):
@@ -106,17 +123,23 @@ class Field(Section):
             yield "choices", "this key is required"
         if self.type == "calculated" and not self.calculation:
             yield "calculation", "this key is required"
+
+    def _choice_mistakes(self) -> Iterator[tuple[str, str]]:
         for code, label in self.options.items():
-            if not (label and code.replace("_", "").replace("-", "").replace(".", "").isalnum()):
+            bare_code = code.replace("_", "").replace("-", "").replace(".", "")
+            if not label or not bare_code.isalnum():
                 yield "choices", f"'{code}' should be a code, a comma and a label, as in '1, Yes'"
-        for code in repeated(each.partition(",")[0].strip() for each in self.choices):
+        listed_codes = [code for code, _ in map(_code_and_label, self.choices)]
+        for code in repeated(listed_codes):
             yield "choices", f"the code '{code}' is used twice"
         for code in set(self.exclusive) - set(self.options):
             yield "exclusive", unknown("choice", code, self.options)
         for code in set(self.awaits) - set(self.options):
             yield "awaits", unknown("choice", code, self.options)
         if self.type == "yesno" and self.choices:
-            yield from self._label_mistakes()
+            yield from self._yesno_label_mistakes()
+
+    def _number_mistakes(self) -> Iterator[tuple[str, str]]:
         if self.other_units and (not self.unit or self.unit in self.other_units):
             yield "unit", "is needed, and should differ from the other units"
         for unit in set(self.unit_by_country.values()) - set(self.units):
@@ -125,7 +148,7 @@ class Field(Section):
             if bounds and bounds[0] > bounds[1]:
                 yield key, "the lower end should come first"
 
-    def _label_mistakes(self) -> Iterator[tuple[str, str]]:
+    def _yesno_label_mistakes(self) -> Iterator[tuple[str, str]]:
         """What is wrong with the labels that a yesno gives its two codes."""
         labels = {label.casefold() for label in self.options.values()}
         if self.options.keys() != YES_OR_NO.keys():
@@ -137,7 +160,7 @@ class Field(Section):
 
 
 class Group(Section):
-    """Fields that repeat as rows. A grid's are fixed: `hours` of the visit's day, or `periods`."""
+    """Fields that repeat as rows. A grid has fixed rows: the `hours` of the visit's day, or `periods`."""
 
     name: Name
     label: Text
@@ -153,6 +176,8 @@ class Group(Section):
 
 
 class Check(Section):
+    """An edit check, whose message is shown beside `field` when the expression `holds` is false."""
+
     name: Name
     field: Name
     holds: Text
@@ -161,6 +186,8 @@ class Check(Section):
 
 
 class Form(Section):
+    """One version of a case report form."""
+
     name: Name
     title: Text
     version: Count
@@ -184,13 +211,14 @@ class Form(Section):
 
     @cached_property
     def _checks_by_field(self) -> dict[str, list[Check]]:
-        found: dict[str, list[Check]] = {}
+        checks: dict[str, list[Check]] = {}
         for check in self.checks:
-            found.setdefault(check.field, []).append(check)
-        return found
+            checks.setdefault(check.field, []).append(check)
+        return checks
 
     @cached_property
     def always_shown(self) -> set[str]:
+        """The names of the fields that no condition can hide."""
         conditional = {group.name for group in self.groups if group.show_if}
         return {field.name for field in self.fields if not field.show_if and field.group not in conditional}
 
@@ -200,6 +228,7 @@ class Form(Section):
 
     @property
     def takes_files(self) -> bool:
+        """Whether the form has an hourly grid, which can be filled from an uploaded file."""
         return any(group.hours for group in self.groups)
 
     def checks_of(self, field: Field) -> list[Check]:
@@ -210,31 +239,40 @@ class Form(Section):
 
     @cached_property
     def _fields_by_group(self) -> dict[str | None, list[Field]]:
-        found: dict[str | None, list[Field]] = {}
+        fields: dict[str | None, list[Field]] = {}
         for field in self.fields:
-            found.setdefault(field.group, []).append(field)
-        return found
+            fields.setdefault(field.group, []).append(field)
+        return fields
 
     def reasons_for(self, field: Field) -> list[MissingReason]:
+        """Return the reasons that may be given for a missing value: the field's own, or the form's."""
         if field.missing is not None:
             return field.missing
-        return self.missing if field.required and field.type != "calculated" else []
+        if field.required and field.type != "calculated":
+            return self.missing
+        return []
 
     @cached_property
     def parts(self) -> list[Field | Group]:
-        """The form from top to bottom. A group stands where its first field does."""
-        parts = {
-            field.group or field.name: self.groups_by_name[field.group] if field.group else field
-            for field in self.fields
-        }
+        """The groups and ungrouped fields, from top to bottom. A group comes where its first field does."""
+        parts: dict[str, Field | Group] = {}
+        for field in self.fields:
+            if field.group:
+                parts[field.group] = self.groups_by_name[field.group]
+            else:
+                parts[field.name] = field
         return list(parts.values())
 
     @cached_property
     def referenced_fields(self) -> frozenset[str]:
-        return frozenset(each.field for _, source in self.expressions() for each in parse(source).references)
+        """The names of all the fields that this form's expressions read."""
+        names: set[str] = set()
+        for _, source in self.expressions():
+            names |= parse(source).fields
+        return frozenset(names)
 
     def expressions(self) -> Iterator[tuple[str, str]]:
-        """The key and source of each."""
+        """Yield each of the form's expressions, as its key in the form file and its text."""
         if self.due_if:
             yield "due_if", self.due_if
         for field in self.fields:
@@ -248,11 +286,12 @@ class Form(Section):
             yield f"checks[{check.name}].holds", check.holds
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
+        """Yield the key and a message for each mistake that shows without reading another file."""
         if self.reveals_arm and self.owner != "site":
             yield "reveals_arm", f"the {self.owner} is blinded, so cannot own a form that reveals the arm"
-        for name in repeated(
-            [*(field.name for field in self.fields), *(group.name for group in self.groups)]
-        ):
+        field_names = [field.name for field in self.fields]
+        group_names = [group.name for group in self.groups]
+        for name in repeated(field_names + group_names):
             yield f"fields[{name}].name", "this name is used twice"
         for name in repeated(check.name for check in self.checks):
             yield f"checks[{name}].name", "this name is used twice"
@@ -262,19 +301,19 @@ class Form(Section):
             if field.group and field.group not in self.groups_by_name:
                 yield f"fields[{field.name}].group", unknown("group", field.group, self.groups_by_name)
         for group in self.groups:
-            if not self.fields_of(group):
-                yield f"groups[{group.name}]", "no field belongs to this group"
-            if group.hours and group.periods:
-                yield f"groups[{group.name}].periods", "a grid has either hours or periods"
-            for field in self.fields_of(group) if group.is_grid else ():
-                if (
-                    field.type not in GRID_TYPES
-                    or field.other_units
-                    or field.show_if
-                    or self.reasons_for(field)
-                ):
-                    message = "a grid takes numbers, text and single choices, with no other inputs or show_if"
-                    yield f"fields[{field.name}]", message
+            yield from self._group_mistakes(group)
         for check in self.checks:
             if check.field not in self.by_name:
                 yield f"checks[{check.name}].field", unknown("field", check.field, self.by_name)
+
+    def _group_mistakes(self, group: Group) -> Iterator[tuple[str, str]]:
+        if not self.fields_of(group):
+            yield f"groups[{group.name}]", "no field belongs to this group"
+        if group.hours and group.periods:
+            yield f"groups[{group.name}].periods", "a grid has either hours or periods"
+        if not group.is_grid:
+            return
+        for field in self.fields_of(group):
+            if field.type not in GRID_TYPES or field.other_units or field.show_if or self.reasons_for(field):
+                message = "a grid takes numbers, text and single choices, with no other inputs or show_if"
+                yield f"fields[{field.name}]", message

@@ -14,7 +14,8 @@ from hobit.trial.times import show_date, show_instant
 Values = dict[str, Any]
 FULL_DATE_LENGTH = len("2026-12-31")
 DATED = ("date", "partial_date", "datetime")
-_ROOMY = Context(prec=120)
+# Enough digits to round the largest number that an expression can give to any number of places.
+_WIDE_PRECISION = Context(prec=120)
 _THREE_DIGITS = Context(prec=3)
 
 
@@ -26,24 +27,34 @@ class Days(NamedTuple):
 
 
 def missing_reason(stored: Any) -> str | None:
-    return stored.get("missing") if isinstance(stored, dict) else None
+    """Return the code of the reason why a value is missing, or None if it is not marked missing."""
+    if isinstance(stored, dict):
+        return stored.get("missing")
+    return None
 
 
 def data_keys(values: Values) -> set[str]:
-    """The cells that hold a value or a missing reason, but for those of removed rows."""
-    # Only the mark of a row is true or false.
-    removed = tuple(f"{key}." for key, value in values.items() if value is False)
-    cells = {key for key, value in values.items() if value is not True and value is not False}
-    return {key for key in cells if not key.startswith(removed)} if removed else cells
+    """Return the keys of the cells that hold a value or a missing reason, except in removed rows."""
+    # A boolean is never a cell's value. It marks a row as kept (true) or removed (false).
+    cell_keys = {key for key, value in values.items() if value is not True and value is not False}
+    removed_prefixes = tuple(f"{key}." for key, value in values.items() if value is False)
+    if not removed_prefixes:
+        return cell_keys
+    return {key for key in cell_keys if not key.startswith(removed_prefixes)}
 
 
 def meaning(field: Field, stored: Any, code: str | None = None) -> Value:
-    """Numbers come in the field's main unit. A month or a year is unknown, as is all that derives from it."""
+    """Convert a stored value to the value that an expression sees.
+
+    A number comes in the field's main unit. A date without a day is blank, like a missing value. A multiple
+    choice gives 1 if the box `code` is checked, and otherwise 0.
+    """
     if stored is None or missing_reason(stored):
         return None
     match field.type:
         case "decimal" if field.other_units:
-            return Decimal(stored["value"]) / Decimal(str(field.units[stored["unit"]]))
+            factor = field.units[stored["unit"]]
+            return Decimal(stored["value"]) / Decimal(str(factor))
         case "integer" | "decimal":
             return Decimal(stored)
         case "datetime" if len(stored) > FULL_DATE_LENGTH:
@@ -61,34 +72,37 @@ def lacks_day(field: Field, stored: Any) -> bool:
 
 
 def possible_days(field: Field, stored: Any, zone: tzinfo) -> Days | None:
-    """At the site. None if the value is blank, missing or not a date."""
+    """Return the days at the site that a value can stand for, or None if it is not a date."""
     if lacks_day(field, stored):
         return _days_of_period(stored)
-    when = meaning(field, stored)
-    if not isinstance(when, date):
+    moment = meaning(field, stored)
+    if not isinstance(moment, date):
         return None
-    day = site_date(when, zone)
+    day = site_date(moment, zone)
     return Days(day, day)
 
 
 def _days_of_period(period: str) -> Days:
-    """Of a month such as 2026-12, or of a year."""
-    year, _, month = period.partition("-")
-    first = date(int(year), int(month or 1), 1)
-    last_month = int(month or 12)
-    _, length = monthrange(first.year, last_month)
-    return Days(first, date(first.year, last_month, length))
+    """Return the first and last days of a month such as "2026-12", or of a year such as "2026"."""
+    year_text, _, month_text = period.partition("-")
+    year = int(year_text)
+    if not month_text:
+        return Days(date(year, 1, 1), date(year, 12, 31))
+    month = int(month_text)
+    _, month_length = monthrange(year, month)
+    return Days(date(year, month, 1), date(year, month, month_length))
 
 
 def earliest_moment(field: Field, stored: Any) -> date | None:
-    """The earliest date or instant that the value can stand for. None if it is not a date at all."""
+    """Return the earliest date or instant that a value can stand for, or None if it is not a date."""
     if lacks_day(field, stored):
         return _days_of_period(stored).first
-    when = meaning(field, stored)
-    return when if isinstance(when, date) else None
+    moment = meaning(field, stored)
+    return moment if isinstance(moment, date) else None
 
 
 def show(field: Field, stored: Any, zone: tzinfo) -> str:
+    """Return a stored value as a person reads it."""
     if stored is None:
         return ""
     if reason := missing_reason(stored):
@@ -99,13 +113,21 @@ def show(field: Field, stored: Any, zone: tzinfo) -> str:
         case "integer" | "decimal":
             return f"{stored} {field.unit}".strip()
         case _ if lacks_day(field, stored):
-            return f"{_days_of_period(stored).first:%b %Y}" if "-" in stored else str(stored)
+            return _show_period(stored)
         case "choices":
             return "; ".join(field.options.get(code, code) for code in stored)
     return show_result(field, meaning(field, stored), zone)
 
 
+def _show_period(period: str) -> str:
+    is_year = "-" not in period
+    if is_year:
+        return period
+    return f"{_days_of_period(period).first:%b %Y}"
+
+
 def show_result(field: Field, value: Value, zone: tzinfo) -> str:
+    """Return the result of a calculation or of `meaning` as a person reads it."""
     match value:
         case None | tuple():
             return ""
@@ -116,24 +138,41 @@ def show_result(field: Field, value: Value, zone: tzinfo) -> str:
         case date():
             return show_date(value)
         case Decimal():
-            text = f"{value.quantize(Decimal(1).scaleb(-field.places), ROUND_HALF_UP, _ROOMY):f}"
-            label = field.options.get(text)
-            return f"{text}: {label}" if label else f"{text} {field.unit}".strip()
+            return _show_number(field, value)
     return field.options.get(value, value)
 
 
+def _show_number(field: Field, number: Decimal) -> str:
+    """Round a number to the field's places, and add its label if it has one, or else the unit."""
+    last_place = Decimal(1).scaleb(-field.places)
+    rounded = number.quantize(last_place, ROUND_HALF_UP, _WIDE_PRECISION)
+    text = f"{rounded:f}"
+    label = field.options.get(text)
+    if label:
+        return f"{text}: {label}"
+    return f"{text} {field.unit}".strip()
+
+
 def bounds_in(field: Field, bounds: list[float], unit: str) -> tuple[Decimal, Decimal]:
-    """In another unit they are rounded, and values are checked against the rounded ends that are shown."""
+    """Convert a field's range or limits to one of its units.
+
+    Converted bounds are rounded to three digits, so a value is checked against exactly what is shown.
+    """
     low, high = bounds
-    return _converted(low, high, None if unit == field.unit else field.units[unit])
+    factor = None if unit == field.unit else field.units[unit]
+    return _convert_bounds(low, high, factor)
 
 
 @lru_cache(maxsize=4096)
-def _converted(low: float, high: float, factor: float | None) -> tuple[Decimal, Decimal]:
-    ends = [Decimal(str(low)), Decimal(str(high))]
+def _convert_bounds(low: float, high: float, factor: float | None) -> tuple[Decimal, Decimal]:
+    # Going through str keeps 0.1 from becoming the float's long binary expansion.
+    lower = Decimal(str(low))
+    upper = Decimal(str(high))
     if factor is not None:
-        ends = [_THREE_DIGITS.multiply(end, Decimal(str(factor))) for end in ends]
-    return ends[0].normalize(), ends[1].normalize()
+        multiplier = Decimal(str(factor))
+        lower = _THREE_DIGITS.multiply(lower, multiplier)
+        upper = _THREE_DIGITS.multiply(upper, multiplier)
+    return lower.normalize(), upper.normalize()
 
 
 def show_bounds(field: Field, bounds: list[float], unit: str) -> str:

@@ -1,6 +1,8 @@
-"""The only failure of the language. It comes from parsing, never from evaluation."""
+"""The error for an invalid expression. Only parsing raises it; evaluation never fails."""
 
 from hobit.errors import HobitError
+
+_LONGEST_QUOTE = 40
 
 
 class ExpressionError(HobitError):
@@ -8,11 +10,14 @@ class ExpressionError(HobitError):
 
 
 def error_at(source: str, offset: int, cause: str) -> ExpressionError:
+    """Return an error that gives the line and column of the character at `offset`."""
     line = source.count("\n", 0, offset) + 1
     column = offset - source.rfind("\n", 0, offset)
     return ExpressionError(f"{cause} (line {line}, column {column}).")
 
 
 def quoted(text: str) -> str:
-    """The author's text, short and printable enough for a message."""
-    return repr(text if len(text) <= 40 else text[:40] + "…")
+    """Quote part of an expression for a message, shortened and with unprintable characters escaped."""
+    if len(text) > _LONGEST_QUOTE:
+        text = text[:_LONGEST_QUOTE] + "…"
+    return repr(text)

@@ -11,6 +11,8 @@ from crfs.expressions.values import Reference, Scope, Value, tidy
 
 @dataclass(frozen=True)
 class Expression:
+    """An expression that has been parsed. Get one from `parse`."""
+
     source: str
     references: frozenset[Reference]
     # Each literal that a reference is tested against with = or <>, for checking choice codes.
@@ -18,17 +20,28 @@ class Expression:
     uses_clock: bool
     _root: Node = field(repr=False, compare=False)
 
+    @property
+    def fields(self) -> set[str]:
+        """The names of the fields that it reads, at any visit."""
+        return {reference.field for reference in self.references}
+
     def evaluate(self, scope: Scope) -> Value:
-        """One value, never a column. Whatever cannot be worked out is None."""
+        """Return one value, never a column. The result is None if it cannot be computed."""
         result = self._root.evaluate(scope)
-        return None if isinstance(result, tuple) else tidy(result)
+        if isinstance(result, tuple):
+            return None
+        return tidy(result)
 
 
 @lru_cache(maxsize=4096)
 def parse(source: str) -> Expression:
-    """Raises ExpressionError, and nothing else, for text that is not a valid expression."""
+    """Parse an expression. Invalid text raises ExpressionError, and never any other exception."""
     builder = Builder(source)
     root = builder.build(read(source))
     return Expression(
-        source, frozenset(builder.references), frozenset(builder.compared_literals), builder.uses_clock, root
+        source=source,
+        references=frozenset(builder.references),
+        compared_literals=frozenset(builder.compared_literals),
+        uses_clock=builder.uses_clock,
+        _root=root,
     )

@@ -1,4 +1,4 @@
-"""From text to lark's tree, with syntax errors put in the author's terms."""
+"""The grammar of expressions, and plain messages for syntax errors."""
 
 from functools import cache
 
@@ -43,7 +43,8 @@ CARET: "^"
 %ignore /\s+/
 """
 
-_STRAY = {
+# What the author probably got wrong, when the parser stops at one of these characters.
+_CAUSES_BY_CHARACTER = {
     **dict.fromkeys("'\"", "This quote is never closed"),
     **dict.fromkeys("‘’“”", "Use straight quotes, ' or \", in place of curly ones"),
     "[": "This [ is never closed",
@@ -58,6 +59,7 @@ def _parser() -> Lark:
 
 
 def read(source: str) -> ParseTree:
+    """Return lark's parse tree for the text, or raise ExpressionError."""
     if len(source) > MAX_LENGTH:
         raise error_at(source, MAX_LENGTH, f"The expression is longer than {MAX_LENGTH:,} characters")
     if not source.strip():
@@ -65,10 +67,11 @@ def read(source: str) -> ParseTree:
     try:
         return _parser().parse(source)
     except UnexpectedCharacters as error:
-        cause = _STRAY.get(error.char, f"Unexpected character {quoted(error.char)}")
+        cause = _CAUSES_BY_CHARACTER.get(error.char, f"Unexpected character {quoted(error.char)}")
         raise error_at(source, error.pos_in_stream or 0, cause) from None
     except UnexpectedToken as error:
         if error.token.type == "$END":
+            # If a number could have come next, any value could have.
             missing = "a value" if "NUMBER" in error.expected else "a closing )"
             raise error_at(source, len(source.rstrip()), f"The expression ends without {missing}") from None
         raise error_at(source, error.token.start_pos, f"Unexpected {quoted(str(error.token))}") from None

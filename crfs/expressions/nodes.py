@@ -24,6 +24,8 @@ class Constant:
 
 @dataclass(frozen=True)
 class Lookup:
+    """A reference to a field."""
+
     reference: Reference
 
     def evaluate(self, scope: Scope) -> Value:
@@ -32,7 +34,7 @@ class Lookup:
 
 @dataclass(frozen=True)
 class Calculation:
-    """A flat chain, worked from the left, so that a long sum needs no recursion."""
+    """A chain of arithmetic, computed from the left. It is flat, so a long sum needs no recursion."""
 
     first: Node
     steps: tuple[tuple[str, Node], ...]
@@ -51,7 +53,9 @@ class Comparison:
     right: Node
 
     def evaluate(self, scope: Scope) -> Value:
-        return compare(self.left.evaluate(scope), self.symbol, self.right.evaluate(scope), scope.zone)
+        left = self.left.evaluate(scope)
+        right = self.right.evaluate(scope)
+        return compare(left, self.symbol, right, scope.zone)
 
 
 @dataclass(frozen=True)
@@ -73,19 +77,23 @@ class Not:
 
 @dataclass(frozen=True)
 class Junction:
-    """`or`, which one true operand settles, and `and`, which one false operand settles."""
+    """A chain of `or` or of `and`, in three-valued logic: an operand can be unknown."""
 
+    # The value of an operand that decides the result by itself: True for `or`, and False for `and`.
     settled_by: bool
     operands: tuple[Node, ...]
 
     def evaluate(self, scope: Scope) -> Value:
-        unknown = False
+        any_unknown = False
         for operand in self.operands:
             holds = truth(operand.evaluate(scope))
             if holds is self.settled_by:
                 return holds
-            unknown = unknown or holds is None
-        return None if unknown else not self.settled_by
+            if holds is None:
+                any_unknown = True
+        if any_unknown:
+            return None
+        return not self.settled_by
 
 
 @dataclass(frozen=True)
@@ -98,11 +106,15 @@ class If:
         holds = truth(self.condition.evaluate(scope))
         if holds is None:
             return None
-        return (self.when_true if holds else self.when_false).evaluate(scope)
+        if holds:
+            return self.when_true.evaluate(scope)
+        return self.when_false.evaluate(scope)
 
 
 @dataclass(frozen=True)
 class Call:
+    """A call of a function. An arithmetic error, such as an overflow, gives a blank."""
+
     implementation: Implementation
     arguments: tuple[Node, ...]
 

@@ -6,6 +6,7 @@ from datetime import date, datetime, tzinfo
 from decimal import ROUND_HALF_EVEN, Context, Decimal, DivisionByZero, InvalidOperation, Overflow
 from typing import Protocol, TypeAlias
 
+# None is a blank. A tuple is a column: one value for each row of a group, or each record of a form.
 Value: TypeAlias = bool | Decimal | str | date | datetime | tuple["Value", ...] | None
 
 # Fixed here so that no result depends on the calling thread's decimal settings.
@@ -36,18 +37,18 @@ class Scope(Protocol):
 
     @property
     def now(self) -> datetime:
-        """An aware instant."""
+        """The current time, as an aware datetime."""
 
     @property
     def zone(self) -> tzinfo:
         """The site's time zone."""
 
     def value(self, reference: Reference, /) -> Value:
-        """None for a blank, and a tuple for a column of a repeating group."""
+        """Return a field's value: None for a blank, and a tuple for a column of a repeating group."""
 
 
 def truth(value: Value) -> bool | None:
-    """Zero is false and any other number true. Everything else is unknown."""
+    """Read a value as a condition: zero is false, any other number true, and anything else None."""
     if value is None or isinstance(value, bool):
         return value
     number = as_number(value)
@@ -55,6 +56,7 @@ def truth(value: Value) -> bool | None:
 
 
 def as_number(value: Value) -> Decimal | None:
+    """Return a value as a number, or None if it is not one. True is 1, and the code '3' is 3."""
     if isinstance(value, Decimal):
         return value if value.is_finite() else None
     if isinstance(value, bool) or (isinstance(value, str) and _NUMBER.fullmatch(value)):
@@ -63,30 +65,34 @@ def as_number(value: Value) -> Decimal | None:
 
 
 def as_whole_number(value: Value) -> int | None:
+    """Return a value as an int, or None if it is not a number, is too large or has a fraction."""
     number = as_number(value)
-    if number is None or number.adjusted() > ARITHMETIC.Emax or number != number.to_integral_value():
+    if number is None or number.adjusted() > ARITHMETIC.Emax:
+        return None
+    if number != number.to_integral_value():
         return None
     return int(number)
 
 
 def filled(*values: Value) -> list[Value]:
-    """The values that are not blank, with columns spread out."""
-    found: list[Value] = []
+    """Return the values that are not blank, with each column replaced by its values."""
+    nonblank: list[Value] = []
     for value in values:
         if isinstance(value, tuple):
-            found += filled(*value)
+            nonblank += filled(*value)
         elif value is not None:
-            found.append(value)
-    return found
+            nonblank.append(value)
+    return nonblank
 
 
 def tidy(value: Value) -> Value:
-    """Leave one way to be blank, and no number that would be shown as -0 or 1E+2."""
+    """Normalize a value, so that every blank is None and no number would be shown as -0 or 1E+2."""
     if isinstance(value, Decimal):
         return _tidy_number(value)
     if isinstance(value, tuple):
         return tuple(tidy(item) for item in value)
-    if value == "" or (isinstance(value, datetime) and value.utcoffset() is None):
+    is_naive_time = isinstance(value, datetime) and value.utcoffset() is None
+    if value == "" or is_naive_time:
         return None
     return value
 
@@ -96,4 +102,7 @@ def _tidy_number(number: Decimal) -> Decimal | None:
         return Decimal(0)
     if not number.is_finite() or number.adjusted() > ARITHMETIC.Emax:
         return None
-    return Decimal(int(number)) if "+" in str(number) else number
+    # Only a positive exponent prints a plus sign, as in 1E+2.
+    if "+" in str(number):
+        return Decimal(int(number))
+    return number

@@ -1,3 +1,5 @@
+"""Signatures, source data verifications and locks."""
+
 from django.db import models
 from django.db.models import Q
 
@@ -23,15 +25,15 @@ class Attestation(Audited):
     sha256 = models.CharField(max_length=64)
     at = models.DateTimeField()
     by = models.ForeignKey(User, models.PROTECT, related_name="+")
-    # As they stood, whatever becomes of the account.
+    # The person's name at the time, in case the account is renamed later.
     name = models.TextField()
-    # Of a signature: its meaning, and the key that the records of one signing share.
+    # For a signature: its meaning, and a key that all the records signed together share.
     meaning = models.TextField(default="")
     signing = models.UUIDField(null=True)
-    # Of a signature: the calculated values that it covers. One made before they were stored has no hash.
+    # For a signature: the calculated values that it covers. The hash is empty if it predates their storage.
     calculated_revision = models.PositiveIntegerField(default=0)
     calculated_sha256 = models.CharField(max_length=64, default="")
-    # Of a verification: the cells that no earlier one of this revision covers.
+    # For a verification: the cells that it adds to the earlier verifications of this revision.
     keys = models.JSONField(default=list)
 
     class Meta:
@@ -41,7 +43,10 @@ class Attestation(Audited):
         ]
 
     def holds_for(self, record: Record) -> bool:
-        """A trigger raises the revision at any change, so changing a value and back voids it too."""
+        """Return whether this signature or verification is still valid for the record as it is now.
+
+        A trigger raises the revision at any change, so changing a value and changing it back voids it too.
+        """
         if self.revision != record.revision or self.sha256 != record.content_hash:
             return False
         if self.kind == self.Kind.VERIFIED:
@@ -53,7 +58,7 @@ class Attestation(Audited):
 
 
 class Lock(Audited):
-    """On a record; with no record, on a subject; with neither, on the trial."""
+    """A lock on one record, on a subject if `record` is null, or on the trial if `subject` is null too."""
 
     has_frozen_columns = True
 
@@ -83,4 +88,9 @@ class Lock(Audited):
 
     @property
     def what(self) -> str:
-        return "This form" if self.record_id else "This subject" if self.subject_id else "The trial"
+        """What is locked, as the opening words of a sentence."""
+        if self.record_id:
+            return "This form"
+        if self.subject_id:
+            return "This subject"
+        return "The trial"

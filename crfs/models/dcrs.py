@@ -1,3 +1,5 @@
+"""Data clarification requests (DCRs) and their messages."""
+
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
@@ -25,26 +27,28 @@ class Dcr(Audited):
 
     has_frozen_columns = True
 
-    # Random: gaps in a running number would tell a blinded user of requests that they may not see.
+    # The code is random, because gaps in a running number would tell a blinded user of hidden DCRs.
     code = models.CharField(max_length=12, unique=True)
+    # Sent with the request that raises the DCR, so that sending it twice raises only one.
     request_key = models.UUIDField(null=True, unique=True)
     subject = models.ForeignKey(Subject, models.PROTECT, related_name="dcrs")
     visit = models.CharField(max_length=100)
     form = models.CharField(max_length=100)
     instance = models.PositiveIntegerField()
+    # The key of the cell or row in question. It is empty for the whole form.
     key = models.CharField(max_length=240)
     label = models.TextField()
     question = models.TextField()
     values_when_raised = models.JSONField()
     raised_at = models.DateTimeField()
-    # By a person, or else by a check, with a hash of the values that failed it.
+    # A DCR is raised by a person or by a check. For a check, `evidence` is a hash of the values that failed.
     raised_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     check_name = models.CharField(max_length=100, default="")
     evidence = models.CharField(max_length=64, default="")
 
     status = models.CharField(max_length=10, choices=Status.choices)
     issued_at = models.DateTimeField(null=True)
-    # When the status last changed, and whether that was the check finding the data fixed.
+    # When the status last changed, and whether the check closed the DCR because the data was corrected.
     moved_at = models.DateTimeField()
     closed_itself = models.BooleanField(default=False)
 
@@ -67,16 +71,18 @@ class Dcr(Audited):
 
     @property
     def tone(self) -> str:
+        """The CSS class of the status badge."""
         tones = {"proposed": "draft", "open": "warn", "reopened": "bad", "answered": "due", "closed": "good"}
         return tones.get(self.status, "off")
 
     @property
     def address(self) -> str:
+        """The URL path of the DCR's page."""
         return reverse("dcr", args=[self.code])
 
 
 class DcrMessage(Audited):
-    """One step of a request's thread, with the status that it led to."""
+    """One message in a DCR's thread, with the status that it led to."""
 
     has_frozen_columns = True
 

@@ -1,3 +1,5 @@
+"""The installed versions of the forms, and the records that are entered on them."""
+
 import hashlib
 import json
 from datetime import datetime
@@ -13,6 +15,8 @@ from hobit.trial.models import Subject
 
 
 class FormVersion(Audited):
+    """One version of a form's definition, as it was installed from the study folder."""
+
     has_frozen_columns = True
 
     name = models.CharField(max_length=100)
@@ -66,15 +70,17 @@ class Record(Audited):
 
     @property
     def open_findings(self) -> int:
+        """The number of failed checks that nobody has explained with a comment."""
         return sum(not finding["comment"] for finding in self.findings.values())
 
     @property
     def data_keys(self) -> set[str]:
+        """The keys of the cells that hold a value or a missing reason."""
         return data_keys(self.values)
 
     @property
     def content_hash(self) -> str:
-        """What a signature is bound to. Stored signatures depend on these exact bytes."""
+        """The hash that a signature is bound to. Stored signatures depend on these exact bytes."""
         content = [
             self.subject.study_id,
             self.visit,
@@ -96,11 +102,12 @@ class Record(Audited):
         self.saved_by = by
 
     def set_calculated(self, calculated: dict[str, Any] | None) -> None:
-        """Keeps this object in step with the trigger, which is what raises the revision in the database."""
+        """Set the calculated values, and raise their revision here as a trigger does in the database."""
         if self.calculated is not None and calculated != self.calculated:
             self.calculated_revision += 1
         self.calculated = calculated
 
 
 def _hash(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+    canonical_json = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical_json.encode()).hexdigest()

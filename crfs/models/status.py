@@ -1,3 +1,5 @@
+"""Each subject's stored status, expected forms and missed visits."""
+
 from django.db import models
 from django.db.models import Q
 
@@ -7,18 +9,18 @@ from hobit.trial.models import Subject
 
 
 class StoredStatus(models.Model):
-    """A patient's `SubjectStatus`. It is not audited: it follows from records that are."""
+    """A subject's `SubjectStatus` as JSON. It is not audited, because it derives from audited records."""
 
     subject = models.OneToOneField(Subject, models.PROTECT, related_name="+")
     content = models.JSONField()
-    # Of the release, study and forms that it was decided under.
+    # A hash of the release, study and forms that it was decided under. See `Catalog.rules_digest`.
     rules_digest = models.CharField(max_length=64)
-    # How many stored calculated values this release would work out otherwise, as last counted.
+    # How many stored calculated values this release would compute differently, as last counted.
     differing_scores = models.PositiveIntegerField(default=0)
 
 
 class ExpectedForm(models.Model):
-    """Where one form of one visit stands. Like the status, it is derived and not audited."""
+    """The state of one form at one visit of a subject. Like the status, it is derived and not audited."""
 
     class State(models.TextChoices):
         # Upcoming, due or overdue, as the day falls before, in or after the window.
@@ -38,7 +40,7 @@ class ExpectedForm(models.Model):
     target = models.DateField(null=True)
     closes = models.DateField(null=True)
     submitted_on = models.DateField(null=True)
-    # Why it is due, where the schedule does not say.
+    # Why the form is due, if the reason is not the visit schedule.
     note = models.TextField(default="")
 
     class Meta:

@@ -1,5 +1,6 @@
 """A subject's milestones and visits in order of time, from the forms that the user may see."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from itertools import groupby
@@ -10,38 +11,67 @@ from hobit.trial.times import show_date, show_instant
 
 
 @dataclass(frozen=True)
-class Moment:
+class TimelineEntry:
+    # The instant that it is sorted by.
     at: datetime
     label: str
+    # The date or time as text. A visit has its slot instead, whose window is shown.
     when: str = ""
     slot: Slot | None = None
     is_today: bool = False
 
 
-def timeline_of(casebook: Casebook, slots: list[Slot]) -> list[Moment]:
-    def moment(label: str, value: date) -> Moment:
-        if isinstance(value, datetime):
-            return Moment(value, label, show_instant(value, casebook.zone))
-        return Moment(datetime.combine(value, time.max, casebook.zone), label, show_date(value))
+def timeline_of(casebook: Casebook, slots: list[Slot]) -> list[TimelineEntry]:
+    """Return a subject's timeline. `slots` are those that the user may see, in the order of the visits."""
+    entries = list(_status_entries(casebook))
+    entries += _milestone_entries(casebook, slots)
+    entries += _visit_entries(casebook, slots)
+    if any(entry.at > casebook.now for entry in entries):
+        entries.append(TimelineEntry(casebook.now, "Today", show_date(casebook.today), is_today=True))
+    return sorted(entries, key=lambda entry: entry.at)
 
-    visible = {slot.form.name for slot in slots}
-    known = [
+
+def _status_entries(casebook: Casebook) -> Iterator[TimelineEntry]:
+    death_label = "Died" if casebook.status.vital.is_exact else "Died, about"
+    events = [
         ("Randomized", casebook.subject.enrolled_at),
-        ("Died" if casebook.status.vital.is_exact else "Died, about", casebook.died_on),
+        (death_label, casebook.died_on),
         ("Withdrew", casebook.withdrew_on),
     ]
-    moments = [moment(label, value) for label, value in known if value]
-    # With no time of day, what happened today would be drawn as still to come.
-    moments = [replace(past, at=min(past.at, casebook.now)) for past in moments]
+    for label, moment in events:
+        if moment:
+            entry = _entry(casebook, label, moment)
+            # With no time of day, what happened today would otherwise be drawn as still to come.
+            yield replace(entry, at=min(entry.at, casebook.now))
+
+
+def _milestone_entries(casebook: Casebook, slots: list[Slot]) -> Iterator[TimelineEntry]:
+    visible_forms = {slot.form.name for slot in slots}
     for milestone in casebook.study.milestones:
         for sheet in casebook.sheets_with(milestone.field):
-            if sheet.form.name in visible and isinstance(value := sheet.value(milestone.field), date):
-                moments.append(moment(milestone.label, value))
-    for _, of_visit in groupby(slots, lambda slot: slot.visit.name):
-        slot = min(of_visit, key=lambda each: each.urgency)
-        # A visit with a window on both sides is an appointment. The others are days in hospital.
-        if slot.window and slot.visit.days_before and slot.status is not Status.NOT_DUE:
-            moments.append(Moment(moment("", slot.window.target).at, slot.visit.label, slot=slot))
-    if any(each.at > casebook.now for each in moments):
-        moments.append(Moment(casebook.now, "Today", show_date(casebook.today), is_today=True))
-    return sorted(moments, key=lambda each: each.at)
+            if sheet.form.name not in visible_forms:
+                continue
+            value = sheet.value(milestone.field)
+            if isinstance(value, date):
+                yield _entry(casebook, milestone.label, value)
+
+
+def _visit_entries(casebook: Casebook, slots: list[Slot]) -> Iterator[TimelineEntry]:
+    """Yield an entry for each follow-up visit, with its most urgent form."""
+    for _, visit_slots in groupby(slots, lambda slot: slot.visit.name):
+        most_urgent = min(visit_slots, key=lambda slot: slot.urgency)
+        visit = most_urgent.visit
+        # A visit with a window on both sides is an appointment. The others are days in the hospital.
+        if most_urgent.window and visit.days_before and most_urgent.status is not Status.NOT_DUE:
+            at = _end_of_day(casebook, most_urgent.window.target)
+            yield TimelineEntry(at, visit.label, slot=most_urgent)
+
+
+def _entry(casebook: Casebook, label: str, moment: date) -> TimelineEntry:
+    if isinstance(moment, datetime):
+        return TimelineEntry(moment, label, show_instant(moment, casebook.zone))
+    return TimelineEntry(_end_of_day(casebook, moment), label, show_date(moment))
+
+
+def _end_of_day(casebook: Casebook, day: date) -> datetime:
+    return datetime.combine(day, time.max, casebook.zone)

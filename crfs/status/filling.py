@@ -1,4 +1,4 @@
-"""What a new record starts with, because the status knows it already."""
+"""Prefills a new record with what the status already knows, such as the date of death."""
 
 from datetime import date
 
@@ -8,29 +8,42 @@ from crfs.status.parts import Kind, Treatment
 
 
 def known_answers(casebook: Casebook, form: Form) -> dict[str, str]:
-    """By field, as typed. Where two facts would answer one question, the earlier does."""
+    """Return the answers to prefill on a form, by field name, as a user would type them."""
     fills = casebook.catalog.status_rules.file.fill
-    names = {name for fill in fills.values() for name in (*fill.dates, *fill.answers)}
-    if casebook.subject.enrolled_at is None or names.isdisjoint(form.by_name):
+    fillable_fields: set[str] = set()
+    for fill in fills.values():
+        fillable_fields.update(fill.dates, fill.answers)
+    if casebook.subject.enrolled_at is None or fillable_fields.isdisjoint(form.by_name):
         return {}
+
     days = _known_days(casebook)
+    known_facts = fills.keys() & days.keys()
     answers: dict[str, str] = {}
-    for fact in sorted(fills.keys() & days.keys(), key=lambda fact: days[fact], reverse=True):
-        answers |= dict.fromkeys(fills[fact].dates, days[fact].isoformat())
-        answers |= fills[fact].answers
+    # The latest fact comes first, so that an earlier one overwrites it if both answer one question.
+    for fact in sorted(known_facts, key=lambda fact: days[fact], reverse=True):
+        for name in fills[fact].dates:
+            answers[name] = days[fact].isoformat()
+        answers.update(fills[fact].answers)
     return {name: answer for name, answer in answers.items() if name in form.by_name}
 
 
 def _known_days(casebook: Casebook) -> dict[str, date]:
+    """Return the day of each fact that is known, by its key under `[fill]` in the status file."""
     status = casebook.status
-    treatment = status.treatment.at(casebook.now)
-    # An arm with no sessions has none to end, but its treatment period is cut short by the same things.
-    stops = status.facts_of(Kind.DIED, Kind.WITHDREW, Kind.STOPPED, Kind.TRANSFERRED, Kind.DISCHARGED)
-    stopped_on = min((stop.on for stop in stops), default=None)
     days = {
         "died": status.died_on,
         "withdrew": status.withdrew_on,
         "contact": status.last_contact.on,
-        "stopped": treatment.on if treatment.state is Treatment.ENDED else stopped_on,
+        "stopped": _treatment_stopped_on(casebook),
     }
     return {fact: day for fact, day in days.items() if day}
+
+
+def _treatment_stopped_on(casebook: Casebook) -> date | None:
+    status = casebook.status
+    treatment = status.treatment.at(casebook.now)
+    if treatment.state is Treatment.ENDED:
+        return treatment.on
+    # An arm with no sessions has none to end, but its treatment period is cut short by the same things.
+    stops = status.facts_of(Kind.DIED, Kind.WITHDREW, Kind.STOPPED, Kind.TRANSFERRED, Kind.DISCHARGED)
+    return min((stop.on for stop in stops), default=None)

@@ -1,4 +1,7 @@
-"""What a status holds. None of it depends on the clock, so a stored status stays true as time passes."""
+"""The data classes of a status. Nothing in them depends on the clock, so a stored status stays true.
+
+They are stored as JSON, so the names of their fields must not change.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -9,7 +12,7 @@ from pydantic import TypeAdapter
 
 
 class Kind(StrEnum):
-    """What a record can tell of a subject. Each is a key of `status.toml`."""
+    """The kinds of fact that a record can report. Each is a key under `[sources]` in `status.toml`."""
 
     DIED = "died"
     CONTACT = "contact"
@@ -59,7 +62,7 @@ class FollowUp(StrEnum):
     ACTIVE = "active"
     COMPLETED = "completed"
     LOST = "lost"
-    # By a death or a withdrawal.
+    # Ended early, by a death or a withdrawal.
     ENDED = "ended"
 
 
@@ -74,6 +77,8 @@ class Origin:
 
 @dataclass(frozen=True)
 class Fact:
+    """Something that one record reports about its subject, such as a death, with its date."""
+
     kind: Kind
     on: date
     # False if the record gives no date for it, so that `on` is an estimate.
@@ -91,6 +96,8 @@ State = TypeVar("State", bound=StrEnum)
 
 @dataclass(frozen=True)
 class Part(Generic[State]):
+    """One part of a status, such as vital status or consent: its state, since when, and from which record."""
+
     state: State
     on: date | None = None
     is_exact: bool = True
@@ -108,6 +115,7 @@ class TreatmentCourse:
     afterwards: Part[Treatment] | None = None
 
     def at(self, now: datetime) -> Part[Treatment]:
+        """Return the state of treatment at an instant."""
         if self.afterwards and self.ends_at and self.ends_at <= now:
             return self.afterwards
         return self.until_then
@@ -115,7 +123,7 @@ class TreatmentCourse:
 
 @dataclass(frozen=True)
 class Task:
-    """Makes a form due, even one that was submitted before."""
+    """Something that the site must do. It makes a form due, even one that was submitted before."""
 
     form: str
     since: date
@@ -125,12 +133,14 @@ class Task:
 
 @dataclass(frozen=True)
 class SubjectStatus:
+    """All that is concluded about a subject from their records, with the facts that it is based on."""
+
     facts: tuple[Fact, ...]
     vital: Part[Vital]
     # The last day on which the subject was really known to be alive.
     last_contact: Part[Vital]
     consent: Part[Consent]
-    # None before randomization, and the location also in a study that records none.
+    # Both are None before randomization. The location is also None in a study that does not record it.
     location: Part[Location] | None
     follow_up: Part[FollowUp] | None
     treatment: TreatmentCourse = TreatmentCourse(Part(Treatment.NONE))
@@ -149,7 +159,8 @@ class SubjectStatus:
     @property
     def ended_on(self) -> date | None:
         """The day of the death or the withdrawal, whichever came first."""
-        return min(filter(None, [self.died_on, self.withdrew_on]), default=None)
+        days = [day for day in (self.died_on, self.withdrew_on) if day is not None]
+        return min(days, default=None)
 
     @property
     def left_on(self) -> date | None:
@@ -162,7 +173,10 @@ class SubjectStatus:
         return [fact for fact in self.facts if fact.kind in kinds]
 
     def with_treatment(self, course: TreatmentCourse, task: Task | None, form: str) -> "SubjectStatus":
-        """`task` replaces any earlier one on `form`, the form that records the end of treatment."""
+        """Return a copy with this treatment, and with `task` in place of any earlier task on `form`.
+
+        `form` is the form that records the end of treatment.
+        """
         tasks = [other for other in self.tasks if other.form != form]
         if task:
             tasks.append(task)

@@ -1,4 +1,4 @@
-"""A status in words, as far as a user may know it."""
+"""Puts a status into words for a page, leaving out what the user may not know."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +13,8 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.trial.times import show_date
 
-# By part and state: the words, and the tone of their badge.
-WORDS: dict[str, dict[Any, tuple[str, str]]] = {
+# The text and the CSS class of each badge, by part and then by state.
+BADGES: dict[str, dict[Any, tuple[str, str]]] = {
     "vital": {
         Vital.ALIVE: ("Alive", "good"),
         Vital.DEAD: ("Died", "bad"),
@@ -45,11 +45,14 @@ WORDS: dict[str, dict[Any, tuple[str, str]]] = {
         FollowUp.ENDED: ("Follow-up ended", "off"),
     },
 }
+# The states that a list of subjects leaves out.
 UNREMARKABLE = (Vital.ALIVE, Consent.GIVEN, FollowUp.ACTIVE, FollowUp.ENDED, Location.IN_HOSPITAL)
 
 
 @dataclass(frozen=True)
-class Line:
+class StatusLine:
+    """One part of a status, ready for a template."""
+
     text: str
     tone: str
     when: str
@@ -60,7 +63,7 @@ class Line:
 
 
 def parts_for(user: User, casebook: Casebook) -> dict[str, Part[Any]]:
-    """By name. An origin that the user may not open is taken out, with the reason that it gives."""
+    """Return the parts of the status that the user may see, by name."""
     status = casebook.status
     site = casebook.subject.site
     parts: dict[str, Part[Any] | None] = {
@@ -70,43 +73,49 @@ def parts_for(user: User, casebook: Casebook) -> dict[str, Part[Any]]:
     }
     if can(user, Permission.VIEW_ARM, site=site) and not casebook.subject.is_arm_unseen:
         parts["treatment"] = status.treatment.at(casebook.now)
-    if _follows_subjects(user, casebook):
+    if _may_see_clinical_details(user, casebook):
         parts["location"] = status.location
         parts["follow_up"] = status.follow_up
     return {name: _as_known_to(user, casebook, part) for name, part in parts.items() if part}
 
 
-def banner_lines(user: User, casebook: Casebook) -> list[Line]:
-    """None for a central reader, who reads without any clinical detail."""
-    if not _follows_subjects(user, casebook):
+def banner_lines(user: User, casebook: Casebook) -> list[StatusLine]:
+    """Return the lines of a subject's banner. A central reader gets none."""
+    if not _may_see_clinical_details(user, casebook):
         return []
-    return [_line(casebook, name, part) for name, part in _worth_saying(user, casebook).items()]
+    return [_line(casebook, name, part) for name, part in _parts_to_show(user, casebook).items()]
 
 
-def headline(user: User, casebook: Casebook) -> list[Line]:
-    """For a list of subjects: only what departs from the usual, and never the treatment."""
-    if not _follows_subjects(user, casebook):
+def headline(user: User, casebook: Casebook) -> list[StatusLine]:
+    """Return the lines for a list of subjects: only what is unusual, and never the treatment."""
+    if not _may_see_clinical_details(user, casebook):
         return []
-    parts = _worth_saying(user, casebook)
-    return [
-        _line(casebook, name, part)
-        for name, part in parts.items()
-        if name != "treatment" and not any(part.state is usual for usual in UNREMARKABLE)
-    ]
+    lines = []
+    for name, part in _parts_to_show(user, casebook).items():
+        # Compare by identity, because members of different StrEnums are equal if their text is.
+        is_usual = any(part.state is state for state in UNREMARKABLE)
+        if name != "treatment" and not is_usual:
+            lines.append(_line(casebook, name, part))
+    return lines
 
 
 def details_for(user: User, casebook: Casebook) -> tuple[str, ...]:
-    return casebook.status.details if _follows_subjects(user, casebook) else ()
+    """Return the screening answers for a subject's banner, such as age and sex, if the user may see them."""
+    if not _may_see_clinical_details(user, casebook):
+        return ()
+    return casebook.status.details
 
 
-def _follows_subjects(user: User, casebook: Casebook) -> bool:
+def _may_see_clinical_details(user: User, casebook: Casebook) -> bool:
+    """Return False for a central reader, who reads scans without knowing how the subject is."""
     site = casebook.subject.site
-    return can(user, Permission.VIEW_SITE_FORMS, site=site) or can(
-        user, Permission.VIEW_OUTCOME_FORMS, site=site
-    )
+    if can(user, Permission.VIEW_SITE_FORMS, site=site):
+        return True
+    return can(user, Permission.VIEW_OUTCOME_FORMS, site=site)
 
 
-def _worth_saying(user: User, casebook: Casebook) -> dict[str, Part[Any]]:
+def _parts_to_show(user: User, casebook: Casebook) -> dict[str, Part[Any]]:
+    """Return the parts that the user may see, without those that would add nothing to the others."""
     status = casebook.status
     parts = parts_for(user, casebook)
     if status.vital.state is not Vital.UNKNOWN:
@@ -122,23 +131,29 @@ def _worth_saying(user: User, casebook: Casebook) -> dict[str, Part[Any]]:
 
 
 def _as_known_to(user: User, casebook: Casebook, part: Part[Any]) -> Part[Any]:
-    if part.origin and not may_view(user, casebook.catalog.current(part.origin.form), casebook.subject.site):
-        return Part(part.state, part.on, part.is_exact)
-    return part
+    """Return a part without its origin and reason if they come from a form that the user may not open."""
+    if part.origin is None:
+        return part
+    form = casebook.catalog.current(part.origin.form)
+    if may_view(user, form, casebook.subject.site):
+        return part
+    return Part(part.state, part.on, part.is_exact)
 
 
-def _line(casebook: Casebook, name: str, part: Part[Any]) -> Line:
-    text, tone = WORDS[name][part.state]
+def _line(casebook: Casebook, name: str, part: Part[Any]) -> StatusLine:
+    text, tone = BADGES[name][part.state]
     when = show_date(part.on) if part.on else ""
     if not part.is_exact:
         when = f"about {when}"
-    source, address = _source(casebook, part.origin) if part.origin else ("", "")
-    return Line(text, tone, when, part.why, source, address)
+    source, address = _source(casebook, part.origin)
+    return StatusLine(text, tone, when, part.why, source, address)
 
 
-def _source(casebook: Casebook, origin: Origin) -> tuple[str, str]:
+def _source(casebook: Casebook, origin: Origin | None) -> tuple[str, str]:
+    """Return the title and the URL path of a record. Both are empty if there is no record."""
+    if origin is None:
+        return "", ""
     form = casebook.catalog.current(origin.form)
     title = f"{form.title} {origin.instance}" if form.repeats else form.title
-    return title, reverse(
-        "record", args=[casebook.subject.study_id, origin.visit, origin.form, origin.instance]
-    )
+    address = reverse("record", args=[casebook.subject.study_id, origin.visit, origin.form, origin.instance])
+    return title, address

@@ -40,7 +40,7 @@ def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_
     rebuild_status(subject=earlier, by=WORKER)
     subjects = [recent, earlier]
     manager = user("data_manager")
-    whole = statuses(slot for each in subjects for slot in slots_for(manager, Casebook(each)))
+    whole = statuses(slot for subject in subjects for slot in slots_for(manager, Casebook(subject)))
     assert [whole[earlier, f"day{day}", "labs"].name for day in range(1, 6)] == [
         "SUBMITTED",
         "DRAFT",

@@ -9,7 +9,9 @@ from hobit.trial.actions import install_study
 from hobit.trial.models import StudyVersion
 from hobit.trial.study.files import InvalidStudy
 
-STUDY, FACTS, RISK = "study.toml", "forms/eligibility.toml", "forms/baseline_risk.toml"
+STUDY = "study.toml"
+FACTS = "forms/eligibility.toml"
+RISK = "forms/baseline_risk.toml"
 
 
 def replace(folder, file, old, new):
@@ -67,7 +69,7 @@ def mistakes_in(folder):
 )  # fmt: skip
 def test_a_mistake_is_named_by_its_file_and_key(study_folder, file, old, new, expected):
     replace(study_folder, file, old, new)
-    assert any(each.startswith(f"{file}: {expected}") for each in mistakes_in(study_folder))
+    assert any(mistake.startswith(f"{file}: {expected}") for mistake in mistakes_in(study_folder))
 
 
 def test_the_command_lists_the_mistakes_of_all_files_and_fails(study_folder, hobit):
@@ -86,7 +88,8 @@ def test_the_command_lists_the_mistakes_of_all_files_and_fails(study_folder, hob
 def test_a_file_saved_on_windows_reads_the_same(study_folder, encoding):
     western = (study_folder / STUDY).read_text().replace("₂", "2")
     (study_folder / STUDY).write_text(western)
-    clean, file = read_folder(study_folder), study_folder / STUDY
+    clean = read_folder(study_folder)
+    file = study_folder / STUDY
     file.write_bytes(file.read_text().replace("\n", "\r\n").encode(encoding))
     assert read_folder(study_folder) == clean
 
@@ -101,7 +104,8 @@ def test_a_file_past_the_limits_is_refused(study_folder, content, cause):
 
 
 def test_installing_the_same_study_again_stores_nothing(study_folder, database):
-    found, versions = read_folder(study_folder), FormVersion.objects.count()
+    found = read_folder(study_folder)
+    versions = FormVersion.objects.count()
     install_study(study=found.study, by=WORKER)
     install_forms(forms=found.forms.values(), by=WORKER)
     assert (StudyVersion.objects.count(), FormVersion.objects.count()) == (1, versions)

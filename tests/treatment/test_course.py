@@ -25,7 +25,8 @@ def hour(hours):
 
 class Bedside:
     def __init__(self, arm, by):
-        self.by, self.arm = by, current_study().arm(arm)
+        self.by = by
+        self.arm = current_study().arm(arm)
         with clock.pretend(START):
             self.subject = enrol_in_arm(arm, by)
 
@@ -143,12 +144,13 @@ def test_a_lung_hold_holds_the_sessions_until_it_lifts_and_the_second_ends_treat
 
 
 def test_a_hold_outlasts_the_session_that_it_stopped_whether_skipped_or_left_as_a_draft(coordinator):
-    skipped, drafted = Bedside(3, coordinator), Bedside(3, coordinator)
+    skipped = Bedside(3, coordinator)
+    drafted = Bedside(3, coordinator)
     skipped.save("treatment", "session", skipped_session(1, "lungs", hour(1)), instance=uuid4(), submit=True)
     with clock.pretend(hour(1)):
         drafted.give(1, 1, session_started_at="", session_ended_at="", session_fio2_needed="60")
-    for each in (skipped, drafted):
-        assert each.warnings(2, 3, session_fio2_needed="45") == ["hold_lung_fio2_needed"]
+    for bedside in (skipped, drafted):
+        assert bedside.warnings(2, 3, session_fio2_needed="45") == ["hold_lung_fio2_needed"]
 
 
 def test_a_poor_gas_on_much_oxygen_is_a_hold_even_if_the_need_is_not_stated(bedside):
@@ -179,7 +181,7 @@ def test_gaps_in_the_records_do_not_distort_the_plan_or_the_exposure(bedside):
     course = bedside.course(36)
     assert [row.status for row in plan_of(course)[:4]] == [
         "Not recorded",
-        "Under way",
+        "Underway",
         "Unfinished",
         "Due now",
     ]
@@ -198,7 +200,8 @@ def test_treatment_ends_when_the_subject_follows_commands(bedside):
 
 
 def test_a_session_that_broke_a_rule_is_submitted_with_a_comment(bedside, browse):
-    client, address = browse("coordinator"), f"/subjects/{bedside.subject}/forms/treatment/session/new/"
+    client = browse("coordinator")
+    address = f"/subjects/{bedside.subject}/forms/treatment/session/new/"
     opened = inputs_of(client.get(f"{address}?session_number=1"))
     assert opened["session_number"] == ["1"]
     warned = client.post(address, opened | bedside.typed(1, 5) | {":do": "submit"})
@@ -212,7 +215,7 @@ def test_a_session_that_broke_a_rule_is_submitted_with_a_comment(bedside, browse
 
 def test_hourly_oxygen_counts_outside_sessions_only(bedside):
     bedside.give(1, 1.5)
-    hours = {f"hours.{hour(each):t%Y%m%d%H%M}.fio2": "100" if each < 4 else "50" for each in range(6)}
+    hours = {f"hours.{hour(offset):t%Y%m%d%H%M}.fio2": "100" if offset < 4 else "50" for offset in range(6)}
     bedside.save("day1", "hourly", hours)
     exposure = exposure_of(bedside.course(10))
     # The dive runs from 90 to 183 minutes. The reading at 180 is the dive's, and says nothing of the ward.
@@ -222,7 +225,7 @@ def test_hourly_oxygen_counts_outside_sessions_only(bedside):
 
 def test_the_plot_joins_hourly_and_chamber_readings_and_shows_sessions_and_burden(bedside, browse):
     bedside.give(1, 1, **{"chamber.p001.chamber_icp": "30"})
-    bedside.save("day1", "hourly", {f"hours.{hour(each):t%Y%m%d%H%M}.icp": "20" for each in (0, 1, 3, 9)})
+    bedside.save("day1", "hourly", {f"hours.{hour(offset):t%Y%m%d%H%M}.icp": "20" for offset in (0, 1, 3, 9)})
     page = browse("monitor").get(f"/subjects/{bedside.subject}/treatment/")
     icp = page.context["strips"][0]
     assert (icp.burden.hours_covered, icp.burden.hours_past, icp.burden.area) == (3, 2, 10)

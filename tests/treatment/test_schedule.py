@@ -9,7 +9,8 @@ from hobit.trial.study import current_study
 from treatment.holds import held_at
 from treatment.schedule import plan_sessions
 
-ZONE, RULE = ZoneInfo("America/Chicago"), current_study().treatment
+ZONE = ZoneInfo("America/Chicago")
+RULE = current_study().treatment
 OXYGEN, PEEP, FILM = RULE.holds
 
 
@@ -19,7 +20,9 @@ def at(day, hour, minute=0, month=6):
 
 def window(number, began):
     found = plan_sessions(RULE, began, ZONE)[number]
-    return " ".join(f"{each.astimezone(ZONE):%H:%M}" for each in (found.opens, found.planned, found.closes))
+    return " ".join(
+        f"{instant.astimezone(ZONE):%H:%M}" for instant in (found.opens, found.planned, found.closes)
+    )
 
 
 def test_sessions_are_planned_every_12_hours_from_the_first_however_late_one_is():

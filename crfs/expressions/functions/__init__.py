@@ -1,4 +1,4 @@
-"""Every function of the language. To add one, write it beside its kin and give it a row here."""
+"""Every function of the language. To add one, write it in a module of this package and list it here."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP
 
@@ -6,6 +6,7 @@ from crfs.expressions.functions import aggregates, dates, numbers, scores, sever
 from crfs.expressions.functions.function import Function, calls
 from crfs.expressions.nodes import If
 
+# Each row gives how a call is built, and then the numbers of arguments that it allows. See `Function`.
 FUNCTIONS: dict[str, Function] = {
     "if": Function(lambda arguments: If(*arguments), (3,)),
     "min": Function(calls(aggregates.least), None),

@@ -15,7 +15,9 @@ def count(values: Sequence[Value], scope: Scope) -> Value:
 
 def total(values: Sequence[Value], scope: Scope) -> Value:
     items = filled(*values)
-    result: Value = Decimal(0) if items else None
+    if not items:
+        return None
+    result: Value = Decimal(0)
     for item in items:
         result = calculate(result, "+", item)
     return result
@@ -34,11 +36,19 @@ def greatest(values: Sequence[Value], scope: Scope) -> Value:
 
 
 def _extreme(items: list[Value], direction: int, zone: tzinfo) -> Value:
-    best = items[0] if items else None
+    """Return the least (-1) or greatest (1) item, or None unless all are numbers or all are moments."""
+    if not items:
+        return None
+    extreme = items[0]
+    # The first item is compared with itself too, which shows whether it has an order at all.
     for item in items:
-        sign = order(item, best, zone)
+        sign = order(item, extreme, zone)
         if sign is None:
             return None
         if sign == direction:
-            best = item
-    return as_moment(best, zone) or as_number(best)
+            extreme = item
+    # The item may be text that stands for a date or a number.
+    moment = as_moment(extreme, zone)
+    if moment is not None:
+        return moment
+    return as_number(extreme)

@@ -10,11 +10,13 @@ Arguments = Sequence[Node]
 
 
 class BadCall(Exception):
-    """The message continues a sentence that begins with the function's name."""
+    """A call has wrong arguments. The message continues a sentence that begins with the function's name."""
 
 
 @dataclass(frozen=True)
 class Function:
+    """One function of the language: how to build a call of it, and which arguments it accepts."""
+
     build: Callable[[Arguments], Node]
     # The allowed numbers of arguments. None is one or more.
     counts: tuple[int, ...] | None
@@ -23,21 +25,38 @@ class Function:
     uses_clock: Callable[[Arguments], bool] = lambda arguments: False
 
     def node(self, arguments: Arguments) -> Node:
-        if not (len(arguments) in self.counts if self.counts else arguments):
-            wanted = _one_of([str(count) for count in self.counts]) if self.counts else "1 or more"
-            raise BadCall(f"takes {wanted} argument{'' if wanted == '1' else 's'}, not {len(arguments)}")
+        """Return the node for a call with these arguments, or raise BadCall."""
+        self._check_count(len(arguments))
+        self._check_codes(arguments)
+        return self.build(arguments)
+
+    def _check_count(self, count: int) -> None:
+        if not self.counts:
+            if count == 0:
+                raise BadCall("takes 1 or more arguments, not 0")
+        elif count not in self.counts:
+            wanted = _one_of([str(allowed) for allowed in self.counts])
+            noun = "argument" if wanted == "1" else "arguments"
+            raise BadCall(f"takes {wanted} {noun}, not {count}")
+
+    def _check_codes(self, arguments: Arguments) -> None:
         for position, argument in enumerate(arguments):
             allowed = self.codes.get(position)
-            if allowed and isinstance(argument, Constant) and argument.value not in (None, *allowed):
+            if not allowed or not isinstance(argument, Constant):
+                continue
+            if argument.value is not None and argument.value not in allowed:
                 wanted = _one_of([repr(code) for code in allowed])
                 raise BadCall(f"takes {wanted} as argument {position + 1}, not {quoted(str(argument.value))}")
-        return self.build(arguments)
 
 
 def calls(implementation: Implementation) -> Callable[[Arguments], Node]:
-    """The usual kind of function: it gets the values of all its arguments, and the scope."""
+    """Return the `build` of an ordinary function, which gets the values of its arguments and the scope."""
     return lambda arguments: Call(implementation, tuple(arguments))
 
 
 def _one_of(options: Sequence[str]) -> str:
-    return " or ".join(filter(None, [", ".join(options[:-1]), options[-1]]))
+    """Join options as in "3, 4 or 5"."""
+    if len(options) == 1:
+        return options[0]
+    all_but_last = ", ".join(options[:-1])
+    return f"{all_but_last} or {options[-1]}"

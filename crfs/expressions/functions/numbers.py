@@ -18,11 +18,14 @@ def square_root(values: Sequence[Value], scope: Scope) -> Value:
 
 
 def rounding(mode: str) -> Implementation:
+    """Return a function of a number and, optionally, decimal places, for a rounding mode of `decimal`."""
+
     def rounded(values: Sequence[Value], scope: Scope) -> Value:
         number = as_number(values[0])
         places = as_whole_number(values[1]) if len(values) > 1 else 0
         if number is None or places is None:
             return None
-        return number.quantize(ARITHMETIC.scaleb(Decimal(1), -places), mode, ARITHMETIC)
+        last_place = ARITHMETIC.scaleb(Decimal(1), -places)
+        return number.quantize(last_place, mode, ARITHMETIC)
 
     return rounded

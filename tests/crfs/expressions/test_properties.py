@@ -73,7 +73,8 @@ def test_no_operator_raises_on_awkward_operands(symbol):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_no_function_raises_on_awkward_arguments(name):
-    function, random = FUNCTIONS[name], Random(1)
+    function = FUNCTIONS[name]
+    random = Random(1)
     for count in function.counts or (1, 3):
         arguments = ["'ymd'" if (name, count, n) == ("datediff", 5, 3) else f"[{n}]" for n in range(count)]
         expression = parse(f"{name}({', '.join(arguments)})")

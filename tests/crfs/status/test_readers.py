@@ -77,7 +77,8 @@ def test_due_and_overdue_are_one_number_everywhere(user, browse, role):
         woken.enter(stories.own_consent("pending", 4))
     with on_day(36 if role == "coordinator" else 170):
         client = browse(role)
-        home, subjects = client.get("/").text, client.get("/subjects/").text
+        home = client.get("/").text
+        subjects = client.get("/subjects/").text
         for state in ("due", "overdue"):
             counts = {
                 "home": int(re.search(rf">{state.title()}: (\d+)<", home)[1]),
