@@ -1,11 +1,11 @@
 """Puts the audit triggers on a table, and checks that none has gone."""
 
 from collections.abc import Iterable, Sequence
-from itertools import product
 
 from django.apps import apps
 from django.db import connection, migrations
 
+from hobit.audit.expected_triggers import expected_triggers
 from hobit.database.queries import fetch
 from hobit.errors import HobitError
 
@@ -68,17 +68,10 @@ def make_triggers_fire_always() -> None:
 
 
 def missing_guards() -> list[str]:
-    """Each trigger that is gone, or that does not fire always."""
+    """Name each trigger that is gone, or that does not fire always. The database must be fully migrated."""
     states = _trigger_states()
-    expected = set(product(["audit_entry", "audit_seal"], ["audit_keep", "audit_freeze"]))
-    for model in apps.get_models():
-        if hasattr(model, "is_append_only"):
-            expected |= set(product([model._meta.db_table], ["audit_keep", "audit_freeze"]))
-        if hasattr(model, "has_frozen_columns"):
-            expected |= {(model._meta.db_table, "audit_change"), (model._meta.db_table, "audit_keep")}
-            if model.has_frozen_columns:
-                expected.add((model._meta.db_table, "audit_freeze"))
-    return _named(guard for guard in expected | set(states) if states.get(guard) != ALWAYS)
+    triggers = expected_triggers() | set(states)
+    return _named(trigger for trigger in triggers if states.get(trigger) != ALWAYS)
 
 
 def require_guards() -> None:
