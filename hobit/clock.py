@@ -9,12 +9,13 @@ _pretended: ContextVar[datetime | None] = ContextVar("pretended", default=None)
 
 
 def now() -> datetime:
+    """Return the current instant in UTC, or the one given to `pretend`."""
     return _pretended.get() or datetime.now(UTC)
 
 
 @contextmanager
 def pretend(instant: datetime) -> Iterator[None]:
-    """The audit trail is unaffected: it takes its time from the database."""
+    """Make `now()` return this instant inside the block. The audit trail still takes the database's time."""
     token = _pretended.set(instant.astimezone(UTC))
     try:
         yield

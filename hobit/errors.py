@@ -2,7 +2,7 @@
 
 
 class HobitError(Exception):
-    """Commands print the message and exit non-zero; pages show it."""
+    """An expected failure. Commands print its message and exit non-zero, and pages show it."""
 
 
 class Refused(HobitError):
@@ -10,7 +10,7 @@ class Refused(HobitError):
 
 
 class ArmUnseen(Refused):
-    """A page answers it by leading to the subject's assignment."""
+    """The site has yet to read this subject's assignment. A page answers by redirecting to it."""
 
     def __init__(self, study_id: str) -> None:
         super().__init__(f"{study_id} is randomized, but the site has yet to read the assignment.")

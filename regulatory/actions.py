@@ -1,3 +1,5 @@
+"""Every change to a site's regulatory file."""
+
 from collections.abc import Callable
 from datetime import date, timedelta
 from decimal import Decimal
@@ -28,26 +30,27 @@ from regulatory.models import (
 from regulatory.selectors import staff_of
 
 # A date further from today than this is a slip in the year.
-FURTHEST = timedelta(days=50 * 365)
+MAX_DISTANCE_FROM_TODAY = timedelta(days=50 * 365)
 
 FilingT = TypeVar("FilingT", Delegation, Training, Document)
-_consent_form_followers: list[Callable[[Site, User], None]] = []
+_consent_form_listeners: list[Callable[[Site, User], None]] = []
 
 
-def after_consent_form_change(follower: Callable[[Site, User], None]) -> None:
-    """The extension point for work that must commit with the recording or withdrawal of a consent form.
+def after_consent_form_change(listener: Callable[[Site, User], None]) -> None:
+    """Register work that must commit with the recording or withdrawal of a consent form.
 
-    The allocation's lock is not held, so a follower may lock subjects.
+    The allocation's lock is not held, so a listener may lock subjects.
     """
-    _consent_form_followers.append(follower)
+    _consent_form_listeners.append(listener)
 
 
 @action
 def set_activation(*, site: Site, is_active: bool, reason: str, by: User) -> None:
+    """Activate or suspend a site, and email its staff. If it is in that state already, do nothing."""
     require(by, Permission.ACTIVATE_SITES, site=site)
     if not reason:
         raise Refused("Give a reason.")
-    _take_turn()
+    _lock_randomization()
     latest = Activation.objects.filter(site=site).order_by("pk").last()
     if latest is None and not is_active:
         raise Refused(f"{site} has never been active, so it cannot be suspended.")
@@ -56,11 +59,12 @@ def set_activation(*, site: Site, is_active: bool, reason: str, by: User) -> Non
     change = Activation.objects.create(
         site=site, is_active=is_active, reason=reason, changed_at=clock.now(), changed_by=by
     )
+    state = "active" if is_active else "suspended"
     # The site must hear of it: an envelope can be opened without asking the system.
     queue_mail(
         occasion=f"activation {change.pk}",
         to=staff_of(site),
-        title=f"{site} is {'active' if is_active else 'suspended'}",
+        title=f"{site} is {state}",
         template="regulatory/mail/activation.txt",
         context={"site": site, "is_active": is_active},
         by=by,
@@ -77,40 +81,41 @@ def record_delegation(
     valid_until: date | None = None,
     by: User,
 ) -> Delegation:
-    _require_keeper_for(user, site, by)
+    _require_may_record_for(user, site, by)
     _check_dates("Delegation", site, valid_from, valid_until)
-    _take_turn()
-    return _file(Delegation, site, valid_from, valid_until, by, user=user, task=task, ended_at=None)
+    _lock_randomization()
+    return _record_once(Delegation, site, valid_from, valid_until, by, user=user, task=task, ended_at=None)
 
 
 @action
 def end_delegation(*, site: Site, user: User, task: Task | None = None, reason: str, by: User) -> None:
-    """Ends one task, or else all, at once and with any renewal.
+    """End a person's delegation of one task, or of all, from this moment. Recorded renewals end too.
 
-    What the person did until now was done under delegation.
+    What the person did until now still counts as done under delegation.
     """
     require(by, Permission.KEEP_SITE_FILES, site=site)
     if not reason:
         raise Refused("Give a reason.")
-    _take_turn()
-    standing = Delegation.objects.filter(site=site, user=user, ended_at=None, withdrawn_at=None)
+    _lock_randomization()
+    delegations = Delegation.objects.filter(site=site, user=user, ended_at=None, withdrawn_at=None)
     if task:
-        standing = standing.filter(task=task)
-    standing.exclude(valid_until__lt=site.date_of(clock.now())).update(ended_at=clock.now())
+        delegations = delegations.filter(task=task)
+    today = site.date_of(clock.now())
+    delegations.exclude(valid_until__lt=today).update(ended_at=clock.now())
 
 
 @action
 def record_training(
     *, site: Site, user: User, course: str, completed_on: date, expires_on: date | None = None, by: User
 ) -> Training:
-    """Without a date of expiry, it lasts as long as the study allows."""
-    _require_keeper_for(user, site, by)
-    listed = _listed(course, current_requirements().courses, "course")
+    """Record a completed course. Without `expires_on`, it lasts as long as the study allows."""
+    _require_may_record_for(user, site, by)
+    requirement = _find_requirement(course, current_requirements().courses, "course")
     if completed_on > site.date_of(clock.now()):
-        raise Refused(f"{listed.label}: record a course once it has been completed.")
-    last_day = _last_day(listed, site, completed_on, expires_on)
-    _take_turn()
-    return _file(Training, site, completed_on, last_day, by, user=user, course=course)
+        raise Refused(f"{requirement.label}: record a course once it has been completed.")
+    last_day = _last_day(requirement, site, completed_on, expires_on)
+    _lock_randomization()
+    return _record_once(Training, site, completed_on, last_day, by, user=user, course=course)
 
 
 @action
@@ -125,18 +130,21 @@ def record_document(
     needs_reconsent: bool = False,
     by: User,
 ) -> Document:
-    """A renewal is one more document of the same name. Only a consent form takes a version."""
+    """Record a document, or a renewal as one more of the same name. Only a consent form takes a version."""
     require(by, Permission.KEEP_SITE_FILES, site=site)
-    listed, reference = _listed(name, current_requirements().documents, "document"), clean_text(reference)
+    requirement = _find_requirement(name, current_requirements().documents, "document")
+    reference = clean_text(reference)
     if not 1 <= len(reference) <= MAX_REFERENCE_LENGTH:
         raise Refused(f"Give a reference or version of up to {MAX_REFERENCE_LENGTH} characters.")
     if name != CONSENT_FORM and (version is not None or needs_reconsent):
-        raise Refused(f"{listed.label}: only a consent form has a version number, or needs consent again.")
+        raise Refused(
+            f"{requirement.label}: only a consent form has a version number, or needs consent again."
+        )
     if version is not None:
         _check_version(version)
-    last_day = _last_day(listed, site, valid_from, valid_until)
-    _take_turn_with_documents(site)
-    document = _file(
+    last_day = _last_day(requirement, site, valid_from, valid_until)
+    _lock_documents(site)
+    document = _record_once(
         Document,
         site,
         valid_from,
@@ -147,29 +155,29 @@ def record_document(
         version=version,
         needs_reconsent=needs_reconsent,
     )
-    _tell_followers(document, by)
+    _notify_listeners(document, by)
     return document
 
 
 @action
 def withdraw(*, filing: Delegation | Training | Document, reason: str, by: User) -> None:
-    """For a mistake: it then counts as if it had never been recorded."""
+    """Withdraw a filing that was recorded by mistake. It then counts as if it had never been recorded."""
     require(by, Permission.KEEP_SITE_FILES, site=filing.site)
     if not reason:
         raise Refused("Give a reason.")
     if isinstance(filing, Document):
-        _take_turn_with_documents(filing.site)
+        _lock_documents(filing.site)
     else:
-        _take_turn()
+        _lock_randomization()
     type(filing).objects.filter(pk=filing.pk, withdrawn_at=None).update(withdrawn_at=clock.now())
     if isinstance(filing, Document):
-        _tell_followers(filing, by)
+        _notify_listeners(filing, by)
 
 
-def _tell_followers(document: Document, by: User) -> None:
+def _notify_listeners(document: Document, by: User) -> None:
     if document.is_consent_form:
-        for follower in _consent_form_followers:
-            follower(document.site, by)
+        for listener in _consent_form_listeners:
+            listener(document.site, by)
 
 
 def _check_version(version: Decimal) -> None:
@@ -180,17 +188,20 @@ def _check_version(version: Decimal) -> None:
         )
 
 
-def _take_turn_with_documents(site: Site) -> None:
-    """No document stops randomization. Taking its lock before a follower locks subjects could deadlock."""
+def _lock_documents(site: Site) -> None:
+    """Wait for other changes to this site's documents.
+
+    No document stops randomization, and taking that lock before a listener locks subjects could deadlock.
+    """
     transaction_lock(f"documents of site {site.pk}")
 
 
-def _take_turn() -> None:
-    """Randomization takes the same lock, so no assignment slips in after a suspension."""
+def _lock_randomization() -> None:
+    """Take the lock that randomization takes, so that no assignment slips in after a suspension."""
     Trial.objects.select_for_update(no_key=True).get()
 
 
-def _require_keeper_for(user: User, site: Site, by: User) -> None:
+def _require_may_record_for(user: User, site: Site, by: User) -> None:
     require(by, Permission.KEEP_SITE_FILES, site=site)
     if user.pk == by.pk:
         raise Refused("Nobody records their own delegation or training. Ask the project manager.")
@@ -198,41 +209,47 @@ def _require_keeper_for(user: User, site: Site, by: User) -> None:
         raise Refused(f"{user.name} is not a coordinator or investigator at {site}. Ask the administrator.")
 
 
-def _listed(name: str, listed: list[Requirement], what: str) -> Requirement:
-    for each in listed:
-        if each.name == name:
-            return each
-    raise Refused(f"The study has no {what} named '{name:.100}'.")
+def _find_requirement(name: str, requirements: list[Requirement], kind: str) -> Requirement:
+    for requirement in requirements:
+        if requirement.name == name:
+            return requirement
+    raise Refused(f"The study has no {kind} named '{name:.100}'.")
 
 
-def _check_dates(label: str, site: Site, first: date, last: date | None) -> None:
-    for day in (first, last or first):
-        if abs(day - site.date_of(clock.now())) > FURTHEST:
+def _check_dates(label: str, site: Site, first_day: date, last_day: date | None) -> None:
+    today = site.date_of(clock.now())
+    for day in (first_day, last_day):
+        if day is not None and abs(day - today) > MAX_DISTANCE_FROM_TODAY:
             raise Refused(f"{label}: check the year of {show_date(day)}.")
-    if last is not None and last < first:
-        raise Refused(f"{label}: it cannot end on {show_date(last)}, before it starts on {show_date(first)}.")
+    if last_day is not None and last_day < first_day:
+        raise Refused(
+            f"{label}: it cannot end on {show_date(last_day)}, before it starts on {show_date(first_day)}."
+        )
 
 
-def _last_day(listed: Requirement, site: Site, first: date, given: date | None) -> date | None:
-    _check_dates(listed.label, site, first, given)
-    latest = listed.last_day(first)
+def _last_day(requirement: Requirement, site: Site, first_day: date, given: date | None) -> date | None:
+    """Check the dates, and return the given last day, or else the latest that the study allows."""
+    _check_dates(requirement.label, site, first_day, given)
+    latest = requirement.last_day(first_day)
     if given and latest and given > latest:
         raise Refused(
-            f"{listed.label}: in this study it lasts {listed.valid_months} months, "
+            f"{requirement.label}: in this study it lasts {requirement.valid_months} months, "
             f"so until {show_date(latest)} at the latest."
         )
     return given or latest
 
 
-def _file(model: type[FilingT], site: Site, first: date, last: date | None, by: User, **what: Any) -> FilingT:
-    """The same thing is recorded once. The caller has taken its turn."""
+def _record_once(
+    model: type[FilingT], site: Site, first_day: date, last_day: date | None, by: User, **fields: Any
+) -> FilingT:
+    """Create the filing, unless the same one is recorded already. The caller holds the lock."""
     filing, _ = model.objects.get_or_create(
         site=site,
-        valid_from=first,
-        valid_until=last,
+        valid_from=first_day,
+        valid_until=last_day,
         withdrawn_at=None,
         defaults={"recorded_at": clock.now(), "recorded_by": by},
-        **what,
+        **fields,
     )
     return filing
 

@@ -1,3 +1,5 @@
+"""Adds the site files to the menu, the home page and the checks on accounts."""
+
 from django.apps import AppConfig
 
 

@@ -27,13 +27,19 @@ class Requirement(Section):
     required: bool = True
 
     def last_day(self, first_day: date) -> date | None:
+        """Return the last valid day of one that starts on `first_day`, or None if it never expires."""
         if self.valid_months is None:
             return None
-        year, month = divmod(first_day.year * 12 + first_day.month - 1 + self.valid_months, 12)
-        return date(year, month + 1, min(first_day.day, monthrange(year, month + 1)[1]))
+        extra_years, month_index = divmod(first_day.month - 1 + self.valid_months, 12)
+        year = first_day.year + extra_years
+        month = month_index + 1
+        _, days_in_month = monthrange(year, month)
+        return date(year, month, min(first_day.day, days_in_month))
 
 
 class Requirements(Section):
+    """The whole of `regulatory.toml`. The defaults apply to a study that has no such file."""
+
     remind_days_before: list[Days] = [60, 30, 7]
     courses: list[Requirement] = [
         Requirement(name="gcp", label="Good clinical practice", valid_months=36),
@@ -48,12 +54,12 @@ class Requirements(Section):
 
     @property
     def notice_days(self) -> int:
-        """Pages call something expiring from its first reminder on."""
+        """The number of days before its end from which something shows as expiring: its first reminder."""
         return max(self.remind_days_before, default=0)
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
         for key, listed in (("courses", self.courses), ("documents", self.documents)):
-            for name in repeated(each.name for each in listed):
+            for name in repeated(requirement.name for requirement in listed):
                 yield f"{key}[{name}].name", "this name is used twice"
 
 
@@ -61,14 +67,15 @@ def _read(folder: Path) -> Requirements:
     return load_optional(folder, REGULATORY_FILE, Requirements) or Requirements()
 
 
-_load = cache(_read)
+_read_cached = cache(_read)
 
 
 def current_requirements() -> Requirements:
-    return _load(settings.HOBIT_STUDY)
+    return _read_cached(settings.HOBIT_STUDY)
 
 
 def requirement_mistakes(folder: Path) -> list[Mistake]:
+    """Return the mistakes in a study folder's `regulatory.toml`, read afresh."""
     try:
         _read(folder)
     except InvalidStudy as invalid:
@@ -77,5 +84,8 @@ def requirement_mistakes(folder: Path) -> list[Mistake]:
 
 
 def label_of(name: str, listed: list[Requirement]) -> str:
-    """Its name, once an amendment has dropped it."""
-    return next((each.label for each in listed if each.name == name), name)
+    """Return the label of a course or document, or its name if an amendment has dropped it."""
+    for requirement in listed:
+        if requirement.name == name:
+            return requirement.label
+    return name

@@ -1,3 +1,5 @@
+"""The tables of a site's regulatory file: activations, delegations, training and documents."""
+
 import re
 from decimal import Decimal
 
@@ -25,7 +27,7 @@ class Task(models.TextChoices):
 
 
 class Activation(Audited):
-    """The latest one says whether a site is active or suspended. With none, it is not yet active."""
+    """One activation or suspension of a site. The latest decides; with none, the site is not yet active."""
 
     has_frozen_columns = True
 
@@ -41,7 +43,7 @@ class Activation(Audited):
 
 
 class Filing(Audited):
-    """An item of a site's file. It holds on both of its days, by the site's calendar."""
+    """An item of a site's file. It is valid on its first and last days too, by the site's calendar."""
 
     has_frozen_columns = True
 
@@ -62,6 +64,7 @@ class Filing(Audited):
 
     @property
     def kind(self) -> str:
+        """The key in FILINGS, which addresses use."""
         return type(self).__name__.lower()
 
     @property
@@ -83,7 +86,7 @@ class Delegation(Filing):
 
 
 class Training(Filing):
-    """It holds from the day on which the course was completed."""
+    """One person's completion of a course. `valid_from` is the day on which they completed it."""
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+")
     course = models.CharField(max_length=100)
@@ -94,6 +97,8 @@ class Training(Filing):
 
 
 class Document(Filing):
+    """A record of one version of a site's document. The document itself is not stored."""
+
     name = models.CharField(max_length=100)
     reference = models.CharField(max_length=MAX_REFERENCE_LENGTH)
     # Only a consent form has these two.
@@ -127,7 +132,7 @@ class Document(Filing):
 
 
 def show_version(version: Decimal) -> str:
-    """As forms print it: 2.0 or 2.15, however many zeros were stored."""
+    """Format a version as consent forms print it: 2.0 or 2.15, however many zeros were stored."""
     digits = f"{version.normalize():f}"
     return digits if "." in digits else f"{digits}.0"
 

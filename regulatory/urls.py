@@ -1,3 +1,5 @@
+"""The addresses of the site files' pages."""
+
 from django.urls import path
 
 from regulatory.views import changes, files

@@ -1,4 +1,4 @@
-"""Every view says who may reach it. One that does not is closed to all."""
+"""The `@access` decorator, by which each view says who may reach it, and the middleware that enforces it."""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -25,16 +25,23 @@ CONTENT_SECURITY_POLICY = (
 
 
 class Open(Enum):
+    """The access rules for views that need no particular permission."""
+
     TO_ANYONE = auto()
     TO_SIGNED_IN = auto()
 
 
 class SignedInRequest(HttpRequest):
+    """The type of a request that has passed the middleware with a user signed in."""
+
     user: User
 
 
 def access(rule: Permission | Open) -> Callable[[View], View]:
-    """The first gate only. Selectors then narrow to the user's sites, and actions check again."""
+    """Declare who may reach a view. A view without this decorator is closed to everyone.
+
+    This is only the first check. Selectors then narrow to the user's sites, and actions check again.
+    """
 
     def declare(view: View) -> View:
         vars(view)["access_rule"] = rule
@@ -44,6 +51,8 @@ def access(rule: Permission | Open) -> Callable[[View], View]:
 
 
 class AccessMiddleware:
+    """Enforces each view's access rule, ends idle sessions, and adds the security headers."""
+
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response
 
@@ -60,10 +69,12 @@ class AccessMiddleware:
             raise NotAllowed("This page declares no permission, so it is closed.")
         if rule is Open.TO_ANYONE:
             return None
-        # In place of Django's lazy stand-in, which slows each of a page's many questions about the user.
+        # Replace Django's lazy user object, which slows each of a page's many permission checks.
         request.user = get_user(request)
         # A panel that refreshes itself is no sign that anyone is there.
-        seconds_left(request, is_activity=request.method != "GET" or "HX-Request" not in request.headers)
+        is_background_refresh = request.method == "GET" and "HX-Request" in request.headers
+        # This signs the user out if the session's time is up.
+        seconds_left(request, is_activity=not is_background_refresh)
         if not isinstance(request.user, User):
             return ask_to_sign_in(request)
         if isinstance(rule, Permission):
@@ -71,4 +82,6 @@ class AccessMiddleware:
         return None
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
-        return redirect("assignment", exception.study_id) if isinstance(exception, ArmUnseen) else None
+        if isinstance(exception, ArmUnseen):
+            return redirect("assignment", exception.study_id)
+        return None

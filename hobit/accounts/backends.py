@@ -6,6 +6,8 @@ from hobit.accounts.models import Grant, User
 
 
 class Accounts(ModelBackend):
+    """Each session stores this class's dotted path, so renaming it would sign everyone out."""
+
     def get_user(self, user_id: int) -> User | None:
         held = Grant.objects.filter(user_id=user_id, revoked_at=None)
         grants = list(held.select_related("user").order_by("pk"))
@@ -13,4 +15,6 @@ class Accounts(ModelBackend):
             return super().get_user(user_id)
         user = grants[0].user
         user.current_grants = grants
-        return user if self.user_can_authenticate(user) else None
+        if not self.user_can_authenticate(user):
+            return None
+        return user

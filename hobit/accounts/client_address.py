@@ -8,8 +8,11 @@ from django.http import HttpRequest
 
 
 def client_address(request: HttpRequest) -> str:
-    """Behind the proxy, the entry that it added: any before that one came from the client."""
+    """Return the client's IP address, also from behind a proxy."""
     if settings.SECURE_PROXY_SSL_HEADER:
+        forwarded_for = request.headers.get("X-Forwarded-For", "")
+        # The proxy added the last entry. Any before it came from the client, and could be forged.
+        _, _, last_entry = forwarded_for.rpartition(",")
         with suppress(ValueError):
-            return str(ip_address(request.headers.get("X-Forwarded-For", "").rpartition(",")[2].strip()))
+            return str(ip_address(last_entry.strip()))
     return str(request.META.get("REMOTE_ADDR", ""))

@@ -23,17 +23,20 @@ class UnreadableSecret(Refused):
 
 
 def encrypt(secret: str, user_id: int) -> str:
-    """The user's id is authenticated too, so that a secret copied to another account does not work."""
+    """Return the secret as it is stored. It is tied to the user's ID, so a copy fails on another account."""
     nonce = os.urandom(NONCE_BYTES)
     encrypted = _cipher().encrypt(nonce, secret.encode(), str(user_id).encode())
     return PREFIX + base64.b64encode(nonce + encrypted).decode()
 
 
 def decrypt(stored: str, user_id: int) -> str:
+    """Return the secret that `encrypt` stored for this user, or raise `UnreadableSecret`."""
     cipher = _cipher()
     try:
         raw = base64.b64decode(stored.removeprefix(PREFIX))
-        return cipher.decrypt(raw[:NONCE_BYTES], raw[NONCE_BYTES:], str(user_id).encode()).decode()
+        nonce = raw[:NONCE_BYTES]
+        encrypted = raw[NONCE_BYTES:]
+        return cipher.decrypt(nonce, encrypted, str(user_id).encode()).decode()
     except (InvalidTag, ValueError):
         raise UnreadableSecret(
             "Your app's codes cannot be checked, because the server's secret-key is not the one that your "

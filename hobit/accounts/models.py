@@ -1,3 +1,5 @@
+"""The tables of users, their roles, second factors, emailed links, access reviews and failed attempts."""
+
 from functools import cached_property
 from typing import ClassVar
 
@@ -24,9 +26,9 @@ class User(AbstractBaseUser, Audited):
     name = models.CharField(max_length=150)
     email = models.EmailField()
     is_active = models.BooleanField(default=True)
-    # Raised to end every session.
+    # Part of each session's hash, so adding one to it ends every session.
     session_epoch = models.PositiveIntegerField(default=0)
-    # The audit trail holds every sign-in.
+    # Django's column is removed, because the audit trail holds every sign-in.
     last_login = None
 
     objects: ClassVar[UserManager] = UserManager()
@@ -52,7 +54,12 @@ class User(AbstractBaseUser, Audited):
 
     @cached_property
     def current_grants(self) -> list["Grant"]:
+        """The roles that the user holds, read once for this object."""
         return list(Grant.objects.filter(user_id=self.pk, revoked_at=None).order_by("pk"))
+
+    def forget_cached_grants(self) -> None:
+        """Make `current_grants` read the database again, after a role is given or taken away."""
+        vars(self).pop("current_grants", None)
 
 
 class Grant(Audited):
@@ -79,7 +86,9 @@ class Grant(Audited):
 
     @property
     def title(self) -> str:
-        return self.get_role_display() + (f" at {self.site}" if self.site else "")
+        if self.site:
+            return f"{self.get_role_display()} at {self.site}"
+        return self.get_role_display()
 
     @cached_property
     def rights(self) -> Rights:
@@ -87,12 +96,14 @@ class Grant(Audited):
 
 
 class SecondFactor(Audited):
+    """A user's authenticator app and recovery codes."""
+
     has_frozen_columns = True
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+")
     # Encrypted by `factor_secrets`.
     secret = models.TextField()
-    # The time step of the last code taken, so that none is taken twice.
+    # The time step of the last code accepted, so that none is accepted twice.
     last_step = models.BigIntegerField()
     recovery_hashes = models.JSONField(default=list)
     added_at = models.DateTimeField()
@@ -109,7 +120,7 @@ class SecondFactor(Audited):
 
 
 class Link(Audited):
-    """Sent to one mailbox, and good once. Its token is derived when needed, so no table holds it."""
+    """A link that is emailed to one address and works once. Its token is derived, so no table holds it."""
 
     class Purpose(models.TextChoices):
         INVITATION = "invitation"
@@ -128,7 +139,8 @@ class Link(Audited):
     @property
     def token(self) -> str:
         signed = f"{self.pk} {self.user_id} {self.issued_at.timestamp()}"
-        return f"{self.pk}-{salted_hmac('link', signed, algorithm='sha256').hexdigest()[:32]}"
+        signature = salted_hmac("link", signed, algorithm="sha256").hexdigest()[:32]
+        return f"{self.pk}-{signature}"
 
     @property
     def path(self) -> str:
@@ -140,9 +152,11 @@ class Link(Audited):
 
 
 class AccessReview(Audited):
+    """A record that someone looked over who holds which role."""
+
     has_frozen_columns = True
 
-    # The keys of the grants in force.
+    # The IDs of the grants that were in force.
     grants = models.JSONField()
     note = models.TextField()
     at = models.DateTimeField()
@@ -150,7 +164,7 @@ class AccessReview(Audited):
 
 
 class Attempts(models.Model):
-    """Working state, and no trial data: recent tries at one secret, over all web servers."""
+    """The count of recent attempts under one rate limit, shared by all web servers. It is not audited."""
 
     key = models.CharField(max_length=64, primary_key=True)
     count = models.PositiveIntegerField()

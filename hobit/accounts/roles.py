@@ -1,4 +1,4 @@
-"""Who may do and know what. Whatever this table does not grant is denied."""
+"""The roles, and the table of what each may do and see. Whatever the table does not grant is denied."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -7,6 +7,8 @@ from django.db import models
 
 
 class Permission(Enum):
+    """Something that a role may do. Each value completes the sentence "Your role may not …"."""
+
     RANDOMIZE = "screen and randomize patients"
     VIEW_SCREENING = "see screened patients"
     VIEW_SUBJECTS = "see subjects"
@@ -19,7 +21,7 @@ class Permission(Enum):
     ENTER_CENTRAL_READS = "enter central CT reads"
     VIEW_DCRS = "see data clarification requests"
     RAISE_DCRS = "raise data clarification requests"
-    MANAGE_DCRS = "run checks and close any request"
+    MANAGE_DCRS = "run checks and close any DCR"
     VERIFY = "verify data against its source"
     VIEW_MONITORING = "see the progress of monitoring"
     SIGN = "sign"
@@ -34,11 +36,11 @@ class Permission(Enum):
     VIEW_SAFETY = "see the safety pages"
     VIEW_RELATED_EVENTS = "see related events, blinded"
     REVIEW_EVENTS = "review and code adverse events"
-    RULE_ON_EVENTS = "rule on serious adverse events"
+    RULE_ON_EVENTS = "adjudicate serious adverse events"
     DECIDE_ON_EVENTS = "decide on related events"
     SEND_NOTICES = "send safety notices"
     FILE_SAFETY_REPORTS = "file safety reports"
-    VIEW_FAILED_MAIL = "see mail that has failed"
+    VIEW_FAILED_MAIL = "see email that has failed"
     VIEW_HEALTH = "see the system's health"
     VIEW_AUDIT = "see the audit trail"
     VIEW_ENROLMENT = "see enrollment"
@@ -84,12 +86,17 @@ class Role(models.TextChoices):
 
 
 class Scope(Enum):
+    """Whether a role is given site by site, or applies at every site."""
+
     OWN_SITES = auto()
     ALL_SITES = auto()
 
 
-class Circle(Enum):
-    """One person's roles, past ones too, stay within one circle: what was seen cannot be unseen."""
+class RoleGroup(Enum):
+    """Roles that one person may combine. Past roles count too, because what was seen cannot be unseen.
+
+    Each value completes "The role …, which" in the message that refuses a combination.
+    """
 
     BLINDED = "must never learn an arm"
     CONDUCT = "helps to run the trial"
@@ -100,77 +107,84 @@ class Circle(Enum):
 
 @dataclass(frozen=True)
 class Rights:
+    """One row of the role table."""
+
     scope: Scope
-    circle: Circle
+    group: RoleGroup
     permissions: frozenset[Permission]
 
 
 P = Permission
-OWN, ALL = Scope.OWN_SITES, Scope.ALL_SITES
+OWN = Scope.OWN_SITES
+ALL = Scope.ALL_SITES
+
+# Sets of permissions from which the roles below are built.
 _RELATED_EVENTS = frozenset({P.VIEW_SAFETY, P.VIEW_RELATED_EVENTS})
 _MEDICAL = frozenset({P.CLASSIFY_TREATMENT_DEVIATIONS, P.REVIEW_EVENTS, P.VIEW_FAILED_MAIL})
-_ENROLMENT = frozenset({P.VIEW_ENROLMENT, P.VIEW_DASHBOARD, P.VIEW_REPORTS, P.USE_API})
-_OVERSIGHT = _ENROLMENT | {P.VIEW_OPEN_REPORTS, P.VIEW_FINAL_REPORT}
-_CASEBOOKS = _ENROLMENT | {
+_ENROLLMENT = frozenset({P.VIEW_ENROLMENT, P.VIEW_DASHBOARD, P.VIEW_REPORTS, P.USE_API})
+_OVERSIGHT = _ENROLLMENT | {P.VIEW_OPEN_REPORTS, P.VIEW_FINAL_REPORT}
+_CASEBOOKS = _ENROLLMENT | {
     P.VIEW_SCREENING,
     P.VIEW_SUBJECTS,
     P.VIEW_SITE_FORMS,
     P.VIEW_DEVIATIONS,
     P.VIEW_AUDIT,
 }
+# For roles that know each subject's arm.
 _OPEN_LABEL = _CASEBOOKS | {P.VIEW_ARM, P.VIEW_OUTCOME_FORMS, P.VIEW_CENTRAL_READS, P.VIEW_SAFETY}
 _BEDSIDE = _OPEN_LABEL | {P.RANDOMIZE, P.ENTER_SITE_FORMS, P.VIEW_DCRS, P.IMPORT, P.VIEW_SITE_FILES}
-_CLEANING = _OPEN_LABEL | {P.VIEW_DCRS, P.RAISE_DCRS, P.VIEW_MONITORING, P.VIEW_SITE_FILES}
+_DATA_CLEANING = _OPEN_LABEL | {P.VIEW_DCRS, P.RAISE_DCRS, P.VIEW_MONITORING, P.VIEW_SITE_FILES}
+# For roles that enter data without knowing the arm.
 _BLINDED_ENTRY = frozenset(
     {P.VIEW_SUBJECTS, P.VIEW_DCRS, P.VIEW_AUDIT, P.VIEW_DASHBOARD, P.USE_API, P.IMPORT}
 )
 _INTERVIEWS = _BLINDED_ENTRY | {P.VIEW_OUTCOME_FORMS, P.ENTER_OUTCOME_FORMS, P.SIGN, P.SIGN_OUTCOME_FORMS}
 _CT_READS = _BLINDED_ENTRY | {P.VIEW_CENTRAL_READS, P.ENTER_CENTRAL_READS}
-_BOARD = _OVERSIGHT | {P.VIEW_CLOSED_REPORTS}
+_DSMB = _OVERSIGHT | {P.VIEW_CLOSED_REPORTS}
 _STATISTICS = (
     _OPEN_LABEL
-    | _BOARD
+    | _DSMB
     | {P.VIEW_ALLOCATION, P.RUN_INTERIM, P.SIMULATE, P.RELEASE_REPORTS, P.EXPORT, P.MANAGE_ENVELOPES}
     | {P.RECONCILE}
 )
 
 RIGHTS = {
-    Role.COORDINATOR: Rights(OWN, Circle.CONDUCT, _BEDSIDE),
+    Role.COORDINATOR: Rights(OWN, RoleGroup.CONDUCT, _BEDSIDE),
     Role.INVESTIGATOR: Rights(
-        OWN, Circle.CONDUCT, _BEDSIDE | {P.SIGN, P.SIGN_SITE_FORMS, P.EXPORT, P.KEEP_SITE_FILES}
+        OWN, RoleGroup.CONDUCT, _BEDSIDE | {P.SIGN, P.SIGN_SITE_FORMS, P.EXPORT, P.KEEP_SITE_FILES}
     ),
-    Role.ASSESSOR: Rights(OWN, Circle.BLINDED, _INTERVIEWS),
-    Role.CT_READER: Rights(ALL, Circle.BLINDED, _CT_READS),
-    Role.MONITOR: Rights(OWN, Circle.CONDUCT, _CLEANING | {P.VERIFY}),
+    Role.ASSESSOR: Rights(OWN, RoleGroup.BLINDED, _INTERVIEWS),
+    Role.CT_READER: Rights(ALL, RoleGroup.BLINDED, _CT_READS),
+    Role.MONITOR: Rights(OWN, RoleGroup.CONDUCT, _DATA_CLEANING | {P.VERIFY}),
     Role.DATA_MANAGER: Rights(
         ALL,
-        Circle.CONDUCT,
-        _CLEANING | {P.MANAGE_DCRS, P.LOCK, P.RESCORE, P.MOVE_SUBJECTS, P.VIEW_OPEN_REPORTS, P.EXPORT},
+        RoleGroup.CONDUCT,
+        _DATA_CLEANING | {P.MANAGE_DCRS, P.LOCK, P.RESCORE, P.MOVE_SUBJECTS, P.VIEW_OPEN_REPORTS, P.EXPORT},
     ),
     Role.PROJECT_MANAGER: Rights(
         ALL,
-        Circle.CONDUCT,
+        RoleGroup.CONDUCT,
         _CASEBOOKS
         | _RELATED_EVENTS
         | {P.MANAGE_ENROLMENT, P.CLASSIFY_DEVIATIONS, P.SEND_NOTICES, P.VIEW_OPEN_REPORTS}
         | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES, P.MOVE_SUBJECTS, P.REVIEW_ACCESS},
     ),
-    Role.MEDICAL_MONITOR: Rights(ALL, Circle.CONDUCT, _OPEN_LABEL | _MEDICAL | {P.VIEW_OPEN_REPORTS}),
-    Role.SAFETY_MONITOR: Rights(ALL, Circle.BLINDED, frozenset({P.VIEW_SAFETY, P.RULE_ON_EVENTS})),
-    Role.EXECUTIVE: Rights(ALL, Circle.CONDUCT, _OVERSIGHT | _RELATED_EVENTS | {P.DECIDE_ON_EVENTS}),
+    Role.MEDICAL_MONITOR: Rights(ALL, RoleGroup.CONDUCT, _OPEN_LABEL | _MEDICAL | {P.VIEW_OPEN_REPORTS}),
+    Role.SAFETY_MONITOR: Rights(ALL, RoleGroup.BLINDED, frozenset({P.VIEW_SAFETY, P.RULE_ON_EVENTS})),
+    Role.EXECUTIVE: Rights(ALL, RoleGroup.CONDUCT, _OVERSIGHT | _RELATED_EVENTS | {P.DECIDE_ON_EVENTS}),
     Role.PRINCIPAL_INVESTIGATOR: Rights(
         ALL,
-        Circle.CONDUCT,
+        RoleGroup.CONDUCT,
         _OVERSIGHT
         | _RELATED_EVENTS
         | {P.MANAGE_ENROLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES, P.REVIEW_ACCESS},
     ),
-    Role.DSMB_MEMBER: Rights(ALL, Circle.BOARD, _BOARD),
-    Role.DSMB_LIAISON: Rights(ALL, Circle.BOARD, _BOARD | _RELATED_EVENTS | {P.OPEN_KEY}),
-    Role.STATISTICIAN: Rights(ALL, Circle.UNBLINDED, _STATISTICS),
+    Role.DSMB_MEMBER: Rights(ALL, RoleGroup.BOARD, _DSMB),
+    Role.DSMB_LIAISON: Rights(ALL, RoleGroup.BOARD, _DSMB | _RELATED_EVENTS | {P.OPEN_KEY}),
+    Role.STATISTICIAN: Rights(ALL, RoleGroup.UNBLINDED, _STATISTICS),
     Role.ADMINISTRATOR: Rights(
         ALL,
-        Circle.ADMINISTRATION,
+        RoleGroup.ADMINISTRATION,
         frozenset({P.MANAGE_ACCOUNTS, P.REVIEW_ACCESS, P.VIEW_AUDIT, P.VIEW_FAILED_MAIL, P.VIEW_HEALTH}),
     ),
 }

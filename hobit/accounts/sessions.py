@@ -1,4 +1,4 @@
-"""When a session begins and ends, and the half-way state between a password and a second factor."""
+"""Begins and ends sessions, and holds a sign-in that is waiting for its second factor."""
 
 import secrets
 import time
@@ -16,20 +16,27 @@ from hobit.audit.actions import record_event
 from hobit.trial.selectors import is_synthetic
 
 # Long enough to install an authenticator app.
-HALF_WAY_SECONDS = 15 * 60
+PENDING_SIGN_IN_SECONDS = 15 * 60
+# Where the session keeps a pending sign-in.
+PENDING_SIGN_IN_KEY = "half_way"
 
 
 @dataclass(frozen=True)
 class HalfWay:
+    """A sign-in whose password was right, and that still needs a code from the second factor."""
+
     user: User
-    # Of the second factor being set up. Empty when the user has to give a code from theirs.
+    # The secret of a second factor that is being set up. Empty if the user has one already.
     new_secret: str
     # Only the page that asks for the code has it, so that the next person at the screen cannot go on.
     ticket: str
 
 
 def second_factor_is_required() -> bool:
-    return settings.HOBIT_SECOND_FACTOR == "required" or not (settings.HOBIT_SECOND_FACTOR or is_synthetic())
+    """Follow HOBIT_SECOND_FACTOR. If it is not set, only a real trial requires a second factor."""
+    if settings.HOBIT_SECOND_FACTOR:
+        return settings.HOBIT_SECOND_FACTOR == "required"
+    return not is_synthetic()
 
 
 def idle_seconds() -> int:
@@ -37,32 +44,39 @@ def idle_seconds() -> int:
 
 
 def wait_for_code(request: HttpRequest, user: User, new_secret: str = "") -> HalfWay:
-    """Call once the password is proven."""
+    """Keep in the session that this user gave the right password, and now has to give a code."""
     if request.user != user:
         auth.logout(request)
     ticket = secrets.token_hex(16)
-    # Sessions are rows of the database too.
-    stored = encrypt(new_secret, user.pk) if new_secret else ""
-    request.session["half_way"] = [user.pk, user.get_session_auth_hash(), time.time(), stored, ticket]
+    # Sessions are stored in the database, so the secret is encrypted here too.
+    encrypted_secret = encrypt(new_secret, user.pk) if new_secret else ""
+    auth_hash = user.get_session_auth_hash()
+    request.session[PENDING_SIGN_IN_KEY] = [user.pk, auth_hash, time.time(), encrypted_secret, ticket]
     return HalfWay(user, new_secret, ticket)
 
 
 def half_way(request: HttpRequest) -> HalfWay | None:
-    if "half_way" not in request.session:
+    """Return the sign-in that `wait_for_code` began, or None if this request may not continue it."""
+    if PENDING_SIGN_IN_KEY not in request.session:
         return None
-    key, digest, since, stored, ticket = request.session["half_way"]
+    user_id, auth_hash, began_at, encrypted_secret, ticket = request.session[PENDING_SIGN_IN_KEY]
     if not constant_time_compare(ticket, request.POST.get("ticket", "")):
         return None
     try:
-        new_secret = decrypt(stored, key) if stored else ""
+        new_secret = decrypt(encrypted_secret, user_id) if encrypted_secret else ""
     except UnreadableSecret:
         return None
-    user = User.objects.get(pk=key)
-    is_same = user.is_active and constant_time_compare(digest, user.get_session_auth_hash())
-    return HalfWay(user, new_secret, ticket) if is_same and time.time() - since < HALF_WAY_SECONDS else None
+    user = User.objects.get(pk=user_id)
+    # The hash differs if the password was changed, or the user's sessions were ended, in the meantime.
+    if not user.is_active or not constant_time_compare(auth_hash, user.get_session_auth_hash()):
+        return None
+    if time.time() - began_at >= PENDING_SIGN_IN_SECONDS:
+        return None
+    return HalfWay(user, new_secret, ticket)
 
 
 def begin(request: HttpRequest, user: User, *, with_second_factor: bool) -> None:
+    """Sign the user in with a new session, and record that in the audit trail."""
     auth.logout(request)
     auth.login(request, user)
     now = time.time()
@@ -71,19 +85,25 @@ def begin(request: HttpRequest, user: User, *, with_second_factor: bool) -> None
 
 
 def seconds_left(request: HttpRequest, *, is_activity: bool) -> float:
-    """Ends a session whose time is up, and then gives 0."""
-    user, session, now = request.user, request.session, time.time()
+    """Return how long the session has left. If its time is up, sign the user out and return 0.
+
+    `is_activity` says that the user made this request, which restarts the idle timeout.
+    """
+    user = request.user
     if not isinstance(user, User):
         return 0
-    ends = session.get("began", now) + settings.SESSION_COOKIE_AGE
-    seen = session.get("seen", now)
-    if now >= min(ends, seen + idle_seconds()) or (
-        not session.get("with_second_factor") and second_factor_is_required()
-    ):
+    session = request.session
+    now = time.time()
+    expires_at = session.get("began", now) + settings.SESSION_COOKIE_AGE
+    last_seen = session.get("seen", now)
+    has_timed_out = now >= min(expires_at, last_seen + idle_seconds())
+    # The second case is a session that began before a second factor became required.
+    if has_timed_out or (not session.get("with_second_factor") and second_factor_is_required()):
         record_event(event="session_ended", by=user)
         auth.logout(request)
         return 0
     # Not at every request, which would add a write to each page.
-    if is_activity and now - seen > idle_seconds() / 30:
-        session["seen"] = seen = now
-    return float(min(ends, seen + idle_seconds()) - now)
+    if is_activity and now - last_seen > idle_seconds() / 30:
+        last_seen = now
+        session["seen"] = now
+    return float(min(expires_at, last_seen + idle_seconds()) - now)

@@ -1,3 +1,5 @@
+"""Deletes expired sessions and counts of failed attempts, every hour."""
+
 from django.contrib.sessions.models import Session
 
 from hobit import clock

@@ -1,4 +1,4 @@
-"""Carries what was typed across an expired login. It stays in the page: the server keeps no copy."""
+"""Keeps a submitted form across an expired session. The data stays in the page, not on the server."""
 
 import json
 
@@ -18,6 +18,7 @@ NEVER_CARRIED = {"csrfmiddlewaretoken", ":sent_at", *SECRETS}
 
 
 def ask_to_sign_in(request: HttpRequest) -> HttpResponse:
+    """Answer a request that needs a signed-in user. The sign-in page carries any posted fields along."""
     if request.headers.get("HX-Request"):
         # htmx leaves the page as it is on an error; the next save then comes through here.
         return HttpResponse(status=401)
@@ -28,15 +29,18 @@ def ask_to_sign_in(request: HttpRequest) -> HttpResponse:
 
 
 def posted_fields(request: HttpRequest) -> Fields:
-    return [
-        (name, value)
-        for name, values in request.POST.lists()
-        for value in values
-        if name not in NEVER_CARRIED
-    ]
+    """Return the posted names and values, without passwords and whatever else must not be sent again."""
+    fields = []
+    for name, values in request.POST.lists():
+        if name in NEVER_CARRIED:
+            continue
+        for value in values:
+            fields.append((name, value))
+    return fields
 
 
 def unpack(unsent: str) -> Fields:
+    """Return the fields that the sign-in page carried as JSON, or none if the JSON is malformed."""
     try:
         return [(str(name), str(value)) for name, value in json.loads(unsent)]
     except (ValueError, TypeError, RecursionError):
@@ -44,7 +48,10 @@ def unpack(unsent: str) -> Fields:
 
 
 def offer_to_resend(request: HttpRequest, fields: Fields, address: str, status: int = 200) -> HttpResponse:
-    """Only to the person who typed it: on a shared tablet, a colleague would send it unseen."""
+    """Offer to submit the fields again, but only to the person who typed them.
+
+    Anyone else gets the sign-in page. Otherwise a colleague on a shared tablet could submit them unseen.
+    """
     typist = dict(fields).get(":by")
     if typist and typist != request.user.get_username():
         context = {"next": address, "unsent": json.dumps(fields), "typist": typist, "username": typist}

@@ -1,4 +1,4 @@
-"""The frame of every write: one transaction, with the database told who acts and why."""
+"""The `@action` decorator: each write runs in a transaction that tells the database who acts and why."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -22,6 +22,8 @@ R = TypeVar("R")
 
 
 class Author(Protocol):
+    """Whoever the audit trail names for a change: a `User` or a `System`."""
+
     @property
     def pk(self) -> int | None: ...
 
@@ -38,12 +40,14 @@ class System:
 
 
 WORKER = System("system:worker")
+# A visitor who is not signed in.
 STRANGER = System("system:stranger")
 
-_current: ContextVar[str] = ContextVar("audit_context", default="")
+_current_context: ContextVar[str] = ContextVar("audit_context", default="")
 
 
 def shell_user() -> System:
+    """Return the author for a command, named after the operating system's user."""
     return System(f"shell:{environment.system_user()}")
 
 
@@ -65,29 +69,33 @@ def action(function: Callable[P, R]) -> Callable[P, R]:
 
 @contextmanager
 def acting(by: Author, reason: str = "") -> Iterator[None]:
+    """Run the block in a transaction whose changes are audited under this author and reason."""
     context = json.dumps({"actor": by.audit_name, "user": by.pk, "reason": reason, "version": __version__})
-    outer, nested = _current.get(), connection.in_atomic_block
-    token = _current.set(context)
+    outer_context = _current_context.get()
+    is_nested = connection.in_atomic_block
+    token = _current_context.set(context)
     try:
         with transaction.atomic():
-            if context != outer:
-                _tell_database(context)
+            if context != outer_context:
+                _set_database_context(context)
             yield
             # The setting lasts as long as the transaction, and that may go on after this block.
-            if nested and context != outer:
-                _tell_database(outer)
+            if is_nested and context != outer_context:
+                _set_database_context(outer_context)
     finally:
-        _current.reset(token)
+        _current_context.reset(token)
 
 
 @action
 def record_event(*, event: str, details: Mapping[str, Any] | None = None, by: Author) -> None:
+    """Write an audit entry for something that changes no row, such as a sign-in or a download."""
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT audit_write(%s, '', NULL, NULL, NULL, %s::jsonb)", [event, json.dumps(details or {})]
         )
 
 
-def _tell_database(context: str) -> None:
+def _set_database_context(context: str) -> None:
+    """Set the variable from which the audit triggers read the author and the reason."""
     with connection.cursor() as cursor:
         cursor.execute("SELECT set_config('hobit.context', %s, true)", [context])

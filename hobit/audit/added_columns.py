@@ -1,4 +1,4 @@
-"""Adding a column fires no trigger. The migration says what the rows of that time were given."""
+"""Finds the values that existing rows got when a migration added a column, which fires no trigger."""
 
 from functools import cache
 from typing import Any
@@ -10,23 +10,28 @@ from django.db.migrations.loader import MigrationLoader
 from hobit.database.queries import fetch
 
 
-def first_values(model: type[models.Model]) -> dict[str, str | None]:
-    """As JSON, by column. One whose default is computed is left out, since its value is not known."""
+def initial_values(model: type[models.Model]) -> dict[str, str | None]:
+    """Return the value that each added column gave to existing rows, as JSON text, or None for NULL.
+
+    A column whose default is computed is left out, since its value is not known.
+    """
     values: dict[str, str | None] = {}
     for field in model._meta.concrete_fields:
-        added = _added_fields().get((model._meta.label_lower, field.name))
-        if added is None or _is_computed(added):
+        field_as_added = _added_fields().get((model._meta.label_lower, field.name))
+        if field_as_added is None or _has_computed_default(field_as_added):
             continue
-        if added.has_default():
-            stored = field.get_db_prep_save(added.get_default(), connection)
-            [(value,)] = fetch(f"SELECT audit_row(%s::{field.db_type(connection)})::text", stored)
-            values[str(field.column)] = value
-        elif added.null:
-            values[str(field.column)] = None
+        column = str(field.column)
+        if field_as_added.has_default():
+            default = field.get_db_prep_save(field_as_added.get_default(), connection)
+            # The database writes the JSON, so that it is in the same form as in an audit entry.
+            [(as_json,)] = fetch(f"SELECT audit_row(%s::{field.db_type(connection)})::text", default)
+            values[column] = as_json
+        elif field_as_added.null:
+            values[column] = None
     return values
 
 
-def _is_computed(field: Any) -> bool:
+def _has_computed_default(field: Any) -> bool:
     # `dict` and `list` are how a JSON column gets an empty default.
     is_called = field.has_default() and callable(field.default) and field.default not in (dict, list)
     is_clock = getattr(field, "auto_now", False) or getattr(field, "auto_now_add", False)
@@ -35,9 +40,11 @@ def _is_computed(field: Any) -> bool:
 
 @cache
 def _added_fields() -> dict[tuple[str, str], Any]:
-    return {
-        (f"{app}.{operation.model_name_lower}", operation.name): operation.field
-        for (app, _), migration in sorted(MigrationLoader(None).disk_migrations.items())
-        for operation in migration.operations
-        if isinstance(operation, AddField)
-    }
+    """Return each field as a migration's `AddField` defined it, by model label and field name."""
+    fields = {}
+    for (app, _), migration in sorted(MigrationLoader(None).disk_migrations.items()):
+        for operation in migration.operations:
+            if isinstance(operation, AddField):
+                model_label = f"{app}.{operation.model_name_lower}"
+                fields[model_label, operation.name] = operation.field
+    return fields

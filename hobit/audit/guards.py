@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from django.apps import apps
 from django.db import connection, migrations
 
-from hobit.audit.expected_triggers import expected_triggers
+from hobit.audit.expected_triggers import Trigger, expected_triggers
 from hobit.database.queries import fetch
 from hobit.errors import HobitError
 
@@ -56,9 +56,10 @@ class Guard(migrations.RunSQL):
 
 
 def make_triggers_fire_always() -> None:
-    """A new, replaced or restored trigger is skipped under `session_replication_role = replica` until then.
+    """Put every enabled trigger in ENABLE ALWAYS mode.
 
-    One that somebody has turned off is left as it is, for `require_guards` to refuse.
+    Until then, a new, replaced or restored trigger is skipped under `session_replication_role = replica`. One
+    that somebody has turned off is left as it is, for `require_guards` to refuse.
     """
     quote = connection.ops.quote_name
     with connection.cursor() as cursor:
@@ -75,25 +76,28 @@ def missing_guards() -> list[str]:
 
 
 def require_guards() -> None:
-    _refuse(missing_guards())
+    """Refuse to go on if any trigger is gone or does not fire always."""
+    _refuse_if_any(missing_guards())
 
 
 def require_none_disabled() -> None:
-    """For before a migration, which could replace a disabled trigger and so hide that it was off."""
-    _refuse(_named(guard for guard, state in _trigger_states().items() if state not in (ORDINARY, ALWAYS)))
+    """Refuse to migrate while a trigger is off: a migration could replace it, and so hide that it was off."""
+    states = _trigger_states()
+    disabled = [trigger for trigger, state in states.items() if state not in (ORDINARY, ALWAYS)]
+    _refuse_if_any(_named(disabled))
 
 
-def _trigger_states() -> dict[tuple[str, str], str]:
-    """By table and trigger."""
+def _trigger_states() -> dict[Trigger, str]:
+    """Return pg_trigger.tgenabled for each of our triggers that the database has."""
     tables = [model._meta.db_table for model in apps.get_models()]
     return {(table, trigger): state for table, trigger, state in fetch(TRIGGERS, tables)}
 
 
-def _named(guards: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"{trigger} on {table}" for table, trigger in sorted(guards)]
+def _named(triggers: Iterable[Trigger]) -> list[str]:
+    return [f"{name} on {table}" for table, name in sorted(triggers)]
 
 
-def _refuse(missing: list[str]) -> None:
+def _refuse_if_any(missing: list[str]) -> None:
     if missing:
         raise HobitError(
             f"Refusing to start: audit triggers are missing or disabled ({', '.join(missing)}). "

@@ -1,4 +1,4 @@
-"""The secret of the chain. The database never sees it."""
+"""Reads and creates the secret key of the audit chain. The database never sees it."""
 
 import os
 import secrets
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from django.conf import settings
 
+from hobit.common.files import sync_folder
 from hobit.errors import HobitError
 
 VARIABLE = "HOBIT_AUDIT_KEY"
@@ -13,22 +14,26 @@ SHORTEST = 32
 
 
 def folder() -> Path:
+    """Return the folder that holds the key and the checkpoints."""
     return Path(settings.HOBIT_HOME) / "audit"
 
 
 def key_source() -> str:
+    """Name the variable or file that the key comes from, for a message."""
     return VARIABLE if os.environ.get(VARIABLE) else str(folder() / "key")
 
 
 def read_key() -> bytes:
+    """Return the key from the environment if it is set there, or else from its file."""
     file = folder() / "key"
     try:
-        key = (os.fsencode(os.environ.get(VARIABLE, "")) or file.read_bytes()).strip()
+        key = os.fsencode(os.environ.get(VARIABLE, "")) or file.read_bytes()
     except OSError as error:
         raise HobitError(
-            f"The audit key {file} cannot be read: {error.strerror}. Without it the trail can be neither "
-            f"sealed nor verified. Restore the file from a backup, or set {VARIABLE}."
+            f"The audit key {file} cannot be read: {error.strerror}. Without it the audit trail can be "
+            f"neither sealed nor verified. Restore the file from a backup, or set {VARIABLE}."
         ) from None
+    key = key.strip()
     if len(key) < SHORTEST:
         raise HobitError(f"The audit key in {key_source()} is shorter than {SHORTEST} characters.")
     return key
@@ -40,7 +45,7 @@ def make_key_if_none() -> None:
 
 
 def create_file(path: Path, content: bytes) -> None:
-    """Private, and after a power cut either whole or absent."""
+    """Write a file that only its owner can read, and that after a power cut is either whole or absent."""
     draft = path.with_suffix(".draft")
     draft.touch(mode=0o600)
     with draft.open("wb") as file:
@@ -48,9 +53,6 @@ def create_file(path: Path, content: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.rename(path)
-    for parent in path.parents[:2]:
-        descriptor = os.open(parent, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    sync_folder(path.parent)
+    # The audit folder may be new too.
+    sync_folder(path.parent.parent)

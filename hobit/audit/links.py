@@ -1,12 +1,13 @@
-"""The digest of a link. Stored chains depend on every byte here: never change one."""
+"""Computes the digest of a link of the audit chain. Stored chains depend on every byte: never change one."""
 
 import hmac
 import json
 
 from hobit.database.queries import Row
 
+# What the first link takes as the previous digest.
 START = bytes(32)
-# Of `audit_entry AS entry`. No column's form depends on a setting of the session.
+# The columns of `audit_entry AS entry` that are hashed, each in a form that no session setting affects.
 ENTRY_COLUMNS = """
     entry.id, trunc(extract(epoch FROM entry.at) * 1000000)::text, entry.transaction_id, entry.actor,
     entry.user_id, entry.reason, entry.software_version, entry.operation, entry.table_name, entry.row_id,
@@ -19,7 +20,16 @@ _encode = json.JSONEncoder(sort_keys=True, separators=(",", ":")).encode
 
 
 def link_digest(key: bytes, previous: bytes, position: int, entry: Row) -> bytes:
-    *plain, old, new = entry
-    # Parsed, so that PostgreSQL's spacing and order of keys play no part.
-    changes = [[] if text is None else [_decode(text)] for text in (old, new)]
-    return hmac.digest(key, b"link" + previous + _encode([position, plain, changes]).encode(), "sha256")
+    """Return the keyed hash that ties an entry (its ENTRY_COLUMNS) to its position and the link before."""
+    *other_columns, old, new = entry
+    changes = [_parsed(old), _parsed(new)]
+    content = _encode([position, other_columns, changes]).encode()
+    return hmac.digest(key, b"link" + previous + content, "sha256")
+
+
+def _parsed(json_text: str | None) -> list[object]:
+    """Parse a JSON column, so that PostgreSQL's spacing and order of keys play no part in the digest."""
+    # The list tells SQL's NULL, which is [], from JSON's null, which is [None].
+    if json_text is None:
+        return []
+    return [_decode(json_text)]

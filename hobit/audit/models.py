@@ -1,3 +1,5 @@
+"""The audit trail's tables, and the base class of every table that it covers."""
+
 from typing import ClassVar
 
 from django.db import models

@@ -1,4 +1,4 @@
-"""Adds committed entries to the chain. It only reads the trail, so no save ever waits for it."""
+"""Adds committed audit entries to the hash chain. It only reads the entries, so no save waits for it."""
 
 import fcntl
 from collections.abc import Iterator
@@ -8,8 +8,8 @@ from dataclasses import replace
 from django.db import connection, transaction
 
 from hobit.audit.actions import Author, record_event
-from hobit.audit.checkpoints import Checkpoint, Checkpoints, checkpoint_file, runs_of, wrong_key
-from hobit.audit.horizon import look_ahead
+from hobit.audit.checkpoints import Checkpoint, Checkpoints, checkpoint_file, runs_of, wrong_key_error
+from hobit.audit.commit_progress import read_commit_progress
 from hobit.audit.key import folder, make_key_if_none, read_key
 from hobit.audit.links import ENTRY_COLUMNS, START, link_digest
 from hobit.audit.models import Seal
@@ -24,6 +24,9 @@ UNSEALED = f"""
     WHERE id > %s AND id <= %s AND NOT EXISTS (SELECT FROM audit_seal WHERE entry_id = entry.id OFFSET 0)
     ORDER BY id LIMIT %s
 """
+LINKS_AFTER = (
+    "SELECT position, entry_id, digest FROM audit_seal WHERE position > %s ORDER BY position LIMIT %s"
+)
 FIRST_LINK = f"""
     SELECT digest, {ENTRY_COLUMNS} FROM audit_seal JOIN audit_entry AS entry ON entry.id = entry_id
     WHERE position = 1
@@ -40,49 +43,57 @@ def seal_outstanding() -> int:
     with sole_use_of_files():
         checkpoints = _open_checkpoints()
         last = checkpoints.latest()
-        horizon = look_ahead(last)
-        sealed, after = 0, last.settled_id
+        progress = read_commit_progress(last)
+        sealed_count = 0
+        after_id = last.settled_id
         while True:
             with transaction.atomic():
                 transaction_lock("extending the audit chain")
                 # A checkpoint must never get to the disk before its links.
                 fetch("SELECT set_config('synchronous_commit', 'on', true)")
                 last = _catch_up(checkpoints, last)
-                entries = fetch(UNSEALED, after, horizon.newest_id, BATCH)
+                entries = fetch(UNSEALED, after_id, progress.newest_id, BATCH)
                 head = _extend(checkpoints.key, last, entries)
-            sealed += len(entries)
-            finished = len(entries) < BATCH
-            after = horizon.settled_id if finished else entries[-1][0]
+            sealed_count += len(entries)
+
+            is_last_batch = len(entries) < BATCH
+            if is_last_batch:
+                settled_id = progress.settled_id
+            else:
+                # The entries after this batch are not sealed yet, so they cannot count as settled.
+                after_id = _id_of(entries[-1])
+                settled_id = min(after_id, progress.settled_id)
             head = replace(
-                head,
-                settled_id=min(after, horizon.settled_id),
-                pending_id=horizon.pending_id,
-                writers=horizon.writers,
+                head, settled_id=settled_id, pending_id=progress.pending_id, writers=progress.writers
             )
-            if head != replace(last, runs=[]):
+            # An idle trial adds no lines to the file.
+            has_changed = head != replace(last, runs=[])
+            if has_changed:
                 checkpoints.append(head)
-            if finished:
-                return sealed
+            if is_last_batch:
+                return sealed_count
             last = head
 
 
 def restart_checkpoints(*, by: Author) -> None:
-    """Take the chain as it stands, after its checkpoints were lost. The trail says that this was done."""
+    """Start a new checkpoint file from the chain as it stands, and record that in the audit trail."""
     with sole_use_of_files():
         if checkpoint_file().exists():
             raise HobitError(f"{checkpoint_file()} exists. New checkpoints are only for when it is lost.")
         key = read_key()
         for digest, *entry in fetch(FIRST_LINK):
             if bytes(digest) != link_digest(key, START, 1, tuple(entry)):
-                raise HobitError(f"{wrong_key()} If it is right, entry {entry[0]} was altered.")
+                raise HobitError(f"{wrong_key_error()} If it is right, entry {entry[0]} was altered.")
         record_event(event="new_checkpoints", by=by)
         Checkpoints(key).begin()
 
 
 def _open_checkpoints() -> Checkpoints:
+    """Return the checkpoint file. For a trial that has sealed nothing yet, create it and the key first."""
     if checkpoint_file().exists():
         return Checkpoints(read_key())
     if Seal.objects.exists():
+        # If the key is missing too, report that first.
         read_key()
         raise HobitError(
             f"The audit checkpoints {checkpoint_file()} are missing, so entries cut off the end would go "
@@ -96,34 +107,54 @@ def _open_checkpoints() -> Checkpoints:
 
 
 def _catch_up(checkpoints: Checkpoints, last: Checkpoint) -> Checkpoint:
-    """Note links from a sealer that crashed or runs elsewhere. A forged one still fails verification."""
-    later = "SELECT position, entry_id, digest FROM audit_seal WHERE position > %s ORDER BY position LIMIT %s"
-    while links := fetch(later, last.position, BATCH):
-        position, _, digest = links[-1]
-        last = replace(last, position=position, digest=digest.hex(), runs=runs_of(each[:2] for each in links))
+    """Add checkpoints for links made by a sealer that crashed or runs elsewhere, and return the latest.
+
+    The links are not checked here. A forged one still fails verification.
+    """
+    while links := fetch(LINKS_AFTER, last.position, BATCH):
+        last_position, _, last_digest = links[-1]
+        runs = runs_of((position, entry_id) for position, entry_id, _ in links)
+        last = replace(last, position=last_position, digest=last_digest.hex(), runs=runs)
         checkpoints.append(last)
     return last
 
 
 def _extend(key: bytes, last: Checkpoint, entries: list[Row]) -> Checkpoint:
-    """From the checkpoint, not from the table's last row, so that a cut stays a hole for good."""
-    positions = list(range(last.position + 1, last.position + 1 + len(entries)))
-    ids, digests = [entry[0] for entry in entries], [bytes.fromhex(last.digest)]
-    for position, entry in zip(positions, entries, strict=True):
-        digests.append(link_digest(key, digests[-1], position, entry))
+    """Store a link for each entry, and return the checkpoint of the chain's new end.
+
+    It continues from the checkpoint, not from the table's last row, so that links which someone has cut
+    off the end leave a permanent gap.
+    """
+    positions = []
+    entry_ids = []
+    digests = []
+    position = last.position
+    digest = bytes.fromhex(last.digest)
+    for entry in entries:
+        position += 1
+        digest = link_digest(key, digest, position, entry)
+        positions.append(position)
+        entry_ids.append(_id_of(entry))
+        digests.append(digest)
     if entries:
         with connection.cursor() as cursor:
             cursor.execute(
                 "INSERT INTO audit_seal (position, entry_id, digest) "
                 "SELECT * FROM unnest(%s::bigint[], %s::bigint[], %s::bytea[])",
-                [positions, ids, digests[1:]],
+                [positions, entry_ids, digests],
             )
-    runs = runs_of(zip(positions, ids, strict=True))
-    return replace(last, position=last.position + len(entries), digest=digests[-1].hex(), runs=runs)
+    runs = runs_of(zip(positions, entry_ids, strict=True))
+    return replace(last, position=position, digest=digest.hex(), runs=runs)
+
+
+def _id_of(entry: Row) -> int:
+    """Return the id of an entry that was read as ENTRY_COLUMNS."""
+    return int(entry[0])
 
 
 @contextmanager
 def sole_use_of_files() -> Iterator[None]:
+    """Keep other processes from changing the audit key and the checkpoints during the block."""
     try:
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)
         with (folder() / "lock").open("w") as lock:

@@ -17,8 +17,8 @@ from hobit.errors import HobitError
 @task(every_seconds=5, queue=URGENT)
 def seal_entries() -> None:
     # A long backlog should occupy one worker, not all of them.
-    with try_session_lock("sealing") as claimed:
-        if claimed:
+    with try_session_lock("sealing") as has_lock:
+        if has_lock:
             seal_outstanding()
 
 

@@ -18,28 +18,42 @@ class Burden:
 
 
 def stretches(readings: Iterable[Reading], longest_gap: timedelta) -> list[list[Reading]]:
-    """In order of time, split wherever the gap is too long to interpolate across."""
-    found: list[list[Reading]] = []
+    """Sort the readings by time, and split them wherever the gap is too long to interpolate across."""
+    groups: list[list[Reading]] = []
+    previous_time = None
     for reading in sorted(readings):
-        if found and reading[0] - found[-1][-1][0] <= longest_gap:
-            found[-1].append(reading)
-        else:
-            found.append([reading])
-    return found
+        time, _ = reading
+        if previous_time is None or time - previous_time > longest_gap:
+            groups.append([])
+        groups[-1].append(reading)
+        previous_time = time
+    return groups
 
 
 def burden(
     readings: Iterable[Reading], threshold: float, *, above: bool, longest_gap: timedelta
 ) -> Burden | None:
-    """By linear interpolation. None if no time is covered."""
-    covered = past = area = 0.0
+    """Return the time and area above (or below) the threshold, drawing a straight line between readings.
+
+    Return None if the readings cover no time.
+    """
+    direction = 1 if above else -1
+    hours_covered = 0.0
+    hours_past = 0.0
+    area = 0.0
     for stretch in stretches(readings, longest_gap):
-        for (start, first), (end, second) in pairwise(stretch):
+        for (start, start_value), (end, end_value) in pairwise(stretch):
             hours = (end - start) / HOUR
-            low, high = sorted((each - threshold) * (1 if above else -1) for each in (first, second))
-            covered += hours
+            hours_covered += hours
+            # How far past the threshold each end is. Negative means that it is on the safe side.
+            start_excess = (start_value - threshold) * direction
+            end_excess = (end_value - threshold) * direction
+            low, high = sorted((start_excess, end_excess))
             if high > 0:
-                beyond = hours if low >= 0 else hours * high / (high - low)
-                past += beyond
-                area += beyond * (high + max(low, 0)) / 2
-    return Burden(covered, past, area) if covered else None
+                # If the line crosses the threshold, only the part beyond the crossing counts.
+                hours_beyond = hours if low >= 0 else hours * high / (high - low)
+                hours_past += hours_beyond
+                area += hours_beyond * (high + max(low, 0)) / 2
+    if not hours_covered:
+        return None
+    return Burden(hours_covered, hours_past, area)

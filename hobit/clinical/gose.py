@@ -42,12 +42,16 @@ class Findings:
 
 
 def category(findings: Findings) -> int | None:
-    """The lowest category indicated, 1 to 8, or None while an unanswered area could lower it."""
-    indicated = lowest_possible = BEST
+    """Return the lowest category indicated, 1 to 8, or None while an unanswered area could lower it."""
+    indicated = BEST
+    lowest_possible = BEST
     for area, categories in _CATEGORIES.items():
         answer = getattr(findings, area)
         if answer in categories:
             indicated = min(indicated, categories[answer])
         else:
-            lowest_possible = min(lowest_possible, *categories.values())
-    return indicated if indicated <= lowest_possible else None
+            worst_answer = min(categories.values())
+            lowest_possible = min(lowest_possible, worst_answer)
+    if lowest_possible < indicated:
+        return None
+    return indicated

@@ -27,7 +27,8 @@ class Predictors:
     haemoglobin: float | None = None  # g/dL
 
 
-# Each row runs through MODELS, death before poor outcome. None: the model does not have the term.
+# A row holds one term's six coefficients: for death and then for poor outcome, in each of the MODELS.
+# None means that the model does not have the term.
 _Row = tuple[float | None, ...]
 
 # fmt: off
@@ -68,7 +69,7 @@ _HAEMOGLOBIN = ( None,   None,   None,   None,  -0.086, -0.092)
 
 
 def risk(model: Model, outcome: Outcome, predictors: Predictors) -> float | None:
-    """The probability of the outcome, or None if the model lacks any of its inputs."""
+    """Return the probability of the outcome, or None if any of the model's inputs is missing."""
     column = 2 * MODELS.index(model) + OUTCOMES.index(outcome)
     log_odds = 0.0
     for row, amount in _terms(model, predictors):
@@ -78,31 +79,42 @@ def risk(model: Model, outcome: Outcome, predictors: Predictors) -> float | None
         log_odds += coefficient * amount
     # Real patients land on a risk of exactly 0.5, a cut-off, so float noise must not pick their side.
     log_odds = round(log_odds, 10)
-    odds = math.exp(-abs(log_odds))
-    return (1 if log_odds >= 0 else odds) / (1 + odds)
+    return _inverse_logit(log_odds)
+
+
+def _inverse_logit(log_odds: float) -> float:
+    # Each branch keeps the exponent at or below zero, so that it cannot overflow.
+    if log_odds >= 0:
+        return 1 / (1 + math.exp(-log_odds))
+    odds = math.exp(log_odds)
+    return odds / (1 + odds)
 
 
 def fullest_risk(outcome: Outcome, predictors: Predictors) -> float | None:
-    """The risk by the fullest model whose inputs are all present."""
-    risks = (risk(model, outcome, predictors) for model in reversed(MODELS))
-    return next((found for found in risks if found is not None), None)
+    """Return the risk by the fullest model whose inputs are all present, or None if there is none."""
+    for model in reversed(MODELS):
+        probability = risk(model, outcome, predictors)
+        if probability is not None:
+            return probability
+    return None
 
 
-def _terms(model: Model, found: Predictors) -> list[tuple[_Row | None, float | None]]:
+def _terms(model: Model, predictors: Predictors) -> list[tuple[_Row | None, float | None]]:
+    """Return each of the model's terms as its row of coefficients and the amount that multiplies it."""
     terms: list[tuple[_Row | None, float | None]] = [
         (_INTERCEPT, 1),
-        (_AGE, found.age),
-        (_MOTOR.get(found.motor), 1),
-        (_PUPILS.get(found.pupils), 1),
+        (_AGE, predictors.age),
+        (_MOTOR.get(predictors.motor), 1),
+        (_PUPILS.get(predictors.pupils), 1),
     ]
     if model != "core":
         terms += [
-            (_MARSHALL.get(found.marshall), 1),
-            (_SAH, found.sah),
-            (_EPIDURAL, found.epidural),
-            (_HYPOXIA, found.hypoxia),
-            (_HYPOTENSION, found.hypotension),
+            (_MARSHALL.get(predictors.marshall), 1),
+            (_SAH, predictors.sah),
+            (_EPIDURAL, predictors.epidural),
+            (_HYPOXIA, predictors.hypoxia),
+            (_HYPOTENSION, predictors.hypotension),
         ]
     if model == "lab":
-        terms += [(_GLUCOSE, found.glucose), (_HAEMOGLOBIN, found.haemoglobin)]
+        terms += [(_GLUCOSE, predictors.glucose), (_HAEMOGLOBIN, predictors.haemoglobin)]
     return terms

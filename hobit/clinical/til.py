@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Level(NamedTuple):
+    """What one level of a therapy counts for: points toward the intermediate score, and its basic level."""
+
     points: int
     basic: int
 
@@ -33,23 +35,33 @@ Given = Mapping[str, str | None]
 
 
 def intermediate(given: Given) -> int | None:
+    """Return the sum of the therapies' points, 0 to 38, or None if any therapy is missing."""
     levels = _levels(given)
-    return None if levels is None else sum(level.points for level in levels)
+    if levels is None:
+        return None
+    return sum(level.points for level in levels)
 
 
 def basic(given: Given) -> int | None:
-    """The level, 0 to 4, of the most intense therapy."""
+    """Return the level, 0 to 4, of the most intense therapy, or None if any therapy is missing."""
     levels = _levels(given)
-    return None if levels is None else max(level.basic for level in levels)
+    if levels is None:
+        return None
+    return max(level.basic for level in levels)
 
 
 def collapsed(score: int | None) -> int | None:
-    """The basic level that an intermediate score approximates. It is never 0."""
+    """Return the basic level that an intermediate score approximates. It is never 0."""
     if score is None or not 0 <= score <= MAX_SCORE:
         return None
     return sum(score >= step for step in COLLAPSE_STEPS)
 
 
 def _levels(given: Given) -> list[Level] | None:
-    found = [levels[code] for name, levels in THERAPIES.items() if (code := given.get(name) or "") in levels]
-    return found if len(found) == len(THERAPIES) else None
+    levels = []
+    for therapy, levels_by_code in THERAPIES.items():
+        code = given.get(therapy)
+        if code is None or code not in levels_by_code:
+            return None
+        levels.append(levels_by_code[code])
+    return levels

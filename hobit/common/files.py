@@ -1,3 +1,5 @@
+"""Writes a file so that it appears whole or not at all."""
+
 import os
 import secrets
 from collections.abc import Iterator
@@ -10,23 +12,21 @@ from hobit.errors import HobitError
 
 @contextmanager
 def written_whole(path: Path, *, never: Path | None = None, precious: bool = False) -> Iterator[BinaryIO]:
-    """A command's `--out`. Opened before the work, so a bad path fails early; named only once complete.
+    """Open a command's output file under a temporary name, and give it its real name once the block ends.
 
-    A `precious` file is its owner's alone from the first byte, and on the disk before it has its name.
+    Enter this before the work, so that a bad path fails early. `never` is an input that must not be
+    overwritten. A `precious` file is private from its first byte, and on the disk before it has its name.
     """
     try:
+        # Through a symbolic link, write to its target and keep the link.
         final = Path(os.path.realpath(path))
         if path.exists():
-            if not path.is_file():
-                raise HobitError(f"Cannot write {path}: it is a folder or a device. Give a file name.")
-            if never is not None and path.samefile(never):
-                raise HobitError(f"Cannot write {path}: it is the input. Give another file name.")
-            if not os.access(path, os.W_OK):
-                raise HobitError(f"Cannot write {path}: it is read-only.")
+            _require_replaceable(path, never)
         if not final.parent.is_dir():
             raise HobitError(f"Cannot write {path}: there is no folder {final.parent}.")
         partial = final.with_name(f".{final.name[:40]}.{secrets.token_hex(8)}.partial")
-        partial.touch(mode=0o600 if precious else 0o666, exist_ok=False)
+        mode = 0o600 if precious else 0o666
+        partial.touch(mode=mode, exist_ok=False)
         try:
             with partial.open("r+b") as file:
                 yield file
@@ -42,7 +42,17 @@ def written_whole(path: Path, *, never: Path | None = None, precious: bool = Fal
         raise HobitError(f"Cannot write {path}: {error.strerror}.") from None
 
 
+def _require_replaceable(path: Path, input_path: Path | None) -> None:
+    if not path.is_file():
+        raise HobitError(f"Cannot write {path}: it is a folder or a device. Give a file name.")
+    if input_path is not None and path.samefile(input_path):
+        raise HobitError(f"Cannot write {path}: it is the input. Give another file name.")
+    if not os.access(path, os.W_OK):
+        raise HobitError(f"Cannot write {path}: it is read-only.")
+
+
 def sync_folder(folder: Path) -> None:
+    """Flush a folder's list of files to the disk, so that a new name survives a power cut."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

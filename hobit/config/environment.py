@@ -1,4 +1,4 @@
-"""What the environment says about this installation. Reading it creates nothing."""
+"""Reads this installation's configuration from environment variables. Reading creates nothing."""
 
 import getpass
 import hashlib
@@ -16,6 +16,10 @@ EMBEDDED_NAME = "hobit"
 EMBEDDED_SERVING_ROLE = "hobit_app"
 # hobit sets this itself, in the web server and the workers.
 SERVING = "HOBIT_SERVING"
+# The hosts are matched apart from the rest, because urlsplit knows of only one.
+DATABASE_URL_PARTS = re.compile(
+    r"(?P<scheme_and_user>postgres(?:ql)?://(?:[^/?#]*@)?)(?P<hosts>[^/?#]*)(?P<path_and_query>/+[^/?#].*)"
+)
 # A host that loses its power closes no connection. With these it is given up in seconds, not hours.
 FAILOVER_OPTIONS = {
     "target_session_attrs": "read-write",
@@ -32,10 +36,12 @@ PLAIN_SOCKET_FOLDER = re.compile(r"[A-Za-z0-9_./-]{1,80}")
 
 
 def home() -> Path:
+    """Return the data folder, HOBIT_HOME."""
     return Path(os.environ.get("HOBIT_HOME") or "hobit-data").expanduser().resolve()
 
 
 def address() -> str:
+    """Return the URL at which users reach the system, HOBIT_URL, without a final slash."""
     url = (os.environ.get("HOBIT_URL") or "http://127.0.0.1:8000").strip().rstrip("/")
     if not re.fullmatch(r"https?://([A-Za-z0-9.-]+|\[[0-9a-fA-F:]+\])(:[0-9]{1,5})?", url):
         raise HobitError("HOBIT_URL should look like https://trial.example.org, with no path.")
@@ -50,12 +56,16 @@ def is_loopback(host: str) -> bool:
 
 
 def archive() -> Path | None:
-    """Not resolved, because that would wait for a disk that hangs."""
+    """Return the folder HOBIT_ARCHIVE, or None if it is not set."""
     text = os.environ.get("HOBIT_ARCHIVE")
-    return Path(text).expanduser().absolute() if text else None
+    if not text:
+        return None
+    # Not resolved, because that would wait for a disk that hangs.
+    return Path(text).expanduser().absolute()
 
 
 def backup_keys() -> list[str]:
+    """Return the public keys in HOBIT_BACKUP_KEY, to which backups are encrypted."""
     keys = os.environ.get("HOBIT_BACKUP_KEY", "").replace(",", " ").split()
     if not all(re.fullmatch("age1[a-z0-9]{58}", key) for key in keys):
         raise HobitError("HOBIT_BACKUP_KEY should be a public key, age1…, as `hobit backup_key` prints it.")
@@ -63,8 +73,9 @@ def backup_keys() -> list[str]:
 
 
 def second_factor() -> str:
-    """Empty leaves it to the trial: required in a real one, optional in a synthetic one."""
-    if (choice := os.environ.get("HOBIT_SECOND_FACTOR", "")) not in ("", "required", "optional"):
+    """Return HOBIT_SECOND_FACTOR. Empty means required in a real trial, and optional in a synthetic one."""
+    choice = os.environ.get("HOBIT_SECOND_FACTOR", "")
+    if choice not in ("", "required", "optional"):
         raise HobitError("HOBIT_SECOND_FACTOR should be 'required' or 'optional'.")
     return choice
 
@@ -77,7 +88,10 @@ def idle_minutes() -> int:
 
 
 def study(data_folder: Path) -> Path:
-    """A folder of the user's if HOBIT_STUDY names one, else the trial's own copy, else a shipped study."""
+    """Return the study folder to use.
+
+    That is the user's own folder if HOBIT_STUDY names one, or else the trial's copy, or else a shipped study.
+    """
     named = named_study()
     if named is not None and not is_shipped(named):
         return named
@@ -91,11 +105,15 @@ def study(data_folder: Path) -> Path:
 
 
 def named_study() -> Path | None:
+    """Return the folder that HOBIT_STUDY names, or None if it is not set."""
     text = os.environ.get("HOBIT_STUDY")
-    return Path(text).expanduser().resolve() if text else None
+    if not text:
+        return None
+    return Path(text).expanduser().resolve()
 
 
 def own_study(data_folder: Path) -> Path:
+    """Return where the data folder keeps the trial's own copy of its study."""
     return data_folder / "study"
 
 
@@ -104,12 +122,12 @@ def holds_a_study(folder: Path) -> bool:
 
 
 def is_shipped(folder: Path) -> bool:
-    """Whether an upgrade of the software can change this study."""
+    """Return whether this study comes with the software, so that an upgrade can change it."""
     return folder.is_relative_to(SHIPPED_STUDIES) and holds_a_study(folder)
 
 
 def trial_name(folder: Path) -> str:
-    """Empty if it cannot be read. Whoever loads the study says why."""
+    """Return the trial's name from a study folder. It is empty if unreadable: loading the study says why."""
     try:
         return trial_name_in((folder / "study.toml").read_bytes())
     except OSError:
@@ -117,24 +135,32 @@ def trial_name(folder: Path) -> str:
 
 
 def trial_name_in(study_file: bytes) -> str:
+    """Return the trial's name from the content of a `study.toml`, or an empty string if it has none."""
     try:
-        return str(tomllib.loads(study_file.decode("utf-8-sig"))["trial"]["name"])
+        content = tomllib.loads(study_file.decode("utf-8-sig"))
+        return str(content["trial"]["name"])
     except (ValueError, KeyError, TypeError):
         return ""
 
 
 def are_different_trials(name: str, other_name: str) -> bool:
-    return bool(name and other_name) and name != other_name
+    """Return whether both names are known and they differ."""
+    if not name or not other_name:
+        return False
+    return name != other_name
 
 
 def socket_folder(data_folder: Path) -> Path:
+    """Return the folder for the embedded services' sockets: in the data folder if its path will do."""
     folder = data_folder / "sockets"
     if PLAIN_SOCKET_FOLDER.fullmatch(str(folder)):
         return folder
-    return Path("/tmp") / f"hobit-{os.getuid()}-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]}"
+    digest = hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]
+    return Path("/tmp") / f"hobit-{os.getuid()}-{digest}"
 
 
 def system_user() -> str:
+    """Return the name of the operating system's user who runs this process."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):
@@ -146,7 +172,10 @@ def is_database_embedded() -> bool:
 
 
 def database(data_folder: Path, *, serving: bool = False) -> dict[str, Any]:
-    """A command connects as the owner. The web server and the workers connect as the serving role."""
+    """Return Django's settings for the database.
+
+    A command connects as the owner. The web server and the workers connect as the serving role.
+    """
     serving = serving or bool(os.environ.get(SERVING))
     # The audit trigger falls back on this name for a change made outside any action.
     options = {"application_name": f"shell:{system_user()}", "connect_timeout": "10"}
@@ -165,7 +194,7 @@ def database(data_folder: Path, *, serving: bool = False) -> dict[str, Any]:
 
 
 def serving_role() -> str:
-    """Empty if an external database is given one login for everything."""
+    """Return the login of the web server and the workers. It is empty if one login does everything."""
     if is_database_embedded():
         return EMBEDDED_SERVING_ROLE
     if not os.environ.get("DATABASE_OWNER_URL"):
@@ -174,12 +203,13 @@ def serving_role() -> str:
 
 
 def without_owner(variables: dict[str, str]) -> dict[str, str]:
-    """The environment for a web server or a worker."""
+    """Return the environment for a web server or a worker, which must not learn the owner's login."""
     kept = {name: value for name, value in variables.items() if name != "DATABASE_OWNER_URL"}
     return kept | {SERVING: "1"}
 
 
 def _owner_login(serving_login: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings from DATABASE_OWNER_URL, which inherits the options of DATABASE_URL."""
     owner = _database_login("DATABASE_OWNER_URL")
     if any(owner[part] != serving_login[part] for part in ("HOST", "PORT", "NAME")):
         raise HobitError("DATABASE_OWNER_URL should name the same hosts, ports and database as DATABASE_URL.")
@@ -189,17 +219,14 @@ def _owner_login(serving_login: dict[str, Any]) -> dict[str, Any]:
 
 
 def _database_login(variable: str) -> dict[str, Any]:
-    """Several hosts, and their ports, are given to libpq as lists with commas."""
-    # The hosts are cut out first, because urlsplit knows of only one.
-    found = re.fullmatch(
-        r"(postgres(?:ql)?://(?:[^/?#]*@)?)([^/?#]*)(/+[^/?#].*)", os.environ[variable].strip()
-    )
+    """Parse the URL in a variable into Django's settings. Several hosts, and their ports, are comma lists."""
+    match = DATABASE_URL_PARTS.fullmatch(os.environ[variable].strip())
     malformed = HobitError(f"{variable} should look like postgresql://user:password@host:5432/database.")
-    if found is None:
+    if match is None:
         raise malformed
-    addresses = [f"//{address}" for address in found[2].split(",")]
+    addresses = [f"//{address}" for address in match["hosts"].split(",")]
     try:
-        parts = urlsplit(found[1] + found[3])
+        parts = urlsplit(match["scheme_and_user"] + match["path_and_query"])
         hosts = [unquote(urlsplit(address).hostname or "") for address in addresses]
     except ValueError:
         raise malformed from None
@@ -207,6 +234,7 @@ def _database_login(variable: str) -> dict[str, Any]:
         raise HobitError(f"{variable} has an empty place in its list of hosts.")
     ports = [str(_port(variable, address) or "") for address in addresses]
     options = dict(parse_qsl(parts.query))
+    # A socket folder is given as ?host=/path.
     host = options.pop("host", "") or ",".join(hosts)
     if "," in host:
         options = FAILOVER_OPTIONS | options
@@ -221,11 +249,14 @@ def _database_login(variable: str) -> dict[str, Any]:
 
 
 def broker(data_folder: Path) -> str:
+    """Return the URL of Redis: REDIS_URL, or else the embedded server's socket."""
     return os.environ.get("REDIS_URL") or f"redis+socket://{socket_folder(data_folder) / 'redis.sock'}"
 
 
 def mail(data_folder: Path) -> dict[str, Any]:
-    if not (url := os.environ.get("SMTP_URL")):
+    """Return Django's email settings from SMTP_URL. Without it, email is written to files."""
+    url = os.environ.get("SMTP_URL")
+    if not url:
         return {
             "EMAIL_BACKEND": "django.core.mail.backends.filebased.EmailBackend",
             "EMAIL_FILE_PATH": data_folder / "mail",

@@ -1,0 +1,1 @@
+"""What hobit adds to Django's use of PostgreSQL: time limits, locks, snapshots and a restricted login."""

@@ -1,4 +1,4 @@
-"""The instant, on the monotonic clock, after which the work in hand may no longer use the database."""
+"""Sets a deadline after which the current request or task may no longer use the database."""
 
 import time
 from collections.abc import Iterator
@@ -10,11 +10,12 @@ from django.db import OperationalError
 
 
 class DeadlinePassed(OperationalError):
-    pass
+    """The database did not connect or answer before the deadline."""
 
 
 @dataclass
 class Deadline:
+    # On the clock of `time.monotonic()`.
     at: float
     # Once true, a failure no longer proves that no arm was drawn.
     has_begun_draw: bool = False
@@ -33,7 +34,7 @@ def current_deadline() -> Deadline | None:
 
 @contextmanager
 def until(instant: float) -> Iterator[None]:
-    """Every call to the database inside has ended by that instant, with an error if need be."""
+    """Make every database call in the block finish or fail by this `time.monotonic()` instant."""
     token = _current.set(Deadline(instant))
     try:
         yield

@@ -6,7 +6,7 @@ import psycopg2
 from django import db
 from psycopg2 import errors
 
-AWAY = (
+UNAVAILABLE_ERRORS = (
     db.OperationalError,
     db.InterfaceError,
     psycopg2.OperationalError,
@@ -18,8 +18,14 @@ AWAY = (
 
 
 def is_unavailable(error: BaseException | None) -> bool:
-    # psycopg2 raises its plainest error for some lost connections.
-    return any(isinstance(cause, AWAY) or type(cause) is psycopg2.DatabaseError for cause in _causes(error))
+    """Return whether the error, or one that led to it, means that the database is down, busy or read-only."""
+    for cause in _causes(error):
+        if isinstance(cause, UNAVAILABLE_ERRORS):
+            return True
+        # psycopg2 raises this base class itself for some lost connections.
+        if type(cause) is psycopg2.DatabaseError:
+            return True
+    return False
 
 
 def is_lock_timeout(error: BaseException | None) -> bool:
@@ -27,6 +33,7 @@ def is_lock_timeout(error: BaseException | None) -> bool:
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """Yield the error, then the one that led to it, and so on."""
     while error is not None:
         yield error
         error = error.__cause__ or error.__context__

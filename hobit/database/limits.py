@@ -9,7 +9,7 @@ HOUR = 60 * MINUTE
 
 @dataclass(frozen=True)
 class Limits:
-    """In seconds. PostgreSQL enforces the first three."""
+    """The time limits of a connection, in seconds. PostgreSQL enforces the first three."""
 
     statement: float
     lock: float
@@ -42,5 +42,6 @@ def use_web_limits() -> None:
 
 
 def use_worker_limits(**_: Any) -> None:
+    """Switch to the worker's limits. It ignores its arguments, so that it can receive a Celery signal."""
     global in_force
     in_force = WORKER

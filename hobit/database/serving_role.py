@@ -7,9 +7,10 @@ from hobit.config import environment
 from hobit.database.queries import fetch
 from hobit.errors import HobitError
 
-# Triggers write the trail with the owner's rights. The sealer only ever adds links.
+# Triggers write the audit trail with the owner's rights. The sealer only ever adds links.
 AUDIT_RIGHTS = {"audit_entry": "SELECT", "audit_seal": "SELECT, INSERT"}
 AUDIT_SEQUENCE = "audit_entry_id_seq"
+# For each table and sequence: its name, whether it is a sequence, and whether a trigger forbids deleting.
 OWNED_RELATIONS = """
     SELECT oid::regclass::text, relkind = 'S',
         EXISTS (SELECT FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgname = 'audit_keep')
@@ -26,7 +27,7 @@ MAY_MIGRATE = """
 
 
 def is_owner() -> bool:
-    """Whether this connection's login owns the tables, or may create them if there are none."""
+    """Return whether this connection's login owns the tables, or may create them if there are none."""
     [(may_migrate,)] = fetch(MAY_MIGRATE)
     return bool(may_migrate)
 
@@ -82,6 +83,7 @@ def _ensure_exists(role: str) -> None:
 
 
 def _rights_by_relation() -> dict[str, str]:
+    """Return the serving role's rights on each table and sequence, as GRANT spells them."""
     model_tables = {model._meta.db_table for model in apps.get_models(include_auto_created=True)}
     rights = {}
     for name, is_sequence, forbids_deleting in fetch(OWNED_RELATIONS):

@@ -1,3 +1,5 @@
+"""Reads the database as of one instant, for reports, exports and checks."""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 

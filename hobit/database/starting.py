@@ -1,4 +1,4 @@
-"""A process that starts while the database is away, as during a failover, waits for it."""
+"""Makes a process that starts while the database is down, as during a failover, wait for it."""
 
 import logging
 import time
@@ -19,18 +19,18 @@ logger = logging.getLogger(__name__)
 
 
 def once_database_answers(start: Callable[[], T]) -> T:
-    """Tries `start` again while the database is away. Any other failure is raised at once."""
+    """Call `start`, and retry while the database is unavailable. Any other failure is raised at once."""
     deadline = time.monotonic() + PATIENCE_SECONDS
-    has_said_so = False
+    has_logged = False
     while True:
         try:
             return start()
         except Exception as error:
             if not is_unavailable(error) or time.monotonic() >= deadline:
                 raise
-            if not has_said_so:
+            if not has_logged:
                 # Starting reads nothing about a patient, so the message can quote none.
                 logger.warning("Waiting for the database: %s", Harmless(error))
-                has_said_so = True
+                has_logged = True
         connection.close()
         time.sleep(RETRY_SECONDS)

@@ -6,10 +6,12 @@ import threading
 import time
 from contextlib import suppress
 
-LOOK_EVERY_SECONDS = 0.05
+CHECK_EVERY_SECONDS = 0.05
 
 
 class Watchdog:
+    """A thread that shuts down each watched socket whose time is up."""
+
     def __init__(self) -> None:
         self._reset()
         # A forked process inherits no thread.
@@ -20,36 +22,37 @@ class Watchdog:
         self._expiries: dict[socket.socket, float] = {}
         self._is_running = False
 
-    def watch(self, line: socket.socket, expiry: float) -> None:
+    def watch(self, db_socket: socket.socket, expiry: float) -> None:
+        """Shut the socket down at `expiry`, on the monotonic clock, unless it is released before then."""
         if expiry <= time.monotonic():
-            _hang_up(line)
+            _hang_up(db_socket)
             return
         with self._lock:
-            self._expiries[line] = expiry
+            self._expiries[db_socket] = expiry
             if not self._is_running:
                 threading.Thread(target=self._run, name="database watchdog", daemon=True).start()
                 self._is_running = True
 
-    def release(self, line: socket.socket) -> None:
+    def release(self, db_socket: socket.socket) -> None:
         with self._lock:
-            self._expiries.pop(line, None)
+            self._expiries.pop(db_socket, None)
 
     def _run(self) -> None:
-        """Ends when there is nothing to watch, so that an idle process does not keep waking."""
+        """Check the sockets until none is watched. Ending then keeps an idle process from waking."""
         while True:
-            time.sleep(LOOK_EVERY_SECONDS)
+            time.sleep(CHECK_EVERY_SECONDS)
             with self._lock:
                 if not self._expiries:
                     self._is_running = False
                     return
-                for line, expiry in self._expiries.items():
+                for db_socket, expiry in self._expiries.items():
                     if expiry <= time.monotonic():
-                        _hang_up(line)
+                        _hang_up(db_socket)
 
 
-def _hang_up(line: socket.socket) -> None:
+def _hang_up(db_socket: socket.socket) -> None:
     with suppress(OSError):
-        line.shutdown(socket.SHUT_RDWR)
+        db_socket.shutdown(socket.SHUT_RDWR)
 
 
 WATCHDOG = Watchdog()

@@ -1,0 +1,1 @@
+"""Outgoing email, kept as rows until the mail server has accepted it."""

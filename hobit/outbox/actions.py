@@ -1,3 +1,5 @@
+"""Queues email, and records each attempt to send it."""
+
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import Any
@@ -28,31 +30,35 @@ def queue_mail(
     link: Link | None = None,
     by: Actor,
 ) -> None:
-    """Each address gets one message for an occasion, however often this is called."""
-    tag = current_study().trial.name + (" synthetic" if is_synthetic() else "")
+    """Queue an email to each user. An address never gets two messages for the same `occasion`."""
+    tag = current_study().trial.name
+    if is_synthetic():
+        tag += " synthetic"
+    # A subject line cannot hold a line break.
+    subject_line = " ".join(f"[{tag}] {title}".split())
     body = render_to_string(template, {**context, "address": settings.HOBIT_URL})
     now = clock.now()
-    Mail.objects.bulk_create(
-        [
-            Mail(
-                occasion=occasion,
-                recipient=address,
-                title=" ".join(f"[{tag}] {title}".split()),
-                body=body.strip() + "\n",
-                link=link,
-                queued_at=now,
-                next_attempt_at=now,
-            )
-            for address in sorted({user.email for user in to})
-        ],
-        ignore_conflicts=True,
-    )
+    addresses = sorted({user.email for user in to})
+    messages = [
+        Mail(
+            occasion=occasion,
+            recipient=address,
+            title=subject_line,
+            body=body.strip() + "\n",
+            link=link,
+            queued_at=now,
+            next_attempt_at=now,
+        )
+        for address in addresses
+    ]
+    # A conflict means that the address has this occasion's message already.
+    Mail.objects.bulk_create(messages, ignore_conflicts=True)
     wake("hobit.outbox.tasks.send_due_mail", queue=MAIL)
 
 
 @action
 def record_attempt(*, mail: Mail, error: str | None, by: System) -> None:
-    """With no error the message has left. Otherwise it waits twice as long as the last time."""
+    """Mark the message as sent if there is no error. Otherwise retry it after twice the last wait."""
     mail.attempts += 1
     if error is None:
         mail.sent_at = clock.now()

@@ -1,3 +1,5 @@
+"""Finds the email that is failing to go out."""
+
 from datetime import timedelta
 
 from django.db.models import Q, QuerySet
@@ -7,10 +9,13 @@ from hobit.outbox.models import Mail
 from hobit.trial.selectors import is_synthetic
 
 # Mail that nobody has even tried for this long means that no worker is running.
-STALLED = timedelta(minutes=15)
+STALLED_AFTER = timedelta(minutes=15)
 
 
 def stuck_mail() -> QuerySet[Mail]:
+    """Return the unsent messages that have failed, or that no worker has tried for too long."""
+    is_stuck = Q(attempts__gt=0)
     # The demo starts with mail that is dated months back.
-    untried = Q(pk=None) if is_synthetic() else Q(queued_at__lt=clock.now() - STALLED)
-    return Mail.objects.filter(Q(attempts__gt=0) | untried, sent_at=None)
+    if not is_synthetic():
+        is_stuck |= Q(queued_at__lt=clock.now() - STALLED_AFTER)
+    return Mail.objects.filter(is_stuck, sent_at=None)

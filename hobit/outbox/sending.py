@@ -1,4 +1,4 @@
-"""Hands mail to the mail server, outside any transaction: a silent server must hold no row."""
+"""Hands email to the mail server. This uses no transaction, so a server that hangs keeps no row locked."""
 
 import hashlib
 
@@ -13,7 +13,10 @@ from hobit.outbox.models import Mail
 
 
 def send_next_mail(*, by: System) -> bool:
-    """Try the message that has waited longest. False when none is due. The caller is the only sender."""
+    """Try to send the message that has waited longest. Return False if none is due.
+
+    The caller must hold the lock that makes it the only sender.
+    """
     due = Mail.objects.filter(sent_at=None, next_attempt_at__lte=clock.now())
     mail = due.order_by("next_attempt_at", "pk").first()
     if mail is None:
@@ -32,8 +35,10 @@ def send_next_mail(*, by: System) -> bool:
 
 def _message_of(mail: Mail) -> EmailMessage:
     # A crash just after sending repeats the message. The fixed ID lets mail programs drop the copy.
-    identity = hashlib.sha256(f"{mail.pk} {mail.queued_at.isoformat()}".encode()).hexdigest()[:32]
-    body = mail.body + (f"\n{settings.HOBIT_URL}{mail.link.path}\n" if mail.link else "")
+    message_id = hashlib.sha256(f"{mail.pk} {mail.queued_at.isoformat()}".encode()).hexdigest()[:32]
+    body = mail.body
+    if mail.link:
+        body += f"\n{settings.HOBIT_URL}{mail.link.path}\n"
     return EmailMessage(
-        mail.title, body, to=[mail.recipient], headers={"Message-ID": f"<{identity}@hobit.invalid>"}
+        mail.title, body, to=[mail.recipient], headers={"Message-ID": f"<{message_id}@hobit.invalid>"}
     )

@@ -1,3 +1,5 @@
+"""The periodic task that sends queued email."""
+
 import time
 
 from hobit.audit.actions import WORKER
@@ -11,10 +13,12 @@ TURN_SECONDS = 60
 
 @task(every_seconds=30, queue=MAIL)
 def send_due_mail() -> None:
-    """There is one sender, however many workers run."""
+    """Send the messages that are due. A lock ensures one sender, however many workers run."""
     turn_ends = time.monotonic() + TURN_SECONDS
-    with try_session_lock("sending mail") as claimed:
-        while claimed and send_next_mail(by=WORKER):
+    with try_session_lock("sending mail") as has_lock:
+        if not has_lock:
+            return
+        while send_next_mail(by=WORKER):
             if time.monotonic() > turn_ends:
                 wake("hobit.outbox.tasks.send_due_mail", queue=MAIL)
                 return

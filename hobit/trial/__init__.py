@@ -1,0 +1,1 @@
+"""The trial itself: its sites, its subjects and its study definition."""

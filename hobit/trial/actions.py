@@ -1,3 +1,5 @@
+"""Creates the trial, its sites and its patients, and locks subjects for other actions."""
+
 import re
 import secrets
 from uuid import UUID
@@ -21,11 +23,12 @@ from hobit.trial.study.schema import Study
 # No vowels, so no words; none of 0 1 2 5 8 or the letters that handwriting confuses with them.
 CODE_ALPHABET = "34679CDFHJKMNPRTVWX"
 # An advisory lock's number, above those that `hobit.database.locks` derives from names.
-EVERY_SUBJECT = 2**32
+EVERY_SUBJECT_LOCK = 2**32
 MOST_SITE_NUMBER = 9999
 
 
 def random_code(length: int) -> str:
+    """Return a random code that is safe to copy by hand or read aloud."""
     return "".join(secrets.choice(CODE_ALPHABET) for _ in range(length))
 
 
@@ -36,14 +39,16 @@ def create_trial(*, is_synthetic: bool, by: System) -> Trial:
 
 @action
 def install_study(*, study: Study, by: System) -> None:
-    """Keep the definition, if it is new. Stored arm numbers must keep their meaning."""
+    """Store the study definition, unless it is the same as the latest stored one."""
     content = study.model_dump(mode="json", exclude_defaults=True)
     latest = StudyVersion.objects.order_by("pk").last()
     if latest is not None and latest.content == content:
         return
     if latest is not None and Subject.objects.exists():
-        before = [(arm["name"], arm.get("dose")) for arm in latest.content["arms"]]
-        if before != [(arm.name, arm.dose) for arm in study.arms]:
+        # Assignments store an arm by its number, which must keep its meaning.
+        old_arms = [(arm["name"], arm.get("dose")) for arm in latest.content["arms"]]
+        new_arms = [(arm.name, arm.dose) for arm in study.arms]
+        if old_arms != new_arms:
             raise Refused(
                 "study.toml: arms: their names, doses and order cannot change once a patient is screened."
             )
@@ -72,7 +77,8 @@ def correct_site(*, site: Site, name: str, country: str, time_zone: str, reason:
 
 
 def _save_site(site: Site, name: str, country: str, time_zone: str) -> Site:
-    name, country = " ".join(clean_text(name).split()), clean_text(country).upper()
+    name = " ".join(clean_text(name).split())
+    country = clean_text(country).upper()
     if not 1 <= len(name) <= 150:
         raise Refused("Give the site a name of up to 150 characters.")
     if Site.objects.filter(name__iexact=name).exclude(number=site.number).exists():
@@ -81,26 +87,33 @@ def _save_site(site: Site, name: str, country: str, time_zone: str) -> Site:
         raise Refused("Give the country as two letters, such as US or CA.")
     if time_zone not in available_timezones():
         raise Refused(f"'{time_zone}' is not a time zone. Use a name such as America/Chicago.")
-    site.name, site.country, site.time_zone = name, country, time_zone
+    site.name = name
+    site.country = country
+    site.time_zone = time_zone
     site.save()
     return site
 
 
 @action
 def add_patient(*, site: Site, request_key: UUID, by: User) -> tuple[Subject, bool]:
-    """The patient, and whether this request is the one that added them."""
+    """Add a patient to screen. Return the patient, and False if this request key had added them already."""
     require(by, Permission.RANDOMIZE, site=site)
-    # Random, so that an ID tells nothing of the order of enrollment; prefixed, so that it is never a number.
-    while Subject.objects.filter(
-        study_id=(study_id := f"{current_study().trial.id_prefix}-{random_code(6)}")
-    ):
-        pass
-    subject, added = Subject.objects.get_or_create(
+    study_id = _unused_study_id()
+    subject, was_added = Subject.objects.get_or_create(
         request_key=request_key, defaults={"site": site, "study_id": study_id, "screened_at": clock.now()}
     )
     if subject.site_id != site.pk:
         raise Refused("This page was opened for another site. Start the screening again.")
-    return subject, added
+    return subject, was_added
+
+
+def _unused_study_id() -> str:
+    # Random, so that an ID tells nothing of the order of enrollment; prefixed, so that it is never a number.
+    prefix = current_study().trial.id_prefix
+    while True:
+        study_id = f"{prefix}-{random_code(6)}"
+        if not Subject.objects.filter(study_id=study_id).exists():
+            return study_id
 
 
 def lock_subject(subject: Subject) -> None:
@@ -110,10 +123,10 @@ def lock_subject(subject: Subject) -> None:
         cursor.execute(
             "SELECT pg_advisory_xact_lock_shared(%s); "
             "SELECT enrolled_at, is_arm_unseen, site_id FROM trial_subject WHERE id = %s FOR NO KEY UPDATE",
-            [EVERY_SUBJECT, subject.pk],
+            [EVERY_SUBJECT_LOCK, subject.pk],
         )
-        subject.enrolled_at, subject.is_arm_unseen, site_key = cursor.fetchone()
-    if site_key != subject.site_id:
+        subject.enrolled_at, subject.is_arm_unseen, site_id = cursor.fetchone()
+    if site_id != subject.site_id:
         # The caller has checked its permission at a site that the subject has left meanwhile.
         raise Refused(f"{subject} has just moved to another site. Open the page again.")
 
@@ -121,4 +134,4 @@ def lock_subject(subject: Subject) -> None:
 def lock_every_subject() -> None:
     """Wait for the changes under way to any subject, and hold back new ones until the current action ends."""
     with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [EVERY_SUBJECT])
+        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [EVERY_SUBJECT_LOCK])

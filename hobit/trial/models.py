@@ -1,3 +1,5 @@
+"""The tables of the trial, the versions of its study definition, its sites and its subjects."""
+
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
@@ -24,7 +26,7 @@ class Trial(Audited):
 
 
 class StudyVersion(Audited):
-    """Each `study.toml` that the trial has run under."""
+    """One version of `study.toml` that the trial has run under."""
 
     has_frozen_columns = True
 
@@ -49,6 +51,7 @@ class Site(Audited):
         return ZoneInfo(self.time_zone)
 
     def date_of(self, instant: datetime) -> date:
+        """Return the date at this site at the given instant."""
         return instant.astimezone(self.zone).date()
 
 
@@ -63,7 +66,7 @@ class Subject(Audited):
     request_key = models.UUIDField(unique=True)
     screened_at = models.DateTimeField()
     enrolled_at = models.DateTimeField(null=True)
-    # Of the site that randomized the subject, once they have moved to another.
+    # The number and time zone of the site that randomized the subject, once they have moved to another.
     moved_from_number = models.PositiveSmallIntegerField(null=True)
     moved_from_zone = models.CharField(max_length=64, default="")
     # An arm was drawn, but nobody is known to have seen it, so the site may have opened an envelope instead.
@@ -74,14 +77,20 @@ class Subject(Audited):
 
     @property
     def first_site_number(self) -> int:
-        """Of the site that screened and randomized them."""
+        """The number of the site that screened and randomized the subject, even if they have moved since."""
         return self.moved_from_number or self.site.number
 
     @property
     def first_zone(self) -> ZoneInfo:
-        """Study days and hourly rows stay on this clock, so that a move shifts no window and no reading."""
+        """The time zone of the site that randomized the subject.
+
+        Study days and hourly rows stay in this zone, so that a move shifts no visit window and no reading.
+        """
         return ZoneInfo(self.moved_from_zone or self.site.time_zone)
 
     @property
     def day_zero(self) -> date | None:
-        return self.enrolled_at and self.enrolled_at.astimezone(self.first_zone).date()
+        """The local date of enrollment, from which study days count. None if they are not enrolled."""
+        if self.enrolled_at is None:
+            return None
+        return self.enrolled_at.astimezone(self.first_zone).date()

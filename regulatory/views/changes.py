@@ -1,3 +1,5 @@
+"""The pages with a form that changes a site's regulatory file."""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -21,55 +23,73 @@ from regulatory.views.forms import ActivationForm, DocumentForm, EndDelegationFo
 
 @access(Permission.ACTIVATE_SITES)
 def activation(request: SignedInRequest, site_number: int, is_active: bool) -> HttpResponse:
+    """Activate or suspend a site."""
     site = get_object_or_404(sites_for(request.user, Permission.ACTIVATE_SITES), number=site_number)
-    verb = "Activate" if is_active else "Suspend"
-    return _change(
+    if is_active:
+        verb = "Activate"
+        success_message = f"{site} is active."
+        lead = "Staff with delegation and training can then randomize."
+        [file] = files_of([site])
+        lacking = file.lacking_documents
+    else:
+        verb = "Suspend"
+        success_message = f"{site} is suspended."
+        lead = "Nobody can then randomize here. Screening, data entry and safety reports continue."
+        lacking = []
+    return _handle_form(
         request,
         site,
         ActivationForm.of(request),
         lambda entered: actions.set_activation(site=site, is_active=is_active, by=request.user, **entered),
-        done=f"{site} is {'active' if is_active else 'suspended'}.",
+        success_message=success_message,
         title=f"{verb} {site}",
-        lead="Staff with delegation and training can then randomize."
-        if is_active
-        else "Nobody can then randomize here. Screening, data entry and safety reports go on.",
-        lacking=files_of([site])[0].lacking_documents if is_active else [],
+        lead=lead,
+        lacking=lacking,
         button=verb,
     )
 
 
 @access(Permission.KEEP_SITE_FILES)
 def qualify(request: SignedInRequest, site_number: int, number: int) -> HttpResponse:
-    site, by = _kept_site(request, site_number), request.user
+    """Record one person's delegations and training, all together or not at all."""
+    site = _editable_site_or_404(request, site_number)
+    by = request.user
     user = get_object_or_404(staff_of(site), pk=number)
-    form = QualificationForm.of(request, readiness=(readiness := Readiness.of(user, site)))
+    readiness = Readiness.of(user, site)
+    form = QualificationForm.of(request, readiness=readiness)
 
     @transaction.atomic
     def record(_: object) -> None:
-        for task, (first, last) in form.delegations().items():
+        for task, (first_day, last_day) in form.delegations().items():
             actions.record_delegation(
-                site=site, user=user, task=task, valid_from=first, valid_until=last, by=by
+                site=site, user=user, task=task, valid_from=first_day, valid_until=last_day, by=by
             )
-        for course, (first, last) in form.courses().items():
+        for course, (first_day, last_day) in form.courses().items():
             actions.record_training(
-                site=site, user=user, course=course, completed_on=first, expires_on=last, by=by
+                site=site, user=user, course=course, completed_on=first_day, expires_on=last_day, by=by
             )
 
-    return _change(
-        request, site, form, record, done=f"Recorded for {user.name}.", template="staff", person=readiness
+    return _handle_form(
+        request,
+        site,
+        form,
+        record,
+        success_message=f"Recorded for {user.name}.",
+        template="staff",
+        person=readiness,
     )
 
 
 @access(Permission.KEEP_SITE_FILES)
 def end_delegation(request: SignedInRequest, site_number: int, number: int) -> HttpResponse:
-    site = _kept_site(request, site_number)
+    site = _editable_site_or_404(request, site_number)
     user = get_object_or_404(staff_of(site), pk=number)
-    return _change(
+    return _handle_form(
         request,
         site,
         EndDelegationForm.of(request),
         lambda entered: actions.end_delegation(site=site, user=user, by=request.user, **entered),
-        done=f"The delegation of {user.name} at {site} has ended.",
+        success_message=f"The delegation of {user.name} at {site} has ended.",
         title="End a delegation",
         lead=f"It ends from this moment on. What {user.name} has done until now was done under delegation.",
         button="End the delegation",
@@ -78,13 +98,13 @@ def end_delegation(request: SignedInRequest, site_number: int, number: int) -> H
 
 @access(Permission.KEEP_SITE_FILES)
 def add_document(request: SignedInRequest, site_number: int) -> HttpResponse:
-    site = _kept_site(request, site_number)
-    return _change(
+    site = _editable_site_or_404(request, site_number)
+    return _handle_form(
         request,
         site,
         DocumentForm.of(request, initial={"name": request.GET.get("name")}),
         lambda entered: actions.record_document(site=site, by=request.user, **entered),
-        done="The document is recorded.",
+        success_message="The document is recorded.",
         title="Record a document",
         lead="The document itself stays in the site's binder.",
         button="Record",
@@ -93,37 +113,41 @@ def add_document(request: SignedInRequest, site_number: int) -> HttpResponse:
 
 @access(Permission.KEEP_SITE_FILES)
 def withdraw(request: SignedInRequest, site_number: int, kind: str, number: int) -> HttpResponse:
-    site = _kept_site(request, site_number)
-    if kind not in FILINGS or not (filing := FILINGS[kind].objects.filter(site=site, pk=number).first()):
+    site = _editable_site_or_404(request, site_number)
+    if kind not in FILINGS:
         raise Http404
-    return _change(
+    filing = FILINGS[kind].objects.filter(site=site, pk=number).first()
+    if filing is None:
+        raise Http404
+    return _handle_form(
         request,
         site,
         ReasonForm.of(request),
         lambda entered: actions.withdraw(filing=filing, by=request.user, **entered),
-        done="It is withdrawn, and stays in the log.",
-        title="Withdraw a mistake",
+        success_message="The entry is withdrawn. It stays in the log.",
+        title="Withdraw an entry made by mistake",
         lead=f"{filing.title} then counts as if it had never been recorded.",
         filing=filing,
         button="Withdraw",
     )
 
 
-def _kept_site(request: SignedInRequest, number: int) -> Site:
+def _editable_site_or_404(request: SignedInRequest, number: int) -> Site:
     return get_object_or_404(sites_for(request.user, Permission.KEEP_SITE_FILES), number=number)
 
 
-def _change(
+def _handle_form(
     request: SignedInRequest,
     site: Site,
     form: forms.Form,
     act: Callable[[dict[str, Any]], object],
     *,
-    done: str,
+    success_message: str,
     template: str = "change",
     **context: object,
 ) -> HttpResponse:
+    """Run `act` on a valid form and return to the site's file. Otherwise show the form, with any errors."""
     if attempt(form, act):
-        messages.success(request, done)
+        messages.success(request, success_message)
         return redirect("site_file", site.number)
     return render(request, f"regulatory/{template}.html", {"site": site, "form": form, **context})

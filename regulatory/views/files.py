@@ -1,3 +1,5 @@
+"""The pages and the home panel that show the sites' regulatory files."""
+
 from typing import Any
 
 from django.http import HttpResponse
@@ -14,6 +16,7 @@ from regulatory.selectors import activations_of, files_of, filings_of
 
 @access(Permission.VIEW_SITE_FILES)
 def site_files(request: SignedInRequest) -> HttpResponse:
+    """List the sites. Someone whose roles cover only one site goes straight to its file."""
     sites = list(sites_for(request.user, Permission.VIEW_SITE_FILES))
     if len(sites) == 1 and not can(request.user, Permission.VIEW_SITE_FILES):
         return redirect("site_file", sites[0].number)
@@ -23,9 +26,10 @@ def site_files(request: SignedInRequest) -> HttpResponse:
 @access(Permission.VIEW_SITE_FILES)
 def site_file(request: SignedInRequest, site_number: int) -> HttpResponse:
     site = get_object_or_404(sites_for(request.user, Permission.VIEW_SITE_FILES), number=site_number)
+    [file] = files_of([site])
     context = {
         "site": site,
-        "file": files_of([site])[0],
+        "file": file,
         "courses": current_requirements().courses,
         "filings": filings_of(site),
         "activations": activations_of(site),
@@ -36,6 +40,9 @@ def site_file(request: SignedInRequest, site_number: int) -> HttpResponse:
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
+    """Return the context of the panel of site files that need attention, or None if none does."""
     files = files_of(sites_for(user, Permission.KEEP_SITE_FILES))
-    wanting = [each for each in files if each.activation is None or each.concerns]
-    return {"files": wanting} if wanting else None
+    needing_attention = [file for file in files if file.activation is None or file.concerns]
+    if not needing_attention:
+        return None
+    return {"files": needing_attention}

@@ -1,16 +1,18 @@
+"""The forms for activating a site and for recording its delegations, training and documents."""
+
 from typing import Any
 
 from django import forms
 
 from hobit.web.forms import PlainForm, ReasonField
-from regulatory.cover import Cover, Period
 from regulatory.definition import Requirement, current_requirements
 from regulatory.models import MAX_REFERENCE_LENGTH, VERSION_DIGITS, VERSION_PLACES, Task
 from regulatory.readiness import Readiness
+from regulatory.validity import Period, Validity
 
-# The inputs for a first day and a last.
-Keys = tuple[str, str]
-DELEGATION_KEYS = {
+# The names of the two fields that hold a period's first day and its last.
+FieldNames = tuple[str, str]
+DELEGATION_FIELDS = {
     Task.RANDOMIZE: ("valid_from", "valid_until"),
     Task.CONSENT: ("consent_from", "consent_until"),
 }
@@ -24,13 +26,29 @@ class DateField(forms.DateField):
 
 
 class ActivationForm(PlainForm):
-    reason = ReasonField(help_text="Seen by all who see this site's file. The site's staff are told by mail.")
+    reason = ReasonField(
+        help_text="Shown to everyone who can see this site's file. The site's staff are notified by email."
+    )
+
+
+def _task_choices() -> list[tuple[str, str]]:
+    choices = [("", "All of them")]
+    for task in Task:
+        choices.append((task.value, f"Only to {task.label}"))
+    return choices
+
+
+def _document_choices() -> list[tuple[str, str]]:
+    choices = [("", "Choose a document")]
+    for document in current_requirements().documents:
+        choices.append((document.name, document.label))
+    return choices
 
 
 class EndDelegationForm(PlainForm):
     task = forms.TypedChoiceField(
         label="Which delegation?",
-        choices=[("", "All of them"), *((task.value, f"Only to {task.label}") for task in Task)],
+        choices=_task_choices,
         coerce=Task,
         empty_value=None,
         required=False,
@@ -39,13 +57,7 @@ class EndDelegationForm(PlainForm):
 
 
 class DocumentForm(PlainForm):
-    name = forms.ChoiceField(
-        label="Document",
-        choices=lambda: [
-            ("", "Choose a document"),
-            *((each.name, each.label) for each in current_requirements().documents),
-        ],
-    )
+    name = forms.ChoiceField(label="Document", choices=_document_choices)
     reference = forms.CharField(label="Reference or version", max_length=MAX_REFERENCE_LENGTH)
     valid_from = DateField(help_text="From this day it replaces any earlier version.")
     valid_until = DateField(required=False)
@@ -66,13 +78,11 @@ class DocumentForm(PlainForm):
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
-        limited = [each for each in current_requirements().documents if each.valid_months]
-        self.fields["valid_until"].help_text = " ".join(
-            [
-                "Leave blank if it has no end date.",
-                *(f"{each.label} then lasts {each.valid_months} months." for each in limited),
-            ]
-        )
+        sentences = ["Leave blank if it has no end date."]
+        for document in current_requirements().documents:
+            if document.valid_months:
+                sentences.append(f"{document.label} then lasts {document.valid_months} months.")
+        self.fields["valid_until"].help_text = " ".join(sentences)
 
 
 class QualificationForm(PlainForm):
@@ -80,46 +90,69 @@ class QualificationForm(PlainForm):
 
     def __init__(self, *args: Any, readiness: Readiness, **options: Any) -> None:
         super().__init__(*args, **options)
-        self._pairs: list[tuple[Cover, Keys]] = []
-        for task, cover in readiness.delegations.items():
-            self._add_pair(cover, DELEGATION_KEYS[task], "From", "Until", "Leave blank for no end date.")
-        for course, cover in zip(current_requirements().courses, readiness.training, strict=True):
-            self._add_pair(cover, _course_keys(course), "Completed on", "Expires on", _if_blank(course))
+        self._pairs: list[tuple[Validity, FieldNames]] = []
+        for task, validity in readiness.delegations.items():
+            self._add_pair(validity, DELEGATION_FIELDS[task], "From", "Until", "Leave blank for no end date.")
+        for course, validity in zip(current_requirements().courses, readiness.training, strict=True):
+            self._add_pair(
+                validity, _course_fields(course), "Completed on", "Expires on", _expiry_hint(course)
+            )
 
     def pairs(self) -> list[dict[str, Any]]:
-        return [{"cover": cover, "fields": [self[key] for key in keys]} for cover, keys in self._pairs]
+        """Return each requirement's validity with its two date fields, for the template."""
+        pairs = []
+        for validity, (first_field, last_field) in self._pairs:
+            pairs.append({"validity": validity, "fields": [self[first_field], self[last_field]]})
+        return pairs
 
     def delegations(self) -> dict[Task, Period]:
-        return {task: period for task, keys in DELEGATION_KEYS.items() if (period := self._period(keys))}
+        """Return the period that was entered for each task."""
+        periods = {}
+        for task, names in DELEGATION_FIELDS.items():
+            period = self._period(names)
+            if period:
+                periods[task] = period
+        return periods
 
     def courses(self) -> dict[str, Period]:
-        listed = current_requirements().courses
-        return {course.name: period for course in listed if (period := self._period(_course_keys(course)))}
+        """Return the period that was entered for each course, by the course's name."""
+        periods = {}
+        for course in current_requirements().courses:
+            period = self._period(_course_fields(course))
+            if period:
+                periods[course.name] = period
+        return periods
 
     def clean(self) -> dict[str, Any]:
-        for _, (first, last) in self._pairs:
-            if self.cleaned_data.get(last) and not self.cleaned_data.get(first) and first not in self.errors:
-                self.add_error(first, "Give this date too.")
+        for _, (first_field, last_field) in self._pairs:
+            is_first_blank = not self.cleaned_data.get(first_field) and first_field not in self.errors
+            if is_first_blank and self.cleaned_data.get(last_field):
+                self.add_error(first_field, "Give this date too.")
         if not self.errors and not self.delegations() and not self.courses():
             raise forms.ValidationError("Give the date of the delegation or of a course.")
         return self.cleaned_data
 
-    def _add_pair(self, cover: Cover, keys: Keys, first_label: str, last_label: str, hint: str) -> None:
-        first, last = keys
-        self.fields[first] = DateField(label=first_label, required=False)
-        self.fields[last] = DateField(label=last_label, required=False, help_text=hint)
-        self._pairs.append((cover, keys))
+    def _add_pair(
+        self, validity: Validity, names: FieldNames, first_label: str, last_label: str, hint: str
+    ) -> None:
+        first_field, last_field = names
+        self.fields[first_field] = DateField(label=first_label, required=False)
+        self.fields[last_field] = DateField(label=last_label, required=False, help_text=hint)
+        self._pairs.append((validity, names))
 
-    def _period(self, keys: Keys) -> Period | None:
-        first, last = (self.cleaned_data.get(key) for key in keys)
-        return (first, last) if first else None
+    def _period(self, names: FieldNames) -> Period | None:
+        first_field, last_field = names
+        first_day = self.cleaned_data.get(first_field)
+        if first_day is None:
+            return None
+        return first_day, self.cleaned_data.get(last_field)
 
 
-def _course_keys(course: Requirement) -> Keys:
+def _course_fields(course: Requirement) -> FieldNames:
     return f"{course.name}-completed", f"{course.name}-expires"
 
 
-def _if_blank(course: Requirement) -> str:
+def _expiry_hint(course: Requirement) -> str:
     if course.valid_months:
         return f"Leave blank for {course.valid_months} months."
     return "Leave blank if it does not expire."

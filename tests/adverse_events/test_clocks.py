@@ -170,7 +170,7 @@ def test_a_running_clock_counts_down_on_the_home_pages_of_those_it_concerns(stat
 def test_mail_that_fails_shows_on_the_home_page_until_it_goes(cast, browse, settings):
     def shown():
         return [
-            "Mail that has not gone out" in browse(role).get("/").text
+            "Email that has not been sent" in browse(role).get("/").text
             for role in ("medical_monitor", "administrator")
         ]
 

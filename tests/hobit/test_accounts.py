@@ -52,7 +52,9 @@ def test_a_site_role_needs_a_site_and_a_central_one_has_none(coordinator, site, 
 
 
 def test_roles_change_in_the_browser_with_effect_at_once_and_are_audited(browse, user, site, subject):
-    holder, administrator, theirs = user("coordinator2"), browse("administrator"), browse("coordinator2")
+    holder = user("coordinator2")
+    administrator = browse("administrator")
+    theirs = browse("coordinator2")
     address = f"/subjects/{subject}/"
     administrator.post(f"/people/{holder.pk}/", {"role": "coordinator", "site": site.pk})
     assert theirs.get(address).status_code == 200
@@ -60,7 +62,7 @@ def test_roles_change_in_the_browser_with_effect_at_once_and_are_audited(browse,
     administrator.post(f"/people/{holder.pk}/roles/{grant.pk}/revoke/", {"reason": "Cover ended"})
     assert theirs.get(address).status_code == 404
     trail = AuditEntry.objects.filter(table_name="accounts_grant", row_id=grant.pk).order_by("pk")
-    assert [(each.actor, each.reason) for each in trail] == [
+    assert [(entry.actor, entry.reason) for entry in trail] == [
         ("administrator", ""),
         ("administrator", "Cover ended"),
     ]
@@ -120,10 +122,8 @@ def test_after_an_expired_login_the_form_goes_on_with_everything_typed(subject):
 def test_an_outdated_tab_gets_its_entry_back_but_another_origin_does_not(subject, coordinator):
     client = Client(HTTP_HOST="localhost", enforce_csrf_checks=True)
     client.force_login(coordinator)
-    address, sent = (
-        f"/subjects/{subject}/forms/baseline/demographics/",
-        {"education_years": "12", ":do": "draft"},
-    )
+    address = f"/subjects/{subject}/forms/baseline/demographics/"
+    sent = {"education_years": "12", ":do": "draft"}
     foreign = client.post(address, sent, HTTP_ORIGIN="https://example.invalid")
     assert foreign.status_code == 403
     assert "education_years" not in unescape(foreign.text)
@@ -134,7 +134,8 @@ def test_an_outdated_tab_gets_its_entry_back_but_another_origin_does_not(subject
 
 
 def test_only_the_person_who_typed_an_entry_can_send_it_on(browse):
-    sent, client = inputs_of(browse("dsmb_member").get("/reports/")), Client(HTTP_HOST="localhost")
+    sent = inputs_of(browse("dsmb_member").get("/reports/"))
+    client = Client(HTTP_HOST="localhost")
     asked = client.post("/reports/prepare/", sent)
     colleague = client.post(SIGN_IN, inputs_of(asked) | {"username": "dsmb_liaison", "password": PASSWORD})
     assert "only they can send it" in colleague.text and 'action="/reports/prepare/"' not in colleague.text

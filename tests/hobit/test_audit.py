@@ -134,9 +134,9 @@ def test_neither_a_command_nor_the_web_server_nor_the_worker_starts_without_a_tr
         hobit("verify_randomization", env=committing),
         *(
             subprocess.run(
-                [sys.executable, *each], env=committing, capture_output=True, text=True, timeout=60
+                [sys.executable, *arguments], env=committing, capture_output=True, text=True, timeout=60
             )
-            for each in others
+            for arguments in others
         ),
     ]
     for result in results:

@@ -76,7 +76,7 @@ def test_the_command_passes_an_intact_trail_and_names_what_was_changed_but_no_va
         "The audit trail is not intact:",
         "  Entry 3 was altered, or its seal was.",
         "  The trigger audit_freeze on audit_entry is missing or disabled.",
-        f"  Row {subject.assignment.pk} of randomization_assignment differs from its trail in arm.",
+        f"  Row {subject.assignment.pk} of randomization_assignment differs from its audit trail in arm.",
     ]
 
 
@@ -121,7 +121,8 @@ def test_a_forged_seal_is_found_even_once_a_checkpoint_covers_it(ids):
 
 
 def test_a_chain_sealed_again_with_the_right_key_does_not_match_the_checkpoints(ids):
-    earlier, entry = checkpoint_file().read_bytes(), note()
+    earlier = checkpoint_file().read_bytes()
+    entry = note()
     seal_outstanding()
     genuine = checkpoint_file().read_bytes()
     behind_the_triggers(f"DELETE FROM audit_seal WHERE entry_id = {entry}; UPDATE audit_entry SET actor = 'x' WHERE id = {entry}")  # fmt: skip
@@ -133,7 +134,8 @@ def test_a_chain_sealed_again_with_the_right_key_does_not_match_the_checkpoints(
 
 def test_entries_that_commit_in_any_order_or_roll_back_raise_no_alarm(ids, monkeypatch):
     monkeypatch.setattr(sealing, "BATCH", 3)
-    random, waiting = Random(4), []
+    random = Random(4)
+    waiting = []
     for _ in range(120):
         step = random.choice(["open", "finish", "note", "seal"])
         if step == "open" and len(waiting) < 4:
@@ -155,7 +157,8 @@ def test_entries_that_commit_in_any_order_or_roll_back_raise_no_alarm(ids, monke
 
 def test_a_gap_is_closed_even_though_some_transaction_is_always_open(ids):
     with closing(open_transaction()) as first:
-        gap, entry = leave_a_gap(), note()
+        gap = leave_a_gap()
+        entry = note()
         seal_outstanding()
         with closing(open_transaction()):
             first.commit()
@@ -195,7 +198,9 @@ def test_sealers_and_verifiers_at_once_raise_no_alarm_while_the_trial_is_in_use(
         while not done.is_set():
             seal_outstanding()
 
-    results = at_once([write, seal, seal, lambda: [each for _ in range(3) for each in verify().problems]])
+    results = at_once(
+        [write, seal, seal, lambda: [problem for _ in range(3) for problem in verify().problems]]
+    )
     assert results == [None, None, None, []]
     assert verify() == verification.Verdict(AuditEntry.objects.count(), [])
 
@@ -262,7 +267,8 @@ def test_the_trail_verifies_after_dump_and_restore_and_under_other_session_setti
     sql("SET extra_float_digits = -5")
     enrol(coordinator)
     seal_outstanding()
-    url, tools = committing["DATABASE_URL"], POSTGRESQL.folder()
+    url = committing["DATABASE_URL"]
+    tools = POSTGRESQL.folder()
     dump = subprocess.run([tools / "pg_dump", url], check=True, capture_output=True).stdout
     sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
     subprocess.run(
@@ -284,10 +290,10 @@ def test_the_digest_of_a_link_never_changes_and_ignores_how_json_is_laid_out():
 @pytest.mark.parametrize(
     ("tampering", "message"),
     [
-        ("UPDATE trial_site SET name = 'x', country = 'FR' WHERE id = 2", "Row 2 of trial_site differs from its trail in country, name."),
-        ("DELETE FROM trial_site WHERE id = 2", "Row 2 of trial_site is in the trail but missing from the table."),
+        ("UPDATE trial_site SET name = 'x', country = 'FR' WHERE id = 2", "Row 2 of trial_site differs from its audit trail in country, name."),
+        ("DELETE FROM trial_site WHERE id = 2", "Row 2 of trial_site is in the audit trail but missing from the table."),
         ("INSERT INTO trial_site VALUES (99, 99, 'x', 'US', 'UTC')", "Row 99 of trial_site was added without an entry."),
-        ("""UPDATE trial_studyversion SET content = content || '{"x": null}'""", "Row 1 of trial_studyversion differs from its trail in content."),
+        ("""UPDATE trial_studyversion SET content = content || '{"x": null}'""", "Row 1 of trial_studyversion differs from its audit trail in content."),
     ],
 )  # fmt: skip
 def test_a_row_that_differs_from_its_trail_is_named(tampering, message, database):
@@ -322,7 +328,7 @@ def test_a_column_added_or_dropped_later_raises_no_alarm_and_is_checked_from_its
     sql("""UPDATE trial_site SET beds = 5, extra = extra || '{"b": 2}' WHERE id = 1""")
     assert list(differences()) == []
     behind_the_triggers("UPDATE trial_site SET beds = 6 WHERE id = 1")
-    assert list(differences()) == ["Row 1 of trial_site differs from its trail in beds."]
+    assert list(differences()) == ["Row 1 of trial_site differs from its audit trail in beds."]
 
 
 @pytest.mark.parametrize(
@@ -342,4 +348,4 @@ def test_a_column_that_a_migration_added_is_checked_against_its_default(field, o
     monkeypatch.setattr(Site._meta, "concrete_fields", (*Site._meta.concrete_fields, field))
     assert list(differences()) == []
     behind_the_triggers(f"UPDATE trial_site SET later = {other} WHERE id = 1")
-    assert list(differences()) == ["Row 1 of trial_site differs from its trail in later."]
+    assert list(differences()) == ["Row 1 of trial_site differs from its audit trail in later."]

@@ -11,7 +11,7 @@ from django.db import DatabaseError, connection, transaction
 from django.test import Client
 
 from hobit.celery import wake
-from hobit.config.logs import DiscreetFormatter
+from hobit.config.logs import RedactingFormatter
 from hobit.embedded import services
 from hobit.embedded.postgres import Postgres
 
@@ -21,7 +21,9 @@ MARKER = "-".join(["very", "private"])
 
 @pytest.fixture
 def log():
-    [ours] = [each for each in logging.root.handlers if isinstance(each.formatter, DiscreetFormatter)]
+    [ours] = [
+        handler for handler in logging.root.handlers if isinstance(handler.formatter, RedactingFormatter)
+    ]
     before = ours.setStream(written := io.StringIO())
     yield written.getvalue
     ours.setStream(before)

@@ -38,16 +38,16 @@ def test_one_subject_is_found_exactly_when_it_is_among_the_users_subjects(user):
     patients = [enrol(user("coordinator")).subject, enrol(user("coordinator2")).subject]
     patients.append(screen(user("coordinator")))
     outcomes = set()
-    for each in User.objects.all():
+    for account in User.objects.all():
         for permission in (Permission.VIEW_SUBJECTS, Permission.VIEW_ARM, Permission.SIGN, Permission.LOCK):
-            reached = set(subjects_for(each, permission))
+            reached = set(subjects_for(account, permission))
             for patient in patients:
                 outcomes.add(patient in reached)
                 if patient in reached:
-                    assert subject_or_404(each, patient.study_id, permission) == patient
+                    assert subject_or_404(account, patient.study_id, permission) == patient
                 else:
                     with pytest.raises(Http404):
-                        subject_or_404(each, patient.study_id, permission)
+                        subject_or_404(account, patient.study_id, permission)
     assert outcomes == {True, False}
 
 
@@ -118,11 +118,12 @@ def test_a_tidy_number_keeps_its_value_and_has_no_positive_exponent(digits, expo
 
 @pytest.mark.parametrize("name", ["America/Chicago", "America/St_Johns", "Australia/Lord_Howe"])
 def test_each_half_hour_of_a_year_is_found_from_its_wall_clock_and_no_other_is(name):
-    zone, shown = ZoneInfo(name), {}
+    zone = ZoneInfo(name)
+    shown = {}
     for step in range(365 * 48):
         instant = datetime(2026, 1, 1, tzinfo=UTC) + timedelta(minutes=30 * step)
         shown.setdefault(instant.astimezone(zone).replace(tzinfo=None, fold=0), []).append(instant)
     first = min(shown)
     wall_clocks = [first + timedelta(minutes=30 * step) for step in range(364 * 48)]
-    assert all(instants_at(each, zone) == shown.get(each, []) for each in wall_clocks)
-    assert {len(shown.get(each, [])) for each in wall_clocks} == {0, 1, 2}
+    assert all(instants_at(wall_clock, zone) == shown.get(wall_clock, []) for wall_clock in wall_clocks)
+    assert {len(shown.get(wall_clock, [])) for wall_clock in wall_clocks} == {0, 1, 2}

@@ -44,7 +44,7 @@ def test_consent_is_needed_again_from_the_latest_standing_form_that_asks_for_it(
 
 def test_followers_hear_of_each_consent_form_and_commit_with_it(record, site, manager, monkeypatch):
     heard = []
-    monkeypatch.setattr(actions, "_consent_form_followers", [])
+    monkeypatch.setattr(actions, "_consent_form_listeners", [])
     actions.after_consent_form_change(lambda at, by: heard.append((at, by, reconsent_needed_from(at))))
     for name, needs_reconsent in (("licence", False), ("consent_form", True)):
         document = record(name=name, needs_reconsent=needs_reconsent)
@@ -106,7 +106,7 @@ def test_each_pair_of_dates_delegates_its_own_task_and_no_other(site, coordinato
     address = f"/regulatory/sites/4/staff/{coordinator.pk}/"
     client.post(address, {"consent_from": "2025-06-01"})
     readiness = Readiness.of(coordinator, site)
-    assert readiness.consent_delegation.holds
+    assert readiness.consent_delegation.is_valid
     assert readiness.delegation in readiness.lacking
     client.post(address, {"valid_from": "2025-05-01"})
     given = Delegation.objects.filter(site=site).values_list("task", "valid_from")
@@ -118,7 +118,7 @@ def test_ending_one_task_leaves_the_other_and_by_default_all_end(site, coordinat
     client = browse("project_manager")
     address = f"/regulatory/sites/4/staff/{coordinator.pk}/end/"
     client.post(address, {"task": "consent", "reason": "Retraining"})
-    assert not Readiness.of(coordinator, site).consent_delegation.holds
+    assert not Readiness.of(coordinator, site).consent_delegation.is_valid
     assert enrol(coordinator)
     actions.record_delegation(site=site, user=coordinator, task=Task.CONSENT, valid_from=TODAY, by=manager)
     client.post(address, {"reason": "Left"})

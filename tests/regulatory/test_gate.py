@@ -36,7 +36,8 @@ def ready(site, coordinator, manager):
 
 
 def test_randomizing_needs_an_active_site_delegation_and_every_course(site, coordinator, manager, user):
-    patient, person = screen(coordinator), {"site": site, "user": coordinator, "by": user("investigator4")}
+    patient = screen(coordinator)
+    person = {"site": site, "user": coordinator, "by": user("investigator4")}
     steps = {
         "Site 4 is not yet active. Ask the project manager": lambda: set_activation(site=site, is_active=True, reason="Visited", by=manager),
         "Delegation to randomize: missing": lambda: record_delegation(valid_from=TODAY, **person),
@@ -59,10 +60,10 @@ def test_a_suspension_stops_new_subjects_tells_the_site_and_a_repeated_request_s
     assert randomize(subject=assignment.subject, revision=1, by=coordinator) == assignment
     with pytest.raises(Refused, match="Site 4 is suspended"):
         enrol(coordinator)
-    told = Mail.objects.filter(
-        title__endswith="Site 4 is suspended", body__contains="open no emergency envelope"
+    messages = Mail.objects.filter(
+        title__endswith="Site 4 is suspended", body__contains="do not open an emergency envelope"
     )
-    assert sorted(each.recipient for each in told) == [
+    assert sorted(message.recipient for message in messages) == [
         "coordinator4@example.invalid",
         "investigator4@example.invalid",
     ]
@@ -74,13 +75,11 @@ def test_the_first_and_last_day_count_by_the_sites_clock(ready, site, coordinato
         site=site, user=coordinator, valid_from=date(2025, 6, 10), valid_until=date(2025, 6, 20), by=manager
     )
     # Midnight in Los Angeles.
-    opens, closes, second = (
-        datetime(2025, 6, 10, 7, tzinfo=UTC),
-        datetime(2025, 6, 21, 7, tzinfo=UTC),
-        timedelta(seconds=1),
-    )
+    opens = datetime(2025, 6, 10, 7, tzinfo=UTC)
+    closes = datetime(2025, 6, 21, 7, tzinfo=UTC)
+    second = timedelta(seconds=1)
     assert [
-        [each.words for each in Readiness.of(coordinator, site, at).lacking]
+        [validity.description for validity in Readiness.of(coordinator, site, at).lacking]
         for at in (opens - second, opens, closes - second, closes)
     ] == [["starts on 10 Jun 2025"], [], [], ["expired on 20 Jun 2025"]]
 
@@ -122,9 +121,11 @@ def test_the_nurse_is_told_early_and_a_colleague_randomizes_the_patient(
     site, coordinator, manager, user, browse
 ):
     make_ready(site, [user("investigator4")], manager)
-    patient, client = screen(coordinator), browse("coordinator4")
-    address, confirmation = f"/screening/patients/{patient}/", {"revision": 1, "confirmed": "on"}
-    pages = [client.get(each) for each in ("/", "/screening/", "/screening/sites/4/new/", address)]
+    patient = screen(coordinator)
+    client = browse("coordinator4")
+    address = f"/screening/patients/{patient}/"
+    confirmation = {"revision": 1, "confirmed": "on"}
+    pages = [client.get(path) for path in ("/", "/screening/", "/screening/sites/4/new/", address)]
     for page in (*pages, client.post(f"{address}randomize/", confirmation)):
         assert "Delegation to randomize: missing" in page.text
         assert "investigator or the project manager" in page.text
@@ -154,6 +155,6 @@ def test_an_envelope_is_accepted_and_flagged_by_how_things_stood_at_its_opening(
     )
     assert (assignment.arm, sorted(assignment.deviations)) == (envelope.arm, flags)
     check_subject(subject=assignment.subject, by=WORKER)
-    assert sorted(each.key for each in assignment.subject.deviations.all()) == [
+    assert sorted(deviation.key for deviation in assignment.subject.deviations.all()) == [
         f"envelope/{flag}" for flag in flags
     ]

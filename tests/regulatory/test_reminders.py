@@ -6,7 +6,8 @@ from hobit.outbox.models import Mail
 from regulatory.actions import end_delegation, record_delegation, record_document, record_training
 from regulatory.tasks import send_expiry_reminders
 
-START, END = date(2025, 1, 1), date(2025, 12, 31)
+START = date(2025, 1, 1)
+END = date(2025, 12, 31)
 
 
 def sent_with(days_left):
@@ -15,8 +16,8 @@ def sent_with(days_left):
     with clock.pretend(datetime(2026, 1, 1, 6, tzinfo=UTC) - timedelta(days_left)):
         send_expiry_reminders()
     return sorted(
-        (each.recipient.partition("@")[0], each.title.partition("] ")[2])
-        for each in Mail.objects.exclude(pk__in=before)
+        (message.recipient.partition("@")[0], message.title.partition("] ")[2])
+        for message in Mail.objects.exclude(pk__in=before)
     )
 
 

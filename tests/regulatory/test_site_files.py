@@ -128,7 +128,9 @@ def test_a_document_stands_by_its_latest_version_and_an_unbroken_renewal(site, m
             )
             for first, last in versions
         ]
-        assert {cover.name: cover.words for cover, _ in files_of([site])[0].documents}["licence"] == words
+        assert {validity.name: validity.description for validity, _ in files_of([site])[0].documents}[
+            "licence"
+        ] == words
         for filing in filed:
             actions.withdraw(filing=filing, reason="The next case", by=manager)
 
@@ -136,7 +138,8 @@ def test_a_document_stands_by_its_latest_version_and_an_unbroken_renewal(site, m
 def test_two_forms_lead_from_a_new_site_to_its_first_subject_and_a_refusal_keeps_what_was_typed(
     site, coordinator, browse
 ):
-    client, address = browse("project_manager"), f"/regulatory/sites/4/staff/{coordinator.pk}/"
+    client = browse("project_manager")
+    address = f"/regulatory/sites/4/staff/{coordinator.pk}/"
     assert "IRB approval: missing" in client.get("/regulatory/sites/4/activate/").text
     assert client.get("/enrolment/").text.count("Site not active") == 1
     client.post("/regulatory/sites/4/activate/", {"reason": "<b>Visited</b>"})
@@ -168,7 +171,8 @@ def test_the_home_panel_shows_only_while_something_needs_attention(site, manager
 
 
 def test_the_overview_takes_no_more_queries_for_more_sites(site, manager, browse):
-    client, counts = browse("project_manager"), []
+    client = browse("project_manager")
+    counts = []
     client.get("/regulatory/")
     for number in (5, 6):
         make_ready(site, staff_of(site)[: number - 4], manager)
@@ -195,7 +199,7 @@ def test_the_study_says_which_courses_are_needed(site, coordinator, study_folder
         'courses = [{name = "dive", label = "Diving"}, {name = "ct", label = "CT", required = false}]'
     )
     settings.HOBIT_STUDY = study_folder
-    assert [each.label for each in Readiness.of(coordinator, site).lacking] == [
+    assert [validity.label for validity in Readiness.of(coordinator, site).lacking] == [
         "Delegation to randomize",
         "Diving",
     ]

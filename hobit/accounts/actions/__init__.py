@@ -1,3 +1,5 @@
+"""Every change to an account, its roles or its credentials."""
+
 from hobit.accounts.actions.accounts import HashedPassword, create_user
 from hobit.accounts.actions.grants import grant_role, revoke_role
 

@@ -1,4 +1,4 @@
-"""What an administrator does to an account. None of it lets them sign in to it."""
+"""What an administrator does to an account. None of these actions lets the administrator sign in to it."""
 
 import re
 from collections.abc import Callable
@@ -10,9 +10,9 @@ from hobit.accounts import attempts
 from hobit.accounts.actions.administering import require_administrator
 from hobit.accounts.actions.credentials import end_links, revoke_credentials
 from hobit.accounts.actions.grants import grant_role, witnesses
-from hobit.accounts.actions.links import issue_link, usable_address
+from hobit.accounts.actions.links import clean_email, issue_link
 from hobit.accounts.actions.second_factor import remove_second_factor
-from hobit.accounts.mail import tell
+from hobit.accounts.mail import notify_of_change, send_account_mail
 from hobit.accounts.models import Link, User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
@@ -22,6 +22,10 @@ from hobit.common.text import clean_text
 from hobit.errors import Refused
 from hobit.trial.models import Site
 from hobit.trial.selectors import is_synthetic
+
+MAX_NAME_LENGTH = 150
+# No colon, so that a user can never pass for `shell:` or `system:` in the audit trail.
+USERNAME = re.compile(r"[a-z0-9][a-z0-9._@-]{0,63}")
 
 _address_change_checks: list[Callable[[User], None]] = []
 
@@ -33,7 +37,7 @@ def add_address_change_check(check: Callable[[User], None]) -> None:
 
 @dataclass(frozen=True)
 class HashedPassword:
-    """Hashing is slow by design, so the demo's accounts, which share a password, share its hash."""
+    """A password that is already hashed. Hashing is slow by design, so the demo's accounts share one hash."""
 
     encoded: str
 
@@ -42,18 +46,21 @@ class HashedPassword:
 def create_user(
     *, username: str, name: str, email: str, password: str | HashedPassword | None = None, by: Actor
 ) -> User:
-    """Without a password the account gets mail but cannot sign in."""
+    """Create an account. Without a password it receives email but cannot sign in."""
     require_administrator(by)
     if password is not None and not is_synthetic():
         raise Refused("In a real trial only its holder sets an account's password.")
-    user = User(username=clean_text(username).lower(), name=_usable_name(name))
-    # No colon, so that a user can never pass for `shell:` or `system:` in the audit trail.
-    if not re.fullmatch(r"[a-z0-9][a-z0-9._@-]{0,63}", user.username):
+    user = User(username=clean_text(username).lower(), name=_clean_name(name))
+    if not USERNAME.fullmatch(user.username):
         raise Refused("A username has up to 64 letters, digits, dots, dashes, underscores or @.")
     if User.objects.filter(username=user.username).exists():
         raise Refused(f"The username {user.username} is taken.")
-    user.email = usable_address(email, user)
-    user.password = password.encoded if isinstance(password, HashedPassword) else make_password(password)
+    user.email = clean_email(email, user)
+    if isinstance(password, HashedPassword):
+        user.password = password.encoded
+    else:
+        # Given None, this makes an unusable password.
+        user.password = make_password(password)
     user.save()
     return user
 
@@ -69,6 +76,7 @@ def invite_user(
     is_primary: bool = False,
     by: User,
 ) -> User:
+    """Create an account with its first role, and email its holder a link to choose a password."""
     user = create_user(username=username, name=name, email=email, by=by)
     grant_role(user=user, role=role, site=site, is_primary=is_primary, by=by)
     send_invitation(user=user, by=by)
@@ -77,7 +85,7 @@ def invite_user(
 
 @action
 def send_invitation(*, user: User, by: User) -> None:
-    """The link goes to the mailbox alone, and replaces any earlier one."""
+    """Email a new invitation link, which replaces any earlier one. The administrator never sees it."""
     require_administrator(by)
     user.refresh_from_db()
     if user.has_usable_password():
@@ -86,36 +94,48 @@ def send_invitation(*, user: User, by: User) -> None:
         raise Refused(f"{user.username} is deactivated.")
     end_links(user)
     link = issue_link(user, Link.Purpose.INVITATION)
-    tell([user], "Set up your account", "invitation", {"holder": user, "giver": by}, link=link, by=by)
+    context = {"holder": user, "giver": by}
+    send_account_mail([user], "Set up your account", "invitation", context, link=link, by=by)
 
 
 @action
 def correct_user(*, user: User, name: str, email: str | None = None, reason: str, by: User) -> None:
+    """Correct an account's name, or the email address of one whose invitation has not been accepted."""
     require_administrator(by)
     user.refresh_from_db()
-    if (name := _usable_name(name)) != user.name:
-        user.name = name
-        user.save(update_fields=["name"])
-        if user.has_usable_password():
-            what = (
-                f"{by.username} changed the name on your account, and so on your next signatures, to {name}."
-            )
-            tell([user], "Your name was changed", "changed", {"what": what}, by=by)
+    new_name = _clean_name(name)
+    if new_name != user.name:
+        _rename(user, new_name, by)
     if email is not None and clean_text(email) != user.email:
         _move_invitation(user, email, by)
 
 
-def _move_invitation(user: User, email: str, by: User) -> None:
-    """Whoever reads the new mailbox gets the account, so this is only for one that nobody relies on yet."""
+def _rename(user: User, name: str, by: User) -> None:
+    user.name = name
+    user.save(update_fields=["name"])
     if user.has_usable_password():
-        raise Refused("Once an account is set up, only its holder can change its e-mail address.")
+        message = (
+            f"{by.username} changed the name on your account, and so on your next signatures, to {name}."
+        )
+        notify_of_change(user, "Your name was changed", message, by=by)
+
+
+def _move_invitation(user: User, email: str, by: User) -> None:
+    """Send the invitation to another address.
+
+    Whoever reads the new mailbox gets the account, so this is refused once anything relies on the account.
+    """
+    if user.has_usable_password():
+        raise Refused("Once an account is set up, only its holder can change its email address.")
     for check in _address_change_checks:
         check(user)
-    before, user.email = user.email, usable_address(email, user)
+    old_email = user.email
+    user.email = clean_email(email, user)
     user.save(update_fields=["email"])
-    told = [User(email=before), *_witnesses_of(user, by)]
-    context = {"holder": user, "before": before, "giver": by}
-    tell(told, f"The invitation of {user.username} was moved", "moved", context, by=by)
+    # An unsaved user stands in for the old mailbox.
+    recipients = [User(email=old_email), *_witnesses_of(user, by)]
+    context = {"holder": user, "before": old_email, "giver": by}
+    send_account_mail(recipients, f"The invitation of {user.username} was moved", "moved", context, by=by)
     end_links(user)
     if user.is_active:
         send_invitation(user=user, by=by)
@@ -123,39 +143,42 @@ def _move_invitation(user: User, email: str, by: User) -> None:
 
 @action
 def set_active(*, user: User, is_active: bool, reason: str, by: Actor) -> None:
-    """Reactivating brings back the roles, but no session, token or link."""
+    """Deactivate or reactivate an account. Reactivating restores its roles, but no session, token or link."""
     _require_another_administrator(user, reason, by)
     user.refresh_from_db()
     if user.is_active == is_active:
         return
     user.is_active = is_active
     user.save(update_fields=["is_active"])
-    done = "reactivated" if is_active else "deactivated"
+    verb = "reactivated" if is_active else "deactivated"
     if user.has_usable_password():
-        what = f"{by.audit_name} {done} your account."
-        tell([user], f"Your account was {done}", "changed", {"what": what}, by=by)
+        notify_of_change(user, f"Your account was {verb}", f"{by.audit_name} {verb} your account.", by=by)
     if not is_active:
         revoke_credentials(user)
     elif isinstance(by, User):
+        title = f"{user.username} was reactivated"
         context = {"holder": user, "giver": by}
-        tell(_witnesses_of(user, by), f"{user.username} was reactivated", "reactivated", context, by=by)
+        send_account_mail(_witnesses_of(user, by), title, "reactivated", context, by=by)
 
 
 @action
 def reset_second_factor(*, user: User, reason: str, by: Actor) -> None:
-    """For a lost device. The holder still needs their password, and then sets up another."""
+    """Remove the second factor of someone who lost their device. They still need their password."""
     _require_another_administrator(user, reason, by)
-    if remove_second_factor(user):
-        revoke_credentials(user)
-        what = (
-            f"{by.audit_name} removed your second factor and revoked any API tokens. You can set up "
-            "another when you next sign in."
-        )
-        tell([user], "Your second factor was removed", "changed", {"what": what}, by=by)
+    had_second_factor = remove_second_factor(user)
+    if not had_second_factor:
+        return
+    revoke_credentials(user)
+    message = (
+        f"{by.audit_name} removed your second factor and revoked any API tokens. You can set up "
+        "another when you next sign in."
+    )
+    notify_of_change(user, "Your second factor was removed", message, by=by)
 
 
 @action
 def unlock_account(*, user: User, by: Actor) -> None:
+    """End a lockout by forgetting the account's wrong passwords and codes."""
     require_administrator(by)
     attempts.clear_all(user)
     record_event(event="account_unlocked", details={"username": user.username}, by=by)
@@ -163,13 +186,16 @@ def unlock_account(*, user: User, by: Actor) -> None:
 
 @action
 def start_afresh(*, user: User, reason: str, by: System) -> Link:
-    """From the server's shell, for when no administrator can sign in. The caller shows the link."""
+    """Remove all of an account's credentials, and return a new invitation link for the caller to show.
+
+    This runs from the server's shell, for when no administrator can sign in.
+    """
     require_administrator(by)
     if not user.is_active:
         raise Refused(f"{user.username} is deactivated.")
     if user.has_usable_password():
-        what = "Your password and second factor were removed, from the server's shell."
-        tell([user], "Your sign-in was reset", "changed", {"what": what}, by=by)
+        message = "Your password and second factor were removed, from the server's shell."
+        notify_of_change(user, "Your sign-in was reset", message, by=by)
         user.set_unusable_password()
         user.save(update_fields=["password"])
     remove_second_factor(user)
@@ -178,7 +204,11 @@ def start_afresh(*, user: User, reason: str, by: System) -> Link:
 
 
 def _witnesses_of(user: User, giver: User) -> list[User]:
-    return [each for grant in held_grants().filter(user=user) for each in witnesses(grant, giver)]
+    """Return the witnesses of all the roles that the user holds."""
+    users = []
+    for grant in held_grants().filter(user=user):
+        users.extend(witnesses(grant, giver))
+    return users
 
 
 def _require_another_administrator(user: User, reason: str, by: Actor) -> None:
@@ -189,7 +219,8 @@ def _require_another_administrator(user: User, reason: str, by: Actor) -> None:
         raise Refused("Give a reason.")
 
 
-def _usable_name(name: str) -> str:
-    if not 1 <= len(cleaned := " ".join(clean_text(name).split())) <= 150:
-        raise Refused("Give a name of up to 150 characters.")
+def _clean_name(name: str) -> str:
+    cleaned = " ".join(clean_text(name).split())
+    if not 1 <= len(cleaned) <= MAX_NAME_LENGTH:
+        raise Refused(f"Give a name of up to {MAX_NAME_LENGTH} characters.")
     return cleaned

@@ -22,4 +22,5 @@ def revoke_credentials(user: User) -> None:
 
 
 def end_links(user: User) -> None:
+    """Make every link that was emailed for this account stop working."""
     Link.objects.filter(user=user, ended_at=None).update(ended_at=clock.now())

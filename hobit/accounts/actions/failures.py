@@ -1,5 +1,7 @@
+"""Records wrong passwords and codes, and reports the lockouts that they cause."""
+
 from hobit import clock
-from hobit.accounts.mail import tell
+from hobit.accounts.mail import send_account_mail
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
@@ -8,21 +10,26 @@ from hobit.audit.actions import action, record_event
 
 
 @action
-def note_failure(*, event: str, holder: User | None, address: str = "", is_last: bool, by: Actor) -> None:
-    """`is_last` says that this failure locks the account."""
+def record_failed_attempt(
+    *, event: str, holder: User | None, address: str = "", locks_account: bool, by: Actor
+) -> None:
+    """Write a failed attempt to the audit trail. `holder` is None if no account has the typed username."""
     # An unknown name is left out: it may be a password typed in the wrong box.
-    details = {"username": holder.username if holder else None, "address": address}
+    username = holder.username if holder else None
+    details = {"username": username, "address": address}
     record_event(event=event, details=details, by=by)
-    if is_last and holder:
-        record_event(event="account_locked", details=details, by=by)
-        tell(
-            [
-                *([holder] if holder.is_active else []),
-                *people(Role.ADMINISTRATOR),
-            ],
-            f"{holder.username} was locked out",
-            "locked",
-            {"holder": holder, "origin": address},
-            occasion=f"{event} {holder.pk} {clock.now():%Y-%m-%d %H}",
-            by=by,
-        )
+    if not locks_account or holder is None:
+        return
+    record_event(event="account_locked", details=details, by=by)
+    recipients = people(Role.ADMINISTRATOR)
+    if holder.is_active:
+        recipients.append(holder)
+    send_account_mail(
+        recipients,
+        f"{holder.username} was locked out",
+        "locked",
+        {"holder": holder, "origin": address},
+        # At most one email an hour, so that someone who keeps guessing cannot flood a mailbox.
+        occasion=f"{event} {holder.pk} {clock.now():%Y-%m-%d %H}",
+        by=by,
+    )

@@ -7,32 +7,28 @@ import pyotp
 
 from hobit import clock
 from hobit.accounts import attempts
-from hobit.accounts.actions.failures import note_failure
+from hobit.accounts.actions.failures import record_failed_attempt
 from hobit.accounts.factor_secrets import UnreadableSecret, decrypt, encrypt
-from hobit.accounts.mail import tell
+from hobit.accounts.mail import notify_of_change
 from hobit.accounts.models import SecondFactor, User
 from hobit.audit.actions import STRANGER, action, record_event
 from hobit.errors import Refused
 from hobit.trial.actions import random_code
 
 STEP_SECONDS = 30
-RECOVERY_CODES = 10
+RECOVERY_CODE_COUNT = 10
 WRONG_CODE = "That code is wrong or was used already. Enter the next one that your app shows."
 
 
 @action
 def add_second_factor(*, secret: str, code: str, by: User) -> list[str]:
-    """Replaces any earlier one, and gives the recovery codes: the only time that they can be read."""
-    if (step := _step_of(secret, _plain(code), after=0)) is None:
+    """Set up a second factor in place of any earlier one, and return its recovery codes."""
+    step = _matching_time_step(secret, _normalize(code), after=0)
+    if step is None:
         raise Refused("That code does not match. Check that your device's clock is right, and try again.")
-    if remove_second_factor(by):
-        tell(
-            [by],
-            "Your second factor was replaced",
-            "changed",
-            {"what": "Your second factor was replaced."},
-            by=by,
-        )
+    had_second_factor = remove_second_factor(by)
+    if had_second_factor:
+        notify_of_change(by, "Your second factor was replaced", "Your second factor was replaced.", by=by)
     by.end_sessions()
     SecondFactor.objects.create(user=by, secret=encrypt(secret, by.pk), last_step=step, added_at=clock.now())
     return renew_recovery_codes(by=by)
@@ -40,62 +36,89 @@ def add_second_factor(*, secret: str, code: str, by: User) -> list[str]:
 
 @action
 def renew_recovery_codes(*, by: User) -> list[str]:
-    codes = ["-".join(random_code(4) for _ in range(3)) for _ in range(RECOVERY_CODES)]
-    if not SecondFactor.held_by(by).update(recovery_hashes=[_hashed(_plain(code)) for code in codes]):
+    """Replace the recovery codes and return the new ones. Only hashes are stored, so they are shown once."""
+    codes = [_new_recovery_code() for _ in range(RECOVERY_CODE_COUNT)]
+    hashes = [_hash(_normalize(code)) for code in codes]
+    has_second_factor = SecondFactor.held_by(by).update(recovery_hashes=hashes)
+    if not has_second_factor:
         raise Refused("Set up a second factor first.")
     return codes
 
 
 def check_code(*, user: User, code: str, address: str) -> None:
-    """No action, so that a failure stays counted. The right password does not clear this count."""
-    count = attempts.CODES.require(user.username)
+    """Accept a code from the app or a recovery code, once, or refuse it.
+
+    This is not wrapped in `@action`, whose rollback would erase the count of a failure. Wrong codes have
+    their own count, which the right password does not clear.
+    """
+    attempt_number = attempts.CODES.require(user.username)
     try:
-        is_right = _spend_code(code=_plain(code), by=user)
+        is_right = _use_up_code(code=_normalize(code), by=user)
         refusal = WRONG_CODE
     except UnreadableSecret as error:
         # It still counts as a failure, or recovery codes could be guessed at without a record.
         is_right = False
         refusal = str(error)
-    if not is_right:
-        is_last = count == attempts.CODES.most
-        note_failure(event="second_factor_failed", holder=user, address=address, is_last=is_last, by=STRANGER)
-        raise Refused(attempts.CODES.message if is_last else refusal)
-    attempts.CODES.clear(user.username)
+    if is_right:
+        attempts.CODES.clear(user.username)
+        return
+    locks_account = attempt_number == attempts.CODES.max_attempts
+    record_failed_attempt(
+        event="second_factor_failed", holder=user, address=address, locks_account=locks_account, by=STRANGER
+    )
+    if locks_account:
+        raise Refused(attempts.CODES.message)
+    raise Refused(refusal)
 
 
 def remove_second_factor(user: User) -> bool:
+    """Remove the user's second factor, and return whether they had one."""
     return bool(SecondFactor.held_by(user).update(removed_at=clock.now()))
 
 
 @action
-def _spend_code(*, code: str, by: User) -> bool:
+def _use_up_code(*, code: str, by: User) -> bool:
+    """Return whether the code is right. If it is, it will not be accepted again."""
     factor = SecondFactor.held_by(by).select_for_update().first()
     if factor is None:
         return False
-    # Recovery codes come first, because they work without the key.
-    if _hashed(code) in factor.recovery_hashes:
-        factor.recovery_hashes.remove(_hashed(code))
+    # Recovery codes come first, because they work without the encryption key.
+    code_hash = _hash(code)
+    if code_hash in factor.recovery_hashes:
+        factor.recovery_hashes.remove(code_hash)
         record_event(event="recovery_code_used", by=by)
-        what = f"A recovery code was used to sign in. You have {len(factor.recovery_hashes)} left."
-        tell([by], "A recovery code was used", "changed", {"what": what}, by=by)
-    elif step := _step_of(decrypt(factor.secret, by.pk), code, after=factor.last_step):
-        factor.last_step = step
+        message = f"A recovery code was used to sign in. You have {len(factor.recovery_hashes)} left."
+        notify_of_change(by, "A recovery code was used", message, by=by)
     else:
-        return False
+        secret = decrypt(factor.secret, by.pk)
+        step = _matching_time_step(secret, code, after=factor.last_step)
+        if step is None:
+            return False
+        factor.last_step = step
     factor.save(update_fields=["last_step", "recovery_hashes"])
     return True
 
 
-def _step_of(secret: str, code: str, *, after: int) -> int | None:
-    """One step either way allows for a slow typist and a drifting clock."""
-    now, codes = int(clock.now().timestamp()) // STEP_SECONDS, pyotp.HOTP(secret)
-    steps = range(max(now - 1, after + 1), now + 2)
-    return next((step for step in steps if hmac.compare_digest(codes.at(step), code)), None)
+def _matching_time_step(secret: str, code: str, *, after: int) -> int | None:
+    """Return the time step, later than `after`, at which the app shows this code. None if there is none."""
+    generator = pyotp.HOTP(secret)
+    current_step = int(clock.now().timestamp()) // STEP_SECONDS
+    # One step either way allows for a slow typist and a drifting clock.
+    for step in (current_step - 1, current_step, current_step + 1):
+        if step > after and hmac.compare_digest(generator.at(step), code):
+            return step
+    return None
 
 
-def _plain(code: str) -> str:
-    return "".join(each for each in code.upper() if each.isascii() and each.isalnum())
+def _new_recovery_code() -> str:
+    groups = [random_code(4) for _ in range(3)]
+    return "-".join(groups)
 
 
-def _hashed(code: str) -> str:
+def _normalize(code: str) -> str:
+    """Return the code in capitals, without the spaces and dashes that people type in it."""
+    return "".join(character for character in code.upper() if character.isascii() and character.isalnum())
+
+
+def _hash(code: str) -> str:
     return hashlib.sha256(code.encode()).hexdigest()

@@ -24,7 +24,7 @@ KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_coun
 
 
 class WatchedCall(DatabaseErrorWrapper):
-    """Django enters this around each statement, fetch, commit and rollback."""
+    """Watches one call. Django enters this around each statement, fetch, commit and rollback."""
 
     wrapper: "DatabaseWrapper"
 
@@ -38,14 +38,14 @@ class WatchedCall(DatabaseErrorWrapper):
 
 class WatchedCursor(CursorWrapper):
     def copy_expert(self, *arguments: Any) -> None:
-        """Django hands COPY straight to psycopg2, where nothing would watch it."""
+        """Watch COPY too, which Django would hand straight to psycopg2."""
         with self.db.wrap_database_errors:
             self.cursor.copy_expert(*arguments)
 
 
 class DatabaseWrapper(base.DatabaseWrapper):
     # A second handle on the connection's socket. libpq may close its own, and the number be reused.
-    _line: socket.socket | None = None
+    _socket: socket.socket | None = None
 
     @cached_property
     def wrap_database_errors(self) -> WatchedCall:
@@ -55,19 +55,20 @@ class DatabaseWrapper(base.DatabaseWrapper):
         return WatchedCursor(cursor, self)
 
     def begin_waiting(self) -> None:
+        """Have the watchdog hang up if the call that is about to start takes too long."""
         expiry = _expiry()
         if expiry is None or self.connection is None or self.connection.closed:
             return
-        if self._line is None:
-            self._line = socket.socket(fileno=os.dup(self.connection.fileno()))
-        WATCHDOG.watch(self._line, expiry)
+        if self._socket is None:
+            self._socket = socket.socket(fileno=os.dup(self.connection.fileno()))
+        WATCHDOG.watch(self._socket, expiry)
 
     def end_waiting(self) -> None:
-        if self._line is not None:
-            WATCHDOG.release(self._line)
+        if self._socket is not None:
+            WATCHDOG.release(self._socket)
 
     def get_new_connection(self, conn_params: dict[str, Any]) -> Any:
-        self._drop_line()
+        self._close_socket()
         parameters = KEEPALIVES | conn_params
         expiry = _expiry()
         if expiry is None:
@@ -77,7 +78,10 @@ class DatabaseWrapper(base.DatabaseWrapper):
         return self._connect_before(expiry, parameters)
 
     def _connect_before(self, expiry: float, parameters: dict[str, Any]) -> Any:
-        """On a thread of its own: libpq's limit is for each host, and leaves out looking up its name."""
+        """Connect on a thread of its own, and give up on it at `expiry`.
+
+        libpq's own timeout is not enough: it is for each host, and leaves out looking up the host's name.
+        """
         connect = super().get_new_connection
         attempt: Future[Any] = Future()
 
@@ -88,7 +92,8 @@ class DatabaseWrapper(base.DatabaseWrapper):
                 attempt.set_exception(error)
 
         threading.Thread(target=run, name="database connector", daemon=True).start()
-        if not wait([attempt], expiry - time.monotonic()).done:
+        finished, _ = wait([attempt], timeout=expiry - time.monotonic())
+        if not finished:
             # A connection that comes later is closed when its last reference goes.
             raise DeadlinePassed("The database did not accept a connection in time.")
         return attempt.result()
@@ -104,7 +109,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
             return super().is_usable()
 
     def close_if_health_check_failed(self) -> None:
-        """A server that has just used up all our patience gets no second wait, for a new connection."""
+        """Fail at once if the health check used up the time limit, rather than wait again to reconnect."""
         if self.connection is None or self.health_check_done:
             return
         expiry = _expiry()
@@ -116,20 +121,21 @@ class DatabaseWrapper(base.DatabaseWrapper):
         try:
             super().close()
         finally:
-            self._drop_line()
+            self._close_socket()
 
-    def _drop_line(self) -> None:
-        if self._line is not None:
-            WATCHDOG.release(self._line)
-            self._line.close()
-            self._line = None
+    def _close_socket(self) -> None:
+        if self._socket is not None:
+            WATCHDOG.release(self._socket)
+            self._socket.close()
+            self._socket = None
 
 
 def _expiry() -> float | None:
-    """When a call that begins now must have ended, on the monotonic clock. None if it may take any time."""
+    """Return the monotonic instant by which a call that begins now must end, or None if it has no limit."""
     instants = []
     if limits.in_force.silence is not None:
         instants.append(time.monotonic() + limits.in_force.silence)
-    if deadline := current_deadline():
+    deadline = current_deadline()
+    if deadline:
         instants.append(deadline.at)
     return min(instants, default=None)

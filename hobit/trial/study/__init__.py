@@ -1,4 +1,4 @@
-"""The trial as data: a folder with `study.toml` and one file per form."""
+"""Loads the study definition, `study.toml`, from a study folder."""
 
 from functools import cache
 from pathlib import Path
@@ -17,4 +17,5 @@ def load_study(folder: Path) -> Study:
 
 
 def current_study() -> Study:
+    """Return the definition of the study that this installation runs."""
     return load_study(settings.HOBIT_STUDY)

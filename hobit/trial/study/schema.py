@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 from math import isclose
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from hobit.trial.study.files import Section, repeated, unknown
+from hobit.trial.study.contradictions import study_contradictions
+from hobit.trial.study.files import Section
 
 
 def _check_name(name: str) -> str:
@@ -29,7 +29,7 @@ HourOfDay = Annotated[int, Field(ge=0, le=23)]
 BetaPrior = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
 
-class TrialFacts(Section):
+class TrialDetails(Section):
     name: Text
     title: Text
     registration: str = ""
@@ -51,10 +51,13 @@ class Arm(Section):
 
     @property
     def has_sessions(self) -> bool:
+        """Whether the arm gets treatment sessions, in the chamber or at normal pressure."""
         return bool(self.pressure_ata or self.nbh_minutes)
 
 
 class Criterion(Section):
+    """One eligibility criterion. `met_when` is an expression over the screening data."""
+
     name: Name
     label: Text
     met_when: Text
@@ -100,6 +103,8 @@ class Milestone(Section):
 
 
 class Hold(Section):
+    """A rule that pauses treatment sessions while a reading is too high."""
+
     label: Text
     fields: Annotated[list[Name], Field(min_length=1)]
     hold_above: float
@@ -125,7 +130,10 @@ class Treatment(Section):
 
 
 class Band(Section):
-    """Applies up to `below` (excluded) or `up_to` (included); the last band has neither."""
+    """A range of baseline severity, and the lowest GOS-E that is favorable within it (`needs`).
+
+    It reaches up to `below` (excluded) or `up_to` (included). The last band has neither.
+    """
 
     below: float | None = None
     up_to: float | None = None
@@ -133,6 +141,8 @@ class Band(Section):
 
 
 class Response(Section):
+    """A yes-or-no result at one visit, which is a column of the subject table."""
+
     name: Name
     visit: Name
     kind: Literal["condition", "alive", "favourable"]
@@ -152,16 +162,23 @@ class Outcome(Section):
 
     @property
     def bands(self) -> list[Band]:
-        return self.gcs_bands if self.rule == "gcs" else self.impact_bands
+        """The bands of the chosen rule."""
+        if self.rule == "gcs":
+            return self.gcs_bands
+        return self.impact_bands
 
 
 class Diagnostics(Section):
+    """The convergence checks that a fit of the model has to pass."""
+
     max_r_hat: Annotated[float, Field(ge=1)]
     min_effective_draws: Count
     max_divergences: Annotated[int, Field(ge=0)]
 
 
 class Emax(Section):
+    """The priors of the Emax dose-response model."""
+
     e0_mean: float
     e0_sd: Positive
     emax_mean: float
@@ -173,6 +190,8 @@ class Emax(Section):
 
 
 class Design(Section):
+    """The adaptive design: its model, priors, interim schedule and stopping rules."""
+
     model: Literal["ndlm", "emax"] = "ndlm"
     control_mean: float
     control_sd: Positive
@@ -194,7 +213,9 @@ class Design(Section):
 
 
 class Study(Section):
-    trial: TrialFacts
+    """The whole of `study.toml`."""
+
+    trial: TrialDetails
     arms: Annotated[list[Arm], Field(min_length=2, max_length=26)]
     screening: Screening
     randomization: Randomization
@@ -210,116 +231,39 @@ class Study(Section):
 
     @property
     def control_stands_out(self) -> bool:
-        """Whether its share of the subjects would give control away in a report by letter."""
-        return (
-            self.design is not None
-            or len({arm.burn_in for arm in self.arms}) > 1
-            or not isclose(self.randomization.control_share, 1 / len(self.arms), abs_tol=0.005)
-        )
+        """Whether its share of the subjects would give control away in a report that codes arms by letter."""
+        is_adaptive = self.design is not None
+        has_unequal_burn_in = len({arm.burn_in for arm in self.arms}) > 1
+        has_equal_share = isclose(self.randomization.control_share, 1 / len(self.arms), abs_tol=0.005)
+        return is_adaptive or has_unequal_burn_in or not has_equal_share
 
     def arm(self, number: int) -> Arm:
-        """Arms are numbered from 1, and arm 1 is control."""
+        """Return the arm with this number. Arms are numbered from 1, and arm 1 is control."""
         if not 1 <= number <= len(self.arms):
             raise LookupError(f"There is no arm {number}.")
         return self.arms[number - 1]
 
     def revealing_words_in(self, text: str) -> list[str]:
-        """Those that hint at the arm, as written."""
-        words = "|".join(map(re.escape, self.trial.revealing_words))
-        pattern = rf"(?<![a-z])(?:{words})(?:s|d|\d)?(?![a-z])"
-        return (
-            list(dict.fromkeys(re.findall(pattern, " ".join(text.split()), re.IGNORECASE))) if words else []
-        )
+        """Return the words of the text that hint at the arm, as they are written there, each once."""
+        if not self.trial.revealing_words:
+            return []
+        alternatives = "|".join(re.escape(word) for word in self.trial.revealing_words)
+        # A whole word, which may end in an extra "s", "d" or digit.
+        pattern = rf"(?<![a-z])(?:{alternatives})(?:s|d|\d)?(?![a-z])"
+        single_spaced = " ".join(text.split())
+        matches = re.findall(pattern, single_spaced, re.IGNORECASE)
+        return list(dict.fromkeys(matches))
 
     def revealing_word_in(self, text: str) -> str:
-        return next(iter(self.revealing_words_in(text)), "")
+        """Return the first word of the text that hints at the arm, or an empty string."""
+        words = self.revealing_words_in(text)
+        return words[0] if words else ""
 
     def visit(self, name: str) -> Visit | None:
-        return next((visit for visit in self.visits if visit.name == name), None)
+        for visit in self.visits:
+            if visit.name == name:
+                return visit
+        return None
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
-        for key, items in (
-            ("arms", self.arms),
-            ("visits", self.visits),
-            ("screening.criteria", self.screening.criteria),
-            ("outcome.responses", self.outcome.responses),
-        ):
-            for name in repeated(item.name for item in items):
-                yield f"{key}[{name}].name", "this name is used twice"
-        for name in repeated(self.randomization.covariates):
-            yield "randomization.covariates", f"'{name}' is listed twice"
-        for position, hold in enumerate(self.treatment.holds if self.treatment else [], start=1):
-            if (hold.resume_up_to is None) == (hold.resume_below is None):
-                yield f"treatment.holds[{position}]", "needs either 'resume_up_to' or 'resume_below'"
-        if self.burn_in_size > (most := self.trial.max_subjects):
-            yield "arms.burn_in", f"{self.burn_in_size} subjects is more than trial.max_subjects, {most}"
-        if self.design:
-            yield from self._design_mistakes(self.design)
-        yield from self._visit_mistakes()
-        yield from self._outcome_mistakes()
-
-    def _design_mistakes(self, design: Design) -> Iterator[tuple[str, str]]:
-        for arm in self.arms:
-            if arm.dose is None:
-                yield f"arms[{arm.name}].dose", "is needed by [design]"
-            if "burn_in" not in arm.model_fields_set:
-                yield f"arms[{arm.name}].burn_in", "is needed by [design]"
-        for earlier, later in pairwise(self.arms):
-            if earlier.dose is not None and later.dose is not None and later.dose <= earlier.dose:
-                yield f"arms[{later.name}].dose", f"should be above the previous arm's dose, {earlier.dose:g}"
-        if design.futility_from > (most := self.trial.max_subjects):
-            yield (
-                "design.futility_from",
-                f"{design.futility_from} subjects is more than trial.max_subjects, {most}",
-            )
-        if design.model == "emax" and design.emax is None:
-            yield "design.emax", "is needed by the model 'emax'"
-        if design.futility_p_better >= design.early_success_p_better:
-            yield "design.futility_p_better", "should be below design.early_success_p_better"
-
-    def _visit_mistakes(self) -> Iterator[tuple[str, str]]:
-        for each in self.visits:
-            for form in repeated(each.forms):
-                yield f"visits[{each.name}].forms", f"'{form}' is listed twice"
-        visit = self.visit(self.screening.visit)
-        if visit is None:
-            yield "screening.visit", unknown("visit", self.screening.visit, (v.name for v in self.visits))
-        elif self.screening.form not in visit.forms:
-            yield "screening.form", f"'{self.screening.form}' is not a form of the visit '{visit.name}'"
-
-    def _outcome_mistakes(self) -> Iterator[tuple[str, str]]:
-        days = []
-        for response in self.outcome.responses:
-            key = f"outcome.responses[{response.name}]"
-            visit = self.visit(response.visit)
-            if response.name in ("subject", "arm"):
-                yield f"{key}.name", "the subject table has a column of this name already"
-            if visit is None:
-                yield f"{key}.visit", unknown("visit", response.visit, (v.name for v in self.visits))
-            elif visit.day is None:
-                yield f"{key}.visit", f"the visit '{visit.name}' has no day"
-            else:
-                days.append(visit.day)
-            if (response.kind == "favourable") == bool(response.true_when):
-                yield f"{key}.true_when", "is needed by the kinds 'condition' and 'alive', and by no other"
-        if days != sorted(set(days)):
-            yield "outcome.responses", "should each have a later visit than the one before"
-        if not (self.outcome.gcs_field if self.outcome.rule == "gcs" else self.outcome.impact_field):
-            yield f"outcome.{self.outcome.rule}_field", f"is needed by the rule '{self.outcome.rule}'"
-        if not self.outcome.bands:
-            yield f"outcome.{self.outcome.rule}_bands", f"is needed by the rule '{self.outcome.rule}'"
-        yield from _band_mistakes("outcome.gcs_bands", self.outcome.gcs_bands)
-        yield from _band_mistakes("outcome.impact_bands", self.outcome.impact_bands)
-
-
-def _band_mistakes(key: str, bands: list[Band]) -> Iterator[tuple[str, str]]:
-    limits = []
-    for position, band in enumerate(bands, start=1):
-        given = [limit for limit in (band.below, band.up_to) if limit is not None]
-        if position == len(bands) and given:
-            yield f"{key}[{position}]", "the last band takes all that is left, so it has no limit"
-        elif position < len(bands) and len(given) != 1:
-            yield f"{key}[{position}]", "needs either 'below' or 'up_to'"
-        limits += given
-    if limits != sorted(set(limits)):
-        yield key, "the limits should rise"
+        return study_contradictions(self)

@@ -10,7 +10,9 @@ from hobit.accounts.actions.second_factor import add_second_factor
 from hobit.outbox.tasks import send_due_mail
 from tests.helpers import PASSWORD, inputs_of
 
-SIGN_IN, CODE, FORGOTTEN = "/accounts/login/", "/accounts/code/", "/accounts/forgotten/"
+SIGN_IN = "/accounts/login/"
+CODE = "/accounts/code/"
+FORGOTTEN = "/accounts/forgotten/"
 NEW_PASSWORD = "quiet lantern on the ward"
 CHOSEN = {"new_password": NEW_PASSWORD, "new_password_again": NEW_PASSWORD}
 # The key of RFC 6238's examples.

@@ -45,8 +45,9 @@ def administrator(user):
 def test_an_invited_person_chooses_a_password_through_a_link_that_the_administrator_never_sees(browse, site):
     client = browse("administrator")
     page = client.post("/people/invite/", NEWCOMER | {"role": "monitor", "site": site.pk}, follow=True)
-    link, newcomer = link_sent_to(NEWCOMER["email"]), User.objects.get(username="newcomer")
-    for text in (page.text, *(client.get(each).text for each in (f"/people/{newcomer.pk}/", "/audit/", "/"))):
+    link = link_sent_to(NEWCOMER["email"])
+    newcomer = User.objects.get(username="newcomer")
+    for text in (page.text, *(client.get(path).text for path in (f"/people/{newcomer.pk}/", "/audit/", "/"))):
         assert Link.objects.get().token not in text and "<b>" not in text
     assert not is_signed_in(give_password("newcomer", "").client)
     assert stranger().post(link, CHOSEN).client.get("/subjects/").status_code == 200
@@ -107,7 +108,9 @@ def test_a_real_trial_takes_no_account_with_a_ready_made_password(real_trial):
 
 
 def test_deactivation_ends_sessions_tokens_and_links_at_once_and_for_good(browse, user):
-    monitor, theirs, client = user("monitor"), browse("monitor"), browse("administrator")
+    monitor = user("monitor")
+    theirs = browse("monitor")
+    client = browse("administrator")
     unused = browse("monitor")
     token = create_token(name="Script", days=30, may_write=False, request_key=uuid4(), by=monitor)
     stranger().post(FORGOTTEN, {"typed": "monitor"})
@@ -139,7 +142,7 @@ def test_the_access_review_lists_who_holds_what_and_who_gave_it(administrator, b
     give_password("assessor")
     text = browse("principal_investigator").get("/access/review.csv").content.decode("utf-8-sig")
     rows = {row["username"]: row for row in csv.DictReader(io.StringIO(text))}
-    assert set(rows) == {each.username for each in User.objects.all()}
+    assert set(rows) == {account.username for account in User.objects.all()}
     assert [name for name, row in rows.items() if row["status"] != "held"] == ["executive"]
     taking = [rows["executive"][name] for name in ("status", "taken_away_by", "reason")]
     assert taking == ["taken away", "administrator", "Left"]
@@ -206,7 +209,7 @@ def test_a_reactivation_is_told_to_the_holder_and_once_to_each_witness(administr
     for is_active in (False, True, True):
         set_active(user=coordinator, is_active=is_active, reason="On leave", by=administrator)
     for name in ("coordinator", "investigator", "investigator2", "project_manager"):
-        assert sum("reactivated" in each.body for each in mail_to(user(name).email)) == 1, name
+        assert sum("reactivated" in message.body for message in mail_to(user(name).email)) == 1, name
 
 
 @pytest.mark.parametrize(
@@ -226,7 +229,8 @@ def test_a_site_is_added_in_the_browser_or_refused_with_the_reason(change, probl
 
 
 def test_a_sites_clock_can_be_corrected_only_until_it_has_screened(browse, subject):
-    client, moved = browse("administrator"), NEW_SITE | {"reason": "Wrong zone"}
+    client = browse("administrator")
+    moved = NEW_SITE | {"reason": "Wrong zone"}
     assert "would move recorded times" in client.post("/sites/1/correct/", moved).text
     client.post("/sites/2/correct/", moved)
     assert list(Site.objects.filter(time_zone="America/Toronto").values_list("number", flat=True)) == [2]
@@ -249,7 +253,8 @@ def test_an_invitation_cannot_be_moved_unseen_or_once_its_holder_may_randomize(a
 
 
 def test_a_role_held_briefly_behind_the_witnesses_backs_still_shows(administrator, user, browse):
-    sponsor, manager = user("principal_investigator"), user("project_manager")
+    sponsor = user("principal_investigator")
+    manager = user("project_manager")
     set_active(user=sponsor, is_active=False, reason="Briefly", by=administrator)
     revoke_role(grant=manager.current_grants[0], reason="Briefly", by=administrator)
     newcomer = invite_user(role=Role.STATISTICIAN, by=administrator, **NEWCOMER)

@@ -109,7 +109,9 @@ def test_a_password_cannot_be_guessed_through_signing(subject, user):
 
 
 def test_failures_from_one_address_are_limited_and_successes_are_not(monkeypatch):
-    monkeypatch.setattr(attempts, "SIGN_INS_FROM_ADDRESS", replace(attempts.SIGN_INS_FROM_ADDRESS, most=3))
+    monkeypatch.setattr(
+        attempts, "SIGN_INS_FROM_ADDRESS", replace(attempts.SIGN_INS_FROM_ADDRESS, max_attempts=3)
+    )
     assert all(is_signed_in(give_password("monitor").client) for _ in range(4))
     for name in ("one", "two", "three"):
         guess(name, 1)

@@ -36,7 +36,7 @@ def reset_link(user):
         ("493820571649", "entirely numeric"),
         ("coordinator1", "too similar"),
         ("abababababab", "repeats too few"),
-        (PASSWORD, "present password"),
+        (PASSWORD, "current password"),
         ("long words " * 19, "at most 200"),
     ],
 )
@@ -47,7 +47,9 @@ def test_a_weak_password_is_refused_with_the_reason(password, problem, browse, u
 
 
 def test_changing_a_password_needs_the_present_one_and_signs_out_everywhere_else(browse, coordinator):
-    here, there, link = browse("coordinator"), browse("coordinator"), reset_link(coordinator)
+    here = browse("coordinator")
+    there = browse("coordinator")
+    link = reset_link(coordinator)
     assert "not your password" in here.post(CHANGE, CHOSEN | {"present_password": "wrong"}).text
     assert (
         "do not match"
@@ -66,7 +68,8 @@ def test_a_password_is_never_carried_across_an_expired_login(database):
 
 
 def test_a_reset_link_works_once_and_looking_at_it_spends_nothing(coordinator, browse):
-    earlier, link = browse("coordinator"), reset_link(coordinator)
+    earlier = browse("coordinator")
+    link = reset_link(coordinator)
     assert [stranger().get(link).status_code for _ in range(2)] == [200, 200]
     assert "at least 12" in stranger().post(link, dict.fromkeys(CHOSEN, "short")).text
     assert is_signed_in(stranger().post(link, CHOSEN).client)
@@ -108,7 +111,8 @@ def test_asking_for_a_reset_tells_nothing_of_an_account_and_floods_no_mailbox(co
 
 
 def test_an_address_changes_only_once_its_mailbox_has_confirmed(browse, user):
-    old, new = user("monitor").email, "moved@example.invalid"
+    old = user("monitor").email
+    new = "moved@example.invalid"
     browse("monitor").post("/accounts/me/address/", {"present_password": PASSWORD, "email": new})
     assert user("monitor").email == old
     stranger().post(link_sent_to(new), CHOSEN)

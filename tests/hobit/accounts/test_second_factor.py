@@ -93,7 +93,8 @@ def test_a_recovery_code_works_once_however_it_is_typed_and_its_holder_is_told(c
 
 
 def test_new_recovery_codes_need_the_password_and_void_the_old(coordinator, browse):
-    old, address = with_second_factor(coordinator)[0], "/accounts/me/recovery-codes/"
+    old = with_second_factor(coordinator)[0]
+    address = "/accounts/me/recovery-codes/"
     client = browse("coordinator")
     assert "not your password" in client.post(address, {"present_password": "wrong"}).text
     new = re.search(r'class="id">([^<]+)', client.post(address, {"present_password": PASSWORD}).text)[1]
@@ -112,7 +113,8 @@ def test_the_old_phone_works_until_the_new_one_has_shown_a_code(coordinator, bro
 
 
 def test_a_set_up_left_open_cannot_replace_a_factor_that_was_added_meanwhile(real_trial):
-    first, second = give_password("monitor"), give_password("monitor")
+    first = give_password("monitor")
+    second = give_password("monitor")
     give_code(first, code_for(key_on(first)))
     assert not is_signed_in(give_code(second, code_for(key_on(second))).client)
 
@@ -140,7 +142,8 @@ def test_the_key_and_the_recovery_codes_stay_out_of_the_trail(coordinator):
 
 def test_what_was_typed_is_carried_through_the_password_and_the_code(subject, coordinator):
     with_second_factor(coordinator)
-    address, client = f"/subjects/{subject}/forms/baseline/demographics/", stranger()
+    address = f"/subjects/{subject}/forms/baseline/demographics/"
+    client = stranger()
     page = client.post(address, {"education_years": "12", ":do": "draft"})
     page = client.post(SIGN_IN, inputs_of(page) | {"username": "coordinator", "password": PASSWORD})
     page = client.post(CODE, inputs_of(page) | {"one_time_password": "wrong"})
@@ -160,7 +163,8 @@ def test_a_set_up_that_was_left_cannot_be_picked_up_by_the_next_person_at_the_sc
 
 
 def test_refreshing_the_recovery_codes_says_how_to_get_new_ones(real_trial):
-    client, origin = stranger(enforce_csrf_checks=True), {"HTTP_ORIGIN": "http://localhost"}
+    client = stranger(enforce_csrf_checks=True)
+    origin = {"HTTP_ORIGIN": "http://localhost"}
     page = client.post(
         SIGN_IN, inputs_of(client.get(SIGN_IN)) | {"username": "monitor", "password": PASSWORD}
     )

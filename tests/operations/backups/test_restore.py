@@ -223,7 +223,7 @@ def test_a_restore_says_so_when_the_trial_had_been_tampered_with(committing, mov
     run("backup", "--out", tmp_path / "backup")
     home, output = move(), io.StringIO()
     with pytest.raises(
-        HobitError, match=r"(?s)does not verify.*differs from its trail in arm.*does not give its arm"
+        HobitError, match=r"(?s)does not verify.*differs from its audit trail in arm.*does not give its arm"
     ):
         call_command("restore", tmp_path / "backup", stdout=output)
     assert "left in the file: the tables notes" in output.getvalue()
