@@ -1,11 +1,11 @@
 """Puts the audit triggers on a table, and checks that none has gone."""
 
 from collections.abc import Iterable, Sequence
-from itertools import product
 
 from django.apps import apps
 from django.db import connection, migrations
 
+from hobit.audit.expected_triggers import Trigger, expected_triggers
 from hobit.database.queries import fetch
 from hobit.errors import HobitError
 
@@ -56,9 +56,10 @@ class Guard(migrations.RunSQL):
 
 
 def make_triggers_fire_always() -> None:
-    """A new, replaced or restored trigger is skipped under `session_replication_role = replica` until then.
+    """Put every enabled trigger in ENABLE ALWAYS mode.
 
-    One that somebody has turned off is left as it is, for `require_guards` to refuse.
+    Until then, a new, replaced or restored trigger is skipped under `session_replication_role = replica`. One
+    that somebody has turned off is left as it is, for `require_guards` to refuse.
     """
     quote = connection.ops.quote_name
     with connection.cursor() as cursor:
@@ -68,39 +69,35 @@ def make_triggers_fire_always() -> None:
 
 
 def missing_guards() -> list[str]:
-    """Each trigger that is gone, or that does not fire always."""
+    """Name each trigger that is gone, or that does not fire always. The database must be fully migrated."""
     states = _trigger_states()
-    expected = set(product(["audit_entry", "audit_seal"], ["audit_keep", "audit_freeze"]))
-    for model in apps.get_models():
-        if hasattr(model, "is_append_only"):
-            expected |= set(product([model._meta.db_table], ["audit_keep", "audit_freeze"]))
-        if hasattr(model, "has_frozen_columns"):
-            expected |= {(model._meta.db_table, "audit_change"), (model._meta.db_table, "audit_keep")}
-            if model.has_frozen_columns:
-                expected.add((model._meta.db_table, "audit_freeze"))
-    return _named(guard for guard in expected | set(states) if states.get(guard) != ALWAYS)
+    triggers = expected_triggers() | set(states)
+    return _named(trigger for trigger in triggers if states.get(trigger) != ALWAYS)
 
 
 def require_guards() -> None:
-    _refuse(missing_guards())
+    """Refuse to go on if any trigger is gone or does not fire always."""
+    _refuse_if_any(missing_guards())
 
 
 def require_none_disabled() -> None:
-    """For before a migration, which could replace a disabled trigger and so hide that it was off."""
-    _refuse(_named(guard for guard, state in _trigger_states().items() if state not in (ORDINARY, ALWAYS)))
+    """Refuse to migrate while a trigger is off: a migration could replace it, and so hide that it was off."""
+    states = _trigger_states()
+    disabled = [trigger for trigger, state in states.items() if state not in (ORDINARY, ALWAYS)]
+    _refuse_if_any(_named(disabled))
 
 
-def _trigger_states() -> dict[tuple[str, str], str]:
-    """By table and trigger."""
+def _trigger_states() -> dict[Trigger, str]:
+    """Return pg_trigger.tgenabled for each of our triggers that the database has."""
     tables = [model._meta.db_table for model in apps.get_models()]
     return {(table, trigger): state for table, trigger, state in fetch(TRIGGERS, tables)}
 
 
-def _named(guards: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"{trigger} on {table}" for table, trigger in sorted(guards)]
+def _named(triggers: Iterable[Trigger]) -> list[str]:
+    return [f"{name} on {table}" for table, name in sorted(triggers)]
 
 
-def _refuse(missing: list[str]) -> None:
+def _refuse_if_any(missing: list[str]) -> None:
     if missing:
         raise HobitError(
             f"Refusing to start: audit triggers are missing or disabled ({', '.join(missing)}). "

@@ -229,7 +229,7 @@ def test_a_restore_says_so_when_the_trial_had_been_tampered_with(committing, mov
     home = move()
     output = io.StringIO()
     with pytest.raises(
-        HobitError, match=r"(?s)does not verify.*differs from its trail in arm.*does not give its arm"
+        HobitError, match=r"(?s)does not verify.*differs from its audit trail in arm.*does not give its arm"
     ):
         call_command("restore", tmp_path / "backup", stdout=output)
     assert "left in the file: notes" in output.getvalue()
