@@ -17,23 +17,32 @@ from hobit import clock
 from hobit.accounts.roles import Role
 from randomization.actions.screening import screen_patient
 
+# GOSE categories, by visit.
 RECOVERS = {"month3": 5, "month6": 6}
-STAYS_ASLEEP = {"month3": 2, "month6": 2}
+STAYS_UNCONSCIOUS = {"month3": 2, "month6": 2}
 TENSION_PNEUMOTHORAX = events.Event(
-    "Pneumothorax", 0, 4, "life_threatening", "pneumothorax", "procedure",
-    "A tension pneumothorax was decompressed at the bedside, and a chest tube was placed.",
-)  # fmt: skip
+    term="Pneumothorax",
+    share=0,
+    grade=4,
+    seriousness="life_threatening",
+    interest="pneumothorax",
+    treatment="procedure",
+    narrative="A tension pneumothorax was decompressed at the bedside, and a chest tube was placed.",
+)
 
 
 @dataclass(frozen=True)
 class BadDay:
+    """One subject's unusual story."""
+
     days_ago: float
     course: Course
     # The usual forms are entered for this many days. Then comes `happens`.
     usual_days: float
     happens: Callable[[History], None]
     first_site: int = 1
-    loses_the_answer: bool = False
+    # The answer to Randomize never reaches the site, which opens an envelope.
+    falls_back_to_envelope: bool = False
 
     def act_out(self, random: Random, staff: Staff, screened_at: datetime) -> None:
         team = staff.teams[self.first_site - 1]
@@ -45,7 +54,7 @@ class BadDay:
             screened_at,
             until,
             course=self.course,
-            loses_the_answer=self.loses_the_answer,
+            falls_back_to_envelope=self.falls_back_to_envelope,
         )
         history.has_backlog = False
         history.act_out()
@@ -63,7 +72,8 @@ def _is_stopped_for_good(history: History) -> None:
 
 def _wakes_and_declines(history: History) -> None:
     refusal = {"subject_consent": "declined", "subject_consent_date": history.case.on(12)}
-    history.report(12.1, "baseline", "consent", baseline.consent(history.random, history.case) | refusal)
+    consent = baseline.consent(history.random, history.case)
+    history.report(12.1, "baseline", "consent", consent | refusal)
 
 
 def _is_transferred(history: History) -> None:
@@ -109,23 +119,48 @@ def _moves_and_is_readmitted(history: History) -> None:
     history.report(79, "contacts", "event_flag", flag, Role.ASSESSOR)
 
 
+def _course(discharge_day: int, gose: dict[str, int], *, death_day: int | None = None) -> Course:
+    return Course(
+        death_day=death_day, withdrawal_day=None, is_lost=False, discharge_day=discharge_day, gose=gose
+    )
+
+
 BAD_DAYS = (
-    BadDay(2.4, Course(2, None, False, 2, STAYS_ASLEEP), 1.5, _dies_during_treatment),
-    BadDay(3.6, Course(None, None, False, 20, RECOVERS), 2.9, _is_stopped_for_good),
-    BadDay(13, Course(None, None, False, 20, RECOVERS), 11, _wakes_and_declines),
-    BadDay(4.3, Course(None, None, False, 0, STAYS_ASLEEP), 0.02, _is_transferred),
-    BadDay(60, Course(None, None, False, 14, STAYS_ASLEEP), 14, _has_dates_that_conflict),
-    BadDay(205, Course(None, None, False, 16, RECOVERS), 70, _is_not_reached_at_month_6),
-    BadDay(79.5, Course(None, None, False, 16, RECOVERS), 22, _moves_and_is_readmitted, first_site=2),
+    BadDay(
+        days_ago=2.4,
+        course=_course(2, STAYS_UNCONSCIOUS, death_day=2),
+        usual_days=1.5,
+        happens=_dies_during_treatment,
+    ),
+    BadDay(days_ago=3.6, course=_course(20, RECOVERS), usual_days=2.9, happens=_is_stopped_for_good),
+    BadDay(days_ago=13, course=_course(20, RECOVERS), usual_days=11, happens=_wakes_and_declines),
+    BadDay(days_ago=4.3, course=_course(0, STAYS_UNCONSCIOUS), usual_days=0.02, happens=_is_transferred),
+    BadDay(
+        days_ago=60, course=_course(14, STAYS_UNCONSCIOUS), usual_days=14, happens=_has_dates_that_conflict
+    ),
+    BadDay(days_ago=205, course=_course(16, RECOVERS), usual_days=70, happens=_is_not_reached_at_month_6),
+    BadDay(
+        days_ago=79.5,
+        course=_course(16, RECOVERS),
+        usual_days=22,
+        happens=_moves_and_is_readmitted,
+        first_site=2,
+    ),
     # The database stalled, and an envelope took the place of a draw. The statistician has yet to confirm it.
     BadDay(
-        1.7, Course(None, None, False, 20, RECOVERS), 1.6, lambda _: None, first_site=2, loses_the_answer=True
+        days_ago=1.7,
+        course=_course(20, RECOVERS),
+        usual_days=1.6,
+        happens=lambda _: None,
+        first_site=2,
+        falls_back_to_envelope=True,
     ),
 )
 
 
 def seek_a_representative(random: Random, team: Team, now: datetime) -> None:
-    """An eligible patient, who stays pending for the hours that their window has left."""
-    facts = screening.eligibility(random, invent_patient(random, now), now)
-    sought = Entry(facts | {"consent": "unavailable", "consented_at": ""})
-    screen_patient(site=team.site, request_key=uuid4(), entry=sought, by=team.members[Role.COORDINATOR])
+    """Screen an eligible patient with no one to consent yet, who stays pending until the window closes."""
+    patient = invent_patient(random, now)
+    answers = screening.eligibility(random, patient, now)
+    entry = Entry(answers | {"consent": "unavailable", "consented_at": ""})
+    screen_patient(site=team.site, request_key=uuid4(), entry=entry, by=team.members[Role.COORDINATOR])

@@ -1,4 +1,4 @@
-"""So that the board has something to read at once.
+"""Prepares and releases the demo's first reports, so that the board has something to read at once.
 
 The worker prepares the rest, for the statistician to review.
 """
@@ -19,8 +19,12 @@ def release_first_reports(progress: Callable[[str], None]) -> None:
     if Release.objects.exists():
         return
     progress("Preparing the board's reports")
-    while (report := next_report(by=WORKER)) and report.kind in FOR_A_MEETING:
+    while True:
+        report = next_report(by=WORKER)
+        if report is None or report.kind not in FOR_A_MEETING:
+            break
         prepare(report)
     for report in to_review().filter(kind__in=FOR_A_MEETING):
-        release_report(report=report, by=User.objects.get(username=username_of(Role.STATISTICIAN)))
+        statistician = User.objects.get(username=username_of(Role.STATISTICIAN))
+        release_report(report=report, by=statistician)
     progress("")

@@ -8,7 +8,7 @@ from uuid import uuid4
 from django.conf import settings
 from django.db import connection, transaction
 
-from demo.bad_days import BAD_DAYS, seek_a_representative
+from demo.bad_days import BAD_DAYS, BadDay, seek_a_representative
 from demo.cleaning import Cleaning
 from demo.history import History, fail_screening
 from demo.interims import Interims
@@ -37,7 +37,7 @@ SUBJECTS_PER_BAD_DAY = 7
 
 
 def can_invent_subjects() -> bool:
-    """The invented answers fit HOBIT's forms as this release ships them, and no others."""
+    """Return whether the study is HOBIT as this release ships it. The invented answers fit no other."""
     if runs_own_copy():
         return digest_of(settings.HOBIT_STUDY) == digest_of(PACKAGED_STUDY)
     return settings.HOBIT_STUDY == PACKAGED_STUDY
@@ -45,48 +45,38 @@ def can_invent_subjects() -> bool:
 
 @transaction.atomic
 def open_sites(password: str) -> Staff:
-    """A trial of any study that is ready for its first patient."""
+    """Create a synthetic trial, of any study, that is ready for its first patient."""
     create_trial(is_synthetic=True, by=shell_user())
     staff = hire_staff(password, shell_user())
+    statistician = staff.central[Role.STATISTICIAN]
     for team in staff.teams:
-        statistician = staff.central[Role.STATISTICIAN]
         issue_envelopes(site=team.site, count=ENVELOPES_PER_SITE, batch=uuid4(), by=statistician)
     return staff
 
 
-# All or nothing, and a snapshot because its interims are cut inside it.
+# In a snapshot, because the interims cut their data inside this transaction.
 @snapshot()
 def build_demo(
     *, password: str, subjects: int = SUBJECTS, progress: Callable[[str], None] = lambda text: None
 ) -> None:
-    """All or nothing, so that an interrupted build can simply be run again."""
-    random, now = Random(SEED), clock.now().replace(second=0, microsecond=0)
+    """Build the whole demo in one transaction, so that an interrupted build can simply be run again."""
+    random = Random(SEED)
+    now = clock.now().replace(second=0, microsecond=0)
     start = now - timedelta(weeks=subjects / current_study().trial.accrual_per_week)
     progress("Creating sites and accounts")
-    chosen = BAD_DAYS[: subjects // SUBJECTS_PER_BAD_DAY]
-    longest = max([*WORK_WAITING, *(bad_day.days_ago for bad_day in chosen)])
-    opened_at = min(start, _ago(now, longest)) - timedelta(days=14)
+    bad_days = BAD_DAYS[: subjects // SUBJECTS_PER_BAD_DAY]
+    oldest_days_ago = max([*WORK_WAITING, *(bad_day.days_ago for bad_day in bad_days)])
+    opened_at = min(start, _ago(now, oldest_days_ago)) - timedelta(days=14)
     with clock.pretend(opened_at):
         staff = open_sites(password)
     file_documents(staff, opened_at)
 
-    waiting = {_ago(now, days): staff.teams[0] for days in WORK_WAITING[:subjects]}
-    bad_days = {_ago(now, bad_day.days_ago): bad_day for bad_day in chosen}
-    placed = [*waiting, *bad_days]
-    arrivals = waiting | dict(_arrivals(random, staff, subjects - len(placed), start, now, taken=placed))
-    with Interims(expected=subjects >= current_study().burn_in_size) as interims:
-        for number, at in enumerate(sorted([*arrivals, *bad_days]), start=1):
-            progress(f"Acting out subject {number} of {subjects}")
-            interims.run_until(at)
-            if at in bad_days:
-                bad_days[at].act_out(random, staff, at)
-            else:
-                History(random, staff, arrivals[at], at, now, survives=at in waiting).act_out()
-        interims.run_until(now)
+    _enroll_subjects(random, staff, subjects, bad_days, start=start, now=now, progress=progress)
     progress("Filling the screen failure logs")
-    for at, team in _arrivals(random, staff, round(subjects * FAILURES_PER_SUBJECT), start, now):
+    failure_count = round(subjects * FAILURES_PER_SUBJECT)
+    for at, team in _arrivals(random, staff, failure_count, start, now):
         fail_screening(random, team, at)
-    if chosen:
+    if bad_days:
         seek_a_representative(random, staff.teams[0], now)
     # Otherwise queries would go on being planned for empty tables.
     with connection.cursor() as cursor:
@@ -102,6 +92,34 @@ def build_demo(
     progress("")
 
 
+def _enroll_subjects(
+    random: Random,
+    staff: Staff,
+    subjects: int,
+    bad_days: Collection[BadDay],
+    *,
+    start: datetime,
+    now: datetime,
+    progress: Callable[[str], None],
+) -> None:
+    """Act out each subject in order of arrival, and run each interim when it falls due."""
+    # The dictionaries here are keyed by the instant of screening.
+    with_work_waiting = {_ago(now, days): staff.teams[0] for days in WORK_WAITING[:subjects]}
+    bad_day_at = {_ago(now, bad_day.days_ago): bad_day for bad_day in bad_days}
+    taken = [*with_work_waiting, *bad_day_at]
+    other_arrivals = _arrivals(random, staff, subjects - len(taken), start, now, taken=taken)
+    team_at = with_work_waiting | dict(other_arrivals)
+    with Interims(expected=subjects >= current_study().burn_in_size) as interims:
+        for number, at in enumerate(sorted([*team_at, *bad_day_at]), start=1):
+            progress(f"Acting out subject {number} of {subjects}")
+            interims.run_until(at)
+            if at in bad_day_at:
+                bad_day_at[at].act_out(random, staff, at)
+            else:
+                History(random, staff, team_at[at], at, now, survives=at in with_work_waiting).act_out()
+        interims.run_until(now)
+
+
 def _ago(now: datetime, days: float) -> datetime:
     return now - timedelta(minutes=round(days * 1440))
 
@@ -109,10 +127,20 @@ def _ago(now: datetime, days: float) -> datetime:
 def _arrivals(
     random: Random, staff: Staff, count: int, start: datetime, end: datetime, taken: Collection[datetime] = ()
 ) -> list[tuple[datetime, Team]]:
-    """In distinct hours, so that screening and randomization share one order. Every site gets a patient."""
-    busy = {int((end - at) / HOUR) + step for at in taken for step in (-1, 0, 1)}
-    hours = random.sample([hour for hour in range(6, int((end - start) / HOUR)) if hour not in busy], count)
-    teams = [*staff.teams, *random.choices(staff.teams, [team.share for team in staff.teams], k=count)]
+    """Return when and where `count` patients arrive.
+
+    Each has an hour of their own, away from `taken`, so that screening and randomization share one order.
+    """
+    # Hours are counted back from `end`.
+    busy_hours = set()
+    for at in taken:
+        hour = int((end - at) / HOUR)
+        busy_hours |= {hour - 1, hour, hour + 1}
+    free_hours = [hour for hour in range(6, int((end - start) / HOUR)) if hour not in busy_hours]
+    hours = random.sample(free_hours, count)
+    # Every site gets one patient first. The rest go by the sites' shares.
+    shares = [team.share for team in staff.teams]
+    teams = staff.teams + random.choices(staff.teams, shares, k=count)
     return [
         (end - timedelta(hours=hour, minutes=random.randint(0, 40)), team)
         for hour, team in zip(hours, teams, strict=False)

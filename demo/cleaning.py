@@ -3,6 +3,7 @@
 from contextlib import suppress
 from datetime import datetime, timedelta
 from random import Random
+from typing import NamedTuple
 from uuid import uuid4
 
 from adverse_events.unreported import DEATH
@@ -25,48 +26,70 @@ from monitoring.selectors.deviations import unclassified
 from monitoring.selectors.verification import first_subjects, pending_verification
 from monitoring.tasks import run_due_checks
 
-# Form, field, question, and the answer if one has come.
+
+class Question(NamedTuple):
+    """A DCR that the monitor raises by hand."""
+
+    days_ago: int
+    form: str
+    # Empty for a question about the whole form.
+    field: str
+    text: str
+    # Empty if the site has not answered yet.
+    answer: str = ""
+
+
 QUESTIONS = [
-    (
+    Question(
+        35,
         "demographics",
         "education_years",
         "The admission note gives a different number of years. Please check.",
-        "",
     ),
-    (
+    Question(
+        12,
         "vital_signs",
         "vital_pulse",
         "The flow sheet shows another pulse at this time. Which is right?",
-        "The monitor's printout confirms this value.",
+        answer="The monitor's printout confirms this value.",
     ),
-    ("gose", "gose_date", "The call log has the interview a day later. Please check the date.", ""),
-    ("central_ct", "", "Please confirm that this read is of the first scan.", ""),
+    Question(9, "gose", "gose_date", "The call log has the interview a day later. Please check the date."),
+    Question(2, "central_ct", "", "Please confirm that this read is of the first scan."),
 ]
 MAJOR_KINDS = ("ineligible", "wrong_dose", "wrong_treatment")
 MAJOR_REASON = "It bears on the subject's safety or on the analysis."
 
 
 class Cleaning:
+    """The work of the data manager and the monitor: DCRs, deviations, site visits, signatures and a lock."""
+
     def __init__(self, random: Random, staff: Staff, password: str, now: datetime) -> None:
-        self.random, self.staff, self.password, self.now = random, staff, password, now
-        self.manager, self.monitor = staff.central[Role.DATA_MANAGER], staff.central[Role.MONITOR]
+        self.random = random
+        self.staff = staff
+        self.password = password
+        self.now = now
+        self.manager = staff.central[Role.DATA_MANAGER]
+        self.monitor = staff.central[Role.MONITOR]
         self.teams = {team.site: team for team in staff.teams}
 
     def act_out(self) -> None:
         run_due_checks()
         self._work_through_dcrs()
         self._ask_questions()
-        self._classify()
+        self._classify_deviations()
         for grant in self.monitor.current_grants:
             if grant.site:
-                self._monitor(self.teams[grant.site])
+                self._visit_site(self.teams[grant.site])
         self._sign_and_lock(self.staff.teams[0])
 
     def _owner(self, dcr: Dcr) -> User:
-        role = {"site": Role.COORDINATOR, "assessor": Role.ASSESSOR}.get(
-            installed_forms().current(dcr.form).owner
-        )
-        return self.teams[dcr.subject.site].members[role] if role else self.staff.central[Role.CT_READER]
+        """Return the person who enters the form that the DCR is about, and so answers it."""
+        form_owner = installed_forms().current(dcr.form).owner
+        if form_owner == "site":
+            return self.teams[dcr.subject.site].members[Role.COORDINATOR]
+        if form_owner == "assessor":
+            return self.teams[dcr.subject.site].members[Role.ASSESSOR]
+        return self.staff.central[Role.CT_READER]
 
     def _work_through_dcrs(self) -> None:
         proposed = Dcr.objects.filter(status=Dcr.Status.PROPOSED)
@@ -76,48 +99,55 @@ class Cleaning:
                 ("answer", "Checked against the chart: it is as entered.", self._owner(dcr)),
                 ("close", "", self.manager),
             ]
-            for step, text, by in steps[: self.random.choice((0, 0, 1, 1, 2, 3))]:
+            steps_taken = self.random.choice((0, 0, 1, 1, 2, 3))
+            for step, text, by in steps[:steps_taken]:
                 move_dcrs(dcrs=[dcr], step=step, text=text, by=by)
 
     def _ask_questions(self) -> None:
-        records = (
-            submitted_records().filter(subject__site=self.staff.teams[0].site).select_related("subject__site")
-        )
-        for age, (form, key, question, answer) in zip((35, 12, 9, 2), QUESTIONS, strict=True):
-            at = self.now - timedelta(age)
-            if record := records.filter(form=form, saved_at__lt=at).order_by("saved_at").last():
-                with clock.pretend(at):
-                    place = {"visit": record.visit, "form": form, "key": key}
-                    dcr = raise_dcr(
-                        subject=record.subject,
-                        text=question,
-                        request_key=uuid4(),
-                        instance=1,
-                        by=self.monitor,
-                        **place,
-                    )
-                if answer:
-                    move_dcrs(dcrs=[dcr], step="answer", text=answer, by=self._owner(dcr))
-
-    def _classify(self) -> None:
-        found = list(unclassified().select_related("subject__site").order_by("pk"))
-        left_for_each_role = {each.reveals_arm: each for each in found}.values()
-        for deviation in found:
-            if self.random.random() < 0.75 and deviation not in left_for_each_role:
-                role = Role.MEDICAL_MONITOR if deviation.reveals_arm else Role.PROJECT_MANAGER
-                is_major = deviation.kind in MAJOR_KINDS or self.random.random() < 0.08
-                grade, reason = (
-                    (Deviation.Grade.MAJOR, MAJOR_REASON) if is_major else (Deviation.Grade.MINOR, "")
+        first_site = self.staff.teams[0].site
+        records = submitted_records().filter(subject__site=first_site).select_related("subject__site")
+        for question in QUESTIONS:
+            at = self.now - timedelta(question.days_ago)
+            record = records.filter(form=question.form, saved_at__lt=at).order_by("saved_at").last()
+            if record is None:
+                continue
+            with clock.pretend(at):
+                dcr = raise_dcr(
+                    subject=record.subject,
+                    visit=record.visit,
+                    form=question.form,
+                    instance=1,
+                    key=question.field,
+                    text=question.text,
+                    request_key=uuid4(),
+                    by=self.monitor,
                 )
-                classify_deviation(
-                    deviation=deviation, grade=grade, reason=reason, by=self.staff.central[role]
-                )
+            if question.answer:
+                move_dcrs(dcrs=[dcr], step="answer", text=question.answer, by=self._owner(dcr))
 
-    def _monitor(self, team: Team) -> None:
-        first = first_subjects().filter(site=team.site).first()
-        if first is None or first.enrolled_at is None:
+    def _classify_deviations(self) -> None:
+        deviations = list(unclassified().select_related("subject__site").order_by("pk"))
+        # The last that reveals the arm and the last that does not are left, so that both roles have work.
+        left_waiting = {deviation.reveals_arm: deviation for deviation in deviations}.values()
+        for deviation in deviations:
+            if self.random.random() < 0.75 and deviation not in left_waiting:
+                self._classify(deviation)
+
+    def _classify(self, deviation: Deviation) -> None:
+        role = Role.MEDICAL_MONITOR if deviation.reveals_arm else Role.PROJECT_MANAGER
+        by = self.staff.central[role]
+        if deviation.kind in MAJOR_KINDS or self.random.random() < 0.08:
+            classify_deviation(deviation=deviation, grade=Deviation.Grade.MAJOR, reason=MAJOR_REASON, by=by)
+        else:
+            classify_deviation(deviation=deviation, grade=Deviation.Grade.MINOR, reason="", by=by)
+
+    def _visit_site(self, team: Team) -> None:
+        """Visit soon after the first subject and then twice a year, and verify what was saved by then."""
+        first_subject = first_subjects().filter(site=team.site).first()
+        if first_subject is None or first_subject.enrolled_at is None:
             return
-        at, kind = first.enrolled_at + timedelta(days=self.random.randint(14, 28)), SiteVisit.Kind.FIRST
+        at = first_subject.enrolled_at + timedelta(days=self.random.randint(14, 28))
+        kind = SiteVisit.Kind.FIRST
         tasks = pending_verification(Subject.objects.filter(site=team.site).exclude(enrolled_at=None))
         while at < self.now - timedelta(days=40):
             with clock.pretend(at):
@@ -129,22 +159,34 @@ class Cleaning:
                     if task.record.saved_at < at:
                         verify_record(record=task.record, keys=task.keys, by=self.monitor)
             tasks = [task for task in tasks if task.record.saved_at >= at]
-            at, kind = at + timedelta(days=self.random.randint(170, 190)), SiteVisit.Kind.ROUTINE
+            at += timedelta(days=self.random.randint(170, 190))
+            kind = SiteVisit.Kind.ROUTINE
 
     def _sign_and_lock(self, team: Team) -> None:
-        """The first two casebooks that ended, but never the last. The first is locked too, if it can be."""
+        """Sign the first two casebooks that ended, and lock the first if it can be locked."""
         ended = endings().filter(subject__site=team.site).select_related("subject__site").order_by("saved_at")
-        for position, ending in enumerate(list(ended)[:-1][:2]):
-            for by in (team.members[Role.INVESTIGATOR], team.members[Role.ASSESSOR]):
-                if records := list(signable_by(by, installed_forms()).filter(subject=ending.subject)):
-                    sign(
-                        records=records,
-                        as_casebook=True,
-                        signing=uuid4(),
-                        username=by.username,
-                        password=self.password,
-                        by=by,
-                    )
-            if position == 0 and not ending.subject.prompts.filter(key=DEATH, cleared_at=None).exists():
-                with suppress(Refused):
-                    lock_data(subject=ending.subject, by=self.manager)
+        # The latest is always left for the investigator to sign.
+        all_but_latest = list(ended)[:-1]
+        for position, ending in enumerate(all_but_latest[:2]):
+            self._sign_casebook(ending.subject, team.members[Role.INVESTIGATOR])
+            self._sign_casebook(ending.subject, team.members[Role.ASSESSOR])
+            if position == 0:
+                self._lock_if_possible(ending.subject)
+
+    def _sign_casebook(self, subject: Subject, by: User) -> None:
+        records = list(signable_by(by, installed_forms()).filter(subject=subject))
+        if records:
+            sign(
+                records=records,
+                as_casebook=True,
+                signing=uuid4(),
+                username=by.username,
+                password=self.password,
+                by=by,
+            )
+
+    def _lock_if_possible(self, subject: Subject) -> None:
+        has_unreported_death = subject.prompts.filter(key=DEATH, cleared_at=None).exists()
+        if not has_unreported_death:
+            with suppress(Refused):
+                lock_data(subject=subject, by=self.manager)

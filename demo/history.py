@@ -11,7 +11,7 @@ from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.entry.review import review
 from crfs.models import Record
-from demo.answers import Answers, follow_up, screening, slips
+from demo.answers import Answers, entry_errors, follow_up, screening
 from demo.answers.bedside import Bedside
 from demo.answers.case import invent_case
 from demo.answers.stay import steps_of
@@ -27,27 +27,37 @@ from randomization.actions.envelopes import record_envelope
 from randomization.actions.screening import current_failure, screen_patient, settle_screening
 from randomization.eligibility import assess, screening_sheet
 
-# The share of recent forms that nobody has got round to.
+# The share of recent forms that nobody has entered yet, and how long a form counts as recent.
 BACKLOG = 0.25
 BACKLOG_DAYS = 21
 
 
 def fail_screening(random: Random, team: Team, at: datetime) -> None:
-    facts = screening.ineligible(random, screening.eligibility(random, invent_patient(random, at), at), at)
+    """Screen a patient who does not enter the trial."""
+    eligible_answers = screening.eligibility(random, invent_patient(random, at), at)
+    entry = Entry(screening.ineligible(random, eligible_answers, at))
     with clock.pretend(at):
         patient = screen_patient(
-            site=team.site, request_key=uuid4(), entry=Entry(facts), by=team.members[Role.COORDINATOR]
+            site=team.site, request_key=uuid4(), entry=entry, by=team.members[Role.COORDINATOR]
         )
     if current_failure(patient):
         return
     # No representative was reached, so the patient is pending until the worker finds the window closed.
     deadline = assess(screening_sheet(Casebook(patient))).treatment_deadline
-    if deadline and (noticed_at := deadline + timedelta(minutes=3)) < clock.now():
+    if deadline is None:
+        return
+    noticed_at = deadline + timedelta(minutes=3)
+    if noticed_at < clock.now():
         with clock.pretend(noticed_at):
             settle_screening(subject=patient, by=WORKER)
 
 
 class History:
+    """One subject's time in the trial. Creating it screens and randomizes, and `act_out` enters the forms.
+
+    Every `day` counts from randomization.
+    """
+
     has_backlog = True
 
     def __init__(
@@ -59,20 +69,24 @@ class History:
         until: datetime,
         survives: bool = False,
         course: Course | None = None,
-        loses_the_answer: bool = False,
+        falls_back_to_envelope: bool = False,
     ) -> None:
-        """Screens and randomizes. Nothing is entered that would be entered after `until`."""
-        self.random, self.staff, self.team, self.until = random, staff, team, until
-        self.patient, coordinator = invent_patient(random, screened_at), team.members[Role.COORDINATOR]
-        facts = Entry(screening.eligibility(random, self.patient, screened_at))
+        """Nothing is entered after `until`. With `survives`, the subject neither dies nor withdraws."""
+        self.random = random
+        self.staff = staff
+        self.team = team
+        self.until = until
+        coordinator = team.members[Role.COORDINATOR]
+        self.patient = invent_patient(random, screened_at)
+        entry = Entry(screening.eligibility(random, self.patient, screened_at))
         with clock.pretend(screened_at):
-            self.subject = screen_patient(site=team.site, request_key=uuid4(), entry=facts, by=coordinator)
+            self.subject = screen_patient(site=team.site, request_key=uuid4(), entry=entry, by=coordinator)
         self.randomized_at = screened_at + timedelta(minutes=random.randint(2, 15))
         with clock.pretend(self.randomized_at):
             self.assignment = randomize(
-                subject=self.subject, revision=1, is_shown=not loses_the_answer, by=coordinator
+                subject=self.subject, revision=1, is_shown=not falls_back_to_envelope, by=coordinator
             )
-        if loses_the_answer:
+        if falls_back_to_envelope:
             self._open_an_envelope()
         self.day_zero = team.site.date_of(self.randomized_at)
         arm = current_study().arm(self.assignment.arm)
@@ -104,7 +118,7 @@ class History:
             )
 
     def act_out(self) -> None:
-        # Most entries are the coordinator's, and this spares each from saying so to the database.
+        # Most entries are the coordinator's. Naming the actor once here saves a query for each of them.
         with acting(self.team.members[Role.COORDINATOR]):
             self._treatment()
             self._hospital_stay()
@@ -113,37 +127,48 @@ class History:
     def enter(
         self, day: float, visit: str, form: str, answers: Answers, role: Role = Role.COORDINATOR
     ) -> Record | None:
-        """A form that repeats gets a new record. None if nobody has entered it yet."""
+        """Enter a form as a busy site would: some hours late and, if it is recent, perhaps as a draft.
+
+        Returns None if nobody has entered it yet. A form that repeats gets a new record.
+        """
         at = self.randomized_at + timedelta(days=day, hours=self.random.uniform(0, 8))
-        is_recent = self.has_backlog and self.until - at < timedelta(BACKLOG_DAYS)
-        if at > self.until or (is_recent and self.random.random() < BACKLOG):
+        if at > self.until:
             return None
-        entry = Entry(answers, submit=not (is_recent and self.random.random() < BACKLOG / 2))
+        is_recent = self.has_backlog and self.until - at < timedelta(BACKLOG_DAYS)
+        if is_recent and self.random.random() < BACKLOG:
+            return None
+        is_draft = is_recent and self.random.random() < BACKLOG / 2
+        entry = Entry(answers, submit=not is_draft)
         by = self.team.members.get(role) or self.staff.central[role]
         return self._save(at, visit, form, self._new_instance(form), entry, by)
 
     def report(
         self, day: float, visit: str, form: str, answers: Answers, role: Role = Role.COORDINATOR
     ) -> None:
-        """Submitted at once, in place of whatever the form holds. A form that repeats gets a new record."""
+        """Submit a form at once, in place of whatever it holds. A form that repeats gets a new record."""
         instance = self._new_instance(form)
+        revision = 0
+        reason = ""
         stored = Casebook(self.subject).records(visit, form) if instance == 1 else []
-        entry = Entry(answers, stored[0].revision if stored else 0)
+        if stored:
+            revision = stored[0].revision
+            reason = "News"
         at = self.randomized_at + timedelta(day)
-        self._save(at, visit, form, instance, entry, self.team.members[role], "News" if stored else "")
+        self._save(at, visit, form, instance, Entry(answers, revision), self.team.members[role], reason)
 
     def amend(self, record: Record, day: float, answers: Answers, reason: str) -> None:
+        """Change a saved record, unless that would happen after `until`."""
         at = max(self.randomized_at + timedelta(days=day), record.saved_at + timedelta(hours=1))
         if at <= self.until:
             entry = Entry(answers, record.revision)
             self._save(at, record.visit, record.form, record.instance, entry, record.saved_by, reason)
 
     @cached_property
-    def _catalogue(self) -> Catalog:
+    def _catalog(self) -> Catalog:
         return installed_forms()
 
     def _new_instance(self, form: str) -> int | UUID:
-        return uuid4() if self._catalogue.current(form).repeats else 1
+        return uuid4() if self._catalog.current(form).repeats else 1
 
     def _save(
         self,
@@ -163,48 +188,62 @@ class History:
                 return save(entry=entry)
             except EntryRefused:
                 # As on the page: failed checks are dealt with once they show. Anything else is refused again.
-                found = review(
-                    Casebook(self.subject), visit, self._catalogue.current(form), entry.typed
-                ).findings
-                return save(entry=replace(entry, typed={**entry.typed, **slips.settle(self.random, found)}))
+                definition = self._catalog.current(form)
+                findings = review(Casebook(self.subject), visit, definition, entry.typed).findings
+                responses = entry_errors.respond_to_checks(self.random, findings)
+                return save(entry=replace(entry, typed={**entry.typed, **responses}))
 
     def _treatment(self) -> None:
-        """Entered at the bedside, so with no backlog."""
-        study, by = current_study(), self.team.members[Role.COORDINATOR]
+        """Enter the treatment forms. That is done at the bedside, so they have no backlog."""
+        study = current_study()
         if study.treatment is None:
             return
+        by = self.team.members[Role.COORDINATOR]
         bedside = Bedside(self.random, self.case, study.arm(self.assignment.arm), study.treatment, self.until)
-        for step in sorted(bedside.steps(), key=lambda each: each.day):
-            at, entry = self.randomized_at + timedelta(days=step.day), Entry(step.answers, submit=step.submit)
+        for step in sorted(bedside.steps(), key=lambda step: step.day):
+            at = self.randomized_at + timedelta(days=step.day)
+            entry = Entry(step.answers, submit=step.submit)
             self._save(at, step.visit, step.form, self._new_instance(step.form), entry, by)
 
     def _hospital_stay(self) -> None:
-        for step in steps_of(self.random, self.case):
-            if not (slipped := slips.slip(self.random, step)):
+        for correct_step in steps_of(self.random, self.case):
+            step = entry_errors.as_really_entered(self.random, correct_step)
+            if step is None:
                 continue
-            record = self.enter(slipped.day, slipped.visit, slipped.form, slipped.answers, slipped.role)
-            if record and (change := slipped.amendment):
-                self.amend(record, change.day, change.answers, change.reason)
+            record = self.enter(step.day, step.visit, step.form, step.answers, step.role)
+            amendment = step.amendment
+            if record and amendment:
+                self.amend(record, amendment.day, amendment.answers, amendment.reason)
 
     def _follow_up(self) -> None:
-        random, course = self.random, self.course
-        last_day, contact_day = course.last_day, 30 + random.randint(0, 5)
-        if last_day is None or last_day >= (30 if course.withdrawal_day is None else contact_day):
-            self.enter(
-                contact_day + 1,
-                "day30",
-                "vital_status",
-                follow_up.vital_status(course, self.day_zero, contact_day),
-            )
-        for visit, target in (("month3", 91), ("month6", 182)):
-            day = target + random.randint(-4, 10)
-            if last_day is None or last_day > day:
-                category = None if course.is_lost and visit == "month6" else course.gose[visit]
-                if category is None:
-                    attempt = follow_up.failed_attempt(self.day_zero + timedelta(day - 7))
-                    self.enter(day - 6, "contacts", "contact_attempt", attempt, Role.ASSESSOR)
-                interview = follow_up.interview(category, self.day_zero + timedelta(day))
-                self.enter(day + 1, visit, "gose", interview, Role.ASSESSOR)
-                contact_day = day if category else contact_day
-        ending = follow_up.end_of_study(random, course, self.day_zero, self.day_zero + timedelta(contact_day))
-        self.enter(195 if last_day is None else last_day + 2, "end", "end_of_study", ending)
+        last_day = self.course.last_day
+        contact_day = 30 + self.random.randint(0, 5)
+        # A death from day 30 on is recorded on this form, but no one is contacted after withdrawing.
+        must_reach_day = 30 if self.course.withdrawal_day is None else contact_day
+        if last_day is None or last_day >= must_reach_day:
+            answers = follow_up.vital_status(self.course, self.day_zero, contact_day)
+            self.enter(contact_day + 1, "day30", "vital_status", answers)
+
+        for visit, target_day in (("month3", 91), ("month6", 182)):
+            day = target_day + self.random.randint(-4, 10)
+            if last_day is not None and last_day <= day:
+                continue
+            if self.course.is_lost and visit == "month6":
+                self._fail_to_reach(visit, day)
+            else:
+                self._interview(visit, day, self.course.gose[visit])
+                contact_day = day
+
+        last_contact = self.day_zero + timedelta(contact_day)
+        ending = follow_up.end_of_study(self.random, self.course, self.day_zero, last_contact)
+        end_day = 195 if last_day is None else last_day + 2
+        self.enter(end_day, "end", "end_of_study", ending)
+
+    def _interview(self, visit: str, day: int, category: int | None) -> None:
+        answers = follow_up.interview(category, self.day_zero + timedelta(day))
+        self.enter(day + 1, visit, "gose", answers, Role.ASSESSOR)
+
+    def _fail_to_reach(self, visit: str, day: int) -> None:
+        attempt = follow_up.failed_attempt(self.day_zero + timedelta(day - 7))
+        self.enter(day - 6, "contacts", "contact_attempt", attempt, Role.ASSESSOR)
+        self._interview(visit, day, category=None)

@@ -16,11 +16,19 @@ from hobit.trial.study import current_study
 
 
 class Interims:
-    """The engines load in another process while subjects are entered, and their memory goes with it."""
+    """Runs interims in another process, where the engines load while subjects are being entered.
+
+    The engines' memory is given back when that process ends.
+    """
 
     def __init__(self, *, expected: bool) -> None:
-        spawn = multiprocessing.get_context("spawn")
-        self._engines = ProcessPoolExecutor(1, spawn, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+        self._engines = ProcessPoolExecutor(
+            max_workers=1,
+            mp_context=multiprocessing.get_context("spawn"),
+            # Ctrl-C ends that process at once, with no traceback.
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_DFL),
+        )
         if expected:
             self._engines.submit(load_engines, design_of(current_study()))
 
@@ -31,12 +39,15 @@ class Interims:
         self._engines.shutdown(cancel_futures=True)
 
     def run_until(self, at: datetime) -> None:
+        """Run the next interim, if it falls due by `at`."""
         with clock.pretend(at):
             due_at = next_due_at()
         if due_at is None or due_at > at:
             return
         with clock.pretend(due_at):
-            if interim := start_due_interim(by=WORKER):
-                begin_attempt(number=interim.number, by=WORKER)
-                checked = self._engines.submit(double_check, *interim.inputs(), seed=interim.seed).result()
-                finish_interim(number=interim.number, checked=checked, by=WORKER)
+            interim = start_due_interim(by=WORKER)
+            if interim is None:
+                return
+            begin_attempt(number=interim.number, by=WORKER)
+            calculation = self._engines.submit(double_check, *interim.inputs(), seed=interim.seed)
+            finish_interim(number=interim.number, checked=calculation.result(), by=WORKER)

@@ -32,12 +32,16 @@ CODED_AS = {
     "Ventilator-associated pneumonia": "Pneumonia",
     "Refractory intracranial hypertension": "Intracranial hypertension",
 }
-REASONS = "The event is known in this population, and its rate gives no cause for concern."
+DECISION_REASON = "The event is known in this population, and its rate gives no cause for concern."
 
 
 class Safety:
+    """The work on adverse events: reporting them late, reviewing them and explaining possible ones."""
+
     def __init__(self, random: Random, staff: Staff, now: datetime) -> None:
-        self.random, self.central, self.now = random, staff.central, now
+        self.random = random
+        self.central = staff.central
+        self.now = now
         self.coordinators = {team.site: team.members[Role.COORDINATOR] for team in staff.teams}
 
     def act_out(self) -> None:
@@ -48,24 +52,27 @@ class Safety:
             self._report(event, subject)
 
     def explain_old_prompts(self) -> None:
+        """Explain the possible unreported events of subjects who enrolled over a month ago, except deaths."""
         old = open_prompts().filter(subject__enrolled_at__lt=self.now - timedelta(days=30)).exclude(key=DEATH)
         for prompt in old.select_related("subject__site"):
-            if is_flag(prompt.key) and prompt.found_at > self.now - timedelta(days=2):
-                continue
-            reason = "A single reading, which recovered without treatment."
-            if is_flag(prompt.key):
+            if not is_flag(prompt.key):
+                reason = "A single reading, which recovered without treatment."
+            elif prompt.found_at <= self.now - timedelta(days=2):
                 reason = "A planned admission for rehabilitation, which is not an adverse event."
+            else:
+                # An assessor's recent flag is left waiting for the site.
+                continue
             explain_prompt(prompt=prompt, reason=reason, by=self.coordinators[prompt.subject.site])
 
     def _report_deaths(self) -> None:
-        """Those after discharge, but for the latest, which is left for its site to be prompted about."""
-        subjects = Subject.objects.exclude(enrolled_at=None).select_related("site")
-        deaths = [
-            (book.died_on, book.subject)
-            for book in map(Casebook, subjects)
-            if book.died_on and DEATH in unreported_in(book)
-        ]
-        for died_on, subject in sorted(deaths, key=lambda each: each[0])[:-1]:
+        """Report the deaths after discharge. The latest is left to show as a possible unreported event."""
+        deaths = []
+        for subject in Subject.objects.exclude(enrolled_at=None).select_related("site"):
+            casebook = Casebook(subject)
+            if casebook.died_on and DEATH in unreported_in(casebook):
+                deaths.append((casebook.died_on, casebook.subject))
+        deaths.sort(key=lambda death: death[0])
+        for died_on, subject in deaths[:-1]:
             at = datetime.combine(died_on, time(9), subject.site.zone)
             # A death in the unit has its own report, which may be in the backlog.
             if subject.enrolled_at and subject.enrolled_at + timedelta(14) < at < self.now - timedelta(1):
@@ -79,8 +86,8 @@ class Safety:
         )
 
     def _in_follow_up(self) -> list[Subject]:
-        """Those who have dived, at the logins' own site first."""
-        found = []
+        """Return the subjects of a hyperbaric arm who are in follow-up, those of the logins' site first."""
+        subjects = []
         recent = Subject.objects.filter(
             enrolled_at__range=(self.now - timedelta(175), self.now - timedelta(20))
         )
@@ -88,11 +95,12 @@ class Safety:
             follow_up = Casebook(subject).status.follow_up
             is_followed = follow_up is not None and follow_up.state is FollowUp.ACTIVE
             if is_followed and current_study().arm(subject.assignment.arm).pressure_ata:
-                found.append(subject)
-        return found
+                subjects.append(subject)
+        return subjects
 
     def _report(self, event: LateEvent, subject: Subject) -> None:
-        at, by = self.now - timedelta(hours=event.hours_ago), self.coordinators[subject.site]
+        at = self.now - timedelta(hours=event.hours_ago)
+        by = self.coordinators[subject.site]
         entry = Entry(event.answers(at), submit=event.waits_at != Stage.DRAFT)
         with clock.pretend(at):
             record = self._save(subject, entry)
@@ -103,32 +111,40 @@ class Safety:
     def _review(
         self, case: Case, at: datetime, hours_a_step: tuple[int, int], event: LateEvent | None = None
     ) -> None:
-        while not (event and event.waits_at in (case.stage, case.filing)):
+        """Take the case through its review from `at`, until now or the stage at which it is to wait."""
+        waits_at = event.waits_at if event else None
+        while waits_at not in (case.stage, case.filing):
             at += timedelta(hours=self.random.uniform(*hours_a_step))
-            if at > self.now or (step := self._next_step(case, event)) is None:
+            if at > self.now:
+                return
+            step = self._next_step(case, waits_at)
+            if step is None:
                 return
             with clock.pretend(at):
                 step()
             case.refresh_from_db()
 
-    def _next_step(self, case: Case, event: LateEvent | None) -> Callable[[], None] | None:
-        values, monitor = case.record.values, self.central[Role.MEDICAL_MONITOR]
+    def _next_step(self, case: Case, waits_at: Stage | Filing | None) -> Callable[[], None] | None:
+        """Return the action that moves the case on, ready to call, or None if there is nothing to do."""
+        values = case.record.values
+        monitor = self.central[Role.MEDICAL_MONITOR]
 
         def step(action: Callable[..., None], **details: object) -> Callable[[], None]:
             return partial(action, case=case, token=case.token, **details)
 
         if case.filing == Filing.EXPOSURE:
             return step(filing.confirm_exposure, was_exposed=True, by=monitor)
-        term = search_terms(CODED_AS.get(values["ae_term"], values["ae_term"]))[0].key
-        # The safety monitors agree with the site, but for the case that is to wait for an arbiter.
-        is_related = (values.get("ae_relation") in RELATED) != bool(
-            event and event.waits_at == Stage.ARBITRATION
-        )
+        wording = values["ae_term"]
+        term = search_terms(CODED_AS.get(wording, wording))[0].key
+        # The safety monitors agree with the site, except in the case that is to wait for an arbiter.
+        is_related = values.get("ae_relation") in RELATED
+        if waits_at == Stage.ARBITRATION:
+            is_related = not is_related
         ruling = Ruling(serious=True, unexpected=values.get("ae_expected") == "0", related=is_related)
         match case.stage:
             case Stage.CODING:
                 return step(medical.code_event, term=term, by=monitor)
-            case Stage.MEDICAL_REVIEW if event and event.waits_at == Stage.QUERIED:
+            case Stage.MEDICAL_REVIEW if waits_at == Stage.QUERIED:
                 return step(
                     medical.query_site, text="Please add what the cultures and imaging showed.", by=monitor
                 )
@@ -140,12 +156,12 @@ class Safety:
                 return step(
                     notices.decide,
                     decision="continue",
-                    text=REASONS,
+                    text=DECISION_REASON,
                     with_liaison=True,
                     by=self.central[Role.EXECUTIVE],
                 )
             case Stage.NOTICE:
-                text = f"{case.briefing['term']}, possibly related. The trial continues. {REASONS}"
+                text = f"{case.briefing['term']}, possibly related. The trial continues. {DECISION_REASON}"
                 return step(notices.send_notices, text=text, by=self.central[Role.PROJECT_MANAGER])
             case Stage.IRB:
                 return partial(self._record_receipts, case)

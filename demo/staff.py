@@ -16,7 +16,9 @@ from regulatory.actions import record_delegation, record_training, set_activatio
 from regulatory.definition import current_requirements
 from regulatory.models import Task
 
-EAST, CENTRAL, WEST = "America/New_York", "America/Chicago", "America/Los_Angeles"
+EAST = "America/New_York"
+CENTRAL = "America/Chicago"
+WEST = "America/Los_Angeles"
 # Country, time zone, and share of the patients. The logins belong to the first site.
 SITES = [
     ("US", CENTRAL, 16), ("US", EAST, 11), ("US", EAST, 10), ("US", CENTRAL, 9), ("US", WEST, 8),
@@ -31,18 +33,22 @@ SECOND_SAFETY_MONITOR = "safety-monitor-2"
 
 @dataclass(frozen=True)
 class Team:
+    """A site and its staff. `share` is its weight when patients are spread over the sites."""
+
     site: Site
     share: int
     members: dict[Role, User]
 
     @property
     def names(self) -> dict[str, str]:
-        """By role."""
+        """The members' names, by role."""
         return {role.value: user.name for role, user in self.members.items()}
 
 
 @dataclass(frozen=True)
 class Staff:
+    """Everyone in the demo: each site's team, and one user for each central role."""
+
     teams: list[Team]
     central: dict[Role, User]
 
@@ -52,22 +58,14 @@ def username_of(role: Role) -> str:
 
 
 def hire_staff(password: str, by: System) -> Staff:
-    teams, hashed = [], HashedPassword(make_password(password))
+    """Create the sites and every account, and make each site ready to randomize."""
+    hashed = HashedPassword(make_password(password))
+    teams = []
     for number, (country, zone, share) in enumerate(SITES, start=1):
         site = create_site(number=number, name=f"Site {number}", country=country, time_zone=zone, by=by)
-        members = {}
-        for role in SITE_ROLES:
-            username = username_of(role) + ("" if number == 1 else f"-{number}")
-            members[role] = _account(username, f"{role.label}, {site}", hashed if number == 1 else None, by)
-            grant_role(user=members[role], role=role, site=site, is_primary=role is Role.COORDINATOR, by=by)
-        teams.append(Team(site, share, members))
-    central = {}
-    for role in Role:
-        if role not in SITE_ROLES:
-            central[role] = _account(username_of(role), str(role.label), hashed, by)
-            monitored = [team.site for team in teams[:MONITORED_SITES]]
-            for each in monitored if RIGHTS[role].scope is Scope.OWN_SITES else [None]:
-                grant_role(user=central[role], role=role, site=each, by=by)
+        teams.append(Team(site, share, _hire_site_staff(site, hashed, by)))
+    monitored_sites = [team.site for team in teams[:MONITORED_SITES]]
+    central = _hire_central_staff(monitored_sites, hashed, by)
     arbiter = _account(SECOND_SAFETY_MONITOR, "Second medical safety monitor", hashed, by)
     grant_role(user=arbiter, role=Role.SAFETY_MONITOR, by=by)
     for team in teams:
@@ -76,8 +74,39 @@ def hire_staff(password: str, by: System) -> Staff:
     return Staff(teams, central)
 
 
+def _hire_site_staff(site: Site, password: HashedPassword, by: System) -> dict[Role, User]:
+    members = {}
+    for role in SITE_ROLES:
+        name = f"{role.label}, {site}"
+        # Only the first site's staff can sign in.
+        if site.number == 1:
+            user = _account(username_of(role), name, password, by)
+        else:
+            user = _account(f"{username_of(role)}-{site.number}", name, None, by)
+        grant_role(user=user, role=role, site=site, is_primary=role is Role.COORDINATOR, by=by)
+        members[role] = user
+    return members
+
+
+def _hire_central_staff(
+    monitored_sites: list[Site], password: HashedPassword, by: System
+) -> dict[Role, User]:
+    central = {}
+    for role in Role:
+        if role in SITE_ROLES:
+            continue
+        user = _account(username_of(role), str(role.label), password, by)
+        if RIGHTS[role].scope is Scope.OWN_SITES:
+            for site in monitored_sites:
+                grant_role(user=user, role=role, site=site, by=by)
+        else:
+            grant_role(user=user, role=role, by=by)
+        central[role] = user
+    return central
+
+
 def make_ready(site: Site, users: Iterable[User], manager: User) -> None:
-    """Activates the site, and gives these users every delegation and course from today."""
+    """Activate the site, and give these users every delegation and training course from today."""
     today = site.date_of(clock.now())
     set_activation(site=site, is_active=True, reason="The initiation visit is done", by=manager)
     for user in users:

@@ -1,4 +1,8 @@
-"""Redis only wakes workers. The work itself is rows, which beat sweeps for, so a lost message costs time."""
+"""The Celery application, its queues, and how tasks are registered and requested.
+
+Redis only wakes workers. The work itself is rows in the database, which scheduled tasks look for, so a lost
+message only delays it.
+"""
 
 import logging
 import os
@@ -50,7 +54,7 @@ def task(
     limit_seconds: int | None = None,
     name: str = "",
 ) -> Callable[[Task], Task]:
-    """Register a function under its dotted name. It must be safe to run twice, also at once.
+    """Register a function as a task, under its dotted name. It must be safe to run twice, even at once.
 
     Without `limit_seconds` it has its queue's time limit. A task that has moved keeps its old `name`,
     because messages that wait in Redis carry it.
@@ -95,11 +99,13 @@ def wake(task_name: str, *arguments: int, queue: str = BACKGROUND) -> None:
 
 
 def is_empty(queue: str) -> bool:
+    """Return whether no message is waiting in the queue."""
     with app.connection_for_write(transport_options={"max_retries": 0}) as broker:
         return not broker.default_channel.queue_declare(queue).message_count
 
 
 def broker_answers() -> bool:
+    """Return whether Redis answers a ping."""
     try:
         with app.connection_for_write(transport_options={"max_retries": 0}) as broker:
             return bool(broker.default_channel.client.ping())
@@ -108,25 +114,25 @@ def broker_answers() -> bool:
 
 
 def _report_lock_timeout(sender: Any, exception: BaseException, **_: Any) -> None:
-    """Such a task never reaches its time limit, and each sweep would start it again unnoticed."""
+    """Record a task that gave up on a lock. It never reaches its time limit, so it would fail unnoticed."""
     if is_lock_timeout(exception):
         record_stall(f"The task {sender.name} waited too long for a lock in the database, and gave up.")
 
 
 def _keep_our_logging(**_: Any) -> None:
-    """While this signal has a receiver, Celery adds no handlers of its own."""
+    """Set up hobit's logging in a worker. While this signal has a receiver, Celery adds no handlers."""
     log_what_python_would_print()
-    sys.unraisablehook = partial(_end_if_told_to, sys.unraisablehook)
+    sys.unraisablehook = partial(_exit_on_swallowed_system_exit, sys.unraisablehook)
 
 
-def _end_if_told_to(otherwise: Callable[[Any], object], event: Any) -> None:
-    """A worker is stopped by SystemExit, which a callback from C, such as numba's, swallows.
+def _exit_on_swallowed_system_exit(previous_hook: Callable[[Any], object], event: Any) -> None:
+    """End the process if a callback from C, such as numba's, swallowed the SystemExit that stops a worker.
 
-    The task would then run on into an error, and record that as its own lasting failure.
+    Otherwise the task would run on into an error, and record that as its own lasting failure.
     """
     if isinstance(event.exc_value, SystemExit):
         os._exit(1)
-    otherwise(event)
+    previous_hook(event)
 
 
 signals.worker_init.connect(use_worker_limits)

@@ -5,7 +5,6 @@ import gc
 import os
 import signal
 import sys
-from contextlib import nullcontext
 from types import FrameType
 
 import django
@@ -21,12 +20,14 @@ from hobit.startup.commands import HobitCommand
 
 DJANGO_COMMANDS_ON_THE_DATABASE = {"dbshell", "makemigrations", "migrate", "shell", "showmigrations"}
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# The shell's exit status for a program stopped by Ctrl-C.
 INTERRUPTED = 130
 
 
 def main() -> None:
+    """Run the command that was typed. An expected failure prints one message, with no traceback."""
     os.environ["DJANGO_SETTINGS_MODULE"] = "hobit.settings"
-    # A command is the owner of its database, also when a worker starts it on a scratch folder.
+    # A command connects as the database's owner, even when a worker starts it on a scratch folder.
     os.environ.pop(environment.SERVING, None)
     # Spares Python a last search for garbage in memory that it is about to give back.
     atexit.register(gc.freeze)
@@ -48,26 +49,31 @@ def _run(arguments: list[str]) -> None:
     if arguments in ([], ["help"], ["--help"], ["-h"]):
         print(_overview())
         return
-    borrowed = arguments[0] in DJANGO_COMMANDS_ON_THE_DATABASE
-    if not borrowed:
-        for number in STOP_SIGNALS:
-            signal.signal(number, _interrupt_once)
-    with services.running(settings.HOBIT_HOME) if borrowed else nullcontext():
-        execute_from_command_line(["hobit", *arguments])
+    command_line = ["hobit", *arguments]
+    if arguments[0] in DJANGO_COMMANDS_ON_THE_DATABASE:
+        # hobit's own commands start the embedded services themselves. Django's do not know of them.
+        with services.running(settings.HOBIT_HOME):
+            execute_from_command_line(command_line)
+        return
+    for stop_signal in STOP_SIGNALS:
+        signal.signal(stop_signal, _interrupt_once)
+    execute_from_command_line(command_line)
 
 
 def _interrupt_once(number: int, frame: FrameType | None) -> None:
-    """A second Ctrl-C would cut the clean-up short and leave processes behind."""
-    for each in STOP_SIGNALS:
-        signal.signal(each, lambda *_: None)
+    """Raise KeyboardInterrupt and ignore later signals, which would cut the cleanup short."""
+    for stop_signal in STOP_SIGNALS:
+        signal.signal(stop_signal, lambda *_: None)
     raise KeyboardInterrupt
 
 
 def _overview() -> str:
+    """Return the list of hobit's own commands, without Django's."""
     lines = ["Usage: hobit COMMAND [--help]", ""]
     for name, package in sorted(get_commands().items()):
-        if not package.startswith("django") and isinstance(
-            command := load_command_class(package, name), HobitCommand
-        ):
+        if package.startswith("django"):
+            continue
+        command = load_command_class(package, name)
+        if isinstance(command, HobitCommand):
             lines.append(f"  {name:<24}{command.help}")
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""docs/running.md lists the environment variables read here."""
+"""Django's settings. docs/running.md lists the environment variables that are read here."""
 
 import gc
 import os
@@ -26,7 +26,7 @@ HOBIT_SECOND_FACTOR = environment.second_factor()
 HOBIT_IDLE_MINUTES = environment.idle_minutes()
 
 SECRET_KEY_FILE = HOBIT_HOME / "secret-key"
-# A command that needs no data folder signs nothing that outlives it.
+# A command that needs no data folder gets a throwaway key: it signs nothing that outlives it.
 SECRET_KEY = SECRET_KEY_FILE.read_text() if os.access(SECRET_KEY_FILE, os.R_OK) else secrets.token_urlsafe(50)
 DEBUG = False
 _host = urlsplit(HOBIT_URL).hostname or ""
@@ -34,9 +34,11 @@ ALLOWED_HOSTS = ["127.0.0.1", "localhost", _host]
 
 # Off only for a synthetic trial that is given a plain HTTP address on a network: a real one refuses that.
 SECURE_SSL_REDIRECT = HOBIT_URL.startswith("https:") or environment.is_loopback(_host)
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT
+SESSION_COOKIE_SECURE = SECURE_SSL_REDIRECT
+CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT
 SECURE_HSTS_SECONDS = 365 * 24 * 60 * 60
-SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+SECURE_HSTS_INCLUDE_SUBDOMAINS = True
+SECURE_HSTS_PRELOAD = True
 # hobit speaks plain HTTP, so an HTTPS address means a proxy, which alone may reach its port.
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HOBIT_URL.startswith("https:") else None
 
@@ -71,9 +73,9 @@ INSTALLED_APPS = [
     "demo",
 ]
 MIDDLEWARE = [
-    "hobit.web.https.spare_loopback",
+    "hobit.web.https.exempt_loopback",
     "django.middleware.security.SecurityMiddleware",
-    "hobit.web.https.true_scheme",
+    "hobit.web.https.restore_scheme",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "hobit.web.body_size.limit_size",
     "hobit.web.deadlines.limit_time",
@@ -89,11 +91,13 @@ MIDDLEWARE = [
 # A form may have 1,000 fields, and groups of 200 rows.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000
 ROOT_URLCONF = "hobit.urls"
-# From a request's arrival. The rest of the promised 20 seconds is for the network and the answer.
+# Counted from a request's arrival. The browser waits 20 seconds; the rest is for the network and the answer.
 HOBIT_RANDOMIZE_SECONDS = 15
 
 # A checkout keeps the templates beside the packages; the wheel keeps them inside this one.
-TEMPLATE_DIR = (PACKAGE_DIR if (PACKAGE_DIR / "templates").is_dir() else PACKAGE_DIR.parent) / "templates"
+TEMPLATE_DIR = PACKAGE_DIR / "templates"
+if not TEMPLATE_DIR.is_dir():
+    TEMPLATE_DIR = PACKAGE_DIR.parent / "templates"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
@@ -155,8 +159,10 @@ CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+# Filled in by `hobit.celery.task`.
 CELERY_BEAT_SCHEDULE: dict[str, object] = {}
 
+# Sets EMAIL_BACKEND and the settings that it needs.
 vars().update(environment.mail(HOBIT_HOME))
 EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = os.environ.get("HOBIT_MAIL_FROM", "hobit@localhost")

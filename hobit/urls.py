@@ -1,22 +1,23 @@
+"""The root URLconf: every package's addresses, and the error pages."""
+
 from django.urls import include, path
 
-urlpatterns = [
-    path("", include(f"{package}.urls"))
-    for package in (
-        "hobit.web",
-        "regulatory",
-        "crfs",
-        "randomization",
-        "treatment",
-        "adverse_events",
-        "adaptive",
-        "monitoring",
-        "reports",
-        "exchange",
-        "operations",
-        "operations.health",
-    )
-]
+PACKAGES_WITH_PAGES = (
+    "hobit.web",
+    "regulatory",
+    "crfs",
+    "randomization",
+    "treatment",
+    "adverse_events",
+    "adaptive",
+    "monitoring",
+    "reports",
+    "exchange",
+    "operations",
+    "operations.health",
+)
+
+urlpatterns = [path("", include(f"{package}.urls")) for package in PACKAGES_WITH_PAGES]
 
 handler400 = "hobit.web.error_pages.bad_request"
 handler500 = "hobit.web.error_pages.server_error"

@@ -1,3 +1,5 @@
+"""The WSGI application, for any web server. Loading it fails if the trial cannot be served safely."""
+
 import gc
 import os
 
@@ -11,7 +13,8 @@ from hobit.database.limits import use_web_limits
 
 
 def _refuse_to_serve_unsafely() -> None:
-    """Also under a server that `hobit serve` did not start. Models can be imported only now."""
+    """Check the audit triggers and the settings, even under a server that `hobit serve` did not start."""
+    # These import models, which is possible only once Django is set up.
     from hobit.audit.guards import require_guards
     from hobit.startup.deployment_checks import require_safe_settings
     from hobit.trial.selectors import is_synthetic
@@ -22,11 +25,11 @@ def _refuse_to_serve_unsafely() -> None:
     connection.close()
 
 
-def _stay_small() -> None:
-    """docs/load.md gives a web process's memory."""
+def _limit_memory() -> None:
+    """Keep each web process small. docs/load.md has the figures."""
     from hobit.documents import pdf
 
-    pdf.is_typeset_apart = True
+    pdf.uses_subprocess = True
     # Imports every view before gunicorn forks, so that its workers share them.
     get_resolver().reverse_dict  # noqa: B018
     # What is loaded by now is never searched for garbage, which makes frequent searches cheap.
@@ -40,5 +43,5 @@ os.environ[environment.SERVING] = "1"
 application = get_wsgi_application()
 _refuse_to_serve_unsafely()
 use_web_limits()
-_stay_small()
+_limit_memory()
 log_what_python_would_print()

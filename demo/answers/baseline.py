@@ -1,31 +1,45 @@
+"""The forms about who the subject is: demographics, consent, medical history and baseline risk."""
+
 from random import Random
 
-from demo.answers import Answers, pick, yes_no
+from demo.answers import Answers, pick, pick_or_unknown, yes_no
 from demo.answers.case import Case
 from demo.answers.rows import rows
 from demo.patients import Patient
 
+# The share of subjects who have each condition, and the drug that they take for it.
+CONDITIONS = {"asthma": 0.08, "depression": 0.14, "migraine": 0.05, "musculoskeletal": 0.1}
+CONDITIONS_OVER_40 = {"hypertension": 0.35, "diabetes": 0.12, "arrhythmia": 0.06}
+DRUG_FOR = {
+    "asthma": "inhaler",
+    "depression": "psychotropic",
+    "hypertension": "antihypertensive",
+    "diabetes": "antidiabetic",
+}
+CM_PER_INCH = 2.54
+
 
 def demographics(random: Random, patient: Patient) -> Answers:
     years = min(patient.age - 6, random.choice((10, 11, 12, 12, 12, 13, 14, 14, 16, 16, 18)))
-    level = "none" if years < 12 else "school" if years < 14 else "vocational" if years < 16 else "bachelor"
     is_student = patient.age < 19 or (patient.age < 24 and random.random() < 0.4)
+    # These start as the answers for a teenage student.
     answers: Answers = {
         "race": [pick(random, white=68, black=17, asian=5, indigenous=5, pacific=1, declined=4)],
         "ethnicity": pick(random, not_hispanic=82, hispanic=15, declined=3),
         "education_years": str(years),
-        "education_level": "graduate" if years > 16 else level,
-        "employment": "not_in_workforce"
-        if is_student
-        else pick(random, full_time=66, part_time=15, seeking=13, unable=6),
-        "other_roles": ["student" if is_student else pick(random, none=80, homemaker=12, volunteer=8)],
-        "marital_status": "single"
-        if patient.age < 24
-        else pick(random, single=35, partnered=48, separated=17),
-        "living_situation": "family"
-        if patient.age < 19
-        else pick(random, family=62, alone=23, others=13, homeless=2),
+        "education_level": _education_level(years),
+        "employment": "not_in_workforce",
+        "other_roles": ["student"],
+        "marital_status": "single",
+        "living_situation": "family",
     }
+    if not is_student:
+        answers["employment"] = pick(random, full_time=66, part_time=15, seeking=13, unable=6)
+        answers["other_roles"] = [pick(random, none=80, homemaker=12, volunteer=8)]
+    if patient.age >= 24:
+        answers["marital_status"] = pick(random, single=35, partnered=48, separated=17)
+    if patient.age >= 19:
+        answers["living_situation"] = pick(random, family=62, alone=23, others=13, homeless=2)
     if random.random() < 0.08:
         answers |= {
             "education_years": "",
@@ -33,6 +47,18 @@ def demographics(random: Random, patient: Patient) -> Answers:
             "education_level": "?unknown",
         }
     return answers
+
+
+def _education_level(years: int) -> str:
+    if years < 12:
+        return "none"
+    if years < 14:
+        return "school"
+    if years < 16:
+        return "vocational"
+    if years == 16:
+        return "bachelor"
+    return "graduate"
 
 
 def consent(random: Random, case: Case) -> Answers:
@@ -53,7 +79,7 @@ def consent(random: Random, case: Case) -> Answers:
 
 
 def later_consent(case: Case, day: int) -> Answers:
-    """What is added to the consent form once the subject can decide."""
+    """Return what is added to the consent form once the subject can decide."""
     return {
         "subject_consent": "given",
         "subject_consent_date": case.on(day),
@@ -63,30 +89,33 @@ def later_consent(case: Case, day: int) -> Answers:
 
 
 def medical_history(random: Random, case: Case) -> Answers:
-    age, year = case.patient.age, case.patient.injured_at.year
-    shares = {"asthma": 0.08, "depression": 0.14, "migraine": 0.05, "musculoskeletal": 0.1}
-    shares |= {"hypertension": 0.35, "diabetes": 0.12, "arrhythmia": 0.06} if age > 40 else {}
+    age = case.patient.age
+    year = case.patient.injured_at.year
+    shares = CONDITIONS
+    if age > 40:
+        shares = CONDITIONS | CONDITIONS_OVER_40
     conditions = [name for name, share in shares.items() if random.random() < share]
-    drugs = {"asthma": "inhaler", "depression": "psychotropic", "hypertension": "antihypertensive"}
-    drugs["diabetes"] = "antidiabetic"
+    medications = [DRUG_FOR[name] for name in conditions if name in DRUG_FOR]
     answers: Answers = {"history_any": yes_no(bool(conditions))}
-    answers |= rows("conditions", (_condition(random, name, year) for name in conditions))
-    answers["earlier_tbi"] = yes_no(random.random() < 0.14)
-    if answers["earlier_tbi"] == "1":
+    answers |= rows("conditions", [_condition(random, name, year) for name in conditions])
+    had_earlier_tbi = random.random() < 0.14
+    answers["earlier_tbi"] = yes_no(had_earlier_tbi)
+    if had_earlier_tbi:
         answers |= {
             "earlier_tbi_count": str(random.choice((1, 1, 1, 2, 3))),
             "earlier_tbi_worst": pick(random, dazed=60, brief=35, hours=5),
             "earlier_tbi_last": str(year - random.randint(1, 9)),
         }
-    height = random.triangular(163, 195) if case.patient.sex == "male" else random.triangular(150, 180)
+    height_cm = random.triangular(163, 195) if case.patient.sex == "male" else random.triangular(150, 180)
+    height = height_cm / CM_PER_INCH if case.in_us else height_cm
     return answers | {
         "prior_anticoagulants": ["direct" if "arrhythmia" in conditions else "none"],
         "prior_antiplatelets": ["aspirin" if age > 50 and random.random() < 0.25 else "none"],
-        "prior_medications": [drugs[name] for name in conditions if name in drugs] or ["none"],
-        "tobacco_use": pick(random, never=52, former=13, current=28, **{"?unknown": 7}),
-        "alcohol_use": pick(random, none=28, moderate=44, heavy=20, **{"?unknown": 8}),
-        "drug_use": [pick(random, none=62, cannabis=20, stimulants=5, opioids=3, **{"?unknown": 10})],
-        "height": f"{height / 2.54 if case.in_us else height:.0f}",
+        "prior_medications": medications or ["none"],
+        "tobacco_use": pick_or_unknown(random, never=52, former=13, current=28, unknown=7),
+        "alcohol_use": pick_or_unknown(random, none=28, moderate=44, heavy=20, unknown=8),
+        "drug_use": [pick_or_unknown(random, none=62, cannabis=20, stimulants=5, opioids=3, unknown=10)],
+        "height": f"{height:.0f}",
         "height:unit": "in" if case.in_us else "cm",
         "weight": str(case.weight),
         "weight:unit": "kg",
@@ -95,7 +124,9 @@ def medical_history(random: Random, case: Case) -> Answers:
 
 def _condition(random: Random, name: str, this_year: int) -> Answers:
     year = this_year - random.randint(3, 10)
-    onset = random.choice((str(year), f"{year}-{random.randint(1, 12):02}"))
+    month = random.randint(1, 12)
+    # Some know only the year.
+    onset = random.choice((str(year), f"{year}-{month:02}"))
     row: Answers = {"condition": name, "condition_onset": onset, "condition_ongoing": "1"}
     if name == "musculoskeletal":
         row |= {"condition_ongoing": "0", "condition_ended": str(year + 1)}

@@ -1,4 +1,4 @@
-"""Adverse events and deviations. Each comes with the day on which it is reported."""
+"""The forms for adverse events and protocol deviations during the hospital stay."""
 
 from collections.abc import Iterator
 from random import Random
@@ -11,6 +11,8 @@ LAST_COLLECTION_DAY = 9
 
 
 class Event(NamedTuple):
+    """A kind of adverse event. `share` is the chance of having it, and the rest are its form's answers."""
+
     term: str
     share: float
     grade: int
@@ -39,16 +41,21 @@ EAR = Event(
 
 
 def adverse_events(random: Random, case: Case) -> Iterator[tuple[float, Answers]]:
-    for event in (*EVENTS, *([EAR] if case.dives else [])):
+    """Yield each of the subject's adverse events, with the day on which it is reported."""
+    possible_events = list(EVENTS)
+    if case.dives:
+        possible_events.append(EAR)
+    for event in possible_events:
         if random.random() < event.share:
-            onset = random.uniform(0.4, min(case.last_day, 4 if event is EAR else LAST_COLLECTION_DAY) - 0.3)
+            latest_day = 4 if event is EAR else LAST_COLLECTION_DAY
+            onset = random.uniform(0.4, min(case.last_day, latest_day) - 0.3)
             yield onset + 0.3, adverse_event(random, case, event, onset)
     if case.dies_in_hospital:
         yield case.last_day + 0.1, fatal_event(case)
 
 
 def adverse_event(random: Random, case: Case, event: Event, onset: float) -> Answers:
-    """As first reported."""
+    """Return the event as it is first reported, while it is still going on."""
     in_treatment = case.dives and onset < 5
     is_related = in_treatment and event.interest in ("pneumothorax", "seizure", "ards")
     relation = "possible" if is_related else pick(random, unrelated=70, unlikely=30)
@@ -68,6 +75,7 @@ def adverse_event(random: Random, case: Case, event: Event, onset: float) -> Ans
 
 
 def resolution(case: Case, day: int) -> Answers:
+    """Return what is changed on an event's form once it has resolved."""
     return {"ae_outcome": "resolved", "ae_resolved_on": case.on(day)}
 
 

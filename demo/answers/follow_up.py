@@ -1,3 +1,5 @@
+"""The forms after discharge: vital status at day 30, the GOSE interviews, and the end of the study."""
+
 from datetime import date, timedelta
 from random import Random
 
@@ -27,18 +29,23 @@ def vital_status(course: Course, day_zero: date, day: int) -> Answers:
         died_on = str(day_zero + timedelta(course.death_day))
         return answers | {"day30_source": "chart", "day30_status": "dead", "day30_death_date": died_on}
     in_hospital = course.discharge_day > day
-    afterwards = (
-        "nursing" if course.gose["month3"] < 3 else "rehabilitation" if course.gose["month3"] < 6 else "home"
-    )
     return answers | {
         "day30_source": "chart" if in_hospital else "relative",
         "day30_status": "alive",
-        "day30_residence": "ward" if in_hospital else afterwards,
+        "day30_residence": "ward" if in_hospital else _residence(course.gose["month3"]),
     }
 
 
+def _residence(month3_gose: int) -> str:
+    if month3_gose < 3:
+        return "nursing"
+    if month3_gose < 6:
+        return "rehabilitation"
+    return "home"
+
+
 def interview(category: int | None, on: date) -> Answers:
-    """The assessor's interview. The category is None for a subject who could not be reached."""
+    """Return an interview that scores as this GOSE category, or as not reached if the category is None."""
     answers = assessment(category, on)
     if category is None:
         return answers
@@ -50,7 +57,7 @@ def failed_attempt(on: date) -> Answers:
 
 
 def assessment(category: int | None, on: date) -> Answers:
-    """The answers that the interview shares with the assessment at discharge."""
+    """Return the answers that the interview shares with the assessment at discharge."""
     if category is None:
         return {"gose_date": str(on), "gose_respondent": "unreached"}
     answers: Answers = {
@@ -72,21 +79,20 @@ def assessment(category: int | None, on: date) -> Answers:
 
 def end_of_study(random: Random, course: Course, day_zero: date, last_contact: date) -> Answers:
     if course.death_day is not None:
-        early = course.death_day < 14
+        cause = "complication"
+        if course.death_day < 14:
+            cause = pick(random, brain_injury=55, secondary=35, systemic=10)
         return {
             "end_reason": "died",
             "death_date": str(day_zero + timedelta(course.death_day)),
-            "death_cause": pick(random, brain_injury=55, secondary=35, systemic=10)
-            if early
-            else "complication",
-            "care_withdrawn": "1" if random.random() < 0.7 else "0",
+            "death_cause": cause,
+            "care_withdrawn": yes_no(random.random() < 0.7),
         }
     if course.withdrawal_day is not None:
         withdrew_on = str(day_zero + timedelta(course.withdrawal_day))
         return {"end_reason": "withdrew", "withdrawal_date": withdrew_on, "withdrawn_by": "representative"}
     answers: Answers = {"end_reason": "completed", "last_contact_date": str(last_contact)}
-    return (
-        answers | {"end_reason": "lost", "contact_attempts": str(random.randint(4, 9))}
-        if course.is_lost
-        else answers
-    )
+    if course.is_lost:
+        answers["end_reason"] = "lost"
+        answers["contact_attempts"] = str(random.randint(4, 9))
+    return answers

@@ -1,13 +1,15 @@
-"""Events in the last few days of the demo, each of which waits at one stage of the chain."""
+"""Adverse events in the last few days of the demo, each of which waits at one stage of its review."""
 
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from adverse_events.models import Filing, Stage
-from demo.answers import Answers
+from demo.answers import Answers, yes_no
 
 
 class LateEvent(NamedTuple):
+    """An adverse event that was reported `hours_ago`, and whose review has stopped at `waits_at`."""
+
     waits_at: Stage | Filing
     hours_ago: int
     term: str
@@ -24,7 +26,7 @@ class LateEvent(NamedTuple):
             "ae_seriousness": ["hospitalization" if is_serious else "none"],
             "ae_grade": "3" if is_serious else "2",
             "ae_relation": self.relation,
-            "ae_expected": str(int(self.is_expected)) if is_serious else "",
+            "ae_expected": yes_no(self.is_expected) if is_serious else "",
             "ae_action": "na",
             "ae_outcome": "ongoing",
             "ae_narrative": self.narrative,
@@ -32,6 +34,7 @@ class LateEvent(NamedTuple):
 
 
 def late_death(died_at: datetime) -> Answers:
+    """Return the report of a death after discharge."""
     event = LateEvent(
         Stage.CLOSED, 0, "Pneumonia", "unrelated", True, "Died in a nursing facility after aspirating."
     )

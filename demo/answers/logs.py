@@ -22,7 +22,16 @@ INSULIN = ("Insulin", "insulin", "injury", "intravenous", "infusion", "3", "unit
 
 
 def medications(case: Case) -> Answers:
-    starts = {drug: 0 for drug, swelling in DRUGS.items() if case.swelling >= swelling}
+    drug_rows = [_drug_row(case, drug, day) for drug, day in _start_days(case).items()]
+    return {"medications_any": "1", **rows("drugs", drug_rows)}
+
+
+def _start_days(case: Case) -> dict[tuple[str, ...], int]:
+    """Return the drugs that the subject is given, each with its first day."""
+    starts: dict[tuple[str, ...], int] = {}
+    for drug, least_swelling in DRUGS.items():
+        if case.swelling >= least_swelling:
+            starts[drug] = 0
     if case.prophylaxis_days:
         starts[LEVETIRACETAM] = 0
     if case.patient.glucose > 10:
@@ -31,65 +40,91 @@ def medications(case: Case) -> Answers:
         starts[MANNITOL] = case.worsening_day
     if case.decompression_day is not None and case.decompression_day < STUDY_DAYS - 1:
         starts[PENTOBARBITAL] = case.decompression_day + 1
-    courses = []
-    for drug, day in starts.items():
-        row: Answers = {f"drug_{name}": value for name, value in zip(DRUG_FIELDS, drug, strict=True)}
-        row["drug_started"] = case.on(day)
-        if drug != MANNITOL:
-            last_day = _prophylaxis_given(case) - 1 if drug == LEVETIRACETAM else case.last_day
-            row["drug_ongoing"] = yes_no(last_day >= STUDY_DAYS)
-            if last_day < STUDY_DAYS:
-                row["drug_stopped"] = case.on(last_day)
-        courses.append(row)
-    return {"medications_any": "1", **rows("drugs", courses)}
+    return starts
+
+
+def _drug_row(case: Case, drug: tuple[str, ...], first_day: int) -> Answers:
+    row: Answers = {f"drug_{name}": value for name, value in zip(DRUG_FIELDS, drug, strict=True)}
+    row["drug_started"] = case.on(first_day)
+    # A single dose has no end.
+    if drug == MANNITOL:
+        return row
+    last_day = _prophylaxis_given(case) - 1 if drug == LEVETIRACETAM else case.last_day
+    row["drug_ongoing"] = yes_no(last_day >= STUDY_DAYS)
+    if last_day < STUDY_DAYS:
+        row["drug_stopped"] = case.on(last_day)
+    return row
 
 
 def procedures(random: Random, case: Case) -> Answers:
-    patient, done = case.patient, []
+    patient = case.patient
+    operations = []
     side = pick(random, left=50, right=50)
     if patient.needs_surgery:
-        kind = "laparotomy" if case.ais["abdomen"] >= 3 else "skull"
-        if patient.marshall == 5:
-            kind = "epidural" if patient.epidural else "subdural"
-        where = "na" if kind == "laparotomy" else side
-        done.append((kind, case.after_admission(60), random.randint(70, 130), where, "emergency"))
+        kind = _emergency_operation(case)
+        first_side = "na" if kind == "laparotomy" else side
+        at = case.after_admission(60)
+        operations.append(_operation(kind, at, random.randint(70, 130), first_side, "emergency"))
     if case.dives:
-        done.append(("myringotomy", case.at(0.005), 10, "both", "elective"))
+        operations.append(_operation("myringotomy", case.at(0.005), 10, "both", "elective"))
     if case.decompression_day is not None:
         at = case.at(case.decompression_day + 0.36)
-        done.append(("decompression", at, random.randint(100, 180), side, "unplanned"))
+        operations.append(_operation("decompression", at, random.randint(100, 180), side, "unplanned"))
     if case.ais["extremity"] >= 3 and case.swelling < 2 and case.last_day > 3:
-        done.append(("fixation", case.at(2.75), random.randint(80, 200), side, "elective"))
-    names = ("procedure", "procedure_at", "procedure_minutes", "procedure_side", "procedure_urgency")
-    operations = rows("operations", (dict(zip(names, map(str, each), strict=True)) for each in done))
-    return {"procedures_any": yes_no(bool(done)), **operations}
+        operations.append(_operation("fixation", case.at(2.75), random.randint(80, 200), side, "elective"))
+    return {"procedures_any": yes_no(bool(operations)), **rows("operations", operations)}
+
+
+def _emergency_operation(case: Case) -> str:
+    # Marshall class 5 is a mass that was evacuated.
+    if case.patient.marshall == 5:
+        return "epidural" if case.patient.epidural else "subdural"
+    if case.ais["abdomen"] >= 3:
+        return "laparotomy"
+    return "skull"
+
+
+def _operation(kind: str, at: str, minutes: int, side: str, urgency: str) -> Answers:
+    return {
+        "procedure": kind,
+        "procedure_at": at,
+        "procedure_minutes": str(minutes),
+        "procedure_side": side,
+        "procedure_urgency": urgency,
+    }
 
 
 def monitors(random: Random, case: Case) -> Answers:
-    kinds = ["ventricular" if case.has_drain else "parenchymal", *(["oxygen"] if case.has_probe else [])]
-    side, devices = pick(random, right=75, left=25), []
-    for kind in kinds:
-        row: Answers = {
-            "monitor_kind": kind,
-            "monitor_inserted_at": case.after_admission(65),
-            "monitor_side": side,
-            "monitor_place": "theatre" if case.patient.needs_surgery else "emergency",
-        }
-        if kind == "oxygen":
-            row["monitor_tissue"] = pick(random, normal=85, border=15)
-        else:
-            row["monitor_opening_icp"] = str(random.randint(7, 16) + 5 * case.swelling)
-        row["monitor_problems"] = [pick(random, none=94, bleeding=6)]
-        has_died = case.last_day <= STUDY_DAYS
-        row["monitor_removed"] = yes_no(has_died or case.swelling < 2)
-        if row["monitor_removed"] == "1":
-            row["monitor_removed_at"] = case.at(min(STUDY_DAYS, case.last_day) + 0.2)
-            row["monitor_removal_reason"] = "care_withdrawn" if has_died else "unneeded"
-        devices.append(row)
+    kinds = ["ventricular" if case.has_drain else "parenchymal"]
+    if case.has_probe:
+        kinds.append("oxygen")
+    side = pick(random, right=75, left=25)
+    devices = [_device(random, case, kind, side) for kind in kinds]
     answers: Answers = {"monitors_any": "1", **rows("devices", devices)}
     if not case.has_drain:
         answers["no_drain_reason"] = pick(random, anatomy=60, failed=20, judgment=20)
     return answers | _prophylaxis(case)
+
+
+def _device(random: Random, case: Case, kind: str, side: str) -> Answers:
+    row: Answers = {
+        "monitor_kind": kind,
+        "monitor_inserted_at": case.after_admission(65),
+        "monitor_side": side,
+        "monitor_place": "theatre" if case.patient.needs_surgery else "emergency",
+    }
+    if kind == "oxygen":
+        row["monitor_tissue"] = pick(random, normal=85, border=15)
+    else:
+        row["monitor_opening_icp"] = str(random.randint(7, 16) + 5 * case.swelling)
+    row["monitor_problems"] = [pick(random, none=94, bleeding=6)]
+    has_died = case.last_day <= STUDY_DAYS
+    is_removed = has_died or case.swelling < 2
+    row["monitor_removed"] = yes_no(is_removed)
+    if is_removed:
+        row["monitor_removed_at"] = case.at(min(STUDY_DAYS, case.last_day) + 0.2)
+        row["monitor_removal_reason"] = "care_withdrawn" if has_died else "unneeded"
+    return row
 
 
 def _prophylaxis(case: Case) -> Answers:
@@ -103,5 +138,5 @@ def _prophylaxis(case: Case) -> Answers:
 
 
 def _prophylaxis_given(case: Case) -> int:
-    """In days, of which the stay's last is one."""
+    """Return how many days of seizure prophylaxis fit in the stay, counting its last day."""
     return min(case.prophylaxis_days, case.last_day + 1)

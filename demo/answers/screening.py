@@ -1,3 +1,5 @@
+"""The eligibility form, for patients who pass screening and for those who fail it."""
+
 from datetime import datetime, timedelta
 from random import Random
 
@@ -28,29 +30,32 @@ def eligibility(random: Random, patient: Patient, screened_at: datetime) -> Answ
     }
     for side, reacts in (("left", patient.reacting_pupils >= 1), ("right", patient.reacting_pupils == 2)):
         answers[f"{side}_pupil_reacts"] = yes_no(reacts)
-        answers[f"{side}_pupil_size"] = str(random.randint(2, 4) if reacts else random.randint(4, 7))
+        size = random.randint(2, 4) if reacts else random.randint(4, 7)
+        answers[f"{side}_pupil_size"] = str(size)
     return answers
 
 
 def ineligible(random: Random, answers: Answers, screened_at: datetime) -> Answers:
-    """The same facts, with one or two that rule the patient out, at once or when their time runs out."""
-    fixed = {
-        f"{side}_pupil_{what}": value
-        for side in ("left", "right")
-        for what, value in (("reacts", "0"), ("size", "6"))
+    """Change the answers in one or two ways that rule the patient out, at once or when time runs out."""
+    fixed_pupils = {
+        "left_pupil_reacts": "0",
+        "left_pupil_size": "6",
+        "right_pupil_reacts": "0",
+        "right_pupil_size": "6",
     }
-    hours_ago = {hours: (screened_at - timedelta(hours=hours)).isoformat() for hours in (8, 10)}
+    admitted_at = screened_at - timedelta(hours=8)
     late: Answers = {
-        "injured_at": hours_ago[10],
-        "admitted_at": hours_ago[8],
-        "gcs_examined_at": hours_ago[8],
+        "injured_at": (screened_at - timedelta(hours=10)).isoformat(),
+        "admitted_at": admitted_at.isoformat(),
+        "gcs_examined_at": admitted_at.isoformat(),
         "major_surgery": "0",
     }
+    # Each cause of failure, after its weight.
     causes: list[tuple[int, Answers]] = [
         (26, {"age": str(random.randint(66, 88))}),
         (18, {"gcs_eye": "3", "gcs_verbal": "3", "gcs_motor": "5"}),
         (12, late),
-        (10, {"gcs_eye": "1", "gcs_verbal": "1", "gcs_motor": "1", **fixed}),
+        (10, {"gcs_eye": "1", "gcs_verbal": "1", "gcs_motor": "1", **fixed_pupils}),
         (9, {"mechanism": "penetrating"}),
         (9, {"consent": "unavailable"}),
         (8, {"consent": "declined"}),
@@ -59,6 +64,8 @@ def ineligible(random: Random, answers: Answers, screened_at: datetime) -> Answe
         (3, {"inr": "2.6", "inr_corrected": "1.8"}),
     ]
     answers = answers | {"consent": "pending", "consented_at": ""}
-    for _, cause in random.choices(causes, [weight for weight, _ in causes], k=random.choice((1, 1, 1, 2))):
+    weights = [weight for weight, _ in causes]
+    cause_count = random.choice((1, 1, 1, 2))
+    for _, cause in random.choices(causes, weights, k=cause_count):
         answers |= cause
     return answers

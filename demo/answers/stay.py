@@ -14,6 +14,8 @@ LATER_EXAMINATION_DAYS = (5, 6, 13)
 
 @dataclass(frozen=True)
 class Amendment:
+    """A later change to a form, with the reason that is given for it."""
+
     day: float
     answers: Answers
     reason: str
@@ -21,7 +23,7 @@ class Amendment:
 
 @dataclass(frozen=True)
 class Step:
-    """`day` is when it is entered, counted from randomization."""
+    """One entry of one form. `day` is when it is entered, counted from randomization."""
 
     day: float
     visit: str
@@ -33,38 +35,56 @@ class Step:
 
 
 def steps_of(random: Random, case: Case) -> Iterator[Step]:
+    """Yield every form of the stay except those of the treatment, which `Bedside` gives."""
     yield from _baseline(random, case)
+    yield from _daily_forms(random, case)
+    yield from _logs(random, case)
+    yield from _end_of_stay(random, case)
+
+
+def _daily_forms(random: Random, case: Case) -> Iterator[Step]:
     for day in range(min(STUDY_DAYS, case.last_day + 1)):
-        for form, answers in (
+        for form, invent_answers in (
             ("nutrition", daily.nutrition),
             ("therapy_intensity", daily.therapy_intensity),
             ("vital_signs", measurements.vital_signs),
             ("labs", measurements.labs),
             ("neuroworsening", daily.neuroworsening),
         ):
-            yield Step(day + 1.1, f"day{day + 1}", form, answers(random, case, day))
+            yield Step(day + 1.1, f"day{day + 1}", form, invent_answers(random, case, day))
     for day in LATER_EXAMINATION_DAYS:
         if day <= case.last_day:
             yield Step(day + 1.1, f"day{day + 1}", "neuroworsening", daily.neuroworsening(random, case, day))
-    yield from _logs(random, case)
+
+
+def _end_of_stay(random: Random, case: Case) -> Iterator[Step]:
     if case.dies_in_hospital and case.last_day < STUDY_DAYS:
         ending: Answers = {"treatment_end_reason": "died", "treatment_ended_at": case.at(case.last_day + 1)}
         yield Step(case.last_day + 1.1, "treatment", "treatment_end", ending)
-    if case.last_day == case.course.discharge_day:
-        yield Step(case.last_day + 1.1, "discharge", "discharge", discharge.discharge(random, case))
-        if not case.dies_in_hospital:
-            yield Step(
-                case.last_day + 1.5, "discharge", "discharge_gose", discharge.discharge_gose(random, case)
-            )
+    has_withdrawn_earlier = case.last_day != case.course.discharge_day
+    if has_withdrawn_earlier:
+        return
+    yield Step(case.last_day + 1.1, "discharge", "discharge", discharge.discharge(random, case))
+    if not case.dies_in_hospital:
+        assessment = discharge.discharge_gose(random, case)
+        yield Step(case.last_day + 1.5, "discharge", "discharge_gose", assessment)
+
+
+def _consent_amendment(case: Case, consent: Answers) -> Amendment | None:
+    """Return what is added to the consent form at discharge, for a subject who is awake by then."""
+    if case.course.withdrawal_day is not None:
+        return None
+    day = case.last_day
+    if case.course.gose["month3"] >= 5:
+        return Amendment(day + 1.1, consent | baseline.later_consent(case, day), "Regained capacity")
+    if case.is_conscious_at_discharge:
+        return Amendment(day + 1.1, consent | {"subject_capacity_on": case.on(day)}, "Capacity assessed")
+    return None
 
 
 def _baseline(random: Random, case: Case) -> Iterator[Step]:
-    consent, regained, day = baseline.consent(random, case), None, case.last_day
-    if case.course.gose["month3"] >= 5 and case.course.withdrawal_day is None:
-        regained = Amendment(day + 1.1, consent | baseline.later_consent(case, day), "Regained capacity")
-    elif case.is_conscious_at_discharge and case.course.withdrawal_day is None:
-        regained = Amendment(day + 1.1, consent | {"subject_capacity_on": case.on(day)}, "Capacity assessed")
-    yield Step(0.2, "baseline", "consent", consent, amendment=regained)
+    consent = baseline.consent(random, case)
+    yield Step(0.2, "baseline", "consent", consent, amendment=_consent_amendment(case, consent))
     seen = scans.findings(random, case)
     for form, answers in (
         ("demographics", baseline.demographics(random, case.patient)),
@@ -78,10 +98,9 @@ def _baseline(random: Random, case: Case) -> Iterator[Step]:
     ):
         yield Step(0.6, "baseline", form, answers)
     yield Step(1, "baseline", "baseline_risk", baseline.baseline_risk(random, case))
-    day = random.randint(3, min(30, case.course.withdrawal_day or 30))
-    yield Step(
-        day + 0.1, "central_read", "central_ct", scans.central_ct(random, case, seen, day), Role.CT_READER
-    )
+    read_day = random.randint(3, min(30, case.course.withdrawal_day or 30))
+    central_read = scans.central_ct(random, case, seen, read_day)
+    yield Step(read_day + 0.1, "central_read", "central_ct", central_read, Role.CT_READER)
 
 
 def _logs(random: Random, case: Case) -> Iterator[Step]:
@@ -89,11 +108,13 @@ def _logs(random: Random, case: Case) -> Iterator[Step]:
     yield Step(day, "logs", "medications", logs.medications(case))
     yield Step(day, "logs", "procedures", logs.procedures(random, case))
     yield Step(day, "logs", "monitors", logs.monitors(random, case))
-    for reported, event in events.adverse_events(random, case):
-        ended, follow_up = int(reported) + random.randint(2, 9), None
-        if ended < case.last_day:
-            follow_up = Amendment(ended + 1, event | events.resolution(case, ended), "Follow-up: resolved")
-        yield Step(reported, "logs", "adverse_event", event, amendment=follow_up)
+    for reported_day, event in events.adverse_events(random, case):
+        resolved_day = int(reported_day) + random.randint(2, 9)
+        follow_up = None
+        if resolved_day < case.last_day:
+            resolved = event | events.resolution(case, resolved_day)
+            follow_up = Amendment(resolved_day + 1, resolved, "Follow-up: resolved")
+        yield Step(reported_day, "logs", "adverse_event", event, amendment=follow_up)
     if random.random() < 0.12:
         yield Step(2, "logs", "deviation", events.deviation(random, case))
     if random.random() < 0.06:

@@ -17,17 +17,20 @@ _SPECIAL = re.compile("[&<>'\"]")
 
 
 def draw(template: str, **context: Any) -> SafeString:
+    """Render a Jinja template, as HTML that is safe to put in a Django template."""
     return SafeString(_environment().get_template(template).render(context))
 
 
 def _escape(value: object) -> str:
-    """The same text as `escape` gives. It is quicker where nothing changes, as for most labels and keys."""
+    """Escape as Jinja does, but faster where nothing changes, as for most labels and keys."""
     if type(value) is Markup or (type(value) is str and not _SPECIAL.search(value)):
         return value
     return escape(value)
 
 
 class _QuickTemplate(Template):
+    """A template that escapes with `_escape`."""
+
     @classmethod
     def from_code(cls, *arguments: Any, **options: Any) -> Template:
         template = super().from_code(*arguments, **options)
@@ -45,11 +48,12 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.template_class = _QuickTemplate
-    # So `a.b` is only ever an attribute. Jinja's own lookup also tries `a["b"]`, and is slower.
+    # Makes `a.b` only ever an attribute. Jinja's own lookup also tries `a["b"]`, and is slower.
     vars(environment)["getattr"] = getattr
     environment.globals["django_part"] = _django_part
     return environment
 
 
 def _django_part(template: str, **context: Any) -> SafeString:
+    """Render a Django template from within a Jinja one."""
     return render_to_string(template, context)

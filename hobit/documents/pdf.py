@@ -1,4 +1,4 @@
-"""Templates to PDF."""
+"""Renders templates as PDFs."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -8,12 +8,12 @@ from django.template.loader import render_to_string
 
 from hobit import __version__
 from hobit.database.snapshot import snapshot
-from hobit.documents.typesetting import typeset, typeset_apart
+from hobit.documents.typesetting import typeset, typeset_in_subprocess
 from hobit.trial.selectors import is_synthetic
 from hobit.trial.study import current_study
 
-# Set by a web process. WeasyPrint would double its memory for good.
-is_typeset_apart = False
+# A web process sets this, because loading WeasyPrint would double its memory for good.
+uses_subprocess = False
 
 
 def render_pdf(template: str, context: Mapping[str, Any]) -> bytes:
@@ -21,14 +21,17 @@ def render_pdf(template: str, context: Mapping[str, Any]) -> bytes:
 
 
 def render_snapshot_pdf(template: str, read_context: Callable[[], Mapping[str, Any]]) -> bytes:
-    """Its data are read as of one instant. The transaction ends before the slow typesetting begins."""
+    """Render a PDF whose data are all read as of one instant.
+
+    The transaction ends before the slow typesetting begins.
+    """
     with snapshot():
         html = _html(template, read_context())
     return _typeset(html)
 
 
 def render_blank_pdf(template: str, context: Mapping[str, Any]) -> bytes:
-    """For paper that holds no trial data, and so is the same for all who ask: it is typeset once."""
+    """Render a PDF that holds no trial data. It is the same for everyone, so it is cached."""
     return _typeset_once(_html(template, context))
 
 
@@ -38,7 +41,9 @@ def _html(template: str, context: Mapping[str, Any]) -> str:
 
 
 def _typeset(html: str) -> bytes:
-    return typeset_apart(html) if is_typeset_apart else typeset(html)
+    if uses_subprocess:
+        return typeset_in_subprocess(html)
+    return typeset(html)
 
 
 _typeset_once = lru_cache(maxsize=64)(_typeset)

@@ -12,7 +12,7 @@ from typing import Any
 
 from hobit.errors import HobitError
 
-PATIENCE_SECONDS = 300
+TIMEOUT_SECONDS = 300
 # Pages get the processor first.
 NICENESS = 10
 PANGO_MISSING = """\
@@ -23,6 +23,7 @@ PDFs need the system library Pango, which could not be loaded. Install it, then 
 
 
 def load_weasyprint() -> Any:
+    """Import and return WeasyPrint, or raise an error that says how to install what it lacks."""
     try:
         # On failure it prints advice of its own.
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
@@ -33,22 +34,25 @@ def load_weasyprint() -> Any:
 
 
 def typeset(html: str) -> bytes:
+    """Return the HTML as a PDF, styled by pdf.css."""
     weasyprint = load_weasyprint()
     # Whatever a user typed, rendering it reads no file and calls no host.
     fetcher = weasyprint.URLFetcher(allowed_protocols=["data"])
-    return bytes(weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf(stylesheets=[_stylesheet()]))
+    document = weasyprint.HTML(string=html, url_fetcher=fetcher)
+    return bytes(document.write_pdf(stylesheets=[_stylesheet()]))
 
 
-def typeset_apart(html: str) -> bytes:
-    """In a process that ends with the work, so that the caller neither grows nor stops answering."""
-    return subprocess.run(
+def typeset_in_subprocess(html: str) -> bytes:
+    """Typeset in a short-lived process, so that the caller neither grows nor stops answering."""
+    result = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
         input=html.encode(),
-        # Its complaints can quote the page, and logs hold no subject data.
+        # Its warnings can quote the page, and logs must hold no subject data.
         capture_output=True,
-        timeout=PATIENCE_SECONDS,
+        timeout=TIMEOUT_SECONDS,
         check=True,
-    ).stdout
+    )
+    return result.stdout
 
 
 @cache
@@ -60,4 +64,5 @@ def _stylesheet() -> Any:
 if __name__ == "__main__":
     os.nice(NICENESS)
     gc.set_threshold(50_000, 4, 4)
-    sys.stdout.buffer.write(typeset(sys.stdin.buffer.read().decode()))
+    source = sys.stdin.buffer.read().decode()
+    sys.stdout.buffer.write(typeset(source))

@@ -19,6 +19,8 @@ VERSION = re.compile(r"\d+(?:\.\d+)+")
 
 @dataclass(frozen=True)
 class Server:
+    """A server's programs, the versions that will do, and the wheel that ships them."""
+
     name: str
     # The first is the server itself.
     programs: tuple[str, ...]
@@ -28,6 +30,7 @@ class Server:
     folders_off_path: tuple[str, ...] = ()
 
     def folder(self) -> Path:
+        """Return the folder that has the programs, or raise HobitError if there is none."""
         folder = self.own_folder() or self.shipped_folder()
         if folder is None:
             raise HobitError(
@@ -43,11 +46,14 @@ class Server:
         return _version_of(self.program())
 
     def own_folder(self) -> Path | None:
-        """Where the machine has a suitable build, if it has one."""
-        return next(filter(self._suits, self._candidates()), None)
+        """Return the folder of a suitable build that is installed on the machine, if there is one."""
+        for folder in self._candidates():
+            if self._suits(folder):
+                return folder
+        return None
 
     def shipped_folder(self) -> Path | None:
-        """Where the wheel has its build, found without the cost of importing the package."""
+        """Return the folder of the wheel's build, if any, without the cost of importing the package."""
         spec = find_spec(self.package)
         if spec is None or spec.origin is None:
             return None
@@ -59,15 +65,19 @@ class Server:
     def _candidates(self) -> Iterator[Path]:
         # A wheel may have put its own copy among Python's scripts.
         scripts = Path(sysconfig.get_path("scripts")).resolve()
-        for folder in map(Path, (*os.get_exec_path(), *self.folders_off_path)):
+        for name in (*os.get_exec_path(), *self.folders_off_path):
+            folder = Path(name)
             if folder.is_absolute() and folder.resolve() != scripts:
                 yield folder.resolve()
 
     def _suits(self, folder: Path) -> bool:
         if not all(os.access(folder / program, os.X_OK) for program in self.programs):
             return False
-        major = _version_of(folder / self.programs[0]).partition(".")[0]
-        return bool(major) and int(major) in self.major_versions
+        version = _version_of(folder / self.programs[0])
+        if not version:
+            return False
+        major_version = int(version.partition(".")[0])
+        return major_version in self.major_versions
 
 
 # A data folder opens only under the major version that made it.
@@ -98,7 +108,7 @@ BROKERS = (REDIS, VALKEY)
 
 
 def find_broker() -> Server:
-    """Redis or Valkey: the machine's own build of either comes before any wheel's."""
+    """Return Redis or Valkey. The machine's own build of either comes before any wheel's."""
     for server in BROKERS:
         if server.own_folder():
             return server
@@ -114,10 +124,12 @@ def find_broker() -> Server:
 
 @cache
 def _version_of(program: Path) -> str:
-    """Empty if the program does not run."""
+    """Return the program's version, which is empty if the program does not run."""
     try:
-        answer = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=10)
+        result = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=10)
     except (OSError, subprocess.TimeoutExpired):
         return ""
-    found = VERSION.search(answer.stdout)
-    return found[0] if found else ""
+    match = VERSION.search(result.stdout)
+    if match is None:
+        return ""
+    return match[0]

@@ -3,8 +3,8 @@
 No time limit of PostgreSQL's ends that wait. So every process that uses the embedded database watches for
 it, on a thread that never touches the archive's disk.
 
-While commits wait, the archive holds an empty file: the pledge. Whoever lets them go removes it first, so a
-restore learns of the lapse even if the archiver never did.
+While commits wait, the archive holds an empty file, called the pledge, which says that it has every commit.
+Whoever lets commits go removes it first, so a restore learns of the gap even if the archiver never did.
 """
 
 import subprocess
@@ -28,12 +28,13 @@ WAITING_COMMITS = "SELECT pid, query_start FROM pg_stat_activity WHERE wait_even
 
 
 def hold_commits(connection: Any) -> None:
-    """From now on, a commit is acknowledged only once the archive has it."""
+    """Have PostgreSQL acknowledge each commit only once the archive has it."""
     run_sql(connection, f"ALTER SYSTEM SET synchronous_standby_names = '{RECEIVER_NAME}'")
     run_sql(connection, "SELECT pg_reload_conf()")
 
 
 def release_commits(connection: Any, pledge: Path | None) -> None:
+    """Stop commits from waiting for the archive, and remove the pledge."""
     # In this order: the archiver pledges nothing after the first step, and no commit goes before the last.
     run_sql(connection, "ALTER SYSTEM RESET synchronous_standby_names")
     if pledge:
@@ -42,7 +43,7 @@ def release_commits(connection: Any, pledge: Path | None) -> None:
 
 
 def holds_commits(server: Postgres) -> bool:
-    """Read from the server's file, so that a trial with no archive spends no connection on this."""
+    """Return whether commits wait. This reads a file, so a trial with no archive needs no connection."""
     try:
         return RECEIVER_NAME.encode() in server.altered_settings.read_bytes()
     except OSError:
@@ -50,7 +51,10 @@ def holds_commits(server: Postgres) -> bool:
 
 
 def was_released(server: Postgres) -> bool:
-    """A file that is gone says nothing: the server keeps the settings that it has read."""
+    """Return whether the settings file shows that commits no longer wait.
+
+    A missing file shows nothing, because the server keeps the settings that it has read.
+    """
     try:
         return RECEIVER_NAME.encode() not in server.altered_settings.read_bytes()
     except OSError:
@@ -59,6 +63,7 @@ def was_released(server: Postgres) -> bool:
 
 @contextmanager
 def guarding(server: Postgres) -> Iterator[None]:
+    """While the block runs, release the commits if any waits too long for the archive."""
     done = threading.Event()
     threading.Thread(target=_guard, args=[server, done], daemon=True).start()
     try:
@@ -78,9 +83,10 @@ def _guard(server: Postgres, done: threading.Event) -> None:
 def _release_when_stalled(server: Postgres, connection: Any, done: threading.Event) -> None:
     archiver = Archiver(server.home, server.sockets)
     pledge = archiver.status().pledge
+    # When each waiting commit was first seen, by its process and the start of its query.
     first_seen: dict[tuple[Any, ...], float] = {}
     while not done.wait(LOOK_SECONDS):
-        # It is remembered, because the report may be deleted with the data folder.
+        # The last known path is kept, because the report may be deleted with the data folder.
         pledge = archiver.status().pledge or pledge
         now = time.monotonic()
         waiting = run_sql(connection, WAITING_COMMITS)
@@ -90,7 +96,7 @@ def _release_when_stalled(server: Postgres, connection: Any, done: threading.Eve
 
 
 def _withdraw(pledge: Path) -> None:
-    """In another process, which is left behind if the archive's disk hangs."""
+    """Remove the pledge. Another process does it, and is left behind if the archive's disk hangs."""
     command = ["/bin/sh", "-c", 'rm -- "$1" && sync "$2"', "sh", str(pledge), str(pledge.parent)]
 
     def remove() -> None:

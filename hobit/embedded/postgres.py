@@ -44,13 +44,13 @@ class Postgres:
 
     @property
     def altered_settings(self) -> Path:
-        """Where ALTER SYSTEM writes."""
+        """The file that ALTER SYSTEM writes to."""
         return self.data / "postgresql.auto.conf"
 
     def is_running(self) -> bool:
-        # Under any other name, each look would be logged as a refused connection.
-        where = ("--host", self.sockets, "--port", "5432", "--username", EMBEDDED_NAME)
-        return self._run("pg_isready", *where, check=False) == 0
+        # Under any other name, each check would be logged as a refused connection.
+        connection_options = ("--host", self.sockets, "--port", "5432", "--username", EMBEDDED_NAME)
+        return self._run("pg_isready", *connection_options, check=False) == 0
 
     def start(self) -> None:
         if self._comes_back_by_itself():
@@ -62,7 +62,7 @@ class Postgres:
         self._run("pg_ctl", "stop", "--wait", "--mode", "fast", "-D", self.data, check=False)
 
     def connect(self, database: str) -> Any:
-        """As the superuser, apart from Django, and with each statement committed at once."""
+        """Open a superuser's connection outside Django, on which each statement is committed at once."""
         connection = psycopg2.connect(
             host=str(self.sockets),
             port=5432,
@@ -79,9 +79,9 @@ class Postgres:
         self, program: str, *arguments: str, name: str, stdout: int = subprocess.DEVNULL
     ) -> subprocess.Popen[bytes]:
         """Start one of PostgreSQL's programs against this server. `name` is what the server knows it by."""
-        where = (f"--host={self.sockets}", "--port=5432", f"--username={EMBEDDED_NAME}")
+        connection_options = (f"--host={self.sockets}", "--port=5432", f"--username={EMBEDDED_NAME}")
         return subprocess.Popen(
-            [POSTGRESQL.folder() / program, *where, *arguments],
+            [POSTGRESQL.folder() / program, *connection_options, *arguments],
             stdin=subprocess.DEVNULL,
             stdout=stdout,
             stderr=subprocess.PIPE,
@@ -94,7 +94,7 @@ class Postgres:
 
         Returns whether it stopped at `until`, which it does only if a later commit follows.
         """
-        # These are the original's, and may make commits wait for its archive.
+        # These settings are the original server's, and may make commits wait for its archive.
         self.altered_settings.write_text("")
         (self.data / "recovery.signal").touch()
         if account := service_account():
@@ -107,14 +107,23 @@ class Postgres:
             target = f"recovery_target_time={until.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}+00"
             if self._finishes_recovery(*replay, target):
                 return True
-        may_go_on = until is None or ENDED_BEFORE_TARGET in self.log.read_text(errors="replace")
-        if may_go_on and self._finishes_recovery(*replay):
+        # With no commit after `until`, PostgreSQL gives up. Replaying everything is then right.
+        should_replay_all = until is None or ENDED_BEFORE_TARGET in self.log.read_text(errors="replace")
+        if should_replay_all and self._finishes_recovery(*replay):
             return False
-        complaints = re.findall(r"(?:FATAL|PANIC): +(.*)", self.log.read_text(errors="replace"))
-        causes = [complaint for complaint in complaints if not complaint.startswith("the database system")]
-        raise HobitError(f"PostgreSQL could not replay the archive: {(causes or ['it stopped'])[-1]}.")
+        raise HobitError(f"PostgreSQL could not replay the archive: {self._last_fatal_error()}.")
+
+    def _last_fatal_error(self) -> str:
+        errors = re.findall(r"(?:FATAL|PANIC): +(.*)", self.log.read_text(errors="replace"))
+        for error in reversed(errors):
+            # "The database system is starting up" and the like only refuse a connection.
+            if not error.startswith("the database system"):
+                return str(error)
+        return "it stopped"
 
     def _finishes_recovery(self, *settings: str) -> bool:
+        """Launch with these settings, and return whether the server comes to accept connections."""
+        # pg_ctl gives up on a long recovery, which may still succeed.
         with suppress(HobitError):
             self._launch(*settings)
         while self._processes():
@@ -124,6 +133,7 @@ class Postgres:
         return False
 
     def _prepare(self) -> None:
+        """Make the folders usable by the server's account, and create the database if there is none."""
         self.data.parent.mkdir(mode=0o700, exist_ok=True)
         if account := service_account():
             for folder in (self.data.parent, self.sockets):
@@ -135,15 +145,17 @@ class Postgres:
 
     def _launch(self, *settings: str) -> None:
         self.clear_remains()
-        options = " -c ".join(
-            [f"-h '' -p 5432 -k {self.sockets}", *DISCREET_LOG, FORGOTTEN_SESSIONS, *settings]
-        )
+        address_options = f"-h '' -p 5432 -k {self.sockets}"
+        options = " -c ".join([address_options, *DISCREET_LOG, FORGOTTEN_SESSIONS, *settings])
         self._run("pg_ctl", "start", "--wait", "-D", self.data, "--log", self.log, "-o", options)
 
     def _comes_back_by_itself(self) -> bool:
-        """A server that lost one of its processes refuses connections while it recovers."""
+        """Wait for a server that is alive but refuses connections, as it does after losing a process.
+
+        Returns False if no server is alive.
+        """
         deadline = time.monotonic() + START_SECONDS
-        while self._master() in [process.pid for process in self._processes()]:
+        while self._postmaster_pid() in [process.pid for process in self._processes()]:
             if self.is_running():
                 return True
             if time.monotonic() > deadline:
@@ -152,7 +164,7 @@ class Postgres:
         return False
 
     def clear_remains(self) -> None:
-        """A killed server's busy children keep its memory, and no new one starts beside them."""
+        """Kill and remove what a dead server left behind, since no new server starts beside it."""
         for orphan in self._processes():
             with suppress(psutil.NoSuchProcess):
                 orphan.kill()
@@ -161,37 +173,40 @@ class Postgres:
             time.sleep(0.05)
         (self.sockets / ".s.PGSQL.5432.lock").unlink(missing_ok=True)
         # PostgreSQL would take a zombie, or whatever has the number since a reboot, for a running server.
-        if (master := self._master()) and psutil.pid_exists(master) and not self._processes():
+        pid = self._postmaster_pid()
+        if pid and psutil.pid_exists(pid) and not self._processes():
             (self.data / "postmaster.pid").unlink(missing_ok=True)
 
-    def _master(self) -> int | None:
+    def _postmaster_pid(self) -> int | None:
         try:
-            return abs(int((self.data / "postmaster.pid").read_text().split()[0]))
+            words = (self.data / "postmaster.pid").read_text().split()
+            # A server in single-user mode writes its PID as a negative number.
+            return abs(int(words[0]))
         except (OSError, IndexError, ValueError):
             return None
 
     def _processes(self) -> list[psutil.Process]:
-        """Every process of a server works in its data folder."""
-        found = []
-        for number in psutil.pids():
+        """Return this server's processes, which are those that have its data folder as working directory."""
+        processes = []
+        for pid in psutil.pids():
             with suppress(psutil.Error):
-                process = psutil.Process(number)
+                process = psutil.Process(pid)
                 if process.name() == "postgres" and Path(process.cwd()) == self.data.resolve():
-                    found.append(process)
-        return found
+                    processes.append(process)
+        return processes
 
     def _create(self) -> None:
         # Built aside and renamed, so that an interrupted first start leaves nothing half made.
         draft = self.data.with_name("new")
         shutil.rmtree(draft, ignore_errors=True)
-        self._run(
-            *("initdb", "-D", draft, "--username", EMBEDDED_NAME, "--auth", "trust"),
-            *("--encoding", "UTF8", "--no-locale", "--data-checksums"),
-        )
+        login_options = ("--username", EMBEDDED_NAME, "--auth", "trust")
+        storage_options = ("--encoding", "UTF8", "--no-locale", "--data-checksums")
+        self._run("initdb", "-D", draft, *login_options, *storage_options)
         self._run("postgres", "--single", "-D", draft, "postgres", sql=f"CREATE DATABASE {EMBEDDED_NAME}\n")
         draft.rename(self.data)
 
     def _run(self, program: str, *arguments: str | Path, check: bool = True, sql: str = "") -> int:
+        """Run one of PostgreSQL's programs under the server's account, and return its exit status."""
         account = service_account()
         result = subprocess.run(
             [POSTGRESQL.folder() / program, *arguments],
@@ -212,18 +227,24 @@ class Postgres:
 
 
 def run_sql(connection: Any, statement: str) -> list[tuple[Any, ...]]:
-    """On a connection from `Postgres.connect`."""
+    """Run a statement on a connection from `Postgres.connect`, and return its rows, if any."""
     with connection.cursor() as cursor:
         cursor.execute(statement)
-        return [] if cursor.description is None else list(cursor.fetchall())
+        if cursor.description is None:
+            return []
+        return list(cursor.fetchall())
 
 
 def _without_client_settings() -> dict[str, str]:
+    """Return the environment without PGHOST and the like, which are meant for some other server."""
     return {name: value for name, value in os.environ.items() if not name.startswith("PG")}
 
 
 def service_account() -> pwd.struct_passwd | None:
-    """PostgreSQL refuses to run as root, so root gets it an account of its own."""
+    """Return the account that PostgreSQL must run under, or None if this process's own will do.
+
+    PostgreSQL refuses to run as root, so for root an account is created.
+    """
     if os.geteuid() != 0:
         return None
     try:
@@ -235,7 +256,7 @@ def service_account() -> pwd.struct_passwd | None:
 
 def _let_others_reach(folder: Path) -> None:
     """Allow passing through each folder on the way, but not listing it."""
-    for each in (folder, *folder.parents):
-        mode = stat.S_IMODE(each.stat().st_mode)
+    for path in (folder, *folder.parents):
+        mode = stat.S_IMODE(path.stat().st_mode)
         if not mode & stat.S_IXOTH:
-            each.chmod(mode | stat.S_IXOTH)
+            path.chmod(mode | stat.S_IXOTH)

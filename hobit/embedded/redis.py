@@ -27,17 +27,7 @@ class Redis:
     def start(self) -> None:
         log = self.home / "logs" / "redis.log"
         self._end_silent_server()
-        subprocess.run(
-            [
-                find_broker().program(),
-                *("--port", "0", "--unixsocket", self.sockets / "redis.sock", "--unixsocketperm", "700"),
-                *("--save", "", "--daemonize", "yes", "--logfile", log.name),
-                *("--pidfile", self.sockets / "redis.pid"),
-            ],
-            cwd=log.parent,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-        )
+        subprocess.run(self._command(log), cwd=log.parent, stdin=subprocess.DEVNULL, capture_output=True)
         deadline = time.monotonic() + START_SECONDS
         while not self.is_running():
             if time.monotonic() > deadline:
@@ -47,10 +37,28 @@ class Redis:
     def stop(self) -> None:
         self._send(b"SHUTDOWN NOSAVE")
 
+    def _command(self, log: Path) -> list[str | Path]:
+        options: dict[str, str | Path] = {
+            # Port 0 means no network address.
+            "--port": "0",
+            "--unixsocket": self.sockets / "redis.sock",
+            "--unixsocketperm": "700",
+            "--save": "",
+            "--daemonize": "yes",
+            "--logfile": log.name,
+            "--pidfile": self.sockets / "redis.pid",
+        }
+        command: list[str | Path] = [find_broker().program()]
+        for option, value in options.items():
+            command += [option, value]
+        return command
+
     def _end_silent_server(self) -> None:
-        """Or it would run on beside the new one when it woke. It holds nothing that cannot be lost."""
+        """Kill a frozen server, which would run on beside the new one if it woke. It holds nothing vital."""
         with suppress(OSError, ValueError, psutil.Error):
-            server = psutil.Process(int((self.sockets / "redis.pid").read_text()))
+            pid = int((self.sockets / "redis.pid").read_text())
+            server = psutil.Process(pid)
+            # The PID may have passed to some other program.
             if server.name() in PROCESS_NAMES and Path(server.cwd()) == (self.home / "logs").resolve():
                 server.kill()
 

@@ -20,10 +20,14 @@ LOG_BYTES = 5_000_000
 
 
 def is_set_up(home: Path) -> bool:
-    return bool(os.environ.get("DATABASE_URL")) or Postgres(home, home).data.parent.exists()
+    """Return whether there is a database to open, either external or embedded."""
+    if os.environ.get("DATABASE_URL"):
+        return True
+    return Postgres(home, home).data.parent.exists()
 
 
 def prepare_home(home: Path) -> None:
+    """Create the data folder, its subfolders and the secret key, where they are missing."""
     try:
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name in ("locks", "logs", "mail"):
@@ -40,7 +44,10 @@ def prepare_home(home: Path) -> None:
 
 @contextmanager
 def running(home: Path) -> Iterator[None]:
-    """Each user holds a shared lock. The system drops it if the user is killed, so none is ever stale."""
+    """Keep the embedded services running during the block. The last process to leave stops them.
+
+    Each process holds a shared lock meanwhile. The system drops it if the process is killed.
+    """
     prepare_home(home)
     with (home / "locks" / "users").open("w") as users:
         fcntl.flock(users, fcntl.LOCK_SH)
@@ -55,8 +62,9 @@ def running(home: Path) -> Iterator[None]:
         finally:
             with _locked(home / "locks" / "setup"):
                 fcntl.flock(users, fcntl.LOCK_UN)
-                if try_lock(users.fileno()):
-                    # First, and whatever this process's variables say: another may have started it.
+                is_last_user = try_lock(users.fileno())
+                if is_last_user:
+                    # Stopped first, and even if this process has no archive: another may have started it.
                     Archiver(home, sockets).stop()
                     for service in _embedded(home):
                         service.stop()
@@ -64,7 +72,7 @@ def running(home: Path) -> Iterator[None]:
 
 @contextmanager
 def sole_use(home: Path, *, otherwise: str) -> Iterator[None]:
-    """Keep every part of the server out of the data folder, or fail with that message if one is in it."""
+    """Keep the server out of the data folder during the block, or fail with the message `otherwise`."""
     prepare_home(home)
     with (home / "locks" / "server").open("w") as lock:
         if not try_lock(lock.fileno()):
@@ -73,6 +81,7 @@ def sole_use(home: Path, *, otherwise: str) -> Iterator[None]:
 
 
 def start_missing(home: Path) -> None:
+    """Start each embedded service that is needed and is not running."""
     with _locked(home / "locks" / "setup"):
         for service in _embedded(home):
             make_private(service.sockets)
@@ -96,19 +105,28 @@ def discard(home: Path) -> None:
 
 
 def trim_logs(home: Path) -> None:
-    """Copied and emptied in place, because their writers keep them open. One older part is kept."""
+    """Move the newest part of each overlong log to NAME.log.1, and empty the log."""
     with _locked(home / "locks" / "logs"):
-        for log in (*(home / "logs").glob("*.log"), Postgres(home, home).log):
+        logs = list((home / "logs").glob("*.log"))
+        logs.append(Postgres(home, home).log)
+        for log in logs:
             with suppress(OSError):
-                if log.stat().st_size > LOG_BYTES:
-                    with log.open("r+b") as file:
-                        file.seek(-LOG_BYTES, os.SEEK_END)
-                        newest = file.read()
-                        file.truncate(0)
-                    log.with_suffix(".log.1").write_bytes(newest)
+                _trim_log(log)
+
+
+def _trim_log(log: Path) -> None:
+    if log.stat().st_size <= LOG_BYTES:
+        return
+    # Copied and emptied in place, because its writer keeps it open.
+    with log.open("r+b") as file:
+        file.seek(-LOG_BYTES, os.SEEK_END)
+        newest = file.read()
+        file.truncate(0)
+    log.with_suffix(".log.1").write_bytes(newest)
 
 
 def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
+    """Lock an open file without waiting, and return whether that succeeded."""
     try:
         fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -117,19 +135,27 @@ def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
 
 
 def _embedded(home: Path) -> list[Postgres | Redis]:
+    """Return the services that hobit must run itself, because no URL names an external one."""
     sockets = environment.socket_folder(home)
-    candidates: dict[str, Postgres | Redis] = {
-        "DATABASE_URL": Postgres(home, sockets),
-        "REDIS_URL": Redis(home, sockets),
-    }
-    return [service for variable, service in candidates.items() if not os.environ.get(variable)]
+    services: list[Postgres | Redis] = []
+    if not os.environ.get("DATABASE_URL"):
+        services.append(Postgres(home, sockets))
+    if not os.environ.get("REDIS_URL"):
+        services.append(Redis(home, sockets))
+    return services
 
 
 def make_private(folder: Path) -> None:
-    """Whoever reaches the sockets has the whole database, and the folder may lie in /tmp."""
+    """Create the socket folder, closed to other users.
+
+    Whoever reaches the sockets has the whole database, and the folder may lie in /tmp.
+    """
     folder.mkdir(mode=0o700, exist_ok=True)
+    allowed_owners = {os.geteuid()}
     account = service_account()
-    if folder.is_symlink() or folder.stat().st_uid not in (os.geteuid(), account and account.pw_uid):
+    if account:
+        allowed_owners.add(account.pw_uid)
+    if folder.is_symlink() or folder.stat().st_uid not in allowed_owners:
         raise HobitError(f"{folder} belongs to another user. Run hobit as that user, or remove the folder.")
     folder.chmod(0o700)
 

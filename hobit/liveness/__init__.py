@@ -1,1 +1,1 @@
-"""Signs of life from the workers, and notes of work that hung."""
+"""Heartbeats from the workers, and notes of work that hung."""

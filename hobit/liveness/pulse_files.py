@@ -1,4 +1,4 @@
-"""Where workers and beat leave their signs of life, for the health page and the watchdog to read."""
+"""Pulses: the heartbeat files that workers and the scheduler touch, for the health page and the watchdog."""
 
 import socket
 from pathlib import Path
@@ -11,12 +11,12 @@ def folder() -> Path:
 
 
 def own_file(name: str) -> Path:
-    """The pulse of the process of that name on this host."""
+    """Return the heartbeat file of the process of that name on this host."""
     return folder() / f"{name}@{socket.gethostname()}"
 
 
 def changed_at(file: Path) -> float:
-    """0 if there is no such file."""
+    """Return when the file was last touched, in seconds since 1970, or 0 if there is no such file."""
     try:
         return file.stat().st_mtime
     except OSError:

@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Stall:
+    """A note that a task or a process hung."""
+
     at: datetime
     # Names a task or a process, and nothing in the trial.
     text: str
@@ -30,23 +32,25 @@ def folder() -> Path:
 
 
 def record_stall(text: str) -> None:
-    """Never fails: a full disk must not stop whoever is ending the hung work."""
+    """Log and store a note. This never fails: a full disk must not stop whoever is ending the hung work."""
     logger.warning("%s", Harmless(text))
     with suppress(OSError):
         folder().mkdir(mode=0o700, exist_ok=True)
         note = json.dumps({"at": time.time(), "text": text})
-        (folder() / f"{time.time_ns()}-{os.getpid()}.json").write_text(note)
+        file = folder() / f"{time.time_ns()}-{os.getpid()}.json"
+        file.write_text(note)
 
 
 def recent_stalls() -> list[Stall]:
-    """Those of the last day, oldest first. Older notes are removed."""
-    found = []
+    """Return the stalls of the last day, oldest first, and remove older notes."""
+    stalls = []
     for file in sorted(folder().glob("*.json")):
         # A note can be half written, or just removed by another reader.
         with suppress(OSError, ValueError):
-            if time.time() - file.stat().st_mtime > KEPT_FOR.total_seconds():
+            age_seconds = time.time() - file.stat().st_mtime
+            if age_seconds > KEPT_FOR.total_seconds():
                 file.unlink()
                 continue
             note = json.loads(file.read_text())
-            found.append(Stall(datetime.fromtimestamp(note["at"], UTC), note["text"]))
-    return found
+            stalls.append(Stall(datetime.fromtimestamp(note["at"], UTC), note["text"]))
+    return stalls

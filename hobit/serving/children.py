@@ -1,4 +1,4 @@
-"""The four parts of a running trial, each a process with a family of its own."""
+"""The four parts of a running trial. Each is a child process, which may have children of its own."""
 
 import ctypes
 import os
@@ -17,15 +17,15 @@ from hobit.celery import BACKGROUND, INTERIMS, MAIL, SIMULATIONS, URGENT
 
 PARTS = ("web", "worker", "simulator", "beat")
 PR_SET_PDEATHSIG = 1
-# Each holds a database connection and the compiled engine.
-MOST_SIMULATING = 8
+# The limit on simulator processes. Each holds a database connection and the compiled engine.
+MAX_SIMULATOR_PROCESSES = 8
 # Looked up here, because loading a library between fork and exec can deadlock beside another thread.
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 @dataclass(frozen=True)
 class Worker:
-    """One Celery worker of the `worker` part. Its name is also its pulse's."""
+    """One Celery worker of the `worker` part. Its heartbeat file has the same name."""
 
     name: str
     queue: str
@@ -44,10 +44,13 @@ WORKERS = (
 
 @dataclass
 class Child:
+    """One part of a running trial: how to start it, and its process while it runs."""
+
     name: str
     arguments: list[str]
     stop_signal: signal.Signals
     niceness: int = 0
+    # The names of the heartbeat files that show it to be alive.
     pulses: tuple[str, ...] = ()
     listener: socket.socket | None = None
     # None leaves its output on our own standard error.
@@ -56,21 +59,29 @@ class Child:
 
     @property
     def see_log(self) -> str:
-        return f" Its log is {self.log}." if self.log else ""
+        """A sentence that points to the log, to add to a message. It is empty if there is no log."""
+        if self.log is None:
+            return ""
+        return f" Its log is {self.log}."
 
     def is_alive(self) -> bool:
         return self.process is not None and self.process.poll() is None
 
     def family(self) -> list[psutil.Process]:
-        if self.process is not None:
-            with suppress(psutil.Error):
-                head = psutil.Process(self.process.pid)
-                return [head, *head.children(recursive=True)]
-        return []
+        """Return the process and all its descendants."""
+        if self.process is None:
+            return []
+        try:
+            parent = psutil.Process(self.process.pid)
+            return [parent, *parent.children(recursive=True)]
+        except psutil.Error:
+            return []
 
     def start(self, environment: dict[str, str]) -> None:
+        """Start the process, after killing whatever is left of an earlier one."""
         self.kill()
-        with self.log.open("ab") if self.log else nullcontext(sys.stderr) as log:
+        output = self.log.open("ab") if self.log else nullcontext(sys.stderr)
+        with output as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", *self.arguments],
                 stdin=subprocess.DEVNULL,
@@ -83,13 +94,15 @@ class Child:
                 preexec_fn=lambda: die_with_parent(self.stop_signal),
             )
         if self.niceness:
-            os.setpriority(os.PRIO_PROCESS, self.process.pid, max(self.niceness, os.nice(0)))
+            # Only root may give a child a higher priority than this process has.
+            own_niceness = os.nice(0)
+            os.setpriority(os.PRIO_PROCESS, self.process.pid, max(self.niceness, own_niceness))
             # Linux can share the processor between sessions first, and then heeds only this.
             with suppress(OSError):
                 Path(f"/proc/{self.process.pid}/autogroup").write_text(str(self.niceness))
 
     def kill(self) -> None:
-        """The whole group, because a dead master can leave its workers behind."""
+        """Kill the whole process group, because a dead master can leave its workers behind."""
         if self.process is not None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
@@ -98,6 +111,7 @@ class Child:
 
 
 def child_for(part: str, listener: socket.socket | None) -> Child:
+    """Describe one of PARTS, without starting it. The `web` part serves on `listener`."""
     celery = ["celery", "--quiet", "--app", "hobit.celery"]
     options = ["--without-gossip", "--without-mingle", f"--hostname={part}@%h"]
     match part:
@@ -107,11 +121,11 @@ def child_for(part: str, listener: socket.socket | None) -> Child:
             return Child(part, [*gunicorn, "-b", address], signal.SIGTERM, listener=listener)
         case "worker":
             pulses = tuple(worker.name for worker in WORKERS)
-            # What SIGQUIT cuts short is swept up.
+            # SIGQUIT does not wait for tasks. The scheduler finds and repeats any that it cuts short.
             return Child(part, ["hobit.serving.workers", *options], signal.SIGQUIT, pulses=pulses)
         case "simulator":
-            size = min(os.cpu_count() or 1, MOST_SIMULATING)
-            arguments = [*celery, "worker", *options, f"--queues={SIMULATIONS}", f"--concurrency={size}"]
+            processes = min(os.cpu_count() or 1, MAX_SIMULATOR_PROCESSES)
+            arguments = [*celery, "worker", *options, f"--queues={SIMULATIONS}", f"--concurrency={processes}"]
             return Child(part, arguments, signal.SIGQUIT, niceness=10, pulses=(part,))
         case "beat":
             arguments = [*celery, "beat", "--scheduler=celery.beat.Scheduler"]
@@ -120,5 +134,6 @@ def child_for(part: str, listener: socket.socket | None) -> Child:
 
 
 def die_with_parent(stop_signal: signal.Signals) -> None:
+    """Ask Linux to send this process the signal when its parent dies. Elsewhere this does nothing."""
     if _prctl is not None:
         _prctl(PR_SET_PDEATHSIG, int(stop_signal))

@@ -1,3 +1,5 @@
+"""The gunicorn settings that `hobit serve` uses."""
+
 import ctypes
 import sys
 from contextlib import suppress
@@ -12,7 +14,7 @@ if sys.platform == "linux":
 # Threads, because a browser opens idle connections that would each hold a plain worker.
 worker_class = "hobit.serving.lanes.LanedWorker"
 workers = 2
-# In each lane.
+# For each kind of request: see `lanes`.
 threads = 4
 timeout = 120
 graceful_timeout = 3

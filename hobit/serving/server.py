@@ -1,4 +1,4 @@
-"""Runs the web server, the workers and beat until told to stop, and restarts any that dies or hangs."""
+"""Runs the web server, the workers and the scheduler until stopped, and restarts any that dies or hangs."""
 
 import errno
 import fcntl
@@ -21,7 +21,8 @@ from hobit.serving.children import PARTS, Child, child_for
 from hobit.serving.watchdog import Watchdog
 
 LOOPBACK = "127.0.0.1"
-LOOPBACK_WITHIN = {"0.0.0.0": LOOPBACK, "::": "::1"}
+# A server that listens on every address is reached here by the loopback address of the same family.
+LOOPBACK_FOR_WILDCARD = {"0.0.0.0": LOOPBACK, "::": "::1"}
 START_SECONDS = 60
 STOP_SECONDS = 5
 WATCH_SECONDS = 2
@@ -35,28 +36,35 @@ def claim(port: int, *, host: str = LOOPBACK, only: str | None = None) -> Iterat
     """
     services.prepare_home(settings.HOBIT_HOME)
     with (settings.HOBIT_HOME / "locks" / "server").open("w+") as lock:
-        if not services.try_lock(lock.fileno(), fcntl.LOCK_SH if only else fcntl.LOCK_EX):
+        lock_kind = fcntl.LOCK_SH if only else fcntl.LOCK_EX
+        if not services.try_lock(lock.fileno(), lock_kind):
             raise HobitError(f"hobit is already serving {settings.HOBIT_HOME}. Stop it first.")
         if only not in (None, "web"):
             yield None
             return
-        try:
-            listener = socket.create_server(
-                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-            )
-        except OSError as error:
-            reason = os.strerror(error.errno or 0)
-            option = "--host" if error.errno == errno.EADDRNOTAVAIL else "--port"
-            raise HobitError(
-                f"Cannot listen on port {port} of {host}: {reason}. Choose another with {option}."
-            ) from None
-        with listener:
+        with _listen(host, port) as listener:
             yield listener
 
 
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        option = "--host" if error.errno == errno.EADDRNOTAVAIL else "--port"
+        raise HobitError(
+            f"Cannot listen on port {port} of {host}: {reason}. Choose another with {option}."
+        ) from None
+
+
 def address(listener: socket.socket) -> str:
+    """Return the URL at which this machine reaches the listener."""
     host, port = _reached_at(listener)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    is_ipv6 = ":" in host
+    if is_ipv6:
+        return f"http://[{host}]:{port}"
+    return f"http://{host}:{port}"
 
 
 def serve(
@@ -66,8 +74,12 @@ def serve(
     when_ready: Callable[[], None],
     report: Callable[[str], None],
 ) -> None:
-    """Returns on Ctrl-C, with every child gone. A single part logs to standard error, the whole to files."""
-    children = [child_for(part, listener) for part in ([only] if only else PARTS)]
+    """Run every part, or `only` one, until Ctrl-C. On return, every child process is gone.
+
+    A single part logs to standard error. Otherwise each part logs to a file of its own.
+    """
+    parts = [only] if only else PARTS
+    children = [child_for(part, listener) for part in parts]
     environment = _environment(listener)
     try:
         for child in children:
@@ -76,7 +88,7 @@ def serve(
         if listener:
             _wait_until_answering(children[0], listener)
         when_ready()
-        with _keeping_services(report):
+        with _keeping_services_running(report):
             _watch(children, environment, report)
     except KeyboardInterrupt:
         pass
@@ -85,6 +97,7 @@ def serve(
 
 
 def _watch(children: list[Child], environment: dict[str, str], report: Callable[[str], None]) -> None:
+    """Restart any child that dies or hangs. This never returns."""
     watchdogs = {child.name: Watchdog(child) for child in children}
     needs_broker = any(child.pulses for child in children)
     while True:
@@ -100,8 +113,11 @@ def _watch(children: list[Child], environment: dict[str, str], report: Callable[
 
 
 @contextmanager
-def _keeping_services(report: Callable[[str], None]) -> Iterator[None]:
-    """On a thread of its own, because a frozen service keeps whoever looks at it waiting for a minute."""
+def _keeping_services_running(report: Callable[[str], None]) -> Iterator[None]:
+    """Restart the embedded services as needed, and trim their logs.
+
+    This has a thread of its own, because checking a frozen service takes a minute.
+    """
     stopping = threading.Event()
 
     def keep() -> None:
@@ -121,7 +137,7 @@ def _keeping_services(report: Callable[[str], None]) -> Iterator[None]:
 
 @contextmanager
 def _reporting_failure(report: Callable[[str], None]) -> Iterator[None]:
-    """A full disk must not end the one process that can bring the others back."""
+    """Report a failure and go on: a full disk must not end the one process that can restart the others."""
     try:
         yield
     except (HobitError, OSError, psutil.Error) as error:
@@ -131,16 +147,15 @@ def _reporting_failure(report: Callable[[str], None]) -> Iterator[None]:
 
 def _reached_at(listener: socket.socket) -> tuple[str, int]:
     host, port, *_ = listener.getsockname()
-    return LOOPBACK_WITHIN.get(host, host), port
+    return LOOPBACK_FOR_WILDCARD.get(host, host), port
 
 
 def _wait_until_answering(web: Child, listener: socket.socket) -> None:
     deadline = time.monotonic() + START_SECONDS
     while web.is_alive() and time.monotonic() < deadline:
-        with (
-            closing(HTTPConnection(*_reached_at(listener), timeout=2)) as connection,
-            suppress(OSError, HTTPException),
-        ):
+        host, port = _reached_at(listener)
+        connection = HTTPConnection(host, port, timeout=2)
+        with closing(connection), suppress(OSError, HTTPException):
             connection.request("GET", "/", headers={"Host": "localhost"})
             if connection.getresponse().status < 500:
                 return
@@ -149,6 +164,7 @@ def _wait_until_answering(web: Child, listener: socket.socket) -> None:
 
 
 def _stop(children: list[Child]) -> None:
+    """Ask every child to stop, and kill what is left after a few seconds."""
     for child in children:
         if child.process is not None:
             child.process.send_signal(child.stop_signal)
@@ -160,8 +176,10 @@ def _stop(children: list[Child]) -> None:
 
 
 def _environment(listener: socket.socket | None) -> dict[str, str]:
+    """Return the children's environment variables, which leave out the database owner's login."""
+    own_url = address(listener) if listener else settings.HOBIT_URL
     return without_owner(dict(os.environ)) | {
         "HOBIT_HOME": str(settings.HOBIT_HOME),
         "HOBIT_STUDY": str(settings.HOBIT_STUDY),
-        "HOBIT_URL": os.environ.get("HOBIT_URL") or (address(listener) if listener else settings.HOBIT_URL),
+        "HOBIT_URL": os.environ.get("HOBIT_URL") or own_url,
     }

@@ -1,4 +1,4 @@
-"""Ends what has frozen in a part. It never asks the database, so a frozen database ends nothing."""
+"""Kills frozen processes. It never uses the database, so a frozen database gets nothing killed."""
 
 from contextlib import suppress
 
@@ -8,6 +8,7 @@ from hobit.liveness import pulse_files
 from hobit.liveness.stalls import record_stall
 from hobit.serving.children import Child
 
+# How long a process may stay suspended, and how long a part may go without a heartbeat.
 STOPPED_SECONDS = 15.0
 SILENT_SECONDS = 60.0
 # On a busy machine, a part of low priority is slow to start.
@@ -17,24 +18,25 @@ FIRST_PULSE_SECONDS = 300.0
 class Watchdog:
     """Watches one run of one part.
 
-    It adds up the time between its looks and reads no clock, so a machine that slept accuses nobody.
+    It adds up the time between its checks and reads no clock, so a machine's sleep does not count as silence.
     """
 
     def __init__(self, child: Child) -> None:
         self.child = child
         self.stopped_for: dict[psutil.Process, float] = {}
         self.last_pulse = {name: _pulse_of(name) for name in child.pulses}
-        self.patience = dict.fromkeys(child.pulses, FIRST_PULSE_SECONDS)
+        # For each heartbeat, how much longer it may stay silent.
+        self.seconds_left = dict.fromkeys(child.pulses, FIRST_PULSE_SECONDS)
 
     def look(self, seconds: float, *, has_broker: bool) -> None:
-        """`seconds` have passed since the last look. Whoever started what is killed here replaces it."""
+        """Kill what has frozen, `seconds` after the last check. Whoever started a process replaces it."""
         self._end_stopped_processes(seconds)
         if self._has_lost_a_pulse(seconds, has_broker):
             record_stall(f"The {self.child.name} part gave no sign of life, and was restarted.")
             self.child.kill()
 
     def _end_stopped_processes(self, seconds: float) -> None:
-        """A stopped process keeps its locks and its task, while the rest of its part goes on pulsing."""
+        """Kill suspended processes, which keep their locks while the rest of the part seems to be alive."""
         self.stopped_for = {
             process: self.stopped_for.get(process, 0) + seconds for process in self._stopped_processes()
         }
@@ -57,13 +59,13 @@ class Watchdog:
             pulse = _pulse_of(name)
             if pulse != self.last_pulse[name]:
                 self.last_pulse[name] = pulse
-                self.patience[name] = SILENT_SECONDS
+                self.seconds_left[name] = SILENT_SECONDS
             elif has_broker:
-                self.patience[name] -= seconds
+                self.seconds_left[name] -= seconds
             else:
                 # Nothing pulses without Redis, and a restart would not bring Redis back.
-                self.patience[name] = max(self.patience[name], SILENT_SECONDS)
-        return any(seconds_left <= 0 for seconds_left in self.patience.values())
+                self.seconds_left[name] = max(self.seconds_left[name], SILENT_SECONDS)
+        return any(remaining <= 0 for remaining in self.seconds_left.values())
 
 
 def _pulse_of(name: str) -> float:

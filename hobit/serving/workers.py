@@ -18,7 +18,7 @@ from hobit.serving.children import WORKERS, Worker, die_with_parent
 
 
 def main(options: list[str]) -> None:
-    """Ends when any worker does, so that `hobit serve` starts them all afresh."""
+    """Run the workers until any one of them ends, so that `hobit serve` then starts them all afresh."""
     django.setup()
     log_what_python_would_print()
     app.loader.import_default_modules()
@@ -31,8 +31,8 @@ def main(options: list[str]) -> None:
     for process in processes:
         process.start()
     try:
-        for number in (signal.SIGQUIT, signal.SIGTERM):
-            signal.signal(number, lambda *_: sys.exit())
+        for stop_signal in (signal.SIGQUIT, signal.SIGTERM):
+            signal.signal(stop_signal, lambda *_: sys.exit())
         wait([process.sentinel for process in processes])
     finally:
         for process in processes:

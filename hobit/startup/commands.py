@@ -14,6 +14,7 @@ from hobit.audit.guards import require_guards
 from hobit.embedded import services
 from hobit.errors import HobitError
 
+# The options that Django gives every command. They work, but are left out of the help.
 DJANGO_OPTIONS = {
     "version",
     "verbosity",
@@ -28,7 +29,7 @@ _opening_steps: list[Callable[[], None]] = []
 
 
 class HobitCommand(BaseCommand):
-    """Raise HobitError to fail: the program prints its message alone and exits with 1."""
+    """The base of hobit's commands. To fail, raise HobitError: its message is printed, with exit status 1."""
 
     requires_system_checks = []
 
@@ -40,7 +41,7 @@ class HobitCommand(BaseCommand):
         return parser
 
     def say(self, text: str) -> None:
-        """At once, also into a pipe or a log."""
+        """Print a line at once, even into a pipe or a log."""
         self.stdout.write(text)
         self.stdout.flush()
 
@@ -52,13 +53,13 @@ class HobitCommand(BaseCommand):
 
 
 def add_opening_step(step: Callable[[], None]) -> None:
-    """The extension point for what must happen before a command reads an existing trial's study."""
+    """Register a function to run before a command reads the study of an existing trial."""
     _opening_steps.append(step)
 
 
 @contextmanager
 def existing_database(*, reads_study: bool = True) -> Iterator[MigrationExecutor]:
-    """The database of a trial that exists already, of whatever release, with its services running."""
+    """Start the services of an existing trial, of any release, and yield its migration executor."""
     if not services.is_set_up(settings.HOBIT_HOME):
         raise no_trial()
     with services.running(settings.HOBIT_HOME):
@@ -73,6 +74,7 @@ def existing_database(*, reads_study: bool = True) -> Iterator[MigrationExecutor
 
 @contextmanager
 def open_trial(*, guarded: bool = True, reads_study: bool = True) -> Iterator[None]:
+    """Open an existing trial whose database is up to date. `guarded` also checks its audit triggers."""
     with existing_database(reads_study=reads_study) as migrations:
         if has_unapplied_migrations(migrations):
             raise HobitError("The database is from an earlier release. Run `hobit migrate` first.")
@@ -82,10 +84,12 @@ def open_trial(*, guarded: bool = True, reads_study: bool = True) -> Iterator[No
 
 
 def has_unapplied_migrations(migrations: MigrationExecutor) -> bool:
-    return bool(migrations.migration_plan(migrations.loader.graph.leaf_nodes()))
+    latest_migrations = migrations.loader.graph.leaf_nodes()
+    return bool(migrations.migration_plan(latest_migrations))
 
 
 def no_trial() -> HobitError:
+    """Return the error for a data folder that holds no trial."""
     return HobitError(
         f"There is no trial in {settings.HOBIT_HOME}. "
         "Set HOBIT_HOME to its folder, or run `hobit init` or `hobit demo`."
@@ -98,12 +102,12 @@ def add_port_option(parser: CommandParser) -> None:
         type=whole_number(0, 65535),
         default=8000,
         metavar="N",
-        help="default: 8000; 0 takes a free one",
+        help="the port to listen on (default: 8000; 0 takes a free one)",
     )
 
 
 def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
-    """An argument type whose error states the allowed range."""
+    """Return an argparse type for a whole number, whose error states the allowed range."""
 
     def parse(text: str) -> int:
         try:

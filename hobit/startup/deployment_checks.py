@@ -15,69 +15,95 @@ from hobit.database.queries import fetch
 from hobit.errors import HobitError
 
 FEWEST_DIFFERENT_CHARACTERS = 8
+SHORTEST_SECRET_KEY = 50
+# With any other mode, whether the connection is encrypted depends on what the server offers.
 DECIDED_SSL_MODES = ("disable", "require", "verify-ca", "verify-full")
 
 
 def deployment_check(**_: Any) -> list[checks.CheckMessage]:
-    found: list[checks.CheckMessage] = [checks.Error(each, id="hobit.E001") for each in _unsafe_settings()]
+    """Report unsafe settings as errors, and merely risky ones as warnings."""
+    problems: list[checks.CheckMessage] = [
+        checks.Error(reason, id="hobit.E001") for reason in _unsafe_settings()
+    ]
     if settings.HOBIT_SECOND_FACTOR == "optional":
         message = "HOBIT_SECOND_FACTOR is optional, so a password alone can open an account."
-        found.append(checks.Warning(message, id="hobit.W001"))
+        problems.append(checks.Warning(message, id="hobit.W001"))
     if _mail_is_in_the_clear():
         message = "SMTP_URL has no TLS, so sign-in links cross the network in the clear."
-        found.append(checks.Warning(message, id="hobit.W002"))
-    return found
+        problems.append(checks.Warning(message, id="hobit.W002"))
+    return problems
 
 
 def encryption_check(**_: Any) -> list[checks.CheckMessage]:
+    """Warn if backups are not encrypted."""
     if settings.HOBIT_BACKUP_KEYS:
         return []
-    what = "backups and the archive" if settings.HOBIT_ARCHIVE else "backups"
-    message = f"HOBIT_BACKUP_KEY is not set, so {what} hold every arm and secret in the clear."
+    copies = "backups and the archive" if settings.HOBIT_ARCHIVE else "backups"
+    message = f"HOBIT_BACKUP_KEY is not set, so {copies} hold every arm and secret in the clear."
     return [checks.Warning(message, hint="Make a key pair with `hobit backup_key`.", id="hobit.W010")]
 
 
 def require_safe_settings() -> None:
-    """Ours first: Django's own warnings mostly follow from them, and name no variable."""
-    found = checks.run_checks(tags=[checks.Tags.security], include_deployment_checks=True)
-    _refuse(
-        list(_unsafe_settings()) or [str(each.msg) for each in found if not str(each.id).startswith("hobit.")]
-    )
+    """Raise HobitError if a setting is unsafe for a real trial."""
+    problems = checks.run_checks(tags=[checks.Tags.security], include_deployment_checks=True)
+    # Ours come first: Django's own warnings mostly follow from them, and name no variable.
+    _refuse_if_any(list(_unsafe_settings()))
+    django_problems = [problem for problem in problems if not str(problem.id).startswith("hobit.")]
+    _refuse_if_any([str(problem.msg) for problem in django_problems])
 
 
 def require_durable_database() -> None:
+    """Raise HobitError if PostgreSQL is set up so that a crash could lose commits."""
     turned_off = fetch(
         "SELECT name FROM pg_settings "
         "WHERE name IN ('fsync', 'full_page_writes', 'synchronous_commit') AND setting = 'off'"
     )
-    _refuse(
-        [
-            f"PostgreSQL runs with {name} off, so a crash could lose saved entries. Turn it on."
-            for (name,) in turned_off
-        ]
-    )
+    reasons = [
+        f"PostgreSQL runs with {name} off, so a crash could lose saved entries. Turn it on."
+        for (name,) in turned_off
+    ]
+    _refuse_if_any(reasons)
 
 
 def _unsafe_settings() -> Iterator[str]:
-    address, database = urlsplit(settings.HOBIT_URL), settings.DATABASES["default"]
+    """Yield a sentence for each unsafe setting, which names it and says what to do."""
+    yield from _unencrypted_connections()
+    yield from _useless_backup_settings()
+    yield from _unsafe_keys()
+
+
+def _unencrypted_connections() -> Iterator[str]:
+    address = urlsplit(settings.HOBIT_URL)
     if address.scheme != "https" and not is_loopback(address.hostname or ""):
         yield "HOBIT_URL is plain HTTP, which would send passwords and data in the clear. Use https."
-    host, options = str(database["HOST"]), database["OPTIONS"]
-    is_local = all(not name or name.startswith("/") or is_loopback(name) for name in host.split(","))
-    if not is_local and not (isinstance(options, dict) and options.get("sslmode") in DECIDED_SSL_MODES):
+    if _database_encryption_is_undecided():
         yield (
             "DATABASE_URL reaches another machine and leaves encryption to chance. Add ?sslmode=verify-full, "
             "or ?sslmode=disable if that network is private."
         )
     if settings.EMAIL_HOST_PASSWORD and _mail_is_in_the_clear():
         yield "SMTP_URL would send its password in the clear. Use smtp+tls:// or smtps://."
-    yield from _useless_backup_settings()
-    if _is_weak(settings.SECRET_KEY, 50):
+
+
+def _database_encryption_is_undecided() -> bool:
+    database = settings.DATABASES["default"]
+    hosts = str(database["HOST"]).split(",")
+    # An empty host, or a path, means a Unix socket.
+    if all(not host or host.startswith("/") or is_loopback(host) for host in hosts):
+        return False
+    options = database["OPTIONS"]
+    ssl_mode = options.get("sslmode") if isinstance(options, dict) else None
+    return ssl_mode not in DECIDED_SSL_MODES
+
+
+def _unsafe_keys() -> Iterator[str]:
+    if _is_weak(settings.SECRET_KEY, SHORTEST_SECRET_KEY):
         yield (
             f"{settings.SECRET_KEY_FILE} is too weak. Delete it, and a new one is generated. "
             "Everyone then needs a recovery code, and sets up their second factor again."
         )
-    if (given := os.environ.get(audit_key.VARIABLE)) and _is_weak(given.strip(), audit_key.SHORTEST):
+    given_audit_key = os.environ.get(audit_key.VARIABLE)
+    if given_audit_key and _is_weak(given_audit_key.strip(), audit_key.SHORTEST):
         yield f"{audit_key.VARIABLE} is too weak. Make one with: openssl rand -hex 32"
     for file in (settings.SECRET_KEY_FILE, audit_key.folder() / "key"):
         if os.access(file, os.F_OK) and file.stat().st_mode & 0o077:
@@ -104,6 +130,6 @@ def _is_weak(key: str, shortest: int) -> bool:
     return len(key) < shortest or len(set(key)) < FEWEST_DIFFERENT_CHARACTERS
 
 
-def _refuse(reasons: list[str]) -> None:
+def _refuse_if_any(reasons: list[str]) -> None:
     if reasons:
         raise HobitError("\n  ".join(["Refusing to run a real trial with unsafe settings:", *reasons]))

@@ -8,28 +8,41 @@ from hobit.common.numbers import DecimalMark, decimal_mark_shown
 from hobit.tables.grid import Line
 
 
-class Convention:
+class DecimalConvention:
+    """The decimal marks that a table's cells show. They are worked out only if a number is asked for."""
+
     def __init__(self, body: Sequence[Line] = (), separator: str = ",") -> None:
-        self._body, self._separator = body, separator
+        self._body = body
+        self._separator = separator
 
     def mark(self, position: int) -> DecimalMark | None:
-        """The column's own mark; if it shows none, that of the rest of the table."""
-        marks = self._by_column.get(position) or self._elsewhere
-        return next(iter(marks)) if len(marks) == 1 else None
+        """Return the column's decimal mark, or the table's if the column shows none. None if in doubt."""
+        marks = self._marks_by_column.get(position) or self._table_marks
+        if len(marks) != 1:
+            return None
+        (only_mark,) = marks
+        return only_mark
 
     @cached_property
     def trust_point(self) -> bool:
-        """Spreadsheets write semicolons where a point may well be grouping thousands."""
-        return self._separator != ";" and "," not in self._elsewhere
+        """Whether a doubtful point, as in 1.500, may be taken for a decimal point.
+
+        Spreadsheets separate cells with semicolons in countries where a point groups thousands.
+        """
+        return self._separator != ";" and "," not in self._table_marks
 
     @cached_property
-    def _elsewhere(self) -> set[DecimalMark]:
-        marks = {mark for column in self._by_column.values() for mark in column}
+    def _table_marks(self) -> set[DecimalMark]:
+        marks: set[DecimalMark] = set()
+        for column_marks in self._marks_by_column.values():
+            marks |= column_marks
         # In a comma-separated file "1,2" may be a list of codes, which says nothing of other columns.
-        return set() if self._separator == "," and "," in marks else marks
+        if self._separator == "," and "," in marks:
+            return set()
+        return marks
 
     @cached_property
-    def _by_column(self) -> dict[int, set[DecimalMark]]:
+    def _marks_by_column(self) -> dict[int, set[DecimalMark]]:
         marks = defaultdict(set)
         for line in self._body:
             for position, cell in enumerate(line.cells):

@@ -5,41 +5,47 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 
-from hobit.tables.convention import Convention
+from hobit.tables.convention import DecimalConvention
 from hobit.tables.errors import TableError
 from hobit.tables.grid import CellBudget, Line, filled_lines, within_limits
-from hobit.tables.header import Header, column_key, find_header, no_header
+from hobit.tables.header import Header, column_key, find_header, no_header_error
 from hobit.tables.table import Table
 
 # Tab wins a tie, so that a table of one column can hold commas.
 SEPARATORS = "\t,;|"
+# Excel's way to declare the separator: a first line such as `sep=;`.
 _DECLARATION = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*(?:\r\n?|\n|\Z)', re.IGNORECASE)
 
 
 def read_delimited(text: str, source: str, columns: Sequence[str]) -> Table:
-    if declared := _DECLARATION.match(text):
+    """Read a table that has at least `columns` from CSV text. Messages call the file `source`."""
+    declaration = _DECLARATION.match(text)
+    if declaration:
+        separator = declaration[1]
         # Excel hides this line, so it takes no row number.
-        separator, text = declared[1], text[declared.end() :]
+        text = text[declaration.end() :]
     else:
         separator = _likeliest_separator(text, source, columns)
     lines = _lines(_unpadded(text, separator), separator, source, strict=True)
     header = find_header(lines, columns, source)
     if header is None or header.missing:
-        raise no_header(header, columns, source)
+        raise no_header_error(header, columns, source)
     body = within_limits(header.line, lines, source)
     _refuse_ragged(header, body)
-    return Table(header, body, Convention(body, separator))
+    return Table(header, body, DecimalConvention(body, separator))
 
 
 def _likeliest_separator(text: str, source: str, columns: Sequence[str]) -> str:
-    """The one that reveals the header. csv.Sniffer is misled by titles and decimal commas."""
+    """Return the separator that best reveals the header. Titles and decimal commas mislead csv.Sniffer."""
 
     def fit(separator: str) -> tuple[int, int]:
         try:
             header = find_header(_lines(text, separator, source, strict=False), columns, source)
         except TableError:
             header = None
-        return header.fit if header else (-len(columns), 0)
+        if header is None:
+            return -len(columns), 0
+        return header.fit
 
     return max(SEPARATORS, key=fit)
 
@@ -48,8 +54,9 @@ def _unpadded(text: str, separator: str) -> str:
     """Drop spaces around quoted cells, which the strict parser would take for a broken quote."""
     if separator == " " or '"' not in text:
         return text
-    start = rf"(?<![^\r\n{re.escape(separator)}])"
-    return re.sub(start + r'[ \xa0]*+("(?:[^"]++|"")*+")[ \xa0]*', r"\1", text)
+    cell_start = rf"(?<![^\r\n{re.escape(separator)}])"
+    padded_quoted_cell = r'[ \xa0]*+("(?:[^"]++|"")*+")[ \xa0]*'
+    return re.sub(cell_start + padded_quoted_cell, r"\1", text)
 
 
 def _lines(text: str, separator: str, source: str, *, strict: bool) -> Iterator[Line]:
@@ -73,21 +80,24 @@ def _explain(error: csv.Error) -> str:
 
 
 def _refuse_ragged(header: Header, body: Sequence[Line]) -> None:
-    """One separator too many or too few shifts values into the wrong columns."""
+    """Refuse a row with too many or too few separators, which would shift values into the wrong columns."""
     width = len(header.line.cells)
-    named = max((place for place, name in enumerate(header.line.cells, 1) if column_key(name)), default=0)
+    named_columns = [number for number, name in enumerate(header.line.cells, 1) if column_key(name)]
+    fewest_allowed = max(named_columns, default=0)
     # Some programs end every row but the header with a separator.
-    widest = max(width, min((len(line.cells) for line in body), default=0))
+    shortest_row = min((len(line.cells) for line in body), default=0)
+    most_allowed = max(width, shortest_row)
     for line in body:
         count = len(line.cells)
-        if count < named:
+        if count < fewest_allowed:
             advice = "Add the missing separators, or delete the row if it is not data."
-        elif count > widest or any(line.cells[width:]):
+        elif count > most_allowed or any(line.cells[width:]):
             advice = "Remove the extra separator, or put quotes around a value that contains one."
         else:
             continue
+        noun = "cell" if count == 1 else "cells"
         raise TableError(
-            f"The row has {count} cell{'' if count == 1 else 's'}, but the header has {width}. {advice}",
+            f"The row has {count} {noun}, but the header has {width}. {advice}",
             source=header.source,
             row=line.number,
         )

@@ -1,15 +1,26 @@
+"""The errors that reading a table can raise."""
+
 from hobit.errors import HobitError
 
 
 class TableError(HobitError):
-    """Names the file, and the sheet, row and column where they are known."""
+    """A fault in a table. Its text names the file, and the sheet, row and column where they are known."""
 
     def __init__(self, message: str, *, source: str = "", row: int | None = None, column: str = "") -> None:
-        self.message, self.source, self.row, self.column = message, source, row, column
-        place = ", ".join(
-            filter(None, [source, f"row {row}" if row else "", column and f"column '{column}'"])
-        )
-        super().__init__(f"{place}: {message}" if place else message)
+        self.message = message
+        self.source = source
+        self.row = row
+        self.column = column
+        location = []
+        if source:
+            location.append(source)
+        if row:
+            location.append(f"row {row}")
+        if column:
+            location.append(f"column '{column}'")
+        if location:
+            message = f"{', '.join(location)}: {message}"
+        super().__init__(message)
 
 
 class MissingColumns(TableError):
@@ -17,6 +28,8 @@ class MissingColumns(TableError):
 
 
 def shorten(text: str, length: int = 40) -> str:
-    """A cell's text, fit to be quoted on one line of a message."""
+    """Return a cell's text, cut and cleaned so that a message can quote it on one line."""
     shown = "".join(character if character.isprintable() else " " for character in text[:length])
-    return f"{shown}…" if len(text) > length else shown
+    if len(text) > length:
+        return f"{shown}…"
+    return shown

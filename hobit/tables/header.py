@@ -14,12 +14,14 @@ MAX_NAMES_SHOWN = 12
 
 @lru_cache(maxsize=1024)
 def column_key(name: str) -> str:
-    """`Subject ID`, `subject_id` and `SUBJECT-ID` are one column."""
+    """Return the key by which names are compared: `Subject ID`, `subject_id` and `SUBJECT-ID` share one."""
     return " ".join(name.casefold().replace("_", " ").replace("-", " ").split())
 
 
 @dataclass(frozen=True)
 class Header:
+    """A line that may be the header. `missing` lists the required columns that it lacks."""
+
     source: str
     line: Line
     missing: list[str]
@@ -30,28 +32,37 @@ class Header:
 
     @property
     def fit(self) -> tuple[int, int]:
+        """Rank this line as a header: fewer missing columns is better, and then more names."""
         return -len(self.missing), len(self.names)
 
     def positions(self) -> dict[str, int]:
+        """Return each column's index by its key, or raise TableError if two columns share a name."""
         positions: dict[str, int] = {}
         for position, name in enumerate(self.line.cells):
             key = column_key(name)
-            if key and positions.setdefault(key, position) != position:
+            if not key:
+                continue
+            if key in positions:
                 raise TableError(
                     f"Columns {positions[key] + 1} and {position + 1} are both named '{shorten(name)}'. "
                     "Rename or delete one.",
                     source=self.source,
                     row=self.line.number,
                 )
+            positions[key] = position
         return positions
 
 
 def find_header(lines: Iterator[Line], columns: Sequence[str], source: str) -> Header | None:
-    """The first line with every column, leaving `lines` just past it; failing that, the nearest miss."""
+    """Return the first line that has every column, and leave `lines` just past it.
+
+    If there is none, return the line that comes nearest, or None if there are no lines.
+    """
     nearest = None
     for line in islice(lines, limits.HEADER_WITHIN):
         keys = {column_key(cell) for cell in line.cells}
-        header = Header(source, line, [column for column in columns if column_key(column) not in keys])
+        missing = [column for column in columns if column_key(column) not in keys]
+        header = Header(source, line, missing)
         if not header.missing:
             return header
         if nearest is None or header.fit > nearest.fit:
@@ -59,7 +70,8 @@ def find_header(lines: Iterator[Line], columns: Sequence[str], source: str) -> H
     return nearest
 
 
-def no_header(nearest: Header | None, columns: Sequence[str], source: str) -> TableError:
+def no_header_error(nearest: Header | None, columns: Sequence[str], source: str) -> TableError:
+    """Return the error for a table without the columns. It quotes the line that came nearest."""
     needed = f" It needs a header row with {_listed(columns)}." if columns else ""
     if nearest is None:
         return TableError(f"The file is empty.{needed}", source=source)
@@ -72,4 +84,7 @@ def no_header(nearest: Header | None, columns: Sequence[str], source: str) -> Ta
 
 def _listed(names: Sequence[str], joiner: str = ", ") -> str:
     shown = joiner.join(f"'{shorten(name)}'" for name in names[:MAX_NAMES_SHOWN])
-    return shown if len(names) <= MAX_NAMES_SHOWN else f"{shown} and {len(names) - MAX_NAMES_SHOWN} more"
+    hidden_count = len(names) - MAX_NAMES_SHOWN
+    if hidden_count > 0:
+        return f"{shown} and {hidden_count} more"
+    return shown

@@ -1,4 +1,4 @@
-"""Far above any table of a trial, and low enough that a wrong file cannot tie up a worker."""
+"""The largest table that is read: far above any of a trial, but too small to tie up a worker."""
 
 MEGABYTE = 1_000_000
 

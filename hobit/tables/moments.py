@@ -1,28 +1,26 @@
-"""A column of dates and times, however a spreadsheet or a monitor spelled them."""
+"""Reads a column of dates and times, however a spreadsheet or a bedside monitor spelled them."""
 
 import calendar
 import re
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone
 
-from hobit.tables.errors import shorten
+from hobit.tables.errors import TableError, shorten
 from hobit.tables.table import Row
 
-_MONTHS = {
-    names[number].casefold(): number
-    for names in (calendar.month_name, calendar.month_abbr)
-    for number in range(1, 13)
-} | {"sept": 9}
+_FULL_MONTHS = {calendar.month_name[number].casefold(): number for number in range(1, 13)}
+_SHORT_MONTHS = {calendar.month_abbr[number].casefold(): number for number in range(1, 13)}
+_MONTHS = _FULL_MONTHS | _SHORT_MONTHS | {"sept": 9}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _COMPACT_DATE = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?!\d)")
 # SAS joins the time with a colon. A date cell can show a midnight of its own, before the time's cell.
 _BEFORE_THE_TIME = re.compile(r"(?<=[a-z]\d{4}):|[t ]0?0:00(?::00)? (?=\d)")
+# The three parts of a date, in any order. `_date` decides which is the day, the month and the year.
 _DATE = re.compile(
-    r"(?P<a>\d{1,4}|[a-z]{3,9})[ ./-]?"
-    r"(?P<b>(?<=\D)\d{1,2}|[a-z]{3,9})(?:[ ./-]|, ?|(?<=[a-z]))"
-    r"(?P<c>\d{1,4})(?![\d:h])"
+    r"(?P<first>\d{1,4}|[a-z]{3,9})[ ./-]?"
+    r"(?P<second>(?<=\D)\d{1,2}|[a-z]{3,9})(?:[ ./-]|, ?|(?<=[a-z]))"
+    r"(?P<third>\d{1,4})(?![\d:h])"
 )
 _TIME = re.compile(
     r"(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?)?"
@@ -35,6 +33,8 @@ _CENTURY_TURNS = 50
 
 @dataclass(frozen=True)
 class Moment:
+    """A date, a time of day, or both. The time has a zone only if the text gave one."""
+
     day: date | None
     clock: time | None
 
@@ -42,74 +42,128 @@ class Moment:
 def read_moments(
     rows: Sequence[Row], columns: Sequence[str], expected: Collection[date] = ()
 ) -> list[Moment]:
-    """One for each row, from the columns' texts joined: a date, a time, or both.
+    """Read a date, a time or both from each row, with the texts of `columns` joined.
 
-    Whether 03/04 is March or April is settled by the whole column, or else by the `expected` dates.
+    Whether 03/04 is in March or April is decided by the whole column, or else by the `expected` dates.
     """
-    texts = [" ".join(" ".join(row.text(column) for column in columns).casefold().split()) for row in rows]
-    readings = [[_moment(text, day_first) for text in texts] for day_first in (False, True)]
+    texts = [_joined_text(row, columns) for row in rows]
+    month_first = [_parse_or_none(text, day_first=False) for text in texts]
+    day_first = [_parse_or_none(text, day_first=True) for text in texts]
 
-    def complain(is_culprit: Callable[[Moment | None, Moment | None], bool], message: str) -> None:
-        for row, text, one, other in zip(rows, texts, *readings, strict=True):
-            if is_culprit(one, other):
-                raise row.error(columns[0], f"'{shorten(text)}' {message} Write it as 2026-03-14 15:00.")
+    def error_at(index: int, problem: str) -> TableError:
+        message = f"'{shorten(texts[index])}' {problem} Write it as 2026-03-14 15:00."
+        return rows[index].error(columns[0], message)
 
-    complain(lambda one, other: not (one or other), "is not a date and time.")
-    whole = [[each for each in reading if each] for reading in readings if all(reading)]
-    if not whole:
-        complain(lambda one, other: not one, "has the day first, but another row has the month first.")
-    if len(whole) == 1 or whole[0] == whole[1]:
-        return whole[0]
-    fits = [sum(each.day in expected for each in reading) for reading in whole]
-    if fits[0] == fits[1]:
-        complain(lambda one, other: one != other, "could have the day or the month first.")
-    return whole[fits.index(max(fits))]
+    for index in range(len(rows)):
+        if month_first[index] is None and day_first[index] is None:
+            raise error_at(index, "is not a date and time.")
+
+    # An order that cannot read every row is ruled out.
+    read_month_first = [parsed for parsed in month_first if parsed]
+    read_day_first = [parsed for parsed in day_first if parsed]
+    if len(read_month_first) < len(rows):
+        if len(read_day_first) < len(rows):
+            raise error_at(month_first.index(None), "has the day first, but another row has the month first.")
+        return read_day_first
+    if len(read_day_first) < len(rows):
+        return read_month_first
+
+    # Both orders read every row, so the one that gives more of the expected dates wins.
+    month_first_hits = sum(parsed.day in expected for parsed in read_month_first)
+    day_first_hits = sum(parsed.day in expected for parsed in read_day_first)
+    if day_first_hits > month_first_hits:
+        return read_day_first
+    if day_first_hits == month_first_hits:
+        for index in range(len(rows)):
+            if month_first[index] != day_first[index]:
+                raise error_at(index, "could have the day or the month first.")
+    return read_month_first
 
 
-def _moment(text: str, day_first: bool) -> Moment | None:
-    with suppress(ValueError, KeyError, OverflowError):
-        day, text = None, _BEFORE_THE_TIME.sub(" ", _COMPACT_DATE.sub(r"\1-\2-\3", _WEEKDAY.sub("", text)))
-        if match := _DATE.match(text):
-            day, text = (
-                _date(match["a"], match["b"], match["c"], day_first),
-                text[match.end() :].lstrip(" t,"),
-            )
-        if not text:
-            return Moment(day, None) if day else None
-        if match := _TIME.fullmatch(text):
-            return _at(day, match)
+def _joined_text(row: Row, columns: Sequence[str]) -> str:
+    """Return the cells as one text, in lower case and with single spaces."""
+    text = " ".join(row.text(column) for column in columns)
+    return " ".join(text.casefold().split())
+
+
+def _parse_or_none(text: str, *, day_first: bool) -> Moment | None:
+    try:
+        return _parse(text, day_first)
+    except (ValueError, KeyError, OverflowError):
+        return None
+
+
+def _parse(text: str, day_first: bool) -> Moment | None:
+    text = _WEEKDAY.sub("", text)
+    text = _COMPACT_DATE.sub(r"\1-\2-\3", text)
+    text = _BEFORE_THE_TIME.sub(" ", text)
+    day = None
+    date_match = _DATE.match(text)
+    if date_match:
+        day = _date(date_match["first"], date_match["second"], date_match["third"], day_first)
+        text = text[date_match.end() :].lstrip(" t,")
+    if day and not text:
+        return Moment(day, None)
+    time_match = _TIME.fullmatch(text)
+    if time_match:
+        return _with_time(day, time_match)
     return None
 
 
-def _date(a: str, b: str, c: str, day_first: bool) -> date:
-    if len(a) == 4 and a.isdigit():
-        year, month, day = a, b, c
-    elif b.isalpha() or (day_first and a.isdigit()):
-        day, month, year = a, b, c
-    else:
-        month, day, year = a, b, c
-    if len(year) not in (2, 4) or 100 <= int(year) < 1900:
-        raise ValueError(year)
-    century = 0 if int(year) >= 100 else 2000 if int(year) < _CENTURY_TURNS else 1900
-    return date(century + int(year), _MONTHS[month] if month.isalpha() else int(month), int(day))
+def _date(first: str, second: str, third: str, day_first: bool) -> date:
+    if len(first) == 4 and first.isdigit():
+        return date(_year(first), _month(second), int(third))
+    if second.isalpha() or (day_first and first.isdigit()):
+        return date(_year(third), _month(second), int(first))
+    return date(_year(third), _month(first), int(second))
 
 
-def _at(day: date | None, match: re.Match[str]) -> Moment:
-    """To the nearest minute, since a spreadsheet's sums leave 02:59:59.999. 24:00 is the next day's 00:00."""
-    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+def _year(text: str) -> int:
+    year = int(text)
+    if len(text) not in (2, 4) or 100 <= year < 1900:
+        raise ValueError(text)
+    if year < _CENTURY_TURNS:
+        return 2000 + year
+    if year < 100:
+        return 1900 + year
+    return year
+
+
+def _month(text: str) -> int:
+    if text.isalpha():
+        return _MONTHS[text]
+    return int(text)
+
+
+def _with_time(day: date | None, match: re.Match[str]) -> Moment:
+    """Add the matched time to the day. 24:00 is the next day's 00:00."""
+    hour = int(match["hour"])
+    minute = int(match["minute"] or 0)
+    second = int(match["second"] or 0)
     if match["half"]:
         if not 1 <= hour <= 12:
             raise ValueError(hour)
-        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+        hour %= 12
+        if match["half"] == "p":
+            hour += 12
     if hour * 60 + minute > 24 * 60:
         raise ValueError(hour)
-    since_midnight = timedelta(hours=hour, minutes=minute + (int(match["second"] or 0) >= 30))
-    moment = datetime.combine(day or date.min, time(), _zone(match["zone"])) + since_midnight
-    return Moment(moment.date() if day else None, moment.timetz())
+    # Round to the nearest minute, because a spreadsheet's sums leave times such as 02:59:59.999.
+    if second >= 30:
+        minute += 1
+    midnight = datetime.combine(day or date.min, time(), _zone(match["zone"]))
+    instant = midnight + timedelta(hours=hour, minutes=minute)
+    return Moment(instant.date() if day else None, instant.timetz())
 
 
 def _zone(text: str | None) -> timezone | None:
-    if not text or text[0] not in "+-":
-        return UTC if text else None
-    offset = timedelta(hours=int(text[1:3]), minutes=int(text[3:].lstrip(":") or 0))
-    return timezone(offset if text[0] == "+" else -offset)
+    if not text:
+        return None
+    if text in ("z", "utc"):
+        return UTC
+    hours = int(text[1:3])
+    minutes = int(text[3:].lstrip(":") or 0)
+    offset = timedelta(hours=hours, minutes=minutes)
+    if text.startswith("-"):
+        return timezone(-offset)
+    return timezone(offset)

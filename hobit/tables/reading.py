@@ -32,6 +32,7 @@ def read_table(data: bytes, *, name: str, columns: Sequence[str]) -> Table:
 
 
 def read_table_file(path: Path, *, columns: Sequence[str]) -> Table:
+    """Read a table that has at least `columns` from a file on disk."""
     name = str(path)
     try:
         if path.is_dir():

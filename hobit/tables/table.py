@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from hobit.common.numbers import parse_number
-from hobit.tables.convention import Convention
+from hobit.tables.convention import DecimalConvention
 from hobit.tables.errors import TableError, shorten
 from hobit.tables.grid import Line
 from hobit.tables.header import Header, column_key
@@ -20,9 +20,12 @@ _PADDED_CODE = re.compile(r"(\d+)[.,]0{1,2}")
 
 
 class Table:
-    """`rows` leaves out blank rows and may be empty. `columns` holds the header's names as written."""
+    """A table that has been read.
 
-    def __init__(self, header: Header, body: Sequence[Line], convention: Convention) -> None:
+    `rows` leaves out blank rows and may be empty. `columns` holds the header's names as written.
+    """
+
+    def __init__(self, header: Header, body: Sequence[Line], convention: DecimalConvention) -> None:
         self.source = header.source
         self.columns = header.names
         self.convention = convention
@@ -33,22 +36,28 @@ class Table:
         return self.position(column) is not None
 
     def position(self, column: str) -> int | None:
+        """Return the index of the column, or None if the table lacks it."""
         return self._positions.get(column_key(column))
 
     def error(self, message: str) -> TableError:
+        """Return an error about the whole table, for the caller to raise."""
         return TableError(message, source=self.source)
 
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One row of a table. Its methods raise a TableError that names the cell if they cannot read it."""
+
     table: Table = field(repr=False, compare=False)
     number: int
     cells: list[str]
 
     def text(self, column: str) -> str:
-        """Trimmed. Empty for a blank cell, and for an optional column that the table lacks."""
+        """Return the trimmed text, which is empty for a blank cell and for a column that the table lacks."""
         position = self.table.position(column)
-        text = self.cells[position] if position is not None and position < len(self.cells) else ""
+        if position is None or position >= len(self.cells):
+            return ""
+        text = self.cells[position]
         if text == UNCALCULATED:
             raise self.error(column, "The formula has no result yet. Open the file in Excel and save it.")
         if text in _FORMULA_ERRORS:
@@ -56,12 +65,17 @@ class Row:
         return text
 
     def code(self, column: str) -> str:
-        """Text, less the decimals that a spreadsheet adds to a numeric code: `2.00` is `2`."""
+        """Return the text without the decimals that a spreadsheet adds to a numeric code: `2.00` is `2`."""
         text = self.text(column)
-        return match[1] if (match := _PADDED_CODE.fullmatch(text)) else text
+        padded = _PADDED_CODE.fullmatch(text)
+        if padded:
+            return padded[1]
+        return text
 
     def decimal(self, column: str) -> Decimal:
-        text, position = self.text(column), self.table.position(column)
+        """Return the cell as a number, with a decimal point or comma as the table uses them."""
+        text = self.text(column)
+        position = self.table.position(column)
         if not text or position is None:
             raise self.error(column, "The cell is empty. Type a number.")
         convention = self.table.convention
@@ -79,4 +93,5 @@ class Row:
         return int(number)
 
     def error(self, column: str, message: str) -> TableError:
+        """Return an error about one cell, for the caller to raise."""
         return TableError(message, source=self.table.source, row=self.number, column=column)

@@ -1,4 +1,4 @@
-"""Tables in XLSX workbooks: on whichever sheet has the columns."""
+"""Reads a table from an XLSX workbook, on whichever sheet has the columns."""
 
 import io
 import re
@@ -11,10 +11,10 @@ from decimal import Decimal
 from typing import Any
 
 from hobit.tables import limits
-from hobit.tables.convention import Convention
+from hobit.tables.convention import DecimalConvention
 from hobit.tables.errors import TableError, shorten
 from hobit.tables.grid import CellBudget, filled_lines, within_limits
-from hobit.tables.header import Header, find_header, no_header
+from hobit.tables.header import Header, find_header, no_header_error
 from hobit.tables.table import UNCALCULATED, Table
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
@@ -22,6 +22,7 @@ _ESCAPED_CONTROL = re.compile(r"_x(000[9AD])_")
 
 
 def read_workbook(data: bytes, source: str, columns: Sequence[str]) -> Table:
+    """Read the one table in the workbook that has at least `columns`. Messages call the file `source`."""
     from openpyxl import load_workbook  # Slow to import, and most processes never read a workbook.
 
     try:
@@ -33,6 +34,7 @@ def read_workbook(data: bytes, source: str, columns: Sequence[str]) -> Table:
                 book = load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
                 return list(stack.enter_context(closing(book)).worksheets)
 
+            # openpyxl gives either a formula or its result. Both are needed to find one with no result.
             results = sheets(data_only=True)
             formulas = sheets(data_only=False) if has_formulas else [None] * len(results)
             return _only_table(list(zip(results, formulas, strict=True)), source, columns)
@@ -43,7 +45,7 @@ def read_workbook(data: bytes, source: str, columns: Sequence[str]) -> Table:
 
 
 def _inspect(data: bytes, source: str) -> bool:
-    """Refuse other archives and huge ones before parsing any XML. Tell whether there are formulas."""
+    """Refuse other archives and huge ones before parsing any XML. Return whether there are formulas."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         if not any(part.filename.startswith("xl/") and "workbook.xml" in part.filename for part in parts):
@@ -68,65 +70,90 @@ def _inspect(data: bytes, source: str) -> bool:
 
 
 def _only_table(sheets: Sequence[tuple[Any, Any]], file: str, columns: Sequence[str]) -> Table:
+    """Return the table on the one sheet that has the columns. Each sheet comes paired with its formulas."""
     budget = CellBudget()
-    misses: list[Header] = []
-    found: list[tuple[Any, Table]] = []
+    near_misses: list[Header] = []
+    candidates: list[tuple[Any, Table]] = []
     for sheet, formulas in sheets:
         source = f"{file}, sheet '{shorten(sheet.title)}'" if len(sheets) > 1 else file
         lines = filled_lines(_records(sheet, formulas), source, budget)
         header = find_header(lines, columns, source)
-        if header and header.missing:
-            misses.append(header)
-        elif header:
-            # Numeric cells are spelled with a point here, so they say nothing about the author's habits.
-            found.append((sheet, Table(header, within_limits(header.line, lines, source), Convention())))
-    if not found:
-        raise no_header(max(misses, key=lambda header: header.fit, default=None), columns, file)
-    found = [(sheet, table) for sheet, table in found if table.rows] or found[:1]
-    found = [(sheet, table) for sheet, table in found if sheet.sheet_state == "visible"] or found
-    if len(found) > 1:
-        first, second = (shorten(sheet.title) for sheet, _ in found[:2])
+        if header is None:
+            continue
+        if header.missing:
+            near_misses.append(header)
+            continue
+        body = within_limits(header.line, lines, source)
+        # Numeric cells are spelled with a point here, so they say nothing about the author's habits.
+        candidates.append((sheet, Table(header, body, DecimalConvention())))
+    if not candidates:
+        nearest = max(near_misses, key=lambda header: header.fit, default=None)
+        raise no_header_error(nearest, columns, file)
+    return _choose_table(candidates, file)
+
+
+def _choose_table(candidates: list[tuple[Any, Table]], file: str) -> Table:
+    """Prefer a table that has rows, and then one on a visible sheet. Refuse if that leaves several."""
+    with_rows = [(sheet, table) for sheet, table in candidates if table.rows]
+    candidates = with_rows or candidates[:1]
+    visible = [(sheet, table) for sheet, table in candidates if sheet.sheet_state == "visible"]
+    candidates = visible or candidates
+    if len(candidates) > 1:
+        first, second = (shorten(sheet.title) for sheet, _ in candidates[:2])
         raise TableError(
             f"The sheets '{first}' and '{second}' both have the columns. Delete or hide the one not meant.",
             source=file,
         )
-    return found[0][1]
+    _sheet, table = candidates[0]
+    return table
 
 
 def _records(sheet: Any, formulas: Any) -> Iterator[list[str]]:
     # Some programs record a wrong size for the sheet, which would cut the table short.
     sheet.reset_dimensions()
     if formulas is None:
-        yield from ([_text(cell) for cell in row] for row in sheet.iter_rows())
+        for row in sheet.iter_rows():
+            yield [_text(cell) for cell in row]
         return
     formulas.reset_dimensions()
-    for row, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
-        yield [
-            UNCALCULATED
-            if formula.data_type == "f" and cell.value is None and cell.data_type != "str"
-            else _text(cell)
-            for cell, formula in zip(row, written, strict=True)
-        ]
+    for row, formula_row in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
+        yield [_result_text(cell, formula) for cell, formula in zip(row, formula_row, strict=True)]
+
+
+def _result_text(cell: Any, formula: Any) -> str:
+    # A formula whose result is empty text also has no value, but has the type "str".
+    if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
+        return UNCALCULATED
+    return _text(cell)
 
 
 def _text(cell: Any) -> str:
-    match value := cell.value:
+    """Return the cell's value as the text that a CSV file would hold."""
+    value = cell.value
+    match value:
         case None:
             return ""
         case bool():
             return str(value).upper()
         case float():
             # Excel shows 15 digits; those beyond are the noise of binary fractions.
-            return f"{Decimal(f'{value:.15g}'):f}"
-        case datetime() if value.time() == time.min and "h" not in (shown := _shown(cell.number_format)):
-            # Excel stores a typed "Mar 2019" as the first of March.
-            is_month = value.day == 1 and "y" in shown and "d" not in shown
-            return f"{value:%Y-%m}" if is_month else value.date().isoformat()
+            rounded = Decimal(f"{value:.15g}")
+            return f"{rounded:f}"
+        case datetime() if value.time() == time.min:
+            return _midnight_text(value, cell.number_format)
         case date() | time():
             return value.isoformat()
         case _:
             return _ESCAPED_CONTROL.sub(lambda match: chr(int(match[1], 16)), str(value))
 
 
-def _shown(number_format: str) -> str:
-    return re.sub(r'"[^"]*"|\[[^]]*]|\\.', "", number_format).lower()
+def _midnight_text(value: datetime, number_format: str) -> str:
+    """Excel stores dates and months as midnights too, so only the cell's format tells which was meant."""
+    # Quoted text, bracketed colors and locales, and escaped characters are not format codes.
+    codes = re.sub(r'"[^"]*"|\[[^]]*]|\\.', "", number_format).lower()
+    if "h" in codes:
+        return value.isoformat()
+    # A typed "Mar 2019" is stored as the first of March.
+    if value.day == 1 and "y" in codes and "d" not in codes:
+        return f"{value:%Y-%m}"
+    return value.date().isoformat()

@@ -1,4 +1,4 @@
-"""When the request in hand reached this machine, which can be long before a thread was free for it."""
+"""When the current request reached this machine, which can be long before a thread was free for it."""
 
 import socket
 import struct
@@ -15,11 +15,13 @@ TCP_INFO = struct.Struct("52xI")
 
 
 def arrival_on(client: socket.socket) -> float:
-    """The kernel's word counts, because it goes on receiving while this process is frozen."""
+    """Return when the request on this socket arrived, on the monotonic clock.
+
+    The kernel is asked, because it goes on receiving while this process is frozen.
+    """
     milliseconds = 0
     if sys.platform == "linux":
         with suppress(OSError, struct.error):
-            (milliseconds,) = TCP_INFO.unpack(
-                client.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, TCP_INFO.size)
-            )
+            tcp_info = client.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, TCP_INFO.size)
+            (milliseconds,) = TCP_INFO.unpack(tcp_info)
     return time.monotonic() - milliseconds / 1000

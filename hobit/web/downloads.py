@@ -1,4 +1,4 @@
-"""Files that a page makes leave through here, so that none leaves unaudited."""
+"""Sends a page's files to the browser, and records each download in the audit trail."""
 
 import codecs
 import csv
@@ -17,6 +17,7 @@ IN_MEMORY_BYTES = 1_000_000
 
 
 def download(request: SignedInRequest, content: bytes, name: str) -> HttpResponse:
+    """Return `content` as a file to save, and record the download in the audit trail."""
     _record(request, name, hashlib.sha256(content).hexdigest())
     response = HttpResponse(content, content_type=mimetypes.guess_type(name)[0])
     response["Content-Disposition"] = content_disposition_header(as_attachment=True, filename=name) or ""
@@ -24,9 +25,11 @@ def download(request: SignedInRequest, content: bytes, name: str) -> HttpRespons
 
 
 def download_csv(request: SignedInRequest, rows: Iterable[Iterable[object]], name: str) -> HttpResponseBase:
-    """With the mark by which Excel knows UTF-8. A long one waits in a nameless file, not in memory."""
+    """Return the rows as an audited CSV download. A long one waits in a temporary file, not in memory."""
     file = SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115 (the response closes it)
-    csv.writer(codecs.getwriter("utf-8-sig")(file)).writerows(rows)
+    # This encoding starts with the byte order mark by which Excel recognizes UTF-8.
+    text_stream = codecs.getwriter("utf-8-sig")(file)
+    csv.writer(text_stream).writerows(rows)
     size = file.tell()
     file.seek(0)
     if size <= IN_MEMORY_BYTES:

@@ -18,7 +18,7 @@ from hobit.database.deadline import current_deadline
 from hobit.database.failures import is_lock_timeout, is_unavailable
 from hobit.tables.limits import MAX_BYTES, MEGABYTE
 from hobit.web.deadlines import database_in_doubt
-from hobit.web.kinds import Kind, kind_of
+from hobit.web.request_kinds import RequestKind, kind_of
 
 RETRY_AFTER_SECONDS = 5
 # Sent by the Try again button of the Randomize pages.
@@ -36,6 +36,7 @@ AWAY = "The database did not answer in time."
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    """Answer a request that Django could not accept. This is `handler400`."""
     # The usual page says that nothing was saved. But a session is written after the view has committed.
     if isinstance(exception, SessionInterrupted):
         return server_error(request)
@@ -45,9 +46,10 @@ def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
-    """Django calls this while it handles the exception, whether a view or a middleware raised it."""
+    """Answer an unhandled exception from a view or a middleware. This is `handler500`."""
+    # Django calls this while it handles the exception, but does not pass it.
     error = sys.exc_info()[1]
-    is_randomizing = kind_of(request.path_info) is Kind.RANDOMIZING
+    is_randomizing = kind_of(request.path_info) is RequestKind.RANDOMIZING
     if not is_unavailable(error):
         if is_randomizing:
             return _randomizing_failed(request, is_locked=False, status=500)
@@ -65,19 +67,25 @@ def server_error(request: HttpRequest) -> HttpResponse:
 
 
 def too_large(request: HttpRequest, rule: str = "") -> HttpResponse:
-    rule = rule or (
-        f"A file can be at most {MAX_BYTES // MEGABYTE} MB, "
-        f"and what is typed or pasted at most {settings.DATA_UPLOAD_MAX_MEMORY_SIZE / MEGABYTE:.1f} MB."
-    )
+    """Answer a request whose body is too large. `rule` states the limit, if it is not the usual one."""
+    if not rule:
+        file_megabytes = MAX_BYTES // MEGABYTE
+        typed_megabytes = settings.DATA_UPLOAD_MAX_MEMORY_SIZE / MEGABYTE
+        rule = (
+            f"A file can be at most {file_megabytes} MB, "
+            f"and what is typed or pasted at most {typed_megabytes:.1f} MB."
+        )
     if _is_api(request):
         return _json(request, f"The request is too large, and nothing was saved. {rule}", 413)
     return _page("413.html", {"rule": rule}, 413)
 
 
 def _randomizing_failed(request: HttpRequest, *, is_locked: bool, status: int) -> HttpResponse:
+    """Say what is known about a failed randomization, and what the site must do next."""
     deadline = current_deadline()
     is_asking_for_draw = request.method == "POST" and not request.path_info.endswith("/assignment/")
     has_begun_draw = deadline is not None and deadline.has_begun_draw
+    # Only a lock timeout before the draw proves that no arm was assigned.
     drew_nothing = is_asking_for_draw and is_locked and not has_begun_draw
     if _is_api(request):
         if not is_asking_for_draw:
@@ -85,13 +93,15 @@ def _randomizing_failed(request: HttpRequest, *, is_locked: bool, status: int) -
         outcome = NOTHING_DRAWN if drew_nothing else OUTCOME_UNKNOWN
         return _json(request, f"{outcome} {RANDOMIZING_ADVICE}", status)
     fields = _fields_to_resend(request)
+    has_tried_again = TRIED_AGAIN in request.GET or TRIED_AGAIN in dict(fields)
+    is_post = request.method == "POST"
     context = {
         "is_asking_for_draw": is_asking_for_draw,
         "drew_nothing": drew_nothing,
-        "has_tried_again": TRIED_AGAIN in request.GET or TRIED_AGAIN in dict(fields),
-        "method": "post" if request.method == "POST" else "get",
+        "has_tried_again": has_tried_again,
+        "method": "post" if is_post else "get",
         "address": request.get_full_path(),
-        "fields": fields if request.method == "POST" else list(request.GET.items()),
+        "fields": fields if is_post else list(request.GET.items()),
     }
     return _page("unavailable/randomizing.html", context, status)
 
@@ -112,7 +122,10 @@ def _unavailable(request: HttpRequest, cause: str) -> HttpResponse:
 
 
 def _fields_to_resend(request: HttpRequest) -> Fields:
-    """With the CSRF token that came, never a new one: this request may not have been checked yet."""
+    """Return the posted fields, for a form that sends them again.
+
+    They include the CSRF token that came, never a new one: this request may not have been checked yet.
+    """
     if request.method != "POST":
         return []
     try:
@@ -133,7 +146,7 @@ def _json(request: HttpRequest, message: str, status: int) -> HttpResponse:
 
 
 def _page(template: str, context: dict[str, Any], status: int) -> HttpResponse:
-    """Rendered without the request, because the frame's context needs the database."""
+    """Render an error page without the request, because the context processors need the database."""
     response = HttpResponse(render_to_string(template, context), status=status)
     add_never_cache_headers(response)
     response["Content-Security-Policy"] = CONTENT_SECURITY_POLICY

@@ -17,10 +17,15 @@ class PlainForm(forms.Form):
 
     @classmethod
     def of(cls, request: HttpRequest, **options: Any) -> Self:
-        return cls(request.POST if request.method == "POST" else None, **options)
+        """Return the form, bound to the request's data if it is a POST and unbound otherwise."""
+        if request.method == "POST":
+            return cls(request.POST, **options)
+        return cls(None, **options)
 
 
 class ReasonField(forms.CharField):
+    """The reason for a change, as the audit trail stores it."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(max_length=MAX_REASON_LENGTH, widget=forms.Textarea({"rows": 2}), **options)
 
@@ -30,7 +35,10 @@ class ReasonForm(PlainForm):
 
 
 def attempt(form: forms.Form, act: Callable[[dict[str, Any]], object]) -> bool:
-    """Run an action on a valid form. A refusal becomes the form's error, beside what was typed."""
+    """Validate the form, call `act` with its cleaned data, and return whether both succeeded.
+
+    If the action refuses, its message becomes the form's error, so that it shows beside what was typed.
+    """
     if not form.is_valid():
         return False
     try:

@@ -16,11 +16,13 @@ from hobit.trial.models import Site
 
 @dataclass(frozen=True)
 class Link:
+    """A link in the main menu, shown to users who have the permission at any site."""
+
     order: int
     label: str
     route: str
     permission: Permission
-    # False hides it: the study has no such part.
+    # Returning False hides the link, for a study that has no such feature.
     applies: Callable[[], bool] = lambda: True
 
 
@@ -29,6 +31,8 @@ PanelContext = Callable[..., Mapping[str, Any] | None]
 
 @dataclass(frozen=True)
 class Panel:
+    """A part of a page that a package adds. It is shown to users who have any of the permissions."""
+
     order: int
     permissions: tuple[Permission, ...]
     template: str
@@ -37,44 +41,58 @@ class Panel:
 
 @dataclass
 class Panels:
-    """A place on a page. A panel's function gets the user and the page's topic; None hides the panel."""
+    """A place on a page where packages can add panels."""
 
     panels: list[Panel] = field(default_factory=list)
 
     def add(
         self, order: int, any_of: Permission | tuple[Permission, ...], template: str, context: PanelContext
     ) -> None:
-        self.panels.append(
-            Panel(order, any_of if isinstance(any_of, tuple) else (any_of,), template, context)
-        )
+        """Add a panel for users who have any of the permissions.
+
+        `context` is called with the user and what the page is about. It returns None to hide the panel.
+        """
+        permissions = any_of if isinstance(any_of, tuple) else (any_of,)
+        self.panels.append(Panel(order, permissions, template, context))
         self.panels.sort(key=lambda panel: panel.order)
 
     def render(
         self, user: User, *about: object, site: Site | None = None, request: HttpRequest | None = None
     ) -> list[SafeString]:
-        """The request is needed by panels that hold a form."""
+        """Return the HTML of each panel that the user may see. Panels that hold a form need the request."""
 
-        def holds(permission: Permission) -> bool:
-            return can(user, permission, site=site) if site else can_somewhere(user, permission)
+        def has_permission(permission: Permission) -> bool:
+            if site:
+                return can(user, permission, site=site)
+            return can_somewhere(user, permission)
 
-        return [
-            render_to_string(panel.template, context, request)
-            for panel in self.panels
-            if any(map(holds, panel.permissions)) and (context := panel.context(user, *about)) is not None
-        ]
+        rendered = []
+        for panel in self.panels:
+            if not any(has_permission(permission) for permission in panel.permissions):
+                continue
+            context = panel.context(user, *about)
+            if context is not None:
+                rendered.append(render_to_string(panel.template, context, request))
+        return rendered
 
 
 HOME = Panels()
-SUBJECT = Panels()  # About a casebook.
-ABOVE_FORM, BELOW_FORM = Panels(), Panels()  # About a sheet, and drawn again as it is typed.
-ON_READING = Panels()  # About a place and its record, on the page of someone who does not enter it.
+# On a subject's page. Each panel is given the casebook.
+SUBJECT = Panels()
+# Around a form that is being entered. Each panel is given its values, and is drawn again as they are typed.
+ABOVE_FORM = Panels()
+BELOW_FORM = Panels()
+# On a form's read-only page. Each panel is given the form's location and its record.
+ON_READING = Panels()
+
 _links: list[Link] = []
 
 
 def add_link(link: Link) -> None:
     _links.append(link)
-    _links.sort(key=lambda each: each.order)
+    _links.sort(key=lambda added: added.order)
 
 
 def links_for(user: User) -> list[Link]:
+    """Return the menu links that the user may see, in order."""
     return [link for link in _links if can_somewhere(user, link.permission) and link.applies()]

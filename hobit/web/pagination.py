@@ -8,17 +8,28 @@ from django.http import HttpRequest
 
 
 def page_of(rows: Iterable[Any], size: int, request: HttpRequest) -> "Page[Any]":
-    """All rows are counted, but only one page's are kept: the one asked for, or else the last."""
-    asked = request.GET.get("page", "")
-    number = max(int(asked), 1) if asked.isdecimal() and len(asked) < 10 else 1
+    """Return the page that the request asks for, or the last page if it asks for one beyond the end.
+
+    All rows are counted, but only one page of them is kept in memory.
+    """
+    page_number = _requested_page_number(request)
     count = 0
-    kept: list[Any] = []
+    page_rows: list[Any] = []
     for row in rows:
-        if count < number * size:
-            if count % size == 0:
-                kept.clear()
-            kept.append(row)
+        if count < page_number * size:
+            starts_new_page = count % size == 0
+            if starts_new_page:
+                page_rows.clear()
+            page_rows.append(row)
         count += 1
-    page: Page[Any] = Paginator(range(count), size).get_page(number)
-    page.object_list = kept
+    # The paginator needs only the count, so a range stands in for the rows.
+    page: Page[Any] = Paginator(range(count), size).get_page(page_number)
+    page.object_list = page_rows
     return page
+
+
+def _requested_page_number(request: HttpRequest) -> int:
+    text = request.GET.get("page", "")
+    if text.isdecimal() and len(text) < 10:
+        return max(int(text), 1)
+    return 1

@@ -15,7 +15,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 
 from hobit.accounts.access import SignedInRequest
-from hobit.web.request_threads import step_aside
+from hobit.web.request_threads import leave_thread_pool
 
 # For each web process. A request that waits costs one sleeping thread.
 MOST_WAITING = 32
@@ -23,41 +23,41 @@ LONGEST_WAIT_SECONDS = 300
 RETRY_SECONDS = 30
 
 logger = logging.getLogger(__name__)
-_places = threading.BoundedSemaphore(MOST_WAITING)
-_turn = threading.Lock()
+_waiting_slots = threading.BoundedSemaphore(MOST_WAITING)
+_typesetting_lock = threading.Lock()
 
 
 def makes_pdf(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
-    """Such requests are served one at a time, outside the pool of threads that serves the other pages."""
+    """Decorate a view so that its requests run one at a time, outside the pool that serves other pages."""
 
     @wraps(view)
-    def in_turn(request: SignedInRequest, **arguments: Any) -> HttpResponse:
-        if not _places.acquire(blocking=False):
+    def queued_view(request: SignedInRequest, **arguments: Any) -> HttpResponse:
+        if not _waiting_slots.acquire(blocking=False):
             return _try_later(request)
         try:
-            step_aside()
-            if not _take_turn():
+            leave_thread_pool()
+            if not _acquire_typesetting_lock():
                 return _try_later(request)
             try:
                 return view(request, **arguments)
             finally:
-                _turn.release()
+                _typesetting_lock.release()
         except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
             logger.exception("A PDF could not be typeset")
             return _try_later(request, has_failed=True)
         finally:
-            _places.release()
+            _waiting_slots.release()
 
-    return in_turn
+    return queued_view
 
 
-def _take_turn() -> bool:
-    if _turn.acquire(blocking=False):
+def _acquire_typesetting_lock() -> bool:
+    if _typesetting_lock.acquire(blocking=False):
         return True
-    # Those who wait must not use up the database's connections.
+    # Requests that wait must not use up the database's connections.
     if not connection.in_atomic_block:
         connection.close()
-    return _turn.acquire(timeout=LONGEST_WAIT_SECONDS)
+    return _typesetting_lock.acquire(timeout=LONGEST_WAIT_SECONDS)
 
 
 def _try_later(request: SignedInRequest, *, has_failed: bool = False) -> HttpResponse:

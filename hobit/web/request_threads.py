@@ -1,4 +1,4 @@
-"""The web server's threads. One that must wait long can step aside, and a new one takes its place."""
+"""The web server's threads. One that must wait long can leave the pool, and a new one takes its place."""
 
 import threading
 from collections.abc import Callable
@@ -13,7 +13,7 @@ _this_thread = threading.local()
 
 
 class RequestThreads(Executor):
-    """Always has `size` threads for new requests, however many others have stepped aside."""
+    """A pool that always has `size` threads for new requests, however many others have left it."""
 
     def __init__(self, size: int) -> None:
         self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = SimpleQueue()
@@ -31,13 +31,18 @@ class RequestThreads(Executor):
     def _serve(self) -> None:
         _this_thread.pool = self
         while _this_thread.pool is self:
-            _run(*self._jobs.get())
+            future, job = self._jobs.get()
+            _run(future, job)
         connections.close_all()
 
 
-def step_aside() -> None:
-    """This thread finishes its request outside the pool, then ends. Under another server it does nothing."""
-    if pool := getattr(_this_thread, "pool", None):
+def leave_thread_pool() -> None:
+    """Have this thread finish its request outside the pool and then end, and start another in its place.
+
+    Under a web server other than `hobit serve` this does nothing.
+    """
+    pool = getattr(_this_thread, "pool", None)
+    if pool is not None:
         pool.add_thread()
         _this_thread.pool = None
 

@@ -1,3 +1,5 @@
+"""The addresses of the pages that every trial has."""
+
 from django.urls import path
 
 from hobit.web.views import access_review, administration, home, own_account, sessions, sites

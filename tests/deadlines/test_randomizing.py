@@ -13,7 +13,7 @@ from django.urls import reverse
 
 from hobit import clock
 from hobit.database.deadline import until
-from hobit.web.kinds import Kind, kind_of
+from hobit.web.request_kinds import RequestKind, kind_of
 from randomization.actions import assignment as actions
 from randomization.models import Assignment
 from tests.deadlines.conftest import freeze, frozen, idle_connection_holding, processes_named, thaw
@@ -49,10 +49,10 @@ def at_commit(instead):
 
 
 def test_the_addresses_of_randomizing_and_health_have_their_own_lanes():
-    assert kind_of(reverse("randomize", args=["01-001"])) is Kind.RANDOMIZING
-    assert kind_of(reverse("assignment", args=["01-001"])) is Kind.RANDOMIZING
-    assert kind_of("/health/") is Kind.NO_DATABASE
-    assert kind_of("/health/details/") is Kind.ORDINARY
+    assert kind_of(reverse("randomize", args=["01-001"])) is RequestKind.RANDOMIZING
+    assert kind_of(reverse("assignment", args=["01-001"])) is RequestKind.RANDOMIZING
+    assert kind_of("/health/") is RequestKind.NO_DATABASE
+    assert kind_of("/health/details/") is RequestKind.ORDINARY
 
 
 @pytest.mark.long

@@ -8,7 +8,7 @@ from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import installed_forms
 from crfs.entry.review import review
 from crfs.models import Record
-from demo.answers import slips
+from demo.answers import entry_errors
 from demo.answers.case import invent_case
 from demo.answers.screening import eligibility
 from demo.answers.stay import steps_of
@@ -40,17 +40,22 @@ def act_out(user, site):
 
 @pytest.mark.parametrize("seed", range(36))
 def test_every_invented_stay_passes_every_check_and_holds_no_stray_answer(seed, database):
-    random, catalog, site = Random(seed), installed_forms(), Site.objects.get(number=1 + seed % 4 % 3)
+    random = Random(seed)
+    catalog = installed_forms()
+    site = Site.objects.get(number=1 + seed % 4 % 3)
     at = TIMES[seed % 3]
     patient = invent_patient(random, at)
     course = invent_course(random, patient, 0)
     case = invent_case(random, patient, course, at, zone=site.zone, country=site.country, dives=seed % 2 == 0)
-    subject, records = Subject(site=site, enrolled_at=at), []
+    subject = Subject(site=site, enrolled_at=at)
+    records = []
     subject.assignment = Assignment(arm=1, randomized_at=at)
     entries = [(0, "screening", "eligibility", eligibility(random, patient, at))]
     for step in steps_of(random, case):
         entries += [
-            (each.day, step.visit, step.form, each.answers) for each in (step, step.amendment) if each
+            (version.day, step.visit, step.form, version.answers)
+            for version in (step, step.amendment)
+            if version
         ]
     for day, visit, form, answers in entries:
         casebook = Casebook(subject, catalog=catalog, now=at + timedelta(day))
@@ -101,11 +106,13 @@ def test_a_recent_subject_has_nothing_saved_in_the_future(act_out):
 
 
 def test_slips_are_confirmed_left_for_later_or_corrected(act_out, monkeypatch):
-    monkeypatch.setattr(slips, "MISTYPED", 0.3)
-    monkeypatch.setattr(slips, "ODD", 1)
+    monkeypatch.setattr(entry_errors, "MISTYPED", 0.3)
+    monkeypatch.setattr(entry_errors, "ODD", 1)
     for seed in range(3):
         act_out(seed, TIMES[2] + timedelta(seed), death_day=None, discharge_day=20, withdrawal_day=None)
-    comments = {bool(each["comment"]) for record in Record.objects.all() for each in record.findings.values()}
+    comments = {
+        bool(finding["comment"]) for record in Record.objects.all() for finding in record.findings.values()
+    }
     assert comments == {True, False}
     corrected = Record.objects.filter(form="vital_signs", revision=2)
     assert corrected

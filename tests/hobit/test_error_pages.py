@@ -8,7 +8,8 @@ def test_a_save_whose_session_cannot_be_written_is_not_reported_as_unsaved(brows
     def fail(*_, **__):
         raise OperationalError
 
-    client, address = browse("coordinator"), f"/subjects/{subject.study_id}/forms/baseline/demographics/"
+    client = browse("coordinator")
+    address = f"/subjects/{subject.study_id}/forms/baseline/demographics/"
     typed = inputs_of(client.get(address)) | {"education_years": "12", ":do": "draft"}
     monkeypatch.setattr(Session, "save", fail)
     page = client.post(address, typed)

@@ -3,7 +3,7 @@ import threading
 
 from hobit.documents import pdf
 from hobit.web import pdf_views
-from hobit.web.request_threads import RequestThreads, step_aside
+from hobit.web.request_threads import RequestThreads, leave_thread_pool
 
 
 def test_threads_that_step_aside_leave_the_pool_at_its_size():
@@ -11,7 +11,7 @@ def test_threads_that_step_aside_leave_the_pool_at_its_size():
     release = threading.Event()
 
     def wait_aside():
-        step_aside()
+        leave_thread_pool()
         release.wait(10)
         return threading.current_thread()
 
@@ -25,7 +25,7 @@ def test_threads_that_step_aside_leave_the_pool_at_its_size():
 
 
 def test_with_too_many_waiting_a_pdf_is_refused_clearly(subject, browse, monkeypatch):
-    monkeypatch.setattr(pdf_views, "_places", threading.BoundedSemaphore(0))
+    monkeypatch.setattr(pdf_views, "_waiting_slots", threading.BoundedSemaphore(0))
     answer = browse("coordinator").get(f"/subjects/{subject}/casebook.pdf")
     assert (answer.status_code, answer["Retry-After"]) == (503, "30")
     assert "Too many other PDFs are waiting" in answer.text
@@ -37,7 +37,7 @@ def test_a_typesetter_that_hangs_ends_in_a_message_and_does_not_block_the_next(s
 
     client = browse("coordinator")
     monkeypatch.setattr(pdf_views, "LONGEST_WAIT_SECONDS", 0)
-    monkeypatch.setattr(pdf_views, "_places", threading.BoundedSemaphore(1))
+    monkeypatch.setattr(pdf_views, "_waiting_slots", threading.BoundedSemaphore(1))
     monkeypatch.setattr(pdf, "_typeset", hang)
     answer = client.get(f"/subjects/{subject}/casebook.pdf")
     assert answer.status_code == 503 and "took too long" in answer.text

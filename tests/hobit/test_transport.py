@@ -4,7 +4,8 @@ from django.test import Client
 from hobit.audit.models import AuditEntry
 from tests.helpers import PASSWORD
 
-HOST, SIGN_IN = "trial.example.invalid", "/accounts/login/"
+HOST = "trial.example.invalid"
+SIGN_IN = "/accounts/login/"
 LOGIN = {"username": "monitor", "password": PASSWORD}
 
 

@@ -1,3 +1,5 @@
+"""`hobit demo`: builds the synthetic trial, and serves it."""
+
 from contextlib import nullcontext
 from typing import Any
 
@@ -30,7 +32,7 @@ MOST_SUBJECTS = 200
 
 
 class Command(HobitCommand):
-    help = "Build the synthetic trial once, then serve it with a worker and beat"
+    help = "Build the synthetic trial once, then serve it with the workers and the scheduler"
 
     def add_arguments(self, parser: CommandParser) -> None:
         add_port_option(parser)
@@ -40,15 +42,14 @@ class Command(HobitCommand):
             type=whole_number(1, MOST_SUBJECTS),
             default=SUBJECTS,
             metavar="N",
-            help=f"how many to invent at the first start (default: {SUBJECTS})",
+            help=f"how many subjects to invent at the first start (default: {SUBJECTS})",
         )
 
     def handle(self, *args: Any, port: int, no_serve: bool, subjects: int, **options: Any) -> None:
+        # Fail now if PDFs cannot be made, and not after the long build.
         load_weasyprint()
-        with (
-            nullcontext() if no_serve else server.claim(port) as listener,
-            services.running(settings.HOBIT_HOME),
-        ):
+        claiming_port = nullcontext() if no_serve else server.claim(port)
+        with claiming_port as listener, services.running(settings.HOBIT_HOME):
             password = self._prepare(subjects)
             enrolled = Subject.objects.exclude(enrolled_at=None).count()
             connection.close()
@@ -63,23 +64,27 @@ class Command(HobitCommand):
         self.say("\nStopped. The data is kept.")
 
     def _prepare(self, subjects: int) -> str:
+        """Build the demo if it does not exist yet, and return the password of its logins."""
         if stored_kind() == "real":
             raise HobitError(
                 "This database holds a real trial. Set HOBIT_HOME to another folder for the demo."
             )
-        file = settings.HOBIT_HOME / "demo-password"
+        password_file = settings.HOBIT_HOME / "demo-password"
         with session_lock("installing"):
             settle_study()
             bring_up_to_date(settings.HOBIT_STUDY)
             if not Trial.objects.exists():
-                file.touch(mode=0o600)
-                file.write_text("-".join(random_code(4) for _ in range(3)).lower())
+                new_password = "-".join(random_code(4) for _ in range(3)).lower()
+                password_file.touch(mode=0o600)
+                password_file.write_text(new_password)
                 with copy_for_new_trial():
-                    self._build(file.read_text(), subjects)
+                    self._build(new_password, subjects)
         if can_invent_subjects():
             release_first_reports(self.progress)
         seal_outstanding()
-        return file.read_text() if file.exists() else f"(unknown: {file} is gone)"
+        if not password_file.exists():
+            return f"(unknown: {password_file} is gone)"
+        return password_file.read_text()
 
     def _build(self, password: str, subjects: int) -> None:
         if can_invent_subjects():
@@ -91,12 +96,17 @@ class Command(HobitCommand):
                 "It starts with no subjects: synthetic ones exist only for HOBIT as shipped."
             )
             with transaction.atomic():
-                file_documents(open_sites(password), clock.now())
+                staff = open_sites(password)
+                file_documents(staff, clock.now())
 
 
 def _logins(password: str) -> str:
-    rows = [("Role", "Username", "Password"), *((role.label, username_of(role), password) for role in Role)]
-    rows.insert(
-        list(Role).index(Role.SAFETY_MONITOR) + 2, ("Second safety monitor", SECOND_SAFETY_MONITOR, password)
-    )
-    return "\n" + "".join(f"  {role:<27}{username:<25}{secret}\n" for role, username, secret in rows) + " "
+    """Return the table of logins to print."""
+    rows = [("Role", "Username", "Password")]
+    for role in Role:
+        rows.append((role.label, username_of(role), password))
+        if role is Role.SAFETY_MONITOR:
+            rows.append(("Second safety monitor", SECOND_SAFETY_MONITOR, password))
+    table = "".join(f"  {role:<27}{username:<25}{secret}\n" for role, username, secret in rows)
+    # The last space makes Django add a line end of its own, which leaves a blank line below.
+    return f"\n{table} "

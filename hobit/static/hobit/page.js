@@ -1,4 +1,5 @@
-// Loaded before the page is drawn, so that what depends on scripts never flashes.
+// What every page needs: confirmations, printing, countdowns, and a guard against a double click.
+// It loads before the page is drawn, so that what depends on scripts never flashes.
 document.documentElement.classList.add("script");
 
 document.addEventListener("click", (event) => {
@@ -7,16 +8,27 @@ document.addEventListener("click", (event) => {
   if (event.target.closest("[data-print]")) print();
 });
 
+// Writes a length of time as the server does.
+function showDuration(seconds) {
+  const allMinutes = Math.floor(Math.abs(seconds) / 60);
+  const hours = Math.floor(allMinutes / 60);
+  const minutes = allMinutes % 60;
+  if (hours >= 48) return `${Math.floor(hours / 24)} days`;
+  if (hours) return `${hours} h ${String(minutes).padStart(2, "0")} min`;
+  return `${minutes} min`;
+}
+
 // The server gives the seconds left, so a device's wrong clock changes nothing.
 const loadedAt = Date.now();
 setInterval(() => {
   for (const countdown of document.querySelectorAll("[data-seconds-left]")) {
-    const left = countdown.dataset.secondsLeft - (Date.now() - loadedAt) / 1000;
-    const minutes = Math.floor(Math.abs(left) / 60), hours = Math.floor(minutes / 60);
-    const rest = `${String(minutes % 60).padStart(hours ? 2 : 1, "0")} min`;
-    const span = hours >= 48 ? `${Math.floor(hours / 24)} days` : hours ? `${hours} h ${rest}` : rest;
-    countdown.textContent = left < 0 ? `Overdue by ${span}` : `${span} left`;
-    if (left < 0) countdown.className = "badge bad";
+    const secondsLeft = countdown.dataset.secondsLeft - (Date.now() - loadedAt) / 1000;
+    if (secondsLeft < 0) {
+      countdown.textContent = `Overdue by ${showDuration(secondsLeft)}`;
+      countdown.className = "badge bad";
+    } else {
+      countdown.textContent = `${showDuration(secondsLeft)} left`;
+    }
   }
 }, 15000);
 

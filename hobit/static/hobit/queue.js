@@ -1,4 +1,4 @@
-// Keyboard movement through a list of requests.
+// Keyboard movement through a list of DCRs.
 (() => {
   const table = document.querySelector("table.queue");
   const links = [...table.querySelectorAll("tbody a")];
@@ -9,8 +9,12 @@
     if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
     const row = event.target.closest(".queue tbody tr");
     if (event.key in MOVES) {
-      const next = links[row ? row.sectionRowIndex + MOVES[event.key] : 0];
-      if (next) event.preventDefault(), next.focus();
+      const nextIndex = row ? row.sectionRowIndex + MOVES[event.key] : 0;
+      const next = links[nextIndex];
+      if (next) {
+        event.preventDefault();
+        next.focus();
+      }
     } else if (row && event.key === "x") {
       row.querySelector("[type=checkbox]")?.click();
     } else if (row && event.key === "Enter") {

@@ -22,13 +22,19 @@
 
   // Tells the server when this was sent, by the server's own clock, so that it never draws after we give up.
   form.addEventListener("formdata", ({ formData }) => {
-    if (form.method === "post") formData.set(":sent_at", Math.floor((Date.now() + serverClockAhead) / 1000));
+    if (form.method !== "post") return;
+    const serverSeconds = Math.floor((Date.now() + serverClockAhead) / 1000);
+    formData.set(":sent_at", serverSeconds);
   });
 
   form.addEventListener("submit", (event) => {
-    if (isWaiting) return event.preventDefault();
+    if (isWaiting) {
+      event.preventDefault();
+      return;
+    }
     isWaiting = true;
     show("[data-waiting]", true);
-    setTimeout(giveUp, WAIT_MS, event.submitter?.name === ":tried_again");
+    const hasTriedAgain = event.submitter?.name === ":tried_again";
+    setTimeout(() => giveUp(hasTriedAgain), WAIT_MS);
   });
 })();

@@ -1,3 +1,5 @@
+"""The administrator's pages: inviting people, granting and revoking roles, and managing accounts."""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +30,7 @@ class RoleForm(PlainForm):
         help_text="Needed for a coordinator, investigator, outcome assessor or monitor.",
     )
     is_primary = forms.BooleanField(
-        label="Primary coordinator: is told of each randomization", required=False
+        label="Primary coordinator (is notified of each randomization)", required=False
     )
 
 
@@ -38,9 +40,9 @@ class GrantForm(RoleForm):
 
 class PersonForm(PlainForm):
     name = forms.CharField(
-        label="Full name", max_length=150, help_text="As it should stand on their signatures."
+        label="Full name", max_length=150, help_text="As it should appear on their signatures."
     )
-    email = forms.EmailField(label="E-mail address", help_text="Their own, which no one else reads.")
+    email = forms.EmailField(label="Email address", help_text="Their own address, which no one else reads.")
 
 
 class InvitationForm(RoleForm, PersonForm):
@@ -58,15 +60,18 @@ class CorrectionForm(PersonForm):
 
 @access(Permission.MANAGE_ACCOUNTS)
 def accounts(request: SignedInRequest) -> HttpResponse:
-    return render(request, "accounts/accounts.html", {"accounts": standing_of(accounts_for(request.user))})
+    statuses = standing_of(accounts_for(request.user))
+    return render(request, "accounts/accounts.html", {"accounts": statuses})
 
 
 def home_panel(user: User) -> dict[str, Any]:
-    everyone = [each for each in standing_of(accounts_for(user)) if each.user.is_active]
+    """Return the context of the panel that lists the setup steps, or the accounts that need attention."""
+    statuses = standing_of(accounts_for(user))
+    active = [status for status in statuses if status.user.is_active]
     return {
         "has_sites": Site.objects.exists(),
-        "is_alone": len(everyone) == 1,
-        "waiting": [each for each in everyone if each.needs],
+        "is_alone": len(active) == 1,
+        "waiting": [status for status in active if status.needs],
     }
 
 
@@ -74,16 +79,19 @@ def home_panel(user: User) -> dict[str, Any]:
 def invite(request: SignedInRequest) -> HttpResponse:
     form = InvitationForm.of(request)
     if attempt(form, lambda entered: actions.invite_user(by=request.user, **entered)):
-        messages.success(request, _invited(form.cleaned_data["email"]))
+        messages.success(request, _invitation_notice(form.cleaned_data["email"]))
         return redirect("accounts")
     return render(request, "accounts/invite.html", {"form": form})
 
 
 @access(Permission.MANAGE_ACCOUNTS)
 def account(request: SignedInRequest, number: int) -> HttpResponse:
-    holder, form = _holder(request, number), GrantForm.of(request)
+    """Show one account, with the form that grants it a role."""
+    holder = _holder(request, number)
+    form = GrantForm.of(request)
     if attempt(form, lambda entered: grant_role(user=holder, by=request.user, **entered)):
-        messages.success(request, f"{holder.username} now has the role {form.cleaned_data['role'].label}.")
+        role = form.cleaned_data["role"]
+        messages.success(request, f"{holder.username} now has the role {role.label}.")
         return redirect("account", number)
     context = {"holder": holder, "standing": standing_of([holder])[0], "form": form}
     return render(request, "accounts/account.html", context)
@@ -97,7 +105,7 @@ def revoke(request: SignedInRequest, number: int, grant_number: int) -> HttpResp
         request,
         holder,
         lambda entered: revoke_role(grant=grant, by=request.user, **entered),
-        title="Take a role away",
+        title="Revoke the role",
         effect=f"{grant.title}.",
         done=f"{holder.username} no longer has that role.",
     )
@@ -107,10 +115,10 @@ def revoke(request: SignedInRequest, number: int, grant_number: int) -> HttpResp
 def correct(request: SignedInRequest, number: int) -> HttpResponse:
     holder = _holder(request, number)
     form = CorrectionForm.of(request, initial={"name": holder.name, "email": holder.email})
-    effect = "A new address gets a new invitation. The old address and the project manager are told."
+    effect = "A new address gets a new invitation. The old address and the project manager are notified."
     if holder.has_usable_password():
         del form.fields["email"]
-        effect = "Only the holder can change the e-mail address."
+        effect = "Only the account's owner can change the email address."
     return _change(
         request,
         holder,
@@ -125,15 +133,21 @@ def correct(request: SignedInRequest, number: int) -> HttpResponse:
 @access(Permission.MANAGE_ACCOUNTS)
 def set_active(request: SignedInRequest, number: int, is_active: bool) -> HttpResponse:
     holder = _holder(request, number)
+    if is_active:
+        title = "Reactivate the account"
+        effect = "They can sign in again, with the roles that the account has."
+        done = f"{holder.username} is active again."
+    else:
+        title = "Deactivate the account"
+        effect = "Their sessions and API tokens end at once. What they entered and signed stays."
+        done = f"{holder.username} is deactivated."
     return _change(
         request,
         holder,
         lambda entered: actions.set_active(user=holder, is_active=is_active, by=request.user, **entered),
-        title="Reactivate the account" if is_active else "Deactivate the account",
-        effect="They can sign in again, with the roles that the account has."
-        if is_active
-        else "Their sessions and API tokens end at once. What they entered and signed stays.",
-        done=f"{holder.username} is {'active again' if is_active else 'deactivated'}.",
+        title=title,
+        effect=effect,
+        done=done,
     )
 
 
@@ -145,9 +159,9 @@ def reset_second_factor(request: SignedInRequest, number: int) -> HttpResponse:
         holder,
         lambda entered: actions.reset_second_factor(user=holder, by=request.user, **entered),
         title="Remove the second factor",
-        effect="First make sure, by a call that you place, that the holder asked for this. "
-        "Whoever next gives the password sets up the new one.",
-        done=f"{holder.username} has no second factor now, and was told by mail.",
+        effect="First call the account's owner yourself, to make sure that they asked for this. "
+        "The next person to sign in with the password sets up the new second factor.",
+        done=f"{holder.username} has no second factor now, and was notified by email.",
     )
 
 
@@ -157,7 +171,7 @@ def invite_again(request: SignedInRequest, number: int) -> HttpResponse:
     holder = _holder(request, number)
     try:
         actions.send_invitation(user=holder, by=request.user)
-        messages.success(request, _invited(holder.email))
+        messages.success(request, _invitation_notice(holder.email))
     except Refused as refusal:
         messages.error(request, str(refusal))
     return redirect("account", number)
@@ -166,19 +180,23 @@ def invite_again(request: SignedInRequest, number: int) -> HttpResponse:
 @access(Permission.MANAGE_ACCOUNTS)
 @require_POST
 def unlock(request: SignedInRequest, number: int) -> HttpResponse:
-    actions.unlock_account(user=(holder := _holder(request, number)), by=request.user)
+    holder = _holder(request, number)
+    actions.unlock_account(user=holder, by=request.user)
     messages.success(request, f"{holder.username} can try again now.")
     return redirect("account", number)
 
 
 def _holder(request: SignedInRequest, number: int) -> User:
+    """Return the account that the address names, or raise 404."""
     return get_object_or_404(accounts_for(request.user), pk=number)
 
 
-def _invited(email: str) -> str:
-    if folder := getattr(settings, "EMAIL_FILE_PATH", None):
+def _invitation_notice(email: str) -> str:
+    mail_folder = getattr(settings, "EMAIL_FILE_PATH", None)
+    if mail_folder:
         return (
-            f"No mail server is set, so the invitation for {email} goes to a file in {folder} on the server."
+            f"No email server is set up, so the invitation for {email} "
+            f"goes to a file in {mail_folder} on the server."
         )
     return f"An invitation is on its way to {email}."
 
@@ -193,7 +211,12 @@ def _change(
     effect: str,
     done: str,
 ) -> HttpResponse:
-    form = ReasonForm.of(request) if form is None else form
+    """Serve a page that asks for a reason, then changes the account by calling `act`.
+
+    `effect` tells the administrator what will happen, and `done` confirms it afterward.
+    """
+    if form is None:
+        form = ReasonForm.of(request)
     if attempt(form, act):
         messages.success(request, done)
         return redirect("account", holder.pk)

@@ -1,3 +1,5 @@
+"""The home panel that lists email that could not be delivered."""
+
 from typing import Any
 
 from django.db.models import Count, Max, Min
@@ -7,9 +9,15 @@ from hobit.outbox.selectors import stuck_mail
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
-    """No titles: the administrator may see no trial data."""
+    """Count the undelivered email for each address, or return None if there is none.
+
+    Subject lines are left out, because the administrator may see no trial data.
+    """
     by_address = stuck_mail().values("recipient")
-    rows = by_address.annotate(
+    summary = by_address.annotate(
         count=Count("pk"), since=Min("queued_at"), next_try=Min("next_attempt_at"), error=Max("last_error")
     )
-    return {"rows": found} if (found := list(rows.order_by("since"))) else None
+    rows = list(summary.order_by("since"))
+    if not rows:
+        return None
+    return {"rows": rows}

@@ -1,3 +1,5 @@
+"""The home page, and the context of the header and menu around every page."""
+
 from functools import cache
 from typing import Any
 
@@ -19,26 +21,32 @@ FRAME_ROUTES = ("own_account", "session_state", "sign_in", "sign_out", "go_on")
 
 
 def frame(request: HttpRequest) -> dict[str, Any]:
-    """What the frame around every page shows."""
+    """Return what `base.html` shows around every page. This is a context processor."""
     context = {"trial": current_study().trial, "synthetic": is_synthetic, "version": __version__}
     user = getattr(request, "user", None)
     if not isinstance(user, User):
         return context
-    links = [("Home", "/"), *((link.label, _address_of(link.route)) for link in pages.links_for(user))]
-    current = max((address for _, address in links if request.path.startswith(address)), key=len, default="")
+    links = _menu(user, request.path)
+    # A role held at several sites is named once.
+    roles = dict.fromkeys(grant.get_role_display() for grant in user.current_grants)
     return context | {
-        "links": [
-            {
-                "label": label,
-                "address": address,
-                "current": address == current and (address != "/" or request.path == "/"),
-            }
-            for label, address in links
-        ],
+        "links": links,
         "frame_addresses": {name: _address_of(name) for name in FRAME_ROUTES},
         "idle_seconds": idle_seconds(),
-        "roles": list(dict.fromkeys(grant.get_role_display() for grant in user.current_grants)),
+        "roles": list(roles),
     }
+
+
+def _menu(user: User, path: str) -> list[dict[str, Any]]:
+    """Return the user's menu. The current link is the one with the longest address that begins the path."""
+    links = [(link.label, _address_of(link.route)) for link in pages.links_for(user)]
+    matching = [address for _, address in links if path.startswith(address)]
+    current = max(matching, key=len, default="")
+    # Every path begins with the home page's address, so only an exact match counts for it.
+    menu = [{"label": "Home", "address": "/", "current": path == "/"}]
+    for label, address in links:
+        menu.append({"label": label, "address": address, "current": address == current})
+    return menu
 
 
 @cache

@@ -48,13 +48,13 @@ class ChangePasswordForm(NewPasswordForm, ConfirmationForm):
 
 class AddressForm(ConfirmationForm):
     email = forms.EmailField(
-        label="New e-mail address", help_text="It takes effect when you open the link sent to it."
+        label="New email address", help_text="It takes effect when you open the link sent to it."
     )
 
 
 class ForgottenForm(PlainForm):
     typed = forms.CharField(
-        label="Username or e-mail address", max_length=254, widget=forms.TextInput({"autocapitalize": "none"})
+        label="Username or email address", max_length=254, widget=forms.TextInput({"autocapitalize": "none"})
     )
 
 
@@ -78,7 +78,7 @@ def change_password(request: SignedInRequest) -> HttpResponse:
         )
         return redirect("own_account")
 
-    return _with_password(request, ChangePasswordForm, "Change your password", "Change it", act)
+    return _with_password(request, ChangePasswordForm, "Change your password", "Change password", act)
 
 
 @access(Open.TO_SIGNED_IN)
@@ -88,7 +88,7 @@ def change_address(request: SignedInRequest) -> HttpResponse:
         messages.success(request, f"Open the link that is on its way to {entered['email']}.")
         return redirect("own_account")
 
-    return _with_password(request, AddressForm, "Change your e-mail address", "Send the link", act)
+    return _with_password(request, AddressForm, "Change your email address", "Send the link", act)
 
 
 @access(Open.TO_SIGNED_IN)
@@ -117,34 +117,49 @@ def forgotten_password(request: HttpRequest) -> HttpResponse:
 @access(Open.TO_ANYONE)
 @sensitive_post_parameters()
 def open_link(request: HttpRequest, token: str) -> HttpResponse:
-    """Opening it spends nothing: mail filters open every link."""
-    if (link := live_link(token)) is None:
+    """Serve an emailed link: an invitation, a password reset or the confirmation of a new address.
+
+    Only a POST uses the link up, because email filters open every link.
+    """
+    link = live_link(token)
+    if link is None:
         return render(request, "accounts/spent_link.html", {"problem": links.SPENT}, status=410)
     if link.purpose == Link.Purpose.ADDRESS:
-        form = PlainForm.of(request)
-        if attempt(form, lambda _: links.change_address(link=link, by=link.user)):
-            messages.success(request, f"Your mail now goes to {link.email}.")
-            return redirect("own_account")
-    else:
-        form, user = NewPasswordForm.of(request), link.user
-        if attempt(
-            form,
-            lambda entered: links.set_password_by_link(link=link, password=entered["new_password"], by=user),
-        ):
-            messages.success(request, "Your password is set.")
-            return after_password(request, user)
+        return _confirm_address(request, link)
+    return _choose_password(request, link)
+
+
+def _confirm_address(request: HttpRequest, link: Link) -> HttpResponse:
+    form = PlainForm.of(request)
+    if attempt(form, lambda _: links.change_address(link=link, by=link.user)):
+        messages.success(request, f"Your email now goes to {link.email}.")
+        return redirect("own_account")
+    return render(request, "accounts/link.html", {"form": form, "link": link})
+
+
+def _choose_password(request: HttpRequest, link: Link) -> HttpResponse:
+    form = NewPasswordForm.of(request)
+    user = link.user
+
+    def set_password(entered: dict[str, Any]) -> None:
+        links.set_password_by_link(link=link, password=entered["new_password"], by=user)
+
+    if attempt(form, set_password):
+        messages.success(request, "Your password is set.")
+        return after_password(request, user)
     return render(request, "accounts/link.html", {"form": form, "link": link})
 
 
 @sensitive_post_parameters()
 def _with_password(
     request: SignedInRequest,
-    kind: type[ConfirmationForm],
+    form_class: type[ConfirmationForm],
     title: str,
     button: str,
     act: Callable[[dict[str, Any]], HttpResponse],
 ) -> HttpResponse:
-    form = kind.of(request)
+    """Serve a form that asks for the user's current password, and call `act` only if it is right."""
+    form = form_class.of(request)
     if form.is_valid():
         try:
             passwords.require_own_password(password=form.cleaned_data["present_password"], by=request.user)

@@ -1,3 +1,5 @@
+"""The administrator's pages for listing, adding and correcting sites."""
+
 from zoneinfo import available_timezones
 
 from django import forms
@@ -16,9 +18,11 @@ from hobit.web.forms import PlainForm, ReasonField, attempt
 REGIONS = ("Africa/", "America/", "Asia/", "Atlantic/", "Australia/", "Europe/", "Indian/", "Pacific/")
 
 
-def _zones() -> list[tuple[str, str]]:
+def _time_zone_choices() -> list[tuple[str, str]]:
     names = sorted(name for name in available_timezones() if name.startswith(REGIONS))
-    return [("", "Choose a time zone"), *((name, name.replace("_", " ")) for name in [*names, "UTC"])]
+    names.append("UTC")
+    choices = [(name, name.replace("_", " ")) for name in names]
+    return [("", "Choose a time zone"), *choices]
 
 
 class SiteForm(PlainForm):
@@ -27,7 +31,7 @@ class SiteForm(PlainForm):
         max_length=2, help_text="Two letters, such as US or CA. It sets the units that forms offer first."
     )
     time_zone = forms.ChoiceField(
-        choices=_zones, help_text="The site types and reads every time on this clock."
+        choices=_time_zone_choices, help_text="The site enters and sees all times in this time zone."
     )
 
 
@@ -47,9 +51,8 @@ def sites(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.MANAGE_ACCOUNTS)
 def add(request: SignedInRequest) -> HttpResponse:
-    form = NewSiteForm.of(
-        request, initial={"number": Site.objects.aggregate(last=Max("number", default=0))["last"] + 1}
-    )
+    highest_number = Site.objects.aggregate(highest=Max("number", default=0))["highest"]
+    form = NewSiteForm.of(request, initial={"number": highest_number + 1})
     if attempt(form, lambda entered: create_site(by=request.user, **entered)):
         messages.success(
             request, "The site is added. It can randomize once the project manager activates it."

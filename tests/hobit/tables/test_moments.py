@@ -64,4 +64,4 @@ def test_what_cannot_be_settled_is_a_question_naming_row_and_column(texts, messa
 @given(st.text("0123456789/-.: +tzpmay", max_size=25))
 def test_no_text_crashes_the_reader_or_gives_an_early_year(text):
     with suppress(TableError):
-        assert all(each.day is None or each.day.year >= 1900 for each in read(text))
+        assert all(parsed.day is None or parsed.day.year >= 1900 for parsed in read(text))

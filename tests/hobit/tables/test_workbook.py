@@ -12,7 +12,8 @@ SHEET = "xl/worksheets/sheet1.xml"
 
 
 def workbook(hidden=(), **sheets):
-    book, stream = Workbook(), io.BytesIO()
+    book = Workbook()
+    stream = io.BytesIO()
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)

@@ -11,19 +11,19 @@ RANDOMIZING_PATH = re.compile(
     r"|/subjects/[^/]+/assignment/(receipt/)?"
     r"|/api/v1/subjects/[^/]+/randomization/(receipt/)?"
 )
-# With the stylesheet and scripts, which the page that says "no answer" needs.
+# This includes the stylesheet and scripts, which the page that says "No answer" needs.
 NO_DATABASE_PATH = re.compile(r"/health/|/health/live/|/static/hobit/.+")
 
 
-class Kind(Enum):
+class RequestKind(Enum):
     RANDOMIZING = auto()
     NO_DATABASE = auto()
     ORDINARY = auto()
 
 
-def kind_of(path: str) -> Kind:
+def kind_of(path: str) -> RequestKind:
     if RANDOMIZING_PATH.fullmatch(path):
-        return Kind.RANDOMIZING
+        return RequestKind.RANDOMIZING
     if NO_DATABASE_PATH.fullmatch(path):
-        return Kind.NO_DATABASE
-    return Kind.ORDINARY
+        return RequestKind.NO_DATABASE
+    return RequestKind.ORDINARY

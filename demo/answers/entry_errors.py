@@ -8,7 +8,10 @@ from crfs.entry.findings import Finding
 from demo.answers import Answers
 from demo.answers.stay import Amendment, Step
 
-FORGOTTEN, MISTYPED, ODD = 0.015, 0.03, 0.05
+# The share of forms that are never entered, that get one of TYPOS, and that get one of ODDITIES.
+FORGOTTEN = 0.015
+MISTYPED = 0.03
+ODD = 0.05
 FORGETTABLE = ("nutrition", "vital_signs", "labs", "neuroworsening", "injury_scores", "medications")
 # Wrong at first, and corrected some days after submission.
 TYPOS: dict[str, Answers] = {
@@ -44,30 +47,30 @@ CONTRADICTIONS: dict[str, tuple[float, list[Answers]]] = {
     "discharge": (0.04, [{"ventilator_days": "2"}]),
 }
 COMMENTS = ("Checked against the chart.", "Correct as charted; the treating team was aware.")
+# The share of failed checks that are confirmed at once.
 CONFIRMED = 0.65
 
 
-def slip(random: Random, step: Step) -> Step | None:
-    """The step as it is really entered. None if it never is."""
+def as_really_entered(random: Random, step: Step) -> Step | None:
+    """Return the step, now and then with a mistake in it, or None if the form is forgotten."""
     if step.form in FORGETTABLE and random.random() < FORGOTTEN:
         return None
     if step.form in TYPOS and random.random() < MISTYPED:
-        correction = Amendment(
-            step.day + random.uniform(2, 20), step.answers, "Copied wrongly from the chart"
-        )
+        corrected_on_day = step.day + random.uniform(2, 20)
+        correction = Amendment(corrected_on_day, step.answers, "Copied wrongly from the chart")
         return replace(step, answers=step.answers | TYPOS[step.form], amendment=correction)
     if step.form in ODDITIES and random.random() < ODD:
         return replace(step, answers=step.answers | random.choice(ODDITIES[step.form]))
     share, contradictions = CONTRADICTIONS.get(step.form, (0, []))
     # Only answers that were given are changed, so that a slip never adds half a row.
-    possible = [each for each in contradictions if each.keys() & step.answers.keys()]
+    possible = [change for change in contradictions if change.keys() & step.answers.keys()]
     if possible and random.random() < share:
         return replace(step, answers=step.answers | random.choice(possible))
     return step
 
 
-def settle(random: Random, findings: Iterable[Finding]) -> Answers:
-    """Confirms each failed check with a comment, or leaves it for later."""
+def respond_to_checks(random: Random, findings: Iterable[Finding]) -> Answers:
+    """Return answers that confirm each failed check with a comment, or leave it for later."""
     answers: Answers = {}
     for finding in findings:
         if random.random() < CONFIRMED:
