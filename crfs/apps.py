@@ -1,3 +1,5 @@
+"""Registers this app's study checks, menu links and panels."""
+
 from django.apps import AppConfig
 
 
@@ -15,6 +17,8 @@ class CrfsConfig(AppConfig):
 
         add_study_check(study_mistakes)
         after_consent_form_change(update_statuses_at)
+
+        # The first number of a link or a panel is its position on the page.
         pages.HOME.add(28, Permission.RESCORE, "crfs/home_scores.html", scores.home_panel)
         pages.BELOW_FORM.add(30, Permission.VIEW_SUBJECTS, "crfs/score_effects.html", scores.form_panel)
         pages.add_link(pages.Link(20, "Subjects", "subjects", Permission.VIEW_SUBJECTS))
@@ -23,5 +27,5 @@ class CrfsConfig(AppConfig):
         pages.add_link(pages.Link(32, "DCRs", "dcrs", Permission.VIEW_DCRS))
         pages.HOME.add(30, Permission.VIEW_DCRS, "crfs/home_dcrs.html", dcr_queue.home_panel)
         pages.HOME.add(35, Permission.SIGN_SITE_FORMS, "crfs/home_signing.html", signing.home_panel)
-        # An interview's window closes, and a signature can wait.
+        # Below the assessor's worklist, because an interview's window closes and a signature can wait.
         pages.HOME.add(65, Permission.SIGN_OUTCOME_FORMS, "crfs/home_signing.html", signing.home_panel)

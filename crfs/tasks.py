@@ -1,6 +1,11 @@
-from django.db.models import Count, Min
+"""The daily email that tells each user which DCRs wait for them."""
 
-from crfs.casebooks.catalog import installed_forms
+from datetime import datetime
+
+from django.db.models import Count, Min
+from django.template.defaultfilters import pluralize
+
+from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.models import Dcr
 from crfs.selectors.dcrs import waiting_for
 from hobit import clock
@@ -17,25 +22,35 @@ DIGEST_HOUR_UTC = 11
 
 @task(every_seconds=900)
 def send_digests() -> None:
-    """One a day to each user with requests waiting. Counts only: a request's text can reveal the arm."""
-    now, catalog = clock.now(), installed_forms()
+    """Email each user who has DCRs waiting, once a day."""
+    now = clock.now()
+    catalog = installed_forms()
     if now.hour < DIGEST_HOUR_UTC:
         return
     for user in User.objects.filter(is_active=True):
-        if not can_somewhere(user, Permission.VIEW_DCRS):
-            continue
-        groups = (
-            waiting_for(user, catalog).values("status").annotate(count=Count("pk"), oldest=Min("moved_at"))
-        )
-        lines = [
-            (Dcr.Status(each["status"]).label, each["count"], (now - each["oldest"]).days) for each in groups
-        ]
-        if total := sum(count for _, count, _ in lines):
-            queue_mail(
-                occasion=f"digest {now:%Y-%m-%d} {user.username}",
-                to=[user],
-                title=f"{total} data clarification request{' waits' if total == 1 else 's wait'} for you",
-                template="crfs/mail/digest.txt",
-                context={"lines": sorted(lines)},
-                by=WORKER,
-            )
+        if can_somewhere(user, Permission.VIEW_DCRS):
+            _send_digest(user, catalog, now)
+
+
+def _send_digest(user: User, catalog: Catalog, now: datetime) -> None:
+    """Send only counts, because a DCR's text can reveal the arm."""
+    groups = waiting_for(user, catalog).values("status").annotate(count=Count("pk"), oldest=Min("moved_at"))
+    lines = []
+    total = 0
+    for group in groups:
+        label = Dcr.Status(group["status"]).label
+        days_waiting = (now - group["oldest"]).days
+        lines.append((label, group["count"], days_waiting))
+        total += group["count"]
+    if not total:
+        return
+    requests_wait = pluralize(total, "request waits,requests wait")
+    queue_mail(
+        # The outbox sends an occasion once, however often the task runs that day.
+        occasion=f"digest {now:%Y-%m-%d} {user.username}",
+        to=[user],
+        title=f"{total} data clarification {requests_wait} for you",
+        template="crfs/mail/digest.txt",
+        context={"lines": sorted(lines)},
+        by=WORKER,
+    )

@@ -1,3 +1,5 @@
+"""The addresses of subjects, their forms, and DCRs."""
+
 from django.urls import path
 
 from crfs.views import dcr_queue, dcrs, locking, moving, records, scores, signing, subjects, visits, work
@@ -11,9 +13,9 @@ urlpatterns = [
     path("calendar/", work.site_calendar, name="calendar"),
     path("subjects/", subjects.subjects, name="subjects"),
     path(SUBJECT, subjects.subject, name="subject"),
-    path(FORM, records.form, name="form"),
+    path(FORM, records.form_detail, name="form"),
     path(f"{FORM}new/", records.new_record, name="new_record"),
-    path(RECORD, records.record, name="record"),
+    path(RECORD, records.record_detail, name="record"),
     path(f"{RECORD}history/", records.history, name="record_history"),
     path(f"{RECORD}remove/", records.remove, name="remove_record"),
     path(f"{RECORD}restore/", records.restore, name="restore_record"),
@@ -29,5 +31,5 @@ urlpatterns = [
     path(f"{SUBJECT}move/", moving.move, name="move_subject"),
     path("scores/", scores.scores, name="scores"),
     path("dcrs/", dcr_queue.queue, name="dcrs"),
-    path("dcrs/<slug:code>/", dcrs.dcr, name="dcr"),
+    path("dcrs/<slug:code>/", dcrs.dcr_detail, name="dcr"),
 ]

@@ -1,3 +1,5 @@
+"""Registers this app's study checks, entry rules, menu links and panels."""
+
 from django.apps import AppConfig
 
 
@@ -21,6 +23,8 @@ class MonitoringConfig(AppConfig):
         add_suggestions(CONSENT_TAKERS, consent_entry.consent_takers)
         add_suggestions(CONSENT_VERSIONS, consent_entry.consent_versions, field_type="decimal")
         add_rule(consent_entry.consent_findings)
+
+        # The first number of a link or a panel is its position on the page.
         pages.add_link(pages.Link(33, "Checks", "checks", Permission.MANAGE_DCRS))
         pages.add_link(pages.Link(34, "Monitoring", "monitoring", Permission.VIEW_MONITORING))
         pages.add_link(pages.Link(36, "Deviations", "deviations", Permission.VIEW_DEVIATIONS))

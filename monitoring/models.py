@@ -1,3 +1,5 @@
+"""Runs of the checks, protocol deviations, and monitors' visits to sites."""
+
 import hashlib
 import json
 
@@ -26,6 +28,8 @@ class CheckRun(Audited):
 
 
 class Deviation(Audited):
+    """A protocol deviation, reported on a form or detected in the data, with its classification."""
+
     class Grade(models.TextChoices):
         MAJOR = "major", "Major"
         MINOR = "minor", "Minor"
@@ -71,12 +75,14 @@ class Deviation(Audited):
 
     @property
     def fingerprint(self) -> str:
-        """Of what its page shows."""
+        """A hash of what its page shows, so that nobody classifies what they have not seen."""
         shown = self.label, self.description, self.occurred_on.isoformat(), str(self.grade), self.note
         return hashlib.sha256(json.dumps(shown).encode()).hexdigest()
 
 
 class SiteVisit(Audited):
+    """A monitor's visit to a site."""
+
     class Kind(models.TextChoices):
         FIRST = "first", "After the first subject"
         ROUTINE = "routine", "Routine"

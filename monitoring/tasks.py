@@ -1,3 +1,5 @@
+"""Runs the checks across forms each night, on request, and soon after a change."""
+
 import logging
 from collections import Counter
 from datetime import timedelta
@@ -19,21 +21,27 @@ RECHECK_SECONDS = 30
 
 @task(every_seconds=60)
 def run_due_checks() -> None:
+    """Carry out the night's run and any that was asked for. Only one worker does so at a time."""
     with try_session_lock("running checks") as claimed:
-        while claimed and (run := next_run(by=WORKER)):
+        if not claimed:
+            return
+        while run := next_run(by=WORKER):
             counts, failed = _check(Subject.objects.all())
             finish_run(run=run, counts=counts, failed_subjects=failed, by=WORKER)
 
 
 @task(every_seconds=RECHECK_SECONDS)
 def recheck_recent_changes() -> None:
-    """So that a fix or a deviation need not wait for the night's run, which finds whatever this misses."""
+    """Check the subjects whose data has just changed. The night's run finds whatever this misses."""
     since = clock.now() - timedelta(seconds=2 * RECHECK_SECONDS)
     _check(Subject.objects.filter(records__saved_at__gte=since).distinct())
 
 
 def _check(subjects: QuerySet[Subject]) -> tuple[Counter[str], list[str]]:
-    """A transaction for each subject, so that no entry waits for more than its own subject's turn."""
+    """Check each subject, and return the DCR counts and the study IDs of those that raised an error.
+
+    Each has a transaction of its own, so that data entry waits only for its own subject's check.
+    """
     counts: Counter[str] = Counter()
     failed = []
     for subject in subjects.exclude(enrolled_at=None).select_related("site").order_by("pk"):

@@ -1,3 +1,5 @@
+"""The addresses of checks, deviations, source verification and the trial's lock."""
+
 from django.urls import path
 
 from crfs.urls import RECORD
@@ -9,7 +11,7 @@ urlpatterns = [
     path("checks/", checks.checks, name="checks"),
     path("lock/", lock.trial_lock, name="trial_lock"),
     path("deviations/", deviations.deviations, name="deviations"),
-    path("deviations/<slug:code>/", deviations.deviation, name="deviation"),
+    path("deviations/<slug:code>/", deviations.deviation_detail, name="deviation"),
     path("central-reads/", reads.disagreements, name="read_disagreements"),
     path("central-reads.csv", reads.disagreements_csv, name="read_disagreements_csv"),
     path("monitoring/", sites.overview, name="monitoring"),

@@ -1,7 +1,10 @@
+"""Verifying a record against its source, and signing records."""
+
 from collections.abc import Collection, Sequence
 from uuid import UUID
 
 from crfs.casebooks.catalog import installed_forms
+from crfs.casebooks.keys import is_at_or_under
 from crfs.controls.locks import Locks
 from crfs.definitions.permissions import TO_SIGN
 from crfs.models import Attestation, Dcr, Record
@@ -21,19 +24,26 @@ from hobit.trial.models import Subject
 def verify_record(*, record: Record, keys: Collection[str], by: User) -> set[str]:
     """Record that these cells agree with the source. `record` is the revision that the monitor looked at.
 
-    Those that a request has put in doubt are left out, and returned.
+    Cells that have an unresolved DCR are not verified. Their keys are returned.
     """
     require(by, Permission.VERIFY, site=record.subject.site)
-    [current] = _unchanged(record.subject, [record])
+    [current] = _lock_and_require_unchanged(record.subject, [record])
     Locks(record.subject).require_open(current)
     if not set(keys) <= current.data_keys:
         raise Refused("Only values that are stored on the form can be verified.")
-    earlier = current.attestations.filter(kind=Attestation.Kind.VERIFIED, revision=current.revision)
-    fresh = set(keys) - {key for each in earlier for key in each.keys}
-    place = {"visit": current.visit, "form": current.form, "instance": current.instance}
-    asked = record.subject.dcrs.filter(status__in=Dcr.ISSUED, **place).values_list("key", flat=True)
-    in_doubt = {key for each in asked for key in fresh if not each or f"{key}.".startswith(f"{each}.")}
-    if agreed := sorted(fresh - in_doubt):
+
+    unverified = set(keys)
+    for earlier in current.attestations.filter(kind=Attestation.Kind.VERIFIED, revision=current.revision):
+        unverified.difference_update(earlier.keys)
+
+    dcrs = record.subject.dcrs.filter(
+        status__in=Dcr.ISSUED, visit=current.visit, form=current.form, instance=current.instance
+    )
+    in_doubt: set[str] = set()
+    for dcr_key in dcrs.values_list("key", flat=True):
+        in_doubt.update(key for key in unverified if is_at_or_under(key, dcr_key))
+
+    if agreed := sorted(unverified - in_doubt):
         _attestation(Attestation.Kind.VERIFIED, current, by, keys=agreed).save()
     return in_doubt
 
@@ -41,8 +51,8 @@ def verify_record(*, record: Record, keys: Collection[str], by: User) -> set[str
 def sign(
     *, records: Sequence[Record], as_casebook: bool, signing: UUID, username: str, password: str, by: User
 ) -> None:
-    """`records` are of one subject, as the signer saw them. The same `signing` signs once."""
-    # Outside the signing's transaction, so that a failed attempt stays on the trail.
+    """Sign one subject's records, as the signer saw them. Repeating the same `signing` signs only once."""
+    # Outside the signing's transaction, so that a failed attempt stays on the audit trail.
     if not confirm_identity(username=username, password=password, failure="signing_failed", by=by):
         raise Refused("Nothing was signed: enter your own username and password.")
     _sign(records=records, as_casebook=as_casebook, signing=signing, by=by)
@@ -52,37 +62,46 @@ def sign(
 def _sign(*, records: Sequence[Record], as_casebook: bool, signing: UUID, by: User) -> None:
     if not records:
         raise Refused("There is no submitted form to sign.")
-    subject, catalog = records[0].subject, installed_forms()
-    for owner in {catalog.current(record.form).owner for record in records}:
+    subject = records[0].subject
+    catalog = installed_forms()
+    owners = {catalog.current(record.form).owner for record in records}
+    for owner in owners:
         if owner not in TO_SIGN:
             raise NotAllowed("This form takes no signature.")
         require(by, TO_SIGN[owner], site=subject.site)
         meaning = CASEBOOK_MEANINGS[owner] if as_casebook else FORM_MEANING
-    current, locks = _unchanged(subject, records), Locks(subject)
+
+    current = _lock_and_require_unchanged(subject, records)
+    locks = Locks(subject)
     seen_scores = {record.pk: record.calculated_revision for record in records}
     for record in current:
         locks.require_open(record)
         if record.calculated_revision != seen_scores[record.pk]:
             raise Refused("A calculated value changed after you opened this page. Look at it again.")
-    if not Attestation.objects.filter(signing=signing).exists():
-        Attestation.objects.bulk_create(
-            _attestation(
-                Attestation.Kind.SIGNED,
-                record,
-                by,
-                meaning=meaning,
-                signing=signing,
-                calculated_revision=record.calculated_revision,
-                calculated_sha256=record.calculated_hash,
-            )
-            for record in current
+
+    if Attestation.objects.filter(signing=signing).exists():
+        return
+    Attestation.objects.bulk_create(
+        _attestation(
+            Attestation.Kind.SIGNED,
+            record,
+            by,
+            meaning=meaning,
+            signing=signing,
+            calculated_revision=record.calculated_revision,
+            calculated_sha256=record.calculated_hash,
         )
+        for record in current
+    )
 
 
-def _unchanged(subject: Subject, seen: Sequence[Record]) -> list[Record]:
+def _lock_and_require_unchanged(subject: Subject, seen: Sequence[Record]) -> list[Record]:
+    """Return the records as they are now, or refuse if any has changed or is not submitted."""
     lock_subject(subject)
-    current = list(subject.records.filter(pk__in=[record.pk for record in seen]).order_by("pk"))
-    if {each.pk: each.revision for each in current} != {each.pk: each.revision for each in seen}:
+    seen_revisions = {record.pk: record.revision for record in seen}
+    current = list(subject.records.filter(pk__in=list(seen_revisions)).order_by("pk"))
+    current_revisions = {record.pk: record.revision for record in current}
+    if current_revisions != seen_revisions:
         raise Refused("The data changed after you opened this page. Look at it again.")
     if not all(record.is_submitted and not record.removed_at for record in current):
         raise Refused("Only a submitted form can be verified or signed.")

@@ -17,6 +17,8 @@ CONFLICT = "status:"
 
 @dataclass(frozen=True)
 class Failure:
+    """One check that fails at one cell of one record."""
+
     check: str
     visit: str
     form: str
@@ -32,6 +34,7 @@ class Failure:
 
 
 def conflict_failures(casebook: Casebook) -> list[Failure]:
+    """Return a failure for each pair of forms that disagree about the subject's status."""
     failures = []
     for conflict in conflicts_among(casebook.status.facts, casebook):
         doubted = conflict.doubted
@@ -53,24 +56,30 @@ def conflict_failures(casebook: Casebook) -> list[Failure]:
 def update_check_dcrs(
     *, casebook: Casebook, failures: Iterable[Failure], only_conflicts: bool = False, by: System
 ) -> Counter[str]:
-    """Raises a DCR for each new failure, closes those whose check now passes, and counts both."""
-    failing = {(*failure.cell, failure.check): failure for failure in failures}
-    unraised = dict(failing)
+    """Raise a DCR for each new failure, close those whose check now passes, and count both."""
+    failing = {(failure.cell, failure.check): failure for failure in failures}
+    without_dcr = dict(failing)
     counts: Counter[str] = Counter()
     dcrs = casebook.subject.dcrs.filter(raised_by=None).defer("values_when_raised")
-    for dcr in dcrs.filter(check_name__startswith=CONFLICT) if only_conflicts else dcrs:
-        place = (dcr.visit, dcr.form, dcr.instance, dcr.key, dcr.check_name)
+    if only_conflicts:
+        dcrs = dcrs.filter(check_name__startswith=CONFLICT)
+
+    for dcr in dcrs:
+        cell = (dcr.visit, dcr.form, dcr.instance, dcr.key)
+        identity = (cell, dcr.check_name)
+        failure = failing.get(identity)
         if dcr.status in Dcr.UNRESOLVED:
-            unraised.pop(place, None)
-            if place not in failing:
+            without_dcr.pop(identity, None)
+            if failure is None:
                 dcr.closed_itself = True
                 move_dcr(dcr, Dcr.Status.CLOSED, "The check no longer fails.", by)
                 counts["closed"] += 1
-        # A person has ruled on these very values. Other values that fail are a new question.
-        elif place in failing and not dcr.closed_itself and dcr.evidence == failing[place].evidence:
-            unraised.pop(place, None)
-    for failure in unraised.values():
-        dcr = draft_dcr(casebook, *failure.cell, failure.message)
+        elif failure and not dcr.closed_itself and dcr.evidence == failure.evidence:
+            # A person has accepted these very values. Other values that fail are a new question.
+            without_dcr.pop(identity, None)
+
+    for failure in without_dcr.values():
+        dcr = draft_dcr(casebook, failure.visit, failure.form, failure.instance, failure.key, failure.message)
         dcr.check_name = failure.check
         dcr.evidence = failure.evidence
         move_dcr(dcr, _first_status(casebook, failure), failure.message, by)
@@ -84,4 +93,6 @@ def _first_status(casebook: Casebook, failure: Failure) -> Dcr.Status:
         return Dcr.Status.PROPOSED
     records = casebook.records(failure.visit, failure.form)
     record = next((record for record in records if record.instance == failure.instance), None)
-    return Dcr.Status.PROPOSED if Locks(casebook.subject).over(record) else Dcr.Status.OPEN
+    if Locks(casebook.subject).over(record):
+        return Dcr.Status.PROPOSED
+    return Dcr.Status.OPEN

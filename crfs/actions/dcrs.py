@@ -1,3 +1,5 @@
+"""What people do with data clarification requests (DCRs): raise, answer, close and so on."""
+
 from collections.abc import Mapping, Sequence
 from uuid import UUID
 
@@ -37,60 +39,79 @@ def raise_dcr(
     request_key: UUID,
     by: User,
 ) -> Dcr:
-    """`key` is a cell's or a row's; empty for the whole form. The same `request_key` raises it once."""
+    """Raise a DCR on the cell or row that `key` names, or on the whole form if it is empty.
+
+    Repeating the same `request_key` returns the first DCR, so a double click raises only one.
+    """
     require(by, Permission.RAISE_DCRS, site=subject.site)
     lock_subject(subject)
     if raised := subject.dcrs.filter(request_key=request_key).first():
         if raised.question != clean_text(text):
             raise Refused(
-                f"This was sent before, and has raised {raised} already. Start afresh to raise another."
+                f"This was sent before, and has raised {raised} already. Start over to raise another."
             )
         return raised
     casebook = Casebook(subject).expect(form)
     if subject.enrolled_at is None or visit not in casebook.catalog.visits_of(form):
         raise Refused(f"{subject} has no form '{form}' at the visit '{visit}'.")
-    question = _checked(text, casebook.catalog.current(form), is_needed=True, from_owner=False)
+    question = _clean_message(text, casebook.catalog.current(form), is_required=True, from_owner=False)
     dcr = draft_dcr(casebook, visit, form, instance, key, question)
     Locks(subject).require_open(_record_of(dcr))
-    dcr.request_key, dcr.raised_by = request_key, by
+    dcr.request_key = request_key
+    dcr.raised_by = by
     move_dcr(dcr, Dcr.Status.OPEN, question, by)
     return dcr
 
 
 @action
 def move_dcrs(*, dcrs: Sequence[Dcr], step: str, text: str = "", seen: str = "", by: User) -> None:
-    """Take one step with each, or with none. Asking twice takes it once. `seen` is from `state_of`."""
+    """Take the same step with every DCR, or with none if one is refused. Asking twice takes it once.
+
+    `seen` is what `state_of` gave when the page opened. A DCR that has changed since then is not closed.
+    """
     if step not in STEPS:
         raise Refused("Choose what to do.")
-    catalog, taken = installed_forms(), STEPS[step]
+    catalog = installed_forms()
+    transition = STEPS[step]
     # In one order, so that two bulk actions cannot deadlock.
-    for dcr in sorted(dcrs, key=lambda each: (each.subject_id, each.pk)):
-        if not may_take(by, taken, dcr, catalog):
+    for dcr in sorted(dcrs, key=lambda dcr: (dcr.subject_id, dcr.pk)):
+        if not may_take(by, transition, dcr, catalog):
             raise NotAllowed(f"Your role may not {step} {dcr}.")
-        words = _checked(
-            text, catalog.current(dcr.form), is_needed=taken.needs_text, from_owner=taken.who is Who.OWNER
+        message = _clean_message(
+            text,
+            catalog.current(dcr.form),
+            is_required=transition.needs_text,
+            from_owner=transition.who is Who.OWNER,
         )
         lock_subject(dcr.subject)
         dcr.refresh_from_db(fields=["status", "issued_at"])
-        last = dcr.messages.last()
-        if last and (last.status, last.text, last.by_id) == (taken.leads_to, words, by.pk):
+        if _is_repeat(dcr, transition.leads_to, message, by):
             continue
-        if dcr.status not in taken.after:
+        if dcr.status not in transition.after:
             raise Refused(f"{dcr} is {dcr.status}, so you cannot {step} it. Nothing was changed.")
-        record = _record_of(dcr)
-        # A proposal that a check made about locked data can be dismissed without unlocking it.
-        if taken.leads_to != Dcr.Status.DISMISSED:
-            Locks(dcr.subject).require_open(record)
-        if seen and taken.leads_to == Dcr.Status.CLOSED and seen != state_of(dcr, record):
-            raise Refused(
-                "Not closed: the data or the thread changed after you opened this page. Look again."
-            )
-        dcr.closed_itself = False
-        try:
-            with transaction.atomic():
-                move_dcr(dcr, taken.leads_to, words, by)
-        except IntegrityError:
-            raise Refused(f"The check behind {dcr} has raised a newer request. Use that one.") from None
+        _move_if_allowed(dcr, transition.leads_to, message, seen, by)
+
+
+def _is_repeat(dcr: Dcr, status: Dcr.Status, message: str, by: User) -> bool:
+    """Whether this user has just taken this very step, as after a double click."""
+    last = dcr.messages.last()
+    return last is not None and last.status == status and last.text == message and last.by_id == by.pk
+
+
+def _move_if_allowed(dcr: Dcr, status: Dcr.Status, message: str, seen: str, by: User) -> None:
+    record = _record_of(dcr)
+    # A proposal that a check made about locked data can be dismissed without unlocking it.
+    if status != Dcr.Status.DISMISSED:
+        Locks(dcr.subject).require_open(record)
+    if seen and status == Dcr.Status.CLOSED and seen != state_of(dcr, record):
+        raise Refused("Not closed: the data or the thread changed after you opened this page. Look again.")
+    dcr.closed_itself = False
+    try:
+        with transaction.atomic():
+            move_dcr(dcr, status, message, by)
+    except IntegrityError:
+        # The database allows a check only one unresolved DCR on a cell.
+        raise Refused(f"The check behind {dcr} has raised a newer DCR. Use that one.") from None
 
 
 @action
@@ -105,8 +126,10 @@ def correct_and_answer(
     reason: str = "",
     by: User,
 ) -> Record:
-    """Save a form and answer its requests together. The answers serve as the reason for the change."""
-    reason = reason or " ".join(f"{dcr}: {text}" for dcr, text in answers.items())[:MAX_REASON_LENGTH]
+    """Save a form and answer its DCRs together. The answers serve as the reason for the change."""
+    if not reason:
+        all_answers = " ".join(f"{dcr}: {text}" for dcr, text in answers.items())
+        reason = all_answers[:MAX_REASON_LENGTH]
     record = save_record(
         subject=subject, visit=visit, form=form, instance=instance, entry=entry, reason=reason, by=by
     )
@@ -119,17 +142,21 @@ def correct_and_answer(
 
 
 def _record_of(dcr: Dcr) -> Record | None:
-    place = {"subject": dcr.subject_id, "visit": dcr.visit, "form": dcr.form, "instance": dcr.instance}
-    return Record.objects.filter(**place).only("pk", "revision").first()
+    records = Record.objects.filter(
+        subject=dcr.subject_id, visit=dcr.visit, form=dcr.form, instance=dcr.instance
+    )
+    return records.only("pk", "revision").first()
 
 
-def _checked(text: str, form: Form, *, is_needed: bool, from_owner: bool) -> str:
+def _clean_message(text: str, form: Form, *, is_required: bool, from_owner: bool) -> str:
+    """Return the text to store, or refuse one that is blank, too long or could unblind its reader."""
     text = clean_text(text)
-    if is_needed and not text:
+    if is_required and not text:
         raise Refused("Write a message first.")
     if len(text) > MAX_TEXT_LENGTH:
         raise Refused(f"Shorten the message to {MAX_TEXT_LENGTH:,} characters or fewer.")
-    if form.owner != "site" and not from_owner and (word := current_study().revealing_word_in(text)):
+    goes_to_blinded_role = form.owner != "site" and not from_owner
+    if goes_to_blinded_role and (word := current_study().revealing_word_in(text)):
         raise Refused(
             f"This goes to the blinded {form.owner}, and '{word}' hints at the arm. Word it another way."
         )

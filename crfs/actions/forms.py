@@ -1,3 +1,5 @@
+"""Installs a study's form definitions, keeping every earlier version."""
+
 import hashlib
 import json
 from collections.abc import Iterable
@@ -11,6 +13,7 @@ from hobit.errors import Refused
 
 @action
 def install_forms(*, forms: Iterable[Form], by: System) -> None:
+    """Store a version of each form that is new or has changed. An unsafe amendment is refused."""
     for form in forms:
         # Without defaults, so that a key added by a later release leaves the digest alone.
         definition = form.model_dump(mode="json", exclude_defaults=True)
@@ -44,7 +47,7 @@ def _check_amendment(installed: Form, amended: Form) -> None:
 
 
 def _check_meanings(earlier: Form, amended: Form) -> None:
-    """Scores, checks and exports read a field by its name across all versions."""
+    """Refuse to redefine a field: scores, checks and exports read it by name across all versions."""
     for name in earlier.by_name.keys() & amended.by_name.keys():
         for key in ("type", "unit", "group"):
             if getattr(earlier.by_name[name], key) != getattr(amended.by_name[name], key):

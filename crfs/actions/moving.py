@@ -17,12 +17,12 @@ from hobit.trial.actions import lock_subject
 from hobit.trial.models import Site, Subject
 from regulatory.readiness import latest_activations
 
-TOLD = (Role.COORDINATOR, Role.INVESTIGATOR, Role.ASSESSOR, Role.MONITOR)
+NOTIFIED_ROLES = (Role.COORDINATOR, Role.INVESTIGATOR, Role.ASSESSOR, Role.MONITOR)
 
 
 @action
 def move_subject(*, subject: Subject, site: Site, reason: str, by: User) -> None:
-    """The new site takes over the records and the work. The randomization stays the first site's."""
+    """Hand the subject's records and work to another site. The randomization stays the first site's."""
     require(by, Permission.MOVE_SUBJECTS)
     lock_subject(subject)
     _require_movable(subject, site, reason)
@@ -33,10 +33,10 @@ def move_subject(*, subject: Subject, site: Site, reason: str, by: User) -> None
     subject.site = site
     subject.save(update_fields=["site", "moved_from_number", "moved_from_zone"])
     store_status(Casebook(subject))
-    # Not the reason: it is free text, and assessors are told too.
+    # The email leaves out the reason, which is free text, because blinded assessors get it too.
     queue_mail(
         occasion=f"moved {subject} {uuid4()}",
-        to=[*people(*TOLD, site=earlier), *people(*TOLD, site=site)],
+        to=[*people(*NOTIFIED_ROLES, site=earlier), *people(*NOTIFIED_ROLES, site=site)],
         title=f"{subject} has moved from {earlier} to {site}",
         template="crfs/mail/moved.txt",
         context={"study_id": subject.study_id, "earlier": earlier, "site": site},
@@ -54,6 +54,6 @@ def _require_movable(subject: Subject, site: Site, reason: str) -> None:
     if activation is None or not activation.is_active:
         raise Refused(f"{site} is not active. Ask the project manager to activate it first.")
     if not people(Role.COORDINATOR, Role.INVESTIGATOR, site=site):
-        raise Refused(f"{site} has no coordinator or investigator to take the subject on.")
+        raise Refused(f"{site} has no coordinator or investigator to take over the subject.")
     if not reason:
         raise Refused("Give a reason.")

@@ -21,7 +21,7 @@ FILLING_REASON = "Calculated values are stored from this release on. No answer o
 
 
 def fingerprint(rescorings: Iterable[Rescoring]) -> str:
-    """Of what a page showed, so that nothing else is applied."""
+    """Hash the changes that a page shows, so that `apply_scores` applies those and no others."""
     shown = sorted(
         (rescoring.record.pk, rescoring.record.calculated_revision, sorted(rescoring.calculated.items()))
         for rescoring in rescorings
@@ -36,7 +36,10 @@ def store_rescoring(rescoring: Rescoring) -> None:
 
 @action
 def apply_scores(*, subjects: Sequence[Subject], seen: str, reason: str, by: User) -> tuple[int, int]:
-    """Replaces the stored values that differ. Counts the records changed, and the locked ones left."""
+    """Replace the stored calculated values that differ from what the answers now give.
+
+    Returns the number of records changed, and the number left alone because they are locked.
+    """
     require(by, Permission.RESCORE)
     if not reason:
         raise Refused("Give a reason.")
@@ -48,7 +51,9 @@ def apply_scores(*, subjects: Sequence[Subject], seen: str, reason: str, by: Use
     if fingerprint(rescorings) != seen:
         raise Refused("Nothing was changed: the values changed after you opened this page. Look at it again.")
     locks = {subject: Locks(subject) for subject in subjects}
-    unlocked = [found for found in rescorings if not locks[found.record.subject].over(found.record)]
+    unlocked = [
+        rescoring for rescoring in rescorings if not locks[rescoring.record.subject].over(rescoring.record)
+    ]
     for rescoring in unlocked:
         store_rescoring(rescoring)
     for subject in subjects:
@@ -57,16 +62,19 @@ def apply_scores(*, subjects: Sequence[Subject], seen: str, reason: str, by: Use
 
 
 def fill_missing_scores(by: System) -> None:
-    """For records that were submitted before calculated values were stored. Safe to repeat."""
+    """Store the calculated values of submitted records that have none yet. Safe to repeat."""
     catalog = installed_forms()
     versions = [key for key, form in catalog.versions.items() if form.name in catalog.calculating_forms]
     unfilled = Record.objects.filter(version__in=versions, calculated__isnull=True).exclude(submitted_at=None)
-    for subject in Subject.objects.filter(pk__in=unfilled.values("subject")).select_related("site"):
-        _fill(subject=subject, records=unfilled.filter(subject=subject), reason=FILLING_REASON, by=by)
+    subjects = Subject.objects.filter(pk__in=unfilled.values("subject")).select_related("site")
+    for subject in subjects:
+        _fill_subject_scores(
+            subject=subject, records=unfilled.filter(subject=subject), reason=FILLING_REASON, by=by
+        )
 
 
 @action
-def _fill(*, subject: Subject, records: Iterable[Record], reason: str, by: System) -> None:
+def _fill_subject_scores(*, subject: Subject, records: Iterable[Record], reason: str, by: System) -> None:
     lock_subject(subject)
     casebook = Casebook(subject).submitted(recalculating=True)
     for record in records:

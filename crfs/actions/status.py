@@ -19,34 +19,41 @@ from hobit.trial.models import Site, Subject
 
 
 def update_after_save(casebook: Casebook, record: Record) -> None:
-    """Redoes as little as this record can have changed. The casebook holds it, and the status from before."""
+    """Update only the parts of the status and the expected forms that this record can change.
+
+    The casebook must hold the saved record, and the status from before the save.
+    """
     if casebook.stored_status is None:
         store_status(casebook)
         return
     catalog = casebook.catalog
     before = casebook.status
-    if record.form in catalog.status_forms and (record.is_submitted or _draft_counts(casebook, record)):
+    if record.form in catalog.status_forms and (
+        record.is_submitted or _draft_affects_status(casebook, record)
+    ):
         _store(casebook, decide(casebook))
     elif any(record.form in rule.forms for rule in treatment_rules):
         _store(casebook, with_treatment(casebook, before))
     after = casebook.status
 
-    moves_others = record.form in catalog.due_if_forms
+    can_make_others_due = record.form in catalog.due_if_forms
     visit = casebook.study.visit(record.visit)
-    if moves_others or record.removed_at or _schedule_inputs(before) != _schedule_inputs(after):
+    if can_make_others_due or record.removed_at or _schedule_inputs(before) != _schedule_inputs(after):
         _store_expected(casebook)
     elif visit and casebook.subject.enrolled_at:
         _upsert([expected_once_entered(casebook, visit, catalog.current(record.form))])
 
-    has_new_facts = before.facts != after.facts and casebook.subject.enrolled_at is not None
-    if has_new_facts and (conflicts_among(before.facts, casebook) or conflicts_among(after.facts, casebook)):
+    if before.facts == after.facts or casebook.subject.enrolled_at is None:
+        return
+    # An earlier conflict may have a DCR to close, and a new one needs a DCR.
+    if conflicts_among(before.facts, casebook) or conflicts_among(after.facts, casebook):
         update_check_dcrs(
             casebook=casebook, failures=conflict_failures(casebook), only_conflicts=True, by=WORKER
         )
 
 
 def store_status(casebook: Casebook) -> None:
-    """Decides everything afresh. The caller holds the subject's lock."""
+    """Decide and store the whole status and every expected form. The caller holds the subject's lock."""
     casebook.expect(*casebook.catalog.current_keys)
     _store(casebook, decide(casebook))
     _store_expected(casebook)
@@ -54,7 +61,10 @@ def store_status(casebook: Casebook) -> None:
 
 @action
 def rebuild_status(*, subject: Subject, by: Actor) -> None:
-    """Also counts the stored calculated values that differ, which is too slow to do at every save."""
+    """Store the subject's status again from the records.
+
+    It also counts the stored calculated values that differ, which is too slow to do at every save.
+    """
     lock_subject(subject)
     casebook = Casebook(subject)
     store_status(casebook)
@@ -65,23 +75,22 @@ def rebuild_status(*, subject: Subject, by: Actor) -> None:
 
 
 def rebuild_outdated_statuses(by: Actor) -> None:
-    """Those that are missing, or were decided under another release, study or set of forms."""
+    """Rebuild the statuses that are missing, or were decided under another release, study or set of forms."""
     current = StoredStatus.objects.filter(rules_digest=installed_forms().rules_digest)
-    for subject in (
-        Subject.objects.exclude(pk__in=current.values("subject")).select_related("site").order_by("pk")
-    ):
+    outdated = Subject.objects.exclude(pk__in=current.values("subject"))
+    for subject in outdated.select_related("site").order_by("pk"):
         rebuild_status(subject=subject, by=by)
 
 
 def update_statuses_at(site: Site, by: Actor) -> None:
-    """After a change to the site's consent form, which can call for everyone's consent again."""
+    """Update every subject at a site whose consent form has changed, since all may need to re-consent."""
     for subject in site.subjects.exclude(enrolled_at=None).order_by("pk"):
         lock_subject(subject)
         store_status(Casebook(subject))
 
 
 def differences(casebook: Casebook) -> Iterator[str]:
-    """Where what is stored is not what the records give. No message holds a value."""
+    """Describe where the stored status differs from what the records give. No message holds a value."""
     stored = casebook.stored_status
     if stored is None:
         yield "its status is missing, or was stored under other rules"
@@ -90,19 +99,20 @@ def differences(casebook: Casebook) -> Iterator[str]:
     for part, rebuilt in casebook.status.as_json().items():
         if stored.content.get(part) != rebuilt:
             yield f"its status differs in '{part}'"
-    changed, surplus = _changed_rows(casebook)
-    if count := len(changed) + len(surplus):
+    changed, obsolete = _changed_rows(casebook)
+    if count := len(changed) + len(obsolete):
         yield f"{count} of its expected forms differ"
 
 
-def _draft_counts(casebook: Casebook, draft: Record) -> bool:
-    """Whether it holds treatment now, or did before this save."""
+def _draft_affects_status(casebook: Casebook, draft: Record) -> bool:
+    """Whether the draft puts treatment on hold now, or did before this save."""
     sheet = casebook.sheet_of(draft)
     did_count = any(fact.origin == origin_of(sheet) for fact in casebook.status.facts)
     return did_count or any(holds_on_draft(sheet, draft.saved_at))
 
 
 def _schedule_inputs(status: SubjectStatus) -> object:
+    """Return the parts of a status that decide which forms are expected."""
     return status.ended_on, status.left_on, status.tasks
 
 
@@ -123,22 +133,28 @@ def _store(casebook: Casebook, status: SubjectStatus) -> None:
 def _store_expected(casebook: Casebook) -> None:
     if casebook.subject.enrolled_at is None:
         return
-    changed, surplus = _changed_rows(casebook)
-    if surplus:
-        ExpectedForm.objects.filter(pk__in=surplus).delete()
+    changed, obsolete = _changed_rows(casebook)
+    if obsolete:
+        ExpectedForm.objects.filter(pk__in=obsolete).delete()
     _upsert(changed)
 
 
 def _changed_rows(casebook: Casebook) -> tuple[list[ExpectedForm], list[int]]:
-    """The rows to write, and the keys of those whose form has left the schedule."""
+    """Return the rows to write, and the primary keys of those whose form has left the schedule."""
     rows = ExpectedForm.objects.filter(subject=casebook.subject).values_list("visit", "form", "pk", *COLUMNS)
-    stored = {(visit, form): (key, columns) for visit, form, key, *columns in rows}
+    stored_columns = {}
+    unmatched_pks = {}
+    for visit, form, pk, *columns in rows:
+        stored_columns[visit, form] = columns
+        unmatched_pks[visit, form] = pk
+
     changed = []
     for row in expected_forms(casebook):
-        _, columns = stored.pop((row.visit, row.form), (None, None))
-        if columns != [getattr(row, column) for column in COLUMNS]:
+        unmatched_pks.pop((row.visit, row.form), None)
+        wanted_columns = [getattr(row, column) for column in COLUMNS]
+        if stored_columns.get((row.visit, row.form)) != wanted_columns:
             changed.append(row)
-    return changed, [key for key, _ in stored.values()]
+    return changed, list(unmatched_pks.values())
 
 
 def _upsert(rows: list[ExpectedForm]) -> None:

@@ -18,7 +18,10 @@ from hobit.trial.models import Subject
 
 
 def can_be_missed(user: User, slots: Iterable[Slot]) -> list[Slot]:
-    """The forms that this user owes now at a scheduled visit. The end of study must always be recorded."""
+    """Return the forms that this user owes now at a scheduled visit, and so may mark as not done.
+
+    The end of study is left out, because it must always be recorded.
+    """
     return [
         slot
         for slot in slots
@@ -33,12 +36,14 @@ def can_be_missed(user: User, slots: Iterable[Slot]) -> list[Slot]:
 
 @action
 def mark_not_done(*, subject: Subject, visit: str, reason: str, by: User) -> MissedVisit:
-    """The user's forms of this visit that have no record stop being due. Asking twice marks it once."""
+    """Stop the user's blank forms of this visit from being due. Asking twice marks it once."""
     lock_subject(subject)
     casebook = Casebook(subject)
-    for marked in subject.missed_visits.filter(visit=visit, undone_at=None, marked_by=by, reason=reason):
-        return marked
-    owed = can_be_missed(by, (slot for slot in slots_of(casebook) if slot.visit.name == visit))
+    same_marks = subject.missed_visits.filter(visit=visit, undone_at=None, marked_by=by, reason=reason)
+    if already_marked := same_marks.first():
+        return already_marked
+    visit_slots = [slot for slot in slots_of(casebook) if slot.visit.name == visit]
+    owed = can_be_missed(by, visit_slots)
     if not owed:
         raise Refused("None of your forms at this visit is due, so there is nothing to mark as not done.")
     Locks(subject).require_open()
@@ -53,6 +58,7 @@ def mark_not_done(*, subject: Subject, visit: str, reason: str, by: User) -> Mis
 
 @action
 def undo_not_done(*, missed: MissedVisit, reason: str, by: User) -> None:
+    """Make the forms of a visit that was marked not done due again."""
     subject = missed.subject
     lock_subject(subject)
     require(by, TO_ENTER[missed.owner], site=subject.site)

@@ -8,15 +8,21 @@ from typing import Any
 from crfs.casebooks.calculated import decode
 from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
+from crfs.casebooks.keys import differing_keys, is_at_or_under
 from crfs.definitions.permissions import may_read_notes, note
 from crfs.definitions.values import show, show_result
 from crfs.models import Record
 from hobit.accounts.models import User
 from hobit.audit.models import AuditEntry
 
+# By the value under a row's own key.
+ROW_STATES = {None: "", True: "Present", False: "Removed"}
+
 
 @dataclass(frozen=True)
 class Change:
+    """One difference in a record, with its old and new values as people read them."""
+
     key: str
     label: str
     old: str
@@ -24,75 +30,93 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Step:
+class HistoryEntry:
+    """One save of a record: when, by whom, why and what it changed."""
+
     at: datetime
     actor: str
     reason: str
     changes: list[Change]
 
 
-def history_of(sheet: Sheet, record: Record, key: str = "", *, reader: User) -> list[Step]:
-    """Newest first. With a key, the changes to that cell or row only."""
-    steps, with_notes = [], may_read_notes(reader, sheet.form, record.subject.site)
-    for entry in AuditEntry.objects.filter(table_name=Record._meta.db_table, row_id=record.pk).order_by(
-        "-pk"
-    ):
-        changes = [
-            each
-            for each in changes_in(sheet, entry.old or {}, entry.new or {}, with_notes=with_notes)
-            if not key or f"{each.key}.".startswith(f"{key}.")
-        ]
+def history_of(sheet: Sheet, record: Record, key: str = "", *, reader: User) -> list[HistoryEntry]:
+    """Return the record's saves, newest first. With a key, only the changes to that cell or row."""
+    with_notes = may_read_notes(reader, sheet.form, record.subject.site)
+    audit_entries = AuditEntry.objects.filter(table_name=Record._meta.db_table, row_id=record.pk)
+    history = []
+    for entry in audit_entries.order_by("-pk"):
+        all_changes = changes_in(sheet, entry.old or {}, entry.new or {}, with_notes=with_notes)
+        changes = [change for change in all_changes if is_at_or_under(change.key, key)]
         if changes:
-            steps.append(Step(entry.at, entry.actor, note(entry.reason, is_readable=with_notes), changes))
-    return steps
+            reason = note(entry.reason, is_readable=with_notes)
+            history.append(HistoryEntry(entry.at, entry.actor, reason, changes))
+    return history
 
 
 def changes_between(sheet: Sheet, earlier: dict[str, Any], key: str) -> list[Change]:
-    """From earlier values to the sheet's: the cells under the key in any case, and whatever else differs."""
-    asked = {cell.key for cell in sheet.cells_under(key) if not cell.field.calculation}
-    keys = asked | {
-        each for each in earlier.keys() | sheet.values.keys() if earlier.get(each) != sheet.values.get(each)
-    }
-    return list(
-        changes_in(sheet, {"values": earlier}, {"values": {each: sheet.values.get(each) for each in keys}})
-    )
+    """Compare earlier values with the sheet's. The cells under `key` are listed even if unchanged."""
+    listed_keys = {cell.key for cell in sheet.cells_under(key) if not cell.field.calculation}
+    listed_keys |= differing_keys(earlier, sheet.values)
+    current = {listed: sheet.values.get(listed) for listed in listed_keys}
+    return list(changes_in(sheet, {"values": earlier}, {"values": current}))
 
 
 def changes_in(
     sheet: Sheet, old: dict[str, Any], new: dict[str, Any], *, with_notes: bool = False
 ) -> Iterator[Change]:
-    before, after, zone = old.get("values", {}), new.get("values", {}), sheet.casebook.zone
-    order = {name: position for position, name in enumerate(sheet.form.by_name)}
-    for key in sorted(
-        after, key=lambda each: (each.rpartition(".")[0], order.get(each.rpartition(".")[2], -1))
-    ):
-        match key.split("."):
-            case [group, row] if group in sheet.form.groups_by_name:
-                states = {None: "", True: "Present", False: "Removed"}
-                label = sheet.row_label(sheet.form.groups_by_name[group], row)
-                yield Change(key, label, states[before.get(key)], states[after[key]])
-            case [*place, name] if name in sheet.form.by_name:
-                cell = Cell(sheet.form.by_name[name], place[1] if len(place) == 2 else None)
-                texts = (show(cell.field, each.get(key), zone) for each in (before, after))
-                yield Change(key, sheet.describe(cell), *texts)
+    """Describe one audit entry of a record. `old` and `new` hold only the columns and keys that changed.
+
+    Comments are free text that could reveal the arm, so they are withheld unless `with_notes` is set.
+    """
+    yield from _value_changes(sheet, old.get("values", {}), new.get("values", {}))
     yield from _calculated_changes(sheet, old.get("calculated") or {}, new.get("calculated") or {})
-    for name, finding in new.get("findings", {}).items():
-        earlier = (old.get("findings", {}).get(name) or {}).get("comment", "")
-        if finding and (finding["comment"] or earlier):
-            comments = (note(each, is_readable=with_notes) for each in (earlier, finding["comment"]))
-            yield Change(name.partition("/")[0], f"Confirmed: {finding['message']}", *comments)
+    yield from _comment_changes(old.get("findings", {}), new.get("findings", {}), with_notes)
     if new.get("submitted_at"):
         yield Change(":status", "Status", "Draft" if old else "", "Submitted")
     if old and "removed_at" in new:
         yield Change(":status", "Status", "", "Removed" if new["removed_at"] else "Restored")
 
 
+def _value_changes(sheet: Sheet, before: dict[str, Any], after: dict[str, Any]) -> Iterator[Change]:
+    form = sheet.form
+    zone = sheet.casebook.zone
+    positions = {name: position for position, name in enumerate(form.by_name)}
+
+    def by_row_and_position(key: str) -> tuple[str, int]:
+        row_key, _, name = key.rpartition(".")
+        return row_key, positions.get(name, -1)
+
+    for key in sorted(after, key=by_row_and_position):
+        match key.split("."):
+            case [group, row] if group in form.groups_by_name:
+                label = sheet.row_label(form.groups_by_name[group], row)
+                yield Change(key, label, ROW_STATES[before.get(key)], ROW_STATES[after[key]])
+            case [*group_and_row, name] if name in form.by_name:
+                row_id = group_and_row[1] if len(group_and_row) == 2 else None
+                cell = Cell(form.by_name[name], row_id)
+                old = show(cell.field, before.get(key), zone)
+                new = show(cell.field, after[key], zone)
+                yield Change(key, sheet.describe(cell), old, new)
+
+
+def _comment_changes(before: dict[str, Any], after: dict[str, Any], with_notes: bool) -> Iterator[Change]:
+    """Describe the changes to the comments that confirm failed checks."""
+    for name, finding in after.items():
+        old_finding = before.get(name) or {}
+        old_comment = old_finding.get("comment", "")
+        if finding and (finding["comment"] or old_comment):
+            key, _, _ = name.partition("/")
+            old = note(old_comment, is_readable=with_notes)
+            new = note(finding["comment"], is_readable=with_notes)
+            yield Change(key, f"Confirmed: {finding['message']}", old, new)
+
+
 def _calculated_changes(sheet: Sheet, before: dict[str, Any], after: dict[str, Any]) -> Iterator[Change]:
     zone = sheet.casebook.zone
     for key in sorted(after):
-        *place, name = key.split(".")
+        *group_and_row, name = key.split(".")
         if field := sheet.form.by_name.get(name):
-            cell = Cell(field, place[1] if place else None)
+            cell = Cell(field, group_and_row[1] if group_and_row else None)
             old = show_result(field, decode(before.get(key)), zone)
             new = show_result(field, decode(after[key]), zone)
             yield Change(key, f"{sheet.describe(cell)} (calculated)", old, new)

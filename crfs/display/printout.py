@@ -13,6 +13,8 @@ from hobit.accounts.models import User
 
 
 class Answer(NamedTuple):
+    """One cell's value as text, with its failed checks, its DCRs and whether it is verified."""
+
     key: str
     field: Field
     text: str
@@ -22,7 +24,7 @@ class Answer(NamedTuple):
 
     @property
     def bare_text(self) -> str:
-        """For a grid, whose headings give the units."""
+        """The text without its unit, for a grid whose headings give the units."""
         return self.text.removesuffix(self.field.unit).strip()
 
     @property
@@ -32,6 +34,8 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
+    """One section of a form, or one group with its rows."""
+
     heading: str
     answers: list[Answer]
     group: Group | None = None
@@ -40,28 +44,38 @@ class Block:
 
     @property
     def all_answers(self) -> list[Answer]:
-        return [*self.answers, *(answer for _, answers in self.rows or [] for answer in answers)]
+        answers = list(self.answers)
+        for _, row_answers in self.rows or []:
+            answers += row_answers
+        return answers
 
 
 def blocks_of(
     sheet: Sheet, threads: Sequence[Thread] = (), verified: Collection[str] = (), *, reader: User
 ) -> list[Block]:
-    """What does not apply is left out."""
+    """Lay a record out in sections, leaving out the fields that do not apply."""
     findings = sheet.record.findings if sheet.record else {}
     is_readable = may_read_notes(reader, sheet.form, sheet.casebook.subject.site)
 
     findings_by_key: dict[str, list[dict[str, str]]] = {}
     for name, finding in findings.items():
-        noted = finding | {"comment": note(finding["comment"], is_readable=is_readable)}
-        findings_by_key.setdefault(name.partition("/")[0], []).append(noted)
+        key, _, _ = name.partition("/")
+        comment = note(finding["comment"], is_readable=is_readable)
+        findings_by_key.setdefault(key, []).append(finding | {"comment": comment})
     threads_by_key: dict[str, list[Thread]] = {}
     for thread in threads:
         threads_by_key.setdefault(thread.dcr.key, []).append(thread)
 
     def answer(cell: Cell) -> Answer:
         key = cell.key
-        own, asked = findings_by_key.get(key, []), threads_by_key.get(key, [])
-        return Answer(key, cell.field, sheet.text(cell), own, asked, key in verified)
+        return Answer(
+            key=key,
+            field=cell.field,
+            text=sheet.text(cell),
+            findings=findings_by_key.get(key, []),
+            threads=threads_by_key.get(key, []),
+            is_verified=key in verified,
+        )
 
     blocks: list[Block] = []
     for part in sheet.form.parts:
@@ -69,6 +83,7 @@ def blocks_of(
             if sheet.group_is_shown(part):
                 blocks.append(Block(part.label, [], part, _rows(sheet, part, answer)))
             continue
+        # A field starts a block if it has a heading, comes first, or follows a group.
         if part.section or not blocks or blocks[-1].group:
             blocks.append(Block(part.section, []))
         if sheet.is_shown(Cell(part)):
@@ -79,6 +94,6 @@ def blocks_of(
 def _rows(sheet: Sheet, group: Group, answer: Callable[[Cell], Answer]) -> list[tuple[str, list[Answer]]]:
     rows = []
     for row in sheet.rows(group):
-        cells = sheet.cells_of(group, row)
-        rows.append((sheet.row_label(group, row), [answer(cell) for cell in cells if sheet.is_shown(cell)]))
+        answers = [answer(cell) for cell in sheet.cells_of(group, row) if sheet.is_shown(cell)]
+        rows.append((sheet.row_label(group, row), answers))
     return rows

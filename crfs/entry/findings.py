@@ -18,6 +18,8 @@ from hobit.trial.times import show_date
 
 
 class Severity(Enum):
+    """What a failed check does to a save."""
+
     # The value cannot be stored.
     BLOCKING = auto()
     # Before a submission it is corrected, confirmed, or left for later.
@@ -30,6 +32,8 @@ class Severity(Enum):
 
 @dataclass(frozen=True)
 class Finding:
+    """One check that failed at the cell that `key` names."""
+
     key: str
     check: str
     message: str
@@ -39,7 +43,9 @@ class Finding:
 
     @property
     def name(self) -> str:
-        return f"{self.key}/{self.check}/{hashlib.sha256(self.evidence.encode()).hexdigest()[:8]}"
+        """The key under which a record stores this finding. It changes with the values that failed."""
+        evidence_hash = hashlib.sha256(self.evidence.encode()).hexdigest()[:8]
+        return f"{self.key}/{self.check}/{evidence_hash}"
 
 
 Rule = Callable[[Sheet], Iterable[Finding]]
@@ -47,13 +53,15 @@ _rules: list[Rule] = []
 
 
 def add_rule(rule: Rule) -> None:
-    """The extension point for a check that needs a higher package, such as one that depends on the arm."""
+    """Register a check that lives in a higher package, such as one that depends on the arm."""
     _rules.append(rule)
 
 
 def findings_of(sheet: Sheet) -> Iterator[Finding]:
+    """Run every check on a sheet: its ranges and checks, the status's, and the registered rules."""
     for cell in sheet.cells():
-        if (cell.field.range or sheet.form.checks_of(cell.field)) and sheet.is_shown(cell):
+        has_checks = cell.field.range or sheet.form.checks_of(cell.field)
+        if has_checks and sheet.is_shown(cell):
             yield from _cell_findings(sheet, cell)
     yield from _after_death(sheet)
     yield from _conflicts(sheet)
@@ -62,13 +70,17 @@ def findings_of(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _conflicts(sheet: Sheet) -> Iterator[Finding]:
-    """They hold nothing up: a DCR follows each, and closes itself whichever form is corrected."""
+    """Warn where this form contradicts another about the subject's status.
+
+    The save still goes ahead. A DCR follows, and closes itself whichever form is corrected.
+    """
     for key, message in conflicts_as_typed(sheet):
         advice = "Correct whichever is wrong. If you save this as it is, a DCR is raised."
         yield Finding(key, "conflict", f"{message} {advice}", "", Severity.NOTICE)
 
 
 def _after_death(sheet: Sheet) -> Iterator[Finding]:
+    """Query a form of a visit that opens after the subject's death."""
     casebook = sheet.casebook
     visit = casebook.study.visit(sheet.visit)
     window = casebook.window(visit)
@@ -77,22 +89,25 @@ def _after_death(sheet: Sheet) -> Iterator[Finding]:
     death = first_of(casebook.status.facts, Kind.DIED)
     if death is None or known_by(death, casebook) >= window.opens:
         return
-    tells_of_it = any(fact.kind is Kind.DIED for fact in facts_on(sheet, casebook.now))
-    first = next((cell for cell in sheet.cells() if cell.key in sheet.values), None)
-    if first and not tells_of_it:
-        when = f"on {show_date(death.on)}" if death.is_exact else f"by {show_date(known_by(death, casebook))}"
-        message = f"The subject died {when}, before this visit. Is it the right subject?"
-        yield Finding(first.key, "after_death", message, str(death.on))
+    reports_the_death = any(fact.kind is Kind.DIED for fact in facts_on(sheet, casebook.now))
+    first_answered = next((cell for cell in sheet.cells() if cell.key in sheet.values), None)
+    if reports_the_death or first_answered is None:
+        return
+    when = f"on {show_date(death.on)}" if death.is_exact else f"by {show_date(known_by(death, casebook))}"
+    message = f"The subject died {when}, before this visit. Is it the right subject?"
+    yield Finding(first_answered.key, "after_death", message, str(death.on))
 
 
 def _cell_findings(sheet: Sheet, cell: Cell) -> Iterator[Finding]:
-    field, stored = cell.field, sheet.values.get(cell.key)
+    field = cell.field
+    stored = sheet.values.get(cell.key)
     if field.range and not within(field, stored, field.range):
         message = f"Outside the expected range, {show_bounds(field, field.range, unit_of(field, stored))}."
         yield Finding(cell.key, "range", message, sheet.text(cell))
     for check in sheet.form.checks_of(field):
+        # A check whose result is unknown, because an input is blank, does not fail.
         if truth(sheet.evaluate(check.holds, cell)) is False:
             references = sorted(parse(check.holds).references, key=str)
-            evidence = " ".join(str(sheet.read(each, cell)) for each in references)
+            evidence = " ".join(str(sheet.read(reference, cell)) for reference in references)
             severity = Severity.BLOCKING if check.blocking else Severity.QUERY
             yield Finding(cell.key, check.name, check.message, evidence, severity)

@@ -19,7 +19,9 @@ from crfs.selectors.standing import Thread
 
 # Options that fit side by side; longer lists are stacked.
 INLINE_CHARACTERS = 62
-MOST_BUTTONS = 9
+# The room that an option's button and margins take, in characters.
+BUTTON_CHARACTERS = 5
+MAX_RADIO_BUTTONS = 9
 PARTIAL_HINTS = {
     "date": "As much as is known: 2026-03-14, 2026-03 or 2026.",
     "datetime": "As much as is known: 2026-03-14, 2026-03 or 2026. The time can stay blank.",
@@ -33,7 +35,7 @@ class Option(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Query:
+class FindingResponse:
     """A finding, with the user's answer to it so far."""
 
     name: str
@@ -43,7 +45,7 @@ class Query:
 
 
 @dataclass(frozen=True)
-class Asked:
+class DcrAnswer:
     """A DCR, with the answer to it so far."""
 
     thread: Thread
@@ -55,20 +57,28 @@ class Asked:
 
 
 class Input:
+    """The inputs of one cell."""
+
     def __init__(self, layout: "Layout", cell: Cell) -> None:
-        review, key = layout.review, cell.key
-        self._review, self._cell, self.field, self.key = review, cell, cell.field, key
+        review = layout.review
+        key = cell.key
+        self._review = review
+        self._cell = cell
+        self.field = cell.field
+        self.key = key
         self.value = text(review.typed, key)
         self.error = layout.errors.get(key, "")
-        self.queries: list[Query] = []
-        for each in layout.findings.get(key, ()):
+        self.queries: list[FindingResponse] = []
+        for finding in layout.findings.get(key, ()):
+            comment = review.comment_on(finding)
             self.queries.append(
-                Query(each.name, each.message, review.comment_on(each), review.is_put_off(each))
+                FindingResponse(finding.name, finding.message, comment, review.is_put_off(finding))
             )
-            self.error = self.error.removeprefix(each.message).strip()
+            # The error can start with the finding's message, which the page shows already.
+            self.error = self.error.removeprefix(finding.message).strip()
         self.notices = layout.notices.get(key, ())
         self.focus = False
-        self.asked = layout.asked.get(key, ())
+        self.dcrs = layout.dcrs.get(key, ())
         self.is_uploaded = key in layout.uploaded
 
     @property
@@ -85,15 +95,17 @@ class Input:
 
     @property
     def result(self) -> str:
+        """A calculated field's value, as text."""
         return self._review.sheet.text(self._cell)
 
     @property
     def grid_result(self) -> str:
-        """The unit stands in the column's heading."""
+        """The result without its unit, which a grid shows in the column's heading."""
         return self.result.removesuffix(self.field.unit).strip()
 
     @property
     def grid_text(self) -> str:
+        """What a grid's cell holds: an option's label in place of its code."""
         return self.field.options.get(self.value, self.value)
 
     @property
@@ -112,29 +124,30 @@ class Input:
 
     @property
     def keypad(self) -> str:
-        """A tablet's number pad has no minus sign."""
+        """The `inputmode` to use. A field that can be negative has none: number pads lack a minus sign."""
         if self.field.type not in NUMERIC or not self.field.limits or self.field.limits[0] < 0:
             return ""
         return "numeric" if self.field.type == "integer" else "decimal"
 
     @cached_property
     def options(self) -> list[Option]:
+        """A choice's options, followed by the reasons why it can be missing."""
         if self.field.calculation or not self.field.options:
             return []
         reasons = {MISSING_MARK + code: label for code, label in self._reasons.items()}
-        return self._offer(self.field.options | reasons, self.key)
+        return self._options_of(self.field.options | reasons, self.key)
 
     @property
     def is_dropdown(self) -> bool:
-        return self.field.type == "choice" and len(self.field.options) > MOST_BUTTONS
+        return self.field.type == "choice" and len(self.field.options) > MAX_RADIO_BUTTONS
 
     @property
     def is_inline(self) -> bool:
-        return sum(len(option.label) + 5 for option in self.options) <= INLINE_CHARACTERS
+        return sum(len(option.label) + BUTTON_CHARACTERS for option in self.options) <= INLINE_CHARACTERS
 
     @property
     def missing_options(self) -> list[Option]:
-        return self._offer(self._reasons, f"{self.key}:missing")
+        return self._options_of(self._reasons, f"{self.key}:missing")
 
     @property
     def unit_options(self) -> list[Option]:
@@ -142,22 +155,22 @@ class Input:
             return []
         country = self._review.sheet.casebook.subject.site.country
         usual = self.field.unit_by_country.get(country, self.field.unit)
-        return self._offer({unit: unit for unit in self.field.units}, f"{self.key}:unit", usual)
+        return self._options_of({unit: unit for unit in self.field.units}, f"{self.key}:unit", usual)
 
     @property
     def fold_options(self) -> list[Option]:
-        """Offered only for a time that came twice."""
+        """The two readings of a time that came twice as the clocks went back, or else nothing."""
         with suppress(ValueError):
             # The time first, because a blank one is refused sooner than a blank date.
             time_of_day = dates.parse_time(self.time)
             wall_clock = datetime.combine(dates.parse_date(self.value), time_of_day)
-            twice = dates.twice_options(wall_clock, self._review.sheet.casebook.zone)
-            return self._offer(twice, f"{self.key}:fold")
+            labels = dates.ambiguous_time_options(wall_clock, self._review.sheet.casebook.zone)
+            return self._options_of(labels, f"{self.key}:fold")
         return []
 
     @property
     def date_input(self) -> str:
-        """A date picker shows nothing but ISO dates, and would drop any other text."""
+        """The input's `type`. A date picker would drop anything but an ISO date, so the rest is text."""
         if self.field.partial:
             return "text"
         with suppress(ValueError):
@@ -169,30 +182,38 @@ class Input:
     def _reasons(self) -> dict[str, str]:
         return {code: MISSING_REASONS[code] for code in self._review.sheet.form.reasons_for(self.field)}
 
-    def _offer(self, labels: dict[str, str], name: str, default: str = "") -> list[Option]:
+    def _options_of(self, labels: dict[str, str], name: str, default: str = "") -> list[Option]:
         chosen = texts(self._review.typed, name) or [default]
         return [Option(value, label, value in chosen) for value, label in labels.items()]
 
 
 @dataclass(frozen=True)
 class Row:
-    mark: str
+    """One row of a group."""
+
+    key: str
     label: str
     is_removed: bool
     inputs: list[Input]
-    asked: list[Asked]
+    # Those on the row as a whole.
+    dcrs: list[DcrAnswer]
 
     @property
-    def all_asked(self) -> list[Asked]:
-        return [*self.asked, *(asked for each in self.inputs for asked in each.asked)]
+    def all_dcrs(self) -> list[DcrAnswer]:
+        dcrs = list(self.dcrs)
+        for cell_input in self.inputs:
+            dcrs += cell_input.dcrs
+        return dcrs
 
     @cached_property
-    def troubled(self) -> list[Input]:
-        return [each for each in self.inputs if each.error or each.queries or each.notices]
+    def inputs_with_messages(self) -> list[Input]:
+        return [cell for cell in self.inputs if cell.error or cell.queries or cell.notices]
 
 
 @dataclass(frozen=True)
-class Rows:
+class GroupRows:
+    """A grid or a log, with its rows."""
+
     group: Group
     fields: list[Field]
     is_hidden: bool
@@ -202,24 +223,32 @@ class Rows:
 
 @dataclass(frozen=True)
 class Part:
+    """Either one field or one group, with the heading of the section that it starts, if any."""
+
     heading: str
     input: Input | None = None
-    rows: Rows | None = None
+    rows: GroupRows | None = None
 
 
 class Layout:
+    """Arranges a reviewed entry into the parts that the template draws."""
+
     def __init__(
         self,
         review: Review,
         errors: dict[str, str],
         new_row: str,
         uploaded: Collection[str],
-        asked: list[Asked],
+        dcrs: list[DcrAnswer],
     ) -> None:
-        self.review, self.errors, self._new_row, self.uploaded = review, errors, new_row, uploaded
-        self.asked: dict[str, list[Asked]] = {}
-        for each in asked:
-            self.asked.setdefault(each.key, []).append(each)
+        self.review = review
+        self.errors = errors
+        self.uploaded = uploaded
+        self._new_row = new_row
+        # Each of these is by the key of its cell or row.
+        self.dcrs: dict[str, list[DcrAnswer]] = {}
+        for dcr_answer in dcrs:
+            self.dcrs.setdefault(dcr_answer.key, []).append(dcr_answer)
         self.findings: dict[str, list[Finding]] = {}
         for finding in review.findings:
             self.findings.setdefault(finding.key, []).append(finding)
@@ -229,32 +258,44 @@ class Layout:
 
     def parts(self) -> list[Part]:
         form = self.review.sheet.form
-        return [
-            Part(part.section, input=Input(self, Cell(part)))
-            if isinstance(part, Field)
-            else Part(form.fields_of(part)[0].section, rows=self._rows(part))
-            for part in form.parts
-        ]
+        parts = []
+        for part in form.parts:
+            if isinstance(part, Field):
+                parts.append(Part(part.section, input=Input(self, Cell(part))))
+            else:
+                first_field = form.fields_of(part)[0]
+                parts.append(Part(first_field.section, rows=self._rows(part)))
+        return parts
 
-    def _rows(self, group: Group) -> Rows:
+    def _rows(self, group: Group) -> GroupRows:
         sheet = self.review.sheet
-        fields, rows = sheet.form.fields_of(group), []
+        fields = sheet.form.fields_of(group)
         if group.is_grid:
-            # Last, so that pasted columns fill the inputs with no gap to allow for.
+            # Calculated columns go last, so that pasted columns fill the inputs with no gap to allow for.
             fields.sort(key=lambda field: bool(field.calculation))
+        rows = []
         for position, row in enumerate(self._row_ids(group), start=1):
-            mark = f"{group.name}.{row}"
+            row_key = f"{group.name}.{row}"
             inputs = [Input(self, Cell(field, row)) for field in fields]
-            inputs[0].focus = mark == self._new_row
-            label = sheet.row_label(group, row) if group.is_grid else f"{group.row_label} {position}"
-            is_removed = not group.is_grid and text(self.review.typed, mark) != KEPT
-            rows.append(Row(mark, label, is_removed, inputs, self.asked.get(mark, [])))
-        return Rows(group, fields, not sheet.group_is_shown(group), self.errors.get(group.name, ""), rows)
+            inputs[0].focus = row_key == self._new_row
+            if group.is_grid:
+                label = sheet.row_label(group, row)
+                is_removed = False
+            else:
+                label = f"{group.row_label} {position}"
+                is_removed = text(self.review.typed, row_key) != KEPT
+            rows.append(Row(row_key, label, is_removed, inputs, self.dcrs.get(row_key, [])))
+        is_hidden = not sheet.group_is_shown(group)
+        return GroupRows(group, fields, is_hidden, self.errors.get(group.name, ""), rows)
 
     def _row_ids(self, group: Group) -> list[str]:
-        """Also the rows that are still empty."""
+        """Return the IDs of the rows to draw, including removed rows and those that are still empty."""
         if group.is_grid:
             return self.review.sheet.rows(group)
-        names = (name.split(".") for name in (*self.review.typed, *self.review.stored))
-        marked = {parts[1] for parts in names if len(parts) == 2 and parts[0] == group.name}
-        return sorted(marked)[: 2 * MAX_ROWS]
+        row_ids = set()
+        for name in (*self.review.typed, *self.review.stored):
+            parts = name.split(".")
+            if len(parts) == 2 and parts[0] == group.name:
+                row_ids.add(parts[1])
+        # Leave room for removed rows, but do not draw any number that a request may name.
+        return sorted(row_ids)[: 2 * MAX_ROWS]

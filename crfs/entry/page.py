@@ -15,7 +15,7 @@ from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Form
 from crfs.definitions.values import Values
 from crfs.entry.conflict import Conflict, Difference
-from crfs.entry.inputs import Asked, Layout
+from crfs.entry.inputs import DcrAnswer, Layout
 from crfs.entry.review import CLEAR_HIDDEN, FILLED, Review, review
 from crfs.entry.typed import KEPT, as_typed, new_row_id, text
 from crfs.entry.upload import Upload, read_upload
@@ -28,38 +28,51 @@ from hobit.tables.limits import MAX_BYTES
 
 Saved = TypeVar("Saved")
 _SALT = "crfs.entry.page"
+# A longer number in a hidden input is cut short, so that it cannot overflow a column.
+_MAX_DIGITS = 9
 
 
 class EntryPage:
+    """One form being filled in: reads the request, tries the save, and gives the template's context.
+
+    The page's own inputs start with a colon, which no field's name can. `:do` is the button that was pressed,
+    `:revision` and `:opened` are the record as the page first showed it, and `:attempted` is the last save
+    that was refused.
+    """
+
     def __init__(
         self, request: HttpRequest, casebook: Casebook, visit: str, form: str, record: Record | None = None
     ) -> None:
-        self.casebook, self.visit, self.record = casebook, visit, record
-        catalog = casebook.catalog
-        self.form: Form = catalog.versions[record.version_id] if record else catalog.current(form)
-        if (version := request.POST.get(":version", "")).isdecimal():
-            # A page that stayed open across an amendment is still read as the version that it shows.
-            self.form = catalog.versions[catalog.key_of(form, int(version[:9]))]
-        self.typed: dict[str, str | Sequence[str]] = (
-            dict(request.POST.lists()) if request.method == "POST" else self._opening(request)
-        )
+        self.casebook = casebook
+        self.visit = visit
+        self.record = record
+        self.form = self._form_version(request, form)
+        self.typed: dict[str, str | Sequence[str]]
+        if request.method == "POST":
+            self.typed = dict(request.POST.lists())
+        else:
+            self.typed = self._initial_inputs(request)
         self.command = text(self.typed, ":do")
         self.refusal = ""
         self.obstacles: dict[str, str] = {}
         self.differences: list[Difference] | None = None
         self.new_row = ""
+        self.upload = Upload()
+        self.upload_error = ""
+
         if self.command.startswith("add:"):
             self.new_row = f"{self.command.removeprefix('add:')}.{new_row_id()}"
             self.typed[self.new_row] = KEPT
-        self.upload, self.upload_error = Upload(), ""
         if request.FILES.get(":file") and not self.command.startswith("upload:"):
-            # Saving with a file chosen would drop it unread.
-            self.command = f"upload:{next((each.name for each in self.form.groups if each.hours), '')}"
+            # Saving with a file chosen would drop it unread, so preview the file instead.
+            hourly_grid = next((group.name for group in self.form.groups if group.hours), "")
+            self.command = f"upload:{hourly_grid}"
         if self.command.startswith("upload:"):
             self._take_upload(request, self.command.removeprefix("upload:"))
 
     @cached_property
     def request_key(self) -> UUID:
+        """The key that makes a page that is sent twice add only one record."""
         with suppress(ValueError):
             return UUID(text(self.typed, ":request_key"))
         return uuid4()
@@ -69,15 +82,18 @@ class EntryPage:
         return review(self.casebook, self.visit, self.form, self.typed, self.record)
 
     def save(self, act: Callable[[Entry, str], Saved]) -> Saved | None:
-        """Pass the entry and its reason to the action, if a save was asked for. None: show the page again."""
+        """If a save was asked for, pass the entry and its reason to `act` and return its result.
+
+        None means that the page must be shown again.
+        """
         if self.command not in ("submit", "draft"):
             return None
         revision = text(self.typed, ":revision")
         entry = Entry(
-            self.typed,
-            int(revision[:9]) if revision.isdecimal() else 0,
-            self.command == "submit",
-            self.form.version,
+            typed=self.typed,
+            revision=int(revision[:_MAX_DIGITS]) if revision.isdecimal() else 0,
+            submit=self.command == "submit",
+            version=self.form.version,
         )
         try:
             return act(entry, text(self.typed, REASON))
@@ -92,90 +108,138 @@ class EntryPage:
         return None
 
     def context(self, threads: Sequence[Thread] = (), record_address: str = "") -> dict[str, Any]:
-        """Without the record's address, the inputs have no links to their history."""
-        reviewed, attempted = self.review, text(self.typed, ":attempted")
-        errors = reviewed.obstacles(submitting=attempted == "submit") if attempted else dict(reviewed.errors)
-        errors |= self.obstacles
-        sheet, site = reviewed.sheet, self.casebook.subject.site
-        labels = {cell.key: sheet.describe(cell) for cell in sheet.cells()} if self.obstacles else {}
-        asked = [Asked(each, text(self.typed, f"answer:{each.dcr}")) for each in threads]
-        # One on a hidden field or a removed row goes to the top, where it cannot be missed.
-        visible = (
-            {key for cell in sheet.cells() if sheet.is_shown(cell) for key in (cell.key, cell.row_key)}
-            if asked
-            else set()
-        )
-        beside = [each for each in asked if each.key and each.key in visible]
-        layout = Layout(reviewed, errors, self.new_row, self.upload.changed, beside)
-        filled_in = self._filled_in()
-        filled_fields = [self.form.by_name[name.removeprefix(FILLED)] for name in filled_in]
+        """Return the context of the entry template. With `record_address`, inputs link to their history."""
+        reviewed = self.review
+        sheet = reviewed.sheet
+        site = self.casebook.subject.site
+        errors = self._errors()
+        dcrs_at_top, dcrs_beside_inputs = self._place_dcrs(threads)
+        layout = Layout(reviewed, errors, self.new_row, self.upload.changed, dcrs_beside_inputs)
+        inputs = draw("crfs/cells/form.jinja", parts=layout.parts(), site=site, record_address=record_address)
+        prefilled = self._prefilled_inputs()
+        prefilled_fields = [self.form.by_name[name.removeprefix(FILLED)] for name in prefilled]
         return {
             "casebook": self.casebook,
-            "filled_in": [field.label for field in filled_fields if sheet.is_shown(Cell(field))],
-            "asked": [each for each in asked if each not in beside],
-            "asked_beside": beside,
+            "filled_in": [field.label for field in prefilled_fields if sheet.is_shown(Cell(field))],
+            "dcrs_at_top": dcrs_at_top,
+            "dcrs_beside_inputs": dcrs_beside_inputs,
             "form": self.form,
             "record": self.record,
-            "inputs": draw(
-                "crfs/cells/form.jinja", parts=layout.parts(), site=site, record_address=record_address
-            ),
+            "inputs": inputs,
             "upload": self.upload,
             "upload_error": self.upload_error,
             "refusal": self.refusal,
             "conflict": self.differences is not None,
             "differences": self.differences,
-            "problems": [
-                (key, labels.get(key, "").rstrip("?"), self.obstacles[key])
-                for key in labels | self.obstacles
-                if key in self.obstacles
-            ],
+            "problems": self._problems(),
             "stranded": [(sheet.describe(cell), reviewed.as_written(cell)) for cell in reviewed.stranded],
             "clear_hidden": text(self.typed, CLEAR_HIDDEN),
             "reason": text(self.typed, REASON),
             "reason_error": errors.get(REASON),
             "is_unsaved": bool(self.command),
+            # The hidden inputs that the next request must send back.
             "carried": {
-                **{name: text(self.typed, name) for name in (":revision", ":opened", ":attempted")},
-                **filled_in,
+                ":revision": text(self.typed, ":revision"),
+                ":opened": text(self.typed, ":opened"),
+                ":attempted": text(self.typed, ":attempted"),
+                **prefilled,
                 ":request_key": self.request_key,
                 ":version": self.form.version,
             },
         }
 
-    def _opening(self, request: HttpRequest) -> dict[str, str | Sequence[str]]:
-        """A link can suggest answers for a new record, as in `?session_number=3`."""
+    def _form_version(self, request: HttpRequest, name: str) -> Form:
+        catalog = self.casebook.catalog
+        shown_version = request.POST.get(":version", "")
+        if shown_version.isdecimal():
+            # A page that stayed open across an amendment is still read as the version that it shows.
+            return catalog.versions[catalog.key_of(name, int(shown_version[:_MAX_DIGITS]))]
         if self.record:
-            return self._untouched(self.record)
-        known = known_answers(self.casebook, self.form)
-        noted = {FILLED + key: answer for key, answer in known.items()}
-        suggested = {key: answers for key, answers in request.GET.lists() if key in self.form.by_name}
-        return self._untouched(None) | known | noted | suggested
+            return catalog.versions[self.record.version_id]
+        return catalog.current(name)
 
-    def _filled_in(self) -> dict[str, str]:
-        """By the name of the input that carries each."""
+    def _errors(self) -> dict[str, str]:
+        """Return messages by key. Unanswered fields are pointed out only once a save has been tried."""
+        attempted = text(self.typed, ":attempted")
+        if attempted:
+            return self.review.obstacles(submitting=attempted == "submit") | self.obstacles
+        return self.review.errors | self.obstacles
+
+    def _problems(self) -> list[tuple[str, str, str]]:
+        """Return the key, label and message of each thing that stopped the save, in the form's order."""
+        if not self.obstacles:
+            return []
+        sheet = self.review.sheet
+        labels = {cell.key: sheet.describe(cell) for cell in sheet.cells()}
+        keys = [key for key in labels if key in self.obstacles]
+        keys += [key for key in self.obstacles if key not in labels]
+        return [(key, labels.get(key, "").rstrip("?"), self.obstacles[key]) for key in keys]
+
+    def _place_dcrs(self, threads: Sequence[Thread]) -> tuple[list[DcrAnswer], list[DcrAnswer]]:
+        """Split the DCRs into those for the top of the page and those that go beside their inputs.
+
+        One on a hidden field or a removed row goes to the top, where it cannot be missed.
+        """
+        if not threads:
+            return [], []
+        sheet = self.review.sheet
+        visible_keys: set[str | None] = set()
+        for cell in sheet.cells():
+            if sheet.is_shown(cell):
+                visible_keys.update((cell.key, cell.row_key))
+        at_top = []
+        beside_inputs = []
+        for thread in threads:
+            answer = DcrAnswer(thread, text(self.typed, f"answer:{thread.dcr}"))
+            if answer.key in visible_keys:
+                beside_inputs.append(answer)
+            else:
+                at_top.append(answer)
+        return at_top, beside_inputs
+
+    def _initial_inputs(self, request: HttpRequest) -> dict[str, str | Sequence[str]]:
+        """Return what the inputs hold when the page opens.
+
+        A new record gets the answers known from other forms, and any that the link suggests, as in
+        `?session_number=3`.
+        """
+        if self.record:
+            return self._inputs_for(self.record)
+        known = known_answers(self.casebook, self.form)
+        prefill_markers = {FILLED + key: answer for key, answer in known.items()}
+        suggested = {key: answers for key, answers in request.GET.lists() if key in self.form.by_name}
+        return self._inputs_for(None) | known | prefill_markers | suggested
+
+    def _prefilled_inputs(self) -> dict[str, str]:
+        """Return what the page filled in from other forms, by the hidden input that carries it."""
         names = (FILLED + name for name in self.form.by_name)
         return {name: text(self.typed, name) for name in names if name in self.typed}
 
     def _take_upload(self, request: HttpRequest, group: str) -> None:
         """Fill the grid from a file, or from a table pasted with its header. Nothing is saved yet."""
-        file, pasted = request.FILES.get(":file"), request.POST.get(":pasted", "")
+        file = request.FILES.get(":file")
+        pasted = request.POST.get(":pasted", "")
         try:
             if pasted:
-                data, name = pasted.encode(), "The pasted table"
+                data = pasted.encode()
+                name = "The pasted table"
             elif file:
-                data, name = file.read(MAX_BYTES + 1), file.name or "The file"
+                # One byte over the limit is enough for the reader to refuse the file.
+                data = file.read(MAX_BYTES + 1)
+                name = file.name or "The file"
             else:
                 raise Refused("Choose a CSV or XLSX file first.")
-            self.upload = read_upload(
-                data, name, Sheet(self.casebook, self.visit, self.form, {}), group, self.typed
-            )
+            blank_sheet = Sheet(self.casebook, self.visit, self.form, {})
+            self.upload = read_upload(data, name, blank_sheet, group, self.typed)
         except HobitError as error:
             self.upload_error = str(error)
         self.typed |= self.upload.changed
 
-    def _untouched(self, record: Record | None) -> dict[str, str | Sequence[str]]:
+    def _inputs_for(self, record: Record | None) -> dict[str, str | Sequence[str]]:
+        """Return what the page would send for this record, or for a blank one, if nothing were touched."""
         typed = as_typed(self.casebook.sheet_of(record)) if record else {}
         for group in self.form.groups:
+            # A log with no rows opens with one empty row.
             if not group.is_grid and not any(name.startswith(f"{group.name}.") for name in typed):
                 typed[f"{group.name}.{new_row_id()}"] = KEPT
         if record is None:
@@ -188,11 +252,13 @@ class EntryPage:
         typed[":opened"] = signing.dumps(record.values, salt=_SALT, compress=True)
         return typed
 
-    def _merge_with(self, theirs: Record) -> None:
-        opened: Values = {}
+    def _merge_with(self, saved: Record) -> None:
+        """Show the record that someone else has saved, with this user's own changes on top."""
+        opened_with: Values = {}
         with suppress(signing.BadSignature):
-            opened = signing.loads(text(self.typed, ":opened"), salt=_SALT)
-        mine = review(self.casebook, self.visit, self.form, self.typed, Record(values=opened))
-        conflict = Conflict(mine, self.casebook.sheet_of(theirs))
-        self.typed = dict(conflict.merged(self._untouched(theirs)))
-        self.record, self.differences = theirs, conflict.differences()
+            opened_with = signing.loads(text(self.typed, ":opened"), salt=_SALT)
+        own_entry = review(self.casebook, self.visit, self.form, self.typed, Record(values=opened_with))
+        conflict = Conflict(own_entry, self.casebook.sheet_of(saved))
+        self.typed = dict(conflict.merged(self._inputs_for(saved)))
+        self.record = saved
+        self.differences = conflict.differences()

@@ -18,16 +18,19 @@ from crfs.expressions.moments import site_date
 
 
 def certain_failures(sheet: Sheet) -> Iterator[Finding]:
+    """Yield a finding for each check that fails whichever days its partial dates stand for."""
     if not any(field.partial for field in sheet.form.fields):
         return
     for cell in sheet.cells():
         for check in sheet.form.checks_of(cell.field):
             if sheet.is_shown(cell) and _fails_on_every_day(sheet, cell, check):
                 references = sorted(parse(check.holds).references, key=str)
-                written = [sheet.text(read) for read in _cells_read(sheet, cell, check)]
-                meant = [str(sheet.read(reference, cell)) for reference in references]
+                partial_dates = [sheet.text(partial) for partial in _partial_cells(sheet, cell, check)]
+                values_read = [str(sheet.read(reference, cell)) for reference in references]
                 severity = Severity.BLOCKING if check.blocking else Severity.QUERY
-                yield Finding(cell.key, check.name, check.message, " ".join(written + meant), severity)
+                yield Finding(
+                    cell.key, check.name, check.message, " ".join(partial_dates + values_read), severity
+                )
 
 
 def _fails_on_every_day(sheet: Sheet, cell: Cell, check: Check) -> bool:
@@ -36,15 +39,18 @@ def _fails_on_every_day(sheet: Sheet, cell: Cell, check: Check) -> bool:
     if not periods or truth(sheet.evaluate(check.holds, cell)) is not None:
         return False
     # A comparison can change its answer only at the ends of a period or at another date in the check.
-    turning_days = {day for period in periods.values() for day in period}
+    turning_days: set[date] = set()
+    for period in periods.values():
+        turning_days.update((period.first, period.last))
     for reference in parse(check.holds).references:
-        if isinstance(value := sheet.read(reference, cell), date):
+        value = sheet.read(reference, cell)
+        if isinstance(value, date):
             turning_days.add(site_date(value, sheet.casebook.zone))
-    choices = [
-        [day.isoformat() for day in turning_days if period.first <= day <= period.last]
-        for period in periods.values()
-    ]
-    for days in product(*choices):
+    days_to_try = []
+    for period in periods.values():
+        days_to_try.append([day.isoformat() for day in turning_days if period.first <= day <= period.last])
+    # Try every combination of one day from each period.
+    for days in product(*days_to_try):
         values = sheet.values | dict(zip(periods, days, strict=True))
         supposed = Sheet(sheet.casebook, sheet.visit, sheet.form, values, sheet.record)
         if truth(supposed.evaluate(check.holds, cell)) is not False:
@@ -55,15 +61,15 @@ def _fails_on_every_day(sheet: Sheet, cell: Cell, check: Check) -> bool:
 def _periods_read(sheet: Sheet, cell: Cell, check: Check) -> dict[str, Days]:
     """The months and years that the check reads, by the key of their cell."""
     periods = {}
-    for read in _cells_read(sheet, cell, check):
-        stored = sheet.values.get(read.key)
-        days = possible_days(read.field, stored, sheet.casebook.zone)
-        if days and lacks_day(read.field, stored):
-            periods[read.key] = days
+    for partial in _partial_cells(sheet, cell, check):
+        stored = sheet.values.get(partial.key)
+        days = possible_days(partial.field, stored, sheet.casebook.zone)
+        if days and lacks_day(partial.field, stored):
+            periods[partial.key] = days
     return periods
 
 
-def _cells_read(sheet: Sheet, cell: Cell, check: Check) -> Iterator[Cell]:
+def _partial_cells(sheet: Sheet, cell: Cell, check: Check) -> Iterator[Cell]:
     """The cells of partial fields that the check reads, on this form or in this row."""
     for name in sorted({reference.field for reference in parse(check.holds).references}):
         field = sheet.form.by_name.get(name)

@@ -15,19 +15,25 @@ MAX_LENGTHS = {"text": 500, "notes": 20_000}
 
 
 def read_cell(cell: Cell, typed: Typed, form: Form, casebook: Casebook) -> Any:
-    """None for a blank."""
-    field, key = cell.field, cell.key
-    given, reasons = texts(typed, key), texts(typed, f"{key}:missing")
+    """Return the value to store for what was typed in a cell's inputs, or None if they are blank."""
+    field = cell.field
+    key = cell.key
+    given = texts(typed, key)
+    reasons = texts(typed, f"{key}:missing")
     if field.options:
-        reasons += [each.removeprefix(MISSING_MARK) for each in given if each.startswith(MISSING_MARK)]
-        given = [each for each in given if not each.startswith(MISSING_MARK)]
-    has_value = bool(given or (field.type == "datetime" and text(typed, f"{key}:time")))
+        # A choice sends its missing reasons in the same input as its codes.
+        reasons += [code.removeprefix(MISSING_MARK) for code in given if code.startswith(MISSING_MARK)]
+        given = [code for code in given if not code.startswith(MISSING_MARK)]
+    has_time = field.type == "datetime" and bool(text(typed, f"{key}:time"))
+    has_value = bool(given) or has_time
+
     if reasons:
-        if reasons[0] not in form.reasons_for(field):
-            raise ValueError(f"'{reasons[0]:.40}' is not offered as a reason for this field to be missing.")
+        reason = reasons[0]
+        if reason not in form.reasons_for(field):
+            raise ValueError(f"'{reason:.40}' is not offered as a reason for this field to be missing.")
         if has_value or len(set(reasons)) > 1:
-            raise ValueError(f"Give an answer or mark it '{MISSING_REASONS[reasons[0]]}', but not both.")
-        return {"missing": reasons[0]}
+            raise ValueError(f"Give an answer or mark it '{MISSING_REASONS[reason]}', but not both.")
+        return {"missing": reason}
     if not has_value:
         return None
     if field.options:
@@ -38,10 +44,12 @@ def read_cell(cell: Cell, typed: Typed, form: Form, casebook: Casebook) -> Any:
 
 
 def within(field: Field, stored: Any, bounds: list[float]) -> bool:
+    """Whether a stored number lies within the bounds, in its own unit. A blank or missing one does."""
     if stored is None or missing_reason(stored):
         return True
     low, high = bounds_in(field, bounds, unit_of(field, stored))
-    return low <= Decimal(stored["value"] if field.other_units else stored) <= high
+    number = stored["value"] if field.other_units else stored
+    return low <= Decimal(number) <= high
 
 
 def unit_of(field: Field, stored: Any) -> str:
@@ -55,26 +63,24 @@ def _read_text(field: Field, given: str, typed: Typed, key: str, casebook: Caseb
         case "date" | "partial_date":
             return dates.parse_partial_date(given)
         case "datetime":
-            parts = text(typed, f"{key}:time"), text(typed, f"{key}:fold")
+            time_of_day = text(typed, f"{key}:time")
+            offset = text(typed, f"{key}:fold")
             if field.partial:
-                return dates.parse_partial_instant(given, *parts, casebook.zone)
-            return dates.parse_instant(given, *parts, casebook.zone).isoformat()
+                return dates.parse_partial_instant(given, time_of_day, offset, casebook.zone)
+            return dates.parse_instant(given, time_of_day, offset, casebook.zone).isoformat()
     limit = MAX_LENGTHS[field.type]
     if len(given) > limit:
         raise ValueError(f"This is {len(given):,} characters long. Shorten it to {limit:,} or fewer.")
-    # A one-line input drops line breaks, so a stored one would change on an untouched save.
-    return (given if field.type == "notes" else given.replace("\n", " ")) or None
+    if field.type != "notes":
+        # A one-line input drops line breaks, so a stored one would change on an untouched save.
+        given = given.replace("\n", " ")
+    return given or None
 
 
 def _read_options(field: Field, given: list[str]) -> str | list[str]:
-    # A grid's cells are typed or pasted, so they hold labels.
-    given = [each if each in field.options else field.codes.get(each.casefold(), each) for each in given]
-    for code in given:
-        if code not in field.options:
-            raise ValueError(
-                f"'{code:.40}' is not one of the options: {', '.join(field.options.values()):.200}."
-            )
-    chosen = [code for code in field.options if code in given]
+    codes = {_code_of(field, answer) for answer in given}
+    # In the form's order, so that the same choices are always stored alike.
+    chosen = [code for code in field.options if code in codes]
     if field.type != "choices":
         if len(chosen) > 1:
             raise ValueError("Choose one option only.")
@@ -83,6 +89,17 @@ def _read_options(field: Field, given: list[str]) -> str | list[str]:
         if code in field.exclusive and len(chosen) > 1:
             raise ValueError(f"'{field.options[code]}' cannot go with another option.")
     return chosen
+
+
+def _code_of(field: Field, answer: str) -> str:
+    """Accept an option's code or its label, because a grid's cells are typed or pasted."""
+    if answer in field.options:
+        return answer
+    code = field.codes.get(answer.casefold(), answer)
+    if code not in field.options:
+        labels = ", ".join(field.options.values())
+        raise ValueError(f"'{code:.40}' is not one of the options: {labels:.200}.")
+    return code
 
 
 def _read_number(field: Field, given: str, unit: str) -> Any:

@@ -13,6 +13,7 @@ _FIELD_TYPES: dict[str, str] = {}
 
 
 def add_suggestions(name: str, source: Source, *, field_type: str = "text") -> None:
+    """Register a list that fields of this type can name in their `suggest` key."""
     SOURCES[name] = source
     _FIELD_TYPES[name] = field_type
 
@@ -23,6 +24,7 @@ def suggestions_for(field: Field, casebook: Casebook) -> list[str]:
 
 
 def suggestion_mistakes(folder: StudyFolder) -> Iterator[Mistake]:
+    """Yield a mistake for each field that names an unknown list, or a list for another type."""
     for form in folder.forms.values():
         for field in form.fields:
             if message := _what_is_wrong(field):
@@ -35,4 +37,6 @@ def _what_is_wrong(field: Field) -> str:
     if field.suggest not in SOURCES:
         return unknown("list of suggestions", field.suggest, SOURCES)
     wanted = _FIELD_TYPES.get(field.suggest, field.type)
-    return "" if field.type == wanted else f"'{field.suggest}' is for a field of the type '{wanted}'"
+    if field.type != wanted:
+        return f"'{field.suggest}' is for a field of the type '{wanted}'"
+    return ""

@@ -18,48 +18,67 @@ from hobit.trial.times import instants_at
 Typed = Mapping[str, str | Sequence[str]]
 # A choice offers its missing reasons among its options, told apart from codes by this mark.
 MISSING_MARK = "?"
-KEPT, REMOVED = "1", "0"
+# What the input named by a row's own key holds.
+KEPT = "1"
+REMOVED = "0"
 
 
 def texts(typed: Typed, name: str) -> list[str]:
-    if not (given := typed.get(name)):
+    """Return every text sent under this name, cleaned and without the blanks."""
+    given = typed.get(name)
+    if not given:
         return []
-    return list(filter(None, map(clean_text, [given] if isinstance(given, str) else given)))
+    if isinstance(given, str):
+        given = [given]
+    cleaned = map(clean_text, given)
+    return [value for value in cleaned if value]
 
 
 def text(typed: Typed, name: str) -> str:
-    """The last that is not blank."""
-    given = typed.get(name, "")
+    """Return the last text sent under this name that is not blank, or else an empty string."""
+    given = typed.get(name)
+    if not given:
+        return ""
     if isinstance(given, str):
-        return given and clean_text(given)
-    return next(reversed(texts(typed, name)), "")
+        return clean_text(given)
+    values = texts(typed, name)
+    return values[-1] if values else ""
 
 
 def new_row_id() -> str:
-    """Sorts after earlier rows, and differs from one that someone else adds at the same time."""
-    return f"r{time.time_ns() // 1000:014x}{secrets.token_hex(2)}"
+    """Return an ID that sorts after earlier rows, and differs from one that someone else adds now."""
+    microseconds = time.time_ns() // 1000
+    return f"r{microseconds:014x}{secrets.token_hex(2)}"
 
 
 def as_typed(sheet: Sheet) -> dict[str, str | Sequence[str]]:
-    """What a page would send for these values if nothing were touched."""
+    """Return what a page would send for these values if nothing were touched."""
     typed: dict[str, str | Sequence[str]] = {}
     for group in sheet.form.groups:
-        if not group.is_grid:
-            for row in sheet.rows(group, with_removed=True):
-                typed[f"{group.name}.{row}"] = KEPT if sheet.values[f"{group.name}.{row}"] else REMOVED
-                for field in sheet.form.fields_of(group):
-                    typed |= cell_as_typed(Cell(field, row), sheet.values, sheet.casebook.zone)
+        if group.is_grid:
+            continue
+        # The page also sends a log's removed rows, which `sheet.cells` leaves out.
+        for row in sheet.rows(group, with_removed=True):
+            row_key = f"{group.name}.{row}"
+            typed[row_key] = KEPT if sheet.values[row_key] else REMOVED
+            for field in sheet.form.fields_of(group):
+                typed |= cell_as_typed(Cell(field, row), sheet.values, sheet.casebook.zone)
     for cell in sheet.cells():
         typed |= cell_as_typed(cell, sheet.values, sheet.casebook.zone)
     return typed
 
 
 def cell_as_typed(cell: Cell, values: Mapping[str, Any], zone: tzinfo) -> dict[str, str | Sequence[str]]:
-    field, key, stored = cell.field, cell.key, values.get(cell.key)
+    """Return the text of each of the cell's inputs, by name. This is the reverse of `read_cell`."""
+    field = cell.field
+    key = cell.key
+    stored = values.get(key)
     if stored is None:
         return {}
     if reason := missing_reason(stored):
-        return {key: MISSING_MARK + reason} if field.options else {f"{key}:missing": reason}
+        if field.options:
+            return {key: MISSING_MARK + reason}
+        return {f"{key}:missing": reason}
     if field.type == "choices":
         return {key: list(stored)}
     if field.other_units:
@@ -70,7 +89,8 @@ def cell_as_typed(cell: Cell, values: Mapping[str, Any], zone: tzinfo) -> dict[s
             key: local.date().isoformat(),
             f"{key}:time": f"{local:%H:%M:%S}" if local.second else f"{local:%H:%M}",
         }
-        if len(instants_at(local.replace(tzinfo=None), zone)) > 1:
+        came_twice = len(instants_at(local.replace(tzinfo=None), zone)) > 1
+        if came_twice:
             inputs[f"{key}:fold"] = f"{local:%z}"
         return inputs
     return {key: str(stored)}

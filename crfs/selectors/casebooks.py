@@ -14,8 +14,8 @@ from hobit.trial.models import Subject
 RECORDS_AT_ONCE = 200
 
 
-class _Statuses:
-    """Fetched together, when the first is asked for."""
+class _StatusLoader:
+    """Fetches all the subjects' stored statuses in one query, when the first is asked for."""
 
     def __init__(self, subjects: list[Subject]) -> None:
         self._subjects = subjects
@@ -38,18 +38,23 @@ def casebooks_of(
     submitted_only: bool = False,
     now: datetime | None = None,
 ) -> list[Casebook]:
-    """The caller names the forms and fields that it will read. Any other costs a query for each subject."""
-    subjects, catalog = list(subjects), catalog or installed_forms()
-    whole, by_subject = catalog.needed_by(forms, fields), defaultdict(list)
-    for record in Record.objects.filter(subject__in=subjects, form__in=whole):
+    """Return the subjects' casebooks, with the named forms and fields already fetched.
+
+    Reading any other form costs one query for each subject.
+    """
+    subjects = list(subjects)
+    catalog = catalog or installed_forms()
+    needed_forms = catalog.needed_by(forms, fields)
+    by_subject = defaultdict(list)
+    for record in Record.objects.filter(subject__in=subjects, form__in=needed_forms):
         by_subject[record.subject_id].append(record)
-    find_status = _Statuses(subjects).find
+    find_status = _StatusLoader(subjects).find
     casebooks = [
         Casebook(subject, catalog=catalog, now=now, submitted_only=submitted_only, find_status=find_status)
         for subject in subjects
     ]
     for casebook in casebooks:
-        casebook.take(whole, by_subject[casebook.subject.pk])
+        casebook.take(needed_forms, by_subject[casebook.subject.pk])
     return casebooks
 
 
@@ -62,21 +67,25 @@ def each_casebook(
     submitted_only: bool = False,
     now: datetime | None = None,
 ) -> Iterator[Casebook]:
-    """Of enrolled subjects, by time of enrollment and one at a time: a whole trial's do not fit in memory."""
+    """Yield enrolled subjects' casebooks one at a time, in order of enrollment.
+
+    Use this for a whole trial, whose records do not fit in memory together.
+    """
     subjects = sorted(subjects, key=lambda subject: (subject.enrolled_at, subject.pk))
-    whole = catalog.needed_by(forms, fields)
-    records = Record.objects.filter(form__in=whole, subject__in=subjects)
+    needed_forms = catalog.needed_by(forms, fields)
+    records = Record.objects.filter(form__in=needed_forms, subject__in=subjects)
     stream = records.order_by("subject__enrolled_at", "subject_id").iterator(RECORDS_AT_ONCE)
-    groups = ((key, list(own)) for key, own in groupby(stream, lambda record: record.subject_id))
-    ahead = next(groups, None)
-    find_status = _Statuses(subjects).find
+    groups = (list(group) for _, group in groupby(stream, lambda record: record.subject_id))
+    # The groups come in the subjects' order, but a subject with no records has no group.
+    next_group: list[Record] = next(groups, [])
+    find_status = _StatusLoader(subjects).find
     for subject in subjects:
-        own: list[Record] = []
-        if ahead and ahead[0] == subject.pk:
-            own = ahead[1]
-            ahead = next(groups, None)
+        subject_records: list[Record] = []
+        if next_group and next_group[0].subject_id == subject.pk:
+            subject_records = next_group
+            next_group = next(groups, [])
         casebook = Casebook(
             subject, catalog=catalog, now=now, submitted_only=submitted_only, find_status=find_status
         )
-        casebook.take(whole, own)
+        casebook.take(needed_forms, subject_records)
         yield casebook

@@ -15,41 +15,48 @@ CASEBOOK_MEANINGS = {
     "assessor": "I have reviewed this subject's blinded interviews, and they are complete and accurate.",
 }
 
+# A signature, and whether it still holds.
 Signing = tuple[Attestation, bool]
 
 
-def signings_of(standing: Standing, slots: Iterable[Slot]) -> list[Signing]:
-    """Judged on these slots alone, so that a hidden form's change does not show."""
-    records: dict[str, list[Record]] = defaultdict(list)
+def signings_of(cleaning: Standing, slots: Iterable[Slot]) -> list[Signing]:
+    """Return the latest casebook signature of each owner, and the latest of each form signed on its own.
+
+    Only these slots are considered, so that a change to a form that the user may not see does not show.
+    """
+    records_by_owner: dict[str, list[Record]] = defaultdict(list)
     for slot in slots:
-        records[slot.form.owner] += standing.casebook.records(
-            slot.visit.name, slot.form.name, with_removed=True
-        )
-    found = []
+        records = cleaning.casebook.records(slot.visit.name, slot.form.name, with_removed=True)
+        records_by_owner[slot.form.owner] += records
+
+    signings = []
     for owner in TO_SIGN:
-        signatures = {record: standing.marks(record).signatures for record in records[owner]}
-        found += _of_casebook(signatures)
-        found += [
-            latest
-            for record, made in signatures.items()
-            for latest in made[-1:]
-            if latest[0].meaning == FORM_MEANING and not record.removed_at
-        ]
-    return found
+        by_record = {record: cleaning.marks(record).signatures for record in records_by_owner[owner]}
+        if casebook_signing := _latest_casebook_signing(by_record):
+            signings.append(casebook_signing)
+        for record, record_signings in by_record.items():
+            if record.removed_at or not record_signings:
+                continue
+            signature, holds = record_signings[-1]
+            if signature.meaning == FORM_MEANING:
+                signings.append((signature, holds))
+    return signings
 
 
-def _of_casebook(signatures: dict[Record, list[Signing]]) -> list[Signing]:
-    """The latest. It is void once a form has been changed, removed or added."""
-    made = [each for some in signatures.values() for each, _ in some if each.meaning != FORM_MEANING]
-    if not made:
-        return []
-    latest = max(made, key=lambda each: each.pk)
+def _latest_casebook_signing(by_record: dict[Record, list[Signing]]) -> Signing | None:
+    """A casebook's signature is void once one of its forms has been changed, removed or added."""
+    signatures = []
+    for signings in by_record.values():
+        signatures += [signature for signature, _ in signings if signature.meaning != FORM_MEANING]
+    if not signatures:
+        return None
+    latest = max(signatures, key=lambda signature: signature.pk)
 
-    def is_as_it_was(record: Record) -> bool:
-        for signature, holds in signatures[record]:
+    def is_unchanged(record: Record) -> bool:
+        for signature, holds in by_record[record]:
             if signature.signing == latest.signing:
                 return holds
-        # Outside the signing: a draft, or removed or locked at the time, or else new.
+        # The signing left this record out. That is fine if it is a draft, removed, or was locked by then.
         return not record.is_submitted or bool(record.removed_at) or record.saved_at < latest.at
 
-    return [(latest, all(map(is_as_it_was, signatures)))]
+    return latest, all(is_unchanged(record) for record in by_record)

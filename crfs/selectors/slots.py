@@ -23,7 +23,10 @@ UNFINISHED = (State.EXPECTED, State.DRAFT, State.OPEN_CHECKS)
 
 
 def slots_for(user: User, casebook: Casebook) -> list[Slot]:
-    """A form that the user may not see is left out whole: that it exists can reveal the arm."""
+    """Return the subject's forms that the user may see.
+
+    Any other is left out entirely, because the fact that it exists can reveal the arm.
+    """
     catalog = casebook.catalog
     site = casebook.subject.site
     visible = {name for name in catalog.current_keys if may_view(user, catalog.current(name), site)}
@@ -35,7 +38,10 @@ def enters_forms(user: User) -> bool:
 
 
 def is_counted(user: User, form: Form, site: Site) -> bool:
-    """Those who enter forms count their own. Those who oversee count all that would not tell them an arm."""
+    """Whether this form belongs in the user's lists and counts.
+
+    Those who enter forms count their own. Those who oversee count all that would not tell them an arm.
+    """
     if any(can(user, permission, site=site) for permission in TO_ENTER.values()):
         return may_enter(user, form, site)
     return not form.reveals_arm or can(user, Permission.VIEW_ARM, site=site)
@@ -48,17 +54,18 @@ def counted_slots(
     states: Collection[State] = tuple(State),
     now: datetime | None = None,
 ) -> Iterator[Slot]:
-    """What this user's home page, lists and dashboard count."""
+    """Yield the forms that this user's home page, lists and dashboard count."""
     catalog = installed_forms()
     subjects = list(subjects)
-    forms = list(map(catalog.current, catalog.current_keys))
-    counted = {
-        site: {form.name for form in forms if is_counted(user, form, site)}
-        for site in {subject.site for subject in subjects}
-    }
-    anywhere = set().union(*counted.values())
-    for slot in slots_across(subjects, anywhere, catalog, states=states, now=now):
-        if slot.form.name in counted[slot.subject.site]:
+    forms = [catalog.current(name) for name in catalog.current_keys]
+    sites = {subject.site for subject in subjects}
+    counted_at: dict[Site, set[str]] = {}
+    counted_anywhere: set[str] = set()
+    for site in sites:
+        counted_at[site] = {form.name for form in forms if is_counted(user, form, site)}
+        counted_anywhere |= counted_at[site]
+    for slot in slots_across(subjects, counted_anywhere, catalog, states=states, now=now):
+        if slot.form.name in counted_at[slot.subject.site]:
             yield slot
 
 
@@ -70,31 +77,38 @@ def slots_across(
     states: Collection[State] = tuple(State),
     now: datetime | None = None,
 ) -> Iterator[Slot]:
-    """By subject, in order of enrollment and then of the visits. The caller answers for who may see them."""
+    """Yield many subjects' slots, in order of enrollment and then of the visits.
+
+    This checks no permission, so the caller must pass only what its user may see.
+    """
     now = now or clock.now()
-    by_key = {subject.pk: subject for subject in subjects}
-    planned = [(visit, name) for visit in catalog.study.visits for name in visit.forms if name in forms]
-    places = {(visit.name, name): (visit, catalog.current(name)) for visit, name in planned}
+    subjects_by_pk = {subject.pk: subject for subject in subjects}
+    schedule = {}
+    for visit in catalog.study.visits:
+        for name in visit.forms:
+            if name in forms:
+                schedule[visit.name, name] = (visit, catalog.current(name))
+    # Plain tuples, because a whole trial has too many rows to make a model instance of each.
     rows = (
-        ExpectedForm.objects.filter(subject__in=by_key, form__in=forms, state__in=states)
+        ExpectedForm.objects.filter(subject__in=subjects_by_pk, form__in=forms, state__in=states)
         .order_by("subject__enrolled_at", "subject_id")
         .values_list(
             "subject_id", "visit", "form", "state", "opens", "target", "closes", "submitted_on", "note"
         )
     )
-    for subject_key, of_subject in groupby(rows.iterator(ROWS_AT_ONCE), key=lambda row: row[0]):
-        subject = by_key[subject_key]
+    for subject_pk, subject_rows in groupby(rows.iterator(ROWS_AT_ONCE), key=lambda row: row[0]):
+        subject = subjects_by_pk[subject_pk]
         today = subject.site.date_of(now)
-        stored = {(row[1], row[2]): row[3:] for row in of_subject}
-        for place, (visit, form) in places.items():
-            if place in stored:
-                state, opens, target, closes, submitted_on, note = stored[place]
+        stored = {(row[1], row[2]): row[3:] for row in subject_rows}
+        for visit_and_form, (visit, form) in schedule.items():
+            if visit_and_form in stored:
+                state, opens, target, closes, submitted_on, note = stored[visit_and_form]
                 window = window_from(opens, target, closes)
                 yield Slot(subject, visit, form, window, status_on(today, state, window), submitted_on, note)
 
 
 def by_subject(slots: Iterable[Slot]) -> dict[Subject, list[Slot]]:
-    found: dict[Subject, list[Slot]] = defaultdict(list)
+    grouped: dict[Subject, list[Slot]] = defaultdict(list)
     for slot in slots:
-        found[slot.subject].append(slot)
-    return found
+        grouped[slot.subject].append(slot)
+    return grouped

@@ -1,3 +1,5 @@
+"""Template tags that draw a record's answers and a subject's status banner."""
+
 from django import template
 from django.urls import reverse
 from django.utils.safestring import SafeString
@@ -15,14 +17,18 @@ register = template.Library()
 
 @register.simple_tag(takes_context=True)
 def answers(context: template.Context, blocks: list[Block]) -> SafeString:
-    """The page's `record_address` adds links to the history, and its `raise_address` to new DCRs."""
+    """Draw a record's answers.
+
+    If the page has a `record_address`, each links to its history. If it has a `raise_address`, each links to
+    a new DCR.
+    """
     page = {name: context.get(name) for name in ("site", "record_address", "raise_address")}
     return draw("crfs/cells/answers.jinja", blocks=blocks, **page)
 
 
 @register.simple_tag(takes_context=True)
 def subject_banner(context: template.Context) -> SafeString:
-    """About the page's `subject`. The page's `casebook`, if it has one, saves reading the status again."""
+    """Draw the status of the page's `subject`. Its `casebook`, if it has one, saves a query."""
     user = context["request"].user
     subject = context.get("subject")
     if not isinstance(subject, Subject) or subject.enrolled_at is None or subject.day_zero is None:

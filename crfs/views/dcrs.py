@@ -15,7 +15,7 @@ from crfs.controls.dcr_steps import STEPS, steps_for
 from crfs.display.history import changes_between
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for, state_of, waiting_for
-from crfs.views.place import Place
+from crfs.views.place import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
@@ -33,66 +33,82 @@ class RaiseForm(PlainForm):
 
 
 @access(Permission.RAISE_DCRS)
-def raise_on(request: SignedInRequest, **where: str) -> HttpResponse:
-    place, key, number = (
-        Place.find(request, **where),
-        request.GET.get("key", ""),
-        request.GET.get("instance", "1"),
-    )
-    record = next((each for each in place.records if str(each.instance) == number), None)
-    casebook, form = place.casebook, RaiseForm.of(request)
-    sheet = casebook.sheet_of(record) if record else Sheet(casebook, place.visit.name, place.form, {})
-    if (label := sheet.label_of(key)) is None:
+def raise_on(request: SignedInRequest, **path: str) -> HttpResponse:
+    """Raise a DCR on the cell or row that `?key=` names, or on the whole form."""
+    location = FormLocation.find(request, **path)
+    casebook = location.casebook
+    key = request.GET.get("key", "")
+    records_by_instance = {str(record.instance): record for record in location.records}
+    record = records_by_instance.get(request.GET.get("instance", "1"))
+    if record:
+        sheet = casebook.sheet_of(record)
+        back = location.address_of(record)
+    else:
+        sheet = Sheet(casebook, location.visit.name, location.form, {})
+        back = location.address
+    label = sheet.label_of(key)
+    if label is None:
         raise Http404
-    back = place.address_of(record) if record else place.address
-    place_details: dict[str, Any] = {
-        "visit": place.visit.name,
-        "form": place.form.name,
-        "instance": place.instance_of(record),
-        "key": key,
-    }
-    if attempt(
-        form, lambda entered: raise_dcr(subject=casebook.subject, by=request.user, **place_details, **entered)
-    ):
-        messages.success(request, f"The request has gone to the {place.form.owner}.")
+
+    def act(entered: dict[str, Any]) -> None:
+        raise_dcr(
+            subject=casebook.subject,
+            visit=location.visit.name,
+            form=location.form.name,
+            instance=location.instance_of(record),
+            key=key,
+            by=request.user,
+            **entered,
+        )
+
+    form = RaiseForm.of(request)
+    if attempt(form, act):
+        messages.success(request, f"The DCR was sent to the {location.form.owner}.")
         return redirect(back)
-    shown = [(sheet.describe(cell), sheet.text(cell)) for cell in sheet.cells_under(key)] if key else []
+    cells = sheet.cells_under(key) if key else []
+    shown = [(sheet.describe(cell), sheet.text(cell)) for cell in cells]
     context = {"raise_form": form, "label": label, "shown": shown, "back": back}
-    return render(request, "crfs/raise_dcr.html", place.context(record) | context)
+    return render(request, "crfs/raise_dcr.html", location.context(record) | context)
 
 
 @access(Permission.VIEW_DCRS)
-def dcr(request: SignedInRequest, code: str) -> HttpResponse:
-    catalog, refusal = installed_forms(), ""
-    found = get_object_or_404(dcrs_for(request.user, catalog), code=code)
+def dcr_detail(request: SignedInRequest, code: str) -> HttpResponse:
+    """Show one DCR. After a step is taken, go on to the next DCR that waits for this user."""
+    catalog = installed_forms()
+    dcr = get_object_or_404(dcrs_for(request.user, catalog), code=code)
+    refusal = ""
     if request.method == "POST":
-        refusal = take_step(request, [found])
+        refusal = take_step(request, [dcr])
         if not refusal:
-            following = waiting_for(request.user, catalog).exclude(pk=found.pk).order_by("moved_at").first()
-            return redirect(following.address if following else "dcrs")
-    place = Place.find(request, found.subject.study_id, found.visit, found.form)
-    record = next((each for each in place.records if each.instance == found.instance), None)
+            next_dcr = waiting_for(request.user, catalog).exclude(pk=dcr.pk).order_by("moved_at").first()
+            return redirect(next_dcr.address if next_dcr else "dcrs")
+
+    location = FormLocation.find(request, dcr.subject.study_id, dcr.visit, dcr.form)
+    record = next((record for record in location.records if record.instance == dcr.instance), None)
+    changes = []
+    if record:
+        changes = changes_between(location.casebook.sheet_of(record), dcr.values_when_raised, dcr.key)
     context = {
-        "dcr": found,
-        "thread": found.messages.select_related("by"),
-        "steps": steps_for(request.user, found, catalog),
-        "changes": changes_between(place.casebook.sheet_of(record), found.values_when_raised, found.key)
-        if record
-        else [],
-        "seen": state_of(found, record),
+        "dcr": dcr,
+        "thread": dcr.messages.select_related("by"),
+        "steps": steps_for(request.user, dcr, catalog),
+        "changes": changes,
+        "seen": state_of(dcr, record),
         "refusal": refusal,
         "text": request.POST.get("text", ""),
     }
-    return render(request, "crfs/dcr.html", place.context(record) | context)
+    return render(request, "crfs/dcr.html", location.context(record) | context)
 
 
 def take_step(request: SignedInRequest, dcrs: list[Dcr]) -> str:
-    """Gives the refusal, if any."""
-    step, text, seen = (request.POST.get(name, "") for name in ("step", "text", "seen"))
+    """Take the posted step with these DCRs. Return why it was refused, or an empty string if it was not."""
+    step = request.POST.get("step", "")
+    text = request.POST.get("text", "")
+    seen = request.POST.get("seen", "")
     try:
         move_dcrs(dcrs=dcrs, step=step, text=text, seen=seen, by=request.user)
     except (Refused, NotAllowed) as refusal:
         return str(refusal)
-    which = f"{dcrs[0]} is" if len(dcrs) == 1 else f"{len(dcrs)} requests are"
+    which = f"{dcrs[0]} is" if len(dcrs) == 1 else f"{len(dcrs)} DCRs are"
     messages.success(request, f"{which} now {STEPS[step].leads_to}.")
     return ""

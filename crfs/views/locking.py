@@ -1,3 +1,5 @@
+"""The pages that lock and unlock a form or a subject."""
+
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
@@ -5,7 +7,7 @@ from django.urls import reverse
 
 from crfs.actions.locks import lock_data, unlock
 from crfs.models import ExpectedForm, Lock, Record
-from crfs.views.place import Place
+from crfs.views.place import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Subject
@@ -14,20 +16,22 @@ from hobit.web.forms import PlainForm, ReasonForm, attempt
 
 
 @access(Permission.LOCK)
-def form_lock(request: SignedInRequest, instance: int, locking: bool, **where: str) -> HttpResponse:
-    place = Place.find(request, **where)
-    record = place.record(instance)
-    what = f"{place.form.title}, {place.visit.label}"
-    return _change(request, place.casebook.subject, record, what, place.address_of(record), locking)
+def form_lock(request: SignedInRequest, instance: int, locking: bool, **path: str) -> HttpResponse:
+    location = FormLocation.find(request, **path)
+    record = location.record(instance)
+    what = f"{location.form.title}, {location.visit.label}"
+    return _lock_or_unlock(
+        request, location.casebook.subject, record, what, location.address_of(record), locking
+    )
 
 
 @access(Permission.LOCK)
 def subject_lock(request: SignedInRequest, study_id: str, locking: bool) -> HttpResponse:
     subject = subject_or_404(request.user, study_id, Permission.LOCK)
-    return _change(request, subject, None, "All forms", reverse("subject", args=[study_id]), locking)
+    return _lock_or_unlock(request, subject, None, "All forms", reverse("subject", args=[study_id]), locking)
 
 
-def _change(
+def _lock_or_unlock(
     request: SignedInRequest, subject: Subject, record: Record | None, what: str, back: str, locking: bool
 ) -> HttpResponse:
     form: PlainForm
@@ -38,9 +42,11 @@ def _change(
         form = ReasonForm.of(request)
         done = attempt(form, lambda entered: unlock(lock=lock, by=request.user, **entered))
     else:
+        # It has been unlocked already.
         return redirect(back)
     if done:
-        messages.success(request, f"{what}: {'locked' if locking else 'unlocked'}.")
+        outcome = "locked" if locking else "unlocked"
+        messages.success(request, f"{what}: {outcome}.")
         return redirect(back)
     context = {"subject": subject, "what": what, "form": form, "back": back, "locking": locking}
     if locking and record is None:

@@ -1,3 +1,5 @@
+"""The page that moves a subject to another site."""
+
 from typing import Any
 
 from django import forms
@@ -31,6 +33,6 @@ def move(request: SignedInRequest, study_id: str) -> HttpResponse:
         move_subject(subject=subject, by=request.user, **entered)
 
     if attempt(form, act):
-        messages.success(request, f"{subject} is now at {subject.site}. Both sites have been told.")
+        messages.success(request, f"{subject} is now at {subject.site}. Both sites have been notified.")
         return redirect(back)
     return render(request, "crfs/move.html", {"subject": subject, "form": form, "back": back})

@@ -1,3 +1,5 @@
+"""Finds the form that an address names, and gives the context that all its pages share."""
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,26 +22,27 @@ from hobit.accounts.roles import Permission
 from hobit.trial.selectors import subject_or_404
 from hobit.trial.study.schema import Visit
 
-_companions: dict[str, tuple[str, ...]] = {}
+_prefetched_forms: dict[str, tuple[str, ...]] = {}
 
 
 def fetch_with(form: str, *others: str) -> None:
-    """The extension point for a rule or a panel that reads other forms. It only saves a query."""
-    _companions[form] = (*_companions.get(form, ()), *others)
+    """Fetch these other forms whenever `form` is opened, to save a query for a rule or a panel."""
+    _prefetched_forms[form] = (*_prefetched_forms.get(form, ()), *others)
 
 
 @dataclass(frozen=True)
-class Place:
+class FormLocation:
     """One form at one visit of one subject, which the user may see."""
 
     user: User
     casebook: Casebook
     visit: Visit
     form: Form
-    standing: Standing
+    cleaning: Standing
 
     @classmethod
-    def find(cls, request: SignedInRequest, study_id: str, visit: str, form: str) -> "Place":
+    def find(cls, request: SignedInRequest, study_id: str, visit: str, form: str) -> "FormLocation":
+        """Look up the parts of an address. A form that the user may not see is a 404."""
         user = request.user
         casebook = Casebook(subject_or_404(user, study_id))
         planned = casebook.study.visit(visit)
@@ -48,22 +51,18 @@ class Place:
         definition = casebook.catalog.current(form)
         if not may_view(user, definition, casebook.subject.site):
             raise Http404
-        return cls(
-            user,
-            casebook.expect(form, *_companions.get(form, ())),
-            planned,
-            definition,
-            Standing(user, casebook, visit=visit, form=form),
-        )
+        casebook.expect(form, *_prefetched_forms.get(form, ()))
+        cleaning = Standing(user, casebook, visit=visit, form=form)
+        return cls(user, casebook, planned, definition, cleaning)
 
     @property
-    def is_own(self) -> bool:
-        """Whether this user is one who enters the form, locks apart."""
+    def is_entered_by_user(self) -> bool:
+        """Whether the user's role enters this form, whether or not it is locked."""
         return may_enter(self.user, self.form, self.casebook.subject.site)
 
     def is_editable(self, record: Record | None) -> bool:
-        """Under a lock too, if the form has answers that get past it."""
-        return self.is_own and not self.standing.locks.against_entry(self.form.name, record)
+        """Whether the form opens for entry. One that takes serious events opens under a lock too."""
+        return self.is_entered_by_user and not self.cleaning.locks.against_entry(self.form.name, record)
 
     @property
     def takes_dates_after_withdrawal(self) -> bool:
@@ -82,47 +81,66 @@ class Place:
         return f"{self.address}{record.instance}/"
 
     def record(self, instance: int) -> Record:
+        """Return the record with this instance number, or raise a 404."""
         for record in self.records:
             if record.instance == instance:
                 return record
         raise Http404
 
     def instance_of(self, record: Record | None) -> int:
-        """As a DCR counts it: 0 is a form that repeats, as a whole."""
-        return record.instance if record else 0 if self.form.repeats else 1
+        """Return the instance number that a DCR would have. 0 stands for a repeating form as a whole."""
+        if record:
+            return record.instance
+        return 0 if self.form.repeats else 1
 
     def threads(self, record: Record | None) -> list[Thread]:
-        return [each for each in self.standing.threads if each.dcr.instance == self.instance_of(record)]
+        instance = self.instance_of(record)
+        return [thread for thread in self.cleaning.threads if thread.dcr.instance == instance]
 
     def context(self, record: Record | None = None) -> dict[str, Any]:
-        site, lock = self.casebook.subject.site, self.standing.locks.over(record)
-        is_settled = record is not None and record.is_submitted and not record.removed_at
+        """Return what a page's heading shows about the form, and which actions it offers."""
+        casebook = self.casebook
+        site = casebook.subject.site
+        lock = self.cleaning.locks.over(record)
+        is_editable = self.is_editable(record)
+        is_submitted = record is not None and record.is_submitted and not record.removed_at
+        is_screening_form = self.form.name == casebook.study.screening.form
+        is_record_lock = lock is not None and lock.record_id is not None
 
-        def may(permission: Permission | None) -> bool:
+        def may_unless_locked(permission: Permission | None) -> bool:
             return lock is None and permission is not None and can(self.user, permission, site=site)
 
-        raising = f"{self.address}raise/?instance={self.instance_of(record)}"
-        return {
-            "subject": self.casebook.subject,
-            "casebook": self.casebook,
+        raise_address = ""
+        if may_unless_locked(Permission.RAISE_DCRS):
+            raise_address = f"{self.address}raise/?instance={self.instance_of(record)}"
+        context: dict[str, Any] = {
+            "subject": casebook.subject,
+            "casebook": casebook,
             "site": site,
             "visit": self.visit,
-            "window": window_to_enter(self.casebook, self.visit),
-            "form": self.casebook.catalog.versions[record.version_id] if record else self.form,
+            "window": window_to_enter(casebook, self.visit),
+            "form": self.form,
             "record": record,
-            "withdrew_on": self.casebook.withdrew_on,
-            "status": record and status_of([record]),
+            "withdrew_on": casebook.withdrew_on,
+            "status": None,
             "lock": lock,
-            "marks": record and self.standing.marks_alone(record),
-            "is_editable": self.is_editable(record),
-            "is_shut_out": self.is_own and not self.is_editable(record),
-            "takes_later_dates": self.casebook.withdrew_on and self.takes_dates_after_withdrawal,
+            "marks": None,
+            "is_editable": is_editable,
+            "is_blocked_by_lock": self.is_entered_by_user and not is_editable,
+            "takes_later_dates": casebook.withdrew_on is not None and self.takes_dates_after_withdrawal,
             "is_exempt": exemptions.covers(self.form.name),
-            "is_removable": self.is_own and not lock and self.form.name != self.casebook.study.screening.form,
-            "may_sign": is_settled and may(TO_SIGN.get(self.form.owner)),
-            "may_lock": is_settled and may(Permission.LOCK),
-            "may_unlock": lock is not None and lock.record_id and can(self.user, Permission.LOCK, site=site),
-            "raise_address": raising if may(Permission.RAISE_DCRS) else "",
+            "is_removable": self.is_entered_by_user and not lock and not is_screening_form,
+            "may_sign": is_submitted and may_unless_locked(TO_SIGN.get(self.form.owner)),
+            "may_lock": is_submitted and may_unless_locked(Permission.LOCK),
+            "may_unlock": is_record_lock and can(self.user, Permission.LOCK, site=site),
+            "raise_address": raise_address,
             "form_address": self.address,
-            "record_address": record and self.address_of(record),
+            "record_address": None,
         }
+        if record:
+            # A record keeps the version of the form that it was started under.
+            context["form"] = casebook.catalog.versions[record.version_id]
+            context["status"] = status_of([record])
+            context["marks"] = self.cleaning.marks_alone(record)
+            context["record_address"] = self.address_of(record)
+        return context

@@ -1,11 +1,14 @@
+"""The pages that show, enter, remove and restore a record, and its history."""
+
 from functools import partial
 from typing import Any
+from uuid import UUID
 
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
-from crfs.actions import save_record, set_removed
+from crfs.actions import Entry, save_record, set_removed
 from crfs.actions.dcrs import correct_and_answer
 from crfs.casebooks.casebook import Sheet
 from crfs.display.history import history_of
@@ -15,7 +18,8 @@ from crfs.entry.typed import text
 from crfs.models import Dcr, Record
 from crfs.scheduling.slots import status_of
 from crfs.status.retracting import endings_on, still_reported
-from crfs.views.place import Place
+from crfs.views.place import FormLocation
+from crfs.views.titles import form_and_visit_title
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
@@ -24,70 +28,82 @@ from hobit.web.forms import ReasonForm, attempt
 
 
 @access(Permission.VIEW_SUBJECTS)
-def form(request: SignedInRequest, **where: str) -> HttpResponse:
-    place = Place.find(request, **where)
-    if not place.form.repeats:
-        return _open(request, place, next(iter(place.records), None))
+def form_detail(request: SignedInRequest, **path: str) -> HttpResponse:
+    """Open a form's one record, or list its records if it repeats."""
+    location = FormLocation.find(request, **path)
+    records = location.records
+    if not location.form.repeats:
+        return _open(request, location, records[0] if records else None)
     rows = [
         {
-            "record": each,
-            "status": status_of([each]),
-            "marks": place.standing.marks(each),
-            "blocks": blocks_of(place.casebook.sheet_of(each), reader=request.user),
+            "record": record,
+            "status": status_of([record]),
+            "marks": location.cleaning.marks(record),
+            "blocks": blocks_of(location.casebook.sheet_of(record), reader=request.user),
         }
-        for each in place.records
+        for record in records
     ]
-    return render(
-        request, "crfs/records.html", place.context() | {"rows": rows, "threads": place.threads(None)}
-    )
+    context = location.context() | {"rows": rows, "threads": location.threads(None)}
+    return render(request, "crfs/records.html", context)
 
 
 @access(Permission.VIEW_SUBJECTS)
-def new_record(request: SignedInRequest, **where: str) -> HttpResponse:
-    place = Place.find(request, **where)
-    if not place.form.repeats:
-        return redirect(place.address)
-    return _open(request, place, None)
+def new_record(request: SignedInRequest, **path: str) -> HttpResponse:
+    location = FormLocation.find(request, **path)
+    if not location.form.repeats:
+        return redirect(location.address)
+    return _open(request, location, None)
 
 
 @access(Permission.VIEW_SUBJECTS)
-def record(request: SignedInRequest, instance: int, **where: str) -> HttpResponse:
-    place = Place.find(request, **where)
-    return _open(request, place, place.record(instance))
+def record_detail(request: SignedInRequest, instance: int, **path: str) -> HttpResponse:
+    location = FormLocation.find(request, **path)
+    return _open(request, location, location.record(instance))
 
 
 @access(Permission.VIEW_SUBJECTS)
-def history(request: SignedInRequest, instance: int, **where: str) -> HttpResponse:
-    place = Place.find(request, **where)
-    found, key = place.record(instance), request.GET.get("field", "")
-    steps = history_of(place.casebook.sheet_of(found), found, key, reader=request.user)
-    return render(request, "crfs/history.html", place.context(found) | {"steps": steps, "key": key})
+def history(request: SignedInRequest, instance: int, **path: str) -> HttpResponse:
+    location = FormLocation.find(request, **path)
+    record = location.record(instance)
+    key = request.GET.get("field", "")
+    steps = history_of(location.casebook.sheet_of(record), record, key, reader=request.user)
+    return render(request, "crfs/history.html", location.context(record) | {"steps": steps, "key": key})
 
 
 @access(Permission.VIEW_SUBJECTS)
-def remove(request: SignedInRequest, instance: int, **where: str) -> HttpResponse:
-    return _mark(request, Place.find(request, **where), instance, removed=True)
+def remove(request: SignedInRequest, instance: int, **path: str) -> HttpResponse:
+    return _remove_or_restore(request, FormLocation.find(request, **path), instance, removed=True)
 
 
 @access(Permission.VIEW_SUBJECTS)
-def restore(request: SignedInRequest, instance: int, **where: str) -> HttpResponse:
-    return _mark(request, Place.find(request, **where), instance, removed=False)
+def restore(request: SignedInRequest, instance: int, **path: str) -> HttpResponse:
+    return _remove_or_restore(request, FormLocation.find(request, **path), instance, removed=False)
 
 
-def _mark(request: SignedInRequest, place: Place, instance: int, *, removed: bool) -> HttpResponse:
-    found, reason_form = place.record(instance), ReasonForm.of(request)
-    if not place.is_own:
+def _remove_or_restore(
+    request: SignedInRequest, location: FormLocation, instance: int, *, removed: bool
+) -> HttpResponse:
+    record = location.record(instance)
+    reason_form = ReasonForm.of(request)
+    if not location.is_entered_by_user:
         raise NotAllowed("Your role may read this form but not change it.")
-    before = place.casebook.status
-    if attempt(
-        reason_form, lambda entered: set_removed(record=found, removed=removed, by=request.user, **entered)
-    ):
-        messages.success(request, f"{place.form.title}: {'removed' if removed else 'restored'}.")
-        for sentence in still_reported(request.user, found, before):
+    status_before = location.casebook.status
+
+    def act(entered: dict[str, Any]) -> None:
+        set_removed(record=record, removed=removed, by=request.user, **entered)
+
+    if attempt(reason_form, act):
+        outcome = "removed" if removed else "restored"
+        messages.success(request, f"{location.form.title}: {outcome}.")
+        for sentence in still_reported(request.user, record, status_before):
             messages.warning(request, sentence)
-        return redirect(place.address_of(found))
-    context = {"reason_form": reason_form, "removing": removed, "endings": endings_on(place.casebook, found)}
-    return render(request, "crfs/remove.html", place.context(found) | context)
+        return redirect(location.address_of(record))
+    context = {
+        "reason_form": reason_form,
+        "removing": removed,
+        "endings": endings_on(location.casebook, record),
+    }
+    return render(request, "crfs/remove.html", location.context(record) | context)
 
 
 def _panels(request: SignedInRequest, sheet: Sheet) -> dict[str, Any]:
@@ -98,75 +114,112 @@ def _panels(request: SignedInRequest, sheet: Sheet) -> dict[str, Any]:
     }
 
 
-def _open(request: SignedInRequest, place: Place, found: Record | None) -> HttpResponse:
-    """A page that was sent comes back as a form even if it is locked by now, so nothing typed is lost."""
+def _open(request: SignedInRequest, location: FormLocation, record: Record | None) -> HttpResponse:
+    """Show the record for entry, or read-only if the user cannot change it.
+
+    A page that was posted comes back as a form even if it is locked by now, so nothing typed is lost.
+    """
     if request.method == "POST":
-        if not place.is_own:
+        if not location.is_entered_by_user:
             raise NotAllowed("Your role may read this form but not change it.")
-    elif not place.is_editable(found) or (found and found.removed_at):
-        return _read(request, place, found)
-    page = EntryPage(request, place.casebook, place.visit.name, place.form.name, found)
-    if done := _save(request, place, page):
-        return done
-    threads = [each for each in place.threads(found) if each.dcr.status in Dcr.ISSUED]
-    if place.standing.locks.over(found):
+    elif not location.is_editable(record) or (record and record.removed_at):
+        return _show_read_only(request, location, record)
+    page = EntryPage(request, location.casebook, location.visit.name, location.form.name, record)
+    if redirection := _save(request, location, page):
+        return redirection
+    threads = [thread for thread in location.threads(record) if thread.dcr.status in Dcr.ISSUED]
+    if location.cleaning.locks.over(record):
         # No DCR can be answered under a lock, but an answer that was typed before it stays on the page.
         threads = [thread for thread in threads if text(page.typed, f"answer:{thread.dcr}")]
-    context = page.context(threads, place.address_of(found) if found else "") | _panels(
-        request, page.review.sheet
-    )
-    return render(request, "crfs/entry.html", place.context(found) | context)
+    record_address = location.address_of(record) if record else ""
+    context = page.context(threads, record_address) | _panels(request, page.review.sheet)
+    return render(request, "crfs/entry.html", location.context(record) | context)
 
 
-def _read(request: SignedInRequest, place: Place, found: Record | None) -> HttpResponse:
-    context = place.context(found) | {"threads": place.threads(found)}
-    if found:
-        sheet = place.casebook.sheet_of(found)
-        blocks = blocks_of(
-            sheet, context["threads"], place.standing.marks_alone(found).verified_keys, reader=request.user
-        )
-        beside = {each.dcr for block in blocks for answer in block.all_answers for each in answer.threads}
-        elsewhere = [each for each in context["threads"] if each.dcr not in beside]
-        context |= {"blocks": blocks, "threads": elsewhere, **_panels(request, sheet)}
-        site = place.casebook.subject.site
-        context["actions"] = pages.ON_READING.render(request.user, place, found, site=site, request=request)
+def _show_read_only(request: SignedInRequest, location: FormLocation, record: Record | None) -> HttpResponse:
+    context = location.context(record)
+    threads = location.threads(record)
+    if record is None:
+        return render(request, "crfs/reading.html", context | {"threads": threads})
+
+    sheet = location.casebook.sheet_of(record)
+    verified_keys = location.cleaning.marks_alone(record).verified_keys
+    blocks = blocks_of(sheet, threads, verified_keys, reader=request.user)
+    shown_keys: set[str] = set()
+    for block in blocks:
+        shown_keys.update(answer.key for answer in block.all_answers)
+    context["blocks"] = blocks
+    # A DCR on an answer is drawn beside it. The others go to the top of the page.
+    context["threads"] = [thread for thread in threads if thread.dcr.key not in shown_keys]
+    context |= _panels(request, sheet)
+    site = location.casebook.subject.site
+    context["actions"] = pages.ON_READING.render(request.user, location, record, site=site, request=request)
     return render(request, "crfs/reading.html", context)
 
 
-def _save(request: SignedInRequest, place: Place, page: EntryPage) -> HttpResponse | None:
-    found, subject = page.record, place.casebook.subject
-    threads = place.threads(found) if any(name.startswith("answer:") for name in page.typed) else []
-    answers = {each.dcr: answer for each in threads if (answer := text(page.typed, f"answer:{each.dcr}"))}
+def _save(request: SignedInRequest, location: FormLocation, page: EntryPage) -> HttpResponse | None:
+    """Save the page if it asks for that, and return the redirect. None means that it must be shown again."""
+    record = page.record
+    subject = location.casebook.subject
+    answers = _dcr_answers(location, page)
     # A lock refuses answers to DCRs, which must not hold up a report that it lets through.
-    is_locked = bool(answers and place.standing.locks.over(found))
-    act = partial(correct_and_answer, answers=answers) if answers and not is_locked else save_record
-    before = place.casebook.status if found and found.is_submitted else None
-    saved = page.save(
-        lambda entry, reason: act(
+    is_locked = bool(answers and location.cleaning.locks.over(record))
+    action = partial(correct_and_answer, answers=answers) if answers and not is_locked else save_record
+    status_before = location.casebook.status if record and record.is_submitted else None
+
+    instance: int | UUID = 1
+    if record:
+        instance = record.instance
+    elif location.form.repeats:
+        instance = page.request_key
+
+    def act(entry: Entry, reason: str) -> Record:
+        return action(
             subject=subject,
-            visit=place.visit.name,
-            form=place.form.name,
-            instance=found.instance if found else page.request_key if place.form.repeats else 1,
+            visit=location.visit.name,
+            form=location.form.name,
+            instance=instance,
             entry=entry,
             reason=reason,
             by=request.user,
         )
-    )
+
+    saved = page.save(act)
     if saved is None:
         return None
-    outcome = "submitted" if saved.is_submitted else "saved as a draft"
-    if found and found.revision == saved.revision:
-        outcome = "nothing changed"
-    elif found and found.is_submitted:
-        outcome = "changes saved"
-    what = ", ".join(dict.fromkeys([place.form.title, place.visit.label]))
-    answered = [dcr for dcr in answers if dcr.status == Dcr.Status.ANSWERED]
-    messages.success(request, f"{what}: {outcome}.{''.join(f' Answered {dcr}.' for dcr in answered)}")
-    for dcr in (each for each in answers if each not in answered):
-        state = "locked" if is_locked else dcr.status
-        messages.warning(
-            request, f"{dcr} was {state} meanwhile, so it did not take your answer: {answers[dcr]}"
-        )
-    for sentence in still_reported(request.user, saved, before) if before else ():
-        messages.warning(request, sentence)
+
+    title = form_and_visit_title(location.form.title, location.visit.label)
+    confirmation = f"{title}: {_outcome(record, saved)}."
+    warnings = []
+    for dcr, answer in answers.items():
+        if dcr.status == Dcr.Status.ANSWERED:
+            confirmation += f" Answered {dcr}."
+        else:
+            state = "locked" if is_locked else dcr.status
+            warnings.append(f"{dcr} was {state} meanwhile, so it did not take your answer: {answer}")
+    if status_before:
+        warnings += still_reported(request.user, saved, status_before)
+    messages.success(request, confirmation)
+    for warning in warnings:
+        messages.warning(request, warning)
     return redirect("subject", subject.study_id)
+
+
+def _dcr_answers(location: FormLocation, page: EntryPage) -> dict[Dcr, str]:
+    """Return the answers to DCRs that were typed on the page."""
+    # Most pages have no such input, and so need no query for their DCRs.
+    if not any(name.startswith("answer:") for name in page.typed):
+        return {}
+    answers = {}
+    for thread in location.threads(page.record):
+        if answer := text(page.typed, f"answer:{thread.dcr}"):
+            answers[thread.dcr] = answer
+    return answers
+
+
+def _outcome(earlier: Record | None, saved: Record) -> str:
+    if earlier and earlier.revision == saved.revision:
+        return "nothing changed"
+    if earlier and earlier.is_submitted:
+        return "changes saved"
+    return "submitted" if saved.is_submitted else "saved as a draft"

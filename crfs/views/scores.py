@@ -19,6 +19,7 @@ from crfs.casebooks.scores import Rescoring, ScoreChange, differing_scores, resc
 from crfs.controls.locks import Locks
 from crfs.models import StoredStatus
 from crfs.selectors import each_casebook
+from crfs.views.titles import form_and_visit_title
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
@@ -34,8 +35,8 @@ class ApplyForm(PlainForm):
 
 
 @dataclass(frozen=True)
-class Effect:
-    """On one record."""
+class RecordChanges:
+    """The calculated values that would change on one record."""
 
     title: str
     changes: list[ScoreChange]
@@ -44,13 +45,16 @@ class Effect:
 
 @access(Permission.RESCORE)
 def scores(request: SignedInRequest) -> HttpResponse:
+    """List the stored calculated values that differ from what the answers give, and offer to replace them."""
     flagged = StoredStatus.objects.filter(differing_scores__gt=0).values("subject")
     waiting = subjects_for(request.user).filter(pk__in=flagged).order_by("enrolled_at")
     page = Paginator(waiting, SUBJECTS_AT_A_TIME).get_page(request.GET.get("page"))
     subjects = list(page)
     catalog = installed_forms()
     casebooks = each_casebook(subjects, forms=catalog.calculating_forms, catalog=catalog)
-    rescorings = [rescoring for casebook in casebooks for rescoring in differing_scores(casebook)]
+    rescorings = []
+    for casebook in casebooks:
+        rescorings += differing_scores(casebook)
     seen = fingerprint(rescorings)
     form = ApplyForm.of(request, initial={"seen": seen})
 
@@ -63,13 +67,14 @@ def scores(request: SignedInRequest) -> HttpResponse:
     if attempt(form, act):
         return redirect("scores")
     if form.is_bound:
+        # The page now shows the current values, so the next attempt is about those.
         form.data = {**request.POST.dict(), "seen": seen}
     # That a subject has a form which reveals the arm is itself telling, so those are only counted.
     listed = [rescoring for rescoring in rescorings if not rescoring.sheet.form.reveals_arm]
     context = {
         "page": page,
         "form": form,
-        "rows": [(rescoring.record, _effect(rescoring)) for rescoring in listed],
+        "rows": [(rescoring.record, _record_changes(rescoring)) for rescoring in listed],
         "unlisted": len(rescorings) - len(listed),
     }
     return render(request, "crfs/scores.html", context)
@@ -81,7 +86,7 @@ def home_panel(user: User) -> dict[str, Any] | None:
 
 
 def form_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
-    """Under a form: the stored values that saving it would change, or that stand although they differ."""
+    """Show, under a form, the stored values that saving it would change or that already differ."""
     casebook = sheet.casebook
     record = sheet.record
     if casebook.subject.enrolled_at is None or sheet.is_stored:
@@ -89,23 +94,23 @@ def form_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
     if record is None or not record.is_submitted:
         return None
     if sheet.values == record.values:
-        standing = _standing(sheet)
-        return {"standing": standing} if standing else None
+        stored_differences = _stored_differences(sheet)
+        return {"stored_differences": stored_differences} if stored_differences else None
     changed = copy(record)
     changed.values = sheet.values
     rescorings = rescorings_by(casebook, changed)
     if not rescorings:
         return None
     locks = Locks(casebook.subject)
-    effects = [
-        _effect(rescoring, is_locked=rescoring.record is not changed and bool(locks.over(rescoring.record)))
-        for rescoring in rescorings
-    ]
+    effects = []
+    for rescoring in rescorings:
+        is_locked = rescoring.record is not changed and bool(locks.over(rescoring.record))
+        effects.append(_record_changes(rescoring, is_locked=is_locked))
     return {"effects": effects}
 
 
-def _standing(sheet: Sheet) -> list[ScoreChange]:
-    """An entry page shows what this release works out, so it must say where the stored value is another."""
+def _stored_differences(sheet: Sheet) -> list[ScoreChange]:
+    """Return where the stored values differ from the recalculated ones that an entry page shows."""
     record = sheet.record
     if record is None or record.calculated is None:
         return []
@@ -117,8 +122,9 @@ def _standing(sheet: Sheet) -> list[ScoreChange]:
     return rescoring.changes if rescoring.changed_keys else []
 
 
-def _effect(rescoring: Rescoring, *, is_locked: bool = False) -> Effect:
+def _record_changes(rescoring: Rescoring, *, is_locked: bool = False) -> RecordChanges:
     sheet = rescoring.sheet
     visit = sheet.casebook.study.visit(sheet.visit)
-    title = ", ".join(dict.fromkeys([sheet.form.title, visit.label if visit else sheet.visit]))
-    return Effect(title, rescoring.changes, is_locked)
+    visit_label = visit.label if visit else sheet.visit
+    title = form_and_visit_title(sheet.form.title, visit_label)
+    return RecordChanges(title, rescoring.changes, is_locked)

@@ -1,3 +1,5 @@
+"""The pages that sign a form or a casebook, and the home page's list of casebooks to sign."""
+
 import hashlib
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +10,7 @@ from django.contrib import messages
 from django.db.models import Count, Exists, OuterRef
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
+from django.template.defaultfilters import pluralize
 from django.urls import reverse
 from django.views.decorators.debug import sensitive_post_parameters
 
@@ -17,9 +20,10 @@ from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import TO_SIGN
 from crfs.models import Attestation, Dcr, Record
 from crfs.selectors import slots_for
+from crfs.selectors.records import endings, signable_by, unsigned
 from crfs.selectors.signings import CASEBOOK_MEANINGS, FORM_MEANING
-from crfs.selectors.standing import Standing, endings, signable_by, unsigned
-from crfs.views.place import Place
+from crfs.selectors.standing import Standing
+from crfs.views.place import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can
@@ -42,18 +46,18 @@ class SignatureForm(PlainForm):
 
 @access(Permission.SIGN)
 @sensitive_post_parameters("password")
-def sign_form(request: SignedInRequest, instance: int, **where: str) -> HttpResponse:
-    place = Place.find(request, **where)
-    record = place.record(instance)
-    if not place.is_own:
+def sign_form(request: SignedInRequest, instance: int, **path: str) -> HttpResponse:
+    location = FormLocation.find(request, **path)
+    record = location.record(instance)
+    if not location.is_entered_by_user:
         raise NotAllowed("Your role may not sign this form.")
-    return _sign(request, place.casebook, [record], place.address_of(record), as_casebook=False)
+    return _sign(request, location.casebook, [record], location.address_of(record), as_casebook=False)
 
 
 @access(Permission.SIGN)
 @sensitive_post_parameters("password")
 def sign_casebook(request: SignedInRequest, study_id: str) -> HttpResponse:
-    """Every submitted form that is this user's to sign, but for those that are locked."""
+    """Sign every submitted form that is this user's to sign, except those that are locked."""
     casebook = Casebook(subject_or_404(request.user, study_id, Permission.SIGN))
     locks = Standing(request.user, casebook).locks
     records = (
@@ -61,12 +65,13 @@ def sign_casebook(request: SignedInRequest, study_id: str) -> HttpResponse:
         .filter(subject=casebook.subject)
         .select_related("subject__site")
     )
-    unlocked = [record for record in records if locks.over() or not locks.over(record)]
-    return _sign(request, casebook, unlocked, reverse("subject", args=[study_id]), as_casebook=True)
+    # If the whole subject is locked, keep every record, so that the refusal names the lock.
+    to_sign = [record for record in records if locks.over() or not locks.over(record)]
+    return _sign(request, casebook, to_sign, reverse("subject", args=[study_id]), as_casebook=True)
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
-    """A casebook is signed when it is complete, and again whenever a signed form of it changes."""
+    """List the casebooks to sign: those that are complete, and those with a form changed since signing."""
     catalog = installed_forms()
     ended = endings().filter(subject=OuterRef("subject"))
     was_signed = Attestation.objects.filter(record=OuterRef("pk"), kind=Attestation.Kind.SIGNED)
@@ -74,12 +79,15 @@ def home_panel(user: User) -> dict[str, Any] | None:
     rows = list(
         waiting.values("subject__study_id").annotate(forms=Count("pk")).order_by("subject__enrolled_at")
     )
-    return {"rows": rows[:ON_HOME_PAGE], "total": len(rows)} if rows else None
+    if not rows:
+        return None
+    return {"rows": rows[:ON_HOME_PAGE], "total": len(rows)}
 
 
 def _sign(
     request: SignedInRequest, casebook: Casebook, records: Sequence[Record], back: str, *, as_casebook: bool
 ) -> HttpResponse:
+    # The page carries this hash, so that nobody signs data that changed after they looked at it.
     states = sorted((record.content_hash, record.revision, record.calculated_revision) for record in records)
     seen = hashlib.sha256(str(states).encode()).hexdigest()
     form = SignatureForm.of(request, initial={"seen": seen})
@@ -93,22 +101,31 @@ def _sign(
         sign(records=records, as_casebook=as_casebook, by=request.user, **entered)
 
     if attempt(form, act):
-        messages.success(request, f"Signed: {len(records)} form{'' if len(records) == 1 else 's'}.")
+        messages.success(request, f"Signed: {len(records)} form{pluralize(len(records))}.")
         return redirect(back)
-    standing, slots = Standing(request.user, casebook), slots_for(request.user, casebook)
-    owner = next(each for each in TO_SIGN if can(request.user, TO_SIGN[each], site=casebook.subject.site))
+
+    site = casebook.subject.site
+    cleaning = Standing(request.user, casebook)
+    slots = slots_for(request.user, casebook)
+    owner = next(owner for owner, permission in TO_SIGN.items() if can(request.user, permission, site=site))
+    rows = []
+    drafts = 0
+    for slot in slots:
+        for record in slot.records:
+            if record in records:
+                rows.append((slot, record, cleaning.marks(record)))
+            if as_casebook and not record.is_submitted:
+                drafts += 1
     context = {
         "subject": casebook.subject,
-        "site": casebook.subject.site,
+        "site": site,
         "form": form,
         "back": back,
         "as_casebook": as_casebook,
         "meaning": CASEBOOK_MEANINGS[owner] if as_casebook else FORM_MEANING,
-        "lock": standing.locks.over(None if as_casebook else records[0]),
-        "rows": [
-            (slot, each, standing.marks(each)) for slot in slots for each in slot.records if each in records
-        ],
-        "drafts": as_casebook and sum(not each.is_submitted for slot in slots for each in slot.records),
-        "unresolved": sum(each.dcr.status in Dcr.ISSUED for each in standing.threads),
+        "lock": cleaning.locks.over(None if as_casebook else records[0]),
+        "rows": rows,
+        "drafts": drafts,
+        "unresolved": sum(thread.dcr.status in Dcr.ISSUED for thread in cleaning.threads),
     }
     return render(request, "crfs/sign.html", context)

@@ -1,4 +1,4 @@
-"""Marking a visit as not done, and taking that back."""
+"""The pages that mark a visit as not done, and undo that."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +25,8 @@ from hobit.web.forms import PlainForm, ReasonField, ReasonForm, attempt
 
 class NotDoneForm(PlainForm):
     visit = forms.ChoiceField(
-        widget=forms.RadioSelect, error_messages={"invalid_choice": "Nothing of yours is due at that visit."}
+        widget=forms.RadioSelect,
+        error_messages={"invalid_choice": "None of your forms is due at that visit."},
     )
     reason = ReasonField(label="Why was it not done?")
 
@@ -37,37 +38,40 @@ class NotDoneForm(PlainForm):
 
 
 @dataclass(frozen=True)
-class Missed:
+class MissedVisitNotice:
     mark: MissedVisit
     label: str
     reason: str
     may_undo: bool
 
 
-def missed_visits_for(user: User, casebook: Casebook) -> list[Missed]:
+def missed_visits_for(user: User, casebook: Casebook) -> list[MissedVisitNotice]:
+    """Return a notice for each visit marked not done whose forms the user may see."""
     site = casebook.subject.site
-    found = []
+    notices = []
     for mark in casebook.subject.missed_visits.filter(undone_at=None).order_by("pk"):
         visit = casebook.study.visit(mark.visit)
         if visit and can(user, TO_VIEW[mark.owner], site=site):
             # The site's staff know the arm, and their free text can tell it.
             is_readable = mark.owner != "site" or can(user, Permission.VIEW_ARM, site=site)
             reason = note(mark.reason, is_readable=is_readable)
-            found.append(Missed(mark, visit.label, reason, can(user, TO_ENTER[mark.owner], site=site)))
-    return found
+            may_undo = can(user, TO_ENTER[mark.owner], site=site)
+            notices.append(MissedVisitNotice(mark, visit.label, reason, may_undo))
+    return notices
 
 
 @access(Permission.VIEW_SUBJECTS)
 def not_done(request: SignedInRequest, study_id: str) -> HttpResponse:
     subject = subject_or_404(request.user, study_id)
-    _owners_entered_by(request.user, subject.site)
+    _require_entering_role(request.user, subject.site)
     casebook = Casebook(subject)
     owed = can_be_missed(request.user, slots_for(request.user, casebook))
     visits = {slot.visit.name: slot.visit.label for slot in owed}
     form = NotDoneForm.of(request, visits=visits)
     back = reverse("subject", args=[study_id])
     if attempt(form, lambda entered: mark_not_done(subject=subject, by=request.user, **entered)):
-        messages.success(request, f"{visits[form.cleaned_data['visit']]} is marked not done.")
+        visit_label = visits[form.cleaned_data["visit"]]
+        messages.success(request, f"{visit_label} is marked not done.")
         return redirect(back)
     context = {"subject": subject, "casebook": casebook, "form": form, "back": back, "visits": visits}
     return render(request, "crfs/not_done.html", context)
@@ -76,7 +80,7 @@ def not_done(request: SignedInRequest, study_id: str) -> HttpResponse:
 @access(Permission.VIEW_SUBJECTS)
 def undo(request: SignedInRequest, study_id: str, visit: str) -> HttpResponse:
     subject = subject_or_404(request.user, study_id)
-    owners = _owners_entered_by(request.user, subject.site)
+    owners = _require_entering_role(request.user, subject.site)
     missed = subject.missed_visits.filter(visit=visit, owner__in=owners, undone_at=None).first()
     back = reverse("subject", args=[study_id])
     if missed is None:
@@ -90,8 +94,8 @@ def undo(request: SignedInRequest, study_id: str, visit: str) -> HttpResponse:
     return render(request, "crfs/undo_not_done.html", context | {"visit": casebook.study.visit(visit)})
 
 
-def _owners_entered_by(user: User, site: Site) -> list[str]:
-    """Refuses someone who enters no forms there."""
+def _require_entering_role(user: User, site: Site) -> list[str]:
+    """Return the owners whose forms the user enters at the site, or refuse if there are none."""
     owners = [owner for owner, permission in TO_ENTER.items() if can(user, permission, site=site)]
     if not owners:
         raise NotAllowed("Only those who enter a visit's forms can say that it was not done.")

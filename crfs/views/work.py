@@ -1,7 +1,7 @@
 """Where users find what is due, overdue and unfinished."""
 
 import calendar
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -26,46 +26,60 @@ from hobit.accounts.roles import Permission
 from hobit.trial.models import Site, Subject
 from hobit.trial.selectors import sites_for, subjects_for
 
-ON_HOME_PAGE, COMING_NEXT, PAGE_SIZE = 12, 5, 100
+ON_HOME_PAGE = 12
+UPCOMING_SHOWN = 5
+PAGE_SIZE = 100
+# A form with no window is sorted as if its deadline were this far away.
 UNDATED = timedelta(days=7)
 
 
 @dataclass(frozen=True)
 class CalendarRow:
+    """One subject's visit, with the CSS class of each day of the month."""
+
     # The visit's most urgent form.
     slot: Slot
     days: list[tuple[date, str]]
 
 
 def home_panel(user: User) -> dict[str, Any]:
+    """Show the forms that need work: a list for those who enter them, and counts by site for the rest."""
     slots = _worklist(user, subjects_for(user))
     waiting = [slot for slot in slots if slot.status in NEEDS_WORK]
-    by_site = Counter((slot.subject.site, slot.status) for slot in waiting)
-    upcoming = {
-        (slot.subject, slot.visit.name): slot for slot in reversed(slots) if slot.status is Status.UPCOMING
-    }
+
+    # One form stands for each upcoming visit. In reverse, so that the most urgent is the one kept.
+    upcoming_visits = {}
+    for slot in reversed(slots):
+        if slot.status is Status.UPCOMING:
+            upcoming_visits[slot.subject, slot.visit.name] = slot
+
+    waiting_by_site = defaultdict(list)
+    for slot in waiting:
+        waiting_by_site[slot.subject.site].append(slot)
+    sites = sorted(waiting_by_site, key=lambda site: site.number)
     return {
         "enters_forms": enters_forms(user),
         "counts": _counts(waiting),
-        "waiting": sorted(waiting, key=_nearness)[:ON_HOME_PAGE],
+        "waiting": sorted(waiting, key=_distance_from_deadline)[:ON_HOME_PAGE],
         "total": len(waiting),
-        "upcoming": sorted(upcoming.values(), key=lambda slot: slot.urgency)[:COMING_NEXT],
-        "by_site": [
-            (site, [(status, by_site[site, status]) for status in NEEDS_WORK])
-            for site in sorted({site for site, _ in by_site}, key=lambda site: site.number)
-        ],
+        "upcoming": sorted(upcoming_visits.values(), key=lambda slot: slot.urgency)[:UPCOMING_SHOWN],
+        "by_site": [(site, _counts(waiting_by_site[site])) for site in sites],
     }
 
 
 @access(Permission.VIEW_SUBJECTS)
 def work(request: SignedInRequest) -> HttpResponse:
-    subjects, site = subjects_for(request.user), chosen_site(request)
-    slots = _worklist(request.user, subjects.filter(site=site) if site else subjects)
+    """List the forms that are due, overdue or unfinished, most urgent first."""
+    subjects = subjects_for(request.user)
+    site = chosen_site(request)
+    if site:
+        subjects = subjects.filter(site=site)
+    slots = _worklist(request.user, subjects)
     waiting = [slot for slot in slots if slot.status in NEEDS_WORK]
     status = Status.__members__.get(request.GET.get("status", "").upper())
-    page = Paginator([slot for slot in waiting if status in (None, slot.status)], PAGE_SIZE)
+    listed = [slot for slot in waiting if status is None or slot.status is status]
     context = {
-        "page": page.get_page(request.GET.get("page")),
+        "page": Paginator(listed, PAGE_SIZE).get_page(request.GET.get("page")),
         "counts": _counts(waiting),
         "site": site,
         "chosen": status,
@@ -76,20 +90,22 @@ def work(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.VIEW_SUBJECTS)
 def site_calendar(request: SignedInRequest) -> HttpResponse:
+    """Show one month of a site's visit windows."""
     sites = sites_for(request.user, Permission.VIEW_SUBJECTS)
     site = chosen_site(request) or sites.first()
     today = site.date_of(clock.now()) if site else clock.now().date()
     first = today.replace(day=1)
     with suppress(ValueError):
         first = parse_date(f"{request.GET.get('month')}-01")
-    days = [first + timedelta(day) for day in range(calendar.monthrange(first.year, first.month)[1])]
+    _, days_in_month = calendar.monthrange(first.year, first.month)
+    days = [first + timedelta(days=offset) for offset in range(days_in_month)]
     rows = _calendar_rows(request.user, site, days) if site else []
     context = {
         "sites": sites,
         "site": site,
         "today": today,
         "days": days,
-        "rows": sorted(rows, key=lambda row: (row.slot.urgency[1], row.slot.subject.study_id)),
+        "rows": sorted(rows, key=_by_closing_day),
         "earlier": first - timedelta(1),
         "later": days[-1] + timedelta(1),
     }
@@ -99,40 +115,56 @@ def site_calendar(request: SignedInRequest) -> HttpResponse:
 def _calendar_rows(user: User, site: Site, days: list[date]) -> list[CalendarRow]:
     catalog = installed_forms()
     # The central reader's work takes place away from the site, so it is on the reader's calendar alone.
-    forms = [
-        form.name
-        for form in map(catalog.current, catalog.current_keys)
-        if may_view(user, form, site) and (form.owner != "reader" or may_enter(user, form, site))
-    ]
+    forms = []
+    for name in catalog.current_keys:
+        form = catalog.current(name)
+        if may_view(user, form, site) and (form.owner != "reader" or may_enter(user, form, site)):
+            forms.append(name)
     slots = slots_across(subjects_for(user).filter(site=site), forms, catalog)
     rows = []
-    for _, of_visit in groupby(slots, lambda slot: (slot.subject, slot.visit.name)):
-        most_urgent = min(of_visit, key=lambda slot: slot.urgency)
-        marks = [(day, _mark(most_urgent, day)) for day in days]
-        if most_urgent.status is not Status.NOT_DUE and any(mark for _, mark in marks):
-            rows.append(CalendarRow(most_urgent, marks))
+    for _, visit_slots in groupby(slots, lambda slot: (slot.subject, slot.visit.name)):
+        most_urgent = min(visit_slots, key=lambda slot: slot.urgency)
+        styles = [(day, _day_style(most_urgent, day)) for day in days]
+        if most_urgent.status is not Status.NOT_DUE and any(style for _, style in styles):
+            rows.append(CalendarRow(most_urgent, styles))
     return rows
 
 
+def _by_closing_day(row: CalendarRow) -> tuple[date, str]:
+    _, closes = row.slot.urgency
+    return closes, row.slot.subject.study_id
+
+
 def chosen_site(request: SignedInRequest) -> Site | None:
-    sites = sites_for(request.user, Permission.VIEW_SUBJECTS) if request.GET.get("site") else []
-    return next((site for site in sites if str(site.number) == request.GET["site"]), None)
+    """Return the site that `?site=` names, if the user may see its subjects."""
+    number = request.GET.get("site")
+    if not number:
+        return None
+    for site in sites_for(request.user, Permission.VIEW_SUBJECTS):
+        if str(site.number) == number:
+            return site
+    return None
 
 
 def _worklist(user: User, subjects: QuerySet[Subject]) -> list[Slot]:
-    """Most urgent first."""
+    """Return the unfinished forms that the user counts, most urgent first."""
     slots = counted_slots(user, subjects, states=UNFINISHED)
     return sorted(slots, key=lambda slot: (slot.urgency, slot.subject.study_id))
 
 
-def _nearness(slot: Slot) -> timedelta:
-    """A window that closes today or closed yesterday can still be saved. One from last year can wait."""
+def _distance_from_deadline(slot: Slot) -> timedelta:
+    """Return how far the form's deadline is from today, in either direction.
+
+    A window that closes today or closed yesterday can still be saved. One from last year can wait.
+    """
     today = slot.subject.site.date_of(clock.now())
     if slot.window is None:
         return UNDATED
-    # A task that has only just arisen, such as recording a death, is news whatever its deadline.
-    days = (slot.window.opens, slot.window.closes) if slot.note else (slot.window.closes,)
-    return min(abs(day - today) for day in days)
+    distance = abs(slot.window.closes - today)
+    if slot.note:
+        # A task that has only just arisen, such as recording a death, is news whatever its deadline.
+        return min(distance, abs(slot.window.opens - today))
+    return distance
 
 
 def _counts(slots: list[Slot]) -> list[tuple[Status, int]]:
@@ -140,7 +172,7 @@ def _counts(slots: list[Slot]) -> list[tuple[Status, int]]:
     return [(status, counts[status]) for status in NEEDS_WORK]
 
 
-def _mark(slot: Slot, day: date) -> str:
+def _day_style(slot: Slot, day: date) -> str:
     if slot.window is None or not slot.window.opens <= day <= slot.window.closes:
         return ""
     return "target" if day == slot.window.target else "inside"

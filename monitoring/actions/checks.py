@@ -1,3 +1,5 @@
+"""Starting and finishing a run of the checks, and checking one subject."""
+
 from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
@@ -26,19 +28,21 @@ NIGHT_HOUR_UTC = 8
 
 @action
 def request_checks(*, by: User) -> CheckRun:
-    """While a run is under way, asking again returns that one."""
+    """Ask for a run of the checks now. While one is under way, asking again returns that one."""
     require(by, Permission.MANAGE_DCRS)
     transaction_lock("check runs")
     wake("monitoring.tasks.run_due_checks")
-    waiting = CheckRun.objects.filter(finished_at=None).first()
-    return waiting or CheckRun.objects.create(requested_by=by, requested_at=clock.now())
+    if unfinished := CheckRun.objects.filter(finished_at=None).first():
+        return unfinished
+    return CheckRun.objects.create(requested_by=by, requested_at=clock.now())
 
 
 @action
 def next_run(*, by: System) -> CheckRun | None:
+    """Return the unfinished run, or else start tonight's if it is due. None means that there is no work."""
     transaction_lock("check runs")
-    if waiting := CheckRun.objects.filter(finished_at=None).first():
-        return waiting
+    if unfinished := CheckRun.objects.filter(finished_at=None).first():
+        return unfinished
     night = (clock.now() - timedelta(hours=NIGHT_HOUR_UTC)).date()
     if CheckRun.objects.filter(night=night).exists():
         return None
@@ -57,7 +61,7 @@ def finish_run(*, run: CheckRun, counts: Counter[str], failed_subjects: Sequence
 
 @action
 def check_subject(*, subject: Subject, by: System) -> Counter[str]:
-    """Bring the subject's DCRs, deviations and prompts into line with the data, and count what changed.
+    """Update the subject's DCRs, deviations and possible unreported events. Count the DCRs that changed.
 
     Locked data is checked too: a form can be made inconsistent by a change to another.
     """
@@ -74,7 +78,10 @@ def check_subject(*, subject: Subject, by: System) -> Counter[str]:
 
 
 def _failures(casebook: Casebook) -> list[Failure]:
-    """A study's own check on a field whose conflict has a DCR already would only ask the same again."""
+    """Return the status conflicts, and the study's failed checks on other cells.
+
+    A check on a cell that is in conflict would only ask the same question again.
+    """
     conflicts = conflict_failures(casebook)
     in_conflict = {conflict.cell for conflict in conflicts}
     others = [failure for failure in failures_of(casebook) if failure.cell not in in_conflict]

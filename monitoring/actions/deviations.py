@@ -1,3 +1,5 @@
+"""Keeps the stored deviations in step with the data, and records how each is classified."""
+
 from uuid import uuid4
 
 from crfs.casebooks.casebook import Casebook
@@ -13,37 +15,49 @@ from hobit.outbox.actions import queue_mail
 from hobit.trial.actions import lock_subject, random_code
 from monitoring.models import Deviation
 from monitoring.rules.deviations import deviations_of
+from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.selectors.deviations import TO_CLASSIFY
 
 CODE_LENGTH = 8
+# A deviation must be classified again if one of these changes.
+DETAILS = ("kind", "label", "description", "occurred_on", "instance")
 
 
 @action
 def update_deviations(*, casebook: Casebook, by: System) -> None:
-    """The caller holds the subject's lock. A deviation whose facts change must be classified again."""
-    stored = {each.key: each for each in casebook.subject.deviations.all()}
-    for found in {each.key: each for each in deviations_of(casebook)}.values():
-        deviation = stored.pop(found.key, None) or Deviation(
-            code=f"D-{random_code(CODE_LENGTH)}",
-            subject=casebook.subject,
-            key=found.key,
-            reveals_arm=found.reveals_arm,
-            is_reported=found.is_reported,
-            visit=found.visit,
-            form=found.form,
-            found_at=clock.now(),
-        )
-        facts = {
-            name: getattr(found, name) for name in ("kind", "label", "description", "occurred_on", "instance")
-        }
-        if deviation.pk is None or any(getattr(deviation, name) != value for name, value in facts.items()):
-            facts |= {"grade": "", "classified_at": None, "classified_by_id": None}
+    """Store the deviations that the data shows, and withdraw the rest.
+
+    The caller holds the subject's lock.
+    """
+    unmatched = {deviation.key: deviation for deviation in casebook.subject.deviations.all()}
+    detected_by_key = {detected.key: detected for detected in deviations_of(casebook)}
+    for key, detected in detected_by_key.items():
+        deviation = unmatched.pop(key, None) or _new_deviation(casebook, detected)
+        has_changed = any(getattr(deviation, name) != getattr(detected, name) for name in DETAILS)
+        if deviation.pk is None or has_changed:
+            for name in DETAILS:
+                setattr(deviation, name, getattr(detected, name))
+            deviation.grade = ""
+            deviation.classified_at = None
+            deviation.classified_by = None
         elif deviation.withdrawn_at is None:
             continue
-        vars(deviation).update(facts, withdrawn_at=None)
+        deviation.withdrawn_at = None
         deviation.save()
-    Deviation.objects.filter(pk__in=[each.pk for each in stored.values()], withdrawn_at=None).update(
-        withdrawn_at=clock.now()
+    gone = [deviation.pk for deviation in unmatched.values()]
+    Deviation.objects.filter(pk__in=gone, withdrawn_at=None).update(withdrawn_at=clock.now())
+
+
+def _new_deviation(casebook: Casebook, detected: DetectedDeviation) -> Deviation:
+    return Deviation(
+        code=f"D-{random_code(CODE_LENGTH)}",
+        subject=casebook.subject,
+        key=detected.key,
+        reveals_arm=detected.reveals_arm,
+        is_reported=detected.is_reported,
+        visit=detected.visit,
+        form=detected.form,
+        found_at=clock.now(),
     )
 
 
@@ -51,7 +65,7 @@ def update_deviations(*, casebook: Casebook, by: System) -> None:
 def classify_deviation(
     *, deviation: Deviation, grade: Deviation.Grade, reason: str = "", seen: str = "", by: User
 ) -> None:
-    """`seen` is the deviation's fingerprint when its page was opened."""
+    """Classify a deviation. `seen` is its fingerprint when its page was opened."""
     subject = deviation.subject
     require(by, TO_CLASSIFY[deviation.reveals_arm], site=subject.site)
     lock_subject(subject)
@@ -59,28 +73,29 @@ def classify_deviation(
     deviation.refresh_from_db()
     if deviation.withdrawn_at is not None:
         raise Refused("The data has been corrected and no longer shows this deviation.")
-    if (deviation.grade, deviation.note) == (grade, reason):
+    if deviation.grade == grade and deviation.note == reason:
         return
     if seen and seen != deviation.fingerprint:
         raise Refused("Nothing was saved: this deviation changed after you opened it. Look at it again.")
-    if not reason and (deviation.grade or grade is not Deviation.Grade.MINOR):
+    is_first_and_minor = not deviation.grade and grade is Deviation.Grade.MINOR
+    if not reason and not is_first_and_minor:
         raise Refused("Give a reason. Only a first classification as minor needs none.")
     was_major = deviation.grade == Deviation.Grade.MAJOR
-    deviation.grade, deviation.note = grade, reason
-    deviation.classified_at, deviation.classified_by = clock.now(), by
+    deviation.grade = grade
+    deviation.note = reason
+    deviation.classified_at = clock.now()
+    deviation.classified_by = by
     deviation.save()
     if grade is Deviation.Grade.MAJOR and not was_major:
         # A treatment deviation says that its subject is not in control, and a site could say who that is.
-        about = (
-            {}
-            if deviation.reveals_arm
-            else {"subject": subject.study_id, "site": subject.site, "label": deviation.label}
-        )
+        details = {}
+        if not deviation.reveals_arm:
+            details = {"subject": subject.study_id, "site": subject.site, "label": deviation.label}
         queue_mail(
             occasion=f"major {deviation} {uuid4()}",
             to=people(Role.PRINCIPAL_INVESTIGATOR),
             title="A major protocol deviation",
             template="monitoring/mail/major.txt",
-            context=about,
+            context=details,
             by=by,
         )

@@ -1,3 +1,5 @@
+"""Sets the final database lock."""
+
 from crfs.models import Lock
 from hobit import clock
 from hobit.accounts.models import User
@@ -11,11 +13,15 @@ from monitoring.selectors.blockers import blockers
 
 @action
 def lock_finally(*, by: User) -> Lock:
-    """The conditions are judged with every change held back, so none can slip in between."""
+    """Set the final lock, or refuse with the conditions that are not met.
+
+    Every subject is locked while the conditions are checked, so no change can slip in between.
+    """
     require(by, Permission.LOCK)
     lock_every_subject()
-    if held := Lock.objects.filter(is_final=True, unlocked_at=None).first():
-        return held
-    if blocking := [each for each in blockers(by) if each.count]:
-        raise Refused(f"Not locked. {'; '.join(map(str, blocking))}.")
+    if existing := Lock.objects.filter(is_final=True, unlocked_at=None).first():
+        return existing
+    unmet = [str(blocker) for blocker in blockers(by) if blocker.count]
+    if unmet:
+        raise Refused(f"Not locked. {'; '.join(unmet)}.")
     return Lock.objects.create(is_final=True, locked_at=clock.now(), locked_by=by)

@@ -1,3 +1,5 @@
+"""Logging a monitor's visit to a site, and removing one that was logged in error."""
+
 from datetime import date, timedelta
 
 from hobit import clock
@@ -17,10 +19,13 @@ OLDEST_VISIT = timedelta(days=3650)
 
 @action
 def log_visit(*, site: Site, kind: SiteVisit.Kind, visited_on: date, notes: str, by: User) -> SiteVisit:
+    """Log a visit. A site has one a day at most, and logging the same one twice stores it once."""
     require(by, Permission.VERIFY, site=site)
-    if visited_on > site.date_of(clock.now()):
+    today = site.date_of(clock.now())
+    if visited_on > today:
         raise Refused("Log a visit once it has taken place.")
-    if visited_on < (earliest := site.date_of(clock.now()) - OLDEST_VISIT):
+    earliest = today - OLDEST_VISIT
+    if visited_on < earliest:
         raise Refused(f"Check the year: a visit cannot be before {show_date(earliest)}.")
     transaction_lock(f"visits to {site.number}")
     visit, _ = SiteVisit.objects.get_or_create(
@@ -29,8 +34,8 @@ def log_visit(*, site: Site, kind: SiteVisit.Kind, visited_on: date, notes: str,
         removed_at=None,
         defaults={"kind": kind, "notes": clean_text(notes), "logged_at": clock.now(), "logged_by": by},
     )
-    if (visit.kind, visit.notes) != (kind, clean_text(notes)):
-        raise Refused(f"A visit on {show_date(visited_on)} is logged already. Remove it to log it afresh.")
+    if visit.kind != kind or visit.notes != clean_text(notes):
+        raise Refused(f"A visit on {show_date(visited_on)} is logged already. Remove it to log it again.")
     return visit
 
 

@@ -22,11 +22,13 @@ from regulatory.models import show_version
 NOT_DELEGATED = "consent_not_delegated"
 NOT_APPROVED = "consent_version"
 
-_files: WeakKeyDictionary[Casebook, list[ConsentFile]] = WeakKeyDictionary()
+_files_by_casebook: WeakKeyDictionary[Casebook, list[ConsentFile]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class Fault:
+class ConsentFault:
+    """One way in which a recorded consent disagrees with the site's regulatory file."""
+
     kind: str
     field: str
     day: date
@@ -34,21 +36,28 @@ class Fault:
 
 
 def files_for(casebook: Casebook) -> list[ConsentFile]:
-    """Of the subject's site and, if they have moved, of the site that enrolled them. Read once a casebook."""
-    if casebook not in _files:
+    """Return the consent files of the subject's site and, after a move, of the enrolling site.
+
+    They are read once for each casebook.
+    """
+    if casebook not in _files_by_casebook:
         subject = casebook.subject
         enrolling = Assignment.objects.filter(subject_id=subject.pk).values("site_number")
         sites = Site.objects.filter(Q(pk=subject.site_id) | Q(number__in=enrolling))
-        _files[casebook] = consent_files_of(sites)
-    return _files[casebook]
+        _files_by_casebook[casebook] = consent_files_of(sites)
+    return _files_by_casebook[casebook]
 
 
 def present_file(casebook: Casebook) -> ConsentFile:
+    """Return the consent file of the site where the subject is now."""
     return next(file for file in files_for(casebook) if file.site.pk == casebook.subject.site_id)
 
 
-def faults_of(sheet: Sheet, consent: Consent) -> Iterator[Fault]:
-    """Nothing that is blank, or that an older version of the form does not ask, is a fault."""
+def faults_of(sheet: Sheet, consent: Consent) -> Iterator[ConsentFault]:
+    """Check who took consent, and on which version.
+
+    A field that is blank, or that an older version of the form does not ask, is no fault.
+    """
     taker = sheet.value(consent.taker_field)
     version = sheet.value(consent.version_field)
     is_unnamed = _is_marked_missing(sheet, consent.taker_field)
@@ -57,7 +66,7 @@ def faults_of(sheet: Sheet, consent: Consent) -> Iterator[Fault]:
     moment = sheet.read(Reference(field=consent.date_field))
     if not isinstance(moment, date):
         return
-    files = _files_to_ask(sheet.casebook, moment)
+    files = _files_that_apply(sheet.casebook, moment)
     # A name that no file knows was stored at another site, or has been corrected since.
     takers_files = [file for file in files if isinstance(taker, str) and file.has_on_staff(taker)]
     files = takers_files or files
@@ -65,17 +74,18 @@ def faults_of(sheet: Sheet, consent: Consent) -> Iterator[Fault]:
 
     if is_unnamed:
         message = "Nobody on the site's staff is named as having taken consent."
-        yield Fault(NOT_DELEGATED, consent.taker_field, day, message)
+        yield ConsentFault(NOT_DELEGATED, consent.taker_field, day, message)
     elif takers_files and not any(file.was_delegated(str(taker), moment) for file in takers_files):
         message = f"By the site's file, {taker} was not delegated to take consent on {show_date(day)}."
-        yield Fault(NOT_DELEGATED, consent.taker_field, day, message)
+        yield ConsentFault(NOT_DELEGATED, consent.taker_field, day, message)
 
+    # `was_approved` gives None where a file cannot say, and that is no fault.
     if isinstance(version, Decimal) and all(file.was_approved(version, moment) is False for file in files):
         message = f"By the site's file, version {show_version(version)} was not approved on {show_date(day)}."
-        yield Fault(NOT_APPROVED, consent.version_field, day, message)
+        yield ConsentFault(NOT_APPROVED, consent.version_field, day, message)
 
 
-def _files_to_ask(casebook: Casebook, moment: date) -> list[ConsentFile]:
+def _files_that_apply(casebook: Casebook, moment: date) -> list[ConsentFile]:
     """Until the day of randomization, a subject who has moved since was at the site that enrolled them."""
     files = files_for(casebook)
     subject = casebook.subject

@@ -12,7 +12,7 @@ from regulatory.models import show_version
 
 
 def consent_takers(casebook: Casebook) -> list[str]:
-    """The site's bedside staff, with those who are delegated today first."""
+    """Return the site's bedside staff, with those who are delegated today first."""
     file = present_file(casebook)
     return sorted(file.present_staff, key=lambda name: not file.was_delegated(name, casebook.now))
 
@@ -22,15 +22,16 @@ def consent_versions(casebook: Casebook) -> list[str]:
 
 
 def consent_findings(sheet: Sheet) -> Iterator[Finding]:
-    yield from _strangers(sheet)
+    """Refuse an unknown consent taker, and warn of what will be listed as a deviation."""
+    yield from _names_not_on_staff(sheet)
     for consent in current_monitoring().deviations.consents:
         for fault in faults_of(sheet, consent):
             message = f"{fault.message} If that is what happened, save it: it will be listed as a deviation."
             yield Finding(fault.field, fault.kind, message, "", Severity.NOTICE)
 
 
-def _strangers(sheet: Sheet) -> Iterator[Finding]:
-    """Blinded staff read these forms, so the name must not be free text. A stored one stays valid."""
+def _names_not_on_staff(sheet: Sheet) -> Iterator[Finding]:
+    """Refuse a new name that is not on the site's staff: blinded roles must not read free text."""
     stored = sheet.record.values if sheet.record else {}
     for field in sheet.form.fields:
         if field.suggest != CONSENT_TAKERS:

@@ -20,10 +20,12 @@ _load = cache(_read)
 
 
 def current_monitoring() -> Monitoring:
+    """Return the rules of the study in use. The file is read once."""
     return _load(settings.HOBIT_STUDY)
 
 
 def study_mistakes(folder: StudyFolder) -> Iterator[Mistake]:
+    """Yield the mistakes in a study folder's `monitoring.toml`."""
     try:
         monitoring = _read(folder.path)
     except InvalidStudy as invalid:

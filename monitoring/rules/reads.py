@@ -11,7 +11,7 @@ from monitoring.rules.schema import Comparison
 
 @dataclass(frozen=True)
 class Reading:
-    """One answer, and where it stands."""
+    """One finding of a read: a cell, and the sheet that holds it."""
 
     sheet: Sheet
     cell: Cell
@@ -32,7 +32,10 @@ class Disagreement:
 
 
 def disagreements_of(casebook: Casebook, comparisons: list[Comparison]) -> Iterator[Disagreement]:
-    """A finding that either side left blank, or could not judge, is no disagreement."""
+    """Yield the findings on which the two reads differ.
+
+    One that either side left blank, or could not judge, is no disagreement.
+    """
     for comparison in comparisons:
         central = reading_of(casebook, comparison.central_field)
         at_site = reading_of(casebook, comparison.site_field)
@@ -43,7 +46,7 @@ def disagreements_of(casebook: Casebook, comparisons: list[Comparison]) -> Itera
 
 
 def reading_of(casebook: Casebook, name: str) -> Reading | None:
-    """None if the field has no value."""
+    """Return the first value of this field in the casebook, or None if it has none."""
     for sheet in casebook.sheets_with(name):
         if sheet.value(name) is not None:
             return Reading(sheet, Cell(sheet.form.by_name[name]))

@@ -1,4 +1,4 @@
-"""Checks what `monitoring.toml` says of the study's forms, and that no request crosses the blind."""
+"""Checks what `monitoring.toml` says of the study's forms, and that no DCR could unblind its reader."""
 
 from collections.abc import Iterator
 
@@ -8,20 +8,21 @@ from crfs.definitions.schema import Form
 from crfs.expressions import Reference, parse
 from hobit.trial.study.files import unknown
 from monitoring.rules.schema import CONSENT_TAKERS, Care, Comparison, Consent, CrossCheck, Monitoring, Search
-from monitoring.rules.scope import ARM_VALUES, ENDINGS, FROZEN
+from monitoring.rules.scope import ARM_VALUES, END_DATES, FROZEN
 from treatment.fields import SESSION
 
+# Each is the key in the file and a message.
 Problems = Iterator[tuple[str, str]]
 COMPARABLE = ("integer", "decimal", "yesno", "choice", "choices")
 SEEN_BLIND = "some who see this deviation may not know the arm"
 
 
 class _ExpressionChecker(Checker):
-    """Knows the names that `scope.Extras` adds."""
+    """Knows the names that `scope.ExtraValues` adds."""
 
     def __init__(self, folder: StudyFolder, searches: list[Search]) -> None:
         super().__init__(folder.study, folder.forms)
-        self.extras = {*ARM_VALUES, *ENDINGS, *(search.name for search in searches)}
+        self.extras = {*ARM_VALUES, *END_DATES, *(search.name for search in searches)}
 
     def reference(self, reference: Reference, visits: list[str], form: Form | None) -> str:
         if reference.visit == FROZEN:
@@ -32,40 +33,48 @@ class _ExpressionChecker(Checker):
                 field=reference.field, visit=self.study.screening.visit, code=reference.code
             )
         elif reference.field in self.extras:
-            return "this takes neither a visit nor a choice" if reference.visit or reference.code else ""
+            if reference.visit or reference.code:
+                return "this takes neither a visit nor a choice"
+            return ""
         return super().reference(reference, visits, form)
 
 
 class MonitoringChecker:
+    """Finds the mistakes in `monitoring.toml` that only the rest of the study folder can show."""
+
     def __init__(self, folder: StudyFolder, monitoring: Monitoring) -> None:
-        self.folder, self.monitoring = folder, monitoring
-        self.plain = Checker(folder.study, folder.forms)
-        self.homes = self.plain.homes
-        self.for_checks = _ExpressionChecker(folder, monitoring.searches)
+        self.folder = folder
+        self.monitoring = monitoring
+        self.form_checker = Checker(folder.study, folder.forms)
+        # The form of each field, by the field's name.
+        self.homes = self.form_checker.homes
+        self.check_expressions = _ExpressionChecker(folder, monitoring.searches)
         # No search may use another, so none can depend on itself.
-        self.for_searches = _ExpressionChecker(folder, [])
+        self.search_expressions = _ExpressionChecker(folder, [])
 
     def mistakes(self) -> Problems:
-        if early := [*self._names(), *self._searches()]:
-            yield from early
+        # Everything else uses these names, so a mistake here would only cause more.
+        name_problems = [*self._names(), *self._searches()]
+        if name_problems:
+            yield from name_problems
             return
         for check in self.monitoring.checks:
-            yield from _under(f"checks[{check.name}]", self._check(check))
+            yield from _prefixed(f"checks[{check.name}]", self._check(check))
         yield from self._reported()
         yield from self._session_rules()
         yield from self._timed_visits()
         yield from self._plan()
         deviations = self.monitoring.deviations
         for position, consent in enumerate(deviations.consents, start=1):
-            yield from _under(f"deviations.consents[{position}]", self._consent(consent))
+            yield from _prefixed(f"deviations.consents[{position}]", self._consent(consent))
         for position, care in enumerate(deviations.care, start=1):
-            yield from _under(f"deviations.care[{position}]", self._care(care))
+            yield from _prefixed(f"deviations.care[{position}]", self._care(care))
         for position, comparison in enumerate(self.monitoring.comparisons, start=1):
-            yield from _under(f"comparisons[{position}]", self._comparison(comparison))
+            yield from _prefixed(f"comparisons[{position}]", self._comparison(comparison))
 
     def _names(self) -> Problems:
         if self.monitoring.checks or self.monitoring.deviations.care:
-            for name in sorted(self.homes.keys() & {*ARM_VALUES, *ENDINGS}):
+            for name in sorted(self.homes.keys() & {*ARM_VALUES, *END_DATES}):
                 yield "checks", f"the field '{name}' needs another name: checks have this one built in"
             if self.folder.study.visit(FROZEN):
                 yield "checks", f"the visit '{FROZEN}' needs another name: checks have this one built in"
@@ -73,12 +82,14 @@ class MonitoringChecker:
     def _searches(self) -> Problems:
         for search in self.monitoring.searches:
             key = f"searches[{search.name}]"
-            if search.name in (*self.homes, *BUILT_IN_FIELDS, *ARM_VALUES, *ENDINGS):
+            if search.name in (*self.homes, *BUILT_IN_FIELDS, *ARM_VALUES, *END_DATES):
                 yield f"{key}.name", "a field or a built-in value has this name"
             if (form := self.homes.get(search.field)) is None:
                 yield f"{key}.field", unknown("field", search.field, self.homes)
                 continue
-            for message in self.for_searches.expression(search.where, self.plain.visits_of(form), None):
+            for message in self.search_expressions.expression(
+                search.where, self.form_checker.visits_of(form), None
+            ):
                 yield f"{key}.where", message
 
     def _check(self, check: CrossCheck) -> Problems:
@@ -87,27 +98,32 @@ class MonitoringChecker:
             return
         if form.by_name[check.field].calculation:
             yield "field", "is calculated; name a field that a person can correct"
-        held_at = self.plain.visits_of(form)
+        held_at = self.form_checker.visits_of(form)
         if elsewhere := [visit for visit in check.visits if visit not in held_at]:
             yield "visits", f"the form '{form.name}' is not at a visit named '{elsewhere[0]}'"
             return
         key = "holds" if check.holds else "required_if"
-        messages = list(self.for_checks.expression(check.expression, check.visits or held_at, None))
-        yield from ((key, message) for message in messages)
+        messages = list(self.check_expressions.expression(check.expression, check.visits or held_at, None))
+        for message in messages:
+            yield key, message
         if form.reveals_arm:
             return
         blind = f"some who see the form '{form.name}' may not know the arm"
-        for reference in () if messages else sorted(parse(check.expression).references, key=str):
-            if self._reveals(reference.field):
+        if not messages:
+            for reference in self._revealing_references(check.expression):
                 yield key, f"{reference}: this reveals the arm, and {blind}"
         if word := self.folder.study.revealing_word_in(check.message):
             yield "message", f"'{word}' hints at the arm, and {blind}"
 
-    def _reveals(self, name: str) -> bool:
+    def _revealing_references(self, source: str) -> list[Reference]:
+        references = sorted(parse(source).references, key=str)
+        return [reference for reference in references if self._reveals_arm(reference.field)]
+
+    def _reveals_arm(self, name: str) -> bool:
+        """Whether this field, built-in value or search can tell a subject's arm."""
         for search in self.monitoring.searches:
             if search.name == name:
-                used = [search.field, *(each.field for each in parse(search.where).references)]
-                return any(map(self._reveals, used))
+                return self._reveals_arm(search.field) or bool(self._revealing_references(search.where))
         return name in ARM_VALUES or (name in self.homes and self.homes[name].reveals_arm)
 
     def _reported(self) -> Problems:
@@ -116,35 +132,34 @@ class MonitoringChecker:
             if (form := self.folder.forms.get(report.form)) is None:
                 yield f"{key}.form", unknown("form", report.form, self.folder.forms)
                 continue
-            yield from _single(f"{key}.kind_field", form, report.kind_field, "choice")
-            yield from _single(f"{key}.date_field", form, report.date_field, "date")
+            yield from _single_value(f"{key}.kind_field", form, report.kind_field, "choice")
+            yield from _single_value(f"{key}.date_field", form, report.date_field, "date")
             for name in report.detail_fields:
-                yield from _single(f"{key}.detail_fields", form, name)
+                yield from _single_value(f"{key}.detail_fields", form, name)
 
     def _session_rules(self) -> Problems:
         form = self.folder.forms.get(SESSION)
         known = [check.name for check in form.checks] if form else []
         for position, rule in enumerate(self.monitoring.deviations.session_rules, start=1):
+            key = f"deviations.session_rules[{position}].checks"
             for name in rule.checks:
                 if name not in known:
-                    yield (
-                        f"deviations.session_rules[{position}].checks",
-                        unknown("session check", name, known),
-                    )
+                    yield key, unknown("session check", name, known)
 
     def _timed_visits(self) -> Problems:
         study = self.folder.study
         for position, timed in enumerate(self.monitoring.deviations.visits, start=1):
-            key, visit = f"deviations.visits[{position}]", study.visit(timed.visit)
+            key = f"deviations.visits[{position}]"
+            visit = study.visit(timed.visit)
             form = self.homes.get(timed.date_field)
             if visit is None or visit.day is None:
-                dated = [each.name for each in study.visits if each.day is not None]
+                dated = [other.name for other in study.visits if other.day is not None]
                 yield f"{key}.visit", unknown("visit with a window", timed.visit, dated)
             elif form is None or form.name not in visit.forms or form.repeats:
                 yield f"{key}.date_field", "should be a field of one of this visit's forms that do not repeat"
             else:
-                yield from _single(f"{key}.date_field", form, timed.date_field, "date")
-                for message in self.plain.expression(timed.missed_when or "false", [visit.name], form):
+                yield from _single_value(f"{key}.date_field", form, timed.date_field, "date")
+                for message in self.form_checker.expression(timed.missed_when or "false", [visit.name], form):
                     yield f"{key}.missed_when", message
 
     def _plan(self) -> Problems:
@@ -158,15 +173,17 @@ class MonitoringChecker:
                     yield f"{key}.fields", unknown("field", name, form.by_name)
                 elif form.by_name[name].calculation:
                     yield f"{key}.fields", f"'{name}' is calculated, so has no source; name its inputs"
-            for message in self.plain.expression(item.when or "true", self.plain.visits_of(form), form):
+            for message in self.form_checker.expression(
+                item.when or "true", self.form_checker.visits_of(form), form
+            ):
                 yield f"{key}.when", message
 
     def _consent(self, consent: Consent) -> Problems:
         if (form := self.homes.get(consent.version_field)) is None:
             yield "version_field", unknown("field", consent.version_field, self.homes)
             return
-        yield from _single("version_field", form, consent.version_field, "decimal")
-        yield from _single("taker_field", form, consent.taker_field, "text")
+        yield from _single_value("version_field", form, consent.version_field, "decimal")
+        yield from _single_value("taker_field", form, consent.taker_field, "text")
         taker = form.by_name.get(consent.taker_field)
         if taker and taker.type == "text" and taker.suggest != CONSENT_TAKERS:
             yield "taker_field", f"'{taker.name}' needs suggest = \"{CONSENT_TAKERS}\", or it is free text"
@@ -174,9 +191,9 @@ class MonitoringChecker:
         if home is None or home.name not in (form.name, self.folder.study.screening.form):
             yield "date_field", f"should be a field of the form '{form.name}', or of the screening form"
         elif home.by_name[consent.date_field].type != "datetime":
-            yield from _single("date_field", home, consent.date_field, "date")
+            yield from _single_value("date_field", home, consent.date_field, "date")
         else:
-            yield from _single("date_field", home, consent.date_field)
+            yield from _single_value("date_field", home, consent.date_field)
 
     def _care(self, care: Care) -> Problems:
         """Blinded roles see these deviations, so no part of the rule may tell one arm from another."""
@@ -185,24 +202,30 @@ class MonitoringChecker:
             return
         if form.reveals_arm:
             yield "field", f"the form '{form.name}' reveals the arm, and {SEEN_BLIND}"
-        yield from _single("field", form, care.field)
+        yield from _single_value("field", form, care.field)
         for name in care.detail_fields:
-            yield from _single("detail_fields", form, name)
+            yield from _single_value("detail_fields", form, name)
         for key, source in (("missed_when", care.missed_when), ("day", str(care.day))):
-            if messages := list(self.for_checks.expression(source, self.plain.visits_of(form), None)):
-                yield from ((key, message) for message in messages)
-                continue
-            for reference in sorted(parse(source).references, key=str):
-                if self._reveals(reference.field):
+            messages = list(
+                self.check_expressions.expression(source, self.form_checker.visits_of(form), None)
+            )
+            for message in messages:
+                yield key, message
+            if not messages:
+                for reference in self._revealing_references(source):
                     yield key, f"{reference}: this reveals the arm, and {SEEN_BLIND}"
         for key, text in (("label", care.label), ("description", care.description)):
             if word := self.folder.study.revealing_word_in(text):
                 yield key, f"'{word}' hints at the arm, and {SEEN_BLIND}"
 
     def _comparison(self, comparison: Comparison) -> Problems:
-        keys = ("site_field", "central_field", "screening_field")
-        named = dict(zip(keys, comparison.fields, strict=False))
-        if problems := [problem for key, name in named.items() for problem in self._held_once(key, name)]:
+        named = {"site_field": comparison.site_field, "central_field": comparison.central_field}
+        if comparison.screening_field:
+            named["screening_field"] = comparison.screening_field
+        problems: list[tuple[str, str]] = []
+        for key, name in named.items():
+            problems += self._held_once(key, name)
+        if problems:
             yield from problems
             return
         forms = {key: self.homes[name] for key, name in named.items()}
@@ -219,28 +242,26 @@ class MonitoringChecker:
             field = forms[key].by_name[name]
             # The site's finding may be worked out. The screening form's is replaced, so cannot be.
             is_same_type = field.type == central.type or (key == "site_field" and bool(field.calculation))
-            if (
-                not is_same_type
-                or field.options.keys() != central.options.keys()
-                or field.units != central.units
-            ):
+            has_same_codes = field.options.keys() == central.options.keys()
+            if not (is_same_type and has_same_codes and field.units == central.units):
                 yield key, f"'{name}' should have the type, codes and units of '{central.name}'"
 
     def _held_once(self, key: str, name: str, kind: str = "") -> Problems:
-        """A field of which a subject has one value, on a form that says nothing of the arm."""
+        """Check that a subject has one value of this field, on a form that does not reveal the arm."""
         if (form := self.homes.get(name)) is None:
             yield key, unknown("field", name, self.homes)
-        elif form.repeats or form.reveals_arm or len(self.plain.visits_of(form)) > 1:
+        elif form.repeats or form.reveals_arm or len(self.form_checker.visits_of(form)) > 1:
             yield key, f"'{name}' should be on a form that is filled in once and does not reveal the arm"
         else:
-            yield from _single(key, form, name, kind)
+            yield from _single_value(key, form, name, kind)
 
 
-def _under(prefix: str, problems: Problems) -> Problems:
+def _prefixed(prefix: str, problems: Problems) -> Problems:
     return ((f"{prefix}.{key}", message) for key, message in problems)
 
 
-def _single(key: str, form: Form, name: str, kind: str = "") -> Problems:
+def _single_value(key: str, form: Form, name: str, kind: str = "") -> Problems:
+    """Check that the form has this field outside any group, and of the type `kind` if one is given."""
     if (field := form.by_name.get(name)) is None:
         yield key, unknown("field", name, form.by_name)
     elif field.group:

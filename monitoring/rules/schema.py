@@ -15,7 +15,10 @@ CONSENT_VERSIONS = "consent_versions"
 
 
 class CrossCheck(Section):
-    """Tried on each record and row that shows `field`, at `visits` if any are named."""
+    """A check across forms.
+
+    It is tried on each record and row that shows `field`, at `visits` if any are named.
+    """
 
     name: Name
     field: Name
@@ -31,7 +34,7 @@ class CrossCheck(Section):
 
 
 class Search(Section):
-    """Whether `where` is true of any record or row that has `field`."""
+    """A named value for checks: whether `where` is true of any record or row that has `field`."""
 
     name: Name
     field: Name
@@ -39,6 +42,8 @@ class Search(Section):
 
 
 class ReportForm(Section):
+    """A form on which staff report deviations."""
+
     form: Name
     kind_field: Name
     date_field: Name
@@ -54,6 +59,8 @@ class SessionRule(Section):
 
 
 class TimedVisit(Section):
+    """A visit that is a deviation if it is missed, or held outside its window."""
+
     visit: Name
     date_field: Name
     missed_when: str = ""
@@ -102,7 +109,7 @@ class Deviations(Section):
 
 
 class PlanItem(Section):
-    """Without `fields`, the whole record."""
+    """Data that a monitor must verify against source. Without `fields`, that is the whole record."""
 
     form: Name
     fields: list[Name] = []
@@ -116,6 +123,8 @@ class Verification(Section):
 
 
 class SiteVisits(Section):
+    """How soon and how often a monitor visits a site."""
+
     first_within_days: Days = 30
     every_days: Count = 182
 
@@ -129,23 +138,28 @@ class Monitoring(Section):
     visits: SiteVisits = SiteVisits()
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
-        for key, names in (
-            ("checks", [each.name for each in self.checks]),
-            ("searches", [each.name for each in self.searches]),
-        ):
+        """Yield the key and message of each mistake that shows in this file alone."""
+        names_by_key = {
+            "checks": [check.name for check in self.checks],
+            "searches": [search.name for search in self.searches],
+        }
+        for key, names in names_by_key.items():
             for name in repeated(names):
                 yield f"{key}[{name}].name", "this name is used twice"
-        for key, names in (
-            ("reported", [each.form for each in self.deviations.reported]),
-            ("session_rules", [each.kind for each in self.deviations.session_rules]),
-            ("visits", [each.visit for each in self.deviations.visits]),
-            ("consents", [consent.version_field for consent in self.deviations.consents]),
-            ("care", [care.kind for care in self.deviations.care]),
-        ):
-            for name in repeated(names):
-                yield f"deviations.{key}", f"'{name}' is listed twice"
-        for name in repeated(comparison.central_field for comparison in self.comparisons):
-            yield "comparisons", f"'{name}' is listed twice"
+
+        deviations = self.deviations
+        entries_by_key = {
+            "deviations.reported": [report.form for report in deviations.reported],
+            "deviations.session_rules": [rule.kind for rule in deviations.session_rules],
+            "deviations.visits": [timed.visit for timed in deviations.visits],
+            "deviations.consents": [consent.version_field for consent in deviations.consents],
+            "deviations.care": [care.kind for care in deviations.care],
+            "comparisons": [comparison.central_field for comparison in self.comparisons],
+        }
+        for key, entries in entries_by_key.items():
+            for entry in repeated(entries):
+                yield key, f"'{entry}' is listed twice"
+
         for check in self.checks:
             if bool(check.holds) == bool(check.required_if):
                 yield f"checks[{check.name}].holds", "give either this or required_if"

@@ -11,24 +11,34 @@ FIRST_SUBJECT = "The site's first subject"
 
 
 @dataclass(frozen=True)
-class Required:
+class RequiredValues:
+    """The keys of the values to verify on one record, and the plan's reasons."""
+
     keys: frozenset[str]
     why: str
 
 
-def required_of(sheet: Sheet, *, is_first_subject: bool) -> Required | None:
+def required_of(sheet: Sheet, *, is_first_subject: bool) -> RequiredValues | None:
+    """Return what the plan requires of a record, or None. A site's first subject is verified in full."""
     stored = data_keys(sheet.values)
     if is_first_subject:
-        return Required(frozenset(stored), FIRST_SUBJECT) if stored else None
+        return RequiredValues(frozenset(stored), FIRST_SUBJECT) if stored else None
     keys: set[str] = set()
-    reasons: dict[str, None] = {}
+    reasons = []
     for item in current_monitoring().verification.plan:
-        if item.form != sheet.form.name or (item.when and not truth(sheet.evaluate(item.when))):
+        if item.form != sheet.form.name:
             continue
-        if added := {key for key in stored - keys if not item.fields or _field_of(key) in item.fields}:
-            keys |= added
-            reasons[item.why] = None
-    return Required(frozenset(keys), "; ".join(reasons)) if keys else None
+        if item.when and not truth(sheet.evaluate(item.when)):
+            continue
+        added = stored - keys
+        if item.fields:
+            added = {key for key in added if _field_of(key) in item.fields}
+        keys |= added
+        if added and item.why not in reasons:
+            reasons.append(item.why)
+    if not keys:
+        return None
+    return RequiredValues(frozenset(keys), "; ".join(reasons))
 
 
 def planned_forms() -> set[str]:

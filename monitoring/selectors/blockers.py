@@ -11,15 +11,15 @@ from adverse_events.selectors.cases import open_prompts, unfinished_cases
 from crfs.casebooks.catalog import installed_forms
 from crfs.models import Dcr, ExpectedForm, Record
 from crfs.scheduling.slots import Slot, Status
+from crfs.selectors.records import submitted_records, unsigned
 from crfs.selectors.slots import slots_across
-from crfs.selectors.standing import submitted_records, unsigned
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Site, Subject
 from monitoring.models import CheckRun
 from monitoring.selectors.deviations import unclassified
-from monitoring.selectors.verification import Progress, each_pending, progress_by_site
+from monitoring.selectors.verification import Progress, iter_pending_verification, progress_by_site
 from monitoring.selectors.visits import still_followed
 from randomization.models import EnrolmentState
 from randomization.state import Enrollment
@@ -29,55 +29,58 @@ SUBJECTS_SHOWN = 5
 
 @dataclass(frozen=True)
 class Blocker:
+    """One condition of the final lock. It is met when `count` is 0."""
+
     label: str
     count: int
     address: str = ""
     study_ids: tuple[str, ...] = ()
     # Only for a condition that is met or not, with nothing to count.
-    opposite: str = ""
+    met_label: str = ""
 
     def __str__(self) -> str:
-        return self.label if self.opposite else f"{self.label}: {self.count:,}"
+        return self.label if self.met_label else f"{self.label}: {self.count:,}"
 
     @property
     def when_met(self) -> str:
-        return self.opposite or f"{self.label}: none"
+        return self.met_label or f"{self.label}: none"
 
 
 def blockers(user: User) -> list[Blocker]:
-    """Every condition, met or not."""
+    """Return every condition of the final lock, whether it is met or not."""
     require(user, Permission.LOCK)
     subjects = Subject.objects.exclude(enrolled_at=None).prefetch_related("site")
-    to_verify = sum(1 for _ in each_pending(subjects))
+    to_verify = sum(1 for _ in iter_pending_verification(subjects))
     catalog = installed_forms()
     slots = slots_across(subjects, catalog.current_keys, catalog, states=[ExpectedForm.State.EXPECTED])
     records = Record.objects.filter(subject__in=subjects, removed_at=None).defer("values", "calculated")
-    checked = records.exclude(submitted_at=None).exclude(findings={})
+    with_findings = records.exclude(submitted_at=None).exclude(findings={})
     progress = sum(progress_by_site(Site.objects.all()).values(), Progress())
     unsigned_records = unsigned(submitted_records(), catalog)
-    work, monitoring = reverse("work"), reverse("monitoring")
+    work = reverse("work")
+    monitoring = reverse("monitoring")
     return [
         Blocker(
             "Enrollment is not closed",
             Enrollment.now().state() is not EnrolmentState.CLOSED,
             reverse("enrolment"),
-            opposite="Enrollment is closed",
+            met_label="Enrollment is closed",
         ),
-        _of_subjects(
+        _counted_by_subject(
             "Subjects with no end of study", list(still_followed().values_list("study_id", flat=True))
         ),
         Blocker("Forms missing, with no closed DCR to explain it", len(_unexplained(slots)), work),
         Blocker("Forms in draft", records.filter(submitted_at=None).count(), f"{work}?status=draft"),
         Blocker(
             "Checks left for later",
-            sum(record.open_findings for record in checked.iterator()),
+            sum(record.open_findings for record in with_findings.iterator()),
             f"{work}?status=open_checks",
         ),
         Blocker(
             "The checks have not run since the data last changed",
             _is_unchecked(),
             reverse("checks"),
-            opposite="The checks have run since the data last changed",
+            met_label="The checks have run since the data last changed",
         ),
         Blocker(
             "Unresolved DCRs",
@@ -88,23 +91,23 @@ def blockers(user: User) -> list[Blocker]:
             "Deviations not classified", unclassified().count(), f"{reverse('deviations')}?grade=unclassified"
         ),
         Blocker("Adverse events whose review is not finished", unfinished_cases().count(), reverse("safety")),
-        Blocker("Prompts for an unreported event", open_prompts().count(), reverse("safety")),
+        Blocker("Possible unreported events", open_prompts().count(), reverse("safety")),
         Blocker("Forms that the plan requires to be verified", to_verify, monitoring),
         Blocker(f"Values to verify to reach {progress.target:.0%}", progress.short_by, monitoring),
-        _of_subjects(
+        _counted_by_subject(
             "Forms without a valid signature",
             unsigned_records.values_list("subject__study_id", flat=True).iterator(),
         ),
     ]
 
 
-def _of_subjects(label: str, study_ids: Iterable[str]) -> Blocker:
+def _counted_by_subject(label: str, study_ids: Iterable[str]) -> Blocker:
     counts = Counter(study_ids)
     return Blocker(label, counts.total(), study_ids=tuple(sorted(counts)[:SUBJECTS_SHOWN]))
 
 
 def _unexplained(slots: Iterable[Slot]) -> list[Slot]:
-    """A form that will never be entered is accounted for by a request that was raised on it and closed."""
+    """Return the forms that are due or overdue, unless a closed DCR on the form explains why."""
     closed = Dcr.objects.filter(status=Dcr.Status.CLOSED, key="").values_list("subject_id", "visit", "form")
     explained = set(closed)
     return [
@@ -116,6 +119,7 @@ def _unexplained(slots: Iterable[Slot]) -> list[Slot]:
 
 
 def _is_unchecked() -> bool:
+    """Whether a record has been saved since the last run that checked every subject."""
     last_saved = Record.objects.aggregate(at=Max("saved_at"))["at"]
     whole_runs = CheckRun.objects.filter(finished_at__isnull=False, failed_subjects=[])
     return last_saved is not None and not whole_runs.filter(requested_at__gte=last_saved).exists()

@@ -1,3 +1,5 @@
+"""The disagreements between central and site reads that a user may see."""
+
 from collections.abc import Iterator
 
 from django.db.models import QuerySet
@@ -14,15 +16,17 @@ from monitoring.rules.reads import Disagreement, disagreements_of
 
 
 def sites_to_compare(user: User) -> QuerySet[Site]:
-    """Those where the user may see both reads. The central reader has none."""
+    """Return the sites where the user may see both reads. The central reader has none."""
     sees_the_sites_own = within_scope(user, Permission.VIEW_SITE_FORMS, "pk")
     return sites_for(user, Permission.VIEW_CENTRAL_READS).filter(sees_the_sites_own)
 
 
 def disagreements_at(sites: list[Site]) -> Iterator[Disagreement]:
-    """Between submitted forms, in order of enrollment."""
+    """Yield the disagreements between submitted reads at these sites, in order of enrollment."""
     comparisons = current_monitoring().comparisons
-    fields = [name for comparison in comparisons for name in comparison.fields]
+    fields = []
+    for comparison in comparisons:
+        fields += comparison.fields
     subjects = Subject.objects.filter(site__in=sites).exclude(enrolled_at=None).select_related("site")
     for casebook in each_casebook(subjects, fields=fields, catalog=installed_forms(), submitted_only=True):
         yield from disagreements_of(casebook, comparisons)

@@ -10,7 +10,8 @@ from django.db.models import F, Q, QuerySet, Window
 from django.db.models.functions import RowNumber
 from django.urls import reverse
 
-from crfs.casebooks.catalog import installed_forms
+from crfs.casebooks.casebook import Sheet
+from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.definitions.schema import Form
 from crfs.models import Attestation, Record
 from crfs.selectors import each_casebook
@@ -21,7 +22,7 @@ from monitoring.rules.definition import current_monitoring
 from monitoring.rules.verification import planned_forms, required_of
 
 # The SQL twin of `data_keys`, so that progress needs no record to be fetched.
-PROGRESS = """
+PROGRESS_SQL = """
 SELECT subject.site_id, sum(points.count), sum(verified.count)
 FROM crfs_record record
 JOIN trial_subject subject ON subject.id = record.subject_id,
@@ -43,6 +44,8 @@ GROUP BY subject.site_id
 
 @dataclass(frozen=True)
 class Progress:
+    """How many data points there are, and how many are verified against source."""
+
     points: int = 0
     verified: int = 0
 
@@ -59,11 +62,16 @@ class Progress:
 
     @property
     def short_by(self) -> int:
-        return max(0, math.ceil(round(self.target * self.points, 6)) - self.verified)
+        """How many more values must be verified to reach the target."""
+        # Rounded first, so that a floating-point error cannot add one.
+        needed = math.ceil(round(self.target * self.points, 6))
+        return max(0, needed - self.verified)
 
 
 @dataclass(frozen=True)
-class Task:
+class VerificationTask:
+    """The values that are still to be verified on one record."""
+
     form: Form
     record: Record
     keys: frozenset[str]
@@ -83,16 +91,19 @@ class Task:
 def progress_by_site(sites: Iterable[Site]) -> dict[Site, Progress]:
     sites = list(sites)
     with connection.cursor() as cursor:
-        cursor.execute(PROGRESS, [[site.pk for site in sites]])
-        found = {key: Progress(int(points), int(verified)) for key, points, verified in cursor.fetchall()}
-    return {site: found.get(site.pk, Progress()) for site in sites}
+        cursor.execute(PROGRESS_SQL, [[site.pk for site in sites]])
+        by_site_pk = {
+            site_pk: Progress(int(points), int(verified)) for site_pk, points, verified in cursor.fetchall()
+        }
+    return {site: by_site_pk.get(site.pk, Progress()) for site in sites}
 
 
 def first_subjects() -> QuerySet[Subject]:
-    """The first that each site randomized. A move changes nobody's place."""
+    """Return the first subject that each site randomized, even if they have since moved."""
     enrolled = Subject.objects.exclude(enrolled_at=None)
-    places = Window(RowNumber(), partition_by=FIRST_SITE_NUMBER, order_by=["enrolled_at", "pk"])
-    return Subject.objects.filter(pk__in=enrolled.alias(place=places).filter(place=1).values("pk"))
+    rank_at_site = Window(RowNumber(), partition_by=FIRST_SITE_NUMBER, order_by=["enrolled_at", "pk"])
+    firsts = enrolled.alias(rank=rank_at_site).filter(rank=1)
+    return Subject.objects.filter(pk__in=firsts.values("pk"))
 
 
 def is_first_subject(subject: Subject) -> bool:
@@ -105,37 +116,57 @@ def is_first_subject(subject: Subject) -> bool:
     return not of_site.filter(is_earlier).exists()
 
 
-def pending_verification(subjects: QuerySet[Subject]) -> list[Task]:
-    return list(each_pending(subjects))
+def pending_verification(subjects: QuerySet[Subject]) -> list[VerificationTask]:
+    return list(iter_pending_verification(subjects))
 
 
-def each_pending(subjects: QuerySet[Subject], *, beyond_plan: bool = False) -> Iterator[Task]:
-    """What the plan requires, in order of enrollment; or with `beyond_plan`, every value not yet verified."""
-    catalog, subjects = (
-        installed_forms(),
-        subjects.select_related(None).prefetch_related("site").order_by("enrolled_at", "pk"),
-    )
-    firsts = set(first_subjects().values_list("pk", flat=True))
-    for in_full in (True, False):
+def iter_pending_verification(
+    subjects: QuerySet[Subject], *, beyond_plan: bool = False
+) -> Iterator[VerificationTask]:
+    """Yield what the plan still requires: sites' first subjects, then the rest, in order of enrollment.
+
+    With `beyond_plan`, yield every value that is not yet verified.
+    """
+    catalog = installed_forms()
+    subjects = subjects.select_related(None).prefetch_related("site").order_by("enrolled_at", "pk")
+    first_pks = set(first_subjects().values_list("pk", flat=True))
+    verified_in_full = []
+    verified_by_plan = []
+    for subject in subjects:
+        if beyond_plan or subject.pk in first_pks:
+            verified_in_full.append(subject)
+        else:
+            verified_by_plan.append(subject)
+
+    for group, in_full in ((verified_in_full, True), (verified_by_plan, False)):
         forms = set(catalog.current_keys) if in_full else planned_forms()
-        some = [each for each in subjects if (beyond_plan or each.pk in firsts) == in_full]
-        casebooks = each_casebook(some, forms=forms, catalog=catalog, submitted_only=True)
-        for casebook, verified in zip(casebooks, _verified_keys(some, forms), strict=True):
-            places = [
-                (visit.name, form) for visit in catalog.study.visits for form in visit.forms if form in forms
-            ]
-            for sheet in (each for place in places for each in casebook.sheets(*place)):
-                required = required_of(sheet, is_first_subject=in_full)
-                if not (required and sheet.record):
-                    continue
-                if keys := required.keys - verified[sheet.record.pk]:
-                    yield Task(
-                        sheet.form, sheet.record, keys, "Toward the target" if beyond_plan else required.why
-                    )
+        for sheet, record, verified in _sheets_with_verified_keys(group, forms, catalog):
+            required = required_of(sheet, is_first_subject=in_full)
+            if required and (keys := required.keys - verified):
+                why = "Toward the target" if beyond_plan else required.why
+                yield VerificationTask(sheet.form, record, keys, why)
+
+
+def _sheets_with_verified_keys(
+    subjects: list[Subject], forms: set[str], catalog: Catalog
+) -> Iterator[tuple[Sheet, Record, set[str]]]:
+    """Yield each submitted record of these forms, by subject and then in the order of the visits."""
+    schedule = []
+    for visit in catalog.study.visits:
+        schedule += [(visit.name, form) for form in visit.forms if form in forms]
+    casebooks = each_casebook(subjects, forms=forms, catalog=catalog, submitted_only=True)
+    for casebook, verified in zip(casebooks, _verified_keys(subjects, forms), strict=True):
+        for visit_name, form in schedule:
+            for sheet in casebook.sheets(visit_name, form):
+                if sheet.record:
+                    yield sheet, sheet.record, verified[sheet.record.pk]
 
 
 def _verified_keys(subjects: list[Subject], forms: Iterable[str]) -> Iterator[dict[int, set[str]]]:
-    """By record, for one subject after another. They are in order of enrollment."""
+    """Yield, for one subject after another, the verified keys by record.
+
+    The subjects must be in order of enrollment, because the rows are streamed in that order.
+    """
     holding = Attestation.objects.filter(
         kind=Attestation.Kind.VERIFIED,
         revision=F("record__revision"),
@@ -148,8 +179,11 @@ def _verified_keys(subjects: list[Subject], forms: Iterable[str]) -> Iterator[di
     remaining = rows.iterator(RECORDS_AT_ONCE)
     row = next(remaining, None)
     for subject in subjects:
-        found = defaultdict(set)
-        while row and row[0] == subject.pk:
-            found[row[1]].update(row[2])
+        by_record = defaultdict(set)
+        while row is not None:
+            subject_pk, record_pk, keys = row
+            if subject_pk != subject.pk:
+                break
+            by_record[record_pk].update(keys)
             row = next(remaining, None)
-        yield found
+        yield by_record

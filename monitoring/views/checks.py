@@ -1,3 +1,5 @@
+"""The page that lists the checks across forms and starts a run of them."""
+
 from collections import Counter
 
 from django.http import HttpResponse
@@ -20,11 +22,11 @@ def checks(request: SignedInRequest) -> HttpResponse:
         return redirect("checks")
     runs = list(CheckRun.objects.select_related("requested_by").order_by("-pk")[:RUNS_SHOWN])
     unresolved = Counter(Dcr.objects.filter(status__in=Dcr.UNRESOLVED).values_list("check_name", flat=True))
+    rows = [(check, unresolved[check.name]) for check in current_monitoring().checks]
+    rows.sort(key=lambda row: row[1], reverse=True)  # Most unresolved DCRs first.
     context = {
         "runs": runs,
         "is_changing": any(run.finished_at is None for run in runs),
-        "checks": sorted(
-            ((each, unresolved[each.name]) for each in current_monitoring().checks), key=lambda row: -row[1]
-        ),
+        "checks": rows,
     }
     return render(request, "monitoring/checks.html", context)

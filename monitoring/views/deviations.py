@@ -1,3 +1,5 @@
+"""The list of protocol deviations, the page that classifies one, and their panels."""
+
 from typing import Any
 
 from django import forms
@@ -25,7 +27,8 @@ from monitoring.selectors.deviations import (
 )
 from monitoring.views.reads import has_reads_to_compare
 
-PAGE_SIZE, ON_HOME_PAGE = 50, 8
+PAGE_SIZE = 50
+ON_HOME_PAGE = 8
 
 
 class GradeForm(PlainForm):
@@ -45,17 +48,20 @@ class GradeForm(PlainForm):
 
 @access(Permission.VIEW_DEVIATIONS)
 def deviations(request: SignedInRequest) -> HttpResponse:
-    user, grade = request.user, request.GET.get("grade", "")
+    user = request.user
+    grade = request.GET.get("grade", "")
     sites = sites_for(user, Permission.VIEW_DEVIATIONS)
-    found = deviations_for(user).filter(withdrawn_at__isnull=grade != "withdrawn")
-    if grade in ("unclassified", *Deviation.Grade.values):
-        found = found.filter(grade=grade.replace("unclassified", ""))
-    if site := next((each for each in sites if str(each.number) == request.GET.get("site")), None):
-        found = found.filter(subject__site=site)
+    listed = deviations_for(user).filter(withdrawn_at__isnull=grade != "withdrawn")
+    if grade == "unclassified":
+        listed = listed.filter(grade="")
+    elif grade in Deviation.Grade.values:
+        listed = listed.filter(grade=grade)
+    sites_by_number = {str(site.number): site for site in sites}
+    if site := sites_by_number.get(request.GET.get("site", "")):
+        listed = listed.filter(subject__site=site)
+    paginator = Paginator(listed.order_by("-occurred_on", "code"), PAGE_SIZE)
     context = {
-        "page": Paginator(found.order_by("-occurred_on", "code"), PAGE_SIZE).get_page(
-            request.GET.get("page")
-        ),
+        "page": paginator.get_page(request.GET.get("page")),
         "sites": sites,
         "has_reads": has_reads_to_compare(user),
         "grades": [
@@ -69,26 +75,31 @@ def deviations(request: SignedInRequest) -> HttpResponse:
 
 
 @access(Permission.VIEW_DEVIATIONS)
-def deviation(request: SignedInRequest, code: str) -> HttpResponse:
+def deviation_detail(request: SignedInRequest, code: str) -> HttpResponse:
+    """Show one deviation. After it is classified, go on to the next that waits for this user."""
     user = request.user
-    found = get_object_or_404(deviations_for(user), code=code)
-    may_classify = can(user, TO_CLASSIFY[found.reveals_arm], site=found.subject.site)
+    deviation = get_object_or_404(deviations_for(user), code=code)
+    may_classify = can(user, TO_CLASSIFY[deviation.reveals_arm], site=deviation.subject.site)
     if request.method == "POST" and not may_classify:
         raise NotAllowed("Your role may not classify this deviation.")
-    form = GradeForm.of(request, initial={"grade": found.grade, "seen": found.fingerprint})
-    if attempt(form, lambda entered: classify_deviation(deviation=found, by=user, **entered)):
-        messages.success(request, f"{found} is classified: {found.get_grade_display().lower()}.")
-        following = to_classify(user).order_by("occurred_on").first()
-        return redirect("deviation", following.code) if following else redirect("deviations")
-    form.data = {**request.POST.dict(), "seen": found.fingerprint}
+    form = GradeForm.of(request, initial={"grade": deviation.grade, "seen": deviation.fingerprint})
+    if attempt(form, lambda entered: classify_deviation(deviation=deviation, by=user, **entered)):
+        messages.success(request, f"{deviation} is classified: {deviation.get_grade_display().lower()}.")
+        next_deviation = to_classify(user).order_by("occurred_on").first()
+        if next_deviation:
+            return redirect("deviation", next_deviation.code)
+        return redirect("deviations")
+    # The page now shows the deviation as it is, so the next attempt is about that.
+    form.data = {**request.POST.dict(), "seen": deviation.fingerprint}
     catalog = installed_forms()
-    is_listed = found.visit in catalog.visits_of(found.form)
+    is_still_scheduled = deviation.visit in catalog.visits_of(deviation.form)
     context = {
-        "deviation": found,
-        "subject": found.subject,
-        "site": found.subject.site,
-        "form": form if may_classify and not found.withdrawn_at else None,
-        "may_open": is_listed and may_view(user, catalog.current(found.form), found.subject.site),
+        "deviation": deviation,
+        "subject": deviation.subject,
+        "site": deviation.subject.site,
+        "form": form if may_classify and not deviation.withdrawn_at else None,
+        "may_open": is_still_scheduled
+        and may_view(user, catalog.current(deviation.form), deviation.subject.site),
     }
     return render(request, "monitoring/deviation.html", context)
 
@@ -96,11 +107,13 @@ def deviation(request: SignedInRequest, code: str) -> HttpResponse:
 def home_panel(user: User) -> dict[str, Any] | None:
     waiting = to_classify(user).order_by("occurred_on", "code")
     total = waiting.count()
-    return {"deviations": waiting[:ON_HOME_PAGE], "total": total} if total else None
+    if not total:
+        return None
+    return {"deviations": waiting[:ON_HOME_PAGE], "total": total}
 
 
 def sponsor_panel(user: User) -> dict[str, Any] | None:
-    """For the principal investigator, who sees deviations but no casebook."""
+    """Show the latest major deviations to the principal investigator, who sees no casebook."""
     if can_somewhere(user, Permission.VIEW_SUBJECTS):
         return None
     major = (
@@ -110,9 +123,9 @@ def sponsor_panel(user: User) -> dict[str, Any] | None:
 
 
 def subject_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:
-    found = (
+    current = (
         deviations_for(user)
         .filter(subject=casebook.subject, withdrawn_at=None)
         .order_by("occurred_on", "code")
     )
-    return {"deviations": found} if found else None
+    return {"deviations": current} if current else None

@@ -1,3 +1,5 @@
+"""The page that locks and unlocks the whole trial, and lists what stands before the final lock."""
+
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
@@ -15,7 +17,8 @@ from monitoring.selectors.blockers import blockers
 @access(Permission.LOCK)
 def trial_lock(request: SignedInRequest) -> HttpResponse:
     locks = Lock.objects.filter(subject=None).select_related("locked_by", "unlocked_by").order_by("-pk")
-    held, step = locks.filter(unlocked_at=None).first(), request.POST.get("step")
+    current_lock = locks.filter(unlocked_at=None).first()
+    step = request.POST.get("step")
     form = ReasonForm(request.POST if step in ("lock", "unlock") else None)
     if step == "final":
         try:
@@ -27,24 +30,24 @@ def trial_lock(request: SignedInRequest) -> HttpResponse:
     def change(entered: dict[str, str]) -> None:
         if step == "lock":
             lock_trial(reason=entered["reason"], by=request.user)
-        elif held:
+        elif current_lock:
             # An old page, or a second click, must not lift a lock that its user has not seen.
-            if request.POST.get("lock") != str(held.pk):
-                which = "the final lock" if held.is_final else "another lock"
+            if request.POST.get("lock") != str(current_lock.pk):
+                which = "the final lock" if current_lock.is_final else "another lock"
                 raise Refused(
                     f"Since you opened this page, {which} has become the one in force. Unlock again to "
                     "lift it."
                 )
-            unlock(lock=held, reason=entered["reason"], by=request.user)
+            unlock(lock=current_lock, reason=entered["reason"], by=request.user)
 
     if attempt(form, change):
         return redirect("trial_lock")
-    conditions = [] if held and held.is_final else blockers(request.user)
+    conditions = [] if current_lock and current_lock.is_final else blockers(request.user)
     context = {
-        "held": held,
+        "current_lock": current_lock,
         "locks": locks,
         "form": form,
         "blockers": conditions,
-        "is_blocked": any(each.count for each in conditions),
+        "is_blocked": any(blocker.count for blocker in conditions),
     }
     return render(request, "monitoring/trial_lock.html", context)

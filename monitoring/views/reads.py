@@ -1,3 +1,5 @@
+"""The list of disagreements between central and site reads, as a page and as CSV."""
+
 from collections.abc import Iterator
 
 from django.http import HttpResponse, HttpResponseBase
@@ -20,7 +22,7 @@ HEADINGS = ("Subject", "Site", "Finding", "Site's read", "Central read")
 
 @access(Permission.VIEW_CENTRAL_READS)
 def disagreements(request: SignedInRequest) -> HttpResponse:
-    sites = _sites(request.user)
+    sites = _permitted_sites(request.user)
     context = {
         "page": page_of(_filtered(request, sites), PAGE_SIZE, request),
         "sites": sites,
@@ -31,7 +33,7 @@ def disagreements(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.VIEW_CENTRAL_READS)
 def disagreements_csv(request: SignedInRequest) -> HttpResponseBase:
-    rows = map(_row, _filtered(request, _sites(request.user)))
+    rows = [_csv_row(disagreement) for disagreement in _filtered(request, _permitted_sites(request.user))]
     return download_csv(request, [HEADINGS, *rows], "central-read-disagreements.csv")
 
 
@@ -45,7 +47,7 @@ def _sees_both_reads(user: User) -> bool:
     return all(can_somewhere(user, permission) for permission in needed)
 
 
-def _sites(user: User) -> list[Site]:
+def _permitted_sites(user: User) -> list[Site]:
     if not _sees_both_reads(user):
         raise NotAllowed("Your role may not see the sites' own reads.")
     return list(sites_to_compare(user))
@@ -56,7 +58,7 @@ def _filtered(request: SignedInRequest, sites: list[Site]) -> Iterator[Disagreem
     return disagreements_at(chosen or sites)
 
 
-def _row(disagreement: Disagreement) -> tuple[object, ...]:
+def _csv_row(disagreement: Disagreement) -> tuple[object, ...]:
     central = disagreement.central
     subject = central.sheet.casebook.subject
     return (

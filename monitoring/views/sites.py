@@ -19,7 +19,12 @@ from hobit.web.forms import PlainForm, ReasonForm, attempt
 from hobit.web.pagination import page_of
 from monitoring.actions.visits import log_visit, remove_visit
 from monitoring.models import SiteVisit
-from monitoring.selectors.verification import Progress, Task, each_pending, progress_by_site
+from monitoring.selectors.verification import (
+    Progress,
+    VerificationTask,
+    iter_pending_verification,
+    progress_by_site,
+)
 from monitoring.selectors.visits import next_visits
 
 PAGE_SIZE = 50
@@ -42,17 +47,20 @@ def overview(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.VIEW_MONITORING)
 def site_worklist(request: SignedInRequest, site_number: int) -> HttpResponse:
+    """Show what is left to verify at a site, and log a monitoring visit."""
     user = request.user
     site = get_object_or_404(sites_for(user, Permission.VIEW_MONITORING), number=site_number)
-    upcoming, progress = next_visits([site])[site], progress_by_site([site])[site]
-    form = VisitForm.of(request, initial={"kind": upcoming and upcoming.kind})
+    upcoming = next_visits([site])[site]
+    progress = progress_by_site([site])[site]
+    form = VisitForm.of(request, initial={"kind": upcoming.kind if upcoming else None})
     if attempt(form, lambda entered: log_visit(site=site, by=user, **entered)):
         messages.success(request, "The visit is logged.")
         return redirect("site_monitoring", site_number)
     subjects = subjects_for(user, Permission.VIEW_MONITORING).filter(site=site)
-    page = page_of(each_pending(subjects), PAGE_SIZE, request)
+    page = page_of(iter_pending_verification(subjects), PAGE_SIZE, request)
     if not page and progress.short_by:
-        more = _enough_for(progress.short_by, each_pending(subjects, beyond_plan=True))
+        # The plan is done but the target is not met, so offer just enough other forms to meet it.
+        more = _enough_for(progress.short_by, iter_pending_verification(subjects, beyond_plan=True))
         page = page_of(more, PAGE_SIZE, request)
     context = {
         "site": site,
@@ -70,7 +78,8 @@ def site_worklist(request: SignedInRequest, site_number: int) -> HttpResponse:
 @access(Permission.VERIFY)
 def remove_site_visit(request: SignedInRequest, site_number: int, number: int) -> HttpResponse:
     site = get_object_or_404(sites_for(request.user, Permission.VERIFY), number=site_number)
-    visit, form = get_object_or_404(site.monitoring_visits, pk=number), ReasonForm.of(request)
+    visit = get_object_or_404(site.monitoring_visits, pk=number)
+    form = ReasonForm.of(request)
     if attempt(form, lambda entered: remove_visit(visit=visit, by=request.user, **entered)):
         return redirect("site_monitoring", site_number)
     return render(request, "monitoring/remove_visit.html", {"site": site, "visit": visit, "form": form})
@@ -78,10 +87,10 @@ def remove_site_visit(request: SignedInRequest, site_number: int, number: int) -
 
 def home_panel(user: User) -> dict[str, Any]:
     sites = list(sites_for(user, Permission.VIEW_MONITORING))
-    progress, upcoming = progress_by_site(sites), next_visits(sites)
-    tasks = Counter(
-        each.record.subject.site for each in each_pending(subjects_for(user, Permission.VIEW_MONITORING))
-    )
+    progress = progress_by_site(sites)
+    upcoming = next_visits(sites)
+    subjects = subjects_for(user, Permission.VIEW_MONITORING)
+    tasks = Counter(task.record.subject.site for task in iter_pending_verification(subjects))
     return {
         "progress": sum(progress.values(), Progress()),
         "rows": [
@@ -91,8 +100,10 @@ def home_panel(user: User) -> dict[str, Any]:
     }
 
 
-def _enough_for(values: int, tasks: Iterable[Task]) -> Iterator[Task]:
+def _enough_for(values_needed: int, tasks: Iterable[VerificationTask]) -> Iterator[VerificationTask]:
+    """Yield tasks until they cover this many values."""
     for task in tasks:
         yield task
-        if (values := values - len(task.keys)) <= 0:
+        values_needed -= len(task.keys)
+        if values_needed <= 0:
             return

@@ -6,10 +6,11 @@ from typing import Any
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect
+from django.template.defaultfilters import pluralize
 
 from crfs.actions.attestations import verify_record
 from crfs.models import Record
-from crfs.views.place import Place
+from crfs.views.place import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
@@ -23,14 +24,15 @@ from monitoring.selectors.verification import (
 
 
 @access(Permission.VERIFY)
-def verify(request: SignedInRequest, instance: int, **where: str) -> HttpResponse:
-    """The revision in the request is the one that the monitor saw."""
-    place = Place.find(request, **where)
-    record = place.record(instance)
+def verify(request: SignedInRequest, instance: int, **path: str) -> HttpResponse:
+    """Verify the whole record or the values that the plan requires, then go on to the next record."""
+    location = FormLocation.find(request, **path)
+    record = location.record(instance)
     if request.method != "POST":
-        return redirect(place.address_of(record))
-    planned = verification_panel(request.user, place, record) or {}
+        return redirect(location.address_of(record))
+    planned = verification_panel(request.user, location, record) or {}
     keys = record.data_keys if request.POST.get("keys") == "all" else planned.get("keys", ())
+    # The action compares the revision that the monitor saw with the stored one. No record has revision 0.
     record.revision = 0
     with suppress(ValueError):
         record.revision = int(request.POST.get("revision", ""))
@@ -38,31 +40,37 @@ def verify(request: SignedInRequest, instance: int, **where: str) -> HttpRespons
         in_doubt = verify_record(record=record, keys=keys, by=request.user)
     except Refused as refusal:
         messages.error(request, f"Not verified. {refusal}")
-        return redirect(place.address_of(record))
-    what = f"{place.form.title}, {place.visit.label}"
+        return redirect(location.address_of(record))
+    what = f"{location.form.title}, {location.visit.label}"
     if in_doubt:
-        left = f"{len(in_doubt)} value{' is' if len(in_doubt) == 1 else 's are'}"
-        messages.warning(request, f"{what}: {left} under an unresolved DCR, and not verified.")
+        values_are = pluralize(len(in_doubt), "value is,values are")
+        messages.warning(
+            request, f"{what}: {len(in_doubt)} {values_are} under an unresolved DCR, and not verified."
+        )
     else:
         messages.success(request, f"{what}: verified.")
     same_subject = subjects_for(request.user, Permission.VERIFY).filter(pk=record.subject_id)
-    following = next((each for each in pending_verification(same_subject) if each.record != record), None)
-    return (
-        redirect(following.address) if following else redirect("site_monitoring", record.subject.site.number)
-    )
+    for task in pending_verification(same_subject):
+        if task.record != record:
+            return redirect(task.address)
+    return redirect("site_monitoring", record.subject.site.number)
 
 
-def verification_panel(user: User, place: Place, record: Record) -> dict[str, Any] | None:
-    marks, sheet = place.standing.marks_alone(record), place.casebook.sheet_of(record)
-    stored, verified = record.data_keys, marks.verified_keys
-    if marks.lock or not record.is_submitted or record.removed_at or verified == stored:
+def verification_panel(user: User, location: FormLocation, record: Record) -> dict[str, Any] | None:
+    """Offer to verify a record, unless it is locked, not submitted, removed or verified already."""
+    sign_offs = location.cleaning.marks_alone(record)
+    sheet = location.casebook.sheet_of(record)
+    stored = record.data_keys
+    verified = sign_offs.verified_keys
+    if sign_offs.lock or not record.is_submitted or record.removed_at or verified == stored:
         return None
     required = required_of(sheet, is_first_subject=is_first_subject(record.subject))
     keys = required.keys - verified if required else frozenset()
-    is_partial = keys and keys != stored - verified
+    # The values are listed only if the plan asks for some of what is left, and not for all of it.
+    is_partial = bool(keys) and keys != stored - verified
     cells = sheet.cells() if is_partial else ()
     return {
-        "address": f"{place.address_of(record)}verify/",
+        "address": f"{location.address_of(record)}verify/",
         "revision": record.revision,
         "keys": keys,
         "why": required.why if required and keys else "",

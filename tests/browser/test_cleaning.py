@@ -28,7 +28,7 @@ def test_a_wrong_value_is_queried_corrected_verified_signed_and_locked(demo, sig
     open_form(monitor, study_id, FORM)
     monitor.get_by_label("Raise a DCR on Years of education completed").click()
     monitor.get_by_label("What should be clarified?").fill("The admission note says 12.")
-    press(monitor, "Raise the request")
+    press(monitor, "Raise the DCR")
     code = monitor.locator(".thread a.id").inner_text()
 
     open_form(coordinator, study_id, FORM)
@@ -103,24 +103,24 @@ def test_the_data_manager_runs_the_checks_and_issues_proposals_in_bulk_by_keyboa
     expect(page.get_by_role("row").filter(has_text="Data manager")).to_contain_text(
         "Finished", timeout=180_000
     )
-    page.get_by_role("link", name="proposed request").click()
+    page.get_by_role("link", name="proposed DCR").click()
     page.wait_for_url("**status=proposed")
     for key in ("j", "x", "ArrowDown", "ArrowDown", "k", "x"):
         page.keyboard.press(key)
     ticked = [box.get_attribute("value") for box in page.locator("[name=dcr]:checked").all()]
     assert ticked == page.locator("tbody a").all_inner_texts()[:2]
-    press(page, "Issue")
-    expect(page.get_by_role("status")).to_have_text("2 requests are now open.")
+    press(page, "Issue selected DCRs")
+    expect(page.get_by_role("status")).to_have_text("2 DCRs are now open.")
 
 
 def test_the_demo_has_work_waiting_for_each_role(sign_in):
     for username, heading in {
-        "coordinator": "Requests that need you",
-        "assessor": "Requests that need you",
-        "ct-reader": "Requests that need you",
+        "coordinator": "DCRs that need you",
+        "assessor": "DCRs that need you",
+        "ct-reader": "DCRs that need you",
         "investigator": "Casebooks to sign",
         "monitor": "Source verification and visits",
-        "data-manager": "Requests that need you",
+        "data-manager": "DCRs that need you",
         "project-manager": "Deviations to classify",
         "medical-monitor": "Deviations to classify",
     }.items():

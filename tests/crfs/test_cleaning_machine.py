@@ -30,15 +30,17 @@ def test_no_order_of_events_breaks_a_lock_revives_a_signature_or_escapes_the_tra
         user, ("coordinator", "monitor", "data_manager", "investigator")
     )
     subjects = [enrol(coordinator).subject for _ in range(2)]
-    for each in subjects:
-        save(each, "extra", "sample", {"count": "1"}, coordinator)
+    for enrolled in subjects:
+        save(enrolled, "extra", "sample", {"count": "1"}, coordinator)
     seen = set()
 
     class Cleaning(RuleBasedStateMachine):
         def __init__(self):
             super().__init__()
             self.savepoint = transaction.savepoint()
-            self.signed, self.verified, self.locks = set(), set(), {}
+            self.signed = set()
+            self.verified = set()
+            self.locks = {}
 
         def record(self, index):
             return Record.objects.get(subject=subjects[index], form="sample")
@@ -101,7 +103,8 @@ def test_no_order_of_events_breaks_a_lock_revives_a_signature_or_escapes_the_tra
 
         @rule(index=which)
         def verify(self, index):
-            now, is_queried = self.record(index), subjects[index].dcrs.filter(status__in=Dcr.ISSUED).exists()
+            now = self.record(index)
+            is_queried = subjects[index].dcrs.filter(status__in=Dcr.ISSUED).exists()
             if self.attempt(
                 index,
                 lambda record: verify_record(record=record, keys=record.data_keys, by=monitor),

@@ -103,11 +103,12 @@ def test_a_double_click_raises_and_answers_once(ask, coordinator):
     assert ask(request_key=key) == dcr
     for _ in range(2):
         move_dcrs(dcrs=[dcr], step="answer", text="Yes", by=coordinator)
-    assert [each.status for each in dcr.messages.all()] == ["open", "answered"]
+    assert [message.status for message in dcr.messages.all()] == ["open", "answered"]
 
 
 def test_the_site_corrects_and_answers_in_one_step_and_the_closer_sees_old_and_new(ask, address, browse):
-    dcr, client = ask(text="<b>The chart says 4</b>"), browse("coordinator")
+    dcr = ask(text="<b>The chart says 4</b>")
+    client = browse("coordinator")
     page = client.get(address)
     assert (
         page.text.index('id="count"') < page.text.index(escape(dcr.question)) < page.text.index('id="amount"')
@@ -122,7 +123,7 @@ def test_the_site_corrects_and_answers_in_one_step_and_the_closer_sees_old_and_n
 
     monitor = browse("monitor")
     changes = monitor.get(dcr.address).context["changes"]
-    assert [(each.label, each.old, each.new) for each in changes] == [
+    assert [(change.label, change.old, change.new) for change in changes] == [
         ("Count", "3", "4"),
         ("Line", "", "Also"),
     ]
@@ -131,7 +132,8 @@ def test_the_site_corrects_and_answers_in_one_step_and_the_closer_sees_old_and_n
 
 
 def test_a_request_stays_with_its_row_when_rows_are_removed(ask, address, subject, coordinator, browse):
-    kept, gone = ask("doses.b.drug", "About the second"), ask("doses.a.drug", "About the first")
+    kept = ask("doses.b.drug", "About the second")
+    gone = ask("doses.a.drug", "About the first")
     save(subject, "extra", "sample", ROWS | {"doses.a": "0"}, coordinator, reason="Twice")
     page = browse("coordinator").get(address)
     assert (
@@ -139,7 +141,7 @@ def test_a_request_stays_with_its_row_when_rows_are_removed(ask, address, subjec
         < page.text.index(kept.question)
         < page.text.index('id="doses.b.dose"')
     )
-    assert [each.thread.dcr for each in page.context["asked"]] == [gone]
+    assert [answering.thread.dcr for answering in page.context["dcrs_at_top"]] == [gone]
 
 
 def test_a_request_goes_to_the_forms_owner_alone_and_gives_no_hint_to_a_blinded_one(ask, browse):
@@ -153,15 +155,16 @@ def test_a_request_goes_to_the_forms_owner_alone_and_gives_no_hint_to_a_blinded_
     for role, own in owners.items():
         client = browse(role)
         assert list(client.get("/dcrs/?status=all").context["page"]) == [own]
-        assert [client.get(each.address).status_code for each in owners.values()] == [
-            200 if each == own else 404 for each in owners.values()
+        assert [client.get(owned.address).status_code for owned in owners.values()] == [
+            200 if owned == own else 404 for owned in owners.values()
         ]
 
 
 def test_the_queue_filters_ages_and_acts_in_bulk_on_all_or_none(ask, browse, user):
     with clock.pretend(clock.now() - timedelta(30)):
         old = ask(text="Old one")
-    new, other = ask(), ask("", visit="baseline", form="demographics")
+    new = ask()
+    other = ask("", visit="baseline", form="demographics")
     client = browse("data_manager")
 
     def listed(query):
@@ -186,7 +189,9 @@ def test_the_queue_filters_ages_and_acts_in_bulk_on_all_or_none(ask, browse, use
 
 
 def test_the_queue_and_a_form_take_no_more_queries_for_more_requests(ask, address, browse):
-    manager, site, counts = browse("data_manager"), browse("coordinator"), []
+    manager = browse("data_manager")
+    site = browse("coordinator")
+    counts = []
     for more in (1, 8):
         for _ in range(more):
             ask()
@@ -220,7 +225,8 @@ def test_the_digest_goes_once_a_day_to_those_with_work_and_holds_no_text(ask, co
 def test_a_request_is_not_closed_on_something_that_the_closer_has_not_seen(
     change, ask, subject, coordinator, browse
 ):
-    dcr, monitor = ask(), browse("monitor")
+    dcr = ask()
+    monitor = browse("monitor")
     opened = inputs_of(monitor.get(dcr.address))
     if change == "data":
         save(subject, "extra", "sample", ROWS | {"count": "4"}, coordinator, reason="Why")
@@ -236,7 +242,8 @@ def test_a_request_is_not_closed_on_something_that_the_closer_has_not_seen(
 def test_an_answer_to_a_request_cancelled_meanwhile_keeps_the_correction_and_says_so(
     ask, address, browse, user
 ):
-    dcr, client = ask(), browse("coordinator")
+    dcr = ask()
+    client = browse("coordinator")
     opened = inputs_of(client.get(address))
     move_dcrs(dcrs=[dcr], step="cancel", text="My mistake", by=user("monitor"))
     page = client.post(
@@ -260,11 +267,13 @@ def test_a_search_for_a_code_finds_it_whatever_the_filters_but_only_within_scope
     [("count", {"count"}), ("doses.a", {"doses.a.drug"}), ("", {"count", "doses.a.drug", "doses.b.drug"})],
 )
 def test_a_value_under_a_request_is_not_verified_until_that_is_resolved(key, in_doubt, ask, user):
-    dcr, record, monitor = ask(key), Record.objects.get(form="sample"), user("monitor")
+    dcr = ask(key)
+    record = Record.objects.get(form="sample")
+    monitor = user("monitor")
 
     def verified():
         verify_record(record=record, keys=record.data_keys, by=monitor)
-        return {key for each in record.attestations.all() for key in each.keys}
+        return {key for attestation in record.attestations.all() for key in attestation.keys}
 
     assert verified() == record.data_keys - in_doubt
     move_dcrs(dcrs=[dcr], step="close", by=monitor)

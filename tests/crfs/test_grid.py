@@ -14,7 +14,8 @@ from tests.helpers import enrol, inputs_of, save
 
 # 12:20 at the site, so that the day's rows run from 12:00 on 3 April, which is 17:00 UTC.
 RANDOMIZED = datetime(2025, 4, 3, 17, 20, tzinfo=UTC)
-NOON, ONE = "hours.t202504031700", "hours.t202504031800"
+NOON = "hours.t202504031700"
+ONE = "hours.t202504031800"
 EXPECTED = {
     f"{NOON}.icp": "12.5",
     f"{NOON}.map": "80",
@@ -25,7 +26,8 @@ EXPECTED = {
 
 
 def workbook():
-    book, content = Workbook(), io.BytesIO()
+    book = Workbook()
+    content = io.BytesIO()
     book.active.append(["Bedside monitor"])
     book.active.append(["Date/Time", "ICP (mmHg)", "MAP (mmHg)", "FiO₂ (%)", "Mode"])
     book.active.append([datetime.fromisoformat("2025-04-03 12:00"), 12.5, 80, 40, None])
@@ -40,7 +42,8 @@ def grid(coordinator, browse):
         def __init__(self, randomized=RANDOMIZED, user=coordinator):
             with clock.pretend(randomized):
                 self.subject = enrol(user).subject
-            self.client, self.address = browse(user.username), f"/subjects/{self.subject}/forms/day1/hourly/"
+            self.client = browse(user.username)
+            self.address = f"/subjects/{self.subject}/forms/day1/hourly/"
 
         def upload(self, content, **typed):
             file = SimpleUploadedFile(
@@ -137,7 +140,8 @@ def test_an_hour_that_has_not_come_takes_no_value(grid, coordinator):
 
 
 def test_later_hours_join_a_submitted_grid_without_a_reason_but_a_change_needs_one(grid, coordinator):
-    subject, typed = grid().subject, {"icp_monitored": "1", "icp_drain": "closed", f"{NOON}.icp": "5"}
+    subject = grid().subject
+    typed = {"icp_monitored": "1", "icp_drain": "closed", f"{NOON}.icp": "5"}
     save(subject, "day1", "hourly", typed, coordinator)
     save(subject, "day1", "hourly", typed | {f"{ONE}.icp": "6"}, coordinator)
     with pytest.raises(EntryRefused, match="Give a reason"):

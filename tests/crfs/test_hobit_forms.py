@@ -67,7 +67,8 @@ def test_what_the_eligibility_form_holds_is_not_asked_again(coordinator):
     def asked(subject, visit, form):
         return {cell.key for cell in typed_on(subject, visit, form, {"labs_done": "1"}).unanswered}
 
-    subject, without_class = enrol(coordinator).subject, enrol(coordinator, age="50", marshall="").subject
+    subject = enrol(coordinator).subject
+    without_class = enrol(coordinator, age="50", marshall="").subject
     assert "ct_marshall" in asked(without_class, "baseline", "ct") - asked(subject, "baseline", "ct")
     for day in range(1, 6):
         assert asked(subject, f"day{day}", "labs") - asked(subject, "baseline", "labs") == {"lab_inr"}
@@ -158,7 +159,7 @@ def test_four_answers_are_enough_to_report_an_adverse_event(subject):
 def test_a_reading_from_another_day_is_queried(subject):
     early = {"vital_at": (subject.enrolled_at - timedelta(hours=1)).isoformat()}
     assert typed_on(subject, "baseline", "vital_signs", early).findings == []
-    assert [each.check for each in typed_on(subject, "day2", "vital_signs", early).findings] == [
+    assert [finding.check for finding in typed_on(subject, "day2", "vital_signs", early).findings] == [
         "on_this_day"
     ]
 

@@ -47,7 +47,8 @@ def test_a_form_saved_untouched_from_another_zone_changes_and_audits_nothing(
         **{"boxes": ["a", "b"], "line": HOSTILE, "story": "One\n\nTwo", "doses.a": "1", "doses.a.drug": "x"},
     }
     before = save(subject, "extra", "sample", typed, coordinator).values
-    client, entries = browse("investigator"), AuditEntry.objects.count()
+    client = browse("investigator")
+    entries = AuditEntry.objects.count()
     with timezone.override("Asia/Tokyo"):
         sent = inputs_of(client.get(address))
         sent["story"] = sent["story"][0].replace("\n", "\r\n")
@@ -72,13 +73,15 @@ def test_the_later_of_two_people_is_stopped_sees_both_values_and_loses_nothing(
     address, subject, coordinator, browse
 ):
     save(subject, "extra", "sample", {"count": "1", "amount": "1"}, coordinator, submit=False)
-    first, second = browse("coordinator"), browse("investigator")
+    first = browse("coordinator")
+    second = browse("investigator")
     opened = inputs_of(second.get(address)) | {":do": "draft"}
     first.post(address, opened | {"count": "2", "amount": "22", "doses.z": "1", "doses.z.drug": "Theirs"})
     stopped = second.post(address, opened | {"count": "3", "line": "Mine"})
     assert "coordinator saved this form after you opened it" in stopped.text
     assert ("Count", "2", "3") in [
-        (each.label, each.theirs, each.mine) for each in stopped.context["differences"]
+        (difference.label, difference.theirs, difference.mine)
+        for difference in stopped.context["differences"]
     ]
     assert stored()["count"] == 2
     second.post(address, inputs_of(stopped) | {":do": "draft"})
@@ -91,7 +94,9 @@ def test_a_change_to_a_row_that_a_colleague_removed_is_not_lost(address, subject
     opened = inputs_of(client.get(address)) | {":do": "draft"}
     browse("investigator").post(address, opened | {"doses.a": "0"})
     stopped = client.post(address, opened | {"doses.a.drug": "New"})
-    assert [(each.label, each.theirs) for each in stopped.context["differences"]] == [("Dose 1", "Removed")]
+    assert [(difference.label, difference.theirs) for difference in stopped.context["differences"]] == [
+        ("Dose 1", "Removed")
+    ]
     client.post(address, inputs_of(stopped) | {":do": "draft"})
     assert stored() == {"doses.a": True, "doses.a.drug": "New"}
 
@@ -144,7 +149,7 @@ def test_a_fields_history_shows_each_change_and_also_one_made_in_the_database(
     assert f'href="{address}1/history/?field=count"' in client.get(address).text
     steps = client.get(f"{address}1/history/?field=count").context["steps"]
     assert [
-        (step.actor.partition(":")[0], step.reason, [(each.old, each.new) for each in step.changes])
+        (step.actor.partition(":")[0], step.reason, [(change.old, change.new) for change in step.changes])
         for step in steps
     ] == [
         ("database", "", [("2", "3")]),
@@ -216,7 +221,8 @@ def test_after_a_death_later_forms_are_not_due_and_the_end_of_study_is(coordinat
     "path", ["/", "/work/", "/calendar/", "/subjects/", "/screening/", "/enrolment/", "/allocation/"]
 )
 def test_a_list_takes_no_more_queries_for_more_subjects(path, coordinator, browse):
-    client, counts = browse("statistician" if path == "/allocation/" else "coordinator"), []
+    client = browse("statistician" if path == "/allocation/" else "coordinator")
+    counts = []
     for more in (1, 6):
         enrol_many(coordinator, more)
         with CaptureQueriesContext(connection) as queries:
@@ -237,13 +243,14 @@ def test_a_form_of_200_fields_takes_as_few_queries_as_one_of_5(add_form, subject
     counts = []
     for size in (5, 200):
         fields = [
-            {"name": f"n{size}_{each}", "label": "N", "type": "integer", "range": [0, 9]}
-            for each in range(size)
+            {"name": f"n{size}_{number}", "label": "N", "type": "integer", "range": [0, 9]}
+            for number in range(size)
         ]
         add_form.listed = False
         add_form({"name": f"form{size}", "title": "Form", "version": 1, "fields": fields})
         update_derived_data(WORKER)
-        client, address = browse("coordinator"), f"/subjects/{subject}/forms/extra/form{size}/"
+        client = browse("coordinator")
+        address = f"/subjects/{subject}/forms/extra/form{size}/"
         client.get(address)
         counts.append(queries_to_open_and_save(client, address, {field["name"]: "1" for field in fields}))
     assert counts[0] == counts[1]

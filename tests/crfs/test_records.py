@@ -55,7 +55,7 @@ def test_a_number_is_read_as_people_type_it(put, typed, stored):
 @pytest.mark.parametrize(
     ("name", "typed"),
     [
-        *(("amount", each) for each in ("A", "1e9", "NaN", "inf", "1,500", "9" * 400)),
+        *(("amount", text) for text in ("A", "1e9", "NaN", "inf", "1,500", "9" * 400)),
         ("count", "1.5"), ("count", "101"), ("day", "2026-02-30"), ("day", "03/04/2026"), ("day", "0020-01-01"),
         ("day", "2150-01-01"), ("onset", "13/2019"), ("began", "2020-01-01"), ("smokes", "maybe"), ("smokes", "?not_done"),
         ("boxes", ["a", "no"]), ("line", "x" * 501), ("sugar", "100"),
@@ -178,11 +178,15 @@ def test_of_two_saves_from_the_same_revision_one_is_stopped(committing, sample, 
         return lambda: save_record(subject=subject, visit="extra", form="sample", entry=entry, by=coordinator)
 
     results = at_once([saving("1"), saving("2")])
-    assert sorted(type(each).__name__ for each in results) == [EditConflict.__name__, "Record"]
+    assert sorted(type(result).__name__ for result in results) == [EditConflict.__name__, "Record"]
 
 
 def amend(sample, *fields):
-    amended = sample | {"version": 2, "fields": [{"label": "Label", **each} for each in fields], "groups": []}
+    amended = sample | {
+        "version": 2,
+        "fields": [{"label": "Label", **field} for field in fields],
+        "groups": [],
+    }
     install_forms(forms=[Form.model_validate(amended)], by=WORKER)
 
 
@@ -190,18 +194,17 @@ def test_a_record_keeps_its_version_when_the_form_is_amended(put, sample, coordi
     put({"count": "9"})
     amend(sample, {"name": "tally", "type": "text"})
     both = {"count": "8", "tally": "8"}
-    old, new = (
-        put(both, reason="Misread"),
-        save(enrol(coordinator).subject, "extra", "sample", both, coordinator),
-    )
-    assert [(each.version.number, each.values) for each in (old, new)] == [
+    old = put(both, reason="Misread")
+    new = save(enrol(coordinator).subject, "extra", "sample", both, coordinator)
+    assert [(record.version.number, record.values) for record in (old, new)] == [
         (1, {"count": 8}),
         (2, {"tally": "8"}),
     ]
 
 
 def test_a_page_left_open_across_an_amendment_saves_under_the_version_it_shows(sample, subject, browse):
-    client, address = browse("coordinator"), f"/subjects/{subject}/forms/extra/sample/"
+    client = browse("coordinator")
+    address = f"/subjects/{subject}/forms/extra/sample/"
     opened = inputs_of(client.get(address))
     amend(sample, {"name": "tally", "type": "text"})
     newer = inputs_of(client.get(address))
@@ -235,7 +238,8 @@ def test_withdrawing_a_confirmation_needs_a_reason_and_shows_in_the_history(put,
 
 def test_a_form_for_a_visit_after_the_death_and_an_interview_given_up_early_are_queried(coordinator, user):
     with clock.pretend(clock.now() - timedelta(91)):
-        dead, unreached = enrol(coordinator).subject, enrol(coordinator).subject
+        dead = enrol(coordinator).subject
+        unreached = enrol(coordinator).subject
     died = {
         "end_reason": "died",
         "death_date": str(dead.day_zero),
@@ -254,7 +258,8 @@ def test_a_form_that_repeats_gets_one_record_for_each_request(add_form, sample, 
     add_form({"name": "visit_log", "title": "Log", "version": 1, "repeats": True, "fields": [
         {"name": "what", "label": "What", "type": "text"},
     ]})  # fmt: skip
-    first, second = uuid4(), uuid4()
+    first = uuid4()
+    second = uuid4()
     made = [
         save(subject, "extra", "visit_log", {"what": "x"}, coordinator, instance=key)
         for key in (first, first, second)

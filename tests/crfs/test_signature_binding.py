@@ -34,8 +34,8 @@ def test_a_signature_cannot_be_moved_altered_or_removed(signature, subject, coor
 
 def test_a_signature_does_not_hold_for_another_record_with_the_same_values(signature, subject, coordinator):
     twins = [
-        save(each, visit, "labs", {"labs_done": "0"}, coordinator)
-        for each, visit in ((subject, "day2"), (enrol(coordinator).subject, "day1"))
+        save(owner, visit, "labs", {"labs_done": "0"}, coordinator)
+        for owner, visit in ((subject, "day2"), (enrol(coordinator).subject, "day1"))
     ]
     assert all(
         (twin.values, twin.revision) == (signature.record.values, signature.revision) for twin in twins

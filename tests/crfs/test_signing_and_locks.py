@@ -1,4 +1,5 @@
 from functools import partial
+from itertools import chain
 from uuid import uuid4
 
 import pytest
@@ -138,7 +139,8 @@ def test_a_casebook_is_signed_as_it_was_seen_and_each_signer_signs_their_own_for
 ):
     unreached = {"gose_date": str(subject.day_zero), "gose_respondent": "unreached"}
     save(subject, "month3", "gose", unreached, user("assessor"), submit=False)
-    client, address = browse("investigator"), f"/subjects/{subject}/sign/"
+    client = browse("investigator")
+    address = f"/subjects/{subject}/sign/"
     credentials = {"username": "investigator", "password": PASSWORD}
     opened = inputs_of(client.get(address))
     put(TYPED | {"count": "4"})
@@ -154,7 +156,8 @@ def test_a_casebook_is_signed_as_it_was_seen_and_each_signer_signs_their_own_for
 def test_a_casebooks_signature_is_void_once_a_form_is_changed_removed_or_added(
     change, put, subject, browse, coordinator
 ):
-    client, address = browse("investigator"), f"/subjects/{subject}/"
+    client = browse("investigator")
+    address = f"/subjects/{subject}/"
 
     def sign_casebook():
         opened = inputs_of(client.get(f"{address}sign/"))
@@ -176,10 +179,8 @@ def test_a_casebooks_signature_is_void_once_a_form_is_changed_removed_or_added(
 
 
 def test_site_staff_learn_of_the_trials_lock_before_they_type(user, browse):
-    client, addresses = (
-        browse("coordinator"),
-        ["/", "/screening/sites/1/new/", "/screening/sites/1/envelopes/record/"],
-    )
+    client = browse("coordinator")
+    addresses = ["/", "/screening/sites/1/new/", "/screening/sites/1/envelopes/record/"]
 
     def warned():
         return ["The trial is locked" in client.get(address).text for address in addresses]
@@ -193,13 +194,13 @@ def test_site_staff_learn_of_the_trials_lock_before_they_type(user, browse):
 def test_a_lock_refuses_every_path_alike_until_it_is_lifted_with_a_reason(
     scope, record, put, signed, subject, user
 ):
-    manager, monitor, coordinator = user("data_manager"), user("monitor"), user("coordinator")
+    manager = user("data_manager")
+    monitor = user("monitor")
+    coordinator = user("coordinator")
     place = {"subject": subject, "visit": "extra", "form": "sample"}
-    closed, patient, other = (
-        raise_dcr(text="?", request_key=uuid4(), by=monitor, **place),
-        screen(coordinator),
-        enrol(coordinator).subject,
-    )
+    closed = raise_dcr(text="?", request_key=uuid4(), by=monitor, **place)
+    patient = screen(coordinator)
+    other = enrol(coordinator).subject
     move_dcrs(dcrs=[closed], step="close", by=monitor)
     on_the_form = [
         lambda: verify_record(record=record, keys=["count"], by=monitor),
@@ -223,11 +224,11 @@ def test_a_lock_refuses_every_path_alike_until_it_is_lifted_with_a_reason(
         lock = lock_data(subject=subject, record=record if scope == "form" else None, by=manager)
 
     entries = AuditEntry.objects.count()
-    for path in (each for some in paths[:reach] for each in some):
+    for path in chain.from_iterable(paths[:reach]):
         with pytest.raises(Locked, match=f"{scope} is locked"):
             path()
     assert AuditEntry.objects.count() == entries
-    for path in (each for some in paths[reach:] for each in some):
+    for path in chain.from_iterable(paths[reach:]):
         path()
     with pytest.raises(Refused, match="Give a reason"):
         unlock(lock=lock, reason=" ", by=manager)
@@ -239,7 +240,8 @@ def test_a_lock_refuses_every_path_alike_until_it_is_lifted_with_a_reason(
 
 
 def test_a_form_locked_while_it_was_open_keeps_what_was_typed(record, subject, user, browse):
-    client, address = browse("coordinator"), address_of(record)
+    client = browse("coordinator")
+    address = address_of(record)
     opened = inputs_of(client.get(address))
     browse("data_manager").post(f"{address}lock/")
     refused = client.post(address, opened | {"line": "Late", ":reason": "Why", ":do": "submit"})
@@ -262,7 +264,8 @@ def test_drafts_and_unresolved_requests_come_before_a_lock(put, subject, user):
 def test_locking_the_trial_waits_for_a_save_under_way_but_another_subjects_save_does_not(
     committing, put, coordinator, user
 ):
-    other, manager = enrol(coordinator).subject, user("data_manager")
+    other = enrol(coordinator).subject
+    manager = user("data_manager")
 
     def impatiently(job):
         try:

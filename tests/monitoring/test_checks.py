@@ -18,7 +18,8 @@ from tests.helpers import at_once, enrol, facts, save
 @pytest.fixture
 def motor(coordinator):
     """Corrects the motor score, which a check compares with the GCS frozen at randomization."""
-    subject, typed = enrol(coordinator).subject, facts()
+    subject = enrol(coordinator).subject
+    typed = facts()
     stored = Record.objects.get(subject=subject).values
     typed |= {name: stored[name] for name in ("injured_at", "admitted_at", "consented_at")}
 

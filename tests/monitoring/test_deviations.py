@@ -16,7 +16,8 @@ from monitoring.models import Deviation
 from tests.helpers import enrol_in_arm, save_anyway
 
 START = datetime(2025, 6, 2, 14, tzinfo=UTC)
-MAJOR, MINOR = Deviation.Grade.MAJOR, Deviation.Grade.MINOR
+MAJOR = Deviation.Grade.MAJOR
+MINOR = Deviation.Grade.MINOR
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def dive(coordinator):
                 is_new=not Record.objects.filter(form="session"),
             )
             check_subject(subject=subject, by=WORKER)
-        return {each.kind: each for each in Deviation.objects.all()}
+        return {deviation.kind: deviation for deviation in Deviation.objects.all()}
 
     return given
 
@@ -62,7 +63,8 @@ def test_the_medical_monitor_classifies_what_reveals_the_arm_and_the_project_man
 
 @pytest.mark.parametrize("role", ["project_manager", "principal_investigator"])
 def test_those_who_may_not_know_the_arm_see_only_a_count_of_treatment_deviations(role, dive, user, browse):
-    found, client = dive("2.5"), browse(role)
+    found = dive("2.5")
+    client = browse(role)
     classify_deviation(
         deviation=found["wrong_dose"], grade=MAJOR, reason="Overdose", by=user("medical_monitor")
     )
@@ -98,7 +100,8 @@ def test_a_deviation_is_found_once_withdrawn_when_corrected_and_back_when_not(di
 
 
 def test_a_deviation_that_changed_while_its_page_was_open_is_shown_again_with_what_was_typed(dive, browse):
-    client, address = browse("medical_monitor"), f"/deviations/{dive('2.5')['wrong_dose']}/"
+    client = browse("medical_monitor")
+    address = f"/deviations/{dive('2.5')['wrong_dose']}/"
     typed = {
         "grade": "minor",
         "reason": "Slight",
@@ -116,7 +119,8 @@ def test_a_deviation_that_changed_while_its_page_was_open_is_shown_again_with_wh
 
 
 def test_the_principal_investigator_hears_each_time_that_a_deviation_becomes_major(dive, user):
-    deviation, counts = dive("2.5")["wrong_dose"], []
+    deviation = dive("2.5")["wrong_dose"]
+    counts = []
     for grade in (MAJOR, MAJOR, MINOR, MAJOR):
         classify_deviation(deviation=deviation, grade=grade, reason="Reviewed", by=user("medical_monitor"))
         counts.append(Mail.objects.filter(occasion__startswith="major").count())

@@ -124,10 +124,11 @@ def test_visits_fall_due_after_the_first_subject_then_twice_a_year_and_at_close_
 
 
 def test_the_final_lock_lists_what_blocks_it_and_is_set_once_nothing_does(coordinator, user, browse):
-    manager, monitor = user("data_manager"), user("monitor")
+    manager = user("data_manager")
+    monitor = user("monitor")
 
     def blocking():
-        return {each.label.split(",")[0] for each in blockers(manager) if each.count}
+        return {blocker.label.split(",")[0] for blocker in blockers(manager) if blocker.count}
 
     with clock.pretend(START):
         subject = enrol_in_arm(1, coordinator)
@@ -135,11 +136,11 @@ def test_the_final_lock_lists_what_blocks_it_and_is_set_once_nothing_does(coordi
     save(subject, "baseline", "demographics", {}, coordinator, submit=False)
     place = {"subject": subject, "text": "Where is it?", "by": monitor}
     raise_dcr(visit="baseline", form="consent", request_key=uuid4(), **place)
-    every = {each.label.split(",")[0] for each in blockers(manager)}
+    every = {blocker.label.split(",")[0] for blocker in blockers(manager)}
     assert blocking() == every - {
         "Checks left for later",
         "Adverse events whose review is not finished",
-        "Prompts for an unreported event",
+        "Possible unreported events",
     }
     with pytest.raises(Refused, match=r"Enrollment is not closed.*Forms in draft: 1.*Unresolved DCRs: 1"):
         lock_finally(by=manager)
@@ -201,7 +202,8 @@ def test_the_final_lock_lists_what_blocks_it_and_is_set_once_nothing_does(coordi
 
 
 def test_unlocking_lifts_only_the_lock_that_the_page_showed(user, browse):
-    manager, client = user("data_manager"), browse("data_manager")
+    manager = user("data_manager")
+    client = browse("data_manager")
 
     def as_shown(page):
         return {

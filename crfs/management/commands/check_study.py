@@ -1,3 +1,5 @@
+"""`hobit check_study`: validates a study folder."""
+
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,11 @@ class Command(HobitCommand):
         parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: the study in use")
 
     def handle(self, *args: Any, folder: Path | None, **options: Any) -> None:
-        found = read_folder(folder or settings.HOBIT_STUDY)
-        study, fields = found.study, sum(len(form.fields) for form in found.forms.values())
+        study_folder = read_folder(folder or settings.HOBIT_STUDY)
+        study = study_folder.study
+        forms = study_folder.forms.values()
+        field_count = sum(len(form.fields) for form in forms)
         self.stdout.write(
             f"{study.trial.name} is valid: {len(study.arms)} arms, {len(study.screening.criteria)} criteria, "
-            f"{len(study.visits)} visits, {len(found.forms)} forms, {fields} fields."
+            f"{len(study.visits)} visits, {len(forms)} forms, {field_count} fields."
         )

@@ -1,3 +1,5 @@
+"""`hobit verify_scores`: recalculates every stored calculated value and reports differences."""
+
 from typing import Any
 
 from crfs.actions.status import rebuild_status
@@ -9,7 +11,7 @@ from hobit.trial.models import Subject
 
 
 class Command(HobitCommand):
-    help = "Check that this release works out every stored calculated value as it is stored"
+    help = "Recalculate every stored calculated value, and report those that differ"
 
     def handle(self, *args: Any, **options: Any) -> None:
         with open_trial():
@@ -24,9 +26,7 @@ class Command(HobitCommand):
         if counts:
             raise HobitError(
                 f"Stored calculated values that differ from what this release works out: {sum(counts)}. "
-                f"Patients affected: {len(counts)}. The stored values stand. The data manager can review and "
-                "replace them from the home page."
+                f"Patients affected: {len(counts)}. The stored values are kept. The data manager can review "
+                "and replace them from the home page."
             )
-        self.say(
-            f"Every stored calculated value of all {len(subjects)} patients is as this release works it out."
-        )
+        self.say(f"Every stored calculated value of all {len(subjects)} patients matches its recalculation.")

@@ -1,3 +1,5 @@
+"""`hobit verify_status`: checks the stored statuses and expected forms against the records."""
+
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -29,7 +31,7 @@ class Command(HobitCommand):
                 # Under the lock, so that a save in the middle of it is not taken for a difference.
                 with transaction.atomic():
                     lock_subject(subject)
-                    problems += [f"{subject}: {found}." for found in differences(Casebook(subject))]
+                    problems += [f"{subject}: {difference}." for difference in differences(Casebook(subject))]
             self.progress("")
         if problems:
             raise HobitError(

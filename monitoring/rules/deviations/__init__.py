@@ -6,14 +6,15 @@ from crfs.casebooks.casebook import Casebook
 from monitoring.rules.definition import current_monitoring
 from monitoring.rules.deviations.care import care_deviations
 from monitoring.rules.deviations.consent import consent_deviations
+from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.rules.deviations.enrolment import central_read_deviations, enrolment_deviations
-from monitoring.rules.deviations.found import Found
 from monitoring.rules.deviations.reported import reported_deviations
 from monitoring.rules.deviations.sessions import session_deviations
 from monitoring.rules.deviations.visits import visit_deviations
 
 
-def deviations_of(casebook: Casebook) -> Iterator[Found]:
+def deviations_of(casebook: Casebook) -> Iterator[DetectedDeviation]:
+    """Yield every deviation that the subject's data shows now. Nothing is stored."""
     monitoring = current_monitoring()
     rules = monitoring.deviations
     yield from reported_deviations(casebook, rules.reported)

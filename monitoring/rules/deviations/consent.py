@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from crfs.casebooks.casebook import Casebook
 from monitoring.rules.consent import NOT_APPROVED, NOT_DELEGATED, faults_of
-from monitoring.rules.deviations.found import Found
+from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.rules.schema import Consent
 
 LABELS = {
@@ -13,13 +13,14 @@ LABELS = {
 }
 
 
-def consent_deviations(casebook: Casebook, consents: list[Consent]) -> Iterator[Found]:
+def consent_deviations(casebook: Casebook, consents: list[Consent]) -> Iterator[DetectedDeviation]:
     for consent in consents:
         for sheet in casebook.sheets_with(consent.version_field):
-            if (record := sheet.record) is None:
+            record = sheet.record
+            if record is None:
                 continue
             for fault in faults_of(sheet, consent):
-                yield Found(
+                yield DetectedDeviation(
                     key=f"{fault.kind}/{record.visit}/{fault.field}/{record.instance}",
                     kind=fault.kind,
                     label=LABELS[fault.kind],

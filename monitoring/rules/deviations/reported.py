@@ -5,21 +5,23 @@ from datetime import date
 
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.definitions.schema import Field
-from monitoring.rules.deviations.found import Found
+from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.rules.schema import ReportForm
 from monitoring.rules.scope import cells_of
 
 
-def reported_deviations(casebook: Casebook, reports: list[ReportForm]) -> Iterator[Found]:
+def reported_deviations(casebook: Casebook, reports: list[ReportForm]) -> Iterator[DetectedDeviation]:
     for report in reports:
         for sheet in casebook.sheets_with(report.kind_field):
-            if (record := sheet.record) is None:
+            record = sheet.record
+            if record is None:
                 continue
-            day, kind = sheet.value(report.date_field), sheet.value(report.kind_field)
+            day = sheet.value(report.date_field)
+            kind = sheet.value(report.kind_field)
             if not isinstance(day, date):
                 day = casebook.subject.site.date_of(record.submitted_at or record.saved_at)
             options = sheet.form.by_name[report.kind_field].options if kind else {}
-            yield Found(
+            yield DetectedDeviation(
                 key=f"reported/{record.visit}/{record.form}/{record.instance}",
                 kind=str(kind or "other"),
                 label=options.get(str(kind), sheet.form.title),
@@ -34,9 +36,11 @@ def reported_deviations(casebook: Casebook, reports: list[ReportForm]) -> Iterat
 
 
 def details_of(sheet: Sheet, names: list[str]) -> Iterator[str]:
-    for cell in (cell for name in names for cell in cells_of(sheet, name)):
-        if text := sheet.text(cell):
-            yield _sentence(cell.field, text)
+    """Yield a sentence for each of the named fields that has an answer."""
+    for name in names:
+        for cell in cells_of(sheet, name):
+            if text := sheet.text(cell):
+                yield _sentence(cell.field, text)
 
 
 def _sentence(field: Field, text: str) -> str:

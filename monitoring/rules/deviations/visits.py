@@ -2,55 +2,77 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import NamedTuple
 
 from crfs.casebooks.casebook import Casebook, Sheet, Window
 from crfs.expressions import truth
 from hobit.trial.times import show_date
-from monitoring.rules.deviations.found import Found
+from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.rules.schema import TimedVisit
 
-MISSED, OUTSIDE = "missed_visit", "visit_out_of_window"
+MISSED = "missed_visit"
+OUTSIDE = "visit_out_of_window"
 LABELS = {MISSED: "Visit missed", OUTSIDE: "Visit outside its window"}
 
 
-def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iterator[Found]:
+class Lapse(NamedTuple):
+    """What went wrong with a visit, and on which day."""
+
+    kind: str
+    day: date
+    description: str
+
+
+def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iterator[DetectedDeviation]:
     for timed in timed_visits:
-        visit, form = casebook.study.visit(timed.visit), casebook.catalog.homes[timed.date_field]
-        if visit is None or (window := casebook.window(visit)) is None:
+        visit = casebook.study.visit(timed.visit)
+        form_name = casebook.catalog.homes[timed.date_field]
+        window = casebook.window(visit)
+        if visit is None or window is None:
             continue
-        sheet = next(iter(casebook.sheets(visit.name, form)), None)
-        is_marked = (visit.name, casebook.catalog.current(form).owner) in casebook.visits_not_done
-        if verdict := _judge(casebook, timed, window, sheet, is_marked):
-            kind, day, what = verdict
-            span = f"{show_date(window.opens)} to {show_date(window.closes)}"
-            yield Found(
-                key=f"{kind}/{visit.name}",
-                kind=kind,
-                label=LABELS[kind],
-                description=f"{visit.label}: {what}. The window is {span}.",
-                occurred_on=day,
-                reveals_arm=casebook.catalog.current(form).reveals_arm,
-                is_reported=False,
-                visit=visit.name,
-                form=form,
-                instance=sheet.record.instance if sheet and sheet.record else None,
-            )
+        form = casebook.catalog.current(form_name)
+        sheets = casebook.sheets(visit.name, form_name)
+        sheet = sheets[0] if sheets else None
+        is_marked_not_done = (visit.name, form.owner) in casebook.visits_not_done
+        lapse = _lapse_of(casebook, timed, window, sheet, is_marked_not_done)
+        if lapse is None:
+            continue
+        span = f"{show_date(window.opens)} to {show_date(window.closes)}"
+        yield DetectedDeviation(
+            key=f"{lapse.kind}/{visit.name}",
+            kind=lapse.kind,
+            label=LABELS[lapse.kind],
+            description=f"{visit.label}: {lapse.description}. The window is {span}.",
+            occurred_on=lapse.day,
+            reveals_arm=form.reveals_arm,
+            is_reported=False,
+            visit=visit.name,
+            form=form_name,
+            instance=sheet.record.instance if sheet and sheet.record else None,
+        )
 
 
-def _judge(
+def _lapse_of(
     casebook: Casebook, timed: TimedVisit, window: Window, sheet: Sheet | None, is_marked_not_done: bool
-) -> tuple[str, date, str] | None:
+) -> Lapse | None:
     ended_on = casebook.status.ended_on or date.max
+    # A subject who died or withdrew before the window closed cannot miss the visit.
     is_owed = ended_on > window.closes
-    if sheet is None and is_marked_not_done and is_owed:
-        return MISSED, window.target, "marked not done"
     if sheet is None:
-        is_missed = is_owed and casebook.today > window.closes
-        return (MISSED, window.closes, "nothing is recorded") if is_missed else None
+        if is_owed and is_marked_not_done:
+            return Lapse(MISSED, window.target, "marked not done")
+        if is_owed and casebook.today > window.closes:
+            return Lapse(MISSED, window.closes, "nothing is recorded")
+        return None
+
     value = sheet.value(timed.date_field)
     day = value if isinstance(value, date) else None
     if timed.missed_when and truth(sheet.evaluate(timed.missed_when)):
-        return (MISSED, day or window.closes, "nobody was reached") if is_owed else None
-    if day and not window.opens <= day <= window.closes and ended_on > min(day, window.closes):
-        return OUTSIDE, day, f"held on {show_date(day)}"
+        if is_owed:
+            return Lapse(MISSED, day or window.closes, "nobody was reached")
+        return None
+    if day is None or window.opens <= day <= window.closes:
+        return None
+    if ended_on > min(day, window.closes):
+        return Lapse(OUTSIDE, day, f"held on {show_date(day)}")
     return None

@@ -18,7 +18,9 @@ from randomization.models import Assignment
 
 # 10:00 at the site.
 RANDOMIZED = datetime(2025, 6, 2, 15, tzinfo=UTC)
-CONTROL, DIVE, NBH = 1, 3, 4
+CONTROL = 1
+DIVE = 3
+NBH = 4
 ELIGIBLE = """age=34 sex=male injured_at=-3h admitted_at=-2h mechanism=blunt major_surgery=0 gcs_eye=1 gcs_verbal=untestable
 gcs_motor=4 left_pupil_reacts=1 right_pupil_reacts=1 prior_deficit=0 spinal_injury=0 inr=1.1 consent=signed consented_at=-1h"""
 
@@ -52,7 +54,8 @@ def _values(words):
         visit, _, name = where.rpartition(":")
         name, _, number = name.partition("#")
         form = catalog().current(catalog().homes[name])
-        field, number = form.by_name[name], int(number or 1)
+        field = form.by_name[name]
+        number = int(number or 1)
         visit = visit or catalog().visits_of(form.name)[0]
         values = records.setdefault((visit, form.name, number if form.repeats else 1), {})
         if field.group:

@@ -7,7 +7,9 @@ from tests.monitoring.rules.casebooks import CONTROL, DIVE, NBH, casebook
 
 DIED = "end_reason=died death_date=10d"
 HOME = "discharge_status=alive discharge_date=10d"
-SURGERY, DRUGS, DEVICES = "procedures_any=1", "medications_any=1", "monitors_any=1"
+SURGERY = "procedures_any=1"
+DRUGS = "medications_any=1"
+DEVICES = "monitors_any=1"
 NO_DECOMPRESSION = " ".join(f"day{day}:til_decompression=none" for day in range(1, 6))
 VENTILATED = " ".join(f"day{day}:vital_ventilated=1" for day in (1, 3, 5))
 AWAKE = "gose_respondent=subject gose_alive=1 gose_conscious=1 gose_home=0 gose_shopping=0 gose_travel=0 gose_work=1 gose_work_before=0 gose_work_extent=unable"
@@ -68,7 +70,7 @@ CASES = {
 
 
 def failures(name, words, **options):
-    return [each for each in failures_of(casebook(words, **options)) if each.check == name]
+    return [failure for failure in failures_of(casebook(words, **options)) if failure.check == name]
 
 
 @pytest.mark.parametrize("name", [check.name for check in current_monitoring().checks])
@@ -135,7 +137,9 @@ def test_a_hidden_field_gets_no_request():
 def test_requests_on_blinded_forms_are_the_same_in_every_arm():
     def blinded(words, arm):
         book = casebook(words, arm=arm)
-        return [each for each in failures_of(book) if not book.catalog.current(each.form).reveals_arm]
+        return [
+            failure for failure in failures_of(book) if not book.catalog.current(failure.form).reveals_arm
+        ]
 
     for wrong, _ in CASES.values():
         assert blinded(wrong, CONTROL) == blinded(wrong, DIVE)

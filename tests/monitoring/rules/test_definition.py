@@ -43,7 +43,7 @@ def comparison(**changes):
 def mistakes(tmp_path):
     def of(text):
         (tmp_path / "monitoring.toml").write_text(text)
-        return [str(each) for each in study_mistakes(replace(shipped(), path=tmp_path))]
+        return [str(mistake) for mistake in study_mistakes(replace(shipped(), path=tmp_path))]
 
     return of
 

@@ -15,7 +15,7 @@ def found(words="", **options):
 
 
 def kinds(words="", **options):
-    return [each.kind for each in found(words, **options)]
+    return [deviation.kind for deviation in found(words, **options)]
 
 
 FIRST = session(1, 2)
@@ -55,8 +55,11 @@ SESSIONS = [
 @pytest.mark.parametrize(("words", "expected"), SESSIONS, ids=range(len(SESSIONS)))
 def test_a_session_deviates_only_beyond_each_limit(words, expected):
     deviations = found(words, arm=DIVE, hours=200)
-    assert [each.kind for each in deviations] == expected
-    assert all(each.reveals_arm and not each.is_reported and each.form == "session" for each in deviations)
+    assert [deviation.kind for deviation in deviations] == expected
+    assert all(
+        deviation.reveals_arm and not deviation.is_reported and deviation.form == "session"
+        for deviation in deviations
+    )
 
 
 def test_a_session_in_the_control_arm_is_the_wrong_treatment_and_never_late():
@@ -72,7 +75,7 @@ def test_a_deviation_is_dated_at_the_site_and_keeps_its_key_through_a_correction
 
 def test_the_same_slip_in_two_sessions_is_two_deviations():
     words = f"{session(1, 2, 'session_pressure=2.5')} {session(2, 14, 'session_pressure=2.5')}"
-    assert len({each.key for each in found(words, arm=DIVE, hours=20)}) == 2
+    assert len({deviation.key for deviation in found(words, arm=DIVE, hours=20)}) == 2
 
 
 @pytest.mark.parametrize(
@@ -93,7 +96,8 @@ def test_treatment_that_never_began_is_late_if_it_was_still_owed(words, arm, hou
 
 
 def test_a_first_session_that_comes_at_last_is_the_same_deviation():
-    (absent,), (late,) = found(arm=DIVE, hours=60), found(session(1, 61), arm=DIVE, hours=70)
+    (absent,) = found(arm=DIVE, hours=60)
+    (late,) = found(session(1, 61), arm=DIVE, hours=70)
     assert (absent.key, absent.instance, absent.reveals_arm, late.instance) == (late.key, None, True, 1)
 
 
@@ -113,9 +117,9 @@ def test_an_envelopes_flags_are_deviations_but_for_the_quota():
         "order": "Out of order.",
     }
     deviations = found("age=70", flags=flags)
-    assert [each.key for each in deviations] == ["ineligible", "envelope/order", "envelope/void"]
+    assert [deviation.key for deviation in deviations] == ["ineligible", "envelope/order", "envelope/void"]
     assert "Age outside" in deviations[0].description
-    assert not any(each.reveals_arm for each in deviations)
+    assert not any(deviation.reveals_arm for deviation in deviations)
 
 
 def test_an_envelopes_word_on_eligibility_stands_only_until_there_are_facts():
@@ -146,8 +150,8 @@ def test_an_envelopes_word_on_eligibility_stands_only_until_there_are_facts():
 )
 def test_a_visit_is_owed_within_its_window_while_the_subject_is_followed(words, today, expected):
     deviations = found(words, hours=24 * today)
-    assert [each.key for each in deviations] == expected
-    assert not any(each.reveals_arm for each in deviations)
+    assert [deviation.key for deviation in deviations] == expected
+    assert not any(deviation.reveals_arm for deviation in deviations)
 
 
 def test_what_a_site_reported_reveals_the_arm_as_its_form_does():

@@ -1,9 +1,16 @@
+"""What a deviation rule yields."""
+
 from dataclasses import dataclass
 from datetime import date
 
 
 @dataclass(frozen=True)
-class Found:
+class DetectedDeviation:
+    """A deviation as the data shows it now, before it is stored as a `Deviation`.
+
+    Changing its label or description makes a stored one need classifying again.
+    """
+
     # Names this deviation among the subject's, whatever else is corrected.
     key: str
     kind: str
