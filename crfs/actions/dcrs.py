@@ -88,7 +88,8 @@ def move_dcrs(*, dcrs: Sequence[Dcr], step: str, text: str = "", seen: str = "",
         if _is_repeat(dcr, transition.leads_to, message, by):
             continue
         if dcr.status not in transition.after:
-            raise Refused(f"{dcr} is {dcr.status}, so you cannot {step} it. Nothing was changed.")
+            status = dcr.get_status_display().lower()
+            raise Refused(f"{dcr} is {status}, so you cannot {step} it. Nothing was changed.")
         _move_if_allowed(dcr, transition.leads_to, message, seen, by)
 
 

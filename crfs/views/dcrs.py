@@ -110,5 +110,5 @@ def take_step(request: SignedInRequest, dcrs: list[Dcr]) -> str:
     except (Refused, NotAllowed) as refusal:
         return str(refusal)
     which = f"{dcrs[0]} is" if len(dcrs) == 1 else f"{len(dcrs)} DCRs are"
-    messages.success(request, f"{which} now {STEPS[step].leads_to}.")
+    messages.success(request, f"{which} now {STEPS[step].leads_to.label.lower()}.")
     return ""

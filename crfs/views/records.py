@@ -195,7 +195,7 @@ def _save(request: SignedInRequest, location: FormLocation, page: EntryPage) -> 
         if dcr.status == Dcr.Status.ANSWERED:
             confirmation += f" Answered {dcr}."
         else:
-            state = "locked" if is_locked else dcr.status
+            state = "locked" if is_locked else dcr.get_status_display().lower()
             warnings.append(f"{dcr} was {state} meanwhile, so it did not take your answer: {answer}")
     if status_before:
         warnings += still_reported(request.user, saved, status_before)

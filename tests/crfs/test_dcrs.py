@@ -278,3 +278,9 @@ def test_a_value_under_a_request_is_not_verified_until_that_is_resolved(key, in_
     assert verified() == record.data_keys - in_doubt
     move_dcrs(dcrs=[dcr], step="close", by=monitor)
     assert verified() == record.data_keys
+
+
+def test_canceling_a_dcr_is_confirmed_in_us_spelling(ask, browse):
+    dcr = ask()
+    page = browse("data_manager").post(dcr.address, {"step": "cancel", "text": "In error"}, follow=True)
+    assert f"{dcr} is now canceled." in page.text
