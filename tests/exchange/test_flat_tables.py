@@ -19,7 +19,7 @@ def test_old_records_export_beside_the_new(committing, coordinator, hobit, tmp_p
         coordinator,
         submit=False,
     )
-    amended = installed_forms().current("demographics").model_dump() | {"version": 2}
+    amended = installed_forms().current("demographics").model_dump() | {"version": 3}
     amended["fields"] = [field for field in amended["fields"] if field["name"] != "marital_status"]
     amended["fields"].append({"name": "language", "label": "First language", "type": "text"})
     install_forms(forms=[Form.model_validate(amended)], by=WORKER)
@@ -47,10 +47,10 @@ def test_old_records_export_beside_the_new(committing, coordinator, hobit, tmp_p
             for row in csv.DictReader(file)
         }
     assert rows == {
-        old.study_id: ["1", "hispanic", "single", ""],
-        new.study_id: ["2", "declined", "", "Français"],
+        old.study_id: ["2", "hispanic", "single", ""],
+        new.study_id: ["3", "declined", "", "Français"],
     }
-    assert "demographics,2,language,First language,text" in (tmp_path / "out" / "_dictionary.csv").read_text()
+    assert "demographics,3,language,First language,text" in (tmp_path / "out" / "_dictionary.csv").read_text()
     assert AuditEntry.objects.filter(operation="export").count() == 1
     assert "is not empty" in hobit("export", "--format", "csv", "--out", "out", env=committing).stderr
 
