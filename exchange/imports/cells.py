@@ -1,147 +1,62 @@
-"""From a table's cells to the inputs that a page would send. A blank cell gives none, and changes nothing."""
+"""Turns a table's cells into the inputs that a form's page would send. A blank cell gives none."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime
 from decimal import Decimal
 
-from crfs.definitions.schema import MISSING_REASONS, NUMERIC, Field
-from crfs.definitions.values import DATED
-from crfs.entry.dates import TIME_WITHOUT_DAY, is_month_or_year, parse_partial_date
+from crfs.definitions.schema import NUMERIC
+from crfs.definitions.values import DATED, FULL_DATE_LENGTH
 from exchange.amending import Inputs
-from exchange.imports.layout import Layout, Source, unit_named, units_of
-from hobit.tables import Row, TableError
+from exchange.imports.blanks import is_blank, missing_code
+from exchange.imports.date_columns import DateColumn
+from exchange.imports.headings import describe_units, unit_named
+from exchange.imports.layout import FieldColumns, Layout
+from exchange.labels.choices import TRUTHS, AmbiguousChoice, ChoiceReader
+from hobit.tables import Row
 from hobit.tables.errors import shorten
-from hobit.tables.moments import read_moments
 
-NO_VALUE = ("na", "n/a", "nan", "null", "-", "--", ".")
-TRUTHS = {
-    "1": "1",
-    "yes": "1",
-    "y": "1",
-    "true": "1",
-    "checked": "1",
-    "0": "0",
-    "no": "0",
-    "n": "0",
-    "false": "0",
-    "unchecked": "0",
-}
-MOST_BAD_DATES = 20
-NO_DATE = "There is a time but no date."
-ISO_INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z|[+-]\d\d:\d\d)?")
-# Among a cell's inputs: the boxes that the file unticks. Those that it does not name stay as they are.
-UNTICKED = ":unticked"
-
-
-class Moments:
-    """One column's dates and times, read together: one 15/05 settles the order of every 03/04."""
-
-    def __init__(self, rows: Sequence[Row], columns: Sequence[str], *, partial: bool = False) -> None:
-        self._found: dict[int, Inputs | TableError] = {}
-        spelt = []
-        for row in rows:
-            try:
-                day, *rest = map(row.text, columns)
-            except TableError as error:
-                self._found[row.number] = error
-                continue
-            if _reason(day) or all(not each or each.casefold() in NO_VALUE for each in (day, *rest)):
-                continue
-            has_time = any(map(_is_given, rest))
-            if day.casefold() in NO_VALUE:
-                self._found[row.number] = row.error(columns[0], NO_DATE)
-            elif partial and has_time and is_month_or_year(day):
-                self._found[row.number] = row.error(columns[0], TIME_WITHOUT_DAY)
-            elif plain := _plain(" ".join([day, *rest]) if has_time else day, partial):
-                self._found[row.number] = {"": plain}
-            else:
-                spelt.append(row)
-        for _ in range(MOST_BAD_DATES):
-            try:
-                self._read(spelt, columns)
-                break
-            except TableError as error:
-                self._found[error.row or 0] = error
-                spelt = [row for row in spelt if row.number != error.row]
-
-    def _read(self, rows: Sequence[Row], columns: Sequence[str]) -> None:
-        timed = [_without_unknown_time(row, columns) for row in rows]
-        for row, moment in zip(rows, read_moments(timed, columns), strict=True):
-            if moment.day is None:
-                self._found[row.number] = row.error(columns[0], NO_DATE)
-            else:
-                whole = datetime.combine(moment.day, moment.clock) if moment.clock else moment.day
-                self._found[row.number] = {"": whole.isoformat()}
-
-    def at(self, row: Row) -> Inputs:
-        found = self._found.get(row.number, {})
-        if isinstance(found, TableError):
-            raise found
-        return found
-
-
-def _is_given(time: str) -> bool:
-    """In its own column, a time that is not known may be written "NA" or "unknown"."""
-    return bool(time) and time.casefold() not in NO_VALUE and not _reason(time)
-
-
-def _without_unknown_time(row: Row, columns: Sequence[str]) -> Row:
-    """`columns` holds the date's column, and then the time's if it has its own."""
-    unknown = {row.table.position(column) for column in columns[1:] if not _is_given(row.text(column))}
-    return replace(row, cells=["" if at in unknown else text for at, text in enumerate(row.cells)])
-
-
-def _plain(text: str, partial: bool) -> str:
-    """What needs no reading beside the other rows. An export's instants keep their seconds this way."""
-    with suppress(ValueError):
-        if ISO_INSTANT.fullmatch(text):
-            return datetime.fromisoformat(text).isoformat()
-        if partial:
-            return parse_partial_date(re.sub(r"^(\d{4})[.,]0+$", r"\1", text))
-    return ""
-
-
-def _reason(text: str) -> str:
-    return next(
-        (code for code, label in MISSING_REASONS.items() if text.casefold() in (code, label.casefold())), ""
-    )
+# An extra key among a cell's inputs: the checkboxes that the file clears. Those it does not name are kept.
+UNCHECKED = ":unchecked"
 
 
 class CellReader:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._moments = {
-            each.field.name: Moments(
-                layout.table.rows,
-                [each.columns[suffix] for suffix in ("", ":time") if suffix in each.columns],
-                partial=each.field.partial or each.field.type == "partial_date",
-            )
-            for each in layout.sources
-            if each.field.type in DATED and "" in each.columns
-        }
+        # Both by field name.
+        self._dates: dict[str, DateColumn] = {}
+        self._choices: dict[str, ChoiceReader] = {}
+        for source in layout.sources:
+            field = source.field
+            if field.options:
+                questions = layout.questions_for(source)
+                self._choices[field.name] = ChoiceReader(layout.history, field.name, questions)
+            if field.type in DATED and "" in source.columns:
+                columns = [source.columns[suffix] for suffix in ("", ":time") if suffix in source.columns]
+                is_partial = field.partial or field.type == "partial_date"
+                self._dates[field.name] = DateColumn(layout.table.rows, columns, partial=is_partial)
 
-    def inputs(self, row: Row, source: Source) -> Inputs:
-        field, column = source.field, source.columns.get("", "")
-        found = dict(self._ticks(row, source) or (self._value(row, source) if column else {}))
-        if found.get("") and (unit := self._unit(row, source)) and field.other_units:
-            found[":unit"] = unit
-        if (
-            ":missing" in source.columns
-            and (why := row.text(source.columns[":missing"]))
-            and why.casefold() not in NO_VALUE
-        ):
-            found[":missing"] = _reason(why) or why
-        return found
+    def inputs(self, row: Row, source: FieldColumns) -> Inputs:
+        """Returns the inputs for one field in one row, or raises a TableError that names the cell."""
+        inputs = dict(self._checkboxes(row, source))
+        if not inputs and "" in source.columns:
+            inputs = dict(self._value(row, source))
+        if inputs.get(""):
+            # The unit is checked for every field, but sent only where there is a choice of units.
+            unit = self._unit(row, source)
+            if unit and source.field.other_units:
+                inputs[":unit"] = unit
+        if ":missing" in source.columns:
+            reason = row.text(source.columns[":missing"])
+            if not is_blank(reason):
+                inputs[":missing"] = missing_code(reason) or reason
+        return inputs
 
-    def _unit(self, row: Row, source: Source) -> str:
-        field, column = source.field, source.columns.get(":unit", "")
+    def _unit(self, row: Row, source: FieldColumns) -> str:
+        field = source.field
+        column = source.columns.get(":unit", "")
         text = row.text(column) if column else ""
         unit = unit_named(text, field) if text else source.unit
         if unit and unit not in field.units:
-            raise row.error(column, f"'{shorten(text)}' is not this field's unit. {units_of(field)}")
+            raise row.error(column, f"'{shorten(text)}' is not this field's unit. {describe_units(field)}")
         if source.unit and unit != source.unit:
             raise row.error(column, f"'{shorten(text)}' contradicts the heading '{source.heading}'.")
         if not unit and field.other_units:
@@ -149,56 +64,75 @@ class CellReader:
             raise row.error(source.heading, f"Say whether it is in {' or '.join(field.units)}, {advice}.")
         return unit
 
-    def _value(self, row: Row, source: Source) -> Inputs:
-        field, column = source.field, source.columns[""]
+    def _value(self, row: Row, source: FieldColumns) -> Inputs:
+        field = source.field
+        column = source.columns[""]
         text = row.text(column)
         if field.type in ("text", "notes"):
-            # An export puts an apostrophe before what a spreadsheet would run.
-            is_escaped = not self._layout.is_workbook and re.match(r"'[=+\-@']", text)
-            return {"": text[bool(is_escaped) :]} if text else {}
-        if code := _option(field, row, column):
-            return {"": code}
-        if field.type in DATED and (moment := self._moments[field.name].at(row)):
-            return moment if field.type == "datetime" else {"": moment[""][: len("2026-03-14")]}
-        if not text or text.casefold() in NO_VALUE:
+            return self._free_text(text)
+        if field.options:
+            # The text as it stands wins over the text without the decimals that a spreadsheet adds.
+            code = self._code(row, source, text) or self._code(row, source, row.code(column))
+            if code:
+                return {"": code}
+        if field.type in DATED and (moment := self._dates[field.name].at(row)):
+            if field.type == "datetime":
+                return {"": moment}
+            return {"": moment[:FULL_DATE_LENGTH]}
+        if is_blank(text):
             return {}
-        if reason := _reason(text):
+        if reason := missing_code(text):
             return {":missing": reason}
         if field.type in NUMERIC:
-            return {"": f"{_whole_if_it_is(field, row.decimal(column)):f}"}
+            number = row.decimal(column)
+            if field.type == "integer" and number == int(number):
+                number = Decimal(int(number))
+            return {"": f"{number:f}"}
         if field.type in DATED:
-            # Left unread after too many bad dates, which are the problems to put right first.
+            # It was left unread after too many bad dates, which are the problems to correct first.
             return {}
-        return {
-            "": [each.strip() for each in re.split(r"[;|]" if re.search(r"[;|]", text) else ",", text)]
-            if field.type == "choices"
-            else text
-        }
+        if field.type == "choices":
+            return {"": [self._code(row, source, item) or item for item in _split_list(text)]}
+        # Not a known choice. The form's own reader says so, and lists the options.
+        return {"": text}
 
-    def _ticks(self, row: Row, source: Source) -> Inputs:
-        ticks: dict[str, list[str]] = {"1": [], "0": []}
+    def _free_text(self, text: str) -> Inputs:
+        if not text:
+            return {}
+        # A CSV export puts an apostrophe before text that a spreadsheet would run as a formula.
+        if not self._layout.is_workbook and re.match(r"'[=+\-@']", text):
+            return {"": text[1:]}
+        return {"": text}
+
+    def _code(self, row: Row, source: FieldColumns, text: str) -> str:
+        try:
+            return self._choices[source.field.name].code_for(text)
+        except AmbiguousChoice as error:
+            raise row.error(source.columns[""], str(error)) from None
+
+    def _checkboxes(self, row: Row, source: FieldColumns) -> Inputs:
+        """Reads the columns that each hold one box of a multiple choice, such as `race.white`."""
+        checked = []
+        unchecked = []
         for suffix, column in source.columns.items():
-            if suffix.startswith(".") and (text := row.code(column).casefold()) and text not in NO_VALUE:
-                if text not in TRUTHS:
-                    raise row.error(column, f"'{shorten(row.text(column))}' is not 1 or 0.")
-                ticks[TRUTHS[text]].append(suffix[1:])
-        return {"": ticks["1"], UNTICKED: ticks["0"]} if ticks["1"] or ticks["0"] else {}
+            if not suffix.startswith("."):
+                continue
+            text = row.code(column).casefold()
+            if is_blank(text):
+                continue
+            if text not in TRUTHS:
+                raise row.error(column, f"'{shorten(row.text(column))}' is not 1 or 0.")
+            code = suffix.removeprefix(".")
+            if TRUTHS[text] == "1":
+                checked.append(code)
+            else:
+                unchecked.append(code)
+        if not checked and not unchecked:
+            return {}
+        return {"": checked, UNCHECKED: unchecked}
 
 
-def _option(field: Field, row: Row, column: str) -> str:
-    """A code wins over a label, and the text as it stands over the text without a spreadsheet's decimals."""
-    codes = {
-        text.casefold(): code
-        for texts in (field.options.values(), field.options)
-        for code, text in zip(field.options, texts, strict=True)
-    }
-    if field.is_plain_yesno:
-        codes = TRUTHS | codes
-    return next(
-        (codes[text] for text in (row.text(column).casefold(), row.code(column).casefold()) if text in codes),
-        "",
-    )
-
-
-def _whole_if_it_is(field: Field, number: Decimal) -> Decimal:
-    return Decimal(int(number)) if field.type == "integer" and number == int(number) else number
+def _split_list(text: str) -> list[str]:
+    """A label may have a comma in it, so commas separate the items only if nothing else does."""
+    separator = "[;|]" if re.search("[;|]", text) else ","
+    return [item.strip() for item in re.split(separator, text)]

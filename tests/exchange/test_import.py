@@ -344,7 +344,7 @@ def test_boxes_that_a_file_does_not_name_keep_their_ticks(subject, coordinator, 
         "Asian; White"
     ]
     assert changes(preview(f"subject,race.asian\n{subject},0", "demographics")) == {}
-    assert "no box ticked" in preview(f"subject,race.white\n{subject},0", "demographics").problems[0].message
+    assert "no box checked" in preview(f"subject,race.white\n{subject},0", "demographics").problems[0].message
 
 
 def test_a_record_is_found_only_by_its_own_number(subject, user, preview):
