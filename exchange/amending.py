@@ -21,6 +21,8 @@ Inputs = Mapping[str, str | Sequence[str]]
 
 @dataclass(frozen=True)
 class Amendment:
+    """Changes to some of a record's cells."""
+
     # By the key of a cell or of a row.
     cells: Mapping[str, Inputs]
     # Comments by the name of a failed check.
@@ -29,36 +31,46 @@ class Amendment:
     clears_hidden: bool = False
 
     def reviewed(self, casebook: Casebook, visit: str, form: Form, record: Record | None) -> Review:
+        """Reviews the record as if someone had opened its page and made just these changes."""
         stored = as_typed(casebook.sheet_of(record)) if record else {}
         typed = {name: text for name, text in stored.items() if name.partition(":")[0] not in self.cells}
-        typed |= {key + suffix: text for key, inputs in self.cells.items() for suffix, text in inputs.items()}
-        earlier = record.findings if record else {}
-        comments = {name: finding["comment"] for name, finding in earlier.items()} | dict(self.confirmed)
-        typed |= {f"confirm:{name}": comment for name, comment in comments.items()}
-        typed[CLEAR_HIDDEN] = "1" * self.clears_hidden
-        found = review(casebook, visit, form, typed, record)
+        for key, inputs in self.cells.items():
+            typed |= {key + suffix: text for suffix, text in inputs.items()}
+
+        earlier_findings = record.findings if record else {}
+        comments = {name: finding["comment"] for name, finding in earlier_findings.items()}
+        comments.update(self.confirmed)
+        for name, comment in comments.items():
+            typed[f"confirm:{name}"] = comment
+        typed[CLEAR_HIDDEN] = "1" if self.clears_hidden else ""
+
+        reviewed = review(casebook, visit, form, typed, record)
         # The review reads this same mapping again when it is asked for its obstacles.
-        typed |= {
-            f"later:{each.name}": "1"
-            for each in found.findings
-            if self.leaves_checks_open or each.name in earlier
-        }
-        return found
+        for finding in reviewed.findings:
+            if self.leaves_checks_open or finding.name in earlier_findings:
+                typed[f"later:{finding.name}"] = "1"
+        return reviewed
 
 
 def find_record(casebook: Casebook, visit: str, form: str, instance: int | UUID) -> Record | None:
-    records = casebook.records(visit, form, with_removed=True)
-    return next((each for each in records if instance in (each.instance, each.request_key)), None)
+    """Returns the record with this number or request key, even if it was removed."""
+    for record in casebook.records(visit, form, with_removed=True):
+        if instance in (record.instance, record.request_key):
+            return record
+    return None
 
 
 def definition_of(casebook: Casebook, form: str, record: Record | None) -> Form:
-    return casebook.catalog.versions[record.version_id] if record else casebook.catalog.current(form)
+    """Returns the version of the form that the record is under, or the current one for a new record."""
+    if record is None:
+        return casebook.catalog.current(form)
+    return casebook.catalog.versions[record.version_id]
 
 
 def save_entry(
     subject: Subject, visit: str, form: Form, instance: int | UUID, entry: Entry, reason: str, by: User
 ) -> Record:
-    """The screening form also keeps the screen failure log in step."""
+    """Saves a form. The screening form has its own action, which also updates the screen failure log."""
     if form.name == current_study().screening.form:
         correct_screening(subject=subject, entry=entry, reason=reason, by=by)
         return subject.records.get(form=form.name)

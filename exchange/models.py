@@ -1,3 +1,5 @@
+"""API tokens, and the records of exports and imports."""
+
 from django.db import models
 
 from hobit import clock
@@ -7,7 +9,7 @@ from hobit.trial.models import Subject
 
 
 class Token(Audited):
-    """Acts as its user. Only a hash of it is kept."""
+    """A secret with which a program acts as its user. Only a hash of it is kept."""
 
     has_frozen_columns = True
 
@@ -26,7 +28,7 @@ class Token(Audited):
 
 
 class Usage(models.Model):
-    """Working state, and no trial data: one user's calls in the current minute, over all web servers."""
+    """Counts one user's API calls in the current minute, over all web servers. It is not trial data."""
 
     user = models.OneToOneField(User, models.PROTECT, primary_key=True, related_name="+")
     minute = models.DateTimeField()
@@ -52,7 +54,7 @@ class Format(models.TextChoices):
 
 
 class Export(Audited):
-    """One that was asked for in the browser. Its ZIP file is its parts."""
+    """An export that was requested in the browser. Its ZIP file is stored as its parts."""
 
     has_frozen_columns = True
 
@@ -69,11 +71,12 @@ class Export(Audited):
     problem = models.TextField(default="")
 
     def is_made_under_roles_of(self, user: User) -> bool:
+        """Returns whether the user still holds every role that the export was made under."""
         return set(self.grants) <= {grant.pk for grant in user.current_grants}
 
 
 class ExportPart(models.Model):
-    """A copy, and no trial data: it is not audited, and goes after some days."""
+    """A piece of an export's ZIP file. It is only a copy, so it is not audited and is deleted in time."""
 
     export = models.ForeignKey(Export, models.PROTECT, related_name="parts")
     content = models.BinaryField()

@@ -1,4 +1,4 @@
-"""What someone may take out in bulk. Exports and both APIs ask here."""
+"""Decides what someone may take out in bulk. Exports and both APIs ask here."""
 
 from functools import cached_property
 
@@ -15,14 +15,20 @@ from hobit.trial.models import Site, Subject
 
 
 class Reach:
-    """As on the pages, but until the final lock nothing that reveals an arm, except to the statistician."""
+    """The subjects, sites and forms that one actor may export.
+
+    These are the same as on the pages, except that until the final lock only the unblinded statistician gets
+    anything that reveals an arm. The worker and the server's shell get everything.
+    """
 
     def __init__(self, by: Actor) -> None:
-        self.by, self.catalog = by, installed_forms()
+        self.by = by
+        self.catalog = installed_forms()
         self._user = by if isinstance(by, User) else None
 
     @cached_property
     def has_arms(self) -> bool:
+        """Whether the actor may export the arms of at least one site."""
         user = self._user
         if user is None or can(user, Permission.VIEW_ALLOCATION):
             return True
@@ -30,6 +36,7 @@ class Reach:
 
     @property
     def has_every_arm(self) -> bool:
+        """Whether the actor may export the arms of all sites."""
         return self.has_arms and (self._user is None or can(self._user, Permission.VIEW_ARM))
 
     def patients(self) -> QuerySet[Subject]:
@@ -37,7 +44,8 @@ class Reach:
         if self._user is None:
             return patients
         enrolled = within_scope(self._user, Permission.VIEW_SUBJECTS) & Q(enrolled_at__isnull=False)
-        return patients.filter(enrolled | within_scope(self._user, Permission.VIEW_SCREENING))
+        screened = within_scope(self._user, Permission.VIEW_SCREENING)
+        return patients.filter(enrolled | screened)
 
     def sites(self) -> QuerySet[Site]:
         if self._user is None:
@@ -46,21 +54,26 @@ class Reach:
 
     @cached_property
     def forms(self) -> list[Form]:
-        """Current versions, in the order of the visits."""
-        planned = [name for visit in self.catalog.study.visits for name in visit.forms]
-        return [
-            form
-            for form in map(self.catalog.current, dict.fromkeys(planned))
-            if (self.has_arms or not form.reveals_arm)
-            and (self._user is None or can_somewhere(self._user, TO_VIEW[form.owner]))
-        ]
+        """The current versions of the forms that may be exported, in the order of the visits."""
+        forms = {}
+        for visit in self.catalog.study.visits:
+            for name in visit.forms:
+                forms[name] = self.catalog.current(name)
+        return [form for form in forms.values() if self._may_export(form)]
+
+    def _may_export(self, form: Form) -> bool:
+        if not self.has_arms and form.reveals_arm:
+            return False
+        return self._user is None or can_somewhere(self._user, TO_VIEW[form.owner])
 
     def covers(self, form: str, site: Site) -> bool:
-        """For one of `forms`: a person's roles can differ from site to site."""
+        """Returns whether one of `forms` may be exported for this site, since roles can differ by site."""
         return self._user is None or may_view(self._user, self.catalog.current(form), site)
 
     def knows_arms_at(self, site: Site) -> bool:
         return self.has_arms and (self._user is None or can(self._user, Permission.VIEW_ARM, site=site))
 
     def note(self, text: str, form: Form, site: Site) -> str:
-        return note(text, is_readable=self._user is None or may_read_notes(self._user, form, site))
+        """Returns a comment or a reason for change, or a placeholder if the actor may not read it."""
+        is_readable = self._user is None or may_read_notes(self._user, form, site)
+        return note(text, is_readable=is_readable)

@@ -1,3 +1,5 @@
+"""The background task that makes the exports requested in the browser."""
+
 import logging
 import tempfile
 import zipfile
@@ -21,24 +23,31 @@ logger = logging.getLogger(__name__)
 
 @task(every_seconds=30)
 def run_exports() -> None:
-    with try_session_lock("exporting") as claimed:
-        while claimed and (export := begin_export(by=WORKER)):
+    with try_session_lock("exporting") as has_lock:
+        if not has_lock:
+            return
+        while export := begin_export(by=WORKER):
             try:
                 _make(export)
             except (Error, SoftTimeLimitExceeded):
-                raise  # The database is away, or time is up. The next sweep will try again.
+                raise  # The database is unreachable, or time is up. The next run will try again.
             except Exception as error:
                 logger.exception("Export %s failed", export.pk)
-                problem = (
-                    str(error) if isinstance(error, HobitError) else f"It raised {type(error).__name__}."
-                )
-                fail_export(export=export, problem=problem, by=WORKER)
+                fail_export(export=export, problem=_message_for(error), by=WORKER)
+
+
+def _message_for(error: Exception) -> str:
+    """Only our own errors are written for users. Any other is named, but not quoted."""
+    if isinstance(error, HobitError):
+        return str(error)
+    return f"It raised {type(error).__name__}."
 
 
 def _make(export: Export) -> None:
     require_somewhere(export.requested_by, Permission.EXPORT)
     with tempfile.TemporaryDirectory(prefix="hobit-export-") as scratch:
-        folder, archive = Path(scratch) / "files", Path(scratch) / "export.zip"
+        folder = Path(scratch) / "files"
+        archive = Path(scratch) / "export.zip"
         folder.mkdir()
         write_export(Format(export.format), folder, export.requested_by)
         with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:

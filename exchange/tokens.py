@@ -16,7 +16,8 @@ from hobit.audit.actions import action
 from hobit.common.text import clean_text
 from hobit.errors import Refused
 
-MOST_DAYS, MOST_LIVE = 365, 10
+MOST_DAYS = 365
+MOST_LIVE = 10
 CALLS_A_MINUTE = 600
 BAD_TOKEN = "The token is not valid. It may have expired or been revoked. Make another under Data."
 
@@ -30,7 +31,7 @@ RETURNING calls
 
 @action
 def create_token(*, name: str, days: int, may_write: bool, request_key: UUID, by: User) -> str:
-    """The only time that it can be read. It has 32 hexadecimal digits, as REDCap's clients demand."""
+    """Returns a new secret, which cannot be read again. It has the 32 hex digits that REDCap clients need."""
     require_somewhere(by, Permission.USE_API)
     if not 1 <= days <= MOST_DAYS:
         raise Refused(f"A token lasts from 1 to {MOST_DAYS} days.")
@@ -38,9 +39,11 @@ def create_token(*, name: str, days: int, may_write: bool, request_key: UUID, by
         raise Refused(
             "This page has made its token already, and it is not shown twice. Revoke it, and make another."
         )
-    if Token.objects.filter(user=by, revoked_at=None, expires_at__gt=clock.now()).count() >= MOST_LIVE:
+    live_tokens = Token.objects.filter(user=by, revoked_at=None, expires_at__gt=clock.now())
+    if live_tokens.count() >= MOST_LIVE:
         raise Refused(f"You have {MOST_LIVE} tokens. Revoke one first.")
-    secret, now = secrets.token_hex(16).upper(), clock.now()
+    secret = secrets.token_hex(16).upper()
+    now = clock.now()
     Token.objects.create(
         user=by,
         name=clean_text(name),
@@ -65,17 +68,22 @@ def revoke_all(user: User) -> None:
 
 
 def live_token(secret: str) -> Token | None:
+    """Returns the token with this secret, if it is in force and its user may still use the API."""
     token = Token.objects.select_related("user").filter(sha256=_hashed(secret)).first()
-    return token if token and token.is_live and can_somewhere(token.user, Permission.USE_API) else None
+    if token and token.is_live and can_somewhere(token.user, Permission.USE_API):
+        return token
+    return None
 
 
 def seconds_to_wait(user: User) -> int:
-    """Counts one call. 0 unless the user has made too many this minute."""
+    """Counts one call, and returns 0 unless the user has made too many this minute."""
     now = clock.now()
     with connection.cursor() as cursor:
         cursor.execute(COUNT_CALL, [user.pk, now.replace(second=0, microsecond=0)])
         (calls,) = cursor.fetchone()
-    return 60 - now.second if calls > CALLS_A_MINUTE else 0
+    if calls > CALLS_A_MINUTE:
+        return 60 - now.second
+    return 0
 
 
 def _hashed(secret: str) -> str:

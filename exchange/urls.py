@@ -1,3 +1,5 @@
+"""The addresses of the Data page, the import pages and both APIs."""
+
 from django.urls import include, path
 
 from exchange.views import data, imports

@@ -16,11 +16,12 @@ from randomization.models import Assignment
 
 @action
 def randomize_once(*, subject: Subject, revision: int, key: UUID, by: User) -> tuple[Assignment, bool]:
-    """The assignment, and whether this call made it. A key that was used for another patient is refused."""
+    """Returns the assignment, and whether this call made it. A key used for another patient is refused."""
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
     is_new = subject.enrolled_at is None
-    used, _ = RandomizationKey.objects.get_or_create(key=key, defaults={"subject": subject})
-    if used.subject_id != subject.pk:
+    stored_key, _ = RandomizationKey.objects.get_or_create(key=key, defaults={"subject": subject})
+    if stored_key.subject_id != subject.pk:
         raise Refused("This Idempotency-Key has randomized another patient. Use a new one.")
-    return randomize(subject=subject, revision=revision, is_shown=False, by=by), is_new
+    assignment = randomize(subject=subject, revision=revision, is_shown=False, by=by)
+    return assignment, is_new

@@ -30,7 +30,8 @@ from hobit.errors import Refused
 from hobit.trial.study import current_study
 
 MAX_KEY_LENGTH = 200
-PAGE_SIZE, MAX_PAGE_SIZE = 100, 500
+PAGE_SIZE = 100
+MAX_PAGE_SIZE = 500
 
 IDEMPOTENCY_KEY = OpenApiParameter(
     "Idempotency-Key",
@@ -52,6 +53,8 @@ class Problem(serializers.Serializer[Any]):
 
 
 class FailedChecks(EntryRefused):
+    """A refused entry, with the failed checks that the caller may confirm."""
+
     def __init__(self, refusal: EntryRefused, checks: list[dict[str, str]]) -> None:
         super().__init__(refusal.obstacles)
         self.checks = checks
@@ -62,7 +65,8 @@ class BearerToken(BaseAuthentication):
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             raise exceptions.NotAuthenticated("Send the header: Authorization: Bearer <token>")
-        if (token := live_token(secret)) is None:
+        token = live_token(secret)
+        if token is None:
             raise exceptions.AuthenticationFailed(BAD_TOKEN)
         return token.user, token
 
@@ -71,14 +75,15 @@ class BearerToken(BaseAuthentication):
 
 
 class BearerScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
-    target_class, name = BearerToken, "token"
+    target_class = BearerToken
+    name = "token"
 
     def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
         return {"type": "http", "scheme": "bearer"}
 
 
 class ExactJson(BaseParser):
-    """Numbers keep their digits as they were sent."""
+    """Parses JSON so that a decimal keeps its digits exactly as they were sent."""
 
     media_type = "application/json"
 
@@ -98,34 +103,35 @@ class AsciiJson(JSONRenderer):
     ensure_ascii = True
 
 
-class Pages(PageNumberPagination):
-    page_size, page_size_query_param, max_page_size = PAGE_SIZE, "page_size", MAX_PAGE_SIZE
+class Pagination(PageNumberPagination):
+    page_size = PAGE_SIZE
+    page_size_query_param = "page_size"
+    max_page_size = MAX_PAGE_SIZE
 
 
-class Strict(serializers.Serializer[Any]):
+class StrictSerializer(serializers.Serializer[Any]):
     """A misspelled name would otherwise be dropped in silence, and a filter or a value with it."""
 
     def to_internal_value(self, data: Any) -> Any:
-        if isinstance(data, Mapping) and (
-            unknown := [str(name)[:60] for name in data if name not in self.fields]
-        ):
-            raise exceptions.ValidationError(
-                {name: f"Unknown. Use: {', '.join(self.fields)}." for name in unknown[:20]}
-            )
+        if isinstance(data, Mapping):
+            unknown = [str(name)[:60] for name in data if name not in self.fields]
+            if unknown:
+                message = f"Unknown. Use: {', '.join(self.fields)}."
+                raise exceptions.ValidationError(dict.fromkeys(unknown[:20], message))
         return super().to_internal_value(data)
 
 
-class Filters(Strict):
+class Filters(StrictSerializer):
     page = serializers.IntegerField(min_value=1, max_value=10**6, required=False)
     page_size = serializers.IntegerField(min_value=1, max_value=MAX_PAGE_SIZE, required=False)
-    # The lookup that each filter stands for.
+    # The ORM lookup that each filter stands for.
     lookups: ClassVar[dict[str, str]] = {}
 
     def validate_form(self, name: str) -> str:
         return _one_of(name, installed_forms().current_keys)
 
     def validate_visit(self, name: str) -> str:
-        return _one_of(name, [each.name for each in current_study().visits])
+        return _one_of(name, [visit.name for visit in current_study().visits])
 
 
 def _one_of(name: str, known: Collection[str]) -> str:
@@ -140,30 +146,38 @@ def site_number(**options: Any) -> serializers.IntegerField:
 
 
 def page_of(item: type[serializers.Serializer[Any]]) -> Any:
-    links = {name: serializers.URLField(allow_null=True) for name in ("next", "previous")}
-    return inline_serializer(
-        f"{item.__name__}Page", {"count": serializers.IntegerField(), **links, "results": item(many=True)}
-    )
+    """Describes one page of a list, for the schema."""
+    fields = {
+        "count": serializers.IntegerField(),
+        "next": serializers.URLField(allow_null=True),
+        "previous": serializers.URLField(allow_null=True),
+        "results": item(many=True),
+    }
+    return inline_serializer(f"{item.__name__}Page", fields)
 
 
-def answers(**by_status: Any) -> dict[Any, Any]:
-    """For the schema. `ok` is 200 and `created` is 201."""
-    known = {"ok": 200, "created": 201}
-    return {known[name]: shape for name, shape in by_status.items()} | {"4XX": Problem}
+def response_schemas(**by_status: Any) -> dict[Any, Any]:
+    """Describes a call's responses, for the schema. `ok` is 200 and `created` is 201."""
+    codes = {"ok": 200, "created": 201}
+    responses: dict[Any, Any] = {codes[name]: serializer for name, serializer in by_status.items()}
+    responses["4XX"] = Problem
+    return responses
 
 
-class Call(views.APIView):
+# The base of every call. It has no docstring, because the schema would show that as a description.
+class TokenApiView(views.APIView):
     authentication_classes = [BearerToken]
     permission_classes = []
     parser_classes = [ExactJson]
     renderer_classes = [AsciiJson]
     metadata_class = None
     # The first gate only, as on a page. Selectors then narrow to the user's sites, and actions check again.
-    needs: ClassVar[Permission]
+    required_permission: ClassVar[Permission]
     user: User
 
     @classmethod
     def route(cls) -> Callable[..., Any]:
+        """Returns the view for urls.py. It is open to anyone, because the token is checked here instead."""
         return access(Open.TO_ANYONE)(cls.as_view())
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
@@ -172,7 +186,7 @@ class Call(views.APIView):
         self.user = token.user
         if wait := seconds_to_wait(self.user):
             raise exceptions.Throttled(wait)
-        require_somewhere(self.user, self.needs)
+        require_somewhere(self.user, self.required_permission)
         if request.method not in SAFE_METHODS and not token.may_write:
             raise exceptions.PermissionDenied("This token is for reading only.")
 
@@ -184,36 +198,41 @@ class Call(views.APIView):
         if isinstance(exc, Refused):
             return Response({"detail": str(exc)}, status.HTTP_409_CONFLICT)
         if isinstance(exc, exceptions.ValidationError):
-            faults = exc.detail if isinstance(exc.detail, dict) else {"body": exc.detail}
-            return Response(
-                {"detail": "The request is not valid.", "errors": faults}, status.HTTP_400_BAD_REQUEST
-            )
+            details = exc.detail if isinstance(exc.detail, dict) else {"body": exc.detail}
+            body = {"detail": "The request is not valid.", "errors": details}
+            return Response(body, status.HTTP_400_BAD_REQUEST)
         return super().handle_exception(exc)
 
-    def sent(self, shape: type[Strict], data: Any = None) -> dict[str, Any]:
-        serializer = shape(data=self.request.data if data is None else data)
+    def validated(self, serializer_class: type[StrictSerializer], data: Any = None) -> dict[str, Any]:
+        """Returns the validated body of the request, or `data` if that is given."""
+        if data is None:
+            data = self.request.data
+        serializer = serializer_class(data=data)
         serializer.is_valid(raise_exception=True)
         return dict(serializer.validated_data)
 
-    def filters(self, shape: type[Filters]) -> dict[str, Any]:
+    def filters(self, filter_class: type[Filters]) -> dict[str, Any]:
+        """Returns the validated query parameters."""
         query = self.request.query_params
-        if twice := [name[:60] for name, values in query.lists() if len(values) > 1]:
-            raise exceptions.ValidationError({twice[0]: "Give it once."})
-        return self.sent(shape, query.dict())
+        for name, values in query.lists():
+            if len(values) > 1:
+                raise exceptions.ValidationError({name[:60]: "Give it once."})
+        return self.validated(filter_class, query.dict())
 
     def page(
-        self, rows: QuerySet[Any], shape: type[Filters], describe: Callable[[list[Any]], list[Any]]
+        self, rows: QuerySet[Any], filter_class: type[Filters], serialize: Callable[[list[Any]], list[Any]]
     ) -> Response:
-        chosen = {
-            shape.lookups[name]: value for name, value in self.filters(shape).items() if name in shape.lookups
-        }
-        pages = Pages()
-        return pages.get_paginated_response(
-            describe(pages.paginate_queryset(rows.filter(**chosen), self.request) or [])
-        )
+        """Filters the rows by the query parameters, and responds with the page that was asked for."""
+        lookups = {}
+        for name, value in self.filters(filter_class).items():
+            if name in filter_class.lookups:
+                lookups[filter_class.lookups[name]] = value
+        paginator = Pagination()
+        page = paginator.paginate_queryset(rows.filter(**lookups), self.request) or []
+        return paginator.get_paginated_response(serialize(page))
 
     def request_key(self, purpose: str) -> UUID:
-        """One user's key never meets another's."""
+        """Returns a UUID for the Idempotency-Key header, which differs by user and by purpose."""
         key = self.request.headers.get(IDEMPOTENCY_KEY.name, "")
         if not 0 < len(key) <= MAX_KEY_LENGTH:
             raise exceptions.ValidationError(

@@ -1,8 +1,10 @@
+"""The calls that list, raise and answer data clarification requests (DCRs)."""
+
 from typing import Any
 
 from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_serializer
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -12,7 +14,15 @@ from crfs.casebooks.catalog import installed_forms
 from crfs.controls.dcr_steps import STEPS
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for
-from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, Strict, answers, page_of, site_number
+from exchange.api.base import (
+    IDEMPOTENCY_KEY,
+    Filters,
+    StrictSerializer,
+    TokenApiView,
+    page_of,
+    response_schemas,
+    site_number,
+)
 from hobit.accounts.permissions import require_somewhere
 from hobit.accounts.roles import Permission
 from hobit.trial.selectors import subjects_for
@@ -38,7 +48,7 @@ class DataClarificationRequest(serializers.Serializer[Any]):
     messages = Message(many=True)
 
 
-class Question(Strict):
+class Question(StrictSerializer):
     subject = serializers.CharField(max_length=16)
     visit = serializers.CharField(max_length=100)
     form = serializers.CharField(max_length=100)
@@ -47,7 +57,8 @@ class Question(Strict):
     text = serializers.CharField(max_length=MAX_TEXT_LENGTH)
 
 
-class Step(Strict):
+@extend_schema_serializer(component_name="Step")
+class DcrTransition(StrictSerializer):
     step = serializers.ChoiceField(list(STEPS))
     text = serializers.CharField(max_length=MAX_TEXT_LENGTH, default="", allow_blank=True)
 
@@ -65,8 +76,8 @@ class DcrFilters(Filters):
     }
 
 
-class DcrCall(Call):
-    needs = Permission.VIEW_DCRS
+class DcrView(TokenApiView):
+    required_permission = Permission.VIEW_DCRS
 
     def visible(self) -> QuerySet[Dcr]:
         return (
@@ -75,57 +86,60 @@ class DcrCall(Call):
             .order_by("raised_at", "code")
         )
 
-    def one(self, code: str, status: int = 200) -> Response:
-        return Response(DataClarificationRequest(get_object_or_404(self.visible(), code=code)).data, status)
+    def respond_with(self, code: str, status: int = 200) -> Response:
+        dcr = get_object_or_404(self.visible(), code=code)
+        return Response(DataClarificationRequest(dcr).data, status)
 
 
-class Dcrs(DcrCall):
+class Dcrs(DcrView):
     @extend_schema(
         operation_id="list_dcrs",
         parameters=[DcrFilters],
-        responses=answers(ok=page_of(DataClarificationRequest)),
+        responses=response_schemas(ok=page_of(DataClarificationRequest)),
         tags=["dcrs"],
     )
     def get(self, request: Request) -> Response:
         """Data clarification requests, oldest first."""
         return self.page(
-            self.visible(), DcrFilters, lambda found: list(DataClarificationRequest(found, many=True).data)
+            self.visible(), DcrFilters, lambda dcrs: list(DataClarificationRequest(dcrs, many=True).data)
         )
 
     @extend_schema(
         operation_id="raise_dcr",
         parameters=[IDEMPOTENCY_KEY],
         request=Question,
-        responses=answers(created=DataClarificationRequest),
+        responses=response_schemas(created=DataClarificationRequest),
         tags=["dcrs"],
     )
     def post(self, request: Request) -> Response:
         """Ask about a form, which need not be entered yet, or about one of its values."""
         require_somewhere(self.user, Permission.RAISE_DCRS)
-        sent = self.sent(Question)
-        subject = get_object_or_404(
-            subjects_for(self.user, Permission.RAISE_DCRS), study_id=sent.pop("subject")
-        )
-        return self.one(
-            raise_dcr(
-                subject=subject, request_key=self.request_key(f"dcr/{subject}"), by=self.user, **sent
-            ).code,
-            201,
-        )
+        sent = self.validated(Question)
+        subjects = subjects_for(self.user, Permission.RAISE_DCRS)
+        subject = get_object_or_404(subjects, study_id=sent.pop("subject"))
+        key = self.request_key(f"dcr/{subject}")
+        dcr = raise_dcr(subject=subject, request_key=key, by=self.user, **sent)
+        return self.respond_with(dcr.code, 201)
 
 
-class OneDcr(DcrCall):
-    @extend_schema(operation_id="read_dcr", responses=answers(ok=DataClarificationRequest), tags=["dcrs"])
-    def get(self, request: Request, code: str) -> Response:
-        """One request, with its thread."""
-        return self.one(code)
-
-
-class DcrSteps(DcrCall):
+class OneDcr(DcrView):
     @extend_schema(
-        operation_id="move_dcr", request=Step, responses=answers(ok=DataClarificationRequest), tags=["dcrs"]
+        operation_id="read_dcr", responses=response_schemas(ok=DataClarificationRequest), tags=["dcrs"]
+    )
+    def get(self, request: Request, code: str) -> Response:
+        """One DCR, with its thread."""
+        return self.respond_with(code)
+
+
+class DcrSteps(DcrView):
+    @extend_schema(
+        operation_id="move_dcr",
+        request=DcrTransition,
+        responses=response_schemas(ok=DataClarificationRequest),
+        tags=["dcrs"],
     )
     def post(self, request: Request, code: str) -> Response:
-        """Answer, close or otherwise move a request. Sending the same step twice takes it once."""
-        move_dcrs(dcrs=[get_object_or_404(self.visible(), code=code)], by=self.user, **self.sent(Step))
-        return self.one(code)
+        """Answer, close or otherwise change the status of a DCR. Sending a step twice takes it once."""
+        dcr = get_object_or_404(self.visible(), code=code)
+        move_dcrs(dcrs=[dcr], by=self.user, **self.validated(DcrTransition))
+        return self.respond_with(code)

@@ -1,3 +1,5 @@
+"""The calls that read, enter, change and remove records, and that list the forms."""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,14 +18,14 @@ from crfs.selectors.standing import records_for
 from exchange.amending import find_record
 from exchange.api.base import (
     IDEMPOTENCY_KEY,
-    Call,
     Filters,
-    Strict,
-    answers,
+    StrictSerializer,
+    TokenApiView,
     page_of,
+    response_schemas,
     site_number,
 )
-from exchange.api.saving import MAX_REVISION, AtPlace, NewRecord
+from exchange.api.saving import MAX_REVISION, NewRecord, SubjectFormView
 from exchange.exports.columns import as_text
 from exchange.reach import Reach
 from hobit.accounts.models import User
@@ -59,7 +61,7 @@ class RecordChange(NewRecord):
     )
 
 
-class Removal(Strict):
+class Removal(StrictSerializer):
     removed = serializers.BooleanField()
     reason = serializers.CharField(max_length=MAX_REASON_LENGTH)
 
@@ -81,17 +83,23 @@ class RecordFilters(Filters):
     }
 
 
-def described(user: User, records: Sequence[Record]) -> list[dict[str, Any]]:
-    casebooks = casebooks_of({each.subject for each in records}, forms={each.form for each in records})
-    by_subject = {each.subject.pk: each for each in casebooks}
-    return [_described(user, by_subject[each.subject_id].sheet_of(each), each) for each in records]
+def _serialize_all(user: User, records: Sequence[Record]) -> list[dict[str, Any]]:
+    subjects = {record.subject for record in records}
+    forms = {record.form for record in records}
+    casebooks = {casebook.subject.pk: casebook for casebook in casebooks_of(subjects, forms=forms)}
+    return [_serialize(user, casebooks[record.subject_id].sheet_of(record), record) for record in records]
 
 
-def _described(user: User, sheet: Sheet, record: Record) -> dict[str, Any]:
-    results = (
-        (cell.key, sheet.value(cell.field.name, cell.row)) for cell in sheet.cells() if cell.field.calculation
-    )
+def _serialize(user: User, sheet: Sheet, record: Record) -> dict[str, Any]:
     is_readable = may_read_notes(user, sheet.form, record.subject.site)
+    checks = [
+        {
+            "id": name,
+            "message": finding["message"],
+            "comment": note(finding["comment"], is_readable=is_readable),
+        }
+        for name, finding in record.findings.items()
+    ]
     return {
         "subject": record.subject.study_id,
         "visit": record.visit,
@@ -99,93 +107,109 @@ def _described(user: User, sheet: Sheet, record: Record) -> dict[str, Any]:
         "instance": record.instance,
         "version": sheet.form.version,
         "revision": record.revision,
-        "status": "removed" if record.removed_at else "submitted" if record.is_submitted else "draft",
+        "status": _status_of(record),
         "saved_at": record.saved_at,
         "values": record.values,
-        "calculated": {key: as_text(value) for key, value in results if value is not None},
-        "checks": [
-            {
-                "id": name,
-                "message": each["message"],
-                "comment": note(each["comment"], is_readable=is_readable),
-            }
-            for name, each in record.findings.items()
-        ],
+        "calculated": _calculated_values(sheet),
+        "checks": checks,
     }
 
 
-def _answer(user: User, record: Record, status: int = 200) -> Response:
-    return Response(described(user, [record])[0], status)
+def _status_of(record: Record) -> str:
+    if record.removed_at:
+        return "removed"
+    return "submitted" if record.is_submitted else "draft"
 
 
-class Records(Call):
-    needs = Permission.VIEW_SUBJECTS
+def _calculated_values(sheet: Sheet) -> dict[str, str]:
+    calculated = {}
+    for cell in sheet.cells():
+        if cell.field.calculation:
+            value = sheet.value(cell.field.name, cell.row)
+            if value is not None:
+                calculated[cell.key] = as_text(value)
+    return calculated
+
+
+def _respond_with(user: User, record: Record, status: int = 200) -> Response:
+    [serialized] = _serialize_all(user, [record])
+    return Response(serialized, status)
+
+
+class Records(TokenApiView):
+    required_permission = Permission.VIEW_SUBJECTS
 
     @extend_schema(
         operation_id="list_records",
         parameters=[RecordFilters],
-        responses=answers(ok=page_of(FormRecord)),
+        responses=response_schemas(ok=page_of(FormRecord)),
         tags=["records"],
     )
     def get(self, request: Request) -> Response:
         """Records of every form that you may see. The call is audited as an export."""
         filters = self.filters(RecordFilters)
-        rows = records_for(
-            self.user, installed_forms(), revealing="subject" in filters or Reach(self.user).has_arms
-        )
-        ordered = rows.select_related("subject__site").order_by(
-            "subject__study_id", "visit", "form", "instance"
-        )
-        page = self.page(ordered, RecordFilters, lambda found: described(self.user, found))
+        # Those who may not export the arms can still read one subject's, as they can on the pages.
+        may_reveal_arms = "subject" in filters or Reach(self.user).has_arms
+        records = records_for(self.user, installed_forms(), revealing=may_reveal_arms)
+        records = records.select_related("subject__site")
+        records = records.order_by("subject__study_id", "visit", "form", "instance")
+        response = self.page(records, RecordFilters, lambda page: _serialize_all(self.user, page))
         record_event(event="export", details={"api": "records"}, by=self.user)
-        return page
+        return response
 
 
-class NewRecords(AtPlace):
+class NewRecords(SubjectFormView):
     @extend_schema(
         operation_id="create_record",
         parameters=[IDEMPOTENCY_KEY],
         request=NewRecord,
-        responses=answers(ok=FormRecord, created=FormRecord),
+        responses=response_schemas(ok=FormRecord, created=FormRecord),
         tags=["records"],
     )
     def post(self, request: Request, study_id: str, visit: str, form: str) -> Response:
         """Enter a form. If it does not repeat and has other values already, this is a conflict."""
-        casebook, key = self.casebook(study_id, visit, form), self.request_key(f"{study_id}/{visit}/{form}")
+        casebook = self.casebook(study_id, visit, form)
+        key = self.request_key(f"{study_id}/{visit}/{form}")
         instance = key if casebook.catalog.current(form).repeats else 1
         is_new = find_record(casebook, visit, form, instance) is None
-        saved = self.save(casebook, visit, form, instance, self.sent(NewRecord))
-        return _answer(self.user, saved, 201 if is_new else 200)
+        saved = self.save(casebook, visit, form, instance, self.validated(NewRecord))
+        return _respond_with(self.user, saved, 201 if is_new else 200)
 
 
-class OneRecord(AtPlace):
-    @extend_schema(operation_id="read_record", responses=answers(ok=FormRecord), tags=["records"])
+class OneRecord(SubjectFormView):
+    @extend_schema(operation_id="read_record", responses=response_schemas(ok=FormRecord), tags=["records"])
     def get(self, request: Request, study_id: str, visit: str, form: str, instance: int) -> Response:
         """One record. A form that does not repeat has only the instance 1."""
-        return _answer(self.user, self.stored(self.casebook(study_id, visit, form), visit, form, instance))
+        casebook = self.casebook(study_id, visit, form)
+        return _respond_with(self.user, self.record_or_404(casebook, visit, form, instance))
 
     @extend_schema(
-        operation_id="change_record", request=RecordChange, responses=answers(ok=FormRecord), tags=["records"]
+        operation_id="change_record",
+        request=RecordChange,
+        responses=response_schemas(ok=FormRecord),
+        tags=["records"],
     )
     def patch(self, request: Request, study_id: str, visit: str, form: str, instance: int) -> Response:
         """Change the values that are given, and keep the others."""
         casebook = self.casebook(study_id, visit, form)
-        self.stored(casebook, visit, form, instance)
-        return _answer(self.user, self.save(casebook, visit, form, instance, self.sent(RecordChange)))
+        self.record_or_404(casebook, visit, form, instance)
+        saved = self.save(casebook, visit, form, instance, self.validated(RecordChange))
+        return _respond_with(self.user, saved)
 
 
-class RecordRemoval(AtPlace):
+class RecordRemoval(SubjectFormView):
     @extend_schema(
         operation_id="remove_or_restore_record",
         request=Removal,
-        responses=answers(ok=FormRecord),
+        responses=response_schemas(ok=FormRecord),
         tags=["records"],
     )
     def put(self, request: Request, study_id: str, visit: str, form: str, instance: int) -> Response:
         """Mark a record as made in error, or restore it. Nothing is ever deleted."""
-        record = self.stored(self.casebook(study_id, visit, form), visit, form, instance)
-        set_removed(record=record, by=self.user, **self.sent(Removal))
-        return _answer(self.user, record)
+        casebook = self.casebook(study_id, visit, form)
+        record = self.record_or_404(casebook, visit, form, instance)
+        set_removed(record=record, by=self.user, **self.validated(Removal))
+        return _respond_with(self.user, record)
 
 
 class FormDefinition(serializers.Serializer[Any]):
@@ -193,23 +217,20 @@ class FormDefinition(serializers.Serializer[Any]):
     definition = serializers.DictField(help_text="As in the form's file")
 
 
-class Forms(Call):
-    needs = Permission.VIEW_SUBJECTS
+class Forms(TokenApiView):
+    required_permission = Permission.VIEW_SUBJECTS
 
     @extend_schema(
-        operation_id="list_forms", responses=answers(ok=FormDefinition(many=True)), tags=["records"]
+        operation_id="list_forms", responses=response_schemas(ok=FormDefinition(many=True)), tags=["records"]
     )
     def get(self, request: Request) -> Response:
         """The current version of each form that you may see."""
-        catalog, sites = installed_forms(), Reach(self.user).sites()
-        forms = (catalog.current(name) for name in catalog.current_keys if catalog.visits_of(name))
-        return Response(
-            [
-                {
-                    "visits": catalog.visits_of(form.name),
-                    "definition": form.model_dump(exclude_defaults=True),
-                }
-                for form in forms
-                if any(may_view(self.user, form, site) for site in sites)
-            ]
-        )
+        catalog = installed_forms()
+        sites = Reach(self.user).sites()
+        visible = []
+        for name in catalog.current_keys:
+            form = catalog.current(name)
+            visits = catalog.visits_of(name)
+            if visits and any(may_view(self.user, form, site) for site in sites):
+                visible.append({"visits": visits, "definition": form.model_dump(exclude_defaults=True)})
+        return Response(visible)

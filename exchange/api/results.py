@@ -1,4 +1,4 @@
-"""Reports and interims."""
+"""The calls for reports and interim analyses."""
 
 from typing import Any, cast
 
@@ -13,7 +13,7 @@ from rest_framework.response import Response
 from adaptive.actions.interims import start_interim
 from adaptive.models import Interim
 from adaptive.selectors import interims_for
-from exchange.api.base import Call, Filters, answers, page_of
+from exchange.api.base import Filters, TokenApiView, page_of, response_schemas
 from hobit.accounts.access import SignedInRequest
 from hobit.accounts.roles import Permission
 from reports.models import Kind
@@ -53,34 +53,32 @@ class InterimFilters(Filters):
     lookups = {"status": "status"}
 
 
-class Reports(Call):
-    needs = Permission.VIEW_REPORTS
+class Reports(TokenApiView):
+    required_permission = Permission.VIEW_REPORTS
 
     @extend_schema(
         operation_id="list_reports",
         parameters=[ReportFilters],
-        responses=answers(ok=page_of(Report)),
+        responses=response_schemas(ok=page_of(Report)),
         tags=["reports"],
     )
     def get(self, request: Request) -> Response:
         """The reports that you may read, newest first."""
-        return self.page(
-            reports_for(self.user).exclude(sha256=""),
-            ReportFilters,
-            lambda found: list(Report(found, many=True).data),
-        )
+        # A report has no checksum until its PDF is ready.
+        reports = reports_for(self.user).exclude(sha256="")
+        return self.page(reports, ReportFilters, lambda page: list(Report(page, many=True).data))
 
 
-class ReportPdf(Call):
-    needs = Permission.VIEW_REPORTS
+class ReportPdf(TokenApiView):
+    required_permission = Permission.VIEW_REPORTS
 
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        """A caller who accepts only a PDF still gets an error as JSON."""
+        """Lets a caller who accepts only a PDF still get an error as JSON."""
         return super().perform_content_negotiation(request, force=True)
 
     @extend_schema(
         operation_id="download_report",
-        responses={(200, "application/pdf"): OpenApiTypes.BINARY, **answers()},
+        responses={(200, "application/pdf"): OpenApiTypes.BINARY, **response_schemas()},
         tags=["reports"],
     )
     def get(self, request: Request, number: int) -> HttpResponse:
@@ -88,13 +86,13 @@ class ReportPdf(Call):
         return report_pdf(cast(SignedInRequest, request), number)
 
 
-class Interims(Call):
-    needs = Permission.VIEW_ALLOCATION
+class Interims(TokenApiView):
+    required_permission = Permission.VIEW_ALLOCATION
 
     @extend_schema(
         operation_id="list_interims",
         parameters=[InterimFilters],
-        responses=answers(ok=page_of(InterimAnalysis)),
+        responses=response_schemas(ok=page_of(InterimAnalysis)),
         tags=["interims"],
     )
     def get(self, request: Request) -> Response:
@@ -102,21 +100,27 @@ class Interims(Call):
         return self.page(
             interims_for(self.user),
             InterimFilters,
-            lambda found: list(InterimAnalysis(found, many=True).data),
+            lambda page: list(InterimAnalysis(page, many=True).data),
         )
 
     @extend_schema(
-        operation_id="start_interim", request=None, responses=answers(ok=InterimAnalysis), tags=["interims"]
+        operation_id="start_interim",
+        request=None,
+        responses=response_schemas(ok=InterimAnalysis),
+        tags=["interims"],
     )
     def post(self, request: Request) -> Response:
         """Start one outside the schedule. While one is under way, this returns that one."""
         return Response(InterimAnalysis(start_interim(by=self.user)).data)
 
 
-class OneInterim(Call):
-    needs = Permission.VIEW_ALLOCATION
+class OneInterim(TokenApiView):
+    required_permission = Permission.VIEW_ALLOCATION
 
-    @extend_schema(operation_id="read_interim", responses=answers(ok=InterimAnalysis), tags=["interims"])
+    @extend_schema(
+        operation_id="read_interim", responses=response_schemas(ok=InterimAnalysis), tags=["interims"]
+    )
     def get(self, request: Request, number: int) -> Response:
         """One interim, with its result once it has finished."""
-        return Response(InterimAnalysis(get_object_or_404(interims_for(self.user), number=number)).data)
+        interim = get_object_or_404(interims_for(self.user), number=number)
+        return Response(InterimAnalysis(interim).data)

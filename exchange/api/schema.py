@@ -12,6 +12,7 @@ from hobit.accounts.access import Open, access
 
 @cache
 def _schema() -> str:
+    # Imported here, since only this address needs it.
     from drf_spectacular.generators import SchemaGenerator
 
     return json.dumps(SchemaGenerator().get_schema(public=True), default=str)  # type: ignore[no-untyped-call]

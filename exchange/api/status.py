@@ -34,9 +34,8 @@ class SubjectStatus(serializers.Serializer[Any]):
         for name in (*STATES, "last_contact"):
             required = name in ALWAYS_GIVEN
             if name in STATES:
-                fields[name] = serializers.ChoiceField(
-                    [state.value for state in STATES[name]], required=required
-                )
+                choices = [state.value for state in STATES[name]]
+                fields[name] = serializers.ChoiceField(choices, required=required)
             fields[f"{name}_date"] = serializers.DateField(allow_null=True, required=required)
             fields[f"{name}_date_is_exact"] = serializers.BooleanField(required=required)
             fields[f"{name}_source"] = StatusSource(allow_null=True, required=required)

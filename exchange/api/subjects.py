@@ -1,3 +1,5 @@
+"""The calls that list, screen and randomize patients."""
+
 from typing import Any
 
 from django.shortcuts import get_object_or_404
@@ -9,7 +11,15 @@ from rest_framework.response import Response
 from crfs.actions import Entry, EntryRefused
 from crfs.casebooks.casebook import Casebook
 from exchange.api.actions import randomize_once
-from exchange.api.base import IDEMPOTENCY_KEY, Call, Filters, Strict, answers, page_of, site_number
+from exchange.api.base import (
+    IDEMPOTENCY_KEY,
+    Filters,
+    StrictSerializer,
+    TokenApiView,
+    page_of,
+    response_schemas,
+    site_number,
+)
 from exchange.api.saving import MAX_REVISION, Answers, reviewed_answers, with_checks
 from exchange.api.status import SubjectStatus, status_for
 from exchange.reach import Reach
@@ -40,7 +50,7 @@ class Eligibility(serializers.Serializer[Any]):
     is_eligible = serializers.BooleanField()
     failures = serializers.ListField(child=serializers.CharField())
     undecided = serializers.ListField(child=serializers.CharField())
-    revision = serializers.IntegerField(help_text="Of the facts. Send it to randomize")
+    revision = serializers.IntegerField(help_text="Of the screening data. Send it to randomize")
 
 
 class PatientInFull(Patient):
@@ -52,16 +62,16 @@ class Screening(Answers):
     site = site_number()
 
 
-class Confirmation(Strict):
+class Confirmation(StrictSerializer):
     revision = serializers.IntegerField(
-        min_value=1, max_value=MAX_REVISION, help_text="Of the facts that you confirm"
+        min_value=1, max_value=MAX_REVISION, help_text="Of the screening data that you confirm"
     )
     sends_receipt = serializers.BooleanField(
         default=False, help_text="True if you will send the receipt back once you have shown the arm"
     )
 
 
-class Receipt(Strict):
+class Receipt(StrictSerializer):
     receipt = serializers.CharField(max_length=200, help_text="As it came with the arm")
 
 
@@ -112,45 +122,46 @@ def _eligibility(user: User, casebook: Casebook) -> dict[str, Any] | None:
     if subject.enrolled_at or not can(user, Permission.VIEW_SCREENING, site=subject.site):
         return None
     sheet = screening_sheet(casebook)
-    found = assess_screening(sheet)
+    assessment = assess_screening(sheet)
     return {
-        "is_eligible": found.is_eligible,
-        "failures": found.failures,
-        "undecided": found.undecided,
-        "revision": sheet.record and sheet.record.revision,
+        "is_eligible": assessment.is_eligible,
+        "failures": assessment.failures,
+        "undecided": assessment.undecided,
+        "revision": sheet.record.revision if sheet.record else None,
     }
 
 
-class Subjects(Call):
-    needs = Permission.VIEW_SUBJECTS
+class Subjects(TokenApiView):
+    required_permission = Permission.VIEW_SUBJECTS
 
     @extend_schema(
         operation_id="list_subjects",
         parameters=[PatientFilters],
-        responses=answers(ok=page_of(Patient)),
+        responses=response_schemas(ok=page_of(Patient)),
         tags=["subjects"],
     )
     def get(self, request: Request) -> Response:
         """Subjects, and screened patients for those who may see them. Never their arms."""
-        return self.page(
-            Reach(self.user).patients(), PatientFilters, lambda found: list(map(_patient, found))
-        )
+        patients = Reach(self.user).patients()
+        return self.page(patients, PatientFilters, lambda page: [_patient(subject) for subject in page])
 
     @extend_schema(
         operation_id="screen_patient",
         parameters=[IDEMPOTENCY_KEY],
         request=Screening,
-        responses=answers(ok=PatientInFull, created=PatientInFull),
+        responses=response_schemas(ok=PatientInFull, created=PatientInFull),
         tags=["subjects"],
     )
     def post(self, request: Request) -> Response:
         """Add a patient with the screening form's values. One who fails a criterion goes on the log."""
         require_somewhere(self.user, Permission.RANDOMIZE)
-        sent, key, screening = self.sent(Screening), self.request_key("screen"), current_study().screening
+        sent = self.validated(Screening)
+        key = self.request_key("screen")
+        screening = current_study().screening
         site = get_object_or_404(sites_for(self.user, Permission.RANDOMIZE), number=sent["site"])
-        reviewed = reviewed_answers(
-            sent, Casebook(Subject(site=site, screened_at=clock.now())), screening.visit, screening.form, None
-        )
+        # The patient does not exist yet, so the answers are reviewed against an unsaved one.
+        unsaved = Subject(site=site, screened_at=clock.now())
+        reviewed = reviewed_answers(sent, Casebook(unsaved), screening.visit, screening.form, None)
         is_new = not Subject.objects.filter(request_key=key).exists()
         try:
             subject = screen_patient(site=site, request_key=key, entry=Entry(reviewed.typed), by=self.user)
@@ -158,31 +169,35 @@ class Subjects(Call):
             raise with_checks(refusal, reviewed) from None
         except PageUsedAlready:
             raise Refused(
-                "This Idempotency-Key has added a patient with other facts. Use a new one."
+                "This Idempotency-Key has added a patient with other screening data. Use a new one."
             ) from None
         return Response(_in_full(self.user, subject), 201 if is_new else 200)
 
 
-class OneSubject(Call):
-    needs = Permission.VIEW_SUBJECTS
-
-    @extend_schema(operation_id="read_subject", responses=answers(ok=PatientInFull), tags=["subjects"])
-    def get(self, request: Request, study_id: str) -> Response:
-        """One patient, with their status, and their eligibility if they are not randomized."""
-        return Response(
-            _in_full(self.user, get_object_or_404(Reach(self.user).patients(), study_id=study_id))
-        )
-
-
-class Randomizing(Call):
-    needs = Permission.VIEW_ARM
+class OneSubject(TokenApiView):
+    required_permission = Permission.VIEW_SUBJECTS
 
     @extend_schema(
-        operation_id="read_randomization", responses=answers(ok=Randomization), tags=["randomization"]
+        operation_id="read_subject", responses=response_schemas(ok=PatientInFull), tags=["subjects"]
+    )
+    def get(self, request: Request, study_id: str) -> Response:
+        """One patient, with their status, and their eligibility if they are not randomized."""
+        subject = get_object_or_404(Reach(self.user).patients(), study_id=study_id)
+        return Response(_in_full(self.user, subject))
+
+
+class Randomizing(TokenApiView):
+    required_permission = Permission.VIEW_ARM
+
+    @extend_schema(
+        operation_id="read_randomization",
+        responses=response_schemas(ok=Randomization),
+        tags=["randomization"],
     )
     def get(self, request: Request, study_id: str) -> Response:
         """One subject's arm. Each call is audited."""
         assignment = get_object_or_404(assignments_for(self.user), subject__study_id=study_id)
+        # Nobody has seen this arm yet, and the first to see it must be someone who may randomize.
         if assignment.subject.is_arm_unseen:
             if not can(self.user, Permission.RANDOMIZE, site=assignment.subject.site):
                 raise ArmUnseen(study_id)
@@ -194,7 +209,7 @@ class Randomizing(Call):
         operation_id="randomize",
         parameters=[IDEMPOTENCY_KEY],
         request=Confirmation,
-        responses=answers(ok=Randomization, created=Randomization),
+        responses=response_schemas(ok=Randomization, created=Randomization),
         tags=["randomization"],
     )
     def post(self, request: Request, study_id: str) -> Response:
@@ -204,7 +219,7 @@ class Randomizing(Call):
         """
         subject = get_object_or_404(patients_for(self.user, Permission.VIEW_ARM), study_id=study_id)
         key = self.request_key("randomize")
-        sent = self.sent(Confirmation)
+        sent = self.validated(Confirmation)
         _, is_new = randomize_once(subject=subject, revision=sent["revision"], key=key, by=self.user)
         receipt = None
         if sent["sends_receipt"]:
@@ -217,19 +232,19 @@ class Randomizing(Call):
         return Response(answer, 201 if is_new else 200)
 
 
-class RandomizationReceipt(Call):
-    needs = Permission.RANDOMIZE
+class RandomizationReceipt(TokenApiView):
+    required_permission = Permission.RANDOMIZE
 
     @extend_schema(
         operation_id="send_receipt",
         request=Receipt,
-        responses=answers(ok=Randomization),
+        responses=response_schemas(ok=Randomization),
         tags=["randomization"],
     )
     def post(self, request: Request, study_id: str) -> Response:
-        """Say that the arm has been shown. Gives the one that stands, which an envelope may have changed."""
+        """Confirm that the arm was shown. Returns the current arm, which an envelope may have changed."""
         subject = get_object_or_404(subjects_for(self.user, Permission.RANDOMIZE), study_id=study_id)
-        accept_receipt(subject=subject, receipt=self.sent(Receipt)["receipt"], by=self.user)
+        accept_receipt(subject=subject, receipt=self.validated(Receipt)["receipt"], by=self.user)
         record_event(event="export", details={"api": "arm", "subject": study_id}, by=self.user)
         return Response(_randomization(Assignment.objects.get(subject=subject)))
 

@@ -1,10 +1,12 @@
+"""The addresses of the REST API and of the REDCap API."""
+
 from django.urls import path, re_path
 
 from exchange.api import dcrs, events, records, results, schema, subjects
 from exchange.redcap_api import views as redcap
 
 app_name = "api"
-PLACE = "v1/subjects/<slug:study_id>/records/<slug:visit>/<slug:form>/"
+FORM_PATH = "v1/subjects/<slug:study_id>/records/<slug:visit>/<slug:form>/"
 
 urlpatterns = [
     path("", redcap.api, name="redcap"),
@@ -16,9 +18,9 @@ urlpatterns = [
     path("v1/subjects/<slug:study_id>/randomization/receipt/", subjects.RandomizationReceipt.route()),
     path("v1/forms/", records.Forms.route()),
     path("v1/records/", records.Records.route()),
-    path(PLACE, records.NewRecords.route()),
-    path(f"{PLACE}<int:instance>/", records.OneRecord.route()),
-    path(f"{PLACE}<int:instance>/removal/", records.RecordRemoval.route()),
+    path(FORM_PATH, records.NewRecords.route()),
+    path(f"{FORM_PATH}<int:instance>/", records.OneRecord.route()),
+    path(f"{FORM_PATH}<int:instance>/removal/", records.RecordRemoval.route()),
     path("v1/dcrs/", dcrs.Dcrs.route()),
     path("v1/dcrs/<slug:code>/", dcrs.OneDcr.route()),
     path("v1/dcrs/<slug:code>/steps/", dcrs.DcrSteps.route()),

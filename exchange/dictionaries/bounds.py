@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from exchange.dictionaries.fields import Draft
 from exchange.dictionaries.logic import Target, field_term
@@ -13,9 +13,19 @@ from exchange.dictionaries.terms import MOMENTS, Kind, literal
 from hobit.tables import TableError
 from hobit.tables.moments import Moment, read_moments
 
+
+class _End(NamedTuple):
+    """How one end of a range is written in notes, in checks and in their messages."""
+
+    name: str
+    operator: str
+    for_number: str
+    for_date: str
+
+
 _ENDS = {
-    "min": ("Minimum", ">=", "at least", "no earlier than"),
-    "max": ("Maximum", "<=", "at most", "no later than"),
+    "min": _End("Minimum", ">=", "at least", "no earlier than"),
+    "max": _End("Maximum", "<=", "at most", "no later than"),
 }
 _SLIDER = {"min": Decimal(0), "max": Decimal(100)}
 _CLOCK_WORDS = ("today", "now")
@@ -23,6 +33,7 @@ _CLOCK_WORDS = ("today", "now")
 
 @dataclass(frozen=True)
 class _Bound:
+    # As an expression, and as a message shows it.
     source: str
     shown: str
     number: Decimal | None = None
@@ -32,32 +43,38 @@ def add_bounds(drafts: Sequence[Draft], targets: Mapping[str, Target]) -> None:
     moments = {end: _column_of_moments(drafts, end) for end in _ENDS}
     for draft in drafts:
         bounds = {}
-        for end, (word, *_) in _ENDS.items():
+        for end in _ENDS:
+            what = f"{_ENDS[end].name} {draft.entry[end]}"
             try:
                 if draft.entry[end]:
                     bounds[end] = _bound(draft, end, moments[end].get(draft), targets)
                 elif draft.redcap_type == "slider":
                     bounds[end] = _number(_SLIDER[end])
             except NotCarried as reason:
-                draft.entry.note(f"{word} {draft.entry[end]}", f"Not checked. {reason}")
+                draft.entry.note(what, f"Not checked. {reason}")
             except TableError as error:
-                draft.entry.note(f"{word} {draft.entry[end]}", f"Not checked. {error.message}")
+                draft.entry.note(what, f"Not checked. {error.message}")
         if bounds:
             _apply(draft, bounds)
 
 
 def _column_of_moments(drafts: Sequence[Draft], end: str) -> dict[Draft, Moment]:
-    """Read together, so that 25/12/2020 settles 03/04/2020. Failing that, each is read alone."""
-    dated = [each for each in drafts if each.kind in MOMENTS and each.entry[end][:1].isdigit()]
-    with suppress(TableError):
-        if dated:
-            found = read_moments([each.entry.row for each in dated], [dated[0].entry.headers[end]])
-            return dict(zip(dated, found, strict=True))
-    return {}
+    """Reads a column's dates together, so that 25/12/2020 settles 03/04/2020. Returns none if one is bad."""
+    dated = [draft for draft in drafts if draft.kind in MOMENTS and draft.entry[end][:1].isdigit()]
+    if not dated:
+        return {}
+    rows = [draft.entry.row for draft in dated]
+    try:
+        moments = read_moments(rows, [dated[0].entry.headers[end]])
+    except TableError:
+        return {}
+    return dict(zip(dated, moments, strict=True))
 
 
 def _bound(draft: Draft, end: str, moment: Moment | None, targets: Mapping[str, Target]) -> _Bound:
-    entry, written = draft.entry, draft.entry[end]
+    """Reads one bound: another field, a number, today or a date. `moment` is the date, if already read."""
+    entry = draft.entry
+    written = draft.entry[end]
     if draft.choices or draft.kind is Kind.TEXT:
         raise NotCarried("Only numbers and dates have bounds.")
     if re.fullmatch(r"(\[[^\[\]]*\])+", written):
@@ -77,14 +94,15 @@ def _bound(draft: Draft, end: str, moment: Moment | None, targets: Mapping[str, 
             raise NotCarried("It has no date.")
         written = f"{moment.day} {moment.clock:%H:%M}" if moment.clock else str(moment.day)
         entry.note(
-            f"{_ENDS[end][0]} {entry[end]} → {written}", "Confirm the date: it was not written year first."
+            f"{_ENDS[end].name} {entry[end]} → {written}", "Confirm the date: it was not written year first."
         )
     return _Bound(f"'{written}'", written)
 
 
 def _number(number: Decimal) -> _Bound:
     text = f"{number:f}"
-    text = text.rstrip("0").rstrip(".") if "." in text else text
+    if "." in text:
+        text = text.rstrip("0").rstrip(".")
     return _Bound(text, text, Decimal(text))
 
 
@@ -96,13 +114,24 @@ def _apply(draft: Draft, bounds: dict[str, _Bound]) -> None:
         draft.entry.note(what, "Not checked. The minimum is above the maximum.")
         return
     is_typed = draft.keys["type"] != "calculated"
-    is_hard = is_typed and (draft.tags.take("FORCE-MINMAX") is not None or draft.redcap_type == "slider")
-    # A range needs both ends, and holds them as floats.
-    if is_typed and len(numbers) == 2 and all(Decimal(str(float(each))) == each for each in numbers):
-        ends = [int(each) if each == int(each) else float(each) for each in numbers]
-        draft.keys["limits" if is_hard else "range"] = ends
+    is_hard = False
+    if is_typed:
+        is_forced = draft.tags.take("FORCE-MINMAX") is not None
+        is_hard = is_forced or draft.redcap_type == "slider"
+    # A range needs both ends, and holds them as floats. Any other bound becomes a check.
+    fit_floats = all(Decimal(str(float(number))) == number for number in numbers)
+    if is_typed and len(numbers) == 2 and fit_floats:
+        key = "limits" if is_hard else "range"
+        draft.keys[key] = [_int_or_float(number) for number in numbers]
         return
     for end, bound in bounds.items():
-        _, symbol, of_number, of_date = _ENDS[end]
-        message = f"This should be {of_number if draft.kind is Kind.NUMBER else of_date} {bound.shown}."
-        draft.check(end, f"[{draft.name}] {symbol} {bound.source}", message, blocking=is_hard)
+        words = _ENDS[end]
+        relation = words.for_number if draft.kind is Kind.NUMBER else words.for_date
+        holds = f"[{draft.name}] {words.operator} {bound.source}"
+        draft.check(end, holds, f"This should be {relation} {bound.shown}.", blocking=is_hard)
+
+
+def _int_or_float(number: Decimal) -> int | float:
+    if number == int(number):
+        return int(number)
+    return float(number)

@@ -12,9 +12,9 @@ from exchange.dictionaries.form_files import MAX_PART_BYTES, form_bodies, form_f
 from exchange.dictionaries.logic import Target
 from exchange.dictionaries.names import RULE, Names
 from exchange.dictionaries.notes import NOTES_FILE, Note, as_csv
+from exchange.dictionaries.plain_text import plain_text
 from exchange.dictionaries.reading import Entry, read_dictionary
 from exchange.dictionaries.rules import add_rules
-from exchange.dictionaries.wording import plain
 from hobit.tables import TableError
 
 # A page's inputs are named after their fields, and Django has one input of its own.
@@ -29,6 +29,7 @@ class Conversion:
 
 
 def convert(path: Path) -> Conversion:
+    """Converts a dictionary, and notes all that was changed or left out. It writes nothing."""
     notes: list[Note] = []
     entries = read_dictionary(path, notes)
     drafts = _drafts(entries)
@@ -56,7 +57,7 @@ def _drafts(entries: list[Entry]) -> list[Draft]:
         if entry["type"].casefold() == "file":
             entry.note(f"File field: {entry['label']}", "Left out: forms take no uploads or signatures.")
             if entry["section"]:
-                headings[entry["form"]] = plain(entry, entry["section"], "Section header", known)
+                headings[entry["form"]] = plain_text(entry, entry["section"], "Section header", known)
                 entry.note(f"Section header {entry['section']}", "Moved to the section's next field, if any.")
             continue
         draft = draft_field(entry, names.give(entry["name"]), known)
@@ -69,6 +70,7 @@ def _drafts(entries: list[Entry]) -> list[Draft]:
 
 
 def _targets(drafts: list[Draft]) -> dict[str, Target]:
+    """Returns what logic needs to know of each field, by REDCap's name in lower case."""
     targets: dict[str, Target] = {}
     for draft in drafts:
         name = draft.entry["name"].casefold()
@@ -80,6 +82,7 @@ def _targets(drafts: list[Draft]) -> dict[str, Target]:
 
 
 def _forms(entries: list[Entry], drafts: list[Draft], notes: list[Note]) -> dict[str, str]:
+    """Returns the text of each form's file, by the form's name."""
     members: dict[str, list[Draft]] = {entry["form"]: [] for entry in entries}
     for draft in drafts:
         members[draft.entry["form"]].append(draft)
@@ -89,26 +92,36 @@ def _forms(entries: list[Entry], drafts: list[Draft], notes: list[Note]) -> dict
         if not fields:
             notes.append(Note(0, original, "", "Form", "Left out: none of its fields could be imported."))
             continue
-        name, bodies = names.give(original), list(form_bodies(fields))
+        name = names.give(original)
+        bodies = list(form_bodies(fields))
         if name != original:
             notes.append(Note(0, original, "", f"Form name → {name}", f"Renamed: {RULE}."))
-        words = " ".join(original.replace("_", " ").split())[:200] or name
-        title = words[0].upper() + words[1:]
-        parts = [name, *(names.give(name) for _ in bodies[1:])]
+        title = _title(original, name)
+        if len(bodies) == 1:
+            forms[name] = form_file(name, title, bodies[0])
+            continue
+        parts = [name] + [names.give(name) for _ in bodies[1:]]
         for number, (part, body) in enumerate(zip(parts, bodies, strict=True), start=1):
-            forms[part] = form_file(part, f"{title}, part {number}" if parts[1:] else title, body)
-        if parts[1:]:
-            why = f"Split: a form holds {MAX_FIELDS:,} fields or {MAX_PART_BYTES // 1_000_000} MB."
-            notes.append(Note(0, original, "", f"Form → {', '.join(parts)}", why))
+            forms[part] = form_file(part, f"{title}, part {number}", body)
+        why = f"Split: a form holds {MAX_FIELDS:,} fields or {MAX_PART_BYTES // 1_000_000} MB."
+        notes.append(Note(0, original, "", f"Form → {', '.join(parts)}", why))
     return forms
 
 
+def _title(original: str, name: str) -> str:
+    """A dictionary has no titles, so `vital_signs` becomes "Vital signs"."""
+    words = " ".join(original.replace("_", " ").split())[:200] or name
+    return words[0].upper() + words[1:]
+
+
 def _summary(entries: list[Entry], drafts: list[Draft], forms: int) -> str:
-    shown = sum("show_if" in draft.keys for draft in drafts)
-    formulas = [draft for draft in drafts if draft.formula is not None]
-    calculated = sum("calculation" in draft.keys for draft in formulas)
+    rules_given = sum(bool(entry["logic"]) for entry in entries)
+    rules_kept = sum("show_if" in draft.keys for draft in drafts)
+    with_formula = [draft for draft in drafts if draft.formula is not None]
+    calculations_kept = sum("calculation" in draft.keys for draft in with_formula)
+    noun = "form" if forms == 1 else "forms"
     return (
-        f"Imported {len(drafts):,} of {len(entries):,} fields into {forms:,} form{'s' * (forms != 1)}, "
-        f"with {shown:,} of {sum(bool(entry['logic']) for entry in entries):,} branching rules "
-        f"and {calculated:,} of {len(formulas):,} calculations."
+        f"Imported {len(drafts):,} of {len(entries):,} fields into {forms:,} {noun}, "
+        f"with {rules_kept:,} of {rules_given:,} branching rules "
+        f"and {calculations_kept:,} of {len(with_formula):,} calculations."
     )

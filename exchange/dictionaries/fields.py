@@ -8,10 +8,10 @@ from typing import Any
 from crfs.expressions.values import as_number
 from exchange.dictionaries.choices import Choices, fixed_choices, read_choices
 from exchange.dictionaries.logic import Target
+from exchange.dictionaries.plain_text import plain_text
 from exchange.dictionaries.reading import Entry
 from exchange.dictionaries.tags import Tags
 from exchange.dictionaries.terms import Kind, Term
-from exchange.dictionaries.wording import plain
 
 _NUMBER = re.compile(r"(?:number|float)(?:_([0-9])dp)?(?:_comma_decimal)?")
 _MOMENT = re.compile(r"(date|datetime)(?:_seconds)?(?:_ymd|_mdy|_dmy)?")
@@ -23,6 +23,8 @@ _LAYOUT = "Left out: every form has the same layout."
 
 @dataclass(eq=False)
 class Draft:
+    """A field on its way from a row of the dictionary to a form's file."""
+
     entry: Entry
     name: str
     tags: Tags
@@ -30,7 +32,7 @@ class Draft:
     keys: dict[str, Any]
     checks: list[dict[str, Any]] = field(default_factory=list)
     choices: Choices | None = None
-    # In REDCap's words. The field keeps a type for typing into until this is translated.
+    # The calculation in REDCap's syntax. Unless it can be translated, the field stays one that is typed in.
     formula: str | None = None
 
     @property
@@ -51,7 +53,9 @@ class Draft:
         return Target(term, has_boxes=self.keys["type"] == "choices")
 
     def hint(self, text: str) -> None:
-        self.keys["help"] = " · ".join(filter(None, [self.keys["help"], text]))
+        """Adds to the field's help text."""
+        parts = [part for part in (self.keys["help"], text) if part]
+        self.keys["help"] = " · ".join(parts)
 
     def check(self, suffix: str, holds: str, message: str, *, blocking: bool) -> None:
         name = f"{self.name[:90]}_{suffix}"
@@ -61,14 +65,15 @@ class Draft:
 
 
 def draft_field(entry: Entry, name: str, fields: Container[str]) -> Draft:
-    if not (label := plain(entry, entry["label"], "Label", fields)):
+    label = plain_text(entry, entry["label"], "Label", fields)
+    if not label:
         entry.note("Label", "The field has no label, so its name is shown.")
     keys = {
         "name": name,
         "label": label or name,
         "type": "text",
-        "section": plain(entry, entry["section"], "Section header", fields),
-        "help": plain(entry, entry["note"], "Field note", fields),
+        "section": plain_text(entry, entry["section"], "Section header", fields),
+        "help": plain_text(entry, entry["note"], "Field note", fields),
         "required": entry.flag("required"),
     }
     draft = Draft(entry, name, Tags(entry["annotation"]), keys)
@@ -79,13 +84,14 @@ def draft_field(entry: Entry, name: str, fields: Container[str]) -> Draft:
     if draft.tags.has("HIDDEN") and keys["required"]:
         keys["required"] = False
         entry.note("Required", "Not required: REDCap hides the field, so nobody was asked for it.")
-    _note_the_rest(entry)
+    _note_unsupported_columns(entry)
     return draft
 
 
 def _set_type(draft: Draft, fields: Container[str]) -> tuple[str, ...]:
-    """Gives the columns that the type has read."""
-    entry, keys = draft.entry, draft.keys
+    """Sets the field's type, and returns which of the columns `choices` and `validation` it has used."""
+    entry = draft.entry
+    keys = draft.keys
     match draft.redcap_type:
         case "text":
             _set_validation(draft)
@@ -97,19 +103,21 @@ def _set_type(draft: Draft, fields: Container[str]) -> tuple[str, ...]:
         case "notes" | "textarea":
             keys["type"] = "notes"
         case "yesno":
-            keys["type"], draft.choices = "yesno", fixed_choices("Yes", "No")
+            keys["type"] = "yesno"
+            draft.choices = fixed_choices("Yes", "No")
         case "truefalse":
             _set_choices(draft, "choice", fixed_choices("True", "False"))
         case listed if listed in _LISTS:
             _set_choices(draft, _LISTS[listed], read_choices(entry, fields))
             return ("choices",)
         case "calc":
-            keys["type"], draft.formula = "decimal", entry["choices"]
+            keys["type"] = "decimal"
+            draft.formula = entry["choices"]
             return ("choices",)
         case "slider":
             keys["type"] = "integer"
-            labels = plain(entry, entry["choices"], "Slider labels", fields).split("|")
-            draft.hint(" … ".join(filter(None, map(str.strip, labels))))
+            labels = plain_text(entry, entry["choices"], "Slider labels", fields).split("|")
+            draft.hint(" … ".join(label.strip() for label in labels if label.strip()))
             entry.note("Slider", "Typed as a whole number, with the slider's labels as a hint.")
             return ("choices", "validation")
         case "descriptive":
@@ -132,12 +140,11 @@ def _set_validation(draft: Draft) -> None:
         draft.keys["type"] = "decimal"
         if places := number[1]:
             holds = f"round([{draft.name}], {places}) = [{draft.name}]"
-            draft.check(
-                "places", holds, f"Round to {places} decimal place{'s' * (places != '1')}.", blocking=True
-            )
+            noun = "place" if places == "1" else "places"
+            draft.check("places", holds, f"Round to {places} decimal {noun}.", blocking=True)
             draft.entry.note(what, "Fewer decimal places are accepted too.")
     elif moment := _MOMENT.fullmatch(validation):
-        # REDCap takes a date that has not come, unless a maximum says otherwise.
+        # REDCap accepts a future date, unless a maximum says otherwise.
         draft.keys |= {"type": moment[1], "future": True}
     elif validation:
         draft.hint(_TIMES.get(validation, ""))
@@ -153,14 +160,22 @@ def _set_choices(draft: Draft, field_type: str, choices: Choices) -> None:
         "type": field_type,
         "choices": [f"{code}, {label}" for code, label in choices.labels.items()],
     }
-    if field_type == "choices" and (alone := draft.tags.take("NONEOFTHEABOVE")) is not None:
-        codes = [choices.find_box(each.strip()) for each in alone.split(",")]
-        draft.keys["exclusive"] = list(dict.fromkeys(filter(None, codes)))
-        if None in codes:
-            draft.entry.note(f"@NONEOFTHEABOVE={alone}", "A code that the field lacks is left out.")
+    if field_type == "choices":
+        _set_exclusive(draft, choices)
 
 
-def _note_the_rest(entry: Entry) -> None:
+def _set_exclusive(draft: Draft, choices: Choices) -> None:
+    """Carries over @NONEOFTHEABOVE, which names the boxes that cannot go with any other."""
+    argument = draft.tags.take("NONEOFTHEABOVE")
+    if argument is None:
+        return
+    codes = [choices.find_box(written.strip()) for written in argument.split(",")]
+    draft.keys["exclusive"] = [code for code in dict.fromkeys(codes) if code]
+    if None in codes:
+        draft.entry.note(f"@NONEOFTHEABOVE={argument}", "A code that the field lacks is left out.")
+
+
+def _note_unsupported_columns(entry: Entry) -> None:
     if entry.flag("identifier"):
         entry.note("Identifier", "Not marked: it is shown and exported like any field. Consider deleting it.")
     if entry["matrix"]:
@@ -173,7 +188,7 @@ def _note_the_rest(entry: Entry) -> None:
 
 
 def note_unused_tags(draft: Draft) -> None:
-    for _, _, written in draft.tags.left:
-        draft.entry.note(written, "Left out: the action tag has no effect here.")
+    for tag in draft.tags.unused:
+        draft.entry.note(tag.written, "Left out: the action tag has no effect here.")
     if draft.tags.prose:
         draft.entry.note(f"Annotation {draft.tags.prose}", "Left out: a field has no place for annotations.")

@@ -10,14 +10,16 @@ from hobit.errors import HobitError
 
 
 def write_folder(folder: Path, files: Mapping[str, str]) -> None:
-    """The files appear in the folder only once they have passed as a study."""
+    """Writes the files into a new or empty folder, once they have passed the checks of a study."""
     try:
-        if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+        if folder.exists() and not _is_empty_folder(folder):
             raise HobitError(
                 f"{folder} is not an empty folder. Give a new or empty one: nothing is overwritten."
             )
+        # Each step registers how to undo it, and a failure undoes them all in reverse.
         with ExitStack() as undo:
-            for missing in reversed([each for each in (folder, *folder.parents) if not each.exists()]):
+            missing_folders = [path for path in (folder, *folder.parents) if not path.exists()]
+            for missing in reversed(missing_folders):
                 missing.mkdir(exist_ok=True)
                 undo.callback(_remove_if_empty, missing)
             # Inside the folder, whose parent may be read-only or on another disk.
@@ -29,7 +31,8 @@ def write_folder(folder: Path, files: Mapping[str, str]) -> None:
                 (staging / name).write_bytes(text.encode())
             read_folder(staging)
             for staged in sorted(staging.iterdir()):
-                undo.callback(staged.rename(folder / staged.name).rename, staged)
+                moved = staged.rename(folder / staged.name)
+                undo.callback(moved.rename, staged)
             staging.rmdir()
             undo.pop_all()
     except OSError as error:
@@ -39,3 +42,7 @@ def write_folder(folder: Path, files: Mapping[str, str]) -> None:
 def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
+
+
+def _is_empty_folder(path: Path) -> bool:
+    return path.is_dir() and not any(path.iterdir())

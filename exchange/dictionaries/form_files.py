@@ -15,16 +15,20 @@ MAX_LINE = 110
 
 
 def form_bodies(drafts: Sequence[Draft]) -> Iterator[str]:
-    """The fields and checks of each part of a form."""
+    """Yields the fields and checks of each part of a form, as TOML. Most forms have one part."""
     part: list[str] = []
-    size, check_names = 0, Names()
+    size = 0
+    check_names = Names()
     for draft in drafts:
-        checks = [{**check, "name": check_names.give(check["name"])} for check in draft.checks]
-        text = "".join([_table("fields", draft.keys), *(_table("checks", check) for check in checks)])
+        text = _table("fields", draft.keys)
+        for check in draft.checks:
+            unique_name = check_names.give(check["name"])
+            text += _table("checks", check | {"name": unique_name})
         length = len(text.encode())
         if part and (len(part) == MAX_FIELDS or size + length > MAX_PART_BYTES):
             yield "".join(part)
-            part, size = [], 0
+            part = []
+            size = 0
         part.append(text)
         size += length
     yield "".join(part)
@@ -35,9 +39,15 @@ def form_file(name: str, title: str, body: str) -> str:
 
 
 def _table(name: str, keys: Mapping[str, Any]) -> str:
-    # `required` alone is true by default.
-    written = {key: value for key, value in keys.items() if (not value if key == "required" else value)}
+    written = {key: value for key, value in keys.items() if not _is_default(key, value)}
     return f"\n[[{name}]]\n{_lines(written)}"
+
+
+def _is_default(key: str, value: Any) -> bool:
+    """`required` is true by default. Every other key is false, zero or empty."""
+    if key == "required":
+        return bool(value)
+    return not value
 
 
 def _lines(keys: Mapping[str, Any]) -> str:
@@ -45,7 +55,7 @@ def _lines(keys: Mapping[str, Any]) -> str:
 
 
 def _value(value: Any) -> str:
-    """JSON's strings, numbers and lists are TOML's too."""
+    """Writes a value as JSON, whose strings, numbers and lists are also valid TOML."""
     text = json.dumps(value, ensure_ascii=False)
     if isinstance(value, list) and len(text) > MAX_LINE:
         return json.dumps(value, ensure_ascii=False, indent=4)

@@ -23,39 +23,56 @@ Terms = Sequence[Term]
 
 
 def called(name: str, arguments: Terms) -> Term:
+    """Translates a call of one of REDCap's functions."""
     if name not in _FUNCTIONS:
         raise NotCarried(f"There is no function {name}() here.")
-    translate, counts = _FUNCTIONS[name]
-    if not (len(arguments) in counts if counts else arguments):
+    translate, allowed_counts = _FUNCTIONS[name]
+    if not arguments or (allowed_counts is not None and len(arguments) not in allowed_counts):
         raise NotCarried(f"It gives {name}() the wrong number of arguments.")
     return translate(name, arguments)
 
 
 def _call(name: str, arguments: Terms, kind: Kind = Kind.NUMBER, places: int | None = None) -> Term:
-    return Term(f"{name}({', '.join(each.text for each in arguments)})", kind, places=places)
+    listed = ", ".join(argument.text for argument in arguments)
+    return Term(f"{name}({listed})", kind, places=places)
 
 
 def _if(name: str, arguments: Terms) -> Term:
-    kinds = {each.kind for each in arguments[1:]} - {Kind.BLANK} or {Kind.BLANK}
-    if len(kinds) > 1 and not kinds.isdisjoint(MOMENTS):
+    branches = arguments[1:]
+    kinds = {branch.kind for branch in branches} - {Kind.BLANK}
+    if not kinds:
+        kind = Kind.BLANK
+    elif len(kinds) == 1:
+        kind = kinds.pop()
+    elif kinds.isdisjoint(MOMENTS):
+        kind = Kind.TEXT
+    else:
         raise NotCarried("It has an if() that mixes dates with other values.")
-    return _call(name, arguments, kinds.pop() if len(kinds) == 1 else Kind.TEXT, most_places(arguments[1:]))
+    return _call(name, arguments, kind, most_places(branches))
 
 
 def _aggregate(name: str, arguments: Terms) -> Term:
-    # REDCap skips a word, where ours would give a blank.
     places = None if name == "mean" else most_places(arguments)
-    return _call(name, [words_blanked(each) for each in arguments], places=places)
+    # REDCap skips a word, where ours would give a blank.
+    numbers = [words_blanked(argument) for argument in arguments]
+    return _call(name, numbers, places=places)
 
 
 def _of_number(name: str, arguments: Terms) -> Term:
-    return _call(name, [numeric(arguments[0])], places=arguments[0].places if name == "abs" else None)
+    [argument] = arguments
+    places = argument.places if name == "abs" else None
+    return _call(name, [numeric(argument)], places=places)
 
 
 def _rounding(name: str, arguments: Terms) -> Term:
-    asked = (arguments[1].literal or "") if len(arguments) > 1 else "0"
-    places = max(int(asked), 0) if re.fullmatch("-?[0-9]{1,2}", asked) else None
-    return _call(name, [numeric(each) for each in arguments], places=places)
+    places_asked = "0"
+    if len(arguments) > 1:
+        places_asked = arguments[1].literal or ""
+    # The result's decimal places are known only if they are written as a number.
+    places = None
+    if re.fullmatch("-?[0-9]{1,2}", places_asked):
+        places = max(int(places_asked), 0)
+    return _call(name, [numeric(argument) for argument in arguments], places=places)
 
 
 def _is_blank(name: str, arguments: Terms) -> Term:
@@ -67,34 +84,53 @@ def _is_number(name: str, arguments: Terms) -> Term:
 
 
 def _datediff(name: str, arguments: Terms) -> Term:
-    unit, options = arguments[2], [each.literal for each in arguments[3:]]
-    order = options.pop(0) if options and options[0] in ("ymd", "mdy", "dmy") else "ymd"
+    """Translates datediff(start, end, unit[, order of the dates' parts][, whether it is signed])."""
+    unit = arguments[2]
+    options = [argument.literal for argument in arguments[3:]]
+    order: str | None = "ymd"
+    if options and options[0] in ("ymd", "mdy", "dmy"):
+        order = options.pop(0)
     if unit.literal not in SECONDS or options not in ([], ["0"], ["1"], ["false"], ["true"]):
         raise NotCarried("It gives datediff() an unknown unit or option.")
-    ends = [_moment(each, order) for each in arguments[:2]]
-    whole_days = unit.literal == "d" and all(end.kind is Kind.DATE for end in ends)
-    if ends[0].kind is not ends[1].kind:
+    start = _moment(arguments[0], order)
+    end = _moment(arguments[1], order)
+    is_whole_days = unit.literal == "d" and start.kind is Kind.DATE and end.kind is Kind.DATE
+    if start.kind is not end.kind:
         # REDCap counts from a date's midnight, where ours would count calendar days.
-        midnight = [literal("0", bare=True), literal("h")]
-        ends = [_call("dateadd", [end, *midnight]) if end.kind is Kind.DATE else end for end in ends]
-    signed = [Term("true", Kind.NUMBER)] if options in (["1"], ["true"]) else []
-    return _call(name, [*ends, unit, *signed], places=0 if whole_days else None)
+        start = _as_instant(start)
+        end = _as_instant(end)
+    translated = [start, end, unit]
+    if options in (["1"], ["true"]):
+        translated.append(Term("true", Kind.NUMBER))
+    return _call(name, translated, places=0 if is_whole_days else None)
+
+
+def _as_instant(moment: Term) -> Term:
+    """Adding zero hours turns a date into its midnight."""
+    if moment.kind is not Kind.DATE:
+        return moment
+    return _call("dateadd", [moment, literal("0", bare=True), literal("h")])
 
 
 def _calcdate(name: str, arguments: Terms) -> Term:
-    start, amount, unit = _moment(arguments[0], "ymd"), numeric(arguments[1]), arguments[2]
-    if unit.literal not in (("d",) if start.kind is Kind.DATE else ("d", "h", "m", "s")):
+    start = _moment(arguments[0], "ymd")
+    amount = numeric(arguments[1])
+    unit = arguments[2]
+    allowed_units = ("d",) if start.kind is Kind.DATE else ("d", "h", "m", "s")
+    if unit.literal not in allowed_units:
         raise NotCarried("Only days added to a date, or days and less to a date and time, count alike here.")
     return _call("dateadd", [start, amount, unit], start.kind, places=0)
 
 
 def _moment(term: Term, order: str | None) -> Term:
+    """Returns the term as a date or an instant. A written date is put in year-first order."""
     written = term.literal or ""
     if written.casefold() in ("today", "now"):
         raise NotCarried(CLOCK)
-    if order != "ymd" and (found := _YEAR_LAST.fullmatch(written)):
-        month, day = (found[1], found[2]) if order == "mdy" else (found[2], found[1])
-        term = literal(f"{found[3]}-{month}-{day}{found[4] or ''}")
+    if order != "ymd" and (match := _YEAR_LAST.fullmatch(written)):
+        first, second, year, time = match.groups(default="")
+        month_and_day = f"{first}-{second}" if order == "mdy" else f"{second}-{first}"
+        term = literal(f"{year}-{month_and_day}{time}")
     if term.kind not in MOMENTS:
         raise NotCarried(f"It uses {term.within(Binding.POWER):.60} as a date, which it is not here.")
     return term

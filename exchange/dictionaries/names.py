@@ -16,15 +16,22 @@ class Names:
         self._last_number: dict[str, int] = {}
 
     def give(self, original: str) -> str:
-        name = stem = _repaired(original)
+        """Returns a valid name that is as near to the original as possible, and not yet taken."""
+        stem = _repaired(original)
+        name = stem
         while name in self._taken or (name != original and name in self._wanted):
-            number = self._last_number[stem] = self._last_number.get(stem, 1) + 1
-            name = f"{stem[: MAX_LENGTH - len(str(number)) - 1]}_{number}"
+            number = self._last_number.get(stem, 1) + 1
+            self._last_number[stem] = number
+            suffix = f"_{number}"
+            name = stem[: MAX_LENGTH - len(suffix)] + suffix
         self._taken.add(name)
         return name
 
 
 def _repaired(original: str) -> str:
-    letters = unicodedata.normalize("NFKD", original.casefold())
-    name = re.sub("[^a-z0-9_]+", "_", "".join(each for each in letters if not unicodedata.combining(each)))
-    return (name if name[:1].isalpha() else f"x_{name.lstrip('_')}")[:MAX_LENGTH]
+    decomposed = unicodedata.normalize("NFKD", original.casefold())
+    without_accents = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    name = re.sub("[^a-z0-9_]+", "_", without_accents)
+    if not name[:1].isalpha():
+        name = f"x_{name.lstrip('_')}"
+    return name[:MAX_LENGTH]

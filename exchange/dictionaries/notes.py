@@ -12,11 +12,11 @@ MAX_PRINTED = 160
 
 
 class NotCarried(Exception):
-    """The message says why, as a sentence."""
+    """Something in the dictionary cannot be carried over. The message says why, as a sentence."""
 
 
 class Note(NamedTuple):
-    """`form` and `field` are as the dictionary spells them."""
+    """One thing that was changed or left out. `form` and `field` are as the dictionary spells them."""
 
     row: int
     form: str
@@ -31,19 +31,25 @@ def as_csv(notes: Sequence[Note]) -> str:
     text.write("\ufeff")
     writer = csv.writer(text)
     writer.writerow(Note._fields)
-    writer.writerows([note.row or "", *map(as_spreadsheet_text, note[1:])] for note in notes)
+    for note in notes:
+        texts = [as_spreadsheet_text(cell) for cell in (note.form, note.field, note.what, note.why)]
+        # The row is 0 for a note about a whole form or the whole dictionary.
+        writer.writerow([note.row or "", *texts])
     return text.getvalue()
 
 
 def as_lines(notes: Sequence[Note]) -> Iterator[str]:
-    """Grouped by reason, since one reason often holds for hundreds of fields."""
+    """Yields the notes for printing, grouped by reason, since one often holds for hundreds of fields."""
     by_reason: dict[str, list[Note]] = {}
     for note in notes:
         by_reason.setdefault(note.why, []).append(note)
     for why, group in by_reason.items():
         yield why
         for note in group:
-            place = ".".join(filter(None, [note.form, note.field])) or "The dictionary"
+            names = [name for name in (note.form, note.field) if name]
+            where = ".".join(names) or "The dictionary"
             what = " ".join(note.what.split())
-            yield f"  {place}: {what[:MAX_PRINTED]}{'…' if len(what) > MAX_PRINTED else ''}"
+            if len(what) > MAX_PRINTED:
+                what = what[:MAX_PRINTED] + "…"
+            yield f"  {where}: {what}"
         yield ""

@@ -46,7 +46,7 @@ _NEVER_NA = ("validation", "min", "max", "identifier", "logic", "required", "ali
 
 @dataclass(frozen=True)
 class Entry:
-    """One row. Its cells go by the keys of `_COLUMNS`."""
+    """One row of the dictionary. `headers` and `cells` go by the keys of `_COLUMNS`."""
 
     row: Row
     headers: dict[str, str]
@@ -63,6 +63,7 @@ class Entry:
         self.notes.append(Note(self.row.number, self["form"], self["name"], what, why))
 
     def flag(self, column: str) -> bool:
+        """Reads a column that holds "y" or nothing."""
         answer = self[column].casefold()
         if answer in ("y", "yes", "true", "1"):
             return True
@@ -80,10 +81,10 @@ def read_dictionary(path: Path, notes: list[Note]) -> list[Entry]:
         raise table.error("The dictionary has no fields below its header.")
     if len(table.rows) > MAX_ENTRIES:
         raise table.error(f"There are more than {MAX_ENTRIES:,} fields. Split the dictionary.")
-    entries = [
-        Entry(row, headers, {key: clean_text(row.text(header)) for key, header in headers.items()}, notes)
-        for row in table.rows
-    ]
+    entries = []
+    for row in table.rows:
+        cells = {key: clean_text(row.text(header)) for key, header in headers.items()}
+        entries.append(Entry(row, headers, cells, notes))
     _blank_na(entries, notes)
     for entry in entries:
         for key in _NEEDED:
@@ -111,10 +112,10 @@ def _table(path: Path) -> Table:
 
 
 def _headers(table: Table, notes: list[Note]) -> dict[str, str]:
+    """Returns the table's own headers, by the keys of `_COLUMNS`."""
     headers: dict[str, str] = {}
     for header in table.columns:
-        letters = re.sub("[^a-z]", "", header.casefold())
-        key = next((key for key, pattern in _COLUMNS.items() if re.fullmatch(pattern, letters)), None)
+        key = _column_key(header)
         if key is None:
             what = f"Column {clean_text(header)}"
             notes.append(Note(0, "", "", what, "Not read: a REDCap dictionary has no such column."))
@@ -128,23 +129,39 @@ def _headers(table: Table, notes: list[Note]) -> dict[str, str]:
     return headers
 
 
+def _column_key(header: str) -> str | None:
+    letters = re.sub("[^a-z]", "", header.casefold())
+    for key, pattern in _COLUMNS.items():
+        if re.fullmatch(pattern, letters):
+            return key
+    return None
+
+
 def _blank_na(entries: list[Entry], notes: list[Note]) -> None:
-    """R writes NA for a blank, which shows in the columns where NA could mean nothing else."""
-    if any(entry[key] == "NA" for entry in entries for key in _NEVER_NA):
-        notes.append(Note(0, "", "", "Cells that hold NA", "Read as blank: R writes a blank that way."))
-        for entry in entries:
-            entry.cells.update({key: "" for key, text in entry.cells.items() if text == "NA"})
+    """Clears the cells that hold NA, if R wrote the file. That shows where NA could mean nothing else."""
+    if not any(_has_stray_na(entry) for entry in entries):
+        return
+    notes.append(Note(0, "", "", "Cells that hold NA", "Read as blank: R writes a blank that way."))
+    for entry in entries:
+        for key, text in entry.cells.items():
+            if text == "NA":
+                entry.cells[key] = ""
+
+
+def _has_stray_na(entry: Entry) -> bool:
+    return any(entry[key] == "NA" for key in _NEVER_NA)
 
 
 def _unify_forms(entries: list[Entry]) -> None:
-    """A slip such as `Visit` or `visit.` would otherwise start a second form."""
+    """Gives each form its commonest spelling, so that a slip such as `Visit.` does not start a second one."""
     commonest: dict[str, str] = {}
-    spellings = {
-        name: commonest.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
-        for name, _ in Counter(entry["form"] for entry in entries).most_common()
-    }
+    corrected = {}
+    for name, _ in Counter(entry["form"] for entry in entries).most_common():
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        corrected[name] = commonest.setdefault(key, name)
     for entry in entries:
-        if (form := spellings[entry["form"]]) != entry["form"]:
+        form = corrected[entry["form"]]
+        if form != entry["form"]:
             entry.note(f"Form name → {form}", "Read as the form of nearly the same name.")
             entry.cells["form"] = form
 

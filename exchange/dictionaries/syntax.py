@@ -62,21 +62,29 @@ def read_logic(source: str) -> ParseTree:
         if error.token.type == "$END":
             raise NotCarried("It is empty or unfinished.") from None
         raise _stray(str(error.token), error.token.start_pos) from None
-    level = [tree]
-    for _ in range(MAX_DEPTH):
-        level = [part for each in level for part in parts(each)]
-    if level:
+    if _is_too_deep(tree):
         raise NotCarried(f"It is nested more than {MAX_DEPTH} levels deep.")
     return tree
+
+
+def _is_too_deep(tree: ParseTree) -> bool:
+    """Goes level by level, since recursion would overflow on the very trees that this looks for."""
+    level = [tree]
+    for _ in range(MAX_DEPTH):
+        next_level = []
+        for node in level:
+            next_level += subtrees(node)
+        level = next_level
+    return bool(level)
 
 
 def _stray(text: str, offset: int) -> NotCarried:
     return NotCarried(f"It has a stray {quoted(text)} at character {offset + 1}.")
 
 
-def parts(tree: ParseTree) -> list[ParseTree]:
+def subtrees(tree: ParseTree) -> list[ParseTree]:
     return [child for child in tree.children if isinstance(child, Tree)]
 
 
-def words(tree: ParseTree) -> list[str]:
+def tokens_of(tree: ParseTree) -> list[str]:
     return [str(child) for child in tree.children if isinstance(child, Token)]

@@ -1,41 +1,61 @@
 """The action tags in a field's annotation."""
 
 import re
+from typing import NamedTuple
 
 _TAG = re.compile(r"""(?<![\w.])@([A-Za-z][\w-]*)(?:\s*=\s*("[^"]*"|'[^']*'|[^\s@]*)|\s*(\())?""")
 _BRACKET_OR_TEXT = re.compile(r""""[^"]*"|'[^']*'|[()]""")
 
 
+class Tag(NamedTuple):
+    name: str
+    argument: str
+    # The whole tag, as the annotation has it.
+    written: str
+
+
 class Tags:
-    """Whoever carries a tag over takes it, so that what is left can be listed."""
+    """One annotation's tags. Code that carries a tag over takes it, so that the rest can be listed."""
 
     def __init__(self, annotation: str) -> None:
-        # The name, the argument and the whole text of each.
-        self.left: list[tuple[str, str, str]] = []
-        prose, position = [], 0
-        while tag := _TAG.search(annotation, position):
-            prose.append(annotation[position : tag.start()])
-            # Tags inside @IF(…) hold only sometimes, so they stay part of its argument.
-            position = _past_closing(annotation, tag.end()) if tag[3] else tag.end()
-            argument = annotation[tag.start(3) : position] if tag[3] else (tag[2] or "").strip("'\"")
-            self.left.append((tag[1].upper(), argument, annotation[tag.start() : position]))
-        self.prose = " ".join(" ".join([*prose, annotation[position:]]).split())
+        self.unused: list[Tag] = []
+        between_tags = []
+        position = 0
+        while match := _TAG.search(annotation, position):
+            between_tags.append(annotation[position : match.start()])
+            name, value, opening_bracket = match.groups(default="")
+            if opening_bracket:
+                # Tags inside @IF(…) hold only sometimes, so they stay part of its argument.
+                position = _past_closing(annotation, match.end())
+                argument = annotation[match.start(3) : position]
+            else:
+                position = match.end()
+                argument = value.strip("'\"")
+            self.unused.append(Tag(name.upper(), argument, annotation[match.start() : position]))
+        between_tags.append(annotation[position:])
+        # The annotation's free text, on one line.
+        self.prose = " ".join(" ".join(between_tags).split())
 
     def has(self, name: str) -> bool:
-        return any(tag[0] == name for tag in self.left)
+        return any(tag.name == name for tag in self.unused)
 
     def take(self, name: str) -> str | None:
-        """The argument, which may be empty; None without the tag."""
-        for position, tag in enumerate(self.left):
-            if tag[0] == name:
-                return self.left.pop(position)[1]
+        """Marks a tag as used and returns its argument, which may be empty. Returns None if it is absent."""
+        for tag in self.unused:
+            if tag.name == name:
+                self.unused.remove(tag)
+                return tag.argument
         return None
 
 
 def _past_closing(text: str, start: int) -> int:
+    """Returns the position after the parenthesis that closes the one just before `start`."""
     depth = 1
     for token in _BRACKET_OR_TEXT.finditer(text, start):
-        depth += {"(": 1, ")": -1}.get(token[0], 0)
+        if token[0] == "(":
+            depth += 1
+        elif token[0] == ")":
+            depth -= 1
         if depth == 0:
             return token.end()
     return len(text)

@@ -14,6 +14,8 @@ from exchange.dictionaries.syntax import TOO_LONG
 
 
 class Kind(Enum):
+    """The type of a term's value. Each is named as a message would name it."""
+
     NUMBER = "a number"
     # Free text and mixed codes, which may or may not read as a number.
     TEXT = "text"
@@ -41,6 +43,8 @@ class Binding(IntEnum):
 
 @dataclass(frozen=True)
 class Term:
+    """A piece of an expression in our syntax, with what is known of its value."""
+
     text: str
     kind: Kind
     binding: Binding = Binding.ATOM
@@ -59,37 +63,55 @@ class Term:
             raise NotCarried(TOO_LONG)
 
     def within(self, binding: Binding) -> str:
-        return self.text if self.binding > binding else f"({self.text})"
+        """Returns the text for use as an operand of such an operator, in parentheses if it needs them."""
+        if self.binding > binding:
+            return self.text
+        return f"({self.text})"
 
 
 def literal(value: str, *, bare: bool = False) -> Term:
+    """Returns the term for a constant. It is put in quotes unless it is `bare`."""
     if value in ("", "NaN"):
         return Term("''", Kind.BLANK, places=0, literal="")
     if "'" in value and '"' in value:
         raise NotCarried("It has text with both kinds of quote.")
-    text = value if bare else f'"{value}"' if "'" in value else f"'{value}'"
+    if bare:
+        text = value
+    elif "'" in value:
+        text = f'"{value}"'
+    else:
+        text = f"'{value}'"
+    # A negative number needs parentheses wherever a difference would.
     binding = Binding.SUM if text.startswith("-") else Binding.ATOM
-    kind, places = Kind.WORD, 0
+    kind = Kind.WORD
+    places = 0
     if as_number(value) is not None:
-        kind, places = Kind.NUMBER, len(value.partition(".")[2])
+        kind = Kind.NUMBER
+        places = len(value.partition(".")[2])
     elif moment := as_moment(value, UTC):
         kind = Kind.INSTANT if isinstance(moment, datetime) else Kind.DATE
     return Term(text, kind, binding, can_be_blank=False, places=places, literal=value)
 
 
 def numeric(term: Term) -> Term:
-    """Fit for arithmetic."""
+    """Returns the term if arithmetic can use it, and otherwise raises NotCarried."""
     if term.kind in (*MOMENTS, Kind.WORD):
         raise NotCarried(f"It uses {term.kind.value} as a number.")
     return term
 
 
 def words_blanked(term: Term) -> Term:
+    """Returns the term as a number. Adding 0 to text gives a blank unless the text is a number."""
     if numeric(term).kind is not Kind.TEXT:
         return term
     return Term(f"{term.within(Binding.SUM)} + 0", Kind.NUMBER, Binding.SUM, places=term.places)
 
 
 def most_places(terms: Iterable[Term]) -> int | None:
-    places = [term.places for term in terms]
-    return None if None in places else max(filter(None, places), default=0)
+    """Returns the most decimal places that any of the terms can have, or None if that is not known."""
+    most = 0
+    for term in terms:
+        if term.places is None:
+            return None
+        most = max(most, term.places)
+    return most

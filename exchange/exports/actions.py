@@ -24,13 +24,14 @@ MAX_ATTEMPTS = 3
 
 
 def exports_of(user: User) -> QuerySet[Export]:
+    """Returns the user's exports, newest first. `is_kept` says whether the file can still be downloaded."""
     parts = ExportPart.objects.filter(export=OuterRef("pk"))
     return Export.objects.filter(requested_by=user).annotate(is_kept=Exists(parts)).order_by("-pk")
 
 
 @action
 def request_export(*, kind: Format, by: User) -> Export:
-    """While the same one is under way, asking again returns that."""
+    """Queues an export. While the user has one of this format under way, that one is returned instead."""
     require_somewhere(by, Permission.EXPORT)
     if kind == Format.SUBJECTS and not Reach(by).has_every_arm:
         raise NotAllowed(NO_ARMS)
@@ -44,7 +45,7 @@ def request_export(*, kind: Format, by: User) -> Export:
 
 @action
 def begin_export(*, by: System) -> Export | None:
-    """The next one to make. Also lets go of the files that have had their time."""
+    """Returns the next export to make, if there is one. It also deletes the files that have expired."""
     ExportPart.objects.filter(export__finished_at__lt=clock.now() - KEPT_FOR).delete()
     for export in Export.objects.filter(finished_at=None).select_related("requested_by").order_by("pk"):
         if export.attempts < MAX_ATTEMPTS:
@@ -61,7 +62,9 @@ def store_export(*, export: Export, archive: Path, by: System) -> None:
         for content in iter(partial(file.read, PART_BYTES), b""):
             ExportPart.objects.create(export=export, content=content)
     export.grants = [grant.pk for grant in export.requested_by.current_grants]
-    export.size, export.sha256, export.finished_at = archive.stat().st_size, sha256_of(archive), clock.now()
+    export.size = archive.stat().st_size
+    export.sha256 = sha256_of(archive)
+    export.finished_at = clock.now()
     export.save()
 
 

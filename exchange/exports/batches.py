@@ -11,8 +11,11 @@ from hobit.trial.models import Subject
 SUBJECTS_AT_A_TIME = 25
 
 
-def in_batches(reach: Reach, only: Collection[str] = ()) -> Iterator[Sequence[Subject]]:
-    patients = reach.patients().filter(study_id__in=only) if only else reach.patients()
+def in_batches(scope: Reach, only: Collection[str] = ()) -> Iterator[Sequence[Subject]]:
+    """Yields the patients in the order of their study IDs: all of them, or those whose IDs are in `only`."""
+    patients = scope.patients()
+    if only:
+        patients = patients.filter(study_id__in=only)
     batch = list(patients[:SUBJECTS_AT_A_TIME])
     while batch:
         yield batch
@@ -23,5 +26,5 @@ def in_batches(reach: Reach, only: Collection[str] = ()) -> Iterator[Sequence[Su
         batch = list(patients.filter(study_id__gt=batch[-1].study_id)[:SUBJECTS_AT_A_TIME])
 
 
-def casebooks_in(reach: Reach, subjects: Sequence[Subject]) -> list[Casebook]:
-    return casebooks_of(subjects, forms=[form.name for form in reach.forms], catalog=reach.catalog)
+def casebooks_in(scope: Reach, subjects: Sequence[Subject]) -> list[Casebook]:
+    return casebooks_of(subjects, forms=[form.name for form in scope.forms], catalog=scope.catalog)

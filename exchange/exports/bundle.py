@@ -9,9 +9,9 @@ from pathlib import Path
 from adaptive.responses import subject_rows
 from adaptive.subject_table import format_table
 from exchange.exports.columns import Column
-from exchange.exports.flat_files import Places, write_csv, write_dataset_json, write_rows, write_xlsx
+from exchange.exports.flat_files import ColumnLocations, write_csv, write_dataset_json, write_rows, write_xlsx
 from exchange.exports.spool import spooled
-from exchange.exports.tables import all_tables
+from exchange.exports.tables import all_tables, arm_options
 from exchange.exports.xpt import write_transport
 from exchange.models import Format
 from exchange.reach import Reach
@@ -21,7 +21,9 @@ from hobit.common.text import as_spreadsheet_text
 from hobit.database.snapshot import snapshot
 from hobit.trial.selectors import is_synthetic
 
-DICTIONARY_FILE, MANIFEST_FILE, SUBJECT_TABLE = "_dictionary.csv", "_manifest.json", "_subject_table"
+DICTIONARY_FILE = "_dictionary.csv"
+MANIFEST_FILE = "_manifest.json"
+SUBJECT_TABLE = "_subject_table"
 DICTIONARY_COLUMNS = (
     "table",
     "version",
@@ -47,28 +49,27 @@ NO_ARMS = "Until the final lock, only the unblinded statistician can export the 
 def write_export(
     kind: Format, folder: Path, by: Actor, progress: Callable[[str], None] = lambda text: None
 ) -> dict[str, int]:
-    """Into an empty folder. Returns the rows of each table."""
+    """Writes an export into an empty folder, and returns the number of rows in each table."""
     with snapshot():
-        reach, at = Reach(by), clock.now()
-        if kind == Format.SUBJECTS and not reach.has_every_arm:
+        scope = Reach(by)
+        at = clock.now()
+        if kind == Format.SUBJECTS and not scope.has_every_arm:
             raise NotAllowed(NO_ARMS)
-        counts, columns, places = _write_data(kind, reach, folder, at, progress)
-        if reach.has_every_arm:
-            counts[SUBJECT_TABLE], columns[SUBJECT_TABLE] = _write_subject_table(reach, folder)
-            places |= {
-                (SUBJECT_TABLE, each.name): (f"{SUBJECT_TABLE}.csv", each.name)
-                for each in columns[SUBJECT_TABLE]
-            }
-        _write_dictionary(folder, columns, places)
+        counts, columns, locations = _write_data(kind, scope, folder, at, progress)
+        if scope.has_every_arm:
+            counts[SUBJECT_TABLE], columns[SUBJECT_TABLE] = _write_subject_table(scope, folder)
+            for column in columns[SUBJECT_TABLE]:
+                locations[SUBJECT_TABLE, column.name] = (f"{SUBJECT_TABLE}.csv", column.name)
+        _write_dictionary(folder, columns, locations)
         manifest = {
-            "trial": reach.catalog.study.trial.name,
+            "trial": scope.catalog.study.trial.name,
             "is_synthetic": is_synthetic(),
             "format": kind.value,
             "cut_at": at.isoformat(),
             "by": by.audit_name,
             "hobit": __version__,
-            "sites": [site.number for site in reach.sites()],
-            "reveals_arms": reach.has_arms,
+            "sites": [site.number for site in scope.sites()],
+            "reveals_arms": scope.has_arms,
             "rows": counts,
             "files": {
                 file.name: {"bytes": file.stat().st_size, "sha256": sha256_of(file)}
@@ -85,63 +86,67 @@ def sha256_of(path: Path) -> str:
 
 
 def _write_data(
-    kind: Format, reach: Reach, folder: Path, at: datetime, progress: Callable[[str], None]
-) -> tuple[dict[str, int], dict[str, list[Column]], Places]:
+    kind: Format, scope: Reach, folder: Path, at: datetime, progress: Callable[[str], None]
+) -> tuple[dict[str, int], dict[str, list[Column]], ColumnLocations]:
+    """Writes the data files. Returns each table's row count and columns, and where each column went."""
     if kind == Format.SUBJECTS:
         return {}, {}, {}
     if kind == Format.ODM:
+        # Imported here, so that the web workers do not load lxml.
         from exchange.exports.odm.metadata import item_columns
         from exchange.exports.odm.writing import DATA_FILE, write_odm
 
-        columns = item_columns(reach)
-        places = {
-            (table, each.name): (DATA_FILE, f"I.{table}.{each.name}")
-            for table, listed in columns.items()
-            for each in listed
-        }
-        return write_odm(reach, folder, at, progress), columns, places
-    with spooled(reach, all_tables(reach), progress) as spools:
+        columns = item_columns(scope)
+        locations: ColumnLocations = {}
+        for table, table_columns in columns.items():
+            for column in table_columns:
+                locations[table, column.name] = (DATA_FILE, f"I.{table}.{column.name}")
+        counts = write_odm(scope, folder, at, progress)
+        return counts, columns, locations
+    with spooled(scope, all_tables(scope), progress) as spools:
         progress("Writing the files")
-        return (
-            {each.name: each.count for each in spools},
-            {each.name: each.columns for each in spools},
-            WRITERS[kind](spools, folder, at),
-        )
+        counts = {spool.name: spool.count for spool in spools}
+        columns = {spool.name: spool.columns for spool in spools}
+        locations = WRITERS[kind](spools, folder, at)
+        return counts, columns, locations
 
 
-def _write_subject_table(reach: Reach, folder: Path) -> tuple[int, list[Column]]:
-    study, rows = reach.catalog.study, subject_rows()
+def _write_subject_table(scope: Reach, folder: Path) -> tuple[int, list[Column]]:
+    """Writes the table that `hobit analyze` reads, and returns its row count and columns."""
+    study = scope.catalog.study
+    rows = subject_rows()
     (folder / f"{SUBJECT_TABLE}.csv").write_text(format_table(rows, study))
-    arms = tuple((str(number), arm.name) for number, arm in enumerate(study.arms, start=1))
-    answers = (("1", "Yes"), ("0", "No"), ("D", "Dead"))
-    responses = (
-        Column(each.name, f"The response at the visit {each.visit}", "code", options=answers)
-        for each in study.outcome.responses
-    )
-    return len(rows), [
+    columns = [
         Column("subject", "Study ID", "code"),
-        Column("arm", "Arm", "integer", options=arms),
-        *responses,
+        Column("arm", "Arm", "integer", options=arm_options(study)),
     ]
+    answers = (("1", "Yes"), ("0", "No"), ("D", "Dead"))
+    for response in study.outcome.responses:
+        label = f"The response at the visit {response.visit}"
+        columns.append(Column(response.name, label, "code", options=answers))
+    return len(rows), columns
 
 
-def _write_dictionary(folder: Path, columns: Mapping[str, Sequence[Column]], places: Places) -> None:
-    lines = (
-        (
-            table,
-            str(each.version or ""),
-            each.name,
-            each.label,
-            each.kind,
-            each.unit,
-            " | ".join(map(", ".join, each.options)),
-            each.calculation,
-            each.element,
-            *places[table, each.name],
-        )
-        for table, listed in columns.items()
-        for each in listed
-    )
-    write_rows(
-        folder / DICTIONARY_FILE, DICTIONARY_COLUMNS, (map(as_spreadsheet_text, line) for line in lines)
-    )
+def _write_dictionary(
+    folder: Path, columns: Mapping[str, Sequence[Column]], locations: ColumnLocations
+) -> None:
+    rows = []
+    for table, table_columns in columns.items():
+        for column in table_columns:
+            found_in, found_as = locations[table, column.name]
+            choices = " | ".join(f"{code}, {label}" for code, label in column.options)
+            cells = (
+                table,
+                str(column.version or ""),
+                column.name,
+                column.label,
+                column.kind,
+                column.unit,
+                choices,
+                column.calculation,
+                column.element,
+                found_in,
+                found_as,
+            )
+            rows.append([as_spreadsheet_text(cell) for cell in cells])
+    write_rows(folder / DICTIONARY_FILE, DICTIONARY_COLUMNS, rows)

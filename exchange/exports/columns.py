@@ -9,7 +9,7 @@ from typing import Any, Literal
 from crfs.definitions.schema import MISSING_REASONS, Field, Form
 from crfs.definitions.values import missing_reason
 
-# `text` is typed by people, and a `code` is not. `worked_out` is a calculation's, of whatever type.
+# `text` is typed by people, and a `code` is not. `worked_out` is the result of a calculation, of any type.
 Kind = Literal["text", "code", "integer", "decimal", "date", "datetime", "worked_out"]
 # By column. An empty cell may be left out.
 Cells = dict[str, str]
@@ -23,7 +23,7 @@ _KINDS: dict[str, Kind] = {
     "datetime": "datetime",
     "calculated": "worked_out",
 }
-TICKED = (("1", "Ticked"), ("0", "Not ticked"))
+CHECKBOX_OPTIONS = (("1", "Checked"), ("0", "Unchecked"))
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Column:
     kind: Kind
     unit: str = ""
     options: tuple[tuple[str, str], ...] = ()
-    # Of the form that it was last in. None for a column that describes the record.
+    # The latest version of the form that has the field. None for a column that describes the record.
     version: int | None = None
     calculation: str = ""
     element: str = ""
@@ -42,43 +42,44 @@ class Column:
 
 
 def columns_of(form: Form, field: Field) -> Iterator[Column]:
-    def column(name: str, label: str, kind: Kind, unit: str = "", options: Any = ()) -> Column:
-        return Column(
-            name,
-            label,
-            kind,
-            unit,
-            tuple(options),
-            form.version,
-            " ".join(field.calculation.split()),
-            field.element,
-        )
-
+    """Yields the columns of the field's value, then of its unit and of why it is missing, if it has those."""
+    base = Column(
+        name=field.name,
+        label=field.label,
+        kind="code",
+        version=form.version,
+        calculation=" ".join(field.calculation.split()),
+        element=field.element,
+    )
     if field.type == "choices":
         for code, label in field.options.items():
-            yield column(f"{field.name}.{code}", f"{field.label}: {label}", "integer", options=TICKED)
+            yield replace(
+                base,
+                name=f"{field.name}.{code}",
+                label=f"{field.label}: {label}",
+                kind="integer",
+                options=CHECKBOX_OPTIONS,
+            )
     else:
-        unit = "" if field.other_units else field.unit
-        own = column(field.name, field.label, _KINDS.get(field.type, "code"), unit, field.options.items())
-        yield replace(own, is_partial=field.partial)
+        yield replace(
+            base,
+            kind=_KINDS.get(field.type, "code"),
+            # A field with several units has a column that gives each value's own.
+            unit="" if field.other_units else field.unit,
+            options=tuple(field.options.items()),
+            is_partial=field.partial,
+        )
     if field.other_units:
-        yield column(
-            f"{field.name}:unit",
-            f"Unit of: {field.label}",
-            "code",
-            options=((each, each) for each in field.units),
-        )
+        units = tuple((unit, unit) for unit in field.units)
+        yield replace(base, name=f"{field.name}:unit", label=f"Unit of: {field.label}", options=units)
     if reasons := form.reasons_for(field):
-        yield column(
-            f"{field.name}:missing",
-            f"Why missing: {field.label}",
-            "code",
-            options=((each, MISSING_REASONS[each]) for each in reasons),
-        )
+        options = tuple((reason, MISSING_REASONS[reason]) for reason in reasons)
+        label = f"Why missing: {field.label}"
+        yield replace(base, name=f"{field.name}:missing", label=label, options=options)
 
 
 def cells_of(field: Field, stored: Any) -> Cells:
-    """An untouched checkbox has no cells, and so is never read as 0."""
+    """Returns a stored value's texts by column. An untouched multiple choice has none, not zeros."""
     if stored is None:
         return {}
     if reason := missing_reason(stored):
@@ -97,4 +98,8 @@ def as_text(value: object) -> str:
         return f"{value:f}"
     if isinstance(value, tuple):
         return "; ".join(map(as_text, value))
-    return value.isoformat() if isinstance(value, date | datetime) else "" if value is None else str(value)
+    if isinstance(value, date | datetime):
+        return value.isoformat()
+    if value is None:
+        return ""
+    return str(value)

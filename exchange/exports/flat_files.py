@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,13 @@ from hobit.errors import HobitError
 from hobit.trial.study import current_study
 
 # By table and column: where the format keeps it, and under what name.
-Places = dict[tuple[str, str], tuple[str, str]]
+ColumnLocations = dict[tuple[str, str], tuple[str, str]]
 
-SHEET_NAME_LENGTH, SHEET_ROWS, SHEET_COLUMNS, CELL_LENGTH = 31, 1_048_576, 16_384, 32_767
+# Excel's limits.
+SHEET_NAME_LENGTH = 31
+SHEET_ROWS = 1_048_576
+SHEET_COLUMNS = 16_384
+CELL_LENGTH = 32_767
 JSON_TYPES = {"text": "string", "code": "string"}
 
 
@@ -31,61 +35,73 @@ def write_rows(path: Path, header: Sequence[str], rows: Iterable[Iterable[object
         writer.writerows(rows)
 
 
-def write_csv(spools: Sequence[Spool], folder: Path, at: datetime) -> Places:
+def write_csv(spools: Sequence[Spool], folder: Path, at: datetime) -> ColumnLocations:
     for spool in spools:
-        is_text = [column.kind == "text" for column in spool.columns]
-        rows = (
-            (
-                as_spreadsheet_text(cell) if escaped else cell
-                for cell, escaped in zip(row, is_text, strict=True)
-            )
-            for row in spool.rows()
-        )
-        write_rows(folder / f"{spool.name}.csv", [column.name for column in spool.columns], rows)
-    return {
-        (spool.name, column.name): (f"{spool.name}.csv", column.name)
-        for spool in spools
-        for column in spool.columns
-    }
+        header = [column.name for column in spool.columns]
+        write_rows(folder / f"{spool.name}.csv", header, _escaped_rows(spool))
+    return _in_one_file_each(spools, "csv")
 
 
-def write_xlsx(spools: Sequence[Spool], folder: Path, at: datetime) -> Places:
-    """Instants stay ISO 8601 text, as a spreadsheet's own have no zone. So do a month and a year."""
+def _escaped_rows(spool: Spool) -> Iterator[list[str]]:
+    """Escapes typed text that a spreadsheet would run as a formula."""
+    text_positions = [position for position, column in enumerate(spool.columns) if column.kind == "text"]
+    for row in spool.rows():
+        for position in text_positions:
+            row[position] = as_spreadsheet_text(row[position])
+        yield row
+
+
+def _in_one_file_each(spools: Sequence[Spool], extension: str) -> ColumnLocations:
+    locations: ColumnLocations = {}
+    for spool in spools:
+        for column in spool.columns:
+            locations[spool.name, column.name] = (f"{spool.name}.{extension}", column.name)
+    return locations
+
+
+def write_xlsx(spools: Sequence[Spool], folder: Path, at: datetime) -> ColumnLocations:
+    """Writes one workbook, with a sheet for each table."""
+    # Imported here, so that the web workers do not load it.
     import xlsxwriter
 
-    places: Places = {}
+    locations: ColumnLocations = {}
+    sheet_names = short_names([spool.name for spool in spools], SHEET_NAME_LENGTH)
     with xlsxwriter.Workbook(folder / "data.xlsx", {"constant_memory": True, "use_zip64": True}) as book:
-        bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
-        for spool, name in zip(
-            spools, short_names([each.name for each in spools], SHEET_NAME_LENGTH), strict=True
-        ):
-            columns, sheet = spool.columns, book.add_worksheet(name)
-            if spool.count >= SHEET_ROWS or len(columns) > SHEET_COLUMNS:
-                raise HobitError(f"The table {spool.name} is too large for a worksheet. Export CSV instead.")
-            sheet.freeze_panes(1, 1)
-            sheet.set_column(0, len(columns) - 1, 14)
-            sheet.write_row(0, 0, [column.name for column in columns], bold)
-            for number, row in enumerate(spool.rows(), start=1):
-                for position, (column, text) in enumerate(zip(columns, row, strict=True)):
-                    if not text:
-                        continue
-                    if column.kind in ("integer", "decimal"):
-                        sheet.write_number(number, position, float(text))
-                    elif column.kind == "date" and len(text) == FULL_DATE_LENGTH:
-                        sheet.write_datetime(number, position, date.fromisoformat(text), day)
-                    elif len(text) > CELL_LENGTH:
-                        raise HobitError(
-                            f"A text in {spool.name} is too long for a worksheet. Export CSV instead."
-                        )
-                    else:
-                        sheet.write_string(number, position, text)
-            places |= {(spool.name, column.name): (name, column.name) for column in columns}
-    return places
+        header_format = book.add_format({"bold": True})
+        date_format = book.add_format({"num_format": "yyyy-mm-dd"})
+        for spool, sheet_name in zip(spools, sheet_names, strict=True):
+            _write_sheet(book.add_worksheet(sheet_name), spool, header_format, date_format)
+            for column in spool.columns:
+                locations[spool.name, column.name] = (sheet_name, column.name)
+    return locations
 
 
-def write_dataset_json(spools: Sequence[Spool], folder: Path, at: datetime) -> Places:
+def _write_sheet(sheet: Any, spool: Spool, header_format: Any, date_format: Any) -> None:
+    """Instants stay ISO 8601 text, because a spreadsheet's own have no zone. So do partial dates."""
+    columns = spool.columns
+    if spool.count >= SHEET_ROWS or len(columns) > SHEET_COLUMNS:
+        raise HobitError(f"The table {spool.name} is too large for a worksheet. Export CSV instead.")
+    sheet.freeze_panes(1, 1)
+    sheet.set_column(0, len(columns) - 1, 14)
+    sheet.write_row(0, 0, [column.name for column in columns], header_format)
+    for number, row in enumerate(spool.rows(), start=1):
+        for position, (column, text) in enumerate(zip(columns, row, strict=True)):
+            if not text:
+                continue
+            if column.kind in ("integer", "decimal"):
+                sheet.write_number(number, position, float(text))
+            elif column.kind == "date" and len(text) == FULL_DATE_LENGTH:
+                sheet.write_datetime(number, position, date.fromisoformat(text), date_format)
+            elif len(text) > CELL_LENGTH:
+                raise HobitError(f"A text in {spool.name} is too long for a worksheet. Export CSV instead.")
+            else:
+                sheet.write_string(number, position, text)
+
+
+def write_dataset_json(spools: Sequence[Spool], folder: Path, at: datetime) -> ColumnLocations:
     for spool in spools:
-        columns, stamp = spool.columns, at.isoformat(timespec="seconds")
+        columns = spool.columns
+        stamp = at.isoformat(timespec="seconds")
         head = {
             "datasetJSONCreationDateTime": stamp,
             "datasetJSONVersion": "1.1.0",
@@ -98,16 +114,14 @@ def write_dataset_json(spools: Sequence[Spool], folder: Path, at: datetime) -> P
             "columns": [_json_column(spool, column) for column in columns],
         }
         with (folder / f"{spool.name}.json").open("x", encoding="utf-8") as file:
+            # The object is left open, so that the rows can follow one at a time.
             file.write(json.dumps(head, ensure_ascii=False).removesuffix("}") + ', "rows": [')
             for number, row in enumerate(spool.rows()):
                 values = [_json_value(column, text) for column, text in zip(columns, row, strict=True)]
-                file.write("," * bool(number) + "\n" + json.dumps(values, ensure_ascii=False))
+                separator = ",\n" if number else "\n"
+                file.write(separator + json.dumps(values, ensure_ascii=False))
             file.write("\n]}\n")
-    return {
-        (spool.name, column.name): (f"{spool.name}.json", column.name)
-        for spool in spools
-        for column in spool.columns
-    }
+    return _in_one_file_each(spools, "json")
 
 
 def _json_column(spool: Spool, column: Column) -> dict[str, str]:
@@ -117,11 +131,17 @@ def _json_column(spool: Spool, column: Column) -> dict[str, str]:
         "label": column.label,
         "dataType": JSON_TYPES.get(column.kind, column.kind),
     }
-    # A decimal travels as text, so that no digit is lost.
-    return described | ({"targetDataType": "decimal"} if column.kind == "decimal" else {})
+    if column.kind == "decimal":
+        # A decimal travels as text, so that no digit is lost.
+        described["targetDataType"] = "decimal"
+    return described
 
 
 def _json_value(column: Column, text: str) -> Any:
     if column.kind in JSON_TYPES:
         return text
-    return None if not text else int(text) if column.kind == "integer" else text
+    if not text:
+        return None
+    if column.kind == "integer":
+        return int(text)
+    return text

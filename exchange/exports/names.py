@@ -1,18 +1,21 @@
+"""Shortens the names of tables and columns for formats that limit their length."""
+
 import re
 from collections.abc import Iterable
-from itertools import count
 
 
 def short_names(names: Iterable[str], length: int) -> list[str]:
-    """Letters, digits and underscores, not starting with a digit, and distinct in any letter case."""
-    found: dict[str, str] = {}
+    """Returns names of letters, digits and underscores, numbered where two would differ only in case."""
+    shortened = []
+    taken: set[str] = set()
     for name in names:
-        plain = re.sub(r"[^A-Za-z0-9_]", "_", name)
-        endings = ("" if number == 1 else str(number) for number in count(1))
-        short = next(
-            each
-            for ending in endings
-            if (each := plain[: length - len(ending)] + ending).upper() not in found
-        )
-        found[short.upper()] = short
-    return list(found.values())
+        stem = re.sub(r"[^A-Za-z0-9_]", "_", name)
+        candidate = stem[:length]
+        number = 1
+        while candidate.upper() in taken:
+            number += 1
+            ending = str(number)
+            candidate = stem[: length - len(ending)] + ending
+        taken.add(candidate.upper())
+        shortened.append(candidate)
+    return shortened

@@ -7,27 +7,29 @@ from functools import cached_property
 from adverse_events.models import Case, Stage
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell
-from crfs.models import Attestation
+from crfs.definitions.schema import Form, Group
+from crfs.models import Attestation, Record
 from exchange.exports.columns import Cells, Column, as_text, cells_of, columns_of
 from exchange.reach import Reach
 from hobit.trial.models import Subject
+from hobit.trial.study.schema import Study
 from randomization.models import Assignment, ScreenFailure
 
 # Names of fields and forms start with a letter, so none of these can clash with one.
-WHO = [Column("_subject", "Study ID", "code"), Column("_site", "Site number", "integer")]
-RECORD = [
-    *WHO,
+SUBJECT_COLUMNS = [Column("_subject", "Study ID", "code"), Column("_site", "Site number", "integer")]
+RECORD_COLUMNS = [
+    *SUBJECT_COLUMNS,
     Column("_visit", "Visit", "code"),
     Column("_instance", "Record of a form that repeats", "integer"),
     Column("_version", "Version of the form", "integer"),
     Column("_status", "Draft or submitted", "code"),
 ]
-ROW = [
+ROW_COLUMNS = [
     Column("_row", "Row ID", "code"),
     Column("_row_label", "Row", "code"),
     Column("_row_at", "Hour of the row", "datetime"),
 ]
-MARKS = [
+CHECK_AND_SIGNATURE_COLUMNS = [
     Column("_checks", "Failed checks, with their comments", "text"),
     Column("_signed_by", "Latest signer", "text"),
     Column("_signed_at", "Latest signing", "datetime"),
@@ -36,13 +38,31 @@ MARKS = [
 ]
 
 
-def _who(subject: Subject) -> Cells:
+def arm_options(study: Study) -> tuple[tuple[str, str], ...]:
+    return tuple((str(number), arm.name) for number, arm in enumerate(study.arms, start=1))
+
+
+def _versions_of(scope: Reach, form: str) -> list[Form]:
+    return [version for version in scope.catalog.versions.values() if version.name == form]
+
+
+def _merged(earlier: Column, later: Column) -> Column:
+    """Returns a column that holds the values of both versions, under the later one's label."""
+    if earlier.kind != later.kind:
+        return replace(later, kind="text", options=(), is_partial=False)
+    options = dict(earlier.options) | dict(later.options)
+    return replace(later, options=tuple(options.items()), is_partial=earlier.is_partial or later.is_partial)
+
+
+def _subject_cells(subject: Subject) -> Cells:
     return {"_subject": subject.study_id, "_site": str(subject.site.number)}
 
 
 @dataclass(frozen=True)
 class FormTable:
-    reach: Reach
+    """A form's own fields, with a row for each record; or one of its groups, with a row for each of those."""
+
+    scope: Reach
     form: str
     group: str | None
 
@@ -52,183 +72,207 @@ class FormTable:
 
     @property
     def label(self) -> str:
-        form = self.reach.catalog.current(self.form)
-        group = form.groups_by_name.get(self.group or "")
-        return f"{form.title}: {group.label if group else self.group}" if self.group else form.title
+        form = self.scope.catalog.current(self.form)
+        if not self.group:
+            return form.title
+        # A group that only an earlier version has goes by its name.
+        group = form.groups_by_name.get(self.group)
+        return f"{form.title}: {group.label if group else self.group}"
 
     @cached_property
     def field_columns(self) -> list[Column]:
-        """Where versions differ, the latest names the column, and it takes the options and types of all."""
-        found: dict[str, Column] = {}
-        for form in (each for each in self.reach.catalog.versions.values() if each.name == self.form):
-            for column in (
-                each for field in form.fields if field.group == self.group for each in columns_of(form, field)
-            ):
-                earlier = found.get(column.name, column)
-                options = tuple((dict(earlier.options) | dict(column.options)).items())
-                is_alike = earlier.kind == column.kind
-                found[column.name] = replace(
-                    column,
-                    kind=column.kind if is_alike else "text",
-                    options=options * is_alike,
-                    is_partial=is_alike and (earlier.is_partial or column.is_partial),
-                )
-        return list(found.values())
+        """The columns of the fields of every version."""
+        columns: dict[str, Column] = {}
+        for version in _versions_of(self.scope, self.form):
+            for field in version.fields:
+                if field.group != self.group:
+                    continue
+                for column in columns_of(version, field):
+                    earlier = columns.get(column.name, column)
+                    columns[column.name] = _merged(earlier, column)
+        return list(columns.values())
 
     @property
     def columns(self) -> list[Column]:
-        return [*RECORD, *(ROW if self.group else MARKS), *self.field_columns]
+        if self.group:
+            return RECORD_COLUMNS + ROW_COLUMNS + self.field_columns
+        return RECORD_COLUMNS + CHECK_AND_SIGNATURE_COLUMNS + self.field_columns
 
     def rows(self, subjects: Sequence[Subject], casebooks: Sequence[Casebook]) -> Iterator[Cells]:
-        signed = Attestation.objects.filter(
-            kind=Attestation.Kind.SIGNED, subject__in=subjects, record__form=self.form
-        )
-        signatures = {} if self.group else {each.record_id: each for each in signed}
+        signatures = {}
+        if not self.group:
+            signed = Attestation.objects.filter(
+                kind=Attestation.Kind.SIGNED, subject__in=subjects, record__form=self.form
+            )
+            # A record's later signature replaces its earlier ones.
+            signatures = {signature.record_id: signature for signature in signed}
         for casebook in casebooks:
             for sheet in self.sheets(casebook):
                 yield from self._rows_of(sheet, signatures)
 
     def sheets(self, casebook: Casebook) -> Iterator[Sheet]:
-        if self.reach.covers(self.form, casebook.subject.site):
+        if self.scope.covers(self.form, casebook.subject.site):
             for visit in casebook.catalog.visits_of(self.form):
                 yield from casebook.sheets(visit, self.form)
 
     def filled_rows(self, sheet: Sheet) -> Iterator[tuple[str | None, Cells]]:
+        """Yields the ID and the field cells of each row that has a value. Outside a group, the ID is None."""
         fields = [field for field in sheet.form.fields if field.group == self.group]
-        group = sheet.form.groups_by_name.get(self.group or "")
-        for row in sheet.rows(group) if group else [] if self.group else [None]:
+        for row in self._row_ids(sheet):
             keys = [Cell(field, row).key for field in fields]
-            if row is None or any(key in sheet.values for key in keys):
-                values = (
-                    sheet.value(field.name, row) if field.calculation else sheet.values.get(key)
-                    for field, key in zip(fields, keys, strict=True)
-                )
-                yield (
-                    row,
-                    {
-                        name: text
-                        for field, value in zip(fields, values, strict=True)
-                        for name, text in cells_of(field, value).items()
-                    },
-                )
+            if row is not None and not any(key in sheet.values for key in keys):
+                continue
+            cells: Cells = {}
+            for field, key in zip(fields, keys, strict=True):
+                value = sheet.value(field.name, row) if field.calculation else sheet.values.get(key)
+                cells.update(cells_of(field, value))
+            yield row, cells
+
+    def _row_ids(self, sheet: Sheet) -> Sequence[str | None]:
+        if not self.group:
+            return [None]
+        # The record's version of the form may lack the group.
+        group = sheet.form.groups_by_name.get(self.group)
+        return sheet.rows(group) if group else []
 
     def _rows_of(self, sheet: Sheet, signatures: dict[int, Attestation]) -> Iterator[Cells]:
-        subject, record = sheet.casebook.subject, sheet.record
+        record = sheet.record
         if record is None:
             return
-        head = _who(subject) | {
+        common = _subject_cells(sheet.casebook.subject) | {
             "_visit": sheet.visit,
             "_instance": str(record.instance),
             "_version": str(sheet.form.version),
             "_status": "submitted" if record.is_submitted else "draft",
         }
         if group := sheet.form.groups_by_name.get(self.group or ""):
-            hours = dict(zip(sheet.rows(group), sheet.hours(group), strict=False))
-            for row, cells in self.filled_rows(sheet):
-                yield (
-                    head
-                    | {
-                        "_row": row or "",
-                        "_row_label": sheet.row_label(group, row or ""),
-                        "_row_at": as_text(hours.get(row or "")),
-                    }
-                    | cells
-                )
+            yield from self._group_rows(sheet, group, common)
             return
-        head["_checks"] = "\n".join(
-            f"{name.partition('/')[0]}: {each['message']} "
-            f"{self.reach.note(each['comment'], sheet.form, subject.site) or '(Left for later.)'}"
-            for name, each in record.findings.items()
-        )
-        if latest := signatures.get(record.pk):
-            signed = (latest.name, latest.at, latest.meaning, latest.holds_for(record))
-            head |= {column.name: as_text(value) for column, value in zip(MARKS[1:], signed, strict=True)}
-        yield from (head | cells for _, cells in self.filled_rows(sheet))
+        common["_checks"] = self._failed_checks(sheet, record)
+        if signature := signatures.get(record.pk):
+            common["_signed_by"] = signature.name
+            common["_signed_at"] = as_text(signature.at)
+            common["_signature_meaning"] = signature.meaning
+            common["_signature_holds"] = as_text(signature.holds_for(record))
+        for _, cells in self.filled_rows(sheet):
+            yield common | cells
+
+    def _group_rows(self, sheet: Sheet, group: Group, common: Cells) -> Iterator[Cells]:
+        # Only an hourly grid has hours.
+        hours = dict(zip(sheet.rows(group), sheet.hours(group), strict=False))
+        for row, cells in self.filled_rows(sheet):
+            row_id = row or ""
+            location = {
+                "_row": row_id,
+                "_row_label": sheet.row_label(group, row_id),
+                "_row_at": as_text(hours.get(row_id)),
+            }
+            yield common | location | cells
+
+    def _failed_checks(self, sheet: Sheet, record: Record) -> str:
+        lines = []
+        for name, finding in record.findings.items():
+            cell_key, _, _ = name.partition("/")
+            comment = self.scope.note(finding["comment"], sheet.form, sheet.casebook.subject.site)
+            lines.append(f"{cell_key}: {finding['message']} {comment or '(Left for later.)'}")
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True)
 class SubjectsTable:
-    reach: Reach
-    name, label = "_subjects", "Everyone screened"
+    scope: Reach
+    name = "_subjects"
+    label = "Everyone screened"
 
     @property
     def columns(self) -> list[Column]:
-        arms = tuple(
-            (str(number), arm.name) for number, arm in enumerate(self.reach.catalog.study.arms, start=1)
-        )
-        return [
-            *WHO,
+        columns = [
+            *SUBJECT_COLUMNS,
             Column("_screened_at", "Screened", "datetime"),
             Column("_randomized_at", "Randomized", "datetime"),
             Column("_screen_failure", "Reasons for the screen failure", "code"),
-            *[Column("_arm", "Arm", "integer", options=arms)] * self.reach.has_arms,
         ]
+        if self.scope.has_arms:
+            columns.append(Column("_arm", "Arm", "integer", options=arm_options(self.scope.catalog.study)))
+        return columns
 
     def rows(self, subjects: Sequence[Subject], casebooks: Sequence[Casebook]) -> Iterator[Cells]:
         arms = dict(Assignment.objects.filter(subject__in=subjects).values_list("subject_id", "arm"))
-        logged = ScreenFailure.objects.filter(
+        failures = ScreenFailure.objects.filter(
             subject__in=subjects, withdrawn_at=None, subject__enrolled_at=None
         )
-        reasons = {each.subject_id: "; ".join(each.reasons) for each in logged}
+        reasons = {failure.subject_id: "; ".join(failure.reasons) for failure in failures}
         for subject in subjects:
-            cells = {
-                "_screened_at": subject.screened_at,
-                "_randomized_at": subject.enrolled_at,
-                "_screen_failure": reasons.get(subject.pk),
-            }
-            arm = {"_arm": as_text(arms.get(subject.pk))} if self.reach.knows_arms_at(subject.site) else {}
-            yield _who(subject) | {name: as_text(value) for name, value in cells.items()} | arm
+            cells = _subject_cells(subject)
+            cells["_screened_at"] = as_text(subject.screened_at)
+            cells["_randomized_at"] = as_text(subject.enrolled_at)
+            cells["_screen_failure"] = reasons.get(subject.pk, "")
+            if self.scope.knows_arms_at(subject.site):
+                cells["_arm"] = as_text(arms.get(subject.pk))
+            yield cells
 
 
 @dataclass(frozen=True)
 class CasesTable:
-    reach: Reach
-    name, label = "_cases", "Coding and rulings of adverse events"
-    coded = ("dictionary", "version", "preferred_code", "preferred_term", "organ_class")
-    ruled = ("serious", "unexpected", "related")
+    scope: Reach
+    name = "_cases"
+    label = "Coding and adjudication of adverse events"
+    coding_keys = ("dictionary", "version", "preferred_code", "preferred_term", "organ_class")
+    adjudication_keys = ("serious", "unexpected", "related")
 
     @property
     def columns(self) -> list[Column]:
-        return [
-            *WHO,
+        stages = tuple((stage.value, str(stage.label)) for stage in Stage)
+        columns = [
+            *SUBJECT_COLUMNS,
             Column("_instance", "Record of the adverse event form", "integer"),
             Column("_case", "Case", "code"),
-            Column(
-                "_stage",
-                "Stage of review",
-                "code",
-                options=tuple((each.value, str(each.label)) for each in Stage),
-            ),
-            *(Column(f"_{name}", name.replace("_", " ").capitalize(), "text") for name in self.coded),
-            *(Column(f"_{name}", f"Ruled {name}", "integer") for name in self.ruled),
+            Column("_stage", "Stage of review", "code", options=stages),
         ]
+        for key in self.coding_keys:
+            columns.append(Column(f"_{key}", key.replace("_", " ").capitalize(), "text"))
+        for key in self.adjudication_keys:
+            columns.append(Column(f"_{key}", f"Adjudicated as {key}", "integer"))
+        return columns
 
     def rows(self, subjects: Sequence[Subject], casebooks: Sequence[Casebook]) -> Iterator[Cells]:
-        known = [each for each in subjects if self.reach.knows_arms_at(each.site)]
-        cases = Case.objects.filter(subject__in=known, record__removed_at=None).select_related(
-            "subject__site", "record"
+        # An adverse event can reveal the arm.
+        unblinded = [subject for subject in subjects if self.scope.knows_arms_at(subject.site)]
+        cases = (
+            Case.objects.filter(subject__in=unblinded, record__removed_at=None)
+            .select_related("subject__site", "record")
+            .defer("record__values")
+            .order_by("subject__study_id", "record__instance")
         )
-        for case in cases.defer("record__values").order_by("subject__study_id", "record__instance"):
-            facts = {"instance": case.record.instance, "case": case.code, "stage": case.stage}
-            facts |= {name: case.coding.get(name) for name in self.coded} | {
-                name: case.latest_ruling.get(name) for name in self.ruled
-            }
-            yield _who(case.subject) | {f"_{name}": as_text(value) for name, value in facts.items()}
+        for case in cases:
+            cells = _subject_cells(case.subject)
+            cells["_instance"] = as_text(case.record.instance)
+            cells["_case"] = case.code
+            cells["_stage"] = as_text(case.stage)
+            for key in self.coding_keys:
+                cells[f"_{key}"] = as_text(case.coding.get(key))
+            for key in self.adjudication_keys:
+                cells[f"_{key}"] = as_text(case.latest_ruling.get(key))
+            yield cells
 
 
 Table = FormTable | SubjectsTable | CasesTable
 
 
-def form_tables(reach: Reach) -> list[FormTable]:
-    versions = reach.catalog.versions.values()
-    return [
-        FormTable(reach, form.name, group)
-        for form in reach.forms
-        for group in dict.fromkeys(
-            [None, *(field.group for each in versions if each.name == form.name for field in each.fields)]
-        )
-    ]
+def form_tables(scope: Reach) -> list[FormTable]:
+    """Returns a table for each form, followed by one for each group that any version of it has."""
+    tables = []
+    for form in scope.forms:
+        groups: list[str | None] = [None]
+        for version in _versions_of(scope, form.name):
+            groups += [field.group for field in version.fields]
+        tables += [FormTable(scope, form.name, group) for group in dict.fromkeys(groups)]
+    return tables
 
 
-def all_tables(reach: Reach) -> list[Table]:
-    return [SubjectsTable(reach), *[CasesTable(reach)] * reach.has_arms, *form_tables(reach)]
+def all_tables(scope: Reach) -> list[Table]:
+    tables: list[Table] = [SubjectsTable(scope)]
+    if scope.has_arms:
+        tables.append(CasesTable(scope))
+    tables += form_tables(scope)
+    return tables

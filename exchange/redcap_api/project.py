@@ -13,6 +13,7 @@ from exchange.reach import Reach
 from hobit.trial.models import Site, Trial
 from hobit.trial.study.schema import Visit
 
+# One row of a response.
 Line = Mapping[str, object]
 
 RECORD_ID = "record_id"
@@ -32,6 +33,7 @@ SUBJECT_FIELDS = {
     "subject_randomized_at": "Randomized",
 }
 SUBJECT = "subject_facts"
+SUBJECT_STATUS_FIELD = f"{SUBJECT}_complete"
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,14 @@ class Instrument:
         return f"{self.name}_complete"
 
     @property
-    def place_fields(self) -> dict[str, str]:
+    def row_fields(self) -> dict[str, str]:
+        """The labels, by name, of the extra fields that say which row of which record a repeat is."""
         if self.group is None:
             return {}
-        return {f"{self.name}_row": "Row, or its hour"} | (
-            {f"{self.name}_of": f"Instance of {self.form.title}"} if self.form.repeats else {}
-        )
+        fields = {f"{self.name}_row": "Row, or its hour"}
+        if self.form.repeats:
+            fields[f"{self.name}_of"] = f"Instance of {self.form.title}"
+        return fields
 
 
 def event_name(visit: Visit) -> str:
@@ -66,42 +70,44 @@ def event_name(visit: Visit) -> str:
 
 
 def group_name(site: Site) -> str:
+    """Returns the unique name of the site's data access group."""
     return f"site_{site.number}"
 
 
-def tick_name(field: Field, code: str) -> str:
-    return f"{field.name}___{re.sub(r'[^a-z0-9]', '_', code.lower())}"
+def checkbox_name(field: Field, code: str) -> str:
+    """Returns the name of the column that REDCap gives one box of a multiple choice."""
+    suffix = re.sub("[^a-z0-9]", "_", code.lower())
+    return f"{field.name}___{suffix}"
 
 
 class Project:
-    def __init__(self, reach: Reach) -> None:
-        self.reach, self.study = reach, reach.catalog.study
+    """Answers REDCap's questions about a project's structure, as far as one user may see it."""
+
+    def __init__(self, scope: Reach) -> None:
+        self.scope = scope
+        self.study = scope.catalog.study
 
     @cached_property
     def instruments(self) -> list[Instrument]:
-        found = []
-        for form in self.reach.forms:
-            versions = (each for each in self.reach.catalog.versions.values() if each.name == form.name)
-            fields = {
-                field.name: field
-                for version in versions
-                for field in version.fields
-                if field.name not in SUBJECT_FIELDS
-            }
-            for group in dict.fromkeys([None, *(field.group for field in fields.values())]):
-                label = (
-                    form.title
-                    if group is None
-                    else f"{form.title}: {getattr(form.groups_by_name.get(group), 'label', group)}"
-                )
-                own = [field for field in fields.values() if field.group == group]
-                found.append(
-                    Instrument(f"{form.name}_{group}" if group else form.name, label, form, group, own)
-                )
-        return found
+        instruments = []
+        for form in self.scope.forms:
+            fields = self._fields_of_every_version(form)
+            # None stands for the form's own fields, and comes first.
+            groups = dict.fromkeys([None] + [field.group for field in fields])
+            for group in groups:
+                members = [field for field in fields if field.group == group]
+                instruments.append(_instrument(form, group, members))
+        return instruments
+
+    def _fields_of_every_version(self, form: Form) -> list[Field]:
+        fields: dict[str, Field] = {}
+        for version in self.scope.catalog.versions.values():
+            if version.name == form.name:
+                fields.update(version.by_name)
+        return [field for field in fields.values() if field.name not in SUBJECT_FIELDS]
 
     def instruments_at(self, visit: Visit) -> list[Instrument]:
-        return [each for each in self.instruments if each.form.name in visit.forms]
+        return [instrument for instrument in self.instruments if instrument.form.name in visit.forms]
 
     @cached_property
     def visits(self) -> list[Visit]:
@@ -109,19 +115,13 @@ class Project:
 
     def metadata(self) -> Iterator[Line]:
         blank = dict.fromkeys(METADATA_KEYS, "") | {"field_type": "text"}
-        yield from (
-            {**blank, "field_name": name, "form_name": SUBJECT, "field_label": label}
-            for name, label in SUBJECT_FIELDS.items()
-        )
+        for name, label in SUBJECT_FIELDS.items():
+            yield {**blank, "field_name": name, "form_name": SUBJECT, "field_label": label}
         for instrument in self.instruments:
-            places = instrument.place_fields.items()
-            yield from (
-                {**blank, "field_name": name, "form_name": instrument.name, "field_label": label}
-                for name, label in places
-            )
-            yield from (
-                {**blank, "form_name": instrument.name, **_described(field)} for field in instrument.fields
-            )
+            for name, label in instrument.row_fields.items():
+                yield {**blank, "field_name": name, "form_name": instrument.name, "field_label": label}
+            for field in instrument.fields:
+                yield {**blank, "form_name": instrument.name, **_metadata_of(field)}
 
     def field_names(self) -> Iterator[Line]:
         def line(name: str, choice: str = "", exported: str = "") -> Line:
@@ -131,21 +131,23 @@ class Project:
                 "export_field_name": exported or name,
             }
 
-        yield from map(line, (*SUBJECT_FIELDS, f"{SUBJECT}_complete"))
+        for name in SUBJECT_FIELDS:
+            yield line(name)
+        yield line(SUBJECT_STATUS_FIELD)
         for instrument in self.instruments:
-            yield from map(line, instrument.place_fields)
+            for name in instrument.row_fields:
+                yield line(name)
             for field in instrument.fields:
-                ticks = [
-                    line(field.name, code, tick_name(field, code))
-                    for code in field.options
-                    if field.type == "choices"
-                ]
-                yield from ticks or [line(field.name)]
+                if field.type == "choices":
+                    for code in field.options:
+                        yield line(field.name, code, checkbox_name(field, code))
+                else:
+                    yield line(field.name)
             yield line(instrument.status_field)
 
     def instrument_list(self) -> list[Line]:
-        named = {SUBJECT: "Subject"} | {each.name: each.label for each in self.instruments}
-        return [{"instrument_name": name, "instrument_label": label} for name, label in named.items()]
+        labels = {SUBJECT: "Subject"} | {instrument.name: instrument.label for instrument in self.instruments}
+        return [{"instrument_name": name, "instrument_label": label} for name, label in labels.items()]
 
     def events(self) -> list[Line]:
         return [
@@ -155,38 +157,45 @@ class Project:
                 "unique_event_name": event_name(visit),
                 "custom_event_label": "",
                 "event_id": self.study.visits.index(visit) + 1,
+                "day_offset": visit.day or 0,
+                "offset_min": visit.days_before,
+                "offset_max": visit.days_after,
             }
-            | {"day_offset": visit.day or 0, "offset_min": visit.days_before, "offset_max": visit.days_after}
             for visit in self.visits
         ]
 
-    def mapping(self) -> list[Line]:
-        pairs = [(visit, SUBJECT) for visit in self.visits[:1]]
-        pairs += [(visit, each.name) for visit in self.visits for each in self.instruments_at(visit)]
+    def form_event_mapping(self) -> list[Line]:
+        pairs = []
+        if self.visits:
+            pairs.append((self.visits[0], SUBJECT))
+        for visit in self.visits:
+            pairs += [(visit, instrument.name) for instrument in self.instruments_at(visit)]
         return [{"arm_num": 1, "unique_event_name": event_name(visit), "form": name} for visit, name in pairs]
 
-    def repeating(self) -> list[Line]:
-        return [
-            {"event_name": event_name(visit), "form_name": each.name, "custom_form_label": ""}
-            for visit in self.visits
-            for each in self.instruments_at(visit)
-            if each.repeats
-        ]
+    def repeating_instruments(self) -> list[Line]:
+        lines: list[Line] = []
+        for visit in self.visits:
+            lines += [
+                {"event_name": event_name(visit), "form_name": instrument.name, "custom_form_label": ""}
+                for instrument in self.instruments_at(visit)
+                if instrument.repeats
+            ]
+        return lines
 
     def arms(self) -> list[Line]:
         return [{"arm_num": 1, "name": "All subjects"}]
 
-    def groups(self) -> list[Line]:
+    def data_access_groups(self) -> list[Line]:
         return [
             {
                 "data_access_group_name": site.name,
                 "unique_group_name": group_name(site),
                 "data_access_group_id": site.number,
             }
-            for site in self.reach.sites()
+            for site in self.scope.sites()
         ]
 
-    def facts(self) -> Line:
+    def info(self) -> Line:
         return {
             "project_id": 1,
             "project_title": self.study.trial.title,
@@ -196,7 +205,7 @@ class Project:
             "purpose": 2,
             "project_notes": "Served by hobit, for reading only.",
             "is_longitudinal": 1,
-            "has_repeating_instruments_or_events": int(bool(self.repeating())),
+            "has_repeating_instruments_or_events": int(bool(self.repeating_instruments())),
             "surveys_enabled": 0,
             "scheduling_enabled": 0,
             "record_autonumbering_enabled": 0,
@@ -205,36 +214,51 @@ class Project:
         }
 
 
+def _instrument(form: Form, group: str | None, fields: list[Field]) -> Instrument:
+    if group is None:
+        return Instrument(form.name, form.title, form, None, fields)
+    # A group that only an earlier version has goes by its name.
+    definition = form.groups_by_name.get(group)
+    label = definition.label if definition else group
+    return Instrument(f"{form.name}_{group}", f"{form.title}: {label}", form, group, fields)
+
+
 def _field_type(field: Field) -> str:
     """REDCap's yesno always reads Yes and No, so one with other labels is a radio."""
     if field.is_plain_yesno:
         return "yesno"
-    return TYPES.get(field.type, "radio" if field.options else "text")
+    if field.type in TYPES:
+        return TYPES[field.type]
+    return "radio" if field.options else "text"
 
 
-def _described(field: Field) -> Line:
-    """A calculation is text, since REDCap's own can only be a number. Its formula is in the annotation."""
-    low, high = (
-        (f"{each:.15g}" for each in field.limits) if field.limits and field.type in NUMERIC else ("", "")
-    )
-    has_options = field.options and not field.is_plain_yesno
+def _metadata_of(field: Field) -> Line:
+    minimum = ""
+    maximum = ""
+    if field.limits and field.type in NUMERIC:
+        minimum = f"{field.limits[0]:.15g}"
+        maximum = f"{field.limits[1]:.15g}"
+    choices = ""
+    if not field.is_plain_yesno:
+        choices = " | ".join(f"{code}, {label.replace('|', '/')}" for code, label in field.options.items())
     # REDCap has no partial dates, and a client would fail to read a month as a date.
     validation = "" if field.partial else VALIDATIONS.get(field.type, "")
+    # REDCap's own calculations can only be numbers, so ours are text with the formula in the annotation.
+    annotation = ""
+    if field.calculation:
+        annotation = f"@CALCTEXT({' '.join(field.calculation.split())})"
+    is_required = field.required and not field.calculation
     return {
         "field_name": field.name,
         "section_header": field.section,
         "field_type": _field_type(field),
         "field_label": field.label,
-        "select_choices_or_calculations": " | ".join(
-            f"{code}, {label.replace('|', '/')}" for code, label in field.options.items()
-        )
-        if has_options
-        else "",
+        "select_choices_or_calculations": choices,
         "field_note": field.unit,
         "text_validation_type_or_show_slider_number": validation,
-        "text_validation_min": low,
-        "text_validation_max": high,
+        "text_validation_min": minimum,
+        "text_validation_max": maximum,
         "branching_logic": " ".join(field.show_if.split()),
-        "required_field": "y" * (field.required and not field.calculation),
-        "field_annotation": f"@CALCTEXT({' '.join(field.calculation.split())})" if field.calculation else "",
+        "required_field": "y" if is_required else "",
+        "field_annotation": annotation,
     }

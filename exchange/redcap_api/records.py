@@ -16,27 +16,36 @@ from exchange.redcap_api.project import (
     RECORD_ID,
     SUBJECT,
     SUBJECT_FIELDS,
+    SUBJECT_STATUS_FIELD,
     Instrument,
     Project,
+    checkbox_name,
     event_name,
     group_name,
-    tick_name,
 )
+from hobit.trial.models import Subject
 from hobit.trial.study.schema import Visit
 
-EVENT, INSTRUMENT, INSTANCE, GROUP = (
-    "redcap_event_name",
-    "redcap_repeat_instrument",
-    "redcap_repeat_instance",
-    "redcap_data_access_group",
-)
-STATUSES = {"0": "Incomplete", "2": "Complete"}
+EVENT = "redcap_event_name"
+INSTRUMENT = "redcap_repeat_instrument"
+INSTANCE = "redcap_repeat_instance"
+GROUP = "redcap_data_access_group"
+INCOMPLETE = "0"
+COMPLETE = "2"
+STATUSES = {INCOMPLETE: "Incomplete", COMPLETE: "Complete"}
+# The decimal places of a number that is converted from another unit.
 CONVERTED_PLACES = 6
+
+# One line's texts by column. Empty cells are left out.
+Cells = dict[str, str]
 
 
 @dataclass(frozen=True)
 class Selection:
-    """An empty collection selects everything. Fields and forms add to each other."""
+    """The data that one call asks for.
+
+    An empty collection selects everything. Fields and forms add to each other.
+    """
 
     project: Project
     records: Collection[str] = ()
@@ -44,7 +53,7 @@ class Selection:
     forms: Collection[str] = ()
     events: Collection[str] = ()
     as_labels: bool = False
-    ticks_as_labels: bool = False
+    checkboxes_as_labels: bool = False
     with_groups: bool = False
 
     def _wants(self, instrument: str, name: str) -> bool:
@@ -52,163 +61,171 @@ class Selection:
 
     @cached_property
     def columns(self) -> dict[str, str]:
-        """Labels by name."""
-        found = {
+        """The labels of the columns, by name."""
+        columns = {
             RECORD_ID: "Study ID",
             EVENT: "Event Name",
             INSTRUMENT: "Repeat Instrument",
             INSTANCE: "Repeat Instance",
         }
-        found |= {GROUP: "Data Access Group"} if self.with_groups else {}
-        own = SUBJECT_FIELDS | {f"{SUBJECT}_complete": "Complete?"}
-        found |= {name: label for name, label in own.items() if self._wants(SUBJECT, name)}
+        if self.with_groups:
+            columns[GROUP] = "Data Access Group"
+        columns |= self._wanted_of(SUBJECT, SUBJECT_FIELDS | {SUBJECT_STATUS_FIELD: "Complete?"})
         for instrument in self.project.instruments:
-            found |= {
-                name: label
-                for name, label in instrument.place_fields.items()
-                if self._wants(instrument.name, name)
-            }
-            for field in (each for each in instrument.fields if self._wants(instrument.name, each.name)):
-                ticks = {
-                    tick_name(field, code): f"{field.label} (choice={label})"
-                    for code, label in field.options.items()
-                }
-                found |= ticks if field.type == "choices" else {field.name: field.label}
-            found |= (
-                {instrument.status_field: "Complete?"}
-                if self._wants(instrument.name, instrument.status_field)
-                else {}
-            )
-        return found
+            columns |= self._wanted_of(instrument.name, instrument.row_fields)
+            for field in instrument.fields:
+                if self._wants(instrument.name, field.name):
+                    columns |= _columns_of(field)
+            columns |= self._wanted_of(instrument.name, {instrument.status_field: "Complete?"})
+        return columns
+
+    def _wanted_of(self, instrument: str, labels: dict[str, str]) -> dict[str, str]:
+        return {name: label for name, label in labels.items() if self._wants(instrument, name)}
 
     @cached_property
     def _chosen(self) -> dict[str, list[Field]]:
-        """The fields wanted, of each instrument that has anything wanted."""
-        return {
-            each.name: [field for field in each.fields if self._wants(each.name, field.name)]
-            for each in self.project.instruments
-            if any(
-                self._wants(each.name, name)
-                for name in (each.status_field, *each.place_fields, *(field.name for field in each.fields))
-            )
-        }
+        """The wanted fields by instrument, for each instrument of which any column is wanted."""
+        chosen = {}
+        for instrument in self.project.instruments:
+            fields = [field for field in instrument.fields if self._wants(instrument.name, field.name)]
+            extra_names = [instrument.status_field, *instrument.row_fields]
+            if fields or any(self._wants(instrument.name, name) for name in extra_names):
+                chosen[instrument.name] = fields
+        return chosen
 
     @cached_property
     def _wants_the_subject(self) -> bool:
         """Clients add the record's ID to every call, which alone should not add a line of blanks."""
-        own = [name for name in (*SUBJECT_FIELDS, f"{SUBJECT}_complete") if name != RECORD_ID]
-        return not self._chosen or any(self._wants(SUBJECT, name) for name in own)
+        names = [name for name in (*SUBJECT_FIELDS, SUBJECT_STATUS_FIELD) if name != RECORD_ID]
+        return not self._chosen or any(self._wants(SUBJECT, name) for name in names)
 
-    def lines(self) -> Iterator[dict[str, str]]:
-        """Only the cells that are filled."""
-        reach = self.project.reach
-        forms = {each.form.name for each in self.project.instruments if each.name in self._chosen}
+    def lines(self) -> Iterator[Cells]:
+        scope = self.project.scope
+        forms = {instrument.form.name for instrument in self._chosen_among(self.project.instruments)}
         visits = [
-            (visit, [each for each in self.project.instruments_at(visit) if each.name in self._chosen])
+            (visit, self._chosen_among(self.project.instruments_at(visit)))
             for visit in self.project.visits
             if not self.events or event_name(visit) in self.events
         ]
-        for subjects in in_batches(reach, self.records):
-            for casebook in casebooks_of(subjects, forms=forms, catalog=reach.catalog):
+        for subjects in in_batches(scope, self.records):
+            for casebook in casebooks_of(subjects, forms=forms, catalog=scope.catalog):
                 for visit, instruments in visits:
                     yield from self._lines_at(casebook, visit, instruments)
 
-    def _lines_at(
-        self, casebook: Casebook, visit: Visit, instruments: list[Instrument]
-    ) -> Iterator[dict[str, str]]:
-        subject, own, repeats = casebook.subject, {}, []
-        head = {RECORD_ID: subject.study_id, EVENT: visit.label if self.as_labels else event_name(visit)}
-        head[GROUP] = subject.site.name if self.as_labels else group_name(subject.site)
-        if visit is self.project.visits[0] and self._wants_the_subject:
-            own = dict(
-                zip(
-                    SUBJECT_FIELDS,
-                    map(as_text, (subject.study_id, subject.screened_at, subject.enrolled_at)),
-                    strict=True,
-                )
-            )
-            own[f"{SUBJECT}_complete"] = self._status("2")
-        for instrument in (
-            each for each in instruments if self.project.reach.covers(each.form.name, subject.site)
-        ):
-            lines = [
-                line
-                for sheet in casebook.sheets(visit.name, instrument.form.name)
-                for line in self._lines_of(instrument, sheet)
-            ]
-            if instrument.repeats:
-                name = {INSTRUMENT: instrument.label if self.as_labels else instrument.name}
-                repeats += [
-                    name | {INSTANCE: str(number)} | line for number, line in enumerate(lines, start=1)
-                ]
-            elif lines:
-                own |= lines[0]
-        yield from (head | line for line in ([own] if own else []) + repeats)
+    def _chosen_among(self, instruments: list[Instrument]) -> list[Instrument]:
+        return [instrument for instrument in instruments if instrument.name in self._chosen]
 
-    def _lines_of(self, instrument: Instrument, sheet: Sheet) -> Iterator[dict[str, str]]:
-        record, group = sheet.record, sheet.form.groups_by_name.get(instrument.group or "")
+    def _lines_at(self, casebook: Casebook, visit: Visit, instruments: list[Instrument]) -> Iterator[Cells]:
+        """Yields one line for all the instruments that do not repeat, and then a line for each repeat."""
+        subject = casebook.subject
+        main_line: Cells = {}
+        repeat_lines = []
+        if visit is self.project.visits[0] and self._wants_the_subject:
+            main_line = self._subject_cells(subject)
+        for instrument in instruments:
+            if not self.project.scope.covers(instrument.form.name, subject.site):
+                continue
+            lines: list[Cells] = []
+            for sheet in casebook.sheets(visit.name, instrument.form.name):
+                lines.extend(self._lines_of(instrument, sheet))
+            if instrument.repeats:
+                name = instrument.label if self.as_labels else instrument.name
+                for number, line in enumerate(lines, start=1):
+                    # A record of a repeating form brings its own number, which replaces this one.
+                    repeat_lines.append({INSTRUMENT: name, INSTANCE: str(number)} | line)
+            elif lines:
+                main_line |= lines[0]
+
+        keys = {
+            RECORD_ID: subject.study_id,
+            EVENT: visit.label if self.as_labels else event_name(visit),
+            GROUP: subject.site.name if self.as_labels else group_name(subject.site),
+        }
+        if main_line:
+            yield keys | main_line
+        for line in repeat_lines:
+            yield keys | line
+
+    def _subject_cells(self, subject: Subject) -> Cells:
+        values = (subject.study_id, subject.screened_at, subject.enrolled_at)
+        cells = {name: as_text(value) for name, value in zip(SUBJECT_FIELDS, values, strict=True)}
+        cells[SUBJECT_STATUS_FIELD] = self._status(COMPLETE)
+        return cells
+
+    def _lines_of(self, instrument: Instrument, sheet: Sheet) -> Iterator[Cells]:
+        """Yields the line of one record, or a line for each filled row of its group."""
+        record = sheet.record
+        group = sheet.form.groups_by_name.get(instrument.group or "")
         if record is None or (instrument.group and group is None):
             return
-        status = {instrument.status_field: self._status("2" if record.is_submitted else "0")}
-        fields = [
-            sheet.form.by_name[each.name]
-            for each in self._chosen[instrument.name]
-            if each.name in sheet.form.by_name
-        ]
+        status = {instrument.status_field: self._status(COMPLETE if record.is_submitted else INCOMPLETE)}
+        # As the record's own version of the form defines them.
+        defined = sheet.form.by_name
+        fields = [defined[field.name] for field in self._chosen[instrument.name] if field.name in defined]
         if group is None:
-            number = {INSTANCE: str(record.instance)} if instrument.repeats else {}
-            yield (
-                status
-                | number
-                | {name: text for field in fields for name, text in self._cells(sheet, Cell(field))}
-            )
+            if instrument.repeats:
+                status[INSTANCE] = str(record.instance)
+            yield status | self._row_cells(sheet, fields, None)
             return
-        hours, filled = (
-            dict(zip(sheet.rows(group), sheet.hours(group), strict=False)),
-            {key.rpartition(".")[0] for key in sheet.values},
-        )
-        for row in (each for each in sheet.rows(group) if f"{group.name}.{each}" in filled):
-            place = (as_text(hours.get(row)) or sheet.row_label(group, row), str(record.instance))
-            cells = {name: text for field in fields for name, text in self._cells(sheet, Cell(field, row))}
-            yield status | dict(zip(instrument.place_fields, place, strict=False)) | cells
+        hours = dict(zip(sheet.rows(group), sheet.hours(group), strict=False))
+        filled_rows = {key.rpartition(".")[0] for key in sheet.values}
+        for row in sheet.rows(group):
+            if f"{group.name}.{row}" not in filled_rows:
+                continue
+            row_label = as_text(hours.get(row)) or sheet.row_label(group, row)
+            # Only a form that repeats has the second of these fields.
+            location = dict(zip(instrument.row_fields, (row_label, str(record.instance)), strict=False))
+            yield status | location | self._row_cells(sheet, fields, row)
+
+    def _row_cells(self, sheet: Sheet, fields: list[Field], row: str | None) -> Cells:
+        cells: Cells = {}
+        for field in fields:
+            cells.update(self._cells(sheet, Cell(field, row)))
+        return cells
 
     def _status(self, code: str) -> str:
         return STATUSES[code] if self.as_labels else code
 
     def _cells(self, sheet: Sheet, cell: Cell) -> Iterator[tuple[str, str]]:
-        """A number comes in its field's main unit. An untouched checkbox stays blank."""
+        """Yields a value's columns with their texts. An untouched multiple choice stays blank."""
         field = cell.field
         stored = sheet.value(field.name, cell.row) if field.calculation else sheet.values.get(cell.key)
         if stored is None:
             return
         if reason := missing_reason(stored):
-            code = MISSING_REASONS[reason] if self.as_labels else MISSING_CODES[reason]
-            names = (
-                [tick_name(field, each) for each in field.options]
-                if field.type == "choices"
-                else [field.name]
-            )
-            yield from ((name, code) for name in names)
+            text = MISSING_REASONS[reason] if self.as_labels else MISSING_CODES[reason]
+            for name in _columns_of(field):
+                yield name, text
         elif field.type == "choices":
             for code, label in field.options.items():
-                texts = (
-                    ("0", "1")
-                    if not self.as_labels
-                    else ("", label)
-                    if self.ticks_as_labels
-                    else ("Unchecked", "Checked")
-                )
-                yield tick_name(field, code), texts[code in sheet.values[cell.key]]
+                is_checked = code in sheet.values[cell.key]
+                yield checkbox_name(field, code), self._checkbox_text(label, is_checked)
         elif field.other_units:
-            yield (
-                field.name,
-                f"{float(as_text(meaning(field, stored))):.{CONVERTED_PLACES}f}".rstrip("0").rstrip("."),
-            )
+            # REDCap has one unit for a field, so the number is converted to the main one.
+            number = float(as_text(meaning(field, stored)))
+            yield field.name, f"{number:.{CONVERTED_PLACES}f}".rstrip("0").rstrip(".")
+        elif self.as_labels:
+            yield field.name, self._label(sheet, field, as_text(stored))
         else:
-            text = as_text(stored)
-            yield field.name, self._label(sheet, field, text) if self.as_labels else text
+            yield field.name, as_text(stored)
+
+    def _checkbox_text(self, label: str, is_checked: bool) -> str:
+        if not self.as_labels:
+            return "1" if is_checked else "0"
+        if self.checkboxes_as_labels:
+            return label if is_checked else ""
+        return "Checked" if is_checked else "Unchecked"
 
     def _label(self, sheet: Sheet, field: Field, code: str) -> str:
-        """The latest version's, as in the metadata: an old "Yes" can contradict a reworded question."""
+        """Returns the latest version's label, since an old "Yes" can contradict a reworded question."""
         latest = sheet.casebook.catalog.current(sheet.form.name).by_name.get(field.name, field)
         return latest.options.get(code) or field.options.get(code, code)
+
+
+def _columns_of(field: Field) -> dict[str, str]:
+    """Returns the labels of a field's columns, by name. A multiple choice has a column for each box."""
+    if field.type != "choices":
+        return {field.name: field.label}
+    return {
+        checkbox_name(field, code): f"{field.label} (choice={label})" for code, label in field.options.items()
+    }

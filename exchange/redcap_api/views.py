@@ -1,3 +1,5 @@
+"""The one address of the REDCap API: checks the token, reads the parameters and writes the response."""
+
 import csv
 import io
 import json
@@ -27,13 +29,14 @@ OUR_API = "/api/v1/, which /api/v1/docs/ describes"
 LISTS: dict[str, Callable[[Project], Iterable[Line]]] = {
     "instrument": Project.instrument_list,
     "event": Project.events,
-    "formEventMapping": Project.mapping,
-    "repeatingFormsEvents": Project.repeating,
+    "formEventMapping": Project.form_event_mapping,
+    "repeatingFormsEvents": Project.repeating_instruments,
     "arm": Project.arms,
-    "dag": Project.groups,
+    "dag": Project.data_access_groups,
 }
 CONTENTS = ("record", "metadata", "exportFieldNames", *LISTS, "project", "version")
-# To ignore one of these would return other data than was asked for.
+# Parameters that are not supported, each with the one value that is accepted.
+# Ignoring one of them would return other data than was asked for.
 NOT_OFFERED = {
     "filterLogic": "",
     "dateRangeBegin": "",
@@ -46,36 +49,44 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 class Refusal(Exception):
+    """An error to send to the caller, with its HTTP status."""
+
     def __init__(self, message: str, status: int = 400) -> None:
-        self.message, self.status = message, status
+        self.message = message
+        self.status = status
 
 
 @access(Open.TO_ANYONE)
 @csrf_exempt
 def api(request: HttpRequest) -> HttpResponseBase:
-    """Only the token counts. A browser's session does not."""
+    """Answers any REDCap call. Only the token authenticates it: a browser's session does not."""
     try:
         return _answer(request)
     except Refusal as refusal:
-        # Some clients look only at the status, and others only at the body.
-        match request.POST.get("returnFormat") or request.POST.get("format"):
-            case "json":
-                body, kind = json.dumps({"error": refusal.message}), "application/json"
-            case "csv":
-                body, kind = f"ERROR: {refusal.message}", "text/plain"
-            case _:
-                body, kind = (
-                    f'<?xml version="1.0"?><hash><error>{escape(refusal.message)}</error></hash>',
-                    "text/xml",
-                )
-        return HttpResponse(body, f"{kind}; charset=utf-8", refusal.status)
+        return _error_response(refusal, request.POST)
+
+
+def _error_response(refusal: Refusal, sent: QueryDict) -> HttpResponse:
+    """Some clients look only at the status and others only at the body, so both tell of the error."""
+    match sent.get("returnFormat") or sent.get("format"):
+        case "json":
+            body = json.dumps({"error": refusal.message})
+            content_type = "application/json"
+        case "csv":
+            body = f"ERROR: {refusal.message}"
+            content_type = "text/plain"
+        case _:
+            body = f'<?xml version="1.0"?><hash><error>{escape(refusal.message)}</error></hash>'
+            content_type = "text/xml"
+    return HttpResponse(body, f"{content_type}; charset=utf-8", refusal.status)
 
 
 def _answer(request: HttpRequest) -> HttpResponseBase:
     sent = request.POST
     if request.method != "POST":
         raise Refusal(f"REDCap's calls are sent by POST. hobit's own API is at {OUR_API}.", 405)
-    if (token := live_token(sent.get("token", ""))) is None:
+    token = live_token(sent.get("token", ""))
+    if token is None:
         raise Refusal(BAD_TOKEN, 403)
     if wait := seconds_to_wait(token.user):
         raise Refusal(f"Too many calls. Try again in {wait} seconds.", 429)
@@ -94,84 +105,90 @@ def _answer(request: HttpRequest) -> HttpResponseBase:
         raise Refusal("Set format to json or csv, and csvDelimiter to a comma, tab, semicolon, bar or caret.")
     with snapshot():
         project = Project(Reach(token.user))
-        response = _records(project, sent) if content == "record" else _definition(project, content, sent)
-    if content == "record":
-        record_event(event="export", details={"api": "redcap", "token": token.name}, by=token.user)
+        if content != "record":
+            return _definition(project, content, sent)
+        response = _records(project, sent)
+    record_event(event="export", details={"api": "redcap", "token": token.name}, by=token.user)
     return response
 
 
 def _listed(sent: QueryDict, name: str, known: Collection[str] | None = None) -> set[str]:
-    """PyCap sends name[0], name[1] and so on; REDCapR sends one value with commas."""
-    given = (value for key, values in sent.lists() if key.partition("[")[0] == name for value in values)
-    found = {text for value in given for each in value.split(",") if (text := clean_text(each))}
-    if known is not None and (unknown := sorted(found.difference(known))):
+    """Returns a list parameter's items. PyCap sends name[0], name[1] and so on; REDCapR uses commas."""
+    items: set[str] = set()
+    for key, values in sent.lists():
+        if key.partition("[")[0] == name:
+            for value in values:
+                items.update(clean_text(item) for item in value.split(","))
+    items.discard("")
+    if known is not None and (unknown := sorted(items.difference(known))):
         raise Refusal(f'These values in "{name}" are not valid: {", ".join(map(shorten, unknown[:20]))}')
-    return found
+    return items
 
 
-def _chosen(project: Project, sent: QueryDict) -> tuple[set[str], set[str]]:
-    fields = {str(each["original_field_name"]) for each in project.field_names()}
-    return _listed(sent, "fields", fields), _listed(
-        sent, "forms", {str(each["instrument_name"]) for each in project.instrument_list()}
-    )
+def _fields_and_forms(project: Project, sent: QueryDict) -> tuple[set[str], set[str]]:
+    known_fields = {str(line["original_field_name"]) for line in project.field_names()}
+    known_forms = {str(line["instrument_name"]) for line in project.instrument_list()}
+    return _listed(sent, "fields", known_fields), _listed(sent, "forms", known_forms)
 
 
 def _definition(project: Project, content: str, sent: QueryDict) -> HttpResponseBase:
+    """Answers a call about the project's structure."""
     if content == "project":
-        facts = project.facts()
-        return (
-            HttpResponse(json.dumps(facts), "application/json")
-            if sent["format"] == "json"
-            else _table(sent, facts, [facts])
-        )
+        info = project.info()
+        if sent["format"] == "json":
+            return HttpResponse(json.dumps(info), "application/json")
+        return _table(sent, info.keys(), [info])
     if content == "metadata":
-        fields, forms = _chosen(project, sent)
-        return _table(
-            sent,
-            METADATA_KEYS,
-            (
-                each
-                for each in project.metadata()
-                if not (fields or forms) or each["field_name"] in fields or each["form_name"] in forms
-            ),
-        )
+        fields, forms = _fields_and_forms(project, sent)
+        lines = list(project.metadata())
+        if fields or forms:
+            lines = [line for line in lines if line["field_name"] in fields or line["form_name"] in forms]
+        return _table(sent, METADATA_KEYS, lines)
     if content == "exportFieldNames":
         lines = list(project.field_names())
-        wanted = _listed(sent, "field", {str(each["original_field_name"]) for each in lines})
-        lines = [each for each in lines if not wanted or each["original_field_name"] in wanted]
+        known = {str(line["original_field_name"]) for line in lines}
+        if wanted := _listed(sent, "field", known):
+            lines = [line for line in lines if line["original_field_name"] in wanted]
     else:
+        # The project has one arm, so this only refuses any other.
         _listed(sent, "arms", ["1"])
         lines = list(LISTS[content](project))
-    return _table(sent, lines[0] if lines else (), lines)
+    columns = list(lines[0]) if lines else []
+    return _table(sent, columns, lines)
 
 
 def _records(project: Project, sent: QueryDict) -> HttpResponseBase:
-    for name, usual in NOT_OFFERED.items():
-        if sent.get(name, "") not in ("", usual):
-            raise Refusal(
-                f"{name} is not offered{f', except as {usual!r}' * bool(usual)}. Leave it out, and work "
-                "on the result."
-            )
-    fields, forms = _chosen(project, sent)
+    for name, accepted in NOT_OFFERED.items():
+        if sent.get(name, "") not in ("", accepted):
+            exception = f", except as {accepted!r}" if accepted else ""
+            raise Refusal(f"{name} is not offered{exception}. Leave it out, and work on the result.")
+    fields, forms = _fields_and_forms(project, sent)
     selection = Selection(
         project,
-        records={each.upper() for each in _listed(sent, "records")},
+        records={study_id.upper() for study_id in _listed(sent, "records")},
         fields=fields,
         forms=forms,
-        events=_listed(sent, "events", list(map(event_name, project.visits))),
+        events=_listed(sent, "events", [event_name(visit) for visit in project.visits]),
         as_labels=sent.get("rawOrLabel") == "label",
-        ticks_as_labels=sent.get("exportCheckboxLabel", "").lower() in ("true", "1"),
-        with_groups=sent.get("exportDataAccessGroups", "").lower() in ("true", "1"),
+        checkboxes_as_labels=_is_true(sent, "exportCheckboxLabel"),
+        with_groups=_is_true(sent, "exportDataAccessGroups"),
     )
-    lines = (
-        {**line, INSTANCE: int(line[INSTANCE])} if INSTANCE in line else line for line in selection.lines()
-    )
-    return _table(
-        sent,
-        selection.columns,
-        lines,
-        list(selection.columns.values()) if sent.get("rawOrLabelHeaders") == "label" else None,
-    )
+    headings = None
+    if sent.get("rawOrLabelHeaders") == "label":
+        headings = list(selection.columns.values())
+    lines = map(_with_numeric_instance, selection.lines())
+    return _table(sent, selection.columns, lines, headings)
+
+
+def _is_true(sent: QueryDict, name: str) -> bool:
+    return sent.get(name, "").lower() in ("true", "1")
+
+
+def _with_numeric_instance(line: dict[str, str]) -> Line:
+    """In REDCap's JSON every value of a record is text, except the number of a repeat."""
+    if INSTANCE not in line:
+        return line
+    return {**line, INSTANCE: int(line[INSTANCE])}
 
 
 def _table(
@@ -180,26 +197,32 @@ def _table(
     lines: Iterable[Mapping[str, object]],
     headings: list[str] | None = None,
 ) -> FileResponse:
-    """Through a file, since a whole trial in this layout is mostly blanks, and large."""
-    names, file = list(columns), tempfile.TemporaryFile()  # noqa: SIM115  The response closes it.
+    """Sends JSON or CSV by way of a file, since a whole trial in this layout is large."""
+    names = list(columns)
+    file = tempfile.TemporaryFile()  # noqa: SIM115  The response closes it.
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
     if sent["format"] == "json":
+        content_type = "application/json"
         text.write("[")
         for number, line in enumerate(lines):
-            text.write(
-                ",\n" * bool(number)
-                + json.dumps({name: line.get(name, "") for name in names}, separators=(",", ":"))
-            )
+            if number:
+                text.write(",\n")
+            every_cell = {name: line.get(name, "") for name in names}
+            text.write(json.dumps(every_cell, separators=(",", ":")))
         text.write("]")
     else:
+        content_type = "text/csv; charset=utf-8"
         writer = csv.writer(text, delimiter=DELIMITERS[sent.get("csvDelimiter", "")], lineterminator="\n")
         writer.writerow(headings or names)
-        writer.writerows([_inert(line[name]) if name in line else "" for name in names] for line in lines)
+        for line in lines:
+            writer.writerow([_csv_cell(line[name]) if name in line else "" for name in names])
+    # Detached, so that the wrapper does not close the file when it is discarded.
     text.detach().seek(0)
-    return FileResponse(
-        file, content_type="application/json" if sent["format"] == "json" else "text/csv; charset=utf-8"
-    )
+    return FileResponse(file, content_type=content_type)
 
 
-def _inert(value: object) -> object:
-    return as_spreadsheet_text(value) if isinstance(value, str) and not _NUMBER.fullmatch(value) else value
+def _csv_cell(value: object) -> object:
+    """Escapes text that a spreadsheet would run as a formula. A negative number is left as it is."""
+    if isinstance(value, str) and not _NUMBER.fullmatch(value):
+        return as_spreadsheet_text(value)
+    return value

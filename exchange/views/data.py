@@ -1,4 +1,4 @@
-"""One page for taking data out, and for tokens."""
+"""The Data page: exports and API tokens."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,6 +19,7 @@ from exchange.reach import Reach
 from exchange.tokens import MOST_DAYS, create_token, revoke_token
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.actions.passwords import require_own_password
+from hobit.accounts.models import User
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import record_event
@@ -45,38 +46,52 @@ class TokenForm(PlainForm):
 
 @access(Permission.USE_API)
 def data(request: SignedInRequest) -> HttpResponse:
-    user, form, secrets = request.user, TokenForm.of(request), []
+    user = request.user
+    form = TokenForm.of(request)
+    secret = ""
 
-    def make(typed: dict[str, Any]) -> None:
+    def make_token(typed: dict[str, Any]) -> None:
+        nonlocal secret
         require_own_password(password=typed.pop("present_password"), by=user)
-        secrets.append(create_token(by=user, **typed))
+        secret = create_token(by=user, **typed)
 
-    if attempt(form, make):
+    # There is no redirect, because this response is the only place where the secret is shown.
+    if attempt(form, make_token):
         form = TokenForm()
     context: dict[str, Any] = {
         "form": form,
-        "secret": next(iter(secrets), ""),
+        "secret": secret,
         "tokens": Token.objects.filter(user=user).order_by("-revoked_at", "-expires_at")[:LISTED],
         "address": settings.HOBIT_URL,
         "may_import": any(can_somewhere(user, permission) for permission in TO_ENTER.values()),
         "sees_subjects": can_somewhere(user, Permission.VIEW_SUBJECTS),
     }
     if can_somewhere(user, Permission.EXPORT):
-        reach, exports = Reach(user), list(exports_of(user)[:LISTED])
-        context |= {
-            "formats": [each for each in Format if each != Format.SUBJECTS or reach.has_every_arm],
-            "has_arms": reach.has_arms,
-            "exports": [(each, each.is_made_under_roles_of(user)) for each in exports],
-            "kept_days": KEPT_FOR.days,
-            "is_changing": any(not each.finished_at for each in exports),
-        }
+        context |= _exports_context(user)
     return render(request, "exchange/data.html", context)
+
+
+def _exports_context(user: User) -> dict[str, Any]:
+    scope = Reach(user)
+    exports = list(exports_of(user)[:LISTED])
+    formats = list(Format)
+    if not scope.has_every_arm:
+        formats.remove(Format.SUBJECTS)
+    return {
+        "formats": formats,
+        "has_arms": scope.has_arms,
+        "exports": [(export, export.is_made_under_roles_of(user)) for export in exports],
+        "kept_days": KEPT_FOR.days,
+        # The list refreshes itself while this is true.
+        "is_changing": any(not export.finished_at for export in exports),
+    }
 
 
 @access(Permission.USE_API)
 @require_POST
 def revoke(request: SignedInRequest, number: int) -> HttpResponse:
-    revoke_token(token=get_object_or_404(Token, pk=number, user=request.user), by=request.user)
+    token = get_object_or_404(Token, pk=number, user=request.user)
+    revoke_token(token=token, by=request.user)
     messages.success(request, "The token is revoked.")
     return redirect("data")
 
@@ -104,5 +119,7 @@ def export_file(request: SignedInRequest, number: int) -> StreamingHttpResponse:
 
 
 def _parts(export: Export) -> Iterator[bytes]:
-    for key in list(export.parts.order_by("pk").values_list("pk", flat=True)):
-        yield bytes(ExportPart.objects.get(pk=key).content)
+    """Reads one part at a time, so that a large export is never all in memory."""
+    part_ids = list(export.parts.order_by("pk").values_list("pk", flat=True))
+    for part_id in part_ids:
+        yield bytes(ExportPart.objects.get(pk=part_id).content)

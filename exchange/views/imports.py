@@ -1,3 +1,5 @@
+"""The pages that preview an import and confirm it."""
+
 from typing import Any
 from uuid import UUID
 
@@ -8,7 +10,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import TO_ENTER
-from exchange.imports.actions import MOST_RECORDS, Preview, apply_import, preview_import
+from exchange.imports.actions import MOST_RECORDS, apply_import, preview_import
 from exchange.imports.planning import MOST_PROBLEMS
 from exchange.models import Import
 from hobit.accounts.access import SignedInRequest, access
@@ -30,59 +32,57 @@ class UploadForm(PlainForm):
     )
     submit = forms.BooleanField(label="Submit the forms that are then complete", required=False, initial=True)
 
-    def offer(self, user: User) -> None:
+    def set_choices(self, user: User) -> None:
+        """Offers the forms that the user may enter, and the visits that have one of them."""
         catalog = installed_forms()
-        known = (catalog.current(name) for name in catalog.current_keys if catalog.visits_of(name))
-        theirs = sorted(
-            (each for each in known if can_somewhere(user, TO_ENTER[each.owner])), key=lambda each: each.title
-        )
-        visits = [each for each in catalog.study.visits if any(form.name in each.forms for form in theirs)]
-        self.fields["form"] = forms.ChoiceField(
-            choices=[("", "Choose"), *((each.name, each.title) for each in theirs)]
-        )
+        scheduled = [catalog.current(name) for name in catalog.current_keys if catalog.visits_of(name)]
+        allowed = [form for form in scheduled if can_somewhere(user, TO_ENTER[form.owner])]
+        allowed.sort(key=lambda form: form.title)
+        form_choices = [(form.name, form.title) for form in allowed]
+        self.fields["form"] = forms.ChoiceField(choices=[("", "Choose"), *form_choices])
+
+        allowed_names = {form.name for form in allowed}
+        visits = [visit for visit in catalog.study.visits if allowed_names.intersection(visit.forms)]
+        visit_choices = [(visit.name, visit.label) for visit in visits]
         self.fields["visit"] = forms.ChoiceField(
             required=False,
-            choices=[("", "As the file says"), *((each.name, each.label) for each in visits)],
-            help_text="For rows that name none",
+            choices=[("", "As the file says"), *visit_choices],
+            help_text="Used for rows that do not name a visit",
         )
 
 
 @access(Permission.IMPORT)
 def upload(request: SignedInRequest) -> HttpResponse:
-    form, previews = (
-        UploadForm.of(request, files=request.FILES if request.method == "POST" else None),
-        list[Preview](),
-    )
-    form.offer(request.user)
+    files = request.FILES if request.method == "POST" else None
+    form = UploadForm.of(request, files=files)
+    form.set_choices(request.user)
+    context: dict[str, Any] = {"form": form, "reason_form": ReasonForm(), "most_problems": MOST_PROBLEMS}
 
-    def preview(typed: dict[str, Any]) -> None:
+    def add_preview(typed: dict[str, Any]) -> None:
         file = typed.pop("file")
+        # One byte past the limit, so that the reader can tell that a file is too large.
+        data = file.read(limits.MAX_BYTES + 1)
         try:
-            previews.append(
-                preview_import(
-                    data=file.read(limits.MAX_BYTES + 1), file_name=file.name, by=request.user, **typed
-                )
-            )
+            preview = preview_import(data=data, file_name=file.name, by=request.user, **typed)
         except TableError as error:
             raise Refused(str(error)) from None
+        context["preview"] = preview
+        context["outcomes"] = preview.outcomes[:RECORDS_SHOWN]
+        context["values"] = sum(len(outcome.changes) for outcome in preview.outcomes)
 
-    context: dict[str, Any] = {"form": form, "reason_form": ReasonForm(), "most_problems": MOST_PROBLEMS}
-    if attempt(form, preview):
-        [found] = previews
-        context |= {
-            "preview": found,
-            "outcomes": found.outcomes[:RECORDS_SHOWN],
-            "values": sum(len(each.changes) for each in found.outcomes),
-        }
+    attempt(form, add_preview)
     return render(request, "exchange/import.html", context)
 
 
 @access(Permission.IMPORT)
 def confirm(request: SignedInRequest, key: UUID) -> HttpResponse:
-    planned, form = get_object_or_404(Import, key=key, by=request.user), ReasonForm.of(request)
-    if planned.applied_at or attempt(
-        form, lambda typed: apply_import(planned=planned, reason=typed["reason"], by=request.user)
-    ):
+    planned = get_object_or_404(Import, key=key, by=request.user)
+    form = ReasonForm.of(request)
+
+    def save(typed: dict[str, Any]) -> None:
+        apply_import(planned=planned, reason=typed["reason"], by=request.user)
+
+    if planned.applied_at or attempt(form, save):
         messages.success(request, f"Imported {planned.file_name}. Records changed: {len(planned.edits)}.")
         return redirect("import")
     return render(request, "exchange/confirm_import.html", {"planned": planned, "form": form})

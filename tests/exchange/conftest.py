@@ -22,7 +22,8 @@ from hobit.audit.actions import WORKER
 def followed(site, user):
     """A subject with six months of forms."""
     people = {role: user(role.value) for role in Role}
-    team, now = Team(site, 1, people), clock.now().replace(second=0, microsecond=0)
+    team = Team(site, 1, people)
+    now = clock.now().replace(second=0, microsecond=0)
     with patch("randomization.actions.assignment.pick", return_value=5):
         history = History(Random(3), Staff([team], people), team, now - timedelta(230), now, survives=True)
     history.act_out()

@@ -38,10 +38,8 @@ LISTS = {
 
 
 def test_a_token_is_shown_once_stored_hashed_and_ends_with_revoking(browse, user):
-    client, sent = (
-        browse("monitor"),
-        {"name": "Script", "days": 30, "request_key": "6" * 32, "present_password": PASSWORD},
-    )
+    client = browse("monitor")
+    sent = {"name": "Script", "days": 30, "request_key": "6" * 32, "present_password": PASSWORD}
     [secret] = re.findall(r'id="token">([0-9A-F]{32})<', client.post("/data/", sent).text)
     stored = Token.objects.get()
     assert stored.sha256 == hashlib.sha256(secret.encode()).hexdigest()
@@ -64,18 +62,21 @@ def test_a_token_ends_with_its_day_or_its_users_role_and_a_session_is_none(api, 
     assert client.get("subjects/").status_code == 401
     signed_in = browse("statistician")
     calls = [
-        re.sub(r"<\w+:\w+>", "1", str(each.pattern))
-        for each in urls.urlpatterns
-        if hasattr(each.callback, "cls")
+        re.sub(r"<\w+:\w+>", "1", str(route.pattern))
+        for route in urls.urlpatterns
+        if hasattr(route.callback, "cls")
     ]
-    assert len(calls) > 15 and {signed_in.get(f"/api/{each}").status_code for each in calls} == {401}
+    assert len(calls) > 15 and {signed_in.get(f"/api/{path}").status_code for path in calls} == {401}
 
 
 def test_calls_past_the_limit_wait_for_the_next_minute(api, monkeypatch):
     monkeypatch.setattr(tokens, "CALLS_A_MINUTE", 2)
     with time_machine.travel(clock.now().replace(second=15), tick=False) as time:
         answers = [api("monitor").get("subjects/") for _ in range(3)]
-        assert ([each.status_code for each in answers], answers[-1]["Retry-After"]) == ([200, 200, 429], "45")
+        assert ([answer.status_code for answer in answers], answers[-1]["Retry-After"]) == (
+            [200, 200, 429],
+            "45",
+        )
         assert api("data_manager").get("subjects/").status_code == 200
         time.shift(45)
         assert api("monitor").get("subjects/").status_code == 200
@@ -83,7 +84,8 @@ def test_calls_past_the_limit_wait_for_the_next_minute(api, monkeypatch):
 
 @pytest.mark.parametrize("role", sorted(WITH_TOKENS))
 def test_each_role_reads_what_its_pages_show_and_writes_no_more(role, subject, coordinator, api):
-    client, patient = api(role), screen(coordinator, age="50")
+    client = api(role)
+    patient = screen(coordinator, age="50")
     assert {path for path in LISTS if client.get(path).status_code == 200} == {
         path for path, roles in LISTS.items() if role in roles
     }
@@ -114,12 +116,14 @@ def test_those_with_no_use_for_it_get_no_token(browse):
 
 @pytest.mark.parametrize("role", ["coordinator2", "monitor2", "assessor2"])
 def test_to_another_sites_token_nothing_of_site_1_exists(role, subject, user, api):
-    case, client = Cast(subject, user).reach("medical_review"), api(role)
+    case = Cast(subject, user).reach("medical_review")
+    client = api(role)
     question = {"subject": subject.study_id, "visit": "day1", "form": "labs", "text": "Where?"}
     code = api("monitor").send("dcrs/", question).json()["code"]
     assert not any("HB-" in client.get(path).text for path in LISTS)
     own = [
-        f"subjects/{subject}/{each}" for each in ("", "randomization/", "records/screening/eligibility/1/")
+        f"subjects/{subject}/{suffix}"
+        for suffix in ("", "randomization/", "records/screening/eligibility/1/")
     ]
     assert {
         client.get(path).status_code for path in (*own, f"dcrs/{code}/", f"adverse-events/{case.code}/")
@@ -133,8 +137,8 @@ def test_no_answer_to_a_blinded_token_depends_on_the_arm(role, coordinator, user
     with time_machine.travel(NOW, tick=False):
         secret = token(role)
         own = [
-            f"subjects/{subject}/{each}"
-            for each in ("", "randomization/", "records/day1/hourly/1/", "records/treatment/session/1/")
+            f"subjects/{subject}/{suffix}"
+            for suffix in ("", "randomization/", "records/day1/hourly/1/", "records/treatment/session/1/")
         ]
 
         def look():
@@ -144,7 +148,7 @@ def test_no_answer_to_a_blinded_token_depends_on_the_arm(role, coordinator, user
             answers = [Api(secret).get(path) for path in (*LISTS, *own)] + [
                 Api(secret).get("records/", subject=subject.study_id)
             ]
-            return [redcap.getvalue(), *((each.status_code, each.text) for each in answers)]
+            return [redcap.getvalue(), *((answer.status_code, answer.text) for answer in answers)]
 
         before = look()
         treat_differently(subject, user)
@@ -161,7 +165,8 @@ def test_the_api_randomizes_only_for_a_person_who_is_delegated(api, coordinator,
 
 
 def test_screening_and_randomizing_happen_once_for_one_key(api, coordinator):
-    client, body = api("coordinator"), {"site": 1, "values": facts()}
+    client = api("coordinator")
+    body = {"site": 1, "values": facts()}
     first, again = (client.send("subjects/", body, key="a") for _ in range(2))
     assert (first.status_code, again.status_code, first.json()["eligibility"]["is_eligible"]) == (
         201,
@@ -176,7 +181,7 @@ def test_screening_and_randomizing_happen_once_for_one_key(api, coordinator):
 
     answers = [client.send(address, {"revision": 1}, key=key) for key in "bbc"]
 
-    assert [(each.status_code, each.json()["arm"]) for each in answers] == [
+    assert [(answer.status_code, answer.json()["arm"]) for answer in answers] == [
         (status, Assignment.objects.get().arm) for status in (201, 200, 200)
     ]
     for changes, key, why in (({"age": "40"}, "b", "another patient"), ({"age": "80"}, "d", "eligible")):
@@ -190,17 +195,19 @@ def test_screening_and_randomizing_happen_once_for_one_key(api, coordinator):
 
 
 def test_retries_at_the_same_moment_make_one_assignment(committing, coordinator, token):
-    secret, patient = token("coordinator"), screen(coordinator)
+    secret = token("coordinator")
+    patient = screen(coordinator)
     answers = at_once(
         [lambda: Api(secret).send(f"subjects/{patient}/randomization/", {"revision": 1}, key="k")] * 4
     )
-    assert sorted((each.status_code, each.json()["arm"]) for each in answers) == [
+    assert sorted((answer.status_code, answer.json()["arm"]) for answer in answers) == [
         (status, Assignment.objects.get().arm) for status in (200, 200, 200, 201)
     ]
 
 
 def test_a_record_meets_the_rules_of_its_page(subject, api, user):
-    client, address = api("coordinator"), f"subjects/{subject}/records/day1/labs/"
+    client = api("coordinator")
+    address = f"subjects/{subject}/records/day1/labs/"
 
     def change(values, revision=1, **more):
         return client.send(
@@ -214,7 +221,7 @@ def test_a_record_meets_the_rules_of_its_page(subject, api, user):
         "lab_glucose": {"value": "6.5", "unit": "mmol/L"},
     }
     for key, value in [
-        *(("lab_sodium", each) for each in ("A", "1e9", "NaN", 500, [1])),
+        *(("lab_sodium", value) for value in ("A", "1e9", "NaN", 500, [1])),
         ("lab_salt", 1),
         ("labs_at", "2025-05-13 13.45-05:00"),
         ("lab_inr_screening", 1),
@@ -242,7 +249,8 @@ def test_a_record_meets_the_rules_of_its_page(subject, api, user):
 
 
 def test_a_submitted_record_changes_only_with_a_reason_and_an_odd_value_needs_a_comment(coordinator, api):
-    client, address = api("coordinator"), f"subjects/{screen(coordinator)}/records/screening/eligibility/1/"
+    client = api("coordinator")
+    address = f"subjects/{screen(coordinator)}/records/screening/eligibility/1/"
     change = {"revision": 1, "values": {"inr": "9"}}
     [check] = client.send(address, change | {"reason": "Lab"}, "PATCH").json()["checks"]
     change["confirm"] = {check["id"]: "On warfarin"}
@@ -254,7 +262,8 @@ def test_a_submitted_record_changes_only_with_a_reason_and_an_odd_value_needs_a_
 
 
 def test_a_request_is_raised_answered_and_closed(subject, api):
-    monitor, site = api("monitor"), api("coordinator")
+    monitor = api("monitor")
+    site = api("coordinator")
     question = {
         "subject": subject.study_id,
         "visit": "screening",
@@ -266,7 +275,7 @@ def test_a_request_is_raised_answered_and_closed(subject, api):
     assert site.send(f"dcrs/{code}/steps/", {"step": "close"}).status_code in (403, 409)
     site.send(f"dcrs/{code}/steps/", {"step": "answer", "text": "Yes"})
     closed = monitor.send(f"dcrs/{code}/steps/", {"step": "close"}).json()
-    assert [each["by"] for each in closed["messages"]] == ["monitor", "coordinator", "monitor"]
+    assert [message["by"] for message in closed["messages"]] == ["monitor", "coordinator", "monitor"]
     assert [monitor.get("dcrs/", status=status).json()["count"] for status in ("open", "closed")] == [0, 1]
 
 
@@ -295,7 +304,8 @@ def test_a_project_manager_is_not_given_the_facts_that_would_find_an_events_subj
     case = Cast(subject, user).reach("executive")
     for role, facts_given in (("project_manager", 0), ("executive", 4)):
         client = api(role)
-        [listed], one = client.get("adverse-events/").json()["results"], client.get(f"adverse-events/{case}/")
+        [listed] = client.get("adverse-events/").json()["results"]
+        one = client.get(f"adverse-events/{case}/")
         assert len(listed["briefing"]["subject"]) == facts_given and one.json() == listed
 
 
@@ -304,7 +314,8 @@ def test_a_report_can_be_fetched_once_it_is_released(api, statistician):
     with acting(WORKER):
         DataCut.objects.update(cut_at=clock.now())
     archive_report(report=Report.objects.get(), content=b"%PDF", by=WORKER)
-    report, board = Report.objects.get(), api("dsmb_member")
+    report = Report.objects.get()
+    board = api("dsmb_member")
     assert (board.get("reports/").json()["count"], board.get(f"reports/{report.pk}/pdf/").status_code) == (
         0,
         404,

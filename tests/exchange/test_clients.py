@@ -52,17 +52,18 @@ def test_pycap_reads_the_trial(server, followed, user, token):
     )
     assert project.export_project_info()["project_title"] == current_study().trial.title
     assert project.export_arms() == [{"arm_num": 1, "name": "All subjects"}]
-    assert [each["unique_group_name"] for each in project.export_dags()] == ["site_1", "site_2", "site_3"]
-    mapping, records = project.export_instrument_event_mappings(), project.export_records()
-    assert {each["unique_event_name"] for each in mapping} == {
-        each["unique_event_name"] for each in project.export_events()
+    assert [group["unique_group_name"] for group in project.export_dags()] == ["site_1", "site_2", "site_3"]
+    mapping = project.export_instrument_event_mappings()
+    records = project.export_records()
+    assert {pair["unique_event_name"] for pair in mapping} == {
+        event["unique_event_name"] for event in project.export_events()
     }
     assert (
-        {each["form"] for each in mapping}
-        == {each["instrument_name"] for each in project.export_instruments()}
+        {pair["form"] for pair in mapping}
+        == {instrument["instrument_name"] for instrument in project.export_instruments()}
         == set(project.forms)
     )
-    assert [each["export_field_name"] for each in project.export_field_names()] == [
+    assert [field["export_field_name"] for field in project.export_field_names()] == [
         name for name in records[0] if not name.startswith("redcap_")
     ]
     assert len(set(project.field_names)) == len(project.field_names)
@@ -81,10 +82,10 @@ def test_pycap_reads_the_trial(server, followed, user, token):
         fields=project.field_names
     )
     assert len(project.field_names * 3) > 1000
-    assert {each["labs_complete"] for each in project.export_records(forms=["labs"])} == {"0", "2"}
+    assert {record["labs_complete"] for record in project.export_records(forms=["labs"])} == {"0", "2"}
     as_csv = list(csv.DictReader(io.StringIO(project.export_records(format_type="csv"))))
     assert (
-        as_csv == [{name: str(value) for name, value in each.items()} for each in records]
+        as_csv == [{name: str(value) for name, value in record.items()} for record in records]
         and len(as_csv) > 150
     )
     assert project.export_records(format_type="df", fields=["age"]).loc[other.study_id, "age"].tolist() == [
@@ -97,9 +98,9 @@ def test_pycap_reads_the_trial(server, followed, user, token):
         project.import_records([{"record_id": other.study_id, "age": 35}])
     with pytest.raises(requests.RequestException, match="not valid: agee"):
         project.export_records(fields=["agee"])
-    assert {each["record_id"] for each in Project(f"{server}/api/", token("monitor2")).export_records()} == {
-        other.study_id
-    }
+    assert {
+        record["record_id"] for record in Project(f"{server}/api/", token("monitor2")).export_records()
+    } == {other.study_id}
 
 
 def test_redcapr_sends_lists_with_commas_and_every_call_comes_as_csv(subject, token, client):

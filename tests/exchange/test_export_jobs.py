@@ -33,7 +33,8 @@ def fetched(client, kind="csv"):
 def test_only_the_statistician_exports_arms_before_the_final_lock(subject, coordinator, browse, user):
     save(subject, "day1", "hourly", {"icp_monitored": "1"}, coordinator, submit=False)
     manager = browse("data_manager")
-    blind, full = fetched(manager), fetched(browse("statistician"))
+    blind = fetched(manager)
+    full = fetched(browse("statistician"))
     assert {"hourly.csv", "session.csv", "_cases.csv", "_subject_table.csv"} <= full.keys() - blind.keys()
     assert ("_arm" in full["_subjects.csv"], "_arm" in blind["_subjects.csv"]) == (True, False)
     assert manager.post("/data/exports/", {"format": "subjects"}).status_code == 403

@@ -10,7 +10,8 @@ from tests.helpers import enrol, save
 
 
 def test_old_records_export_beside_the_new(committing, coordinator, hobit, tmp_path, browse):
-    old, new = enrol(coordinator).subject, enrol(coordinator).subject
+    old = enrol(coordinator).subject
+    new = enrol(coordinator).subject
     save(
         old,
         "baseline",
@@ -33,8 +34,8 @@ def test_old_records_export_beside_the_new(committing, coordinator, hobit, tmp_p
     )
 
     pages = [
-        browse("coordinator").get(f"/subjects/{each}/forms/baseline/demographics/").text
-        for each in (old, new)
+        browse("coordinator").get(f"/subjects/{subject}/forms/baseline/demographics/").text
+        for subject in (old, new)
     ]
     assert [("Marital status" in page, "First language" in page) for page in pages] == [
         (True, False),

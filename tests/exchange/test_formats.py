@@ -54,16 +54,16 @@ def expected(followed, coordinator, export):
 def manifest_of(folder):
     manifest = json.loads((folder / "_manifest.json").read_text())
     files = {
-        each.name: hashlib.sha256(each.read_bytes()).hexdigest()
-        for each in folder.iterdir()
-        if each.name != "_manifest.json"
+        file.name: hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in folder.iterdir()
+        if file.name != "_manifest.json"
     }
-    assert {name: each["sha256"] for name, each in manifest["files"].items()} == files
+    assert {name: described["sha256"] for name, described in manifest["files"].items()} == files
     return manifest
 
 
 def entries_of(folder, table):
-    return [each for each in rows_in(folder / "_dictionary.csv") if each["table"] == table]
+    return [entry for entry in rows_in(folder / "_dictionary.csv") if entry["table"] == table]
 
 
 def as_typed(rows, entry):
@@ -72,7 +72,9 @@ def as_typed(rows, entry):
 
 
 def plain(values):
-    return ["" if pd.isna(each) else f"{each:%Y-%m-%d}" if hasattr(each, "year") else each for each in values]
+    return [
+        "" if pd.isna(value) else f"{value:%Y-%m-%d}" if hasattr(value, "year") else value for value in values
+    ]
 
 
 def check_workbook(folder, expected):
@@ -81,7 +83,8 @@ def check_workbook(folder, expected):
         for entry in entries_of(folder, table):
             # A workbook keeps 16 digits.
             assert plain(sheets[entry["found_in"]][entry["found_as"]]) == [
-                float(f"{each:.16g}") if isinstance(each, float) else each for each in as_typed(rows, entry)
+                float(f"{value:.16g}") if isinstance(value, float) else value
+                for value in as_typed(rows, entry)
             ], entry
 
 
@@ -174,7 +177,9 @@ def test_a_trial_with_nobody_in_it_exports(kind, export):
 def test_the_subject_table_is_what_the_analysis_reads(subject, export):
     text = (export("subjects") / "_subject_table.csv").read_bytes()
     assert list(
-        parse_table(text, "table.csv", [each.name for each in current_study().outcome.responses], 8).arms
+        parse_table(
+            text, "table.csv", [response.name for response in current_study().outcome.responses], 8
+        ).arms
     ) == [subject.assignment.arm]
 
 
@@ -222,10 +227,10 @@ def test_a_transport_files_number_is_exact(number):
 @given(st.text("a é頭🙂", max_size=40))
 def test_a_long_text_is_cut_between_characters_and_loses_none(text):
     cut = list(pieces(text, 8))
-    assert "".join(each.decode() for each in cut) == text and max(map(len, cut)) <= 8
+    assert "".join(piece.decode() for piece in cut) == text and max(map(len, cut)) <= 8
 
 
 @given(st.lists(st.text("aA1_.", min_size=1, max_size=5), max_size=30))
 def test_shortened_names_never_clash(names):
     short = short_names(names, 3)
-    assert len({each.upper() for each in short}) == len(names) and all(len(each) <= 3 for each in short)
+    assert len({name.upper() for name in short}) == len(names) and all(len(name) <= 3 for name in short)

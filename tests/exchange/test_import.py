@@ -40,15 +40,19 @@ def preview(coordinator):
 
 
 def problems(found):
-    return [(each.row, each.column) for each in found.problems]
+    return [(problem.row, problem.column) for problem in found.problems]
 
 
 def labs():
-    return {(each.subject.study_id, each.visit): each.values for each in Record.objects.filter(form="labs")}
+    return {
+        (record.subject.study_id, record.visit): record.values
+        for record in Record.objects.filter(form="labs")
+    }
 
 
 def workbook(rows):
-    book, content = Workbook(), io.BytesIO()
+    book = Workbook()
+    content = io.BytesIO()
     for row in rows:
         book.active.append(row)
     book.save(content)
@@ -80,7 +84,7 @@ SPELLINGS = {
     ).encode("cp1252"),
     "unicode text": lambda a, b: lines(
         [
-            [each.upper().replace("(", "\uff08").replace(")", "\uff09") for each in HEADER],
+            [heading.upper().replace("(", "\uff08").replace(")", "\uff09") for heading in HEADER],
             [a.lower(), "day1", "y", "5/12/2025 1:05 PM", " 108\u00a0", "4.5"],
             [b, "day2", "TRUE", "5/13/2025 1:00 PM", "99", "NA"],
         ],
@@ -100,7 +104,7 @@ SPELLINGS = {
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_a_labs_file_is_previewed_then_saved_however_it_was_spelt(spelling, pair, preview, coordinator):
     found = preview(SPELLINGS[spelling](*pair))
-    assert (found.problems, [len(each.changes) for each in found.outcomes], labs()) == ([], [4, 3], {})
+    assert (found.problems, [len(outcome.changes) for outcome in found.outcomes], labs()) == ([], [4, 3], {})
 
     apply_import(planned=found.ready, reason="From the laboratory", by=coordinator)
 
@@ -188,13 +192,13 @@ def test_importing_over_signed_and_verified_data_voids_both_and_a_lock_refuses_i
         by=user("investigator"),
     )
     columns = [
-        each
-        for each in installed_forms().current("labs").fields
-        if each.show_if and each.required and not each.calculation
+        field
+        for field in installed_forms().current("labs").fields
+        if field.show_if and field.required and not field.calculation
     ]
     content = lines(
         [
-            ["subject", "labs_done", *(each.name for each in columns)],
+            ["subject", "labs_done", *(field.name for field in columns)],
             [subject.study_id, "1", "unknown", *["Not done"] * (len(columns) - 1)],
         ]
     )
@@ -204,7 +208,7 @@ def test_importing_over_signed_and_verified_data_voids_both_and_a_lock_refuses_i
     apply_import(planned=found.ready, reason="Found", by=coordinator)
 
     record.refresh_from_db()
-    assert [each.holds_for(record) for each in Attestation.objects.all()] == [False, False]
+    assert [attestation.holds_for(record) for attestation in Attestation.objects.all()] == [False, False]
     lock_data(subject=subject, record=record, by=user("data_manager"))
     assert "locked" in preview(f"subject,lab_sodium\n{subject},140", visit="day1").problems[0].message
 
@@ -218,16 +222,16 @@ def test_only_a_forms_owner_imports_into_it(who, form, subject, preview, user):
 
 
 def test_an_export_imported_again_changes_nothing(followed, export, preview, user):
-    folder, catalog, tried = export("csv"), installed_forms(), 0
+    folder = export("csv")
+    catalog = installed_forms()
+    tried = 0
     owners = {"site": "coordinator", "assessor": "assessor"}
     for file in sorted(folder.glob("[a-z]*.csv")):
         if rows_in(file):
             form = catalog.current(file.name.partition(".")[0])
             if any(not name.startswith("_") for name in rows_in(file)[0]):
-                found, tried = (
-                    preview(file.read_bytes(), form.name, user(owners.get(form.owner, "ct_reader"))),
-                    tried + 1,
-                )
+                found = preview(file.read_bytes(), form.name, user(owners.get(form.owner, "ct_reader")))
+                tried = tried + 1
                 assert (found.problems, found.outcomes) == ([], []), file.name
     found = preview((export("xlsx") / "data.xlsx").read_bytes())
     assert (found.problems, found.outcomes, found.rows > 3, tried > 25) == ([], [], True, True)
@@ -266,13 +270,13 @@ def test_the_pages_ask_for_a_reason_and_import_once(pair, browse):
     assert browse("investigator").post(address, {"reason": "Mine"}).status_code == 404
     for _ in range(2):
         assert "Imported &lt;b&gt;.csv" in client.post(address, {"reason": "Lab"}, follow=True).text
-    assert [each.revision for each in Record.objects.filter(form="labs")] == [1, 1]
+    assert [record.revision for record in Record.objects.filter(form="labs")] == [1, 1]
     assert "would change nothing" in upload(SPELLINGS["clean"](*pair).encode())
 
 
 def changes(found):
     assert found.problems == []
-    return {each.label: each.new for outcome in found.outcomes for each in outcome.changes}
+    return {change.label: change.new for outcome in found.outcomes for change in outcome.changes}
 
 
 @pytest.mark.parametrize(
@@ -303,7 +307,9 @@ def test_rows_with_no_date_and_time_do_not_cost_another_row_its_own(no_time, pai
 @pytest.mark.parametrize("day", ["", "NA"])
 def test_a_time_with_no_date_is_refused_and_not_dropped(day, pair, preview):
     found = preview(f"subject,labs_done,Date,Time\n{pair[0]},1,{day},13:45", visit="day1")
-    assert [(each.row, each.message) for each in found.problems] == [(2, "There is a time but no date.")]
+    assert [(problem.row, problem.message) for problem in found.problems] == [
+        (2, "There is a time but no date.")
+    ]
 
 
 @pytest.mark.parametrize(
@@ -352,12 +358,13 @@ def test_a_record_is_found_only_by_its_own_number(subject, user, preview):
     found = [
         preview(f"subject,instance,ae_grade\n{subject},{number},3", "adverse_event") for number in range(3)
     ]
-    assert [problems(each) for each in found] == [[(2, "instance")], [], [(2, "instance")]]
+    assert [problems(previewed) for previewed in found] == [[(2, "instance")], [], [(2, "instance")]]
     assert found[1].outcomes[0].instance == 1
 
 
 def test_each_sheet_of_a_forms_workbook_is_read_and_a_month_stays_a_month(subject, preview):
-    book, content = Workbook(), io.BytesIO()
+    book = Workbook()
+    content = io.BytesIO()
     rows = book.create_sheet("conditions")
     for sheet, line in [
         (book.active, ["subject", "history_any"]),

@@ -45,7 +45,7 @@ def row(name, type="text", **cells):
 def dictionary(folder, rows, headers=DOWNLOAD, blank="", encoding="utf-8"):
     path = folder / "dictionary.csv"
     with path.open("w", newline="", encoding=encoding) as file:
-        csv.writer(file).writerows([headers, *([each.get(key, blank) for key in COLUMNS] for each in rows)])
+        csv.writer(file).writerows([headers, *([cells.get(key, blank) for key in COLUMNS] for cells in rows)])
     return path
 
 
@@ -337,7 +337,8 @@ def test_a_dictionary_past_a_limit_is_refused(imported, monkeypatch, limit, what
 
 
 def test_only_a_new_or_empty_folder_is_written_to(tmp_path):
-    source, out = dictionary(tmp_path, [row("a")]), tmp_path / "study"
+    source = dictionary(tmp_path, [row("a")])
+    out = tmp_path / "study"
     out.mkdir()
     run(source, out)
     assert sorted(path.name for path in out.iterdir()) == ["forms", "not-carried-over.csv", "study.toml"]
@@ -352,7 +353,8 @@ def test_only_a_new_or_empty_folder_is_written_to(tmp_path):
 
 @pytest.mark.parametrize("step", ["write_bytes", "rename"])
 def test_a_failure_at_the_last_file_leaves_nothing(tmp_path, monkeypatch, step):
-    source, works = dictionary(tmp_path, [row("a")]), getattr(Path, step)
+    source = dictionary(tmp_path, [row("a")])
+    works = getattr(Path, step)
 
     def fails(path, argument):
         if path.name == "study.toml":

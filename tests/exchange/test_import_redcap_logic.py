@@ -162,7 +162,8 @@ def random_number(rng, depth):
     if kind == "constant":
         number = rng.randint(-1, 2)
         return rng.choice([f"{number}", f"'{number}'"]), lambda answers: number
-    (left, f), (right, g) = random_number(rng, depth - 1), random_number(rng, depth - 1)
+    (left, f) = random_number(rng, depth - 1)
+    (right, g) = random_number(rng, depth - 1)
     if kind == "math":
         symbol = rng.choice(list(SUMS))
         return (
@@ -180,11 +181,13 @@ def random_number(rng, depth):
 def random_condition(rng, depth):
     kind = rng.choice(["=", "<>", "order", "blank", *["and", "or", "not"] * bool(depth)])
     if kind in ("and", "or", "not"):
-        (left, f), (right, g) = random_condition(rng, depth - 1), random_condition(rng, depth - 1)
+        (left, f) = random_condition(rng, depth - 1)
+        (right, g) = random_condition(rng, depth - 1)
         if kind == "not":
             return f"not({left})", lambda a: not f(a)
         return f"({left} {kind} {right})", lambda a: (all if kind == "and" else any)([f(a), g(a)])
-    (left, f), (right, g) = random_number(rng, depth), random_number(rng, depth)
+    (left, f) = random_number(rng, depth)
+    (right, g) = random_number(rng, depth)
     if kind == "blank":
         return f"{left} = ''", lambda a: f(a) is None
     if kind == "order":

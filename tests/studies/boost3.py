@@ -23,7 +23,8 @@ from tests.helpers import ago, save
 
 FOLDER = settings.PACKAGE_DIR / "studies" / "boost3"
 NOW = datetime(2025, 12, 1, 18, tzinfo=UTC)
-MILD, GRAVE = {"age": "20", "gcs_motor": "5"}, {"age": "70", "gcs_motor": "2"}
+MILD = {"age": "20", "gcs_motor": "5"}
+GRAVE = {"age": "70", "gcs_motor": "2"}
 
 
 def screen(by, **changes):
@@ -47,7 +48,8 @@ def screen(by, **changes):
 
 def enter_trial(user):
     """Gives the subjects, and the serious event's case."""
-    coordinator, subjects = user("coordinator"), []
+    coordinator = user("coordinator")
+    subjects = []
     early = [(240 - number, coordinator, facts) for number, facts in enumerate((MILD, MILD, GRAVE, GRAVE))]
     late = [(20 - n, user(f"coordinator{2 + n % 2}"), {"age": str(25 + 6 * n)}) for n in range(8)]
     for days, by, facts in (*early, *late):

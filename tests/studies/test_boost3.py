@@ -61,7 +61,7 @@ def run_beat_tasks():
 def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse, tmp_path):
     subjects, case = enter_trial(user)
     assignments = list(Assignment.objects.order_by("sequence"))
-    assert {tuple(each.target) for each in assignments} == {(0.5, 0.5)}
+    assert {tuple(assignment.target) for assignment in assignments} == {(0.5, 0.5)}
     assert set(assignments[-1].votes) == {"impact_risk", "site"}
     assert assignments[0].covariates["impact_risk"] < 0.21 < 0.56 < assignments[2].covariates["impact_risk"]
     assert list(replay()) == []
@@ -77,12 +77,13 @@ def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse
         (folder := tmp_path / kind).mkdir()
         assert write_export(kind, folder, WORKER)["_subject_table"] == 12
 
-    closed, board = Report.objects.get(kind=Kind.CLOSED), browse("dsmb_member")
+    closed = Report.objects.get(kind=Kind.CLOSED)
+    board = browse("dsmb_member")
     assert board.get(closed.address).status_code == 404
     browse("statistician").post(f"/reports/{closed.pk}/release/")
     text = " ".join(pdf_pages(board.get(closed.address).content))
     letters = dict(ArmCode.objects.values_list("arm", "letter"))
-    sizes = Counter(letters[each.arm] for each in assignments)
+    sizes = Counter(letters[assignment.arm] for assignment in assignments)
     for expected in (
         "Enrolled: 12 of at most 1094 subjects",
         "of 13 screened",
@@ -114,7 +115,9 @@ def test_every_page_that_a_role_is_led_to_opens_and_has_nothing_of_hobits(boost3
     with clock.pretend(NOW):
         for role in Role:
             # No worker runs here, so the address for monitors rightly answers 503.
-            client, waiting, seen = browse(role.value), ["/"], {"home", ("health", None, None)}
+            client = browse(role.value)
+            waiting = ["/"]
+            seen = {"home", ("health", None, None)}
             while waiting:
                 address = waiting.pop()
                 page = client.get(address, follow=True)
@@ -135,11 +138,13 @@ def test_every_page_that_a_role_is_led_to_opens_and_has_nothing_of_hobits(boost3
 
 
 def test_the_rule_keeps_a_whole_trial_at_one_to_one_and_balanced():
-    rule, random = Rule.of(load_study(FOLDER)), Random(3)
+    rule = Rule.of(load_study(FOLDER))
+    random = Random(3)
     patients = [
         Candidate(random.randint(1, 40), {"impact_risk": random.betavariate(3, 3)}) for _ in range(1094)
     ]
-    ledger, arms = Ledger(rule), []
+    ledger = Ledger(rule)
+    arms = []
     for patient in patients:
         arms.append(pick(ledger.weigh(patient, rule.default_target()).probabilities, random.random()))
         ledger.add(patient, arms[-1], rule.default_target())

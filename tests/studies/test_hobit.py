@@ -120,15 +120,15 @@ def test_an_untestable_verbal_response_counts_1_and_is_flagged(verbal, total, is
 
 
 def test_there_is_no_place_for_a_name_a_record_number_or_a_date_of_birth():
-    assert [each.name for each in Subject._meta.fields] == [
+    assert [field.name for field in Subject._meta.fields] == [
         "id", "study_id", "site", "request_key", "screened_at", "enrolled_at", "moved_from_number", "moved_from_zone",
         "is_arm_unseen",
     ]  # fmt: skip
-    assert {each.name for each in fields() if each.type in ("text", "notes") and not each.suggest} == {
+    assert {field.name for field in fields() if field.type in ("text", "notes") and not field.suggest} == {
         "ae_term", "ae_narrative", "drug_name", "procedure_detail", "session_notes", "treatment_end_notes",
         "treatment_deviation_description",
     }  # fmt: skip
-    assert not [each.name for each in fields() if "birth" in each.label.lower()]
+    assert not [field.name for field in fields() if "birth" in field.label.lower()]
 
 
 def test_each_visit_has_the_protocols_forms():
@@ -146,9 +146,9 @@ def test_the_forms_ask_for_the_protocols_items():
 def test_each_question_on_the_forms_of_the_common_data_elements_names_its_element():
     forms = "demographics medical_history injury gcs_pupils baseline_risk vital_signs labs therapy_intensity neuroworsening gose"
     asked = [
-        each for form in forms.split() for each in catalog().current(form).fields if not each.calculation
+        field for form in forms.split() for field in catalog().current(form).fields if not field.calculation
     ]
-    assert len(asked) > 100 and [each.name for each in asked if not each.element] == []
+    assert len(asked) > 100 and [field.name for field in asked if not field.element] == []
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_nobody_at_the_site_can_enter_the_central_read(who, subject, user):
 )
 def test_each_item_of_the_checklist_is_asked_before_a_dive_and_leaving_it_out_is_a_deviation(item):
     def kinds(answer):
-        return [each.kind for each in deviations_of(casebook(session(1, 2, f"checklist_{item}={answer}"), arm=DIVE, hours=5))]  # fmt: skip
+        return [deviation.kind for deviation in deviations_of(casebook(session(1, 2, f"checklist_{item}={answer}"), arm=DIVE, hours=5))]  # fmt: skip
 
     assert field(f"checklist_{item}").required
     assert (kinds("yes"), kinds("no")) == ([], ["checklist"])
@@ -202,7 +202,9 @@ def test_each_item_of_the_checklist_is_asked_before_a_dive_and_leaving_it_out_is
 )
 def test_a_lung_hold_or_brain_death_stops_normobaric_hyperoxia_too(before, kinds):
     given = "session_number=1 session_given=1 session_parts=nbh session_started_at=2h session_nbh_minutes=270"
-    assert [each.kind for each in deviations_of(casebook(f"{before} {given}", arm=NBH, hours=8))] == kinds
+    assert [
+        deviation.kind for deviation in deviations_of(casebook(f"{before} {given}", arm=NBH, hours=8))
+    ] == kinds
 
 
 @pytest.mark.parametrize(("name", "low", "high"), [("lab_glucose", 3, 20), ("lab_haemoglobin", 6, 17)])
@@ -253,7 +255,9 @@ def test_the_predictors_of_crash_are_collected_and_no_score_is_worked_out():
     predictors = "age gcs left_pupil_reacts right_pupil_reacts major_extracranial ct_petechial ct_third_ventricle ct_cisterns ct_sah ct_shift ct_unevacuated"
     assert set(predictors.split()) <= set(catalog().homes)
     assert not [
-        each.name for each in fields() if each.calculation and "crash" in f"{each.name} {each.label}".lower()
+        field.name
+        for field in fields()
+        if field.calculation and "crash" in f"{field.name} {field.label}".lower()
     ]
 
 

@@ -1,3 +1,5 @@
+"""Builds the XML elements of an ODM file."""
+
 import re
 from typing import Any
 
@@ -13,13 +15,15 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def node(tag: str, *children: Element | str | None, **attributes: object) -> Element:
-    """Without a namespace of its own: it is written inside the root, whose default it takes."""
-    element = etree.Element(
-        tag, {name: _plain(value) for name, value in attributes.items() if value is not None}
-    )
+    """Returns an element. A child may be its text, and a child or attribute that is None is left out.
+
+    It has no namespace of its own: it is written inside the root, whose default it takes.
+    """
+    given = {name: _xml_text(value) for name, value in attributes.items() if value is not None}
+    element = etree.Element(tag, given)
     for child in children:
         if isinstance(child, str):
-            element.text = _plain(child)
+            element.text = _xml_text(child)
         elif child is not None:
             element.append(child)
     return element
@@ -31,5 +35,8 @@ def translated(tag: str, text: str) -> Element:
     return node(tag, inner)
 
 
-def _plain(value: object) -> str:
-    return _NOT_XML.sub("\ufffd", ("Yes" if value else "No") if isinstance(value, bool) else str(value))
+def _xml_text(value: object) -> str:
+    """Writes a boolean as ODM does, and replaces the characters that XML forbids."""
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    return _NOT_XML.sub("\ufffd", str(value))

@@ -9,42 +9,49 @@ from exchange.exports.columns import cells_of
 from hobit.audit.models import AuditEntry
 
 # Table, row (None outside a group) and column.
-Place = tuple[str, str | None, str]
+CellKey = tuple[str, str | None, str]
 
 
 @dataclass(frozen=True)
-class Step:
+class RecordChange:
+    """What one audit entry changed in a record."""
+
     entry: AuditEntry
     # None is a cell that was cleared.
-    changes: dict[Place, str | None]
+    cells: dict[CellKey, str | None]
     removes_the_record: bool
 
 
-def steps_of(form: Form, entries: Iterable[AuditEntry]) -> Iterator[Step]:
-    """Removing a row or a record clears its cells, and restoring it enters them again."""
+def changes_of(form: Form, entries: Iterable[AuditEntry]) -> Iterator[RecordChange]:
+    """Replays a record's entries. Removing a row or a record clears its cells, and restoring refills them."""
     values: dict[str, Any] = {}
-    before: dict[Place, str] = {}
+    before: dict[CellKey, str] = {}
     is_removed = False
     for entry in entries:
+        # An entry holds only what changed.
         new = entry.new or {}
         values |= new.get("values", {})
         is_removed = bool(new.get("removed_at", is_removed))
         after = {} if is_removed else _cells(form, values)
-        changes = {
-            place: after.get(place) for place in (*after, *before) if after.get(place) != before.get(place)
-        }
-        if changes or "removed_at" in new:
-            yield Step(entry, changes, is_removed)
+        changed = {key: after.get(key) for key in after | before if after.get(key) != before.get(key)}
+        if changed or "removed_at" in new:
+            yield RecordChange(entry, changed, is_removed)
         before = after
 
 
-def _cells(form: Form, values: dict[str, Any]) -> dict[Place, str]:
-    found: dict[Place, str] = {}
+def _cells(form: Form, values: dict[str, Any]) -> dict[CellKey, str]:
+    cells: dict[CellKey, str] = {}
     for key, stored in values.items():
-        *within, name = key.split(".")
-        if len(within) != 1 and name in form.by_name and values.get(".".join(within)) is not False:
-            table, row = (f"{form.name}.{within[0]}", within[1]) if within else (form.name, None)
-            found |= {
-                (table, row, column): text for column, text in cells_of(form.by_name[name], stored).items()
-            }
-    return found
+        match key.split("."):
+            case [name]:
+                table = form.name
+                row = None
+            case [group, row, name] if values.get(f"{group}.{row}") is not False:
+                table = f"{form.name}.{group}"
+            case _:
+                # The key of a row itself, or of a cell in a row that was removed.
+                continue
+        if name in form.by_name:
+            for column, text in cells_of(form.by_name[name], stored).items():
+                cells[table, row, column] = text
+    return cells

@@ -19,48 +19,52 @@ from exchange.reach import Reach
 from hobit import __version__
 from hobit.audit.models import AuditEntry
 
-DATA_FILE, TRAIL_FILE = "data.xml", "audit-trail.xml"
+DATA_FILE = "data.xml"
+TRAIL_FILE = "audit-trail.xml"
 
 
-def write_odm(reach: Reach, folder: Path, at: datetime, progress: Callable[[str], None]) -> dict[str, int]:
-    """Returns the rows of each table."""
-    tables, counts = form_tables(reach), Counter[str]()
-    records = Record.objects.filter(
-        subject__in=reach.patients(), form__in=[form.name for form in reach.forms]
-    )
+def write_odm(scope: Reach, folder: Path, at: datetime, progress: Callable[[str], None]) -> dict[str, int]:
+    """Writes both files, and returns the number of rows in each table."""
+    tables = form_tables(scope)
+    form_names = [form.name for form in scope.forms]
+    records = Record.objects.filter(subject__in=scope.patients(), form__in=form_names)
     entries = AuditEntry.objects.filter(table_name=Record._meta.db_table, row_id__in=records.values("pk"))
     signed = Attestation.objects.filter(kind=Attestation.Kind.SIGNED, record__in=records).select_related("by")
+
+    # ODM lists every user and every meaning of a signature before the data that refer to them.
     signings = set(signed.values_list("by__username", "meaning").order_by().distinct())
-    actors = {*entries.values_list("actor", flat=True).distinct(), *(actor for actor, _ in signings)}
-    heads = [
-        metadata.study(reach, tables),
-        metadata.admin_data(reach, actors, {meaning for _, meaning in signings}, at),
-    ]
+    actors = set(entries.values_list("actor", flat=True).distinct())
+    actors.update(signer for signer, _ in signings)
+    meanings = {meaning for _, meaning in signings}
+    heads = [metadata.study(scope, tables), metadata.admin_data(scope, actors, meanings, at)]
+
+    counts = Counter[str]()
     with (
-        _document(folder / DATA_FILE, "Snapshot", reach, heads, at) as data,
-        _document(folder / TRAIL_FILE, "Transactional", reach, heads, at) as trail,
+        _document(folder / DATA_FILE, "Snapshot", scope, heads, at) as data,
+        _document(folder / TRAIL_FILE, "Transactional", scope, heads, at) as audit_trail,
     ):
-        for subjects in in_batches(reach):
-            casebooks = casebooks_in(reach, subjects)
-            signatures = grouped(signed.filter(subject__in=subjects), lambda each: each.record_id)
-            of_these = (
-                entries.filter(subject_id__in=[each.pk for each in subjects]).defer("old").order_by("pk")
-            )
-            history = grouped(of_these, lambda each: each.row_id)
-            for casebook, facts in zip(
-                casebooks, SubjectsTable(reach).rows(subjects, casebooks), strict=True
-            ):
-                subject = SubjectData(reach, casebook, tables, history, signatures)
-                data.write(subject.snapshot(facts, counts), pretty_print=True)
-                for change in subject.changes():
-                    trail.write(change, pretty_print=True)
+        for subjects in in_batches(scope):
+            casebooks = casebooks_in(scope, subjects)
+            signatures = grouped(signed.filter(subject__in=subjects), lambda signature: signature.record_id)
+            subject_ids = [subject.pk for subject in subjects]
+            batch_entries = entries.filter(subject_id__in=subject_ids).defer("old").order_by("pk")
+            history = grouped(batch_entries, lambda entry: entry.row_id)
+            subject_rows = SubjectsTable(scope).rows(subjects, casebooks)
+            for casebook, subject_row in zip(casebooks, subject_rows, strict=True):
+                subject_data = SubjectData(scope, casebook, tables, history, signatures)
+                data.write(subject_data.snapshot(subject_row, counts), pretty_print=True)
+                for change in subject_data.changes():
+                    audit_trail.write(change, pretty_print=True)
             progress(f"Wrote {counts[SUBJECT_OID]} patients")
-    return {name: counts[name] for name in (SUBJECT_OID, *(table.name for table in tables))}
+    table_names = [SUBJECT_OID] + [table.name for table in tables]
+    return {name: counts[name] for name in table_names}
 
 
 @contextmanager
-def _document(path: Path, kind: str, reach: Reach, heads: Sequence[Element], at: datetime) -> Iterator[Any]:
-    stamp, study = at.isoformat(timespec="seconds"), metadata.study_oid(reach)
+def _document(path: Path, kind: str, scope: Reach, heads: Sequence[Element], at: datetime) -> Iterator[Any]:
+    """Opens an ODM file, writes `heads`, and yields the writer inside the ClinicalData element."""
+    stamp = at.isoformat(timespec="seconds")
+    study = metadata.study_oid(scope)
     attributes = {
         "ODMVersion": "1.3.2",
         "FileType": kind,

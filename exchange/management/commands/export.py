@@ -1,3 +1,5 @@
+"""`hobit export`: writes the trial's data to a folder."""
+
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -28,7 +30,7 @@ class Command(HobitCommand):
                         f"{out} is not empty. Give a new or empty folder, so that two exports never mix."
                     )
                 record_event(event="export", details={"format": kind.value}, by=shell_user())
-                # The files get their place only once all are whole.
+                # The files are moved into the folder only once all of them are complete.
                 with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as partial:
                     counts = write_export(kind, Path(partial), shell_user(), self.progress)
                     for file in list(Path(partial).iterdir()):

@@ -1,3 +1,5 @@
+"""`hobit import_redcap`: turns a REDCap data dictionary into a study folder."""
+
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,11 @@ class Command(HobitCommand):
     def handle(
         self, *args: Any, dictionary: Path, folder: Path | None, out: Path | None, **options: Any
     ) -> None:
-        # Here, so that listing the commands does not load SciPy.
+        # Imported here, so that listing the commands does not load SciPy.
         from exchange.dictionaries.conversion import convert
 
-        if (target := out or folder) is None or (out and folder):
+        target = out or folder
+        if target is None or (out and folder):
             raise HobitError("Name one folder to write to: hobit import_redcap DICTIONARY --out DIR")
         try:
             self.progress("Translating the dictionary")

@@ -24,8 +24,8 @@ _SMART_VARIABLE = re.compile(
 _OPENINGS = {"sup": "^", "li": " • "}
 
 
-def plain(entry: Entry, source: str, part: str, fields: Container[str]) -> str:
-    """`part` names the text in notes."""
+def plain_text(entry: Entry, source: str, part: str, fields: Container[str]) -> str:
+    """Returns a label or the like without its HTML, and notes what is lost. `part` names it in the notes."""
     if _TAG.search(source):
         entry.note(f"{part}: {source}", "HTML is reduced to its text: forms show no styles or pictures.")
     unescaped = _ENTITY.sub(lambda entity: html.unescape(entity[0]), _without_tags(source))
@@ -38,9 +38,14 @@ def plain(entry: Entry, source: str, part: str, fields: Container[str]) -> str:
 
 
 def _without_tags(source: str) -> str:
-    pieces, position, address, in_code = [], 0, "", False
+    """Removes the tags, and all of any script or style. A link's address follows its text in parentheses."""
+    pieces = []
+    position = 0
+    address = ""
+    in_code = False
     for tag in _TAG.finditer(source):
-        closes, name = bool(tag[1]), tag[2].lower()
+        closes = bool(tag[1])
+        name = tag[2].lower()
         if not in_code:
             pieces.append(source[position : tag.start()])
         position = tag.end()
@@ -55,4 +60,5 @@ def _without_tags(source: str) -> str:
             pieces.append(_OPENINGS[name])
         elif re.fullmatch(_BLOCKS, name):
             pieces.append(" ")
-    return "".join([*pieces, source[position:]])
+    pieces.append(source[position:])
+    return "".join(pieces)
