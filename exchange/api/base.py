@@ -147,7 +147,7 @@ def site_number(**options: Any) -> serializers.IntegerField:
 
 def page_of(item: type[serializers.Serializer[Any]]) -> Any:
     """Describes one page of a list, for the schema."""
-    fields = {
+    fields: dict[str, Any] = {
         "count": serializers.IntegerField(),
         "next": serializers.URLField(allow_null=True),
         "previous": serializers.URLField(allow_null=True),

@@ -92,7 +92,7 @@ def _write_data(
     if kind == Format.SUBJECTS:
         return {}, {}, {}
     if kind == Format.ODM:
-        # Imported here, so that the web workers do not load lxml.
+        # Imported here, since only this format needs lxml.
         from exchange.exports.odm.metadata import item_columns
         from exchange.exports.odm.writing import DATA_FILE, write_odm
 

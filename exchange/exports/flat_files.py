@@ -24,6 +24,7 @@ SHEET_NAME_LENGTH = 31
 SHEET_ROWS = 1_048_576
 SHEET_COLUMNS = 16_384
 CELL_LENGTH = 32_767
+
 JSON_TYPES = {"text": "string", "code": "string"}
 
 
@@ -61,7 +62,7 @@ def _in_one_file_each(spools: Sequence[Spool], extension: str) -> ColumnLocation
 
 def write_xlsx(spools: Sequence[Spool], folder: Path, at: datetime) -> ColumnLocations:
     """Writes one workbook, with a sheet for each table."""
-    # Imported here, so that the web workers do not load it.
+    # Imported here, since only this format needs it.
     import xlsxwriter
 
     locations: ColumnLocations = {}

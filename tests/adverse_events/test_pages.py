@@ -18,7 +18,7 @@ SECRETS = {
     "ae_action": "shortened",
 }
 NOT_FOR_BLINDED = re.compile(
-    r"HB-|Burst drum|At depth|cut short|Hyperbaric oxygen|Control|\bATA\b|Relation to|Question for site"
+    r"HB-|Burst drum|At depth|ended early|Hyperbaric oxygen|Control|\bATA\b|Relationship to|Question for site"
 )
 SPONSOR_SIDE = ["project_manager", "executive", "principal_investigator", "dsmb_liaison"]
 

@@ -172,5 +172,5 @@ def test_schemathesis_finds_no_server_error(role, paths, server, subject, user, 
 
 def test_a_fields_limits_keep_every_digit_in_the_metadata():
     field = Field(name="count", label="Count", type="decimal", limits=[0.5, 1_234_567])
-    described = project._described(field)
+    described = project._metadata_of(field)
     assert (described["text_validation_min"], described["text_validation_max"]) == ("0.5", "1234567")

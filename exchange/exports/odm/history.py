@@ -46,8 +46,9 @@ def _cells(form: Form, values: dict[str, Any]) -> dict[CellKey, str]:
             case [name]:
                 table = form.name
                 row = None
-            case [group, row, name] if values.get(f"{group}.{row}") is not False:
+            case [group, row_id, name] if values.get(f"{group}.{row_id}") is not False:
                 table = f"{form.name}.{group}"
+                row = row_id
             case _:
                 # The key of a row itself, or of a cell in a row that was removed.
                 continue
