@@ -1,3 +1,5 @@
+"""Registers randomization's menu links, page panels and study check."""
+
 from django.apps import AppConfig
 
 
@@ -8,10 +10,11 @@ class RandomizationConfig(AppConfig):
         from crfs.definitions.folder import add_study_check
         from hobit.accounts.roles import Permission
         from hobit.web import pages
-        from randomization.views import assignments, enrolment, reconciling
+        from randomization.views import assignments, reconciling
+        from randomization.views.enrolment import progress_panel
         from regulatory.definition import requirement_mistakes
 
-        # Here, because the package that defines these stands below the checker.
+        # Registered here because `regulatory` is a lower layer than `crfs`, and so cannot import it.
         add_study_check(lambda folder: requirement_mistakes(folder.path))
         pages.add_link(pages.Link(10, "Screening", "screening", Permission.VIEW_SCREENING))
         pages.add_link(pages.Link(40, "Enrollment", "enrolment", Permission.VIEW_ENROLMENT))
@@ -20,11 +23,11 @@ class RandomizationConfig(AppConfig):
         pages.add_link(pages.Link(53, "Reconcile", "reconcile", Permission.RECONCILE))
         pages.HOME.add(5, Permission.RECONCILE, "randomization/home_reconcile.html", reconciling.home_panel)
         pages.HOME.add(10, Permission.RANDOMIZE, "randomization/home_screening.html", assignments.home_panel)
-        pages.HOME.add(70, Permission.VIEW_ENROLMENT, "randomization/progress.html", enrolment.home_panel)
+        pages.HOME.add(70, Permission.VIEW_ENROLMENT, "randomization/progress.html", progress_panel)
         pages.SUBJECT.add(
             10, Permission.VIEW_ARM, "randomization/subject_arm.html", assignments.subject_panel
         )
-        for place in (pages.SUBJECT, pages.BELOW_FORM):
-            place.add(
+        for page_area in (pages.SUBJECT, pages.BELOW_FORM):
+            page_area.add(
                 5, Permission.VIEW_SCREENING, "randomization/ineligible.html", assignments.eligibility_panel
             )

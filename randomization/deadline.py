@@ -1,4 +1,4 @@
-"""A request that the site may have given up on must not draw: they may have opened an envelope since."""
+"""Stops a slow request from drawing an arm, since the site may have opened an envelope meanwhile."""
 
 from datetime import timedelta
 
@@ -8,7 +8,7 @@ from hobit.database.deadline import DeadlinePassed, current_deadline
 
 
 def require_time_to_draw() -> None:
-    """Refuses a late draw now, and has the database refuse to commit this one late.
+    """Refuse a late draw now, and have the database refuse to commit this one late.
 
     A frozen server keeps the statements that it was sent, COMMIT included, and runs them when it thaws.
     The trigger `draw_in_time` then compares its clock with the instant that is set here.

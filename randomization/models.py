@@ -1,3 +1,5 @@
+"""The tables of screening failures, enrollment changes, envelopes and assignments."""
+
 from django.db import models
 from django.db.models import Q
 
@@ -7,13 +9,18 @@ from hobit.trial.models import Site, Subject
 
 
 class EnrolmentState(models.TextChoices):
+    """Whether patients can be randomized. The members go from the least strict to the strictest."""
+
     OPEN = "open", "Open"
     PAUSED = "paused", "Paused"
     CLOSED = "closed", "Closed"
 
 
 class EnrolmentChange(Audited):
-    """The latest one for a site, or with no site for the whole trial, gives its state. Both start open."""
+    """One opening, pause or closure of enrollment, at a site or, with no site, in the whole trial.
+
+    The latest change gives the current state. With no change, enrollment is open.
+    """
 
     has_frozen_columns = True
 
@@ -25,6 +32,8 @@ class EnrolmentChange(Audited):
 
 
 class ScreenFailure(Audited):
+    """An entry on the screen failure log. To correct one, it is withdrawn and another is added."""
+
     has_frozen_columns = True
 
     subject = models.ForeignKey(Subject, models.PROTECT, related_name="failures")
@@ -42,11 +51,14 @@ class ScreenFailure(Audited):
 
     @property
     def reasons(self) -> list[str]:
-        return [*self.unmet_criteria, *filter(None, [self.other_reason])]
+        reasons = list(self.unmet_criteria)
+        if self.other_reason:
+            reasons.append(self.other_reason)
+        return reasons
 
 
 class AllocationVector(Audited):
-    """The target after burn-in. The latest is in force."""
+    """The target share of each arm after burn-in. The latest vector is the one in force."""
 
     has_frozen_columns = True
 
@@ -65,6 +77,8 @@ class ArmCode(Audited):
 
 
 class Envelope(Audited):
+    """A sealed assignment, drawn in advance, that a site opens when the system cannot be reached."""
+
     has_frozen_columns = True
 
     site = models.ForeignKey(Site, models.PROTECT, related_name="envelopes")
@@ -73,6 +87,7 @@ class Envelope(Audited):
     batch = models.UUIDField()
     # Printed inside. Asking for it stops a mistyped number from recording another envelope's arm.
     code = models.CharField(max_length=8)
+    # Each arm's share when the envelope was issued, and the random number that chose among them.
     target = models.JSONField()
     draw = models.FloatField()
     arm = models.PositiveSmallIntegerField()
@@ -87,6 +102,8 @@ class Envelope(Audited):
 
 
 class StandingAssignments(models.Manager["Assignment"]):
+    """Leaves out superseded assignments, so that an ordinary query never counts them."""
+
     def get_queryset(self) -> models.QuerySet["Assignment"]:
         return super().get_queryset().filter(superseded_for=None)
 
@@ -109,12 +126,14 @@ class Assignment(Audited):
     recorded_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     treatment_deadline = models.DateTimeField(null=True)
 
+    # The inputs of the draw, frozen so that it can be replayed. `facts` holds the screening data.
     facts = models.JSONField()
     site_number = models.PositiveSmallIntegerField()
     covariates = models.JSONField()
     rule = models.JSONField()
     vector = models.ForeignKey(AllocationVector, models.PROTECT, null=True, related_name="assignments")
     target = models.JSONField()
+    # Each arm's probability before balancing, the balancing votes, and its probability after them.
     base = models.JSONField()
     votes = models.JSONField()
     probabilities = models.JSONField()
@@ -122,6 +141,7 @@ class Assignment(Audited):
     software_version = models.CharField(max_length=32)
 
     envelope = models.OneToOneField(Envelope, models.PROTECT, null=True, related_name="assignment")
+    # The rules that opening the envelope broke, as a message for each kind of deviation.
     deviations = models.JSONField(default=dict)
     # When the site first saw an online draw. Release 0.1.0 did not record it.
     shown_at = models.DateTimeField(null=True)
@@ -145,7 +165,7 @@ class Assignment(Audited):
 
     @property
     def patient(self) -> Subject:
-        """Whether it stands or not."""
+        """The patient that this assignment was made for, even if it has been superseded."""
         return self.superseded_for or self.subject
 
 
@@ -159,7 +179,7 @@ class Reconciliation(Audited):
     evidence = models.TextField()
     # Made by the protocol's rule as an envelope was recorded. The statistician has yet to confirm it.
     is_provisional = models.BooleanField()
-    # Draws up to this one were weighed before it, and later ones after.
+    # The latest assignment's `sequence` at the time. The replay applies this change only to later draws.
     last_sequence = models.PositiveIntegerField()
     made_at = models.DateTimeField()
     made_by = models.ForeignKey(User, models.PROTECT, related_name="+")
@@ -168,7 +188,7 @@ class Reconciliation(Audited):
 
 
 class RestoreHold(Audited):
-    """Nobody is randomized online from a restore until the statistician has reconciled it."""
+    """Closes online randomization after a restore, until the unblinded statistician has reconciled it."""
 
     has_frozen_columns = True
 

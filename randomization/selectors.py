@@ -1,10 +1,12 @@
+"""Reads screening, enrollment and assignments for the pages, limited to what a user may see."""
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from django.db.models import Count, Exists, Max, OuterRef, Q, QuerySet
 
-from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.selectors import casebooks_of
 from hobit.accounts.models import User
@@ -18,12 +20,16 @@ from randomization.models import ArmCode, Assignment, EnrolmentState, Envelope, 
 from randomization.state import Enrollment
 
 CONTROL = "Control"
-SAME_PATIENT_DAYS = timedelta(days=2)
-SAME_TIME = timedelta(hours=1)
+# How far back to look for another screening of the same patient.
+DUPLICATE_LOOKBACK = timedelta(days=2)
+# Two colleagues can enter slightly different times for one admission.
+SAME_TIME_TOLERANCE = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
 class SiteCount:
+    """One site's row on the enrollment page. `latest` is when it last enrolled a subject."""
+
     site: Site
     state: EnrolmentState
     screened: int
@@ -32,8 +38,8 @@ class SiteCount:
     latest: datetime | None
 
 
-def undecided(patients: QuerySet[Subject]) -> QuerySet[Subject]:
-    """Screened, but neither randomized nor on the screen failure log."""
+def undecided_patients(patients: QuerySet[Subject]) -> QuerySet[Subject]:
+    """Return the patients who are neither randomized nor on the screen failure log, oldest first."""
     logged = ScreenFailure.objects.filter(subject=OuterRef("pk"), withdrawn_at=None)
     return patients.filter(~Exists(logged), enrolled_at=None).order_by("screened_at")
 
@@ -45,16 +51,19 @@ def failures_for(user: User) -> QuerySet[ScreenFailure]:
 
 
 def assignments_for(user: User) -> QuerySet[Assignment]:
-    """For one subject at a time. Only those who may view the allocation see arms side by side."""
+    """Return the assignments whose arm this user may know.
+
+    Show them one subject at a time: only those who may view the allocation see arms side by side.
+    """
     return Assignment.objects.filter(within_scope(user, Permission.VIEW_ARM, "subject__site"))
 
 
 def unconfirmed_reconciliations() -> QuerySet[Reconciliation]:
-    """Those made by the rule, for a pair that the statistician has not ruled on since."""
+    """Return the provisional reconciliations that the statistician has neither confirmed nor reversed."""
     confirms = Q(standing=OuterRef("standing"), superseded=OuterRef("superseded"))
     reverses = Q(standing=OuterRef("superseded"), superseded=OuterRef("standing"))
-    rulings = Reconciliation.objects.filter(confirms | reverses, is_provisional=False)
-    return Reconciliation.objects.filter(~Exists(rulings), is_provisional=True).order_by("pk")
+    decisions = Reconciliation.objects.filter(confirms | reverses, is_provisional=False)
+    return Reconciliation.objects.filter(~Exists(decisions), is_provisional=True).order_by("pk")
 
 
 def envelopes_for(user: User, permission: Permission) -> QuerySet[Envelope]:
@@ -64,54 +73,74 @@ def envelopes_for(user: User, permission: Permission) -> QuerySet[Envelope]:
 
 
 def site_counts(sites: QuerySet[Site]) -> list[SiteCount]:
-    """A subject who has moved counts for the site that randomized them."""
-    enrolment = Enrollment.now()
-    logged = Q(failures__isnull=False, failures__withdrawn_at=None)
+    """Return each site's counts. A subject who has moved counts for the site that randomized them."""
+    enrollment = Enrollment.now()
+    is_screen_failure = Q(failures__isnull=False, failures__withdrawn_at=None)
     rows = Subject.objects.values(number=FIRST_SITE_NUMBER).annotate(
         screened=Count("pk", distinct=True),
-        failed=Count("pk", filter=logged, distinct=True),
+        failed=Count("pk", filter=is_screen_failure, distinct=True),
         enrolled=Count("pk", filter=Q(enrolled_at__isnull=False), distinct=True),
         latest=Max("enrolled_at"),
     )
-    counts = {row["number"]: (row["screened"], row["failed"], row["enrolled"], row["latest"]) for row in rows}
-    return [
-        SiteCount(site, enrolment.state(site), *counts.get(site.number, (0, 0, 0, None)))
-        for site in sites.order_by("number")
-    ]
+    row_by_site_number = {row["number"]: row for row in rows}
+    counts = []
+    for site in sites.order_by("number"):
+        state = enrollment.state(site)
+        row = row_by_site_number.get(site.number)
+        if row is None:
+            counts.append(SiteCount(site, state, screened=0, failed=0, enrolled=0, latest=None))
+        else:
+            counts.append(
+                SiteCount(site, state, row["screened"], row["failed"], row["enrolled"], row["latest"])
+            )
+    return counts
 
 
 def arm_codes(by: Actor) -> dict[int, str]:
-    """The board's name for each arm, in the order in which to show them: by letter, not by dose."""
+    """Return the safety board's name for each arm, ordered by letter so that the order hides the dose."""
     require(by, Permission.VIEW_CLOSED_REPORTS)
     letters = dict(ArmCode.objects.order_by("letter").values_list("arm", "letter"))
-    return letters if 1 in letters else {1: CONTROL, **letters}
+    if 1 in letters:
+        return letters
+    # Control, arm 1, has no letter in a study where its share would give it away.
+    return {1: CONTROL, **letters}
 
 
 def screening_casebooks(patients: Iterable[Subject]) -> list[Casebook]:
+    """Return a casebook for each patient, with only the screening form read."""
     return casebooks_of(patients, forms=[current_study().screening.form])
 
 
-def log_details(casebook: Casebook) -> list[str]:
+def screening_log_details(casebook: Casebook) -> list[str]:
+    """Return the answers, such as age and sex, that tell patients apart in the screening lists."""
     sheet = screening_sheet(casebook)
-    fields = [sheet.form.by_name.get(name) for name in casebook.study.screening.log_fields]
-    return [sheet.text(Cell(field)) if field else "" for field in fields]
+    details = []
+    for name in casebook.study.screening.log_fields:
+        # An earlier version of the form may lack the field.
+        field = sheet.form.by_name.get(name)
+        details.append(sheet.text(Cell(field)) if field else "")
+    return details
 
 
-def possible_doubles(user: User, casebook: Casebook) -> list[Subject]:
-    """Others at the site who may be the same person, screened by a colleague."""
-    subject, names = casebook.subject, casebook.study.screening.same_patient_fields
-    others = patients_for(user, Permission.VIEW_SCREENING).filter(
-        site=subject.site, screened_at__gte=min(subject.screened_at, casebook.now) - SAME_PATIENT_DAYS
-    )
-    own = screening_sheet(casebook)
-    return [
-        other.subject
-        for other in screening_casebooks(others.exclude(pk=subject.pk))
-        if names and all(_alike(own.value(name), screening_sheet(other).value(name)) for name in names)
-    ]
+def possible_duplicates(user: User, casebook: Casebook) -> list[Subject]:
+    """Return the other patients at the site who may be this same person, screened by a colleague."""
+    subject = casebook.subject
+    field_names = casebook.study.screening.same_patient_fields
+    since = min(subject.screened_at, casebook.now) - DUPLICATE_LOOKBACK
+    recent = patients_for(user, Permission.VIEW_SCREENING).filter(site=subject.site, screened_at__gte=since)
+    sheet = screening_sheet(casebook)
+    duplicates = []
+    for other in screening_casebooks(recent.exclude(pk=subject.pk)):
+        if field_names and _answers_match(sheet, screening_sheet(other), field_names):
+            duplicates.append(other.subject)
+    return duplicates
 
 
-def _alike(one: object, other: object) -> bool:
+def _answers_match(sheet: Sheet, other_sheet: Sheet, field_names: Iterable[str]) -> bool:
+    return all(_values_match(sheet.value(name), other_sheet.value(name)) for name in field_names)
+
+
+def _values_match(one: object, other: object) -> bool:
     if isinstance(one, datetime) and isinstance(other, datetime):
-        return abs(one - other) <= SAME_TIME
+        return abs(one - other) <= SAME_TIME_TOLERANCE
     return one is not None and one == other

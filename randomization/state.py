@@ -1,4 +1,4 @@
-"""Where enrollment and allocation stand. Not scoped to a user: actions and selectors build on this."""
+"""The current state of enrollment and allocation, not limited to a user. Actions and selectors use it."""
 
 import json
 from collections.abc import Iterable
@@ -18,35 +18,49 @@ from randomization.models import AllocationVector, Assignment, EnrolmentChange, 
 
 @dataclass(frozen=True)
 class Enrollment:
+    """Whether enrollment is open, paused or closed, in the trial and at each site."""
+
     enrolled: int
-    # By site key, with None for the whole trial.
+    # The latest change at each site, by the site's key. The key None is for the whole trial.
     changes: dict[int | None, EnrolmentChange]
     awaits_reconciling: bool = False
 
     @classmethod
     def now(cls) -> "Enrollment":
-        latest = {change.site_id: change for change in EnrolmentChange.objects.order_by("pk")}
-        return cls(Assignment.objects.count(), latest, restore_hold() is not None)
+        # A later change overwrites an earlier one at the same site.
+        latest_changes = {change.site_id: change for change in EnrolmentChange.objects.order_by("pk")}
+        return cls(
+            enrolled=Assignment.objects.count(),
+            changes=latest_changes,
+            awaits_reconciling=restore_hold() is not None,
+        )
 
     @property
     def is_full(self) -> bool:
         return self.enrolled >= current_study().trial.max_subjects
 
+    def latest_change(self, site: Site | None) -> EnrolmentChange | None:
+        return self.changes.get(site.pk if site else None)
+
     def own_state(self, site: Site | None) -> EnrolmentState:
-        change = self.changes.get(site.pk if site else None)
-        return EnrolmentState(change.state) if change else EnrolmentState.OPEN
+        """Return the state that was set for this site itself, or with no site for the whole trial."""
+        change = self.latest_change(site)
+        if change is None:
+            return EnrolmentState.OPEN
+        return EnrolmentState(change.state)
 
     def state(self, site: Site | None = None) -> EnrolmentState:
-        """The stricter of the site's and the trial's."""
+        """Return the state in effect at a site, which is the stricter of its own and the trial's."""
         if self.is_full:
             return EnrolmentState.CLOSED
         states = [self.own_state(None), self.own_state(site)]
         if self.awaits_reconciling:
             states.append(EnrolmentState.PAUSED)
-        return max(states, key=list(EnrolmentState).index)
+        least_strict_first = list(EnrolmentState)
+        return max(states, key=least_strict_first.index)
 
     def obstacle(self, site: Site) -> str:
-        """Why nobody can be randomized at this site; empty if they can."""
+        """Return why nobody can be randomized at this site, or an empty string if they can."""
         if self.is_full:
             return (
                 f"Enrollment is closed: the trial has all its {current_study().trial.max_subjects} subjects."
@@ -55,28 +69,34 @@ class Enrollment:
             return (
                 "Randomization is closed after a restore, until the unblinded statistician has reconciled it."
             )
-        if (state := self.state(site)) is EnrolmentState.OPEN:
+        state = self.state(site)
+        if state is EnrolmentState.OPEN:
             return ""
         where = "at all sites" if self.own_state(None) is state else "at this site"
         return f"Enrollment is {state.value} {where}."
 
 
 def restore_hold() -> RestoreHold | None:
-    """The earliest that has not been lifted."""
+    """Return the earliest restore that has not been reconciled yet, if there is one."""
     return RestoreHold.objects.filter(lifted_at=None).order_by("data_until").first()
 
 
 def last_sequence() -> int:
+    """Return the number of the latest assignment, superseded or not, or 0 if there is none."""
     last: int = Assignment.with_superseded.aggregate(last=Max("sequence", default=0))["last"]
     return last
 
 
 def lock_allocation() -> None:
-    """Assignments are made one at a time. Take any subject's lock first, to rule out a deadlock."""
+    """Lock the allocation until the transaction ends, so that assignments are made one at a time.
+
+    Take any subject's lock first, to rule out a deadlock.
+    """
     Trial.objects.select_for_update(no_key=True).get()
 
 
 def ledger_of(rule: Rule, assignments: Iterable[Assignment]) -> Ledger:
+    """Return the running totals of the allocation rule after these assignments."""
     ledger = Ledger(rule)
     for assignment in assignments:
         ledger.add(candidate_of(assignment), assignment.arm, assignment.target)
@@ -84,12 +104,18 @@ def ledger_of(rule: Rule, assignments: Iterable[Assignment]) -> Ledger:
 
 
 def current_ledger(without: Assignment | None = None) -> Ledger:
-    """Rebuilt from the stored assignments each time. Many share their JSON, so each text is decoded once."""
-    ledger, decoded = Ledger(Rule.of(current_study())), cache(json.loads)
-    columns = ("site_number", Cast("covariates", TextField()), "arm", Cast("target", TextField()))
-    counted = Assignment.objects.exclude(pk=without.pk) if without else Assignment.objects.all()
-    for site, covariates, arm, target in counted.order_by("sequence").values_list(*columns):
-        ledger.add(Candidate(site, decoded(covariates)), arm, decoded(target))
+    """Return the running totals of the allocation rule, rebuilt from the assignments that stand."""
+    ledger = Ledger(Rule.of(current_study()))
+    assignments = Assignment.objects.order_by("sequence")
+    if without:
+        assignments = assignments.exclude(pk=without.pk)
+    # Many assignments hold the same JSON, so it is read as text and each distinct text is decoded once.
+    decode = cache(json.loads)
+    rows = assignments.values_list(
+        "site_number", Cast("covariates", TextField()), "arm", Cast("target", TextField())
+    )
+    for site_number, covariates, arm, target in rows:
+        ledger.add(Candidate(site_number, decode(covariates)), arm, decode(target))
     return ledger
 
 
@@ -98,17 +124,26 @@ def candidate_of(assignment: Assignment) -> Candidate:
 
 
 def vector_in_force(ledger: Ledger, at: datetime | None = None) -> AllocationVector | None:
+    """Return the latest vector published by `at`, or by now. No vector applies during burn-in."""
     if ledger.in_burn_in:
         return None
     vectors = AllocationVector.objects.order_by("pk")
-    return (vectors.filter(published_at__lte=at) if at else vectors).last()
+    if at:
+        vectors = vectors.filter(published_at__lte=at)
+    return vectors.last()
 
 
 def target_of(ledger: Ledger, vector: AllocationVector | None) -> list[float]:
+    """Return each arm's target share for the next subject."""
     if ledger.in_burn_in:
         return list(ledger.rule.burn_in_target())
-    return list(vector.shares if vector else ledger.rule.default_target())
+    if vector is None:
+        return list(ledger.rule.default_target())
+    return list(vector.shares)
 
 
 def lock_notice() -> str:
-    return "The trial is locked: nobody can be screened or randomized." if Locks(None).over() else ""
+    """Return the warning to show while the whole trial is locked, or an empty string."""
+    if Locks(None).over():
+        return "The trial is locked: nobody can be screened or randomized."
+    return ""

@@ -1,6 +1,10 @@
+"""The addresses of the screening, assignment, envelope, reconciliation and enrollment pages."""
+
 from django.urls import path
 
-from randomization.views import assignments, enrolment, envelopes, reconciling, screening, showing
+from randomization.views import assignments, envelopes, reconciling, screening
+from randomization.views.enrolment import change_enrollment_state, enrollment_overview
+from randomization.views.showing import assignment_receipt
 
 AT_SITE = "screening/sites/<int:site_number>/"
 PATIENT = "screening/patients/<slug:study_id>/"
@@ -21,16 +25,16 @@ urlpatterns = [
     path(f"{PATIENT}decline/", screening.decline, name="decline_patient"),
     path(f"{PATIENT}reopen/", screening.reopen, name="reopen_screening"),
     path(f"{PATIENT}envelope/", envelopes.record_for_patient, name="record_envelope"),
-    path("subjects/<slug:study_id>/assignment/", assignments.assignment, name="assignment"),
-    path("subjects/<slug:study_id>/assignment/receipt/", showing.receipt, name="assignment_receipt"),
+    path("subjects/<slug:study_id>/assignment/", assignments.assignment_page, name="assignment"),
+    path("subjects/<slug:study_id>/assignment/receipt/", assignment_receipt, name="assignment_receipt"),
     path("allocation/", assignments.allocation, name="allocation"),
     path("reconcile/", reconciling.overview, name="reconcile"),
     path("reconcile/<int:number>/", reconciling.settle_pair, name="settle_pair"),
     path("reconcile/double/", reconciling.settle_double, name="settle_double"),
     path("reconcile/lost/", reconciling.enter_lost, name="enter_lost"),
-    path("enrolment/", enrolment.enrolment, name="enrolment"),
-    path("enrolment/state/", enrolment.change_state, name="enrolment_state"),
-    path("enrolment/sites/<int:site_number>/state/", enrolment.change_state, name="site_enrolment_state"),
+    path("enrolment/", enrollment_overview, name="enrolment"),
+    path("enrolment/state/", change_enrollment_state, name="enrolment_state"),
+    path("enrolment/sites/<int:site_number>/state/", change_enrollment_state, name="site_enrolment_state"),
     path("envelopes/", envelopes.envelopes, name="envelopes"),
     path("envelopes/<uuid:batch>.pdf", envelopes.envelopes_pdf, name="envelopes_pdf"),
     path(

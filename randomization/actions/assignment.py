@@ -1,3 +1,5 @@
+"""Randomizes and enrolls a patient, and publishes the allocation vectors that the draws follow."""
+
 import secrets
 import string
 from collections.abc import Sequence
@@ -40,20 +42,24 @@ SHARES_TOLERANCE = 1e-6
 
 @action
 def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: User) -> Assignment:
-    """`revision` is that of the facts the user confirmed. Asking again returns the same assignment.
+    """Draw an arm for an eligible patient and enroll them. Asking again returns the same assignment.
 
-    A caller whose answer may never arrive passes `is_shown=False`, and goes on in `actions.showing` once
-    this has committed. While the draw is unseen, an envelope takes its place.
+    `revision` is that of the screening data that the user confirmed.
+
+    A caller whose answer may never arrive passes `is_shown=False`, and calls `send_assignment` or
+    `show_assignment` once this has committed. While the draw is unseen, an envelope takes its place.
     """
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
     if subject.enrolled_at is not None:
         return Assignment.objects.get(subject=subject)
     lock_allocation()
-    if obstacle := Enrollment.now().obstacle(subject.site):
-        raise Refused(obstacle)
-    if obstacles := Readiness.of(by, subject.site).obstacles:
-        raise Refused(" ".join(obstacles))
+    enrollment_obstacle = Enrollment.now().obstacle(subject.site)
+    if enrollment_obstacle:
+        raise Refused(enrollment_obstacle)
+    readiness_obstacles = Readiness.of(by, subject.site).obstacles
+    if readiness_obstacles:
+        raise Refused(" ".join(readiness_obstacles))
     sheet = screening_sheet(Casebook(subject))
     _require_eligible(sheet, revision)
     require_time_to_draw()
@@ -61,17 +67,19 @@ def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: Use
     ledger = current_ledger()
     assignment = draft_assignment(sheet, ledger, vector_in_force(ledger), by)
     weighing = ledger.weigh(candidate_of(assignment), assignment.target)
-    assignment.base, assignment.votes = weighing.base, weighing.votes
-    assignment.probabilities, assignment.draw = weighing.probabilities, SYSTEM_RANDOM.random()
+    assignment.base = weighing.base
+    assignment.votes = weighing.votes
+    assignment.probabilities = weighing.probabilities
+    assignment.draw = SYSTEM_RANDOM.random()
     assignment.arm = pick(assignment.probabilities, assignment.draw)
     subject.is_arm_unseen = not is_shown
     assignment.shown_at = assignment.recorded_at if is_shown else None
-    return enrol(assignment, by)
+    return enroll(assignment, by)
 
 
 @action
 def publish_vector(*, shares: Sequence[float], source: str, by: System) -> AllocationVector:
-    """One insert and no lock, so that no randomization waits for it."""
+    """Put new target shares in force. It takes no lock, so that no randomization waits for it."""
     study = current_study()
     if (
         len(shares) != len(study.arms)
@@ -85,18 +93,22 @@ def publish_vector(*, shares: Sequence[float], source: str, by: System) -> Alloc
 
 @action
 def draw_arm_codes(*, by: System) -> None:
-    """Once. Control is named as such where its share would give it away."""
-    if not ArmCode.objects.exists():
-        study = current_study()
-        lettered = range(2 if study.control_stands_out else 1, len(study.arms) + 1)
-        arms = SYSTEM_RANDOM.sample(lettered, len(lettered))
-        ArmCode.objects.bulk_create(
-            ArmCode(arm=arm, letter=letter) for arm, letter in zip(arms, string.ascii_uppercase, strict=False)
-        )
+    """Give each arm a random letter for the safety board's reports, unless that has been done."""
+    if ArmCode.objects.exists():
+        return
+    study = current_study()
+    # Control, arm 1, gets no letter where its share would give it away.
+    first_arm = 2 if study.control_stands_out else 1
+    arms = range(first_arm, len(study.arms) + 1)
+    shuffled_arms = SYSTEM_RANDOM.sample(arms, len(arms))
+    ArmCode.objects.bulk_create(
+        ArmCode(arm=arm, letter=letter)
+        for arm, letter in zip(shuffled_arms, string.ascii_uppercase, strict=False)
+    )
 
 
 def draft_assignment(sheet: Sheet, ledger: Ledger, vector: AllocationVector | None, by: User) -> Assignment:
-    """All but the draw and what follows from it, dated at the casebook's `now`."""
+    """Return an unsaved assignment, dated at the casebook's `now`. The caller adds the draw and the arm."""
     casebook = sheet.casebook
     return Assignment(
         subject=casebook.subject,
@@ -105,7 +117,7 @@ def draft_assignment(sheet: Sheet, ledger: Ledger, vector: AllocationVector | No
         recorded_at=clock.now(),
         recorded_by=by,
         treatment_deadline=assess(sheet).treatment_deadline,
-        facts=_frozen_facts(sheet),
+        facts=_frozen_screening_data(sheet),
         site_number=casebook.subject.first_site_number,
         covariates={name: number_of(sheet, name) for name in ledger.rule.covariates},
         rule=ledger.rule.as_json(),
@@ -115,8 +127,11 @@ def draft_assignment(sheet: Sheet, ledger: Ledger, vector: AllocationVector | No
     )
 
 
-def enrol(assignment: Assignment, by: User) -> Assignment:
-    """The end of every assignment. The caller holds the subject's lock and the allocation's."""
+def enroll(assignment: Assignment, by: User) -> Assignment:
+    """Save the assignment, enroll its subject and send the emails.
+
+    The caller holds the subject's lock and the allocation's.
+    """
     subject = assignment.subject
     Locks(subject).require_open()
     if Assignment.with_superseded.filter(superseded_for=subject).exists():
@@ -130,10 +145,10 @@ def enrol(assignment: Assignment, by: User) -> Assignment:
         void_unused_envelopes(None, "The trial is full")
     queue_mail(
         occasion=f"randomized {subject.study_id}",
-        to=_told_of_randomization(subject),
+        to=_email_recipients(subject),
         title=f"{subject} randomized at {subject.site}",
         template="randomization/mail/randomized.txt",
-        # Never the assignment: no template can then name the arm.
+        # The assignment is left out, so that the template cannot name the arm.
         context={"study_id": subject.study_id, "site": subject.site, "at": assignment.randomized_at},
         by=by,
     )
@@ -141,27 +156,36 @@ def enrol(assignment: Assignment, by: User) -> Assignment:
 
 
 def _require_eligible(sheet: Sheet, revision: int) -> None:
-    record, eligibility = sheet.record, assess(sheet)
+    record = sheet.record
+    eligibility = assess(sheet)
     if record is None or record.revision != revision:
-        raise Refused("The facts were changed after you opened this page. Check them again.")
+        raise Refused("The screening data was changed after you opened this page. Check it again.")
     if eligibility.failures:
         raise Refused(f"Not eligible: {'; '.join(eligibility.failures)}.")
     if eligibility.undecided:
-        raise Refused(f"Eligibility is not settled: {'; '.join(eligibility.undecided)}.")
+        raise Refused(f"Eligibility is undetermined: {'; '.join(eligibility.undecided)}.")
     if record.open_findings:
-        raise Refused("A check on the facts is still open. Correct or confirm the value first.")
+        raise Refused("A check on the screening data is still open. Correct or confirm the value first.")
     if current_failure(sheet.casebook.subject):
         raise Refused("This patient is on the screen failure log. Take them off it first.")
 
 
-def _frozen_facts(sheet: Sheet) -> dict[str, Any]:
-    fields = [field for field in sheet.form.fields if not field.group]
-    numbers = {field.name: number for field in fields if (number := number_of(sheet, field.name)) is not None}
+def _frozen_screening_data(sheet: Sheet) -> dict[str, Any]:
+    """Return a copy of the screening data for the assignment, where later corrections do not reach it."""
+    numbers = {}
+    for field in sheet.form.fields:
+        if field.group:
+            continue
+        number = number_of(sheet, field.name)
+        if number is not None:
+            numbers[field.name] = number
     return {"form_version": sheet.form.version, "values": sheet.values, "numbers": numbers}
 
 
-def _told_of_randomization(subject: Subject) -> list[User]:
-    grants = holders_of(Role.EXECUTIVE, Role.DATA_MANAGER, Role.INVESTIGATOR, site=subject.site)
+def _email_recipients(subject: Subject) -> list[User]:
+    """Return who hears of a randomization. If a site has primary coordinators, its others do not."""
+    grants = list(holders_of(Role.EXECUTIVE, Role.DATA_MANAGER, Role.INVESTIGATOR, site=subject.site))
     coordinators = holders_of(Role.COORDINATOR, site=subject.site)
-    primary = [grant for grant in coordinators if grant.is_primary]
-    return [grant.user for grant in (*grants, *(primary or coordinators))]
+    primary_coordinators = [grant for grant in coordinators if grant.is_primary]
+    grants.extend(primary_coordinators or coordinators)
+    return [grant.user for grant in grants]

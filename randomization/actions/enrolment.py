@@ -1,3 +1,5 @@
+"""Opens, pauses and closes enrollment."""
+
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
@@ -13,7 +15,10 @@ from randomization.state import Enrollment, lock_allocation
 
 @action
 def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: User) -> None:
-    """Without a site, for the whole trial. Reopening does not bring voided envelopes back."""
+    """Set the state of enrollment at a site, or with no site in the whole trial.
+
+    Closing voids the unused envelopes, and reopening does not bring them back.
+    """
     require(by, Permission.MANAGE_ENROLMENT, site=site)
     if not reason:
         raise Refused("Give a reason.")
@@ -26,20 +31,29 @@ def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: 
     )
     if state is EnrolmentState.CLOSED:
         void_unused_envelopes(site, "Enrollment closed")
-    # Sites must hear what now holds for them: an envelope can be opened without asking the system.
-    after = Enrollment.now()
-    for each in Site.objects.all():
-        if (holding := after.state(each)) is not before.state(each):
-            queue_mail(
-                occasion=f"enrolment {change.pk} at {each.number}",
-                to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=each),
-                title=f"Enrollment is {holding.value} at {each}",
-                template="randomization/mail/enrolment.txt",
-                context={"site": each, "state": holding.value},
-                by=by,
-            )
+    _email_affected_sites(change, before, by)
 
 
-def void_unused_envelopes(site: Site | None, why: str) -> None:
+def void_unused_envelopes(site: Site | None, reason: str) -> None:
+    """Void the sealed envelopes of a site, or with no site those of every site."""
     unused = Envelope.objects.filter(assignment=None, voided_at=None)
-    (unused.filter(site=site) if site else unused).update(voided_at=clock.now(), void_reason=why)
+    if site:
+        unused = unused.filter(site=site)
+    unused.update(voided_at=clock.now(), void_reason=reason)
+
+
+def _email_affected_sites(change: EnrolmentChange, before: Enrollment, by: User) -> None:
+    """Tell each site whose state has changed, because it can open an envelope without asking the system."""
+    after = Enrollment.now()
+    for site in Site.objects.all():
+        state = after.state(site)
+        if state is before.state(site):
+            continue
+        queue_mail(
+            occasion=f"enrolment {change.pk} at {site.number}",
+            to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
+            title=f"Enrollment is {state.value} at {site}",
+            template="randomization/mail/enrollment.txt",
+            context={"site": site, "state": state.value},
+            by=by,
+        )

@@ -1,4 +1,4 @@
-"""The statistician settles two assignments for one patient, or enters one that a restore lost."""
+"""Lets the statistician settle two assignments for one patient, or enter one that a restore lost."""
 
 import re
 from collections.abc import Mapping
@@ -19,8 +19,8 @@ from hobit.outbox.actions import queue_mail
 from hobit.trial.actions import CODE_ALPHABET, lock_subject
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
-from randomization.actions.assignment import draft_assignment, enrol
-from randomization.actions.superseding import add_second, settle
+from randomization.actions.assignment import draft_assignment, enroll
+from randomization.actions.superseding import add_second_assignment, apply_reconciliation
 from randomization.eligibility import screening_sheet
 from randomization.models import Assignment, Reconciliation, RestoreHold
 from randomization.selectors import unconfirmed_reconciliations
@@ -29,7 +29,10 @@ from randomization.state import Enrollment, current_ledger, lock_allocation, res
 
 @dataclass(frozen=True)
 class LostAssignment:
-    """As the evidence gives it. A covariate that is left out comes from any screening form."""
+    """An assignment that a restore lost, as the evidence gives it.
+
+    A covariate that is left out is taken from the screening form, if there is one.
+    """
 
     site: Site
     study_id: str
@@ -41,9 +44,9 @@ class LostAssignment:
 def reconcile(
     *, standing: Assignment | LostAssignment, superseded: Assignment | None = None, evidence: str, by: User
 ) -> Reconciliation:
-    """A lost assignment supersedes any that its subject has had since.
+    """Record which of two assignments stands, or enter a lost one in place of any made since.
 
-    The evidence can name an arm, so it is no audit reason: blinded staff read those on a subject's rows.
+    The evidence can name an arm, so it is not used as the audit reason, which blinded staff can read.
     """
     require(by, Permission.RECONCILE)
     evidence = clean_text(evidence)
@@ -51,13 +54,16 @@ def reconcile(
         raise Refused("Say what the evidence is.")
     with acting(by, "Reconciled by the unblinded statistician, on evidence"):
         if isinstance(standing, LostAssignment):
-            return _enter(standing, evidence, by)
-        return _choose(standing, superseded, evidence, by)
+            return _enter_lost(standing, evidence, by)
+        return _choose_between(standing, superseded, evidence, by)
 
 
-def _choose(standing: Assignment, superseded: Assignment | None, evidence: str, by: User) -> Reconciliation:
+def _choose_between(
+    standing: Assignment, superseded: Assignment | None, evidence: str, by: User
+) -> Reconciliation:
     if superseded is None or superseded == standing:
         raise Refused("Choose two different assignments.")
+    # Always in the same order, so that two requests cannot deadlock.
     for patient in sorted({standing.patient, superseded.patient}, key=lambda patient: patient.pk):
         lock_subject(patient)
     lock_allocation()
@@ -66,25 +72,33 @@ def _choose(standing: Assignment, superseded: Assignment | None, evidence: str, 
     superseded = Assignment.with_superseded.get(pk=superseded.pk)
     latest = Reconciliation.objects.filter(standing=standing, superseded=superseded).order_by("pk").last()
     if latest and not latest.is_provisional and standing.superseded_for is None and superseded.superseded_for:
+        # The statistician has made this same choice already, and it still holds.
         return latest
-    return settle(standing, superseded, evidence, by, is_provisional=False)
+    return apply_reconciliation(standing, superseded, evidence, by, is_provisional=False)
 
 
-def _enter(lost: LostAssignment, evidence: str, by: User) -> Reconciliation:
+def _enter_lost(lost: LostAssignment, evidence: str, by: User) -> Reconciliation:
     _require_plausible(lost)
-    subject = _subject_of(lost)
+    subject = _get_or_create_subject(lost)
     lock_subject(subject)
     lock_allocation()
-    later = Assignment.objects.filter(subject=subject).first()
-    if later and later.was_lost and (later.arm, later.randomized_at) == (lost.arm, lost.randomized_at):
-        return later.upheld_by.latest("pk")
-    if (
-        later
-        and later.randomized_at.replace(second=0, microsecond=0) <= lost.randomized_at
-        and not later.was_lost
-    ):
+    current = Assignment.objects.filter(subject=subject).first()
+    if current and current.was_lost:
+        if current.arm == lost.arm and current.randomized_at == lost.randomized_at:
+            # The same request, sent twice. Any other entry corrects the current one.
+            return current.upheld_by.latest("pk")
+    elif current and current.randomized_at.replace(second=0, microsecond=0) <= lost.randomized_at:
         raise Refused(f"{subject} has an assignment from that time or before, so none of theirs was lost.")
 
+    assignment = _draft_lost_assignment(lost, subject, by)
+    if current:
+        add_second_assignment(assignment)
+    else:
+        enroll(assignment, by)
+    return apply_reconciliation(assignment, current, evidence, by, is_provisional=False)
+
+
+def _draft_lost_assignment(lost: LostAssignment, subject: Subject, by: User) -> Assignment:
     ledger = current_ledger()
     sheet = screening_sheet(Casebook(subject, now=lost.randomized_at))
     assignment = draft_assignment(sheet, ledger, vector_in_force(ledger, lost.randomized_at), by)
@@ -92,11 +106,12 @@ def _enter(lost: LostAssignment, evidence: str, by: User) -> Reconciliation:
     assignment.facts["numbers"] |= lost.covariates
     assignment.arm = lost.arm
     assignment.was_lost = True
+    # How the arm was drawn is no longer known.
     assignment.draw = 0
-    assignment.base = assignment.probabilities = []
+    assignment.base = []
     assignment.votes = {}
-    stored = add_second(assignment) if later else enrol(assignment, by)
-    return settle(stored, later, evidence, by, is_provisional=False)
+    assignment.probabilities = []
+    return assignment
 
 
 def _require_plausible(lost: LostAssignment) -> None:
@@ -105,16 +120,18 @@ def _require_plausible(lost: LostAssignment) -> None:
         raise Refused("This trial has never been restored, so no assignment can have been lost.")
     if not 1 <= lost.arm <= len(study.arms):
         raise Refused(f"Arms are numbered from 1 to {len(study.arms)}.")
-    if unknown := sorted(lost.covariates.keys() - set(study.randomization.covariates)):
+    unknown = sorted(lost.covariates.keys() - set(study.randomization.covariates))
+    if unknown:
         raise Refused(f"'{unknown[0]}' is not one of the covariates that are balanced.")
     # Evidence gives the minute, and so may put a draw just before the last restored instant.
-    minute = lost.randomized_at.replace(second=59, microsecond=0)
-    if not RestoreHold.objects.filter(data_until__lte=minute, restored_at__gte=lost.randomized_at).exists():
+    end_of_minute = lost.randomized_at.replace(second=59, microsecond=0)
+    restores = RestoreHold.objects.filter(data_until__lte=end_of_minute, restored_at__gte=lost.randomized_at)
+    if not restores.exists():
         raise Refused("Check the time: it must lie between the end of the restored data and the restore.")
 
 
-def _subject_of(lost: LostAssignment) -> Subject:
-    """A patient who was screened after the backup is added under the ID that the site has been using."""
+def _get_or_create_subject(lost: LostAssignment) -> Subject:
+    """Return the patient. One screened after the backup is added under the ID that the site has used."""
     prefix = current_study().trial.id_prefix
     if not re.fullmatch(f"{re.escape(prefix)}-[{CODE_ALPHABET}]{{6}}", lost.study_id):
         raise Refused(f"'{lost.study_id}' is not a study ID of this trial. Check it against the evidence.")
@@ -129,17 +146,17 @@ def _subject_of(lost: LostAssignment) -> Subject:
 
 @action
 def close_after_restore(*, data_until: datetime, by: System) -> None:
-    """Patients may have been randomized since, and would be given a second arm."""
+    """Close online randomization, since patients randomized after the backup could get a second arm."""
     lock_allocation()
     if RestoreHold.objects.filter(lifted_at=None, data_until=data_until).exists():
         return
     hold = RestoreHold.objects.create(restored_at=clock.now(), data_until=data_until)
-    _tell_everyone(hold, "The system was restored: do not randomize", by)
+    _email_about_restore(hold, "The system was restored: do not randomize", by)
 
 
 @action
 def reopen_after_restore(*, reason: str, by: User) -> None:
-    """`reason` says how the statistician knows that no assignment is still missing."""
+    """Reopen randomization. `reason` says how the statistician knows that no assignment is missing."""
     require(by, Permission.RECONCILE)
     if not reason:
         raise Refused("Say how you know that no assignment is missing.")
@@ -151,18 +168,19 @@ def reopen_after_restore(*, reason: str, by: User) -> None:
         raise Refused("First confirm which assignment stands for each patient who has two.")
     RestoreHold.objects.filter(lifted_at=None).update(lifted_at=clock.now(), lifted_by=by, findings=reason)
     hold.refresh_from_db()
-    _tell_everyone(hold, "The restore has been reconciled", by)
+    _email_about_restore(hold, "The restore has been reconciled", by)
 
 
-def _tell_everyone(hold: RestoreHold, title: str, by: User | System) -> None:
-    enrolment = Enrollment.now()
+def _email_about_restore(hold: RestoreHold, title: str, by: User | System) -> None:
+    """Email every site. When the hold begins, also email the statisticians and project managers."""
+    enrollment = Enrollment.now()
     for site in Site.objects.all():
         queue_mail(
             occasion=f"restore {hold.pk} at {site.number} {hold.lifted_at is None}",
             to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
             title=title,
             template="randomization/mail/restored.txt",
-            context={"hold": hold, "site": site, "obstacle": enrolment.obstacle(site)},
+            context={"hold": hold, "site": site, "obstacle": enrollment.obstacle(site)},
             by=by,
         )
     if hold.lifted_at is None:

@@ -1,3 +1,5 @@
+"""Screens patients, corrects their screening data, and keeps the screen failure log."""
+
 from dataclasses import replace
 from uuid import UUID
 
@@ -18,29 +20,30 @@ from randomization.models import ScreenFailure
 
 
 class PageUsedAlready(Refused):
-    """The request key has added a patient with other facts."""
+    """The request key has already added a patient, with other screening data."""
 
 
 @action
 def screen_patient(*, site: Site, request_key: UUID, entry: Entry, by: User) -> Subject:
-    """Add the patient with their facts. One who fails a criterion goes on the screen failure log."""
-    subject = add_with_facts(site=site, request_key=request_key, entry=entry, by=by)
+    """Add a patient with their screening data. One who fails a criterion goes on the screen failure log."""
+    subject = add_with_screening_data(site=site, request_key=request_key, entry=entry, by=by)
     settle_screening(subject=subject, by=by)
     return subject
 
 
 @action
-def add_with_facts(*, site: Site, request_key: UUID, entry: Entry, by: User) -> Subject:
-    subject, added = add_patient(site=site, request_key=request_key, by=by)
+def add_with_screening_data(*, site: Site, request_key: UUID, entry: Entry, by: User) -> Subject:
+    """Add a patient and save their screening form, without touching the screen failure log."""
+    subject, is_new = add_patient(site=site, request_key=request_key, by=by)
     try:
-        _save_facts(subject, entry, "", by)
+        _save_screening_form(subject, entry, "", by)
     except Refused:
-        if added:
+        if is_new:
             raise
-        # The Back button shows an old page with its old key. The facts may well be another patient's.
+        # The Back button shows an old page with its old key. The data may well be another patient's.
         raise PageUsedAlready(
-            f"This page was sent before, and added {subject}. To change that patient's facts, open them from "
-            "the screening list. If this is another patient, send the page again."
+            f"This page was sent before, and added {subject}. To change that patient's screening data, "
+            "open them from the screening list. If this is another patient, send the page again."
         ) from None
     return subject
 
@@ -48,19 +51,21 @@ def add_with_facts(*, site: Site, request_key: UUID, entry: Entry, by: User) -> 
 @action
 def correct_screening(*, subject: Subject, entry: Entry, reason: str = "", by: User) -> Subject:
     require(by, Permission.RANDOMIZE, site=subject.site)
-    _save_facts(subject, entry, reason, by)
+    _save_screening_form(subject, entry, reason, by)
     settle_screening(subject=subject, reason=reason, by=by)
     return subject
 
 
 @action
 def settle_screening(*, subject: Subject, reason: str = "", by: Actor) -> None:
-    """Make the screen failure log agree with the facts and the clock."""
+    """Make the screen failure log agree with the patient's screening data and the time now."""
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)
-    if subject.enrolled_at is None and not Locks(subject).over():
-        logged = current_failure(subject)
-        _log(subject, logged, logged.other_reason if logged else "")
+    if subject.enrolled_at is not None or Locks(subject).over():
+        return
+    failure = current_failure(subject)
+    other_reason = failure.other_reason if failure else ""
+    _update_failure_log(subject, failure, other_reason)
 
 
 @action
@@ -69,7 +74,7 @@ def decline_patient(*, subject: Subject, other_reason: str, by: User) -> None:
     _require_unenrolled(subject, by)
     if other_reason not in current_study().screening.other_reasons:
         raise Refused("Choose one of the listed reasons.")
-    _log(subject, current_failure(subject), other_reason)
+    _update_failure_log(subject, current_failure(subject), other_reason)
 
 
 @action
@@ -78,14 +83,16 @@ def reopen_screening(*, subject: Subject, reason: str, by: User) -> None:
     _require_unenrolled(subject, by)
     if not reason:
         raise Refused("Give a reason for taking the patient off the log.")
-    _log(subject, current_failure(subject), "")
+    _update_failure_log(subject, current_failure(subject), "")
 
 
 def current_failure(subject: Subject) -> ScreenFailure | None:
+    """Return the patient's entry on the screen failure log, if they have one."""
     return ScreenFailure.objects.filter(subject=subject, withdrawn_at=None).first()
 
 
 def withdraw_failure(subject: Subject) -> None:
+    """Take the patient off the screen failure log."""
     ScreenFailure.objects.filter(subject=subject, withdrawn_at=None).update(withdrawn_at=clock.now())
 
 
@@ -97,7 +104,7 @@ def _require_unenrolled(subject: Subject, by: User) -> None:
     Locks(subject).require_open()
 
 
-def _save_facts(subject: Subject, entry: Entry, reason: str, by: User) -> None:
+def _save_screening_form(subject: Subject, entry: Entry, reason: str, by: User) -> None:
     screening = current_study().screening
     save_record(
         subject=subject,
@@ -109,19 +116,27 @@ def _save_facts(subject: Subject, entry: Entry, reason: str, by: User) -> None:
     )
 
 
-def _log(subject: Subject, logged: ScreenFailure | None, other_reason: str) -> None:
-    unmet = assess_screening(screening_sheet(Casebook(subject))).failures
+def _update_failure_log(subject: Subject, logged: ScreenFailure | None, other_reason: str) -> None:
+    """Add, replace or withdraw the patient's entry on the screen failure log. `logged` is the current one."""
+    unmet = _unmet_criteria(Casebook(subject))
     logged_at = clock.now()
     if logged is not None:
-        # Correcting a typo next week must not add "too long since admission" to the reasons.
-        unmet_then = assess_screening(screening_sheet(Casebook(subject, now=logged.logged_at))).failures
-        standing = [each for each in unmet_then if each in unmet]
-        if standing or (other_reason and logged.other_reason):
-            unmet, logged_at = standing, logged.logged_at
-        if (unmet, other_reason) == (logged.unmet_criteria, logged.other_reason):
+        # An entry keeps its time while one of its reasons holds, and is judged as of that time.
+        # Otherwise, correcting a typo next week would add "too long since admission" to the reasons.
+        unmet_when_logged = _unmet_criteria(Casebook(subject, now=logged.logged_at))
+        still_unmet = [criterion for criterion in unmet_when_logged if criterion in unmet]
+        is_still_declined = bool(other_reason and logged.other_reason)
+        if still_unmet or is_still_declined:
+            unmet = still_unmet
+            logged_at = logged.logged_at
+        if unmet == logged.unmet_criteria and other_reason == logged.other_reason:
             return
         withdraw_failure(subject)
     if unmet or other_reason:
         ScreenFailure.objects.create(
             subject=subject, unmet_criteria=unmet, other_reason=other_reason, logged_at=logged_at
         )
+
+
+def _unmet_criteria(casebook: Casebook) -> list[str]:
+    return assess_screening(screening_sheet(casebook)).failures

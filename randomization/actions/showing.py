@@ -36,7 +36,7 @@ def send_assignment(*, subject: Subject, by: User) -> tuple[Assignment, str | No
     assignment = Assignment.objects.get(subject=subject)
     if not subject.is_arm_unseen:
         return assignment, None
-    # The page may arrive although its receipt does not, so the trail notes each sending.
+    # The page may arrive although its receipt does not, so the audit trail notes each sending.
     record_event(event="assignment_sent", details={"subject": subject.study_id}, by=by)
     receipt = signing.dumps(clock.now().isoformat(), salt=_salt(assignment))
     return assignment, receipt

@@ -14,6 +14,8 @@ SITE = "site"
 
 @dataclass(frozen=True)
 class Rule:
+    """The settings of the allocation rule. docs/balance.md explains each of them."""
+
     quotas: tuple[int, ...]
     control_share: float
     covariates: tuple[str, ...]
@@ -33,11 +35,16 @@ class Rule:
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls.from_json({"quotas": [arm.burn_in for arm in study.arms], **dict(study.randomization)})
+        """Return the rule that a study's definition sets."""
+        quotas = [arm.burn_in for arm in study.arms]
+        return cls.from_json({"quotas": quotas, **dict(study.randomization)})
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(**{**stored, "quotas": tuple(stored["quotas"]), "covariates": tuple(stored["covariates"])})
+        settings = {**stored}
+        settings["quotas"] = tuple(stored["quotas"])
+        settings["covariates"] = tuple(stored["covariates"])
+        return cls(**settings)
 
     def as_json(self) -> dict[str, Any]:
         return {**asdict(self), "quotas": list(self.quotas), "covariates": list(self.covariates)}
@@ -51,11 +58,14 @@ class Rule:
         return sum(self.quotas)
 
     def burn_in_target(self) -> tuple[float, ...]:
-        """Each arm's share of the burn-in; the default target if the study has no burn-in."""
+        """Return each arm's share of the burn-in, or the default target if the study has no burn-in."""
         size = self.burn_in_size
-        return tuple(quota / size for quota in self.quotas) if size else self.default_target()
+        if size == 0:
+            return self.default_target()
+        return tuple(quota / size for quota in self.quotas)
 
     def default_target(self) -> tuple[float, ...]:
-        """In force from the end of burn-in until a vector is published."""
-        active = self.arm_count - 1
-        return (self.control_share, *[(1 - self.control_share) / active] * active)
+        """Return the target from the end of burn-in until a vector is published: equal active arms."""
+        active_arms = self.arm_count - 1
+        active_share = (1 - self.control_share) / active_arms
+        return (self.control_share,) + (active_share,) * active_arms

@@ -1,3 +1,5 @@
+"""The pages and panels that show a subject's assignment, and the statistician's allocation page."""
+
 from collections import Counter
 from typing import Any
 
@@ -33,28 +35,36 @@ PAGE_SIZE = 25
 
 
 @access(Permission.VIEW_ARM)
-def assignment(request: SignedInRequest, study_id: str) -> HttpResponse:
+def assignment_page(request: SignedInRequest, study_id: str) -> HttpResponse:
+    """Show a subject's arm. If the site may never have seen the draw, first ask about an envelope."""
     assignments = assignments_for(request.user).select_related("subject__site", "recorded_by", "envelope")
-    found = get_object_or_404(assignments, subject__study_id=study_id)
-    subject = found.subject
+    assignment = get_object_or_404(assignments, subject__study_id=study_id)
+    subject = assignment.subject
     may_randomize = can(request.user, Permission.RANDOMIZE, site=subject.site)
-    was_missed = may_randomize and found.envelope is None and is_awaiting(request, study_id)
+    client_missed_draw = may_randomize and assignment.envelope is None and is_awaiting(request, study_id)
     receipt = None
-    if subject.is_arm_unseen or was_missed:
-        if not (may_randomize and (request.method == "POST" or has_just_randomized(request, subject))):
+    if subject.is_arm_unseen or client_missed_draw:
+        # A POST is the answer that no envelope was opened.
+        may_reveal = may_randomize and (request.method == "POST" or has_just_randomized(request, subject))
+        if not may_reveal:
             context = {"subject": subject, "site": subject.site, "may_randomize": may_randomize}
             return render(request, "randomization/unseen.html", context)
         if sends_receipts(request):
-            found, receipt = send_assignment(subject=subject, by=request.user)
+            assignment, receipt = send_assignment(subject=subject, by=request.user)
         else:
-            found = show_assignment(subject=subject, by=request.user)
-    context = _at_the_bedside(request.user, found) | {"may_randomize": may_randomize, "receipt": receipt}
-    return stop_awaiting(render(request, "randomization/assignment.html", context), study_id)
+            assignment = show_assignment(subject=subject, by=request.user)
+    context = _assignment_context(request.user, assignment)
+    context["may_randomize"] = may_randomize
+    context["receipt"] = receipt
+    response = render(request, "randomization/assignment.html", context)
+    return stop_awaiting(response, study_id)
 
 
 @access(Permission.VIEW_ALLOCATION)
 def allocation(request: SignedInRequest) -> HttpResponse:
-    study, ledger = current_study(), current_ledger()
+    """Show the target in force, the count in each arm, and how each assignment was drawn."""
+    study = current_study()
+    ledger = current_ledger()
     vector = vector_in_force(ledger)
     assignments = assignments_for(request.user).select_related("subject__site", "vector", "envelope")
     counts = Counter(assignments.values_list("arm", flat=True))
@@ -69,67 +79,78 @@ def allocation(request: SignedInRequest) -> HttpResponse:
         "in_burn_in": ledger.in_burn_in,
         "burn_in_size": study.burn_in_size,
         "page": page,
-        "rows": [(each, study.arm(each.arm), _weights(each)) for each in page],
+        "rows": [(assignment, study.arm(assignment.arm), _weights(assignment)) for assignment in page],
     }
     return render(request, "randomization/allocation.html", context)
 
 
 def subject_panel(user: User, casebook: Casebook) -> dict[str, Any]:
-    found = assignments_for(user).select_related("envelope").get(subject=casebook.subject)
-    found.subject = casebook.subject
-    return _at_the_bedside(user, found)
+    assignment = assignments_for(user).select_related("envelope").get(subject=casebook.subject)
+    # This saves the queries for the subject and the site, which the casebook has already.
+    assignment.subject = casebook.subject
+    return _assignment_context(user, assignment)
 
 
 def eligibility_panel(user: User, about: Casebook | Sheet) -> dict[str, Any] | None:
-    """A correction after randomization leaves the arm, but can show that the subject was not eligible."""
+    """Warn if the screening data, as corrected since, shows that the subject was not eligible."""
     sheet = screening_sheet(about) if isinstance(about, Casebook) else about
     casebook = sheet.casebook
     if sheet.form.name != casebook.study.screening.form:
         return None
-    then = Casebook(casebook.subject, catalog=casebook.catalog, now=casebook.subject.enrolled_at)
-    eligibility = assess(Sheet(then, sheet.visit, sheet.form, sheet.values))
-    return None if eligibility.is_eligible else {"eligibility": eligibility}
+    at_randomization = Casebook(casebook.subject, catalog=casebook.catalog, now=casebook.subject.enrolled_at)
+    eligibility = assess(Sheet(at_randomization, sheet.visit, sheet.form, sheet.values))
+    if eligibility.is_eligible:
+        return None
+    return {"eligibility": eligibility}
 
 
 def home_panel(user: User) -> dict[str, Any]:
-    enrolment, locked = Enrollment.now(), lock_notice()
+    """Show whether the user can randomize at each of their sites, and the patients who are waiting."""
+    enrollment = Enrollment.now()
+    trial_lock_notice = lock_notice()
+    sites = []
+    for readiness in readiness_at(sites_for(user, Permission.RANDOMIZE), user):
+        obstacle = trial_lock_notice or enrollment.obstacle(readiness.site)
+        sites.append((readiness.site, obstacle, readiness))
     return {
-        "sites": [
-            (each.site, locked or enrolment.obstacle(each.site), each)
-            for each in readiness_at(sites_for(user, Permission.RANDOMIZE), user)
-        ],
+        "sites": sites,
         "waiting": waiting_patients(user),
         "unseen": subjects_for(user, Permission.RANDOMIZE).filter(is_arm_unseen=True).order_by("enrolled_at"),
-        "restore": restore_hold() if enrolment.awaits_reconciling else None,
+        "restore": restore_hold() if enrollment.awaits_reconciling else None,
     }
 
 
-def _at_the_bedside(user: User, found: Assignment) -> dict[str, Any]:
-    """Never the whole assignment: its sequence and probabilities would help to guess the next one."""
-    # That an arm's quota was full is a count by arm.
-    sees_counts = can(user, Permission.VIEW_ALLOCATION)
+def _assignment_context(user: User, assignment: Assignment) -> dict[str, Any]:
+    """Return what a site may see. The sequence and the probabilities would help to guess the next arm."""
+    study = current_study()
+    deadline = assignment.treatment_deadline
+    deviations = dict(assignment.deviations)
+    if not can(user, Permission.VIEW_ALLOCATION):
+        # That an arm's quota was full would give away a count by arm.
+        deviations.pop("quota", None)
     return {
-        "subject": found.subject,
-        "site": found.subject.site,
-        "arm": current_study().arm(found.arm),
-        "has_no_session": found.arm == 1 and current_study().treatment is not None,
-        "deadline": found.treatment_deadline,
-        "is_pressing": found.treatment_deadline is not None and found.treatment_deadline >= clock.now(),
-        "recorded_by": lambda: found.recorded_by.name,
-        "envelope": found.envelope and found.envelope.number,
-        "was_lost": found.was_lost,
-        "has_a_second": found.upheld_by.exclude(superseded=None).exists(),
-        "is_unconfirmed": lambda: unconfirmed_reconciliations().filter(standing=found).exists(),
-        "deviations": [text for kind, text in found.deviations.items() if kind != "quota" or sees_counts],
+        "subject": assignment.subject,
+        "site": assignment.subject.site,
+        "arm": study.arm(assignment.arm),
+        "has_no_session": assignment.arm == 1 and study.treatment is not None,
+        "deadline": deadline,
+        "is_before_deadline": deadline is not None and deadline >= clock.now(),
+        "envelope": assignment.envelope.number if assignment.envelope else None,
+        "was_lost": assignment.was_lost,
+        "was_assigned_twice": assignment.upheld_by.exclude(superseded=None).exists(),
+        "deviations": list(deviations.values()),
+        # Functions, so that only a template that shows these makes their queries.
+        "recorded_by": lambda: assignment.recorded_by.name,
+        "is_unconfirmed": lambda: unconfirmed_reconciliations().filter(standing=assignment).exists(),
     }
 
 
-def _weights(found: Assignment) -> list[dict[str, Any]]:
-    return [
-        {
-            "probability": probability,
-            "votes": sum(votes[index] for votes in found.votes.values()),
-            "chosen": index + 1 == found.arm,
-        }
-        for index, probability in enumerate(found.probabilities)
-    ]
+def _weights(assignment: Assignment) -> list[dict[str, Any]]:
+    """Return each arm's probability and net votes at the draw, and whether it was the arm drawn."""
+    weights = []
+    for index, probability in enumerate(assignment.probabilities):
+        net_votes = sum(votes[index] for votes in assignment.votes.values())
+        weights.append(
+            {"probability": probability, "votes": net_votes, "chosen": index + 1 == assignment.arm}
+        )
+    return weights

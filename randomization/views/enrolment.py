@@ -1,3 +1,5 @@
+"""The pages that show the progress of enrollment, and that open, pause or close it."""
+
 from datetime import UTC, datetime
 from typing import Any
 
@@ -22,6 +24,8 @@ from randomization.selectors import site_counts
 from randomization.state import Enrollment
 from regulatory.readiness import latest_activations
 
+MAX_TICKS = 8
+
 
 class StateForm(PlainForm):
     state = forms.TypedChoiceField(
@@ -35,46 +39,55 @@ class StateForm(PlainForm):
         widget=forms.RadioSelect,
     )
     reason = ReasonField(
-        help_text="Seen by those who manage enrollment. Sites are told of the change by mail."
+        help_text="Seen by those who manage enrollment. Sites are told of the change by email."
     )
 
 
 @access(Permission.VIEW_ENROLMENT)
-def enrolment(request: SignedInRequest) -> HttpResponse:
+def enrollment_overview(request: SignedInRequest) -> HttpResponse:
     sites = sites_for(request.user, Permission.VIEW_ENROLMENT)
-    context = {
-        "counts": site_counts(sites),
-        "active": {key for key, latest in latest_activations(sites, clock.now()).items() if latest.is_active},
+    counts = site_counts(sites)
+    activations = latest_activations(sites, clock.now())
+    context = _progress(request.user) | {
+        "counts": counts,
+        "active_site_ids": {site_id for site_id, activation in activations.items() if activation.is_active},
         "may_manage": can(request.user, Permission.MANAGE_ENROLMENT),
     }
-    return render(request, "randomization/enrolment.html", _progress(request.user) | context)
+    return render(request, "randomization/enrollment.html", context)
 
 
 @access(Permission.MANAGE_ENROLMENT)
-def change_state(request: SignedInRequest, site_number: int | None = None) -> HttpResponse:
+def change_enrollment_state(request: SignedInRequest, site_number: int | None = None) -> HttpResponse:
+    """Open, pause or close enrollment at a site, or with no site number in the whole trial."""
     sites = sites_for(request.user, Permission.MANAGE_ENROLMENT)
-    site = None if site_number is None else get_object_or_404(sites, number=site_number)
-    now = Enrollment.now()
-    form = StateForm.of(request, initial={"state": now.own_state(site)})
+    site = None
+    if site_number is not None:
+        site = get_object_or_404(sites, number=site_number)
+    enrollment = Enrollment.now()
+    form = StateForm.of(request, initial={"state": enrollment.own_state(site)})
     if attempt(form, lambda entered: set_enrolment(site=site, by=request.user, **entered)):
         state = Enrollment.now().state(site)
-        messages.success(request, f"Enrollment is {state.value} {f'at {site}' if site else 'for the trial'}.")
+        where = f"at {site}" if site else "for the trial"
+        messages.success(request, f"Enrollment is {state.value} {where}.")
         return redirect("enrolment")
     context = {
         "site": site,
         "form": form,
-        "overall": now.state(),
-        "latest": now.changes.get(site.pk if site else None),
+        "overall": enrollment.state(),
+        "latest": enrollment.latest_change(site),
     }
-    return render(request, "randomization/enrolment_state.html", context)
+    return render(request, "randomization/enrollment_state.html", context)
 
 
-def home_panel(user: User) -> dict[str, Any] | None:
-    return _progress(user) if can(user, Permission.VIEW_ENROLMENT) else None
+def progress_panel(user: User) -> dict[str, Any] | None:
+    """Show the accrual on the home page, for those who may see that of the whole trial."""
+    if not can(user, Permission.VIEW_ENROLMENT):
+        return None
+    return _progress(user)
 
 
 def _progress(user: User) -> dict[str, Any]:
-    """A site's staff see their own sites' subjects only, and so no plan."""
+    """Return the accrual and its chart. A site's staff see only their own subjects, and so no plan."""
     accrual = Accrual.of(subjects_for(user, Permission.VIEW_ENROLMENT), clock.now())
     whole_trial = can(user, Permission.VIEW_ENROLMENT)
     return {
@@ -87,16 +100,33 @@ def _progress(user: User) -> dict[str, Any]:
 
 
 def accrual_chart(accrual: Accrual, with_plan: bool) -> Chart:
+    """Return the chart of cumulative enrollment. There must be at least one subject."""
     actual = [(time.timestamp(), float(count)) for time, count in accrual.steps()]
-    plan = [(time.timestamp(), count) for time, count in accrual.plan()] if with_plan else []
-    xs, ys = zip(*actual, *plan, strict=True)
-    chart = Chart("Subjects enrolled over time", (min(xs), max(xs)), (0, max(ys)))
+    plan = []
+    if with_plan:
+        plan = [(time.timestamp(), count) for time, count in accrual.plan()]
+    timestamps = [timestamp for timestamp, _ in actual + plan]
+    counts = [count for _, count in actual + plan]
+    chart = Chart("Subjects enrolled over time", (min(timestamps), max(timestamps)), (0, max(counts)))
     chart.add_line("Enrolled", "main", [actual])
     if plan:
         chart.add_line("Plan", "reference", [plan])
-    first, last = (datetime.fromtimestamp(each, UTC) for each in chart.x_range)
-    months = range(first.year * 12 + first.month, last.year * 12 + last.month)
-    for month in months[:: len(months) // 8 + 1]:
-        start = datetime(month // 12, month % 12 + 1, 1, tzinfo=UTC)
-        chart.add_x_tick(start.timestamp(), f"{start:%b %Y}")
+    _add_month_ticks(chart)
     return chart
+
+
+def _add_month_ticks(chart: Chart) -> None:
+    """Mark the first day of evenly spaced months on the time axis."""
+    start, end = chart.x_range
+    months = range(_month_number(start) + 1, _month_number(end) + 1)
+    months_between_ticks = len(months) // MAX_TICKS + 1
+    for month_number in months[::months_between_ticks]:
+        year, months_into_year = divmod(month_number, 12)
+        first_day = datetime(year, months_into_year + 1, 1, tzinfo=UTC)
+        chart.add_x_tick(first_day.timestamp(), f"{first_day:%b %Y}")
+
+
+def _month_number(timestamp: float) -> int:
+    """Return the number of whole months since the start of year 0."""
+    instant = datetime.fromtimestamp(timestamp, UTC)
+    return instant.year * 12 + instant.month - 1

@@ -1,3 +1,5 @@
+"""The pages that issue, print, record and void emergency envelopes."""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -26,12 +28,13 @@ from hobit.web.pdf_views import makes_pdf
 from randomization.actions import envelopes as actions
 from randomization.eligibility import assess
 from randomization.models import Assignment, Envelope
-from randomization.selectors import envelopes_for, log_details, screening_casebooks
+from randomization.selectors import envelopes_for, screening_casebooks, screening_log_details
 from randomization.state import lock_notice
 from randomization.views.instants import InstantForm
-from randomization.views.screening import facts_page, renewing_key
+from randomization.views.screening import renewing_key, screening_entry_page
 from randomization.views.showing import never_arrived, stop_awaiting
 
+# A site is offered the patients whom it screened this recently.
 RECENTLY = timedelta(days=7)
 
 
@@ -48,6 +51,8 @@ class VoidForm(PlainForm):
 
 
 class OpeningForm(InstantForm):
+    """Asks which envelope was opened, and when."""
+
     # Its inputs share a page with the screening form's.
     prefix = "envelope"
     field_order = ["number", "code", "day", "time", "fold", "confirmed"]
@@ -67,6 +72,7 @@ class OpeningForm(InstantForm):
 
     @contextmanager
     def asking_to_confirm(self) -> Iterator[None]:
+        """Show the hidden confirmation checkbox if the action inside asks for confirmation."""
         try:
             yield
         except actions.NeedsConfirmation:
@@ -80,16 +86,16 @@ class OpeningForm(InstantForm):
 
 @access(Permission.MANAGE_ENVELOPES)
 def envelopes(request: SignedInRequest) -> HttpResponse:
+    """List every site's envelopes by batch, and issue more."""
     form = IssueForm.of(request)
     if attempt(form, lambda entered: actions.issue_envelopes(by=request.user, **entered)):
         messages.success(
             request, f"Issued to {form.cleaned_data['site']}. Download the PDF, then print and seal them."
         )
         return redirect("envelopes")
+    issued = envelopes_for(request.user, Permission.MANAGE_ENVELOPES)
     batches: dict[UUID, list[Envelope]] = {}
-    for envelope in envelopes_for(request.user, Permission.MANAGE_ENVELOPES).order_by(
-        "-issued_at", "site", "number"
-    ):
+    for envelope in issued.order_by("-issued_at", "site", "number"):
         batches.setdefault(envelope.batch, []).append(envelope)
     return render(request, "randomization/envelopes.html", {"form": form, "batches": list(batches.values())})
 
@@ -100,10 +106,11 @@ def envelopes_pdf(request: SignedInRequest, batch: UUID) -> HttpResponse:
     issued = list(envelopes_for(request.user, Permission.MANAGE_ENVELOPES).filter(batch=batch))
     if not issued:
         raise Http404
-    site, study = issued[0].site, current_study()
+    site = issued[0].site
+    study = current_study()
     context = {
         "site": site,
-        "envelopes": [(each, study.arm(each.arm)) for each in issued],
+        "envelopes": [(envelope, study.arm(envelope.arm)) for envelope in issued],
         "criteria": study.screening.criteria,
     }
     pdf = render_pdf("randomization/envelopes_pdf.html", context)
@@ -113,6 +120,7 @@ def envelopes_pdf(request: SignedInRequest, batch: UUID) -> HttpResponse:
 
 @access(Permission.RANDOMIZE)
 def site_envelopes(request: SignedInRequest, site_number: int) -> HttpResponse:
+    """List a site's envelopes, and the recent patients for whom one may have been opened."""
     site = get_object_or_404(sites_for(request.user, Permission.RANDOMIZE), number=site_number)
     patients = patients_for(request.user, Permission.RANDOMIZE).filter(site=site)
     patients = patients.filter(Q(enrolled_at=None) | Q(is_arm_unseen=True))
@@ -120,17 +128,21 @@ def site_envelopes(request: SignedInRequest, site_number: int) -> HttpResponse:
     context = {
         "site": site,
         "envelopes": envelopes_for(request.user, Permission.RANDOMIZE).filter(site=site),
-        "patients": [(each.subject, log_details(each)) for each in screening_casebooks(recent)],
+        "patients": [
+            (casebook.subject, screening_log_details(casebook)) for casebook in screening_casebooks(recent)
+        ],
     }
     return render(request, "randomization/site_envelopes.html", context)
 
 
 @access(Permission.RANDOMIZE)
 def record_for_new_patient(request: SignedInRequest, site_number: int) -> HttpResponse:
+    """Take the screening data and the opened envelope of a patient who was never entered."""
     site = get_object_or_404(sites_for(request.user, Permission.RANDOMIZE), number=site_number)
-    page, opening = facts_page(request, Casebook(Subject(site=site))), OpeningForm.of(request, site=site)
+    page = screening_entry_page(request, Casebook(Subject(site=site)))
+    opening = OpeningForm.of(request, site=site)
 
-    def act(entry: Entry, reason: str) -> Assignment:
+    def record(entry: Entry, reason: str) -> Assignment:
         if not opening.is_valid():
             raise Refused("Check the envelope's details.")
         with renewing_key(page), opening.asking_to_confirm():
@@ -138,9 +150,13 @@ def record_for_new_patient(request: SignedInRequest, site_number: int) -> HttpRe
                 site=site, request_key=page.request_key, entry=entry, by=request.user, **opening.cleaned_data
             )
 
-    if assignment := page.save(act):
+    assignment = page.save(record)
+    if assignment:
         return redirect("assignment", assignment.subject.study_id)
-    typed, opened_at = page.review.sheet, opening.cleaned_data["opened_at"] if opening.is_valid() else None
+
+    # Eligibility is shown as it was at the opening, or as it is now until that time has been entered.
+    typed = page.review.sheet
+    opened_at = opening.cleaned_data["opened_at"] if opening.is_valid() else None
     at_opening = Sheet(Casebook(Subject(site=site), now=opened_at), typed.visit, typed.form, typed.values)
     context = {"site": site, "opening": opening, "eligibility": assess(at_opening), "locked": lock_notice()}
     return render(request, "randomization/screen.html", page.context() | context)
@@ -153,15 +169,15 @@ def record_for_patient(request: SignedInRequest, study_id: str) -> HttpResponse:
 
     def record(entered: dict[str, Any]) -> None:
         with form.asking_to_confirm():
-            was_lost = never_arrived(request, study_id)
-            actions.record_envelope(subject=subject, never_arrived=was_lost, by=request.user, **entered)
+            page_was_lost = never_arrived(request, study_id)
+            actions.record_envelope(subject=subject, never_arrived=page_was_lost, by=request.user, **entered)
 
     if attempt(form, record):
         return stop_awaiting(redirect("assignment", study_id), study_id)
     context = {
         "subject": subject,
         "form": form,
-        "details": log_details(Casebook(subject)),
+        "details": screening_log_details(Casebook(subject)),
         "title": "Record an opened envelope",
         "button": "Record the envelope",
     }
@@ -179,14 +195,19 @@ def void_centrally(request: SignedInRequest, site_number: int, number: int) -> H
 
 
 def _void(
-    request: SignedInRequest, permission: Permission, site_number: int, number: int, done: HttpResponse
+    request: SignedInRequest,
+    permission: Permission,
+    site_number: int,
+    number: int,
+    redirect_back: HttpResponse,
 ) -> HttpResponse:
+    """Show the form that voids an envelope. `redirect_back` is the answer once that is done."""
     envelope = get_object_or_404(
         envelopes_for(request.user, permission), site__number=site_number, number=number
     )
     form = VoidForm.of(request)
     if attempt(form, lambda entered: actions.void_envelope(envelope=envelope, by=request.user, **entered)):
         messages.success(request, f"Envelope {number} of {envelope.site} is void.")
-        return done
-    context = {"site": envelope.site, "number": number, "form": form, "back": done["Location"]}
+        return redirect_back
+    context = {"site": envelope.site, "number": number, "form": form, "back": redirect_back["Location"]}
     return render(request, "randomization/void_envelope.html", context)

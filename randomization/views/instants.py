@@ -1,3 +1,5 @@
+"""A base class for forms that ask for a date and a time at a site."""
+
 from zoneinfo import ZoneInfo
 
 from django import forms
@@ -7,17 +9,22 @@ from hobit.web.forms import PlainForm
 
 
 class InstantForm(PlainForm):
-    """Has a `day` and a `time` on a site's clock, and asks which is meant if that time came twice."""
+    """A form with `day` and `time` fields on a site's clock, which its subclass declares.
+
+    When daylight saving time ends, one hour comes twice. The `fold` field then asks which is meant.
+    """
 
     fold = forms.CharField(label="Which time?", required=False, widget=forms.HiddenInput)
 
     def read_instant(self, name: str, zone: ZoneInfo) -> None:
-        """Replaces the three in `cleaned_data` by one instant of this name."""
-        entered = self.cleaned_data
-        day, time, fold = (entered.pop(part, "") for part in ("day", "time", "fold"))
+        """Replace `day`, `time` and `fold` in `cleaned_data` with one instant under this name."""
+        day = self.cleaned_data.pop("day", "")
+        time = self.cleaned_data.pop("time", "")
+        fold = self.cleaned_data.pop("fold", "")
+        if not day or not time:
+            return
         try:
-            if day and time:
-                entered[name] = dates.parse_instant(day, time, fold, zone)
+            self.cleaned_data[name] = dates.parse_instant(day, time, fold, zone)
         except dates.WhichTime as question:
             self.fields["fold"].widget = forms.RadioSelect(choices=list(question.options.items()))
             self.add_error("fold", str(question))

@@ -24,10 +24,14 @@ from randomization.views.instants import InstantForm
 EVIDENCE_HELP = (
     "Such as the site's printout, the chart, or whom you spoke to. Only statisticians can read it."
 )
-WITH_PATIENTS = [
-    f"{side}__{relation}"
-    for side in ("standing", "superseded")
-    for relation in ("subject__site", "superseded_for__site", "envelope")
+# What `_describe` reads of a reconciliation's two assignments.
+RELATED_ROWS = [
+    "standing__subject__site",
+    "standing__superseded_for__site",
+    "standing__envelope",
+    "superseded__subject__site",
+    "superseded__superseded_for__site",
+    "superseded__envelope",
 ]
 
 
@@ -36,6 +40,8 @@ class ReopenForm(PlainForm):
 
 
 class PairForm(PlainForm):
+    """Asks which of a patient's two assignments stands."""
+
     standing = forms.TypedChoiceField(
         label="Which did the site learn first?", coerce=int, widget=forms.RadioSelect
     )
@@ -43,6 +49,8 @@ class PairForm(PlainForm):
 
 
 class StudyIdField(forms.CharField):
+    """Takes a study ID in upper or lower case."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(max_length=16, **options)
 
@@ -51,21 +59,27 @@ class StudyIdField(forms.CharField):
 
 
 class AssignmentField(StudyIdField):
+    """Takes a study ID, and gives that subject's assignment."""
+
     def clean(self, value: Any) -> Assignment:
         study_id = super().clean(value)
-        found = Assignment.objects.filter(subject__study_id=study_id).first()
-        if found is None:
+        assignment = Assignment.objects.filter(subject__study_id=study_id).first()
+        if assignment is None:
             raise forms.ValidationError(f"No randomized subject has the ID {study_id}.")
-        return found
+        return assignment
 
 
-class DoubleForm(PlainForm):
+class DuplicateForm(PlainForm):
+    """Asks for the two study IDs of a patient who was randomized twice."""
+
     standing = AssignmentField(label="Study ID whose treatment the site learned first")
     superseded = AssignmentField(label="Study ID of the second entry")
     evidence = ReasonField(label="Evidence", help_text=EVIDENCE_HELP)
 
 
-class LostForm(InstantForm):
+class LostAssignmentForm(InstantForm):
+    """Asks for an assignment that a restore lost, with a field for each of the study's covariates."""
+
     site = forms.ModelChoiceField(Site.objects.all(), to_field_name="number", empty_label="Choose a site")
     study_id = StudyIdField(label="Study ID", help_text="The one that the patient was given at the time.")
     arm = forms.TypedChoiceField(label="Treatment", coerce=int)
@@ -82,7 +96,7 @@ class LostForm(InstantForm):
         catalog = installed_forms()
         screening = catalog.current(study.screening.form)
         arms = [(number, arm.name) for number, arm in enumerate(study.arms, start=1)]
-        _offer(self.fields["arm"], [("", "Choose a treatment"), *arms])
+        _set_choices(self.fields["arm"], [("", "Choose a treatment"), *arms])
         for name in study.randomization.covariates:
             field = screening.by_name[name]
             low, high = field.limits or (-1e6, 1e6)
@@ -105,7 +119,8 @@ class LostForm(InstantForm):
         entered = self.cleaned_data
         covariates = {}
         for name in current_study().randomization.covariates:
-            if (value := entered[f"covariate_{name}"]) is not None:
+            value = entered[f"covariate_{name}"]
+            if value is not None:
                 covariates[name] = value
         return LostAssignment(
             entered["site"], entered["study_id"], entered["arm"], entered["randomized_at"], covariates
@@ -114,21 +129,22 @@ class LostForm(InstantForm):
 
 @access(Permission.RECONCILE)
 def overview(request: SignedInRequest) -> HttpResponse:
+    """List the reconciliations, and reopen randomization after a restore."""
     form = ReopenForm.of(request)
     if attempt(form, lambda entered: reopen_after_restore(by=request.user, **entered)):
         messages.success(request, "The restore is reconciled, and the sites have been told.")
         return redirect("reconcile")
-    waiting = set(unconfirmed_reconciliations().values_list("pk", flat=True))
-    made = Reconciliation.objects.select_related("made_by", *WITH_PATIENTS).order_by("-pk")
-    rows = [
-        {
+    unconfirmed_keys = set(unconfirmed_reconciliations().values_list("pk", flat=True))
+    rows = []
+    for reconciliation in Reconciliation.objects.select_related("made_by", *RELATED_ROWS).order_by("-pk"):
+        superseded = reconciliation.superseded
+        row = {
             "reconciliation": reconciliation,
             "standing": _describe(reconciliation.standing),
-            "superseded": reconciliation.superseded and _describe(reconciliation.superseded),
-            "is_waiting": reconciliation.pk in waiting,
+            "superseded": _describe(superseded) if superseded else None,
+            "is_waiting": reconciliation.pk in unconfirmed_keys,
         }
-        for reconciliation in made
-    ]
+        rows.append(row)
     context = {
         "hold": restore_hold(),
         "was_restored": RestoreHold.objects.exists(),
@@ -140,66 +156,79 @@ def overview(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.RECONCILE)
 def settle_pair(request: SignedInRequest, number: int) -> HttpResponse:
-    found = get_object_or_404(
-        Reconciliation.objects.select_related(*WITH_PATIENTS), pk=number, superseded__isnull=False
+    """Confirm or reverse an earlier choice between two assignments."""
+    reconciliation = get_object_or_404(
+        Reconciliation.objects.select_related(*RELATED_ROWS), pk=number, superseded__isnull=False
     )
-    pair = {assignment.pk: assignment for assignment in (found.standing, found.superseded) if assignment}
+    assert reconciliation.superseded is not None
+    pair = {assignment.pk: assignment for assignment in (reconciliation.standing, reconciliation.superseded)}
     form = PairForm.of(request)
-    _offer(form.fields["standing"], [(key, _describe(pair[key], with_state=True)) for key in sorted(pair)])
+    choices = [(key, _describe(pair[key], with_state=True)) for key in sorted(pair)]
+    _set_choices(form.fields["standing"], choices)
 
-    def act(entered: dict[str, Any]) -> None:
-        [other] = pair.keys() - {entered["standing"]}
+    def save(entered: dict[str, Any]) -> None:
+        standing_key = entered["standing"]
+        [superseded_key] = pair.keys() - {standing_key}
         reconcile(
-            standing=pair[entered["standing"]],
-            superseded=pair[other],
+            standing=pair[standing_key],
+            superseded=pair[superseded_key],
             evidence=entered["evidence"],
             by=request.user,
         )
 
+    is_done = attempt(form, save)
     lead = "The one that the site learned first stands. The other is kept, and counts toward nothing."
-    return _answer(request, form, attempt(form, act), "Settle two assignments", lead)
+    return _redirect_or_render(request, form, is_done, "Settle two assignments", lead)
 
 
 @access(Permission.RECONCILE)
 def settle_double(request: SignedInRequest) -> HttpResponse:
-    form = DoubleForm.of(request)
+    """Settle the assignments of one patient who was randomized under two study IDs."""
+    form = DuplicateForm.of(request)
     is_done = attempt(form, lambda entered: reconcile(by=request.user, **entered))
     lead = "The second entry goes on the screen failure log. Its assignment counts toward nothing."
-    return _answer(request, form, is_done, "One patient under two study IDs", lead)
+    return _redirect_or_render(request, form, is_done, "One patient under two study IDs", lead)
 
 
 @access(Permission.RECONCILE)
 def enter_lost(request: SignedInRequest) -> HttpResponse:
-    form = LostForm.of(request)
+    """Enter an assignment that a restore lost."""
+    form = LostAssignmentForm.of(request)
 
-    def act(entered: dict[str, Any]) -> None:
+    def save(entered: dict[str, Any]) -> None:
         reconcile(standing=form.lost_assignment(), evidence=entered["evidence"], by=request.user)
 
+    is_done = attempt(form, save)
     lead = (
         "It supersedes any assignment that this subject has had since. To correct a mistake, enter it again."
     )
-    return _answer(request, form, attempt(form, act), "Enter a lost assignment", lead)
+    return _redirect_or_render(request, form, is_done, "Enter a lost assignment", lead)
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
     hold = restore_hold()
     waiting = unconfirmed_reconciliations().count()
-    return {"hold": hold, "waiting": waiting} if hold or waiting else None
+    if not hold and not waiting:
+        return None
+    return {"hold": hold, "waiting": waiting}
 
 
-def _answer(request: SignedInRequest, form: PlainForm, is_done: bool, title: str, lead: str) -> HttpResponse:
+def _redirect_or_render(
+    request: SignedInRequest, form: PlainForm, is_done: bool, title: str, lead: str
+) -> HttpResponse:
     if is_done:
         messages.success(request, "It is recorded, and the site has been told.")
         return redirect("reconcile")
     return render(request, "randomization/settle.html", {"form": form, "title": title, "lead": lead})
 
 
-def _offer(field: forms.Field, choices: list[tuple[Any, str]]) -> None:
+def _set_choices(field: forms.Field, choices: list[tuple[Any, str]]) -> None:
     assert isinstance(field, forms.ChoiceField)
     field.choices = choices
 
 
 def _describe(assignment: Assignment, *, with_state: bool = False) -> str:
+    """Return one line that gives the patient, the arm, and how and when it was assigned."""
     patient = assignment.patient
     zone = patient.site.zone
     when = show_instant(assignment.randomized_at, zone)

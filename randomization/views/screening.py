@@ -1,3 +1,5 @@
+"""The pages that screen a patient, correct the screening data, and randomize."""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,45 +37,51 @@ from randomization.actions.screening import (
 from randomization.eligibility import assess_screening, screening_sheet
 from randomization.selectors import (
     failures_for,
-    log_details,
-    possible_doubles,
+    possible_duplicates,
     screening_casebooks,
-    undecided,
+    screening_log_details,
+    undecided_patients,
 )
 from randomization.state import Enrollment, lock_notice
 from randomization.views.showing import await_page
 from regulatory.readiness import Readiness, readiness_at
 
 PAGE_SIZE = 50
+NOT_CONFIRMED = "Confirm the screening data before you randomize."
 
 
 class ConfirmationForm(PlainForm):
     revision = forms.IntegerField(widget=forms.HiddenInput)
     confirmed = forms.BooleanField(
-        label="I have checked these facts against the patient's record",
-        error_messages={"required": "Confirm the facts before you randomize."},
+        label="I have checked the screening data against the patient's record",
+        error_messages={"required": NOT_CONFIRMED},
     )
+
+
+def _other_reason_choices() -> list[tuple[str, str]]:
+    choices = [("", "Choose a reason")]
+    for reason in current_study().screening.other_reasons:
+        choices.append((reason, reason))
+    return choices
 
 
 class DeclineForm(PlainForm):
     other_reason = forms.ChoiceField(
-        label="Why will the patient not be randomized?",
-        choices=lambda: [
-            ("", "Choose a reason"),
-            *((each, each) for each in current_study().screening.other_reasons),
-        ],
+        label="Why will the patient not be randomized?", choices=_other_reason_choices
     )
 
 
-def facts_page(request: SignedInRequest, casebook: Casebook) -> EntryPage:
+def screening_entry_page(request: SignedInRequest, casebook: Casebook) -> EntryPage:
+    """Return the entry page of the screening form, for a new patient or one screened before."""
     screening = casebook.study.screening
-    record = next(iter(casebook.records(screening.visit, screening.form)), None)
+    records = casebook.records(screening.visit, screening.form)
+    record = records[0] if records else None
     return EntryPage(request, casebook, screening.visit, screening.form, record)
 
 
 @contextmanager
 def renewing_key(page: EntryPage) -> Iterator[None]:
-    """After the warning that a page was used before, sending it again adds a new patient."""
+    """Give the page a new request key if its own was used, so that sending it again adds a new patient."""
     try:
         yield
     except PageUsedAlready:
@@ -82,18 +90,21 @@ def renewing_key(page: EntryPage) -> Iterator[None]:
 
 
 def waiting_patients(user: User) -> list[dict[str, Any]]:
+    """Return a table row for each patient who is neither randomized nor a screen failure."""
+    patients = undecided_patients(patients_for(user, Permission.VIEW_SCREENING))
     return [
         {
             "subject": casebook.subject,
-            "details": log_details(casebook),
+            "details": screening_log_details(casebook),
             "eligibility": assess_screening(screening_sheet(casebook)),
         }
-        for casebook in screening_casebooks(undecided(patients_for(user, Permission.VIEW_SCREENING)))
+        for casebook in screening_casebooks(patients)
     ]
 
 
 @access(Permission.VIEW_SCREENING)
 def screening(request: SignedInRequest) -> HttpResponse:
+    """List the patients who are waiting for a decision, and the screen failure log."""
     page = Paginator(failures_for(request.user), PAGE_SIZE).get_page(request.GET.get("page"))
     casebooks = screening_casebooks(failure.subject for failure in page)
     sites = sites_for(request.user, Permission.RANDOMIZE)
@@ -102,51 +113,62 @@ def screening(request: SignedInRequest) -> HttpResponse:
         "readiness_by_site": readiness_at(sites, request.user),
         "waiting": waiting_patients(request.user),
         "page": page,
-        "failures": [(failure, log_details(each)) for failure, each in zip(page, casebooks, strict=True)],
+        "failures": [
+            (failure, screening_log_details(casebook))
+            for failure, casebook in zip(page, casebooks, strict=True)
+        ],
     }
     return render(request, "randomization/screening.html", context)
 
 
 @access(Permission.RANDOMIZE)
 def screen(request: SignedInRequest, site_number: int) -> HttpResponse:
+    """Take the screening data of a new patient."""
     site = get_object_or_404(sites_for(request.user, Permission.RANDOMIZE), number=site_number)
-    page = facts_page(request, Casebook(Subject(site=site)))
+    page = screening_entry_page(request, Casebook(Subject(site=site)))
 
-    def act(entry: Entry, reason: str) -> Subject:
+    def save(entry: Entry, reason: str) -> Subject:
         with renewing_key(page):
             return screen_patient(site=site, request_key=page.request_key, entry=entry, by=request.user)
 
-    if subject := page.save(act):
+    subject = page.save(save)
+    if subject:
         return redirect("patient", subject.study_id)
-    return _render_facts(request, page)
+    return _render_screening_form(request, page)
 
 
 @access(Permission.RANDOMIZE)
 def correct(request: SignedInRequest, study_id: str) -> HttpResponse:
-    subject = _patient(request, Permission.RANDOMIZE, study_id)
-    page = facts_page(request, Casebook(subject))
-    if page.save(
-        lambda entry, reason: correct_screening(subject=subject, entry=entry, reason=reason, by=request.user)
-    ):
+    """Add to or correct a patient's screening data."""
+    subject = _get_patient_or_404(request, Permission.RANDOMIZE, study_id)
+    page = screening_entry_page(request, Casebook(subject))
+
+    def save(entry: Entry, reason: str) -> Subject:
+        return correct_screening(subject=subject, entry=entry, reason=reason, by=request.user)
+
+    if page.save(save):
         return redirect("patient", study_id)
-    return _render_facts(request, page)
+    return _render_screening_form(request, page)
 
 
 @access(Permission.VIEW_SCREENING)
 def patient(request: SignedInRequest, study_id: str) -> HttpResponse:
-    return _render_patient(request, _patient(request, Permission.VIEW_SCREENING, study_id))
+    """Show a screened patient's eligibility, with the Randomize button if they are eligible."""
+    return _render_patient(request, _get_patient_or_404(request, Permission.VIEW_SCREENING, study_id))
 
 
 @access(Permission.RANDOMIZE)
 def confirm_and_randomize(request: SignedInRequest, study_id: str) -> HttpResponse:
-    subject, form = _patient(request, Permission.RANDOMIZE, study_id), ConfirmationForm.of(request)
+    subject = _get_patient_or_404(request, Permission.RANDOMIZE, study_id)
+    form = ConfirmationForm.of(request)
     if not form.is_bound:
         return redirect("patient", study_id)
     try:
         if not form.is_valid():
-            raise Refused("Confirm the facts before you randomize.")
+            raise Refused(NOT_CONFIRMED)
         randomize(subject=subject, revision=form.cleaned_data["revision"], is_shown=False, by=request.user)
     except Refused as refusal:
+        # The reason may be that time has run out, which makes the patient a screen failure.
         settle_screening(subject=subject, by=request.user)
         return _render_patient(request, subject, refusal=f"Not randomized. {refusal}")
     return await_page(redirect("assignment", study_id), study_id)
@@ -154,7 +176,9 @@ def confirm_and_randomize(request: SignedInRequest, study_id: str) -> HttpRespon
 
 @access(Permission.RANDOMIZE)
 def decline(request: SignedInRequest, study_id: str) -> HttpResponse:
-    subject, form = _patient(request, Permission.RANDOMIZE, study_id), DeclineForm.of(request)
+    """Log a screen failure for a reason that is not one of the criteria."""
+    subject = _get_patient_or_404(request, Permission.RANDOMIZE, study_id)
+    form = DeclineForm.of(request)
     if attempt(form, lambda entered: decline_patient(subject=subject, by=request.user, **entered)):
         return redirect("patient", study_id)
     context = {
@@ -168,7 +192,9 @@ def decline(request: SignedInRequest, study_id: str) -> HttpResponse:
 
 @access(Permission.RANDOMIZE)
 def reopen(request: SignedInRequest, study_id: str) -> HttpResponse:
-    subject, form = _patient(request, Permission.RANDOMIZE, study_id), ReasonForm.of(request)
+    """Take a patient who was declined off the screen failure log."""
+    subject = _get_patient_or_404(request, Permission.RANDOMIZE, study_id)
+    form = ReasonForm.of(request)
     if attempt(form, lambda entered: reopen_screening(subject=subject, by=request.user, **entered)):
         messages.success(request, "The screening is open again, as far as the criteria allow.")
         return redirect("patient", study_id)
@@ -176,11 +202,11 @@ def reopen(request: SignedInRequest, study_id: str) -> HttpResponse:
     return render(request, "randomization/decide.html", context)
 
 
-def _patient(request: SignedInRequest, permission: Permission, study_id: str) -> Subject:
+def _get_patient_or_404(request: SignedInRequest, permission: Permission, study_id: str) -> Subject:
     return get_object_or_404(patients_for(request.user, permission), study_id=study_id)
 
 
-def _render_facts(request: SignedInRequest, page: EntryPage) -> HttpResponse:
+def _render_screening_form(request: SignedInRequest, page: EntryPage) -> HttpResponse:
     subject = page.casebook.subject
     context = {
         "subject": subject,
@@ -198,8 +224,10 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
         knows_arm = can(request.user, Permission.VIEW_ARM, site=subject.site)
         return redirect("assignment" if knows_arm else "subject", subject.study_id)
     failure = current_failure(subject)
+    # A screen failure is shown as it was when it was logged.
     casebook = Casebook(subject, now=failure.logged_at if failure else None)
     sheet = screening_sheet(casebook)
+    revision = sheet.record.revision if sheet.record else None
     context = {
         "subject": subject,
         "site": subject.site,
@@ -210,8 +238,8 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
         "refusal": refusal,
         "obstacle": lock_notice() or Enrollment.now().obstacle(subject.site),
         "readiness": Readiness.of(request.user, subject.site),
-        "doubles": [] if failure else possible_doubles(request.user, casebook),
+        "duplicates": [] if failure else possible_duplicates(request.user, casebook),
         "may_randomize": can(request.user, Permission.RANDOMIZE, site=subject.site),
-        "form": ConfirmationForm(initial={"revision": sheet.record and sheet.record.revision}),
+        "form": ConfirmationForm(initial={"revision": revision}),
     }
     return render(request, "randomization/patient.html", context)

@@ -30,14 +30,16 @@ from randomization.actions.showing import accept_receipt
 
 # Long enough for a slow answer and one retry.
 JUST_NOW = timedelta(seconds=60)
+# The query parameter that makes the assignment's page ask about an envelope, however new the draw is.
 ASK = "ask"
-ON_THE_WAY = ("randomize", "assignment", "assignment_receipt", "record_envelope")
+# These lead to the assignment or to the question, so the middleware never redirects them.
+EXEMPT_ROUTES = ("randomize", "assignment", "assignment_receipt", "record_envelope")
 # receipt.js keeps the receipt in a cookie too, so that the browser's next request cannot overtake it.
-RECEIPT_COOKIE = "receipt-"
+RECEIPT_COOKIE_PREFIX = "receipt-"
 
 
 @access(Permission.RANDOMIZE)
-def receipt(request: SignedInRequest, study_id: str) -> HttpResponse:
+def assignment_receipt(request: SignedInRequest, study_id: str) -> HttpResponse:
     """Take the receipt for an assignment's page. It is a GET, so that an image can send it too."""
     subject = get_object_or_404(subjects_for(request.user, Permission.RANDOMIZE), study_id=study_id)
     try:
@@ -53,25 +55,28 @@ def sends_receipts(request: HttpRequest) -> bool:
 
 
 def await_page(response: HttpResponse, study_id: str) -> HttpResponse:
+    """Set the cookie that says that this client has yet to get the assignment's page."""
     lifetime = settings.SESSION_COOKIE_AGE
-    response.set_cookie(_cookie(study_id), "1", max_age=lifetime, httponly=True, samesite="Lax")
+    response.set_cookie(_awaiting_cookie_name(study_id), "1", max_age=lifetime, httponly=True, samesite="Lax")
     return response
 
 
 def stop_awaiting(response: HttpResponse, study_id: str) -> HttpResponse:
-    response.delete_cookie(_cookie(study_id), samesite="Lax")
+    """Delete the cookie that `await_page` set."""
+    response.delete_cookie(_awaiting_cookie_name(study_id), samesite="Lax")
     return response
 
 
 def is_awaiting(request: HttpRequest, study_id: str) -> bool:
     """Whether this client pressed Randomize, and has not had the assignment's page since."""
-    return bool(request.COOKIES.get(_cookie(study_id)))
+    return bool(request.COOKIES.get(_awaiting_cookie_name(study_id)))
 
 
 def never_arrived(request: HttpRequest, study_id: str) -> bool:
     """Whether a draw that counts as seen was in fact lost on its way to this client.
 
-    Never for a browser. Its own lost page leaves the draw unseen, so a colleague must have seen this one.
+    This is never so for a browser. Its own lost page leaves the draw unseen, so a colleague must have
+    seen this one.
     """
     return is_awaiting(request, study_id) and not sends_receipts(request)
 
@@ -91,7 +96,7 @@ class AskFirstMiddleware(MiddlewareMixin):
             return None
         _accept_receipt_cookies(request)
         study_id = kwargs.get("study_id")
-        if route.url_name in ON_THE_WAY or request.method != "GET":
+        if route.url_name in EXEMPT_ROUTES or request.method != "GET":
             return None
         if study_id and is_awaiting(request, study_id) and _may_randomize(request):
             return redirect(f"{reverse('assignment', args=[study_id])}?{ASK}")
@@ -104,26 +109,27 @@ class AskFirstMiddleware(MiddlewareMixin):
 
 
 def _accept_receipt_cookies(request: HttpRequest) -> None:
-    names = [name for name in request.COOKIES if name.startswith(RECEIPT_COOKIE)]
+    names = [name for name in request.COOKIES if name.startswith(RECEIPT_COOKIE_PREFIX)]
     # On a page that anyone may open, such as the health check, the user is Django's lazy stand-in.
     # `isinstance` would make that read the database.
     if not names or type(request.user) is not User:
         return
-    study_ids = [name.removeprefix(RECEIPT_COOKIE) for name in names]
+    study_ids = [name.removeprefix(RECEIPT_COOKIE_PREFIX) for name in names]
     subjects = subjects_for(request.user, Permission.RANDOMIZE).filter(study_id__in=study_ids)
     spent = []
     for subject in subjects:
-        name = RECEIPT_COOKIE + subject.study_id
+        name = RECEIPT_COOKIE_PREFIX + subject.study_id
         with suppress(Refused):
             accept_receipt(subject=subject, receipt=request.COOKIES[name], by=request.user)
         spent.append(name)
+    # `process_response` deletes these.
     vars(request)["spent_receipt_cookies"] = spent
 
 
 def _may_randomize(request: HttpRequest) -> bool:
-    """On a shared tablet, the next user may be one who never randomizes."""
+    """Whether the user may randomize anywhere. On a shared tablet, the cookie can be a colleague's."""
     return isinstance(request.user, User) and can_somewhere(request.user, Permission.RANDOMIZE)
 
 
-def _cookie(study_id: str) -> str:
+def _awaiting_cookie_name(study_id: str) -> str:
     return f"awaits-{study_id}"

@@ -73,7 +73,7 @@ def screen(page, **changes):
 def randomize(page):
     """From a filled-in screening page. Gives the study ID."""
     press(page, "Save and review")
-    page.get_by_label("I have checked these facts").check()
+    page.get_by_label("I have checked the screening data").check()
     page.get_by_role("button", name="Randomize").dblclick()
     expect(page.get_by_role("heading", name="Randomized")).to_be_visible()
     return page.locator("dd.id").inner_text()

@@ -193,7 +193,7 @@ def test_the_statistician_confirms_that_an_envelope_took_the_place_of_an_unseen_
     statistician.get_by_role("link", name="Confirm or reverse").click()
     statistician.get_by_role("radio", name=re.compile("envelope 1.*stands now")).check()
     statistician.get_by_label("Evidence").fill("The coordinator has the envelope's sheet.")
-    press(statistician, "Record it")
+    press(statistician, "Record the reconciliation")
     expect(statistician.get_by_role("link", name="Confirm or reverse")).to_have_count(0)
 
 
@@ -203,7 +203,7 @@ def test_a_colleague_is_asked_about_an_envelope_until_a_browser_has_drawn_the_pa
 ):
     screen(coordinator, age=str(next(AGES)))
     press(coordinator, "Save and review")
-    coordinator.get_by_label("I have checked these facts").check()
+    coordinator.get_by_label("I have checked the screening data").check()
     study_id = coordinator.url.split("/")[-2]
     coordinator.route("**/assignment/receipt/*", lambda route: route.abort())
     coordinator.get_by_role("button", name="Randomize").click()

@@ -28,13 +28,13 @@ VECTOR = [0.2, 0.5, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05]
 
 def test_burn_in_is_exact_and_then_the_vector_in_force_is_the_target(coordinator):
     burn_in = enrol_many(coordinator, 53)
-    assert Counter(each.arm for each in burn_in) == {1: 11, **dict.fromkeys(range(2, 9), 6)}
+    assert Counter(drawn.arm for drawn in burn_in) == {1: 11, **dict.fromkeys(range(2, 9), 6)}
     assert enrol(coordinator).target == pytest.approx([0.2] + [0.8 / 7] * 7)
     vector = publish_vector(shares=VECTOR, source="Test", by=WORKER)
     after = enrol(coordinator)
     assert (after.vector, after.target) == (vector, VECTOR)
     assert max(after.base) == after.base[1]
-    assert not any(any(votes) for each in burn_in[:16] for votes in each.votes.values())
+    assert not any(any(votes) for drawn in burn_in[:16] for votes in drawn.votes.values())
     assert list(replay()) == []
 
 
@@ -50,7 +50,9 @@ def test_draws_come_from_the_operating_system(coordinator):
 def test_the_deadline_is_true_elapsed_time_from_admission(coordinator, browse):
     with clock.pretend(datetime(2025, 3, 9, 7, 30, tzinfo=UTC)):
         assignments = [enrol(coordinator, major_surgery=surgery) for surgery in "01"]
-    pages = [browse("coordinator").get(f"/subjects/{each.subject}/assignment/").text for each in assignments]
+    pages = [
+        browse("coordinator").get(f"/subjects/{drawn.subject}/assignment/").text for drawn in assignments
+    ]
     # Admitted at 23:30 CST on the eve of the clocks going forward.
     assert "9 Mar 2025, 06:30 CDT" in pages[0]
     assert "9 Mar 2025, 12:30 CDT" in pages[1]
@@ -78,7 +80,10 @@ def test_neither_an_assignment_nor_an_enrolment_can_be_changed(subject):
     [
         ("SET arm = arm % 8 + 1 WHERE sequence = 3", "Assignment 3 .*its draw does not give its arm"),
         ("SET draw = draw * 0.999999999 WHERE sequence = 3", "Assignment 3: it differs from its audit entry"),
-        ("""SET covariates = '{"age": 1, "gcs": 3}' WHERE sequence = 2""", "not those of its frozen facts"),
+        (
+            """SET covariates = '{"age": 1, "gcs": 3}' WHERE sequence = 2""",
+            "not those of its frozen screening data",
+        ),
         ("SET probabilities = '[1,0,0,0,0,0,0,0]' WHERE sequence = 2", "probabilities do not replay"),
         ("SET votes = '{}' WHERE sequence = 2", "votes do not replay"),
         ("SET target = '[1,0,0,0,0,0,0,0]' WHERE sequence = 2", "target is not the one it cites"),
@@ -198,7 +203,8 @@ def test_a_site_is_mailed_only_the_state_that_really_holds_there(site, coordinat
 
 def test_a_subject_whom_a_correction_shows_to_be_ineligible_is_flagged(coordinator, browse):
     with clock.pretend(clock.now() - timedelta(days=9)):
-        subject, corrected = enrol(coordinator).subject, facts(age="83")
+        subject = enrol(coordinator).subject
+        corrected = facts(age="83")
     assert "not eligible" not in browse("monitor").get(f"/subjects/{subject}/").text
     save(subject, "screening", "eligibility", corrected, coordinator, reason="Chart")
     assert (

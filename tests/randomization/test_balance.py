@@ -183,8 +183,11 @@ def test_a_bad_draw_or_vector_is_refused(probabilities, draw):
 
 
 def allocate(size, seed):
-    rule, random, arms = replace(RULE, quotas=(11, *[6] * 7)), Random(seed), []
-    ledger, target = Ledger(rule), rule.default_target()
+    rule = replace(RULE, quotas=(11, *[6] * 7))
+    random = Random(seed)
+    arms = []
+    ledger = Ledger(rule)
+    target = rule.default_target()
     for _ in range(size):
         age, gcs, site = (int(random.random() * span) for span in (50, 6, 5))
         candidate = subject(16 + age, 3 + gcs, site)

@@ -49,15 +49,18 @@ def test_a_p_value_on_the_limit_is_not_below_it_whatever_its_last_bits():
 
 
 def test_covariate_votes_match_the_rule_worked_from_the_raw_values():
-    random, seen = Random(3), set()
+    random = Random(3)
+    seen = set()
     for _ in range(60):
         groups = [random.sample(range(16, 66), random.randint(2, 6)) for _ in range(5)]
-        value, totals, expected = random.randint(16, 65), CovariateTotals(5), []
+        value = random.randint(16, 65)
+        totals = CovariateTotals(5)
+        expected = []
         across_arms = stats.f_oneway(*groups).pvalue
         for index, group in enumerate(groups):
-            for each in group:
-                totals.add(index, each)
-            others = [each for other in groups if other is not group for each in other]
+            for age in group:
+                totals.add(index, age)
+            others = [age for other in groups if other is not group for age in other]
             low, high = sorted([fmean(group), fmean(others)])
             if across_arms >= 0.3 or low <= value <= high or stats.ttest_ind(group, others).pvalue >= 0.3:
                 expected.append(0)

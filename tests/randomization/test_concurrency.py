@@ -53,13 +53,16 @@ def race(coordinators, wave):
 def test_twenty_sites_at_once_keep_the_quotas_and_only_one_gets_the_200th_place(twenty_coordinators):
     for wave in range(10):
         results = race(twenty_coordinators[: 19 if wave == 0 else 20], wave)
-        assert all(isinstance(each, Assignment) for each in results)
-    refusals = [str(each) for each in race(twenty_coordinators, 10) if isinstance(each, Refused)]
+        assert all(isinstance(result, Assignment) for result in results)
+    refusals = [str(result) for result in race(twenty_coordinators, 10) if isinstance(result, Refused)]
 
     assert refusals == ["Enrollment is closed: the trial has all its 200 subjects."] * 19
     assignments = list(Assignment.objects.order_by("sequence"))
-    assert [each.sequence for each in assignments] == list(range(1, 201))
-    assert Counter(each.arm for each in assignments[:53]) == {1: 11, **dict.fromkeys(range(2, 9), 6)}
+    assert [assignment.sequence for assignment in assignments] == list(range(1, 201))
+    assert Counter(assignment.arm for assignment in assignments[:53]) == {
+        1: 11,
+        **dict.fromkeys(range(2, 9), 6),
+    }
     assert Subject.objects.exclude(enrolled_at=None).count() == 200
     assert list(replay()) == []
 
@@ -69,7 +72,9 @@ def test_a_page_sent_ten_times_at_once_gives_one_subject_one_assignment_and_one_
 ):
     adding = partial(screen_patient, site=site, request_key=uuid4(), entry=Entry(facts()), by=coordinator)
     patients = at_once([adding] * 10)
-    assignments = at_once([partial(randomize, subject=each, revision=1, by=coordinator) for each in patients])
-    assert {each.pk for each in patients} == {Subject.objects.get().pk}
-    assert {each.pk for each in assignments} == {Assignment.objects.get().pk}
+    assignments = at_once(
+        [partial(randomize, subject=patient, revision=1, by=coordinator) for patient in patients]
+    )
+    assert {patient.pk for patient in patients} == {Subject.objects.get().pk}
+    assert {assignment.pk for assignment in assignments} == {Assignment.objects.get().pk}
     assert Mail.objects.filter(recipient=coordinator.email).count() == 1

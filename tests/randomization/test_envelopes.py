@@ -60,9 +60,9 @@ def test_an_envelope_is_a_stored_draw_from_the_target_in_force(issue, amend_stud
     amend_study({"burn_in = 11": "burn_in = 0", "burn_in = 6": "burn_in = 0"})
     publish_vector(shares=[0.2, 0, 0, 0.8, 0, 0, 0, 0], source="Test", by=WORKER)
     envelopes = issue(20)
-    assert [each.number for each in envelopes] == list(range(2, 22))
-    assert all(each.arm == (1 if each.draw < 0.2 else 4) for each in envelopes)
-    assert len({each.draw for each in envelopes}) == 20
+    assert [envelope.number for envelope in envelopes] == list(range(2, 22))
+    assert all(envelope.arm == (1 if envelope.draw < 0.2 else 4) for envelope in envelopes)
+    assert len({envelope.draw for envelope in envelopes}) == 20
 
 
 def test_the_statistician_issues_a_batch_once_and_its_pdf_has_the_arm_inside_only(site, browse):
@@ -84,13 +84,15 @@ def test_the_statistician_issues_a_batch_once_and_its_pdf_has_the_arm_inside_onl
 def test_a_site_can_neither_issue_envelopes_nor_see_inside_one(issue, site, coordinator, browse):
     with pytest.raises(NotAllowed):
         issue_envelopes(site=site, count=1, batch=uuid4(), by=coordinator)
-    [envelope], page = issue(1), browse("coordinator").get("/screening/sites/1/envelopes/").text
+    [envelope] = issue(1)
+    page = browse("coordinator").get("/screening/sites/1/envelopes/").text
     assert "Sealed" in page
     assert envelope.code not in page and current_study().arm(envelope.arm).name not in page
 
 
 def test_an_envelope_recorded_days_later_is_dated_at_its_opening_and_counts(issue, use, coordinator):
-    envelope, patient = issue()[0], screen(coordinator)
+    envelope = issue()[0]
+    patient = screen(coordinator)
     with clock.pretend(NOW + timedelta(days=2)):
         log_lapsed_screenings()
         enrol(coordinator)
@@ -114,7 +116,7 @@ def test_an_ineligible_subject_is_accepted_and_flagged(issue, use, coordinator):
 def test_an_overrun_quota_is_flagged_for_the_statistician_alone(amend_study, issue, use, browse, monkeypatch):
     amend_study(TINY)
     monkeypatch.setattr(SYSTEM_RANDOM, "random", lambda: 0.0)
-    first, second = (use(each) for each in issue())
+    first, second = (use(envelope) for envelope in issue())
     assert (list(first.deviations), list(second.deviations)) == ([], ["quota"])
     address = f"/subjects/{second.subject}/assignment/"
     assert "quota" in browse("statistician").get(address).text
@@ -176,7 +178,9 @@ def test_a_mistake_in_recording_is_refused_and_assigns_nothing(issue, use, subje
 
 
 def test_a_patient_not_yet_entered_is_recorded_on_one_page_which_asks_about_a_repeated_hour(issue, browse):
-    envelope, client, address = issue()[0], browse("coordinator"), "/screening/sites/1/envelopes/record/"
+    envelope = issue()[0]
+    client = browse("coordinator")
+    address = "/screening/sites/1/envelopes/record/"
     opened_at = datetime(2024, 11, 3, 7, 30, tzinfo=UTC)
     with clock.pretend(opened_at):
         sent = inputs_of(client.get(address)) | facts() | {":do": "submit", "envelope-number": 1}
@@ -189,7 +193,9 @@ def test_a_patient_not_yet_entered_is_recorded_on_one_page_which_asks_about_a_re
 
 
 def test_what_looks_like_a_slip_is_recorded_once_it_is_confirmed(issue, coordinator, browse):
-    envelope, patient, client = issue()[0], screen(coordinator), browse("coordinator")
+    envelope = issue()[0]
+    patient = screen(coordinator)
+    client = browse("coordinator")
     sent = {
         "envelope-number": 1,
         "envelope-code": envelope.code,

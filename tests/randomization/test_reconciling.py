@@ -108,7 +108,8 @@ def test_the_statistician_reverses_the_rule_on_evidence_and_later_draws_replay(
 
 
 def test_a_second_entry_of_one_patient_leaves_the_trial_for_good(coordinator, statistician, browse):
-    first, double = enrol(coordinator), enrol(coordinator)
+    first = enrol(coordinator)
+    double = enrol(coordinator)
     labs = save(double.subject, "day1", "labs", {"labs_done": "0"}, coordinator)
     sent = {
         "standing": first.subject.study_id.lower(),
@@ -135,7 +136,8 @@ def test_a_second_entry_of_one_patient_leaves_the_trial_for_good(coordinator, st
 
 
 def test_a_locked_subject_is_not_settled(coordinator, user, statistician):
-    first, double = enrol(coordinator), enrol(coordinator)
+    first = enrol(coordinator)
+    double = enrol(coordinator)
     lock_data(subject=double.subject, by=user("data_manager"))
     with pytest.raises(Refused, match="locked"):
         reconcile(standing=first, superseded=double, evidence="Same chart", by=statistician)

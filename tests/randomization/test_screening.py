@@ -83,8 +83,8 @@ def test_eligibility_is_worked_out_from_the_facts_with_inclusive_limits(
 ):
     patient = screen(coordinator, **changes)
     verdicts = assess(screening_sheet(Casebook(patient))).verdicts
-    assert [each.criterion.name for each in verdicts if each.met is False] == unmet.split()
-    assert [each.criterion.name for each in verdicts if each.met is None] == undecided.split()
+    assert [verdict.criterion.name for verdict in verdicts if verdict.met is False] == unmet.split()
+    assert [verdict.criterion.name for verdict in verdicts if verdict.met is None] == undecided.split()
     assert (current_failure(patient) is not None) == bool(unmet)
     if unmet or undecided:
         with pytest.raises(Refused):
@@ -117,7 +117,8 @@ def test_a_study_id_cannot_be_read_as_a_number(coordinator):
 
 
 def test_eligibility_is_worked_out_again_at_the_moment_of_randomization(coordinator, browse):
-    patient, client = screen(coordinator), browse("coordinator")
+    patient = screen(coordinator)
+    client = browse("coordinator")
     confirmation = inputs_of(client.get(f"/screening/patients/{patient}/")) | {"confirmed": "on"}
     with later(hours=4, seconds=1):
         page = client.post(f"/screening/patients/{patient}/randomize/", confirmation)
@@ -142,7 +143,8 @@ def test_correcting_a_typo_takes_the_patient_off_the_log(coordinator):
 
 
 def test_a_late_correction_does_not_add_the_time_limits_to_the_reasons(coordinator):
-    patient, corrected = screen(coordinator, age="74", spinal_injury="1"), facts(age="75")
+    patient = screen(coordinator, age="74", spinal_injury="1")
+    corrected = facts(age="75")
     with later(days=7):
         correct_screening(subject=patient, entry=Entry(corrected, 1), reason="Typo", by=coordinator)
     assert (current_failure(patient).reasons, current_failure(patient).logged_at) == (
@@ -152,7 +154,8 @@ def test_a_late_correction_does_not_add_the_time_limits_to_the_reasons(coordinat
 
 
 def test_a_late_correction_adds_a_reason_that_held_at_the_time(coordinator):
-    patient, corrected = screen(coordinator, age="74"), facts(age="74", spinal_injury="1")
+    patient = screen(coordinator, age="74")
+    corrected = facts(age="74", spinal_injury="1")
     with later(days=7):
         correct_screening(subject=patient, entry=Entry(corrected, 1), reason="Found later", by=coordinator)
     assert current_failure(patient).reasons == ["Age outside 16 to 65", "Acute spinal cord injury"]
@@ -180,23 +183,26 @@ def test_nothing_is_randomized_without_the_confirmation(coordinator, browse):
     page = browse("coordinator").post(
         f"/screening/patients/{screen(coordinator)}/randomize/", {"revision": 1}
     )
-    assert "Confirm the facts" in page.text
+    assert "Confirm the screening data" in page.text
     assert not Assignment.objects.exists()
 
 
 def test_sending_the_page_twice_adds_one_patient_and_reusing_it_overwrites_nobody(browse):
-    client, address = browse("coordinator"), "/screening/sites/1/new/"
+    client = browse("coordinator")
+    address = "/screening/sites/1/new/"
     sent = inputs_of(client.get(address)) | facts() | {":do": "submit"}
     assert client.post(address, sent)["Location"] == client.post(address, sent)["Location"]
     warned = client.post(address, sent | {"age": "50"})
     assert "This page was sent before" in warned.text
     assert Subject.objects.count() == 1
     client.post(address, inputs_of(warned) | {":do": "submit"})
-    assert sorted(each.records.get().values["age"] for each in Subject.objects.all()) == [34, 50]
+    assert sorted(subject.records.get().values["age"] for subject in Subject.objects.all()) == [34, 50]
 
 
 def test_a_patient_whom_a_colleague_has_randomized_is_pointed_out(coordinator, browse):
-    first, again, other = enrol(coordinator).subject, screen(coordinator), screen(coordinator, age="35")
+    first = enrol(coordinator).subject
+    again = screen(coordinator)
+    other = screen(coordinator, age="35")
     assert first.study_id in browse("coordinator").get(f"/screening/patients/{again}/").text
     assert first.study_id not in browse("coordinator").get(f"/screening/patients/{other}/").text
 
@@ -282,7 +288,7 @@ def test_an_examination_under_paralysis_is_queried_and_is_not_a_gcs_of_3(coordin
     assert unsettled == {"severity": None, "fixed_pupils": None}
     assert current_failure(patient) is None
     assert "A GCS examination without paralysis" in browse("coordinator").get("/").text
-    with pytest.raises(Refused, match="not settled"):
+    with pytest.raises(Refused, match="undetermined"):
         randomize(subject=patient, revision=1, by=coordinator)
 
     again = facts(gcs_drugs="sedation", gcs_examined_at=ago(minutes=5))
@@ -292,7 +298,8 @@ def test_an_examination_under_paralysis_is_queried_and_is_not_a_gcs_of_3(coordin
 
 def test_consent_that_was_awaited_is_recorded_without_a_reason(coordinator, browse):
     patient = screen(coordinator, consent="unavailable", consented_at="")
-    client, address = browse("coordinator"), reverse("correct_screening", args=[patient.study_id])
+    client = browse("coordinator")
+    address = reverse("correct_screening", args=[patient.study_id])
     signed = {"consent": "signed", "consented_at": ago(minutes=1)}
     assert client.post(address, inputs_of(client.get(address)) | signed | {":do": "draft"}).status_code == 302
     assert patient.records.get().values["consent"] == "signed"

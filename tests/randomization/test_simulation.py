@@ -13,7 +13,7 @@ from hobit.errors import HobitError
 from hobit.trial.study import current_study
 from randomization.balance import Candidate, Rule
 from randomization.management.commands import simulate_randomization as command
-from randomization.simulation import Figures, Trial, best_guess_floor, final_p_values, simulate
+from randomization.simulation import Figures, SimulatedTrial, best_guess_floor, final_p_values, simulate
 
 COHORT = Path(__file__).parents[2] / "benchmarks" / "cohort.csv"
 
@@ -38,10 +38,11 @@ def run(*arguments):
 
 def test_the_rule_keeps_balance_that_simple_randomization_loses(rule):
     cohort = command.read_cohort(COHORT, rule)
-    balanced, simple = Figures(rule, cohort), Figures(rule, cohort)
-    for each in simulate(rule, cohort, runs=40, seed=1):
-        balanced.add(each.balanced)
-        simple.add(each.simple)
+    balanced = Figures(rule, cohort)
+    simple = Figures(rule, cohort)
+    for run in simulate(rule, cohort, runs=40, seed=1):
+        balanced.add(run.balanced)
+        simple.add(run.simple)
     assert balanced.imbalanced_on_any() == 0 < simple.imbalanced_on_any()
     assert balanced.largest_gap() < 3 < simple.largest_gap()
     assert balanced.control_share_mean() == pytest.approx(0.2, abs=0.01)
@@ -53,8 +54,8 @@ def test_the_figures_of_two_small_trials_match_a_hand_count(rule):
     rule = replace(rule, quotas=(1, 1), control_share=0.5)
     cohort = [Candidate("A", {"age": age, "gcs": 5}) for age in (20, 60, 21, 61, 22, 62)]
     figures = Figures(rule, cohort)
-    figures.add(Trial([1, 2, 1, 2, 1, 2], free_of_votes=1, best_guess=0.5))
-    figures.add(Trial([1, 2, 1, 1, 1, 1], free_of_votes=0.5, best_guess=0.7))
+    figures.add(SimulatedTrial([1, 2, 1, 2, 1, 2], free_of_votes=1, best_guess=0.5))
+    figures.add(SimulatedTrial([1, 2, 1, 1, 1, 1], free_of_votes=0.5, best_guess=0.7))
     assert [figures.imbalanced_on(name) for name in ("age", "gcs", "site")] == [0.5, 0, 0]
     assert (figures.largest_gap(), figures.control_share_mean()) == (1, 0.75)
     assert figures.control_share_sd() == pytest.approx(0.125**0.5)
@@ -67,8 +68,9 @@ def test_the_guessing_floor_counts_the_certain_last_place_of_burn_in(rule):
 
 
 def test_the_final_site_test_agrees_with_scipy(rule):
-    cohort, arms = command.read_cohort(COHORT, rule), Random(1).choices(range(1, 9), k=200)
-    counts = stats.contingency.crosstab([each.site for each in cohort], arms).count
+    cohort = command.read_cohort(COHORT, rule)
+    arms = Random(1).choices(range(1, 9), k=200)
+    counts = stats.contingency.crosstab([candidate.site for candidate in cohort], arms).count
     assert final_p_values(rule, cohort, arms)["site"] == pytest.approx(stats.chi2_contingency(counts).pvalue)
 
 

@@ -1,10 +1,14 @@
+"""The `simulate_randomization` command, which measures the balance that the allocation rule achieves."""
+
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from django.core.management.base import CommandParser
+from django.template.defaultfilters import pluralize
 
 from hobit.common.files import written_whole
 from hobit.startup.commands import HobitCommand, whole_number
@@ -14,7 +18,7 @@ from randomization.balance import SITE, Candidate, Rule
 from randomization.simulation import SIGNIFICANT, Figures, simulate
 
 # The ends of the scales, not the entry criteria. They catch codes for "unknown" such as 999.
-POSSIBLE = {"age": (0, 120), "gcs": (3, 15)}
+POSSIBLE_RANGES = {"age": (0, 120), "gcs": (3, 15)}
 
 
 class Command(HobitCommand):
@@ -40,8 +44,11 @@ class Command(HobitCommand):
     ) -> None:
         rule = Rule.of(current_study())
         subjects = read_cohort(cohort, rule)
-        balanced, simple, floors = Figures(rule, subjects), Figures(rule, subjects), []
-        with written_whole(out, never=cohort) if out else nullcontext() as file:
+        balanced = Figures(rule, subjects)
+        simple = Figures(rule, subjects)
+        floors = []
+        output = written_whole(out, never=cohort) if out else nullcontext()
+        with output as file:
             if file:
                 file.write(b"run,position,arm\n")
             try:
@@ -50,15 +57,13 @@ class Command(HobitCommand):
                     simple.add(run.simple)
                     floors.append(run.best_guess_floor)
                     if file:
-                        file.writelines(
-                            f"{number},{at},{arm}\n".encode() for at, arm in enumerate(run.balanced.arms, 1)
-                        )
+                        file.writelines(_csv_lines(number, run.balanced.arms))
                     self.progress(f"Run {number:,} of {runs:,}")
             finally:
                 self.progress("")
-        sites = len({subject.site for subject in subjects})
+        site_count = len({subject.site for subject in subjects})
         self.stdout.write(
-            f"{_count(runs, 'run')} of {_count(len(subjects), 'subject')} at {_count(sites, 'site')}, "
+            f"{_count(runs, 'run')} of {_count(len(subjects), 'subject')} at {_count(site_count, 'site')}, "
             f"seed {seed}. Burn-in is {_count(rule.burn_in_size, 'subject')}.\n\n"
         )
         self.stdout.write("\n".join(comparison(rule, balanced, simple, fmean(floors))))
@@ -68,45 +73,64 @@ def read_cohort(path: Path, rule: Rule) -> list[Candidate]:
     table = read_table_file(path, columns=[SITE, *rule.covariates])
     if not table.rows:
         raise table.error("There are no subjects below the header.")
-    return [
-        Candidate(_site(row), {name: _value(row, name) for name in rule.covariates}) for row in table.rows
-    ]
+    cohort = []
+    for row in table.rows:
+        site = _site(row)
+        covariates = {name: _covariate(row, name) for name in rule.covariates}
+        cohort.append(Candidate(site, covariates))
+    return cohort
 
 
 def _site(row: Row) -> str:
-    if label := " ".join(row.code(SITE).casefold().split()):
-        return label
-    raise row.error(SITE, "The cell is empty. Type the site's name or number.")
+    """Return the site's label without case or extra spaces, so that two spellings are one site."""
+    label = " ".join(row.code(SITE).casefold().split())
+    if not label:
+        raise row.error(SITE, "The cell is empty. Type the site's name or number.")
+    return label
 
 
-def _value(row: Row, name: str) -> float:
+def _covariate(row: Row, name: str) -> float:
     value = row.whole_number(name) if name == "gcs" else row.decimal(name)
-    lowest, highest = POSSIBLE.get(name, (value, value))
-    if not lowest <= value <= highest:
-        raise row.error(name, f"{value} is not possible. Type a value from {lowest} to {highest}.")
+    if name in POSSIBLE_RANGES:
+        lowest, highest = POSSIBLE_RANGES[name]
+        if not lowest <= value <= highest:
+            raise row.error(name, f"{value} is not possible. Type a value from {lowest} to {highest}.")
     return float(value)
 
 
 def comparison(rule: Rule, balanced: Figures, simple: Figures, floor: float) -> Iterator[str]:
-    def line(label: str, first: str, second: str = "") -> str:
-        return f"{label:<46}{first:>10}{second:>10}".rstrip()
+    """Yield the lines of the table that sets the live rule beside simple randomization."""
 
-    def both(label: str, figure: Callable[..., float | None], style: str, given: Sequence[str] = ()) -> str:
-        values = (figure(method, *given) for method in (balanced, simple))
-        return line(label, *("n/a" if value is None else format(value, style) for value in values))
+    def row(label: str, measure: Callable[[Figures], float | None], number_format: str) -> str:
+        balanced_text = _formatted(measure(balanced), number_format)
+        simple_text = _formatted(measure(simple), number_format)
+        return _line(label, balanced_text, simple_text)
 
-    yield line("", "This rule", "Simple")
+    yield _line("", "This rule", "Simple")
     yield f"Trials ending with p < {SIGNIFICANT}"
     for name in (*rule.covariates, SITE):
-        yield both(f"  on {name}", Figures.imbalanced_on, ".1%", [name])
-    yield both("  on any", Figures.imbalanced_on_any, ".1%")
-    yield both("Assignments free of votes", Figures.free_of_votes, ".1%")
-    yield both("Control share after burn-in, mean", Figures.control_share_mean, ".3f")
-    yield both("Control share after burn-in, SD", Figures.control_share_sd, ".3f")
-    yield both("Largest gap between count and target, mean", Figures.largest_gap, ".2f")
-    yield both("Best-guess success", Figures.best_guess, ".1%")
-    yield line("  its floor, given exact burn-in quotas", f"{floor:.1%}")
+        yield row(f"  on {name}", partial(Figures.imbalanced_on, name=name), ".1%")
+    yield row("  on any", Figures.imbalanced_on_any, ".1%")
+    yield row("Assignments free of votes", Figures.free_of_votes, ".1%")
+    yield row("Control share after burn-in, mean", Figures.control_share_mean, ".3f")
+    yield row("Control share after burn-in, SD", Figures.control_share_sd, ".3f")
+    yield row("Largest gap between count and target, mean", Figures.largest_gap, ".2f")
+    yield row("Best-guess success", Figures.best_guess, ".1%")
+    yield _line("  its floor, given exact burn-in quotas", f"{floor:.1%}")
+
+
+def _line(label: str, first: str, second: str = "") -> str:
+    return f"{label:<46}{first:>10}{second:>10}".rstrip()
+
+
+def _formatted(value: float | None, number_format: str) -> str:
+    return "n/a" if value is None else format(value, number_format)
+
+
+def _csv_lines(run_number: int, arms: Sequence[int]) -> Iterator[bytes]:
+    for position, arm in enumerate(arms, start=1):
+        yield f"{run_number},{position},{arm}\n".encode()
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun}{pluralize(number)}"

@@ -1,3 +1,5 @@
+"""The `verify_randomization` command, which replays every stored assignment."""
+
 from typing import Any
 
 from hobit.database.snapshot import snapshot
@@ -12,9 +14,10 @@ class Command(HobitCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         with open_trial(), snapshot():
-            if faults := list(replay()):
-                raise HobitError(
-                    "\n".join(["The randomization does not replay:", *(f"  {each}" for each in faults)])
-                )
-            assignments, envelopes = Assignment.objects.count(), Envelope.objects.count()
-        self.stdout.write(f"All {assignments} assignments and {envelopes} envelopes replay.")
+            faults = list(replay())
+            if faults:
+                listing = "\n".join(f"  {fault}" for fault in faults)
+                raise HobitError(f"The randomization does not replay:\n{listing}")
+            assignment_count = Assignment.objects.count()
+            envelope_count = Envelope.objects.count()
+        self.stdout.write(f"All {assignment_count} assignments and {envelope_count} envelopes replay.")
