@@ -1,3 +1,5 @@
+"""Hooks the safety review into form entry, and registers its menu link and page panels."""
+
 from django.apps import AppConfig
 
 
@@ -6,9 +8,10 @@ class AdverseEventsConfig(AppConfig):
 
     def ready(self) -> None:
         from adverse_events.actions.intake import after_change
-        from adverse_events.definition import FORM, study_mistakes
+        from adverse_events.definition import FORM
         from adverse_events.exemption import SeriousEvents, tell_data_manager
         from adverse_events.rules import event_findings
+        from adverse_events.study_checks import study_mistakes
         from adverse_events.views import assessor, lists
         from crfs.actions.records import after_each_change
         from crfs.controls import exemptions
@@ -27,10 +30,11 @@ class AdverseEventsConfig(AppConfig):
         exemptions.add_exemption(SeriousEvents())
         exemptions.when_lock_is_passed(tell_data_manager)
         fetch_with(FORM, SESSION)
+
         pages.add_link(pages.Link(31, "Safety", "safety", Permission.VIEW_SAFETY))
         pages.HOME.add(25, Permission.VIEW_SAFETY, "adverse_events/home.html", lists.home_panel)
         pages.SUBJECT.add(25, Permission.VIEW_ARM, "adverse_events/subject.html", lists.subject_panel)
         pages.ABOVE_FORM.add(10, Permission.VIEW_ARM, "adverse_events/on_form.html", lists.form_panel)
-        logs = "adverse_events/assessor.html"
-        pages.SUBJECT.add(25, Permission.ENTER_OUTCOME_FORMS, logs, assessor.subject_panel)
-        pages.ABOVE_FORM.add(10, Permission.ENTER_OUTCOME_FORMS, logs, assessor.interview_panel)
+        assessor_template = "adverse_events/assessor.html"
+        pages.SUBJECT.add(25, Permission.ENTER_OUTCOME_FORMS, assessor_template, assessor.subject_panel)
+        pages.ABOVE_FORM.add(10, Permission.ENTER_OUTCOME_FORMS, assessor_template, assessor.interview_panel)

@@ -1,4 +1,4 @@
-"""The whole chain, as one table. No case changes its stage in any other way."""
+"""The review chain of a safety case, as one table of steps. No case changes its state in any other way."""
 
 from dataclasses import dataclass
 
@@ -8,85 +8,215 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 
+# A case has two states that move independently: its stage of review, and that of its expedited report.
 State = Stage | Filing
 
 
 @dataclass(frozen=True)
-class Step:
+class Transition:
+    """One kind of step: who may take it, from which states, and to which."""
+
+    # How the step reads in the case's history.
     label: str
     # None for a step that follows from the site's form, or from another step.
     permission: Permission | None
-    after: tuple[State, ...]
-    leads_to: tuple[State, ...]
+    from_states: tuple[State, ...]
+    to_states: tuple[State, ...]
 
     def state_of(self, case: Case) -> State:
-        return Filing(case.filing) if isinstance(self.after[0], Filing) else Stage(case.stage)
+        """Return the state that this step moves: that of the expedited report, or the review's stage."""
+        if isinstance(self.from_states[0], Filing):
+            return Filing(case.filing)
+        return Stage(case.stage)
 
 
-S, F, P = Stage, Filing, Permission
-NOT_SERIOUS = (S.CODING, S.CODED)
-IN_MEDICAL_REVIEW = (S.MEDICAL_REVIEW, S.QUERIED)
-WITH_SAFETY_MONITOR = (S.SAFETY_REVIEW, S.ARBITRATION)
-RULED = (S.EXECUTIVE, S.NOTICE, S.IRB, S.FOLLOW_UP, S.CLOSED)
-FINISHED = (S.CODED, S.CLOSED, S.WITHDRAWN)
+NOT_SERIOUS = (Stage.CODING, Stage.CODED)
+IN_MEDICAL_REVIEW = (Stage.MEDICAL_REVIEW, Stage.QUERIED)
+WITH_SAFETY_MONITOR = (Stage.SAFETY_REVIEW, Stage.ARBITRATION)
+RULED = (Stage.EXECUTIVE, Stage.NOTICE, Stage.IRB, Stage.FOLLOW_UP, Stage.CLOSED)
+FINISHED = (Stage.CODED, Stage.CLOSED, Stage.WITHDRAWN)
 _CODABLE = (*NOT_SERIOUS, *IN_MEDICAL_REVIEW)
-_FIRST = (S.CODING, S.MEDICAL_REVIEW)
+_FIRST_STAGES = (Stage.CODING, Stage.MEDICAL_REVIEW)
+_NOT_WITHDRAWN = tuple(stage for stage in Stage if stage != Stage.WITHDRAWN)
 
-# fmt: off
+# The keys are stored, as `CaseStep.name`.
 STEPS = {
-    "report":    Step("Reported", None, (S.DRAFT,), _FIRST),
-    "upgrade":   Step("Became serious", None, NOT_SERIOUS, (S.MEDICAL_REVIEW,)),
-    "rename":    Step("Term changed", None, (S.CODED,), (S.CODING,)),
-    "follow_up": Step("Follow-up", None, (*WITH_SAFETY_MONITOR, *RULED), (S.MEDICAL_REVIEW,)),
-    "withdraw":  Step("Withdrawn", None, tuple(each for each in S if each != S.WITHDRAWN), (S.WITHDRAWN,)),
-    "restore":   Step("Restored", None, (S.WITHDRAWN,), (S.DRAFT, *_FIRST)),
-    "code":      Step("Coded", P.REVIEW_EVENTS, _CODABLE, (S.CODED,)),
-    "query":     Step("Queried", P.REVIEW_EVENTS, (S.MEDICAL_REVIEW,), (S.QUERIED,)),
-    "answer":    Step("Answered", P.ENTER_SITE_FORMS, (S.QUERIED,), (S.MEDICAL_REVIEW,)),
-    "forward":   Step("Sent for a ruling", P.REVIEW_EVENTS, _CODABLE, (S.SAFETY_REVIEW,)),
-    "take_over": Step("Taken over", P.RULE_ON_EVENTS, WITH_SAFETY_MONITOR, WITH_SAFETY_MONITOR),
-    "ask":       Step("More asked for", P.RULE_ON_EVENTS, (S.SAFETY_REVIEW,), (S.MEDICAL_REVIEW,)),
-    "rule":      Step("Ruled", P.RULE_ON_EVENTS, (S.SAFETY_REVIEW,), (S.ARBITRATION, *RULED)),
-    "arbitrate": Step("Arbitrated", P.RULE_ON_EVENTS, (S.ARBITRATION,), RULED),
-    "decide":    Step("Decided", P.DECIDE_ON_EVENTS, (S.EXECUTIVE,), (S.NOTICE,)),
-    "notify":    Step("Notices sent", P.SEND_NOTICES, (S.NOTICE,), (S.IRB,)),
-    "receipts":  Step("All receipts are in", None, (S.IRB,), (S.FOLLOW_UP, S.CLOSED)),
-    "close":     Step("Closed as it stands", P.REVIEW_EVENTS, (S.IRB, S.FOLLOW_UP), (S.CLOSED,)),
-
-    "expedite":  Step("Expedited report needed", None, (F.NOT_NEEDED, F.FILED), (F.EXPOSURE, F.TO_FILE)),
-    "lapse":     Step("Expedited report not needed", None, (F.EXPOSURE, F.NOT_EXPOSED, F.TO_FILE),
-                      (F.NOT_NEEDED,)),
-    "expose":    Step("Exposure recorded", P.REVIEW_EVENTS, (F.EXPOSURE, F.NOT_EXPOSED),
-                      (F.TO_FILE, F.NOT_EXPOSED)),
-    "file":      Step("Report filed", P.FILE_SAFETY_REPORTS, (F.TO_FILE,), (F.FILED,)),
+    # Steps that follow from the site's form.
+    "report": Transition(
+        label="Reported",
+        permission=None,
+        from_states=(Stage.DRAFT,),
+        to_states=_FIRST_STAGES,
+    ),
+    "upgrade": Transition(
+        label="Became serious",
+        permission=None,
+        from_states=NOT_SERIOUS,
+        to_states=(Stage.MEDICAL_REVIEW,),
+    ),
+    "rename": Transition(
+        label="Term changed",
+        permission=None,
+        from_states=(Stage.CODED,),
+        to_states=(Stage.CODING,),
+    ),
+    "follow_up": Transition(
+        label="Follow-up",
+        permission=None,
+        from_states=(*WITH_SAFETY_MONITOR, *RULED),
+        to_states=(Stage.MEDICAL_REVIEW,),
+    ),
+    "withdraw": Transition(
+        label="Withdrawn",
+        permission=None,
+        from_states=_NOT_WITHDRAWN,
+        to_states=(Stage.WITHDRAWN,),
+    ),
+    "restore": Transition(
+        label="Restored",
+        permission=None,
+        from_states=(Stage.WITHDRAWN,),
+        to_states=(Stage.DRAFT, *_FIRST_STAGES),
+    ),
+    # Medical review.
+    "code": Transition(
+        label="Coded",
+        permission=Permission.REVIEW_EVENTS,
+        from_states=_CODABLE,
+        to_states=(Stage.CODED,),
+    ),
+    "query": Transition(
+        label="Queried",
+        permission=Permission.REVIEW_EVENTS,
+        from_states=(Stage.MEDICAL_REVIEW,),
+        to_states=(Stage.QUERIED,),
+    ),
+    "answer": Transition(
+        label="Answered",
+        permission=Permission.ENTER_SITE_FORMS,
+        from_states=(Stage.QUERIED,),
+        to_states=(Stage.MEDICAL_REVIEW,),
+    ),
+    "forward": Transition(
+        label="Sent for adjudication",
+        permission=Permission.REVIEW_EVENTS,
+        from_states=_CODABLE,
+        to_states=(Stage.SAFETY_REVIEW,),
+    ),
+    # Adjudication by a blinded safety monitor.
+    "take_over": Transition(
+        label="Taken over",
+        permission=Permission.RULE_ON_EVENTS,
+        from_states=WITH_SAFETY_MONITOR,
+        to_states=WITH_SAFETY_MONITOR,
+    ),
+    "ask": Transition(
+        label="More information requested",
+        permission=Permission.RULE_ON_EVENTS,
+        from_states=(Stage.SAFETY_REVIEW,),
+        to_states=(Stage.MEDICAL_REVIEW,),
+    ),
+    "rule": Transition(
+        label="Adjudicated",
+        permission=Permission.RULE_ON_EVENTS,
+        from_states=(Stage.SAFETY_REVIEW,),
+        to_states=(Stage.ARBITRATION, *RULED),
+    ),
+    "arbitrate": Transition(
+        label="Arbitrated",
+        permission=Permission.RULE_ON_EVENTS,
+        from_states=(Stage.ARBITRATION,),
+        to_states=RULED,
+    ),
+    # After adjudication.
+    "decide": Transition(
+        label="Decided",
+        permission=Permission.DECIDE_ON_EVENTS,
+        from_states=(Stage.EXECUTIVE,),
+        to_states=(Stage.NOTICE,),
+    ),
+    "notify": Transition(
+        label="Notices sent",
+        permission=Permission.SEND_NOTICES,
+        from_states=(Stage.NOTICE,),
+        to_states=(Stage.IRB,),
+    ),
+    "receipts": Transition(
+        label="All receipts are in",
+        permission=None,
+        from_states=(Stage.IRB,),
+        to_states=(Stage.FOLLOW_UP, Stage.CLOSED),
+    ),
+    "close": Transition(
+        label="Closed without further follow-up",
+        permission=Permission.REVIEW_EVENTS,
+        from_states=(Stage.IRB, Stage.FOLLOW_UP),
+        to_states=(Stage.CLOSED,),
+    ),
+    # The expedited report.
+    "expedite": Transition(
+        label="Expedited report needed",
+        permission=None,
+        from_states=(Filing.NOT_NEEDED, Filing.FILED),
+        to_states=(Filing.EXPOSURE, Filing.TO_FILE),
+    ),
+    "lapse": Transition(
+        label="Expedited report not needed",
+        permission=None,
+        from_states=(Filing.EXPOSURE, Filing.NOT_EXPOSED, Filing.TO_FILE),
+        to_states=(Filing.NOT_NEEDED,),
+    ),
+    "expose": Transition(
+        label="Exposure recorded",
+        permission=Permission.REVIEW_EVENTS,
+        from_states=(Filing.EXPOSURE, Filing.NOT_EXPOSED),
+        to_states=(Filing.TO_FILE, Filing.NOT_EXPOSED),
+    ),
+    "file": Transition(
+        label="Report filed",
+        permission=Permission.FILE_SAFETY_REPORTS,
+        from_states=(Filing.TO_FILE,),
+        to_states=(Filing.FILED,),
+    ),
 }
-# fmt: on
 
 
 def needs_ruling(case: Case) -> bool:
-    """Once sent for one, only a ruling of neither serious nor related lets coding end the review."""
-    is_cleared = case.ruling is not None and not (case.ruling.serious or case.ruling.related)
-    return is_serious(case.sheet()) or (bool(case.briefing) and not is_cleared)
+    """Whether the case must be adjudicated, so that coding alone cannot end its review."""
+    if is_serious(case.sheet()):
+        return True
+    was_sent_for_ruling = bool(case.briefing)
+    if not was_sent_for_ruling:
+        return False
+    # Once it has been sent, only a ruling of neither serious nor related releases it.
+    ruling = case.ruling
+    return ruling is None or ruling.serious or ruling.related
 
 
 def may_review(user: User, case: Case) -> bool:
-    """The arbiter is never the first reviewer."""
-    return case.stage != S.ARBITRATION or user.pk != case.first_reviewer_id
+    """Whether this safety monitor may hold the case now. The arbiter is never the first reviewer."""
+    return case.stage != Stage.ARBITRATION or user.pk != case.first_reviewer_id
 
 
 def may_take(user: User, name: str, case: Case) -> bool:
+    """Whether this user is one who may take the named step. It does not look at the step's states."""
     step = STEPS[name]
     if step.permission is None or not can(user, step.permission, site=case.subject.site):
         return False
-    if step.permission is P.RULE_ON_EVENTS:
-        holds_it = user.pk == case.reviewer_id
-        return may_review(user, case) and holds_it != (name == "take_over")
-    return True
+    if step.permission is not Permission.RULE_ON_EVENTS:
+        return True
+    if not may_review(user, case):
+        return False
+    holds_case = user.pk == case.reviewer_id
+    if name == "take_over":
+        return not holds_case
+    return holds_case
 
 
 def steps_for(user: User, case: Case) -> list[str]:
+    """Return the names of the steps that this user may take on the case now."""
     return [
         name
         for name, step in STEPS.items()
-        if step.state_of(case) in step.after and may_take(user, name, case)
+        if step.state_of(case) in step.from_states and may_take(user, name, case)
     ]

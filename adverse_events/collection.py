@@ -1,4 +1,4 @@
-"""The day until which a subject's events are collected even if they are not serious.
+"""Works out the last day on which a subject's events are collected even if they are not serious.
 
 It follows from the treatment given, so it is only for those who may know the arm.
 """
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from adverse_events.definition import current_safety
-from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.casebooks.casebook import Casebook
 from crfs.expressions.moments import site_date
 
 
@@ -18,30 +18,33 @@ class CollectionEnd:
 
 
 def collection_end(casebook: Casebook) -> CollectionEnd | None:
-    """From the records as they stand: a further treatment moves it. None if the study sets no end."""
+    """Return when collection ends, or None if the study sets no end. A further treatment moves it."""
     rule = current_safety().collection
     day_zero = casebook.subject.day_zero
     if rule is None or day_zero is None:
         return None
-    treated_on = [day for name in rule.treatment_fields for day in _days_in(casebook.sheets_with(name), name)]
-    if treated_on:
+    treatment_dates = _dates_entered(casebook, rule.treatment_fields)
+    if treatment_dates:
         days = rule.days_after_treatment
-        end = CollectionEnd(
-            max(treated_on) + timedelta(days), f"{days} days after the last recorded treatment"
-        )
+        last_day = max(treatment_dates) + timedelta(days)
+        end = CollectionEnd(last_day, f"{days} days after the last recorded treatment")
     else:
         days = rule.days_without_treatment
         end = CollectionEnd(day_zero + timedelta(days), f"{days} days after randomization")
     status = casebook.status
-    for day, why in ((status.left_on, "the day of discharge"), (status.died_on, "the day of death")):
-        if day and day < end.last_day:
-            end = CollectionEnd(day, why)
+    if status.left_on and status.left_on < end.last_day:
+        end = CollectionEnd(status.left_on, "the day of discharge")
+    if status.died_on and status.died_on < end.last_day:
+        end = CollectionEnd(status.died_on, "the day of death")
     return end
 
 
-def _days_in(sheets: list[Sheet], name: str) -> list[date]:
-    days = []
-    for sheet in sheets:
-        if isinstance(value := sheet.value(name), date):
-            days.append(site_date(value, sheet.casebook.zone))
-    return days
+def _dates_entered(casebook: Casebook, field_names: list[str]) -> list[date]:
+    """Return every date in these fields of the subject's records, on the site's calendar."""
+    dates = []
+    for name in field_names:
+        for sheet in casebook.sheets_with(name):
+            value = sheet.value(name)
+            if isinstance(value, date):
+                dates.append(site_date(value, casebook.zone))
+    return dates

@@ -1,4 +1,4 @@
-"""When a clock runs out."""
+"""Calculates deadlines, in hours or in the sponsor's working days."""
 
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -11,19 +11,23 @@ SATURDAY = 5
 
 
 def after_hours(start: datetime, hours: int) -> datetime:
-    """Elapsed time: weekends count, and a clock change adds or takes nothing."""
+    """Return the instant this many real hours later. Weekends count, and daylight saving changes nothing."""
     return start.astimezone(UTC) + timedelta(hours=hours)
 
 
 def after_working_days(start: datetime, rules: Clocks) -> datetime:
-    """The end of the last working day at the sponsor. The day of the notice does not count."""
-    days_off = holidays.country_holidays(rules.sponsor_country)
-    day, left = start.astimezone(rules.sponsor_zone).date(), rules.filing_working_days
-    while left:
-        day += timedelta(1)
-        left -= day.weekday() < SATURDAY and day not in days_off and day not in rules.days_off
+    """Return the end of the sponsor's last working day for filing. The day of `start` does not count."""
+    public_holidays = holidays.country_holidays(rules.sponsor_country)
+    day = start.astimezone(rules.sponsor_zone).date()
+    days_left = rules.filing_working_days
+    while days_left:
+        day += timedelta(days=1)
+        is_working_day = day.weekday() < SATURDAY and day not in public_holidays and day not in rules.days_off
+        if is_working_day:
+            days_left -= 1
     return end_of(day, rules.sponsor_zone)
 
 
 def end_of(day: date, zone: ZoneInfo) -> datetime:
+    """Return the last second of a day in this time zone, in UTC."""
     return datetime.combine(day, time(23, 59, 59), zone).astimezone(UTC)

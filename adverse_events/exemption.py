@@ -1,10 +1,10 @@
-"""What gets past a lock or a withdrawal of consent, so that nothing keeps a serious event out."""
+"""Lets a serious event be reported despite a lock or a withdrawal of consent."""
 
 from django.urls import reverse
 
 from adverse_events.definition import FORM, current_safety, has_safety
 from adverse_events.facts import as_stored, days_of, is_serious
-from adverse_events.mail import tell
+from adverse_events.mail import send_email
 from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.models import Lock
@@ -14,10 +14,14 @@ from hobit.audit.actions import WORKER
 
 
 class SeriousEvents:
+    """The exemption that `crfs` consults for the adverse event form and the assessor's flag."""
+
     def covers(self, form: str) -> bool:
+        """Whether a record of this form can ever pass a lock."""
         return has_safety() and form in (FORM, current_safety().assessor_logs.flag)
 
     def passes_locks(self, sheet: Sheet) -> bool:
+        """Whether this record, of a form that is covered, may be saved under a lock."""
         if sheet.form.name != FORM:
             return True
         # A draft that does not say yet may turn out to be serious.
@@ -28,6 +32,7 @@ class SeriousEvents:
         return stored is not None and is_serious(stored)
 
     def outlives_withdrawal(self, sheet: Sheet, cell: Cell) -> bool:
+        """Whether this answer may be entered after the subject has withdrawn consent."""
         if not has_safety():
             return False
         if sheet.form.name != FORM:
@@ -39,16 +44,19 @@ class SeriousEvents:
 
 
 def _began_after_withdrawal(sheet: Sheet) -> bool:
-    """False unless it is certain."""
+    """Whether the event certainly began after consent was withdrawn. An unknown onset gives False."""
     onset = days_of(sheet, "ae_onset_at")
     withdrew_on = sheet.casebook.withdrew_on
-    return bool(onset and withdrew_on and onset.first > withdrew_on)
+    if onset is None or withdrew_on is None:
+        return False
+    return onset.first > withdrew_on
 
 
 def tell_data_manager(sheet: Sheet, lock: Lock) -> None:
+    """Email the data managers that a safety report has changed locked data."""
     casebook = sheet.casebook
     subject = casebook.subject
-    tell(
+    send_email(
         people(Role.DATA_MANAGER),
         f"Locked data of {subject} changed for a safety report",
         text=f"{lock.what} is still locked. The record's history shows what changed.",

@@ -1,4 +1,4 @@
-"""What the chain reads from the site's form, and what it passes on to blinded readers."""
+"""Reads the site's adverse event form, and builds the briefing that blinded reviewers get instead."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -10,47 +10,52 @@ from crfs.casebooks.form_values import Cell
 from crfs.definitions.values import Days, possible_days
 from hobit.trial.times import show_duration
 
+# The answers to `ae_relation` that count as related, and those to `ae_outcome` that end follow-up.
 RELATED = ("possible", "probable", "definite")
 FINAL_OUTCOMES = ("resolved", "sequelae", "fatal")
-# A change to one of these reopens review: the blinded reviewers were shown them.
-QUOTED = {"ae_seriousness": "seriousness", "ae_grade": "grade", "ae_outcome": "outcome"}
-REVIEWED = {"ae_term": "term", "ae_onset_at": "onset", **QUOTED}
+# Each of these three gives a short label by field name. The briefing quotes the first as they are.
+QUOTED_FIELDS = {"ae_seriousness": "seriousness", "ae_grade": "grade", "ae_outcome": "outcome"}
+# A change to one of these reopens review, because the blinded reviewers were shown them.
+REVIEWED_FIELDS = {"ae_term": "term", "ae_onset_at": "onset", **QUOTED_FIELDS}
 # These reopen it once there is a ruling, with which they may no longer agree.
-OPINIONS = {"ae_relation": "relation", "ae_expected": "expectedness"}
+OPINION_FIELDS = {"ae_relation": "relation", "ae_expected": "expectedness"}
 
 
 @dataclass(frozen=True)
 class Ruling:
+    """A safety monitor's adjudication of an event."""
+
     serious: bool
     unexpected: bool
     related: bool
 
     @property
     def is_expedited(self) -> bool:
+        """Whether the event calls for the sponsor's expedited report."""
         return self.serious and self.unexpected and self.related
 
     def __str__(self) -> str:
-        return ", ".join(
-            (
-                "Serious" if self.serious else "Not serious",
-                "unexpected" if self.unexpected else "expected",
-                "possibly related" if self.related else "not related",
-            )
-        )
+        seriousness = "Serious" if self.serious else "Not serious"
+        expectedness = "unexpected" if self.unexpected else "expected"
+        relation = "possibly related" if self.related else "not related"
+        return f"{seriousness}, {expectedness}, {relation}"
 
 
-def watched_in(sheet: Sheet) -> dict[str, Any]:
-    return {name: sheet.values.get(name) for name in (*REVIEWED, *OPINIONS, "ae_narrative")}
+def watched_answers(sheet: Sheet) -> dict[str, Any]:
+    """Return the answers that a case keeps a copy of, so that it can tell which of them changed."""
+    return {name: sheet.values.get(name) for name in (*REVIEWED_FIELDS, *OPINION_FIELDS, "ae_narrative")}
 
 
 def is_serious(sheet: Sheet) -> bool:
-    """A submitted report that cannot say is treated as serious."""
+    """Whether the site reports the event as serious. A submitted report that cannot say counts as serious."""
     answer = sheet.value("ae_serious")
-    return bool(sheet.record and sheet.record.is_submitted) if answer is None else bool(answer)
+    if answer is not None:
+        return bool(answer)
+    return sheet.record is not None and sheet.record.is_submitted
 
 
 def is_fatal(sheet: Sheet) -> bool:
-    """Any one of the three answers is enough, even while the others contradict it."""
+    """Whether the seriousness, the outcome or the grade says death, even if the others contradict it."""
     return (
         bool(sheet.value("ae_seriousness", code="death"))
         or sheet.value("ae_outcome") == "fatal"
@@ -59,7 +64,7 @@ def is_fatal(sheet: Sheet) -> bool:
 
 
 def as_stored(sheet: Sheet) -> Sheet | None:
-    """The record before the changes that are typed on this sheet. None for a new one."""
+    """Return the record as it was before the changes typed on this sheet, or None for a new record."""
     record = sheet.record
     if record is None or record.pk is None:
         return None
@@ -67,7 +72,7 @@ def as_stored(sheet: Sheet) -> Sheet | None:
 
 
 def days_of(sheet: Sheet, name: str) -> Days | None:
-    """The days that a date on the form can stand for. None if nothing is known of it."""
+    """Return the range of days that a partly known date can stand for, or None if it is unknown."""
     field = sheet.form.by_name[name]
     if not sheet.is_shown(Cell(field)):
         return None
@@ -75,7 +80,7 @@ def days_of(sheet: Sheet, name: str) -> Days | None:
 
 
 def onset_day(sheet: Sheet) -> int | None:
-    """Days since the day of randomization. None unless the onset is known at least to the day."""
+    """Return the days from randomization to onset, or None unless the day of onset is known."""
     onset = days_of(sheet, "ae_onset_at")
     day_zero = sheet.casebook.subject.day_zero
     if onset is None or day_zero is None or onset.first != onset.last:
@@ -83,56 +88,62 @@ def onset_day(sheet: Sheet) -> int | None:
     return (onset.first - day_zero).days
 
 
-def aware_at(sheet: Sheet, became_serious_at: datetime | None) -> list[datetime]:
-    """The times that the site's clock can run from, the best first.
+def awareness_times(sheet: Sheet, became_serious_at: datetime | None) -> list[datetime]:
+    """Return the times that the site's clock can run from, the best first.
 
     The first awareness does not count for an event that was reported as not serious and then changed.
     """
-    found = [sheet.value("ae_serious_aware_at"), became_serious_at or sheet.value("ae_aware_at")]
-    return [moment for moment in found if isinstance(moment, datetime)]
+    stated_time = sheet.value("ae_serious_aware_at")
+    fallback_time = became_serious_at or sheet.value("ae_aware_at")
+    return [moment for moment in (stated_time, fallback_time) if isinstance(moment, datetime)]
 
 
 def site_disagrees(sheet: Sheet, ruling: Ruling) -> bool:
-    """An opinion that the site has not given is no disagreement."""
-    relation, expected = (sheet.values.get(name) for name in OPINIONS)
-    return (
-        is_serious(sheet) != ruling.serious
-        or (isinstance(relation, str) and (relation in RELATED) != ruling.related)
-        or (isinstance(expected, str) and (expected == "0") != ruling.unexpected)
-    )
+    """Whether the site's form contradicts the adjudication. An opinion that it has not given does not."""
+    if is_serious(sheet) != ruling.serious:
+        return True
+    # An answer that is blank or marked as missing is not a string.
+    relation = sheet.values.get("ae_relation")
+    site_says_related = relation in RELATED
+    if isinstance(relation, str) and site_says_related != ruling.related:
+        return True
+    expected = sheet.values.get("ae_expected")
+    site_says_unexpected = expected == "0"
+    return isinstance(expected, str) and site_says_unexpected != ruling.unexpected
 
 
 def answer_of(sheet: Sheet, name: str) -> tuple[str, str]:
-    field = sheet.form.by_name[name]
-    return field.label, sheet.text(Cell(field)) or "Not given"
+    """Return a field's label and its answer, as text."""
+    return sheet.form.by_name[name].label, _answer_text(sheet, name)
+
+
+def _answer_text(sheet: Sheet, name: str) -> str:
+    return sheet.text(Cell(sheet.form.by_name[name])) or "Not given"
 
 
 def briefing_of(sheet: Sheet, term: str, narrative: str) -> dict[str, Any]:
-    """The whole of what a safety monitor is shown. Blinded pages read this, and never the form."""
-    casebook = sheet.casebook
-    baseline = [
-        answer_of(each, name)
-        for name in current_safety().baseline_fields
-        for each in casebook.sheets_with(name)
-    ]
-    event = [(label.capitalize(), answer_of(sheet, name)[1]) for name, label in QUOTED.items()]
-    return {
-        "subject": [*baseline, ("Time from randomization to onset", _time_to_onset(sheet))],
-        "term": term,
-        "event": event,
-        "narrative": narrative,
-    }
+    """Return all that a safety monitor is shown. Blinded pages read this, and never the form."""
+    about_subject = []
+    for name in current_safety().baseline_fields:
+        for baseline_sheet in sheet.casebook.sheets_with(name):
+            about_subject.append(answer_of(baseline_sheet, name))
+    about_subject.append(("Time from randomization to onset", _time_to_onset(sheet)))
+    about_event = [(label.capitalize(), _answer_text(sheet, name)) for name, label in QUOTED_FIELDS.items()]
+    return {"subject": about_subject, "term": term, "event": about_event, "narrative": narrative}
 
 
 def _time_to_onset(sheet: Sheet) -> str:
-    """As exact as the onset is known, and with no date, which could identify the subject."""
+    """Describe the time to onset as exactly as it is known, with no date that could identify the subject."""
     subject = sheet.casebook.subject
     onset = sheet.value("ae_onset_at")
-    if isinstance(onset, datetime) and (randomized := subject.enrolled_at):
-        return show_duration(onset - randomized) + " before" * (randomized - onset >= timedelta(minutes=1))
+    if isinstance(onset, datetime) and subject.enrolled_at:
+        duration = show_duration(onset - subject.enrolled_at)
+        # An onset is timed only to the minute.
+        began_before = subject.enrolled_at - onset >= timedelta(minutes=1)
+        return f"{duration} before" if began_before else duration
     days = days_of(sheet, "ae_onset_at")
     if days is None or subject.day_zero is None:
-        return answer_of(sheet, "ae_onset_at")[1]
+        return _answer_text(sheet, "ae_onset_at")
     fewest = (days.first - subject.day_zero).days
     most = (days.last - subject.day_zero).days
     if most < 0:

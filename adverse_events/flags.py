@@ -10,11 +10,12 @@ from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.expressions import truth
 
 # How the key of a flag's prompt begins. No event's code holds a colon, so no threshold's key can match.
-FLAG = "flag:"
+FLAG_KEY_PREFIX = "flag:"
 
 
 def is_flag(key: str) -> bool:
-    return key.startswith(FLAG)
+    """Whether the prompt with this key was raised by a flag."""
+    return key.startswith(FLAG_KEY_PREFIX)
 
 
 def flag_forms() -> list[str]:
@@ -22,24 +23,27 @@ def flag_forms() -> list[str]:
 
 
 def unreported_flags(casebook: Casebook, prompts: Mapping[str, Prompt]) -> dict[str, str]:
-    """A message by key. Each serious event answers the oldest open flag that was raised before it."""
-    raised = {
-        key: _message(flag, sheet)
-        for key, flag, sheet in _records_that_can_flag(casebook)
-        if truth(sheet.evaluate(flag.when))
-    }
-    waiting = [prompts[key] for key in raised if key in prompts and not prompts[key].explanation]
+    """Return a message, by prompt key, for each flag that no serious event has answered.
+
+    Each serious event answers the oldest open flag that was raised before the event was reported.
+    """
+    messages = {}
+    for key, flag, sheet in _records_that_can_flag(casebook):
+        if truth(sheet.evaluate(flag.when)):
+            messages[key] = _message(flag, sheet)
+    waiting = [prompts[key] for key in messages if key in prompts and not prompts[key].explanation]
     waiting.sort(key=lambda prompt: (prompt.found_at, prompt.pk))
     if not waiting:
-        return raised
-    for reported_at in _serious_reports(casebook):
+        return messages
+    for reported_at in _serious_report_times(casebook):
         if waiting and waiting[0].found_at <= reported_at:
-            del raised[waiting.pop(0).key]
-    return raised
+            answered = waiting.pop(0)
+            del messages[answered.key]
+    return messages
 
 
 def answers_behind(prompt: Prompt, casebook: Casebook) -> list[tuple[str, str]]:
-    """The labels and answers that the site may see of the record which raised this prompt."""
+    """Return the labels and answers that the site may see of the record that raised this prompt."""
     for key, flag, sheet in _records_that_can_flag(casebook):
         if key == prompt.key:
             return [answer_of(sheet, name) for name in flag.shows if name in sheet.values]
@@ -50,7 +54,7 @@ def _records_that_can_flag(casebook: Casebook) -> Iterator[tuple[str, Flag, Shee
     for flag in current_safety().flags:
         for visit in casebook.catalog.visits_of(flag.form):
             for record in casebook.records(visit, flag.form):
-                yield f"{FLAG}{record.pk}", flag, casebook.sheet_of(record)
+                yield f"{FLAG_KEY_PREFIX}{record.pk}", flag, casebook.sheet_of(record)
 
 
 def _message(flag: Flag, sheet: Sheet) -> str:
@@ -60,17 +64,20 @@ def _message(flag: Flag, sheet: Sheet) -> str:
     return f"{flag.message}."
 
 
-def _serious_reports(casebook: Casebook) -> list[datetime]:
-    """When each event that is serious now was reported as such, in order."""
-    records = [event.record for event in casebook.sheets_with("ae_term") if _could_be_flagged(event)]
-    cases = casebook.subject.cases.filter(record__in=records)
-    times = [case.became_serious_at or case.first_notice_at for case in cases]
-    return sorted(filter(None, times))
+def _serious_report_times(casebook: Casebook) -> list[datetime]:
+    """Return when each event that could answer a flag was reported as serious, the earliest first."""
+    records = [event.record for event in casebook.sheets_with("ae_term") if _could_answer_flag(event)]
+    times = []
+    for case in casebook.subject.cases.filter(record__in=records):
+        reported_at = case.became_serious_at or case.first_notice_at
+        if reported_at:
+            times.append(reported_at)
+    return sorted(times)
 
 
-def _could_be_flagged(event: Sheet) -> bool:
-    """Follow-up asks about the time since discharge, so an event of the first stay is another one."""
+def _could_answer_flag(event: Sheet) -> bool:
+    """Whether the event is serious and may have begun after discharge, which is what follow-up asks about."""
     left_on = event.casebook.status.left_on
     onset = days_of(event, "ae_onset_at")
-    is_of_the_stay = left_on is not None and onset is not None and onset.last < left_on
-    return is_serious(event) and not is_of_the_stay
+    began_before_discharge = left_on is not None and onset is not None and onset.last < left_on
+    return is_serious(event) and not began_before_discharge

@@ -1,3 +1,5 @@
+"""The tables of the safety review: cases, their steps, notices to sites, prompts and clocks."""
+
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -16,6 +18,8 @@ from hobit.trial.models import Site, Subject
 
 
 class Stage(models.TextChoices):
+    """Where a case is in its review. `chain.STEPS` says how it moves from one stage to another."""
+
     DRAFT = "draft", "Not yet submitted"
     CODING = "coding", "To be coded"
     CODED = "coded", "Coded, not serious"
@@ -32,7 +36,7 @@ class Stage(models.TextChoices):
 
 
 class Filing(models.TextChoices):
-    """The expedited report, which does not wait for the rest of the chain."""
+    """The state of a case's expedited report, which does not wait for the rest of the review."""
 
     NOT_NEEDED = "not_needed", "No expedited report"
     EXPOSURE = "exposure", "Exposure to be confirmed"
@@ -56,7 +60,7 @@ class Case(Audited):
     moved_at = models.DateTimeField()
     # A page carries this, so that a step is taken only on the case as it was seen.
     token = models.UUIDField()
-    # The record as the chain last took note of it.
+    # The record's revision and main answers when the case was last updated, to tell what has changed.
     revision = models.PositiveIntegerField(default=0)
     watched = models.JSONField(default=dict)
     # When the sponsor first had it as serious, and when it last had news that reopened review.
@@ -65,17 +69,21 @@ class Case(Audited):
     # When a report that was submitted as not serious was changed to serious.
     became_serious_at = models.DateTimeField(null=True)
 
+    # The chosen dictionary term, as the fields of a `Coding`.
     coding = models.JSONField(default=dict)
+    # All that blinded reviewers are shown. It is empty until the case is first sent for adjudication.
     briefing = models.JSONField(default=dict)
+    # The safety monitor who holds the case, and the one who adjudicated it first.
     reviewer = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     first_reviewer = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
-    # The one that stands: a first ruling that goes to arbitration is only a step.
+    # The adjudication in force. A first one that goes to arbitration is kept only as a step.
     latest_ruling = models.JSONField(default=dict)
     # Once a safety monitor has called it related, the sponsor's side sees the blinded case.
     is_shared = models.BooleanField(default=False)
     # What the executive committee last decided on.
     decided_on = models.JSONField(default=dict)
     owes_notices = models.BooleanField(default=False)
+    # Set when exposure is confirmed, which opens the safety report to the sponsor.
     is_unblinded = models.BooleanField(default=False)
 
     class Meta:
@@ -95,6 +103,7 @@ class Case(Audited):
         return reverse("case", args=[self.code])
 
     def sheet(self) -> Sheet:
+        """Return the site's adverse event form."""
         return Casebook(self.subject).sheet_of(self.record)
 
     @property
@@ -103,6 +112,8 @@ class Case(Audited):
 
 
 class CaseStep(Audited):
+    """One step in a case's history. `name` is a key of `chain.STEPS`."""
+
     has_frozen_columns = True
 
     case = models.ForeignKey(Case, models.PROTECT, related_name="steps")
@@ -121,7 +132,7 @@ class CaseStep(Audited):
 
 
 class Notice(Audited):
-    """To one site, which records its submission to its review board."""
+    """A safety notice to one site, which records when it submitted the notice to its IRB."""
 
     has_frozen_columns = True
 
@@ -147,12 +158,13 @@ class Notice(Audited):
 
 
 class Prompt(Audited):
-    """Data that suggests an event which the site has not reported."""
+    """A possible unreported event: data that suggests an event which the site has not reported."""
 
     has_frozen_columns = True
 
     code = models.CharField(max_length=12, unique=True)
     subject = models.ForeignKey(Subject, models.PROTECT, related_name="prompts")
+    # What raised it: a death, a flag on one record, or a kind of reading on one day.
     key = models.CharField(max_length=150)
     message = models.TextField()
     found_at = models.DateTimeField()
@@ -170,6 +182,8 @@ class Prompt(Audited):
 
 
 class Clock(Audited):
+    """A deadline on a case or a prompt, from when it starts to run until it is met."""
+
     class Kind(models.TextChoices):
         REPORT = "report", "Site's report"
         RULING = "ruling", "Safety monitor's ruling"
@@ -200,19 +214,23 @@ class Clock(Audited):
 
     @property
     def zone(self) -> ZoneInfo:
-        """A site's zone would tell a blinded reader where the subject is."""
-        return (
-            self.subject.site.zone if self.kind == self.Kind.REPORT else current_safety().clocks.sponsor_zone
-        )
+        """The time zone in which to show the deadline."""
+        if self.kind == self.Kind.REPORT:
+            return self.subject.site.zone
+        # The site's zone would tell a blinded reader where the subject is.
+        return current_safety().clocks.sponsor_zone
 
     @property
     def late_by(self) -> timedelta | None:
-        late = (self.stopped_at or clock.now()) - self.due_at
-        return late if late > timedelta(0) and not self.is_void else None
+        """How far past its deadline the clock stopped or is now, or None if it is not late."""
+        overrun = (self.stopped_at or clock.now()) - self.due_at
+        if self.is_void or overrun <= timedelta(0):
+            return None
+        return overrun
 
     @property
     def remind_at(self) -> datetime:
-        """With a third of the time left."""
+        """When the reminder is due, which is with a third of the time left."""
         return self.due_at - (self.due_at - self.started_at) / 3
 
     @property
@@ -221,4 +239,9 @@ class Clock(Audited):
 
     @property
     def tone(self) -> str:
-        return "bad" if self.late_by else "warn" if clock.now() >= self.remind_at else "due"
+        """The CSS class of the countdown's badge."""
+        if self.late_by:
+            return "bad"
+        if clock.now() >= self.remind_at:
+            return "warn"
+        return "due"

@@ -10,7 +10,7 @@ from crfs.casebooks.casebook import Sheet
 from crfs.entry.findings import Finding, Severity
 from hobit.trial.times import show_date
 
-WHEN_LEARNED = Finding(
+ASK_WHEN_LEARNED_SERIOUS = Finding(
     key="ae_serious_aware_at",
     check="became_serious",
     message="This event was reported as not serious. When did the team learn that it is serious?",
@@ -20,28 +20,31 @@ WHEN_LEARNED = Finding(
 
 
 def event_findings(sheet: Sheet) -> Iterator[Finding]:
+    """Yield the reminders and notices to show on an adverse event form as it is entered."""
     if sheet.form.name != FORM or not has_safety():
         return
     if is_serious(sheet):
-        if WHEN_LEARNED.key not in sheet.values and _became_serious(sheet):
-            yield WHEN_LEARNED
+        if ASK_WHEN_LEARNED_SERIOUS.key not in sheet.values and _became_serious(sheet):
+            yield ASK_WHEN_LEARNED_SERIOUS
     elif sheet.value("ae_serious") is not None:
         yield from _after_collection(sheet)
 
 
 def _became_serious(sheet: Sheet) -> bool:
-    """With the changes that are typed on this sheet, or at an earlier save."""
+    """Whether an event reported as not serious has become serious, on this sheet or at an earlier save."""
     stored = as_stored(sheet)
     if stored is None or stored.record is None or not stored.record.is_submitted:
         return False
-    if not is_serious(stored) or WHEN_LEARNED.name in stored.record.findings:
+    if not is_serious(stored) or ASK_WHEN_LEARNED_SERIOUS.name in stored.record.findings:
         return True
-    # Only when the answer is being cleared does the record itself no longer tell.
-    was_answered = WHEN_LEARNED.key in stored.values
-    return was_answered and Case.objects.filter(record=stored.record).exclude(became_serious_at=None).exists()
+    if ASK_WHEN_LEARNED_SERIOUS.key not in stored.values:
+        return False
+    # The answer is being cleared. Only then does the record not tell, so only then is the case read.
+    return Case.objects.filter(record=stored.record).exclude(became_serious_at=None).exists()
 
 
 def _after_collection(sheet: Sheet) -> Iterator[Finding]:
+    """Say so if an event that is not serious began after the end of collection."""
     onset = days_of(sheet, "ae_onset_at")
     if onset is None:
         return

@@ -10,57 +10,70 @@ from crfs.casebooks.form_values import Cell, hour_of_row
 from crfs.expressions import truth
 from hobit.trial.times import show_date
 
+# The key of the prompt for a death.
 DEATH = "death"
 # An event is often dated from its diagnosis, which can come the day after the reading.
 ONSET_SLACK = timedelta(days=1)
 
 
 def unreported_in(casebook: Casebook) -> dict[str, str]:
-    """A message for each key: one for a death, and one for each kind of event on each day."""
+    """Return a message by prompt key: one for a death, and one for each kind of event on each day."""
     events = casebook.sheets_with("ae_term")
-    found = unreported_death(casebook)
+    messages = unreported_death(casebook)
     for threshold in current_safety().thresholds:
-        for day in _days_past(threshold, casebook):
-            if not any(_covers(each, threshold.event, day) for each in events):
-                found.setdefault(f"{threshold.event} {day}", f"{threshold.message} on {show_date(day)}.")
-    return found
+        for day in _days_past_threshold(threshold, casebook):
+            is_reported = any(_covers(event, threshold.event, day) for event in events)
+            if not is_reported:
+                messages.setdefault(f"{threshold.event} {day}", f"{threshold.message} on {show_date(day)}.")
+    return messages
 
 
 def unreported_death(casebook: Casebook) -> dict[str, str]:
-    if casebook.died_on and not any(map(is_fatal, casebook.sheets_with("ae_term"))):
-        return {DEATH: "The subject has died, but no event is reported as having led to death."}
-    return {}
+    """Return a message under the key DEATH if the subject has died and no event is fatal."""
+    if not casebook.died_on:
+        return {}
+    if any(is_fatal(event) for event in casebook.sheets_with("ae_term")):
+        return {}
+    return {DEATH: "The subject has died, but no event is reported as having led to death."}
 
 
-def _days_past(threshold: Threshold, casebook: Casebook) -> Iterator[date]:
+def _days_past_threshold(threshold: Threshold, casebook: Casebook) -> Iterator[date]:
+    """Yield the day of each reading that meets the threshold's condition."""
     for sheet in casebook.sheets_with(threshold.field):
-        if (field := sheet.form.by_name.get(threshold.field)) is None:
+        field = sheet.form.by_name.get(threshold.field)
+        if field is None:
+            # This version of the form does not have the field.
             continue
         group = sheet.form.groups_by_name.get(field.group or "")
-        for cell in [Cell(field, row) for row in sheet.rows(group)] if group else [Cell(field)]:
-            if sheet.is_shown(cell) and truth(sheet.evaluate(threshold.when, cell)):
-                if group and group.hours and cell.row:
-                    at: object = hour_of_row(cell.row)
-                else:
-                    at = threshold.at and sheet.evaluate(threshold.at, cell)
-                yield _day_of(at, sheet)
+        cells = [Cell(field)]
+        if group:
+            cells = [Cell(field, row) for row in sheet.rows(group)]
+        for cell in cells:
+            if not sheet.is_shown(cell) or not truth(sheet.evaluate(threshold.when, cell)):
+                continue
+            read_at: object = None
+            if group and group.hours and cell.row:
+                read_at = hour_of_row(cell.row)
+            elif threshold.at:
+                read_at = sheet.evaluate(threshold.at, cell)
+            yield _day_of_reading(read_at, sheet)
 
 
-def _day_of(at: object, sheet: Sheet) -> date:
-    """A reading with no time of its own is dated by its visit."""
+def _day_of_reading(read_at: object, sheet: Sheet) -> date:
+    """Return the day of a reading at the site. One with no time of its own is dated by its visit."""
     casebook = sheet.casebook
-    if isinstance(at, datetime):
-        return casebook.subject.site.date_of(at)
+    if isinstance(read_at, datetime):
+        return casebook.subject.site.date_of(read_at)
     window = casebook.window(casebook.study.visit(sheet.visit))
-    return window.target if window else casebook.subject.day_zero or casebook.today
+    if window:
+        return window.target
+    return casebook.subject.day_zero or casebook.today
 
 
 def _covers(event: Sheet, kind: str, day: date) -> bool:
-    """A date that is only partly known covers any day that it could."""
+    """Whether the event is of this kind and may have been going on that day, given partly known dates."""
     onset = days_of(event, "ae_onset_at")
     resolution = days_of(event, "ae_resolved_on")
-    return (
-        event.values.get("ae_special_interest") == kind
-        and not (onset and onset.first > day + ONSET_SLACK)
-        and not (resolution and resolution.last < day)
-    )
+    began_later = onset is not None and onset.first > day + ONSET_SLACK
+    ended_earlier = resolution is not None and resolution.last < day
+    return event.values.get("ae_special_interest") == kind and not began_later and not ended_earlier

@@ -1,15 +1,22 @@
-"""The steps that follow from the site's form."""
+"""Creates and moves a safety case when the site saves its adverse event form."""
 
 from uuid import uuid4
 
 from adverse_events.actions import clocks
 from adverse_events.actions.filing import drop_filing
-from adverse_events.actions.moving import CODE_LENGTH, move
 from adverse_events.actions.prompts import prompt_after_change
+from adverse_events.actions.transitions import CODE_LENGTH, move
 from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, STEPS
 from adverse_events.definition import FORM, has_safety
-from adverse_events.facts import OPINIONS, QUOTED, REVIEWED, aware_at, is_serious, watched_in
-from adverse_events.mail import SITE_STAFF, tell
+from adverse_events.facts import (
+    OPINION_FIELDS,
+    QUOTED_FIELDS,
+    REVIEWED_FIELDS,
+    awareness_times,
+    is_serious,
+    watched_answers,
+)
+from adverse_events.mail import SITE_STAFF, send_email
 from adverse_events.models import Case, Clock, Stage
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Record
@@ -22,7 +29,7 @@ from hobit.trial.actions import lock_subject, random_code
 
 
 def after_change(casebook: Casebook, record: Record, reason: str, by: Actor) -> None:
-    """Inside the action that saved the record, and under its lock."""
+    """Update the case and the prompts. This runs inside the action that saved the record, under its lock."""
     if record.form == FORM and has_safety():
         # A record that was saved for the first time has no case to look for.
         stored = Case.objects.filter(record=record).first() if record.revision > 1 else None
@@ -31,100 +38,124 @@ def after_change(casebook: Casebook, record: Record, reason: str, by: Actor) -> 
 
 
 @action
-def take_note(*, record: Record, by: Actor) -> None:
+def sync_case(*, record: Record, by: Actor) -> None:
     """Bring the case into line with a record that was changed outside the actions. Safe to repeat."""
     lock_subject(record.subject)
     casebook = Casebook(record.subject)
+    # Read again, now that nothing can change it.
     current = record.subject.records.get(pk=record.pk)
-    _update_case(casebook, current, Case.objects.filter(record=current).first(), "", by)
+    stored = Case.objects.filter(record=current).first()
+    _update_case(casebook, current, stored, "", by)
     prompt_after_change(casebook, current, by)
 
 
 def _update_case(casebook: Casebook, record: Record, stored: Case | None, reason: str, by: Actor) -> None:
-    subject = record.subject
-    is_live = not record.removed_at
-    case = stored or Case(
-        code=f"S-{random_code(CODE_LENGTH)}",
-        subject=subject,
-        record=record,
-        moved_at=clock.now(),
-        token=uuid4(),
-    )
+    case = stored or _new_case(record)
     if case.revision == record.revision:
         return
     sheet = casebook.sheet_of(record)
-    before, case.watched, case.revision = case.watched, watched_in(sheet), record.revision
-    if record.is_submitted and is_live and is_serious(sheet):
+    is_removed = record.removed_at is not None
+    counts_as_serious = not is_removed and is_serious(sheet)
+
+    previous_answers = case.watched
+    case.watched = watched_answers(sheet)
+    case.revision = record.revision
+    if record.is_submitted and counts_as_serious:
         case.first_notice_at = case.first_notice_at or clock.now()
         if _was_reported_as_not_serious(case):
             case.became_serious_at = clock.now()
     case.save()
-    changed = {name for name in before if before[name] != case.watched[name]}
-    if is_live:
+
+    changed = {name for name in previous_answers if previous_answers[name] != case.watched[name]}
+    if not is_removed:
         _advance(case, sheet, changed, reason, by)
     elif case.stage != Stage.WITHDRAWN:
         _withdraw(case, reason, by)
-    if is_live and is_serious(sheet):
-        starts = aware_at(sheet, case.became_serious_at)
-        clocks.set_report_clock(case, starts, is_submitted=record.is_submitted)
-    elif changed & QUOTED.keys():
+
+    if counts_as_serious:
+        aware_at = awareness_times(sheet, case.became_serious_at)
+        clocks.set_report_clock(case, aware_at, is_submitted=record.is_submitted)
+    elif changed & QUOTED_FIELDS.keys():
         # It may have been serious until now. A withdrawal has voided its clocks already.
         clocks.void(case.clocks.filter(kind=Clock.Kind.REPORT))
 
 
+def _new_case(record: Record) -> Case:
+    return Case(
+        code=f"S-{random_code(CODE_LENGTH)}",
+        subject=record.subject,
+        record=record,
+        moved_at=clock.now(),
+        token=uuid4(),
+    )
+
+
 def _was_reported_as_not_serious(case: Case) -> bool:
-    """Submitted before this change, and never as serious, which would have left a clock."""
+    """Whether the event was submitted before, but never as serious, which would have left a clock."""
     if case.stage in (Stage.DRAFT, Stage.WITHDRAWN):
         return False
     return not case.clocks.filter(kind=Clock.Kind.REPORT, is_void=False).exists()
 
 
 def _advance(case: Case, sheet: Sheet, changed: set[str], reason: str, by: Actor) -> None:
+    """Take whichever step follows from the saved form. `changed` holds the names of the changed fields."""
     is_submitted = sheet.record is not None and sheet.record.is_submitted
-    first = Stage.MEDICAL_REVIEW if is_serious(sheet) or case.briefing else Stage.CODING
-    watched = REVIEWED | OPINIONS if case.stage != Stage.SAFETY_REVIEW else REVIEWED
+    # A case that has been to a safety monitor has a briefing, and coding alone cannot end its review.
+    first_stage = Stage.MEDICAL_REVIEW if is_serious(sheet) or case.briefing else Stage.CODING
+    reopening_changes = _changes_that_reopen_review(case, changed)
     if case.stage == Stage.WITHDRAWN:
         case.follow_up_at = clock.now()
-        move(case, "restore", first if is_submitted else Stage.DRAFT, by, text=reason)
+        restored_stage = first_stage if is_submitted else Stage.DRAFT
+        move(case, "restore", restored_stage, by, text=reason)
     elif case.stage == Stage.DRAFT:
         if is_submitted:
-            move(case, "report", first, by)
+            move(case, "report", first_stage, by)
     elif case.stage in NOT_SERIOUS and is_serious(sheet):
         move(case, "upgrade", Stage.MEDICAL_REVIEW, by, text=reason)
     elif case.stage == Stage.CODED and "ae_term" in changed:
         move(case, "rename", Stage.CODING, by, text=reason)
-    elif case.stage in STEPS["follow_up"].after and (
-        news := [watched[name] for name in watched if name in changed]
-    ):
+    elif case.stage in STEPS["follow_up"].from_states and reopening_changes:
         case.follow_up_at = clock.now()
-        move(case, "follow_up", Stage.MEDICAL_REVIEW, by, summary=f"Changed: {', '.join(news)}", text=reason)
-    elif case.stage in (*NOT_SERIOUS, *IN_MEDICAL_REVIEW):
+        summary = f"Changed: {', '.join(reopening_changes)}"
+        move(case, "follow_up", Stage.MEDICAL_REVIEW, by, summary=summary, text=reason)
+    elif case.stage in NOT_SERIOUS or case.stage in IN_MEDICAL_REVIEW:
         # The medical monitor must not code or brief from a page that predates this change.
         case.token = uuid4()
         case.save()
     elif "ae_narrative" in changed:
-        title = f"Safety case {case} has a changed narrative"
-        tell(
+        send_email(
             people(Role.MEDICAL_MONITOR),
-            title,
+            f"Safety case {case} has a changed narrative",
             path=case.address,
             occasion=f"narrative {case} {case.revision}",
             by=by,
         )
 
 
+def _changes_that_reopen_review(case: Case, changed: set[str]) -> list[str]:
+    """Return the labels of the changed fields that would send the case back to the medical monitor."""
+    labels = dict(REVIEWED_FIELDS)
+    if case.stage != Stage.SAFETY_REVIEW:
+        # The site's opinions matter only once there is an adjudication to compare them with.
+        labels |= OPINION_FIELDS
+    return [label for name, label in labels.items() if name in changed]
+
+
 def _withdraw(case: Case, reason: str, by: Actor) -> None:
+    """Withdraw the case of a removed record, and tell everyone who had heard of it."""
     step = move(case, "withdraw", Stage.WITHDRAWN, by, text=reason)
     drop_filing(case, by)
     clocks.void(case.clocks.all())
     title = f"Safety case {case} was withdrawn"
     if case.first_notice_at:
-        sponsor = (Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER, Role.EXECUTIVE, Role.DSMB_LIAISON)
-        told = people(Role.MEDICAL_MONITOR, *sponsor * case.is_shared)
-        tell(told, title, path=case.address, occasion=f"safety step {step.pk}", by=by)
-    for notice in {each.site: each for each in case.notices.select_related("site")}.values():
-        tell(
-            people(*SITE_STAFF, site=notice.site),
+        roles = [Role.MEDICAL_MONITOR]
+        if case.is_shared:
+            roles += [Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER, Role.EXECUTIVE, Role.DSMB_LIAISON]
+        send_email(people(*roles), title, path=case.address, occasion=f"safety step {step.pk}", by=by)
+    latest_notice_by_site = {notice.site: notice for notice in case.notices.select_related("site")}
+    for site, notice in latest_notice_by_site.items():
+        send_email(
+            people(*SITE_STAFF, site=site),
             title,
             path=notice.address,
             occasion=f"withdrawn {notice} {step.pk}",

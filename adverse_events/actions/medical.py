@@ -5,7 +5,7 @@ from dataclasses import asdict
 from uuid import UUID
 
 from adverse_events.actions import clocks
-from adverse_events.actions.moving import begin, blinded_words, move, words
+from adverse_events.actions.transitions import begin_step, checked_blinded_text, checked_text, move
 from adverse_events.chain import needs_ruling
 from adverse_events.coding.selectors import find_term
 from adverse_events.facts import briefing_of
@@ -19,62 +19,85 @@ from hobit.trial.study import current_study
 
 
 class NarrativeMayReveal(Refused):
-    def __init__(self, found: list[str]) -> None:
-        quoted = ", ".join(f"'{word}'" for word in found)
+    """The blinded narrative has words that could give away the arm."""
+
+    def __init__(self, revealing_words: list[str]) -> None:
+        quoted = ", ".join(f"'{word}'" for word in revealing_words)
         super().__init__(f"Not sent: {quoted} may reveal the arm. Reword it, or confirm that it does not.")
-        self.found = found
+        self.revealing_words = revealing_words
 
 
 @action
 def code_event(*, case: Case, token: UUID, term: str, by: User) -> None:
-    """For an event that is not serious. This ends its review."""
-    begin(case, "code", token, by)
+    """Code an event that is not serious, which ends its review."""
+    begin_step(case, "code", token, by)
     if needs_ruling(case):
-        raise Refused("This event needs a ruling, so coding cannot end its review.")
-    move(case, "code", Stage.CODED, by, summary=_set_coding(case, term))
+        raise Refused("This event needs adjudication, so coding cannot end its review.")
+    summary = _set_coding(case, term)
+    move(case, "code", Stage.CODED, by, summary=summary)
     clocks.void(case.clocks.all())
 
 
 @action
 def query_site(*, case: Case, token: UUID, text: str, by: User) -> None:
-    begin(case, "query", token, by)
-    move(case, "query", Stage.QUERIED, by, text=words(text, needed="Write the question."))
+    begin_step(case, "query", token, by)
+    move(case, "query", Stage.QUERIED, by, text=checked_text(text, blank_message="Write the question."))
 
 
 @action
 def answer_query(*, case: Case, token: UUID, text: str, by: User) -> None:
-    begin(case, "answer", token, by)
-    move(case, "answer", Stage.MEDICAL_REVIEW, by, text=words(text, needed="Write the answer."))
+    begin_step(case, "answer", token, by)
+    move(case, "answer", Stage.MEDICAL_REVIEW, by, text=checked_text(text, blank_message="Write the answer."))
 
 
 @action
 def forward_case(
     *, case: Case, token: UUID, term: str, narrative: str, harmless: Collection[str] = (), by: User
 ) -> None:
-    """`harmless` holds the revealing words that the writer was warned of, and has confirmed."""
-    begin(case, "forward", token, by)
-    narrative = blinded_words(narrative, case, needed="Write the blinded narrative.")
-    coded, found = _set_coding(case, term), current_study().revealing_words_in(narrative)
-    if not set(found) <= set(harmless):
-        raise NarrativeMayReveal(found)
+    """Code the event and send it to a blinded safety monitor for adjudication.
+
+    `harmless` holds the revealing words that the writer was warned of, and has confirmed.
+    """
+    begin_step(case, "forward", token, by)
+    narrative = checked_blinded_text(narrative, case, blank_message="Write the blinded narrative.")
+    summary = _set_coding(case, term)
+    revealing_words = current_study().revealing_words_in(narrative)
+    if any(word not in harmless for word in revealing_words):
+        raise NarrativeMayReveal(revealing_words)
     case.briefing = briefing_of(case.sheet(), case.coding["preferred_term"], narrative)
     case.first_notice_at = case.first_notice_at or clock.now()
-    # Back to whoever first reviewed it, or asked for more.
-    eligible, earlier = reviewers_for(case), case.first_reviewer or case.reviewer
-    case.reviewer, case.first_reviewer = earlier if earlier in eligible else next(iter(eligible), None), None
-    move(case, "forward", Stage.SAFETY_REVIEW, by, summary=coded, text=narrative)
+    case.reviewer = _choose_reviewer(case)
+    case.first_reviewer = None
+    move(case, "forward", Stage.SAFETY_REVIEW, by, summary=summary, text=narrative)
     clocks.start(case, Clock.Kind.RULING, clock.now())
 
 
 @action
 def close_case(*, case: Case, token: UUID, text: str, by: User) -> None:
-    """When no outcome or receipt will come, as after the subject's end of study."""
-    begin(case, "close", token, by)
-    move(case, "close", Stage.CLOSED, by, text=words(text, needed="Say why nothing more will come."))
+    """Close a case for which no outcome or receipt will come, as after the subject's end of study."""
+    begin_step(case, "close", token, by)
+    move(
+        case,
+        "close",
+        Stage.CLOSED,
+        by,
+        text=checked_text(text, blank_message="Say why nothing more will come."),
+    )
+
+
+def _choose_reviewer(case: Case) -> User | None:
+    """Return whoever first reviewed the case or asked for more, or else the first safety monitor."""
+    eligible = reviewers_for(case)
+    previous_reviewer = case.first_reviewer or case.reviewer
+    if previous_reviewer in eligible:
+        return previous_reviewer
+    return eligible[0] if eligible else None
 
 
 def _set_coding(case: Case, key: str) -> str:
-    if (coding := find_term(key)) is None:
+    """Put the term with this key on the case, without saving it, and return a summary for the step."""
+    coding = find_term(key)
+    if coding is None:
         raise Refused("Search for a term and choose one.")
     case.coding = asdict(coding)
     return f"{coding.term} ({coding.dictionary} {coding.version}, {coding.code})"

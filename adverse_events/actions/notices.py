@@ -1,19 +1,19 @@
-"""From the executive committee's decision to each site's receipt."""
+"""Records the executive committee's decision, sends the notices, and records each site's IRB receipt."""
 
 from datetime import date
 from uuid import UUID
 
-from adverse_events.actions.moving import (
+from adverse_events.actions.transitions import (
     CODE_LENGTH,
-    begin,
-    blinded_words,
-    matter_of,
+    begin_step,
+    checked_blinded_text,
+    checked_text,
+    decision_basis,
     move,
     require_no_final_lock,
     stage_after_ruling,
-    words,
 )
-from adverse_events.mail import SITE_STAFF, tell
+from adverse_events.mail import SITE_STAFF, send_email
 from adverse_events.models import Case, Notice, Stage
 from hobit import clock
 from hobit.accounts.models import User
@@ -38,64 +38,62 @@ DECISIONS = {
 
 @action
 def decide(*, case: Case, token: UUID, decision: str, text: str, with_liaison: bool, by: User) -> None:
-    begin(case, "decide", token, by)
+    """Record the executive committee's decision on a related event. `decision` is a key of DECISIONS."""
+    begin_step(case, "decide", token, by)
     if decision not in DECISIONS:
         raise Refused("Choose what is to be done.")
     if not with_liaison:
         raise Refused("The committee decides with the DSMB liaison.")
-    case.decided_on, case.owes_notices = matter_of(case), True
-    move(
-        case,
-        "decide",
-        Stage.NOTICE,
-        by,
-        summary=DECISIONS[decision],
-        text=blinded_words(text, case, needed="Give the committee's reasons."),
-    )
+    case.decided_on = decision_basis(case)
+    case.owes_notices = True
+    reasons = checked_blinded_text(text, case, blank_message="Give the committee's reasons.")
+    move(case, "decide", Stage.NOTICE, by, summary=DECISIONS[decision], text=reasons)
 
 
 @action
 def send_notices(*, case: Case, token: UUID, text: str, by: User) -> None:
-    begin(case, "notify", token, by)
-    text, title, case.owes_notices = (
-        blinded_words(text, case, needed="Write the notice."),
-        f"Safety notice about case {case}",
-        False,
-    )
+    """Email the notice to every site and the DSMB liaison. Each opened site then owes an IRB receipt."""
+    begin_step(case, "notify", token, by)
+    text = checked_blinded_text(text, case, blank_message="Write the notice.")
+    case.owes_notices = False
     step = move(case, "notify", Stage.IRB, by, text=text)
+    title = f"Safety notice about case {case}"
+    step_occasion = f"safety step {step.pk}"
     opened = set(opened_sites())
     for site in Site.objects.all():
-        path, occasion = "/", f"safety step {step.pk}"
-        # A site that never opened may have no review board, and the case would wait for it for ever.
         if site in opened:
             notice = case.notices.create(
                 code=f"N-{random_code(CODE_LENGTH)}", site=site, text=text, sent_at=clock.now()
             )
-            path, occasion = notice.address, f"notice {notice}"
-        tell(people(*SITE_STAFF, site=site), title, text=text, path=path, occasion=occasion, by=by)
-    tell(
-        people(Role.DSMB_LIAISON),
-        title,
-        text=text,
-        path=case.address,
-        occasion=f"safety step {step.pk}",
-        by=by,
-    )
+            path = notice.address
+            occasion = f"notice {notice}"
+        else:
+            # A site that never opened may have no IRB, and the case would wait for its receipt forever.
+            path = "/"
+            occasion = step_occasion
+        send_email(people(*SITE_STAFF, site=site), title, text=text, path=path, occasion=occasion, by=by)
+    send_email(people(Role.DSMB_LIAISON), title, text=text, path=case.address, occasion=step_occasion, by=by)
 
 
 @action
 def record_receipt(*, notice: Notice, submitted_on: date, reference: str = "", by: User) -> None:
-    """Whatever has become of the case since."""
+    """Record that a site submitted a notice to its IRB, whatever has become of the case since."""
     require(by, Permission.ENTER_SITE_FORMS, site=notice.site)
     lock_subject(notice.case.subject)
     notice.refresh_from_db()
     require_no_final_lock()
     earliest = notice.site.date_of(notice.sent_at)
-    if not earliest <= submitted_on <= notice.site.date_of(clock.now()):
+    today = notice.site.date_of(clock.now())
+    if not earliest <= submitted_on <= today:
         raise Refused(f"The date of submission must be from {show_date(earliest)} to today.")
-    notice.submitted_on, notice.reference, notice.recorded_by = submitted_on, words(reference), by
+    notice.submitted_on = submitted_on
+    notice.reference = checked_text(reference)
+    notice.recorded_by = by
     notice.save()
     case = Case.objects.get(pk=notice.case_id)
-    if case.stage == Stage.IRB and (following := stage_after_ruling(case)) != Stage.IRB:
-        # Under no name: the case's own site would otherwise learn who answered last at another.
-        move(case, "receipts", following, WORKER)
+    if case.stage != Stage.IRB:
+        return
+    next_stage = stage_after_ruling(case)
+    if next_stage != Stage.IRB:
+        # The system takes this step, or the case's own site would learn who answered last at another.
+        move(case, "receipts", next_stage, WORKER)

@@ -1,10 +1,12 @@
+"""Opens, clears and explains prompts, which the pages call possible unreported events."""
+
 from datetime import datetime
 
 from adverse_events.actions import clocks
-from adverse_events.actions.moving import CODE_LENGTH, require_no_final_lock
+from adverse_events.actions.transitions import CODE_LENGTH, require_no_final_lock
 from adverse_events.definition import FORM, has_safety
 from adverse_events.flags import flag_forms, is_flag, unreported_flags
-from adverse_events.mail import SITE_STAFF, tell
+from adverse_events.mail import SITE_STAFF, send_email
 from adverse_events.models import Clock, Prompt
 from adverse_events.unreported import DEATH, unreported_death, unreported_in
 from crfs.casebooks.casebook import Casebook
@@ -22,30 +24,41 @@ from hobit.trial.models import Subject
 
 
 def prompt_after_change(casebook: Casebook, record: Record, by: Actor) -> None:
-    """A death or a flag prompts the site in the transaction that stores it. Readings wait for the checks."""
+    """Prompt the site for a death or a flag at once, in the transaction that stores it.
+
+    Readings past a threshold are less urgent, and wait for the scheduled checks to call `update_prompts`.
+    """
     if not record.is_submitted or not has_safety():
         return
     catalog = casebook.catalog
-    if record.form not in (FORM, *flag_forms(), *catalog.status_rules.forms_with(Kind.DIED)):
+    relevant_forms = (FORM, *flag_forms(), *catalog.status_rules.forms_with(Kind.DIED))
+    if record.form not in relevant_forms:
         return
-    # A new one, because the caller's was read before the change.
+    # A new casebook, because the caller's was read before the change.
     saved = Casebook(record.subject, catalog=catalog, submitted_only=True)
     stored = _stored_prompts(record.subject)
     urgent = {key: prompt for key, prompt in stored.items() if _is_urgent(key)}
-    if record.form == FORM and urgent != stored:
+    has_reading_prompts = len(urgent) < len(stored)
+    if record.form == FORM and has_reading_prompts:
         # The event may match a reading that was prompted for.
         update_prompts(casebook=saved, by=by)
         return
     saved.expect(FORM, *flag_forms())
-    _reconcile(saved, unreported_death(saved) | unreported_flags(saved, urgent), urgent, by)
+    unreported = unreported_death(saved) | unreported_flags(saved, urgent)
+    _sync_prompts(saved, unreported, urgent, by)
 
 
 @action
 def update_prompts(*, casebook: Casebook, by: Actor) -> None:
-    """The caller holds the subject's lock, and the casebook has submitted forms only."""
-    if has_safety():
-        stored = _stored_prompts(casebook.subject)
-        _reconcile(casebook, unreported_in(casebook) | unreported_flags(casebook, stored), stored, by)
+    """Bring all of a subject's prompts into line with their data.
+
+    The caller holds the subject's lock, and the casebook has submitted forms only.
+    """
+    if not has_safety():
+        return
+    stored = _stored_prompts(casebook.subject)
+    unreported = unreported_in(casebook) | unreported_flags(casebook, stored)
+    _sync_prompts(casebook, unreported, stored, by)
 
 
 def _stored_prompts(subject: Subject) -> dict[str, Prompt]:
@@ -57,10 +70,12 @@ def _is_urgent(key: str) -> bool:
     return key == DEATH or is_flag(key)
 
 
-def _reconcile(casebook: Casebook, found: dict[str, str], stored: dict[str, Prompt], by: Actor) -> None:
-    """Opens a prompt for each message that was found, and clears the other stored ones."""
+def _sync_prompts(
+    casebook: Casebook, unreported: dict[str, str], stored: dict[str, Prompt], by: Actor
+) -> None:
+    """Open a prompt for each message in `unreported`, and clear the other stored prompts."""
     now = clock.now()
-    for key, message in found.items():
+    for key, message in unreported.items():
         prompt = stored.get(key)
         if prompt is None:
             prompt = casebook.subject.prompts.create(
@@ -70,10 +85,11 @@ def _reconcile(casebook: Casebook, found: dict[str, str], stored: dict[str, Prom
             prompt.cleared_at = None
             prompt.save()
         else:
+            # It is open already, and the site has been asked.
             continue
         if not prompt.explanation:
             _ask_site(prompt, casebook, now, by)
-    cleared = [prompt.pk for key, prompt in stored.items() if key not in found and not prompt.cleared_at]
+    cleared = [prompt.pk for key, prompt in stored.items() if key not in unreported and not prompt.cleared_at]
     if cleared:
         Prompt.objects.filter(pk__in=cleared).update(cleared_at=now)
         # The event's own clock records how late the report was.
@@ -81,6 +97,7 @@ def _reconcile(casebook: Casebook, found: dict[str, str], stored: dict[str, Prom
 
 
 def _ask_site(prompt: Prompt, casebook: Casebook, now: datetime, by: Actor) -> None:
+    """Email the site about a prompt, and start the reporting clock if the event would be serious."""
     subject = casebook.subject
     if _is_urgent(prompt.key):
         due_at = clocks.due_at(Clock.Kind.REPORT, now)
@@ -88,16 +105,16 @@ def _ask_site(prompt: Prompt, casebook: Casebook, now: datetime, by: Actor) -> N
     staff = people(*SITE_STAFF, site=subject.site)
     if is_flag(prompt.key):
         title = f"{subject} may have a serious event to report"
-        tell(staff, title, path=prompt.address, occasion=f"flag {prompt.code} {now}", by=by)
+        send_email(staff, title, path=prompt.address, occasion=f"flag {prompt.code} {now}", by=by)
     else:
         # One message for all that are found together.
         title = f"{subject} may have an adverse event to report"
-        tell(staff, title, path="/", occasion=f"prompts {subject} {casebook.now}", by=by)
+        send_email(staff, title, path="/", occasion=f"prompts {subject} {casebook.now}", by=by)
 
 
 @action
 def explain_prompt(*, prompt: Prompt, reason: str, by: User) -> None:
-    """The site says why there is no event to report."""
+    """Record the site's reason why there is no event to report, and stop the prompt's clock."""
     require(by, Permission.ENTER_SITE_FORMS, site=prompt.subject.site)
     lock_subject(prompt.subject)
     require_no_final_lock()

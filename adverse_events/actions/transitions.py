@@ -1,10 +1,10 @@
-"""What every step of the chain shares. Each function here runs under the subject's lock."""
+"""Checks and records a step of the review chain. Each function here runs under the subject's lock."""
 
 from uuid import UUID, uuid4
 
 from adverse_events.chain import STEPS, WITH_SAFETY_MONITOR, State, may_take
 from adverse_events.facts import FINAL_OUTCOMES
-from adverse_events.mail import TURNS, tell, whose_turn
+from adverse_events.mail import TURNS, send_email, whose_turn
 from adverse_events.models import Case, CaseStep, Filing, Stage
 from crfs.controls.locks import Locked, is_finally_locked
 from hobit import clock
@@ -20,8 +20,11 @@ MAX_TEXT_LENGTH = 10_000
 CODE_LENGTH = 8
 
 
-def begin(case: Case, name: str, token: UUID, by: User) -> None:
-    """Check a person's step against the case as it now is."""
+def begin_step(case: Case, name: str, token: UUID, by: User) -> None:
+    """Lock and reload the case, and refuse unless this user may take this step on it now.
+
+    `token` is the one that was on the user's page. It changes whenever the case does.
+    """
     step = STEPS[name]
     if step.permission is None:
         raise NotAllowed("Nobody takes this step by hand.")
@@ -30,26 +33,28 @@ def begin(case: Case, name: str, token: UUID, by: User) -> None:
     case.refresh_from_db()
     if case.steps.filter(token=token, name=name, by=by).exists():
         raise Refused("You have recorded this step already, so nothing more was saved.")
-    # It names no stage: a blinded reviewer must not learn where the case went.
-    if token != case.token or step.state_of(case) not in step.after:
+    # The message names no stage: a blinded reviewer must not learn where the case went.
+    if token != case.token or step.state_of(case) not in step.from_states:
         raise Refused("Nothing was saved: this case has changed or moved on. Look at it again.")
     if not may_take(by, name, case):
-        raise NotAllowed("This case is not yours to take that step with.")
+        raise NotAllowed("You may not take that step on this case.")
     require_no_final_lock()
 
 
 def require_no_final_lock() -> None:
-    """Other locks hold the site's data, and must not hold up a safety review."""
+    """Refuse after the trial's final lock. Other locks must not hold up a safety review."""
     if is_finally_locked():
         raise Locked("The trial is locked. Ask the data manager to unlock it.")
 
 
 def move(case: Case, name: str, to: State, by: Actor, *, summary: str = "", text: str = "") -> CaseStep:
-    step, now = STEPS[name], clock.now()
+    """Record a step, save the case in its new state, and email those whose turn it now is."""
+    step = STEPS[name]
+    now = clock.now()
     before = step.state_of(case)
-    if before not in step.after or to not in step.leads_to:
+    if before not in step.from_states or to not in step.to_states:
         raise ValueError(f"The chain has no step '{name}' from {before} to {to}.")
-    taken = CaseStep.objects.create(
+    case_step = CaseStep.objects.create(
         case=case,
         subject_id=case.subject_id,
         name=name,
@@ -60,36 +65,52 @@ def move(case: Case, name: str, to: State, by: Actor, *, summary: str = "", text
         at=now,
         by_id=by.pk,
     )
-    setattr(case, "filing" if isinstance(to, Filing) else "stage", to)
-    case.moved_at, case.token = now, uuid4()
+    if isinstance(to, Filing):
+        case.filing = to
+    else:
+        case.stage = to
+    case.moved_at = now
+    case.token = uuid4()
     case.save()
     if to != before and to in TURNS:
-        told, request = whose_turn(case, to), TURNS[to][1]
-        if not told and to in WITH_SAFETY_MONITOR:
-            told, request = people(Role.MEDICAL_MONITOR), "has no safety monitor who may rule on it"
-        tell(
-            told,
-            f"Safety case {case} {request}",
-            path=case.address,
-            occasion=f"safety step {taken.pk}",
-            by=by,
-        )
-    return taken
+        _email_whose_turn(case, to, case_step, by)
+    return case_step
+
+
+def _email_whose_turn(case: Case, state: State, case_step: CaseStep, by: Actor) -> None:
+    recipients = whose_turn(case, state)
+    request = TURNS[state].request
+    if not recipients and state in WITH_SAFETY_MONITOR:
+        recipients = people(Role.MEDICAL_MONITOR)
+        request = "has no safety monitor who may adjudicate it"
+    send_email(
+        recipients,
+        f"Safety case {case} {request}",
+        path=case.address,
+        occasion=f"safety step {case_step.pk}",
+        by=by,
+    )
 
 
 def stage_after_ruling(case: Case) -> Stage:
-    """A review that changes nothing for the committee resumes where the case had got to."""
+    """Return the first stage after adjudication whose work is not done yet.
+
+    So a second review that changes nothing for the committee resumes where the case had got to.
+    """
     if case.ruling and case.ruling.related:
-        if case.decided_on != matter_of(case):
+        if case.decided_on != decision_basis(case):
             return Stage.EXECUTIVE
         if case.owes_notices:
             return Stage.NOTICE
     if case.notices.filter(submitted_on=None).exists():
         return Stage.IRB
-    return Stage.CLOSED if case.watched["ae_outcome"] in FINAL_OUTCOMES else Stage.FOLLOW_UP
+    if case.watched["ae_outcome"] in FINAL_OUTCOMES:
+        return Stage.CLOSED
+    return Stage.FOLLOW_UP
 
 
-def matter_of(case: Case) -> dict[str, object]:
+def decision_basis(case: Case) -> dict[str, object]:
+    """Return what the executive committee decides on. If any of it changes, the committee decides again."""
     return {
         "ruling": case.latest_ruling,
         "term": case.coding["preferred_term"],
@@ -97,17 +118,18 @@ def matter_of(case: Case) -> dict[str, object]:
     }
 
 
-def words(text: str, *, needed: str = "") -> str:
-    """`needed` is the refusal for blank text."""
+def checked_text(text: str, *, blank_message: str = "") -> str:
+    """Return the text cleaned up. Blank text is refused with the message `blank_message`, if there is one."""
     text = clean_text(text)
-    if needed and not text:
-        raise Refused(needed)
+    if blank_message and not text:
+        raise Refused(blank_message)
     if len(text) > MAX_TEXT_LENGTH:
         raise Refused(f"Shorten the text to {MAX_TEXT_LENGTH:,} characters or fewer.")
     return text
 
 
-def blinded_words(text: str, case: Case, *, needed: str) -> str:
+def checked_blinded_text(text: str, case: Case, *, blank_message: str) -> str:
+    """Return required text for blinded readers, cleaned up. It must not hold the subject's study ID."""
     if case.subject.study_id.lower() in text.lower():
         raise Refused("Take the study ID out: this goes to people who must not know the subject.")
-    return words(text, needed=needed)
+    return checked_text(text, blank_message=blank_message)

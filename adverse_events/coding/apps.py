@@ -1,3 +1,5 @@
+"""Registers the check of a study's own list of terms."""
+
 from django.apps import AppConfig
 
 

@@ -1,3 +1,5 @@
+"""The tables of the loaded coding dictionaries, MedDRA and CTCAE."""
+
 from django.contrib.postgres.indexes import GinIndex
 from django.contrib.postgres.search import SearchVectorField
 from django.db import models
@@ -31,7 +33,8 @@ class Release(Audited):
 
     @property
     def number(self) -> tuple[int, ...]:
-        return tuple(map(int, self.version.split(".")))
+        """The version as numbers, so that 10.0 sorts after 9.1."""
+        return tuple(int(part) for part in self.version.split("."))
 
 
 class Term(models.Model):
@@ -45,7 +48,8 @@ class Term(models.Model):
     preferred_code = models.TextField()
     preferred_name = models.TextField()
     organ_class = models.TextField()
-    # Folded in Python, as PostgreSQL needs an extension to drop accents. "C" sorts as Python does.
+    # The name without case or accents, for searching. PostgreSQL would need an extension to drop accents,
+    # so Python does it. The collation "C" sorts as Python does.
     plain_name = models.TextField(db_collation="C")
     words = SearchVectorField()
 

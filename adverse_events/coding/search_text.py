@@ -1,4 +1,4 @@
-"""The one way in which terms and typed text are cut into words, so that the two always agree."""
+"""Normalizes terms and typed text in the same way, so that a search can compare them."""
 
 import re
 import unicodedata
@@ -8,18 +8,22 @@ MAX_TEXT_LENGTH = 255
 MAX_WORD_LENGTH = 60
 
 # Unicode does not decompose these letters. Apostrophes go, so that "cushings" finds "Cushing's".
-_PLAIN = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ı": "i", "'": "", "’": ""})
+_REPLACEMENTS = str.maketrans(
+    {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ı": "i", "'": "", "’": ""}
+)
 _WORD = re.compile(r"[^\W_]+")
 
 
-def words(text: str) -> list[str]:
-    """Letters and digits only, without case or accents."""
+def normalize(text: str) -> str:
+    """Return the text's words, one space apart: letters and digits only, without case or accents."""
     text = text.strip()[:MAX_TEXT_LENGTH]
     if not text.isascii():
-        letters = unicodedata.normalize("NFKD", text)
-        text = "".join(each for each in letters if unicodedata.category(each) not in ("Mn", "Cf"))
-    return [word[:MAX_WORD_LENGTH] for word in _WORD.findall(text.casefold().translate(_PLAIN))]
+        text = _without_accents(text)
+    text = text.casefold().translate(_REPLACEMENTS)
+    return " ".join([word[:MAX_WORD_LENGTH] for word in _WORD.findall(text)])
 
 
-def plain(text: str) -> str:
-    return " ".join(words(text))
+def _without_accents(text: str) -> str:
+    # Decomposing makes each accent a character of its own, of category Mn. Cf is invisible formatting.
+    decomposed = unicodedata.normalize("NFKD", text)
+    return "".join(letter for letter in decomposed if unicodedata.category(letter) not in ("Mn", "Cf"))

@@ -4,20 +4,24 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from django.db.models import BooleanField, Case, When
 from django.db.models.expressions import RawSQL
 from django.db.models.functions import Length
 
 from adverse_events.coding.models import Release, Term
+from adverse_events.coding.search_text import normalize
 from adverse_events.coding.study_list import ListedTerm, current_list
-from adverse_events.coding.words import plain
 
-_RELEASED_KEY = re.compile(r"([A-Za-z]{1,20}):([0-9.]{1,20}):([0-9]{1,20})")
+# The key of a term in a published dictionary: "dictionary:version:code".
+_DICTIONARY_KEY = re.compile(r"([A-Za-z]{1,20}):([0-9.]{1,20}):([0-9]{1,20})")
 
 
 @dataclass(frozen=True)
 class Coding:
+    """A term that an event can be coded with. `key` identifies it in a form, across all dictionaries."""
+
     key: str
     dictionary: str
     version: str
@@ -29,6 +33,8 @@ class Coding:
 
 
 class _Fit(IntEnum):
+    """How well a term matches the search text. A lower value is a better match."""
+
     EXACT = 0
     EXACT_SYNONYM = 1
     START = 2
@@ -36,75 +42,122 @@ class _Fit(IntEnum):
     SYNONYM = 4
 
 
+class _Match(NamedTuple):
+    fit: _Fit
+    coding: Coding
+
+
 def search_terms(text: str, limit: int = 12) -> list[Coding]:
-    """Terms in which each typed word begins a word: best fit first, then the study's own, then shortest."""
-    typed = plain(text)
+    """Return the terms in which each typed word begins a word.
+
+    The best matches come first. Among equal matches the study's own terms come first, then the shortest.
+    """
+    typed = normalize(text)
     if not typed or limit < 1:
         return []
-    listed = [(fit, coding) for term, coding in _listed() if (fit := _listed_fit(term, typed)) is not None]
-    listed.sort(key=lambda match: (match[0], len(match[1].term), match[1].term))
+    matches = _study_list_matches(typed) + _dictionary_matches(typed, limit)
     # The sort is stable, so it keeps the order within each fit.
-    matches = sorted([*listed, *_released_matches(typed, limit)], key=lambda match: match[0])
-    return [coding for _, coding in matches[:limit]]
+    matches.sort(key=lambda match: match.fit)
+    return [match.coding for match in matches[:limit]]
 
 
 def find_term(key: str) -> Coding | None:
-    """A key from a superseded release still works, as a form may have been open during the load."""
-    if listed := next((coding for _, coding in _listed() if coding.key == key), None):
-        return listed
-    if not (match := _RELEASED_KEY.fullmatch(key)):
+    """Return the term with this key, if there is one.
+
+    A key from a superseded release still works, as a form may have been open during the load.
+    """
+    for _, coding in _study_list_terms():
+        if coding.key == key:
+            return coding
+    parsed_key = _DICTIONARY_KEY.fullmatch(key)
+    if parsed_key is None:
         return None
-    terms = Term.objects.filter(release__dictionary=match[1], release__version=match[2], code=match[3])
+    dictionary, version, code = parsed_key.groups()
+    terms = Term.objects.filter(release__dictionary=dictionary, release__version=version, code=code)
     term = terms.select_related("release").first()
-    return _coding(term, term.release) if term else None
+    if term is None:
+        return None
+    return _coding(term, term.release)
 
 
 def releases_in_use() -> list[Release]:
-    """The highest version of each dictionary, in whatever order they were loaded."""
-    releases = sorted(Release.objects.all(), key=lambda release: release.number)
-    return list({release.dictionary: release for release in releases}.values())
+    """Return the highest version of each dictionary, in whatever order the versions were loaded."""
+    lowest_first = sorted(Release.objects.all(), key=lambda release: release.number)
+    highest_by_dictionary = {release.dictionary: release for release in lowest_first}
+    return list(highest_by_dictionary.values())
 
 
-def _listed() -> Iterator[tuple[ListedTerm, Coding]]:
-    if own := current_list():
-        for group in own.organ_classes:
-            for term in group.terms:
-                key, names = f"study:{own.version}:{term.code}", (term.code, term.name)
-                yield term, Coding(key, own.name, own.version, *names, *names, group.name)
+def _study_list_terms() -> Iterator[tuple[ListedTerm, Coding]]:
+    study_list = current_list()
+    if study_list is None:
+        return
+    for organ_class in study_list.organ_classes:
+        for term in organ_class.terms:
+            # The list has one level only, so each term is its own preferred term.
+            coding = Coding(
+                key=f"study:{study_list.version}:{term.code}",
+                dictionary=study_list.name,
+                version=study_list.version,
+                code=term.code,
+                term=term.name,
+                preferred_code=term.code,
+                preferred_term=term.name,
+                organ_class=organ_class.name,
+            )
+            yield term, coding
+
+
+def _study_list_matches(typed: str) -> list[_Match]:
+    matches = []
+    for term, coding in _study_list_terms():
+        fit = _listed_fit(term, typed)
+        if fit is not None:
+            matches.append(_Match(fit, coding))
+    return sorted(matches, key=lambda match: (match.fit, len(match.coding.term), match.coding.term))
 
 
 def _listed_fit(term: ListedTerm, typed: str) -> _Fit | None:
     name, *synonyms = term.plain_names
-    if typed in (name, plain(term.code)):
+    if typed in (name, normalize(term.code)):
         return _Fit.EXACT
     if typed in synonyms:
         return _Fit.EXACT_SYNONYM
     if name.startswith(typed):
         return _Fit.START
-    for fit, text in ((_Fit.WORDS, name), (_Fit.SYNONYM, " ".join(term.plain_names))):
-        if all(f" {word}" in f" {text}" for word in typed.split()):
-            return fit
+    if _each_word_begins_a_word(typed, name):
+        return _Fit.WORDS
+    if _each_word_begins_a_word(typed, " ".join(term.plain_names)):
+        return _Fit.SYNONYM
     return None
 
 
-def _released_matches(typed: str, limit: int) -> list[tuple[_Fit, Coding]]:
+def _each_word_begins_a_word(typed: str, text: str) -> bool:
+    return all(f" {word}" in f" {text}" for word in typed.split())
+
+
+def _dictionary_matches(typed: str, limit: int) -> list[_Match]:
+    """Search the published dictionaries, by code if the text is a number and otherwise by name."""
     releases = {release.pk: release for release in releases_in_use()}
     terms = Term.objects.filter(release__in=list(releases))
-    if typed.isdigit() and (coded := terms.filter(code=typed).order_by("release")):
-        return [(_Fit.EXACT, _coding(term, releases[term.release_id])) for term in coded]
+    if typed.isdigit():
+        with_code = terms.filter(code=typed).order_by("release")
+        if with_code:
+            return [_Match(_Fit.EXACT, _coding(term, releases[term.release_id])) for term in with_code]
+    distinct_words = dict.fromkeys(typed.split())
+    prefixes = " & ".join(f"{word}:*" for word in distinct_words)
     # A cast, not to_tsquery(), whose parser would cut the words again by rules of its own.
-    prefixes = " & ".join(f"{word}:*" for word in dict.fromkeys(typed.split()))
+    has_every_prefix = RawSQL("words @@ %s::tsquery", [prefixes], output_field=BooleanField())
     fit = Case(
         When(plain_name=typed, then=_Fit.EXACT.value),
         When(plain_name__startswith=typed, then=_Fit.START.value),
         default=_Fit.WORDS.value,
     )
-    found = (
-        terms.filter(RawSQL("words @@ %s::tsquery", [prefixes], output_field=BooleanField()))
+    best_first = (
+        terms.filter(has_every_prefix)
         .annotate(fit=fit)
         .order_by("fit", Length("plain_name"), "plain_name", "pk")
     )
-    return [(_Fit(term.fit), _coding(term, releases[term.release_id])) for term in found[:limit]]
+    return [_Match(_Fit(term.fit), _coding(term, releases[term.release_id])) for term in best_first[:limit]]
 
 
 def _coding(term: Term, release: Release) -> Coding:

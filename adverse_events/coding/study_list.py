@@ -9,7 +9,7 @@ from django.conf import settings
 from pydantic import AfterValidator, Field
 
 from adverse_events.coding.models import Release
-from adverse_events.coding.words import MAX_TEXT_LENGTH, plain
+from adverse_events.coding.search_text import MAX_TEXT_LENGTH, normalize
 from crfs.definitions.folder import StudyFolder
 from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optional, repeated
 
@@ -17,7 +17,7 @@ TERMS_FILE = "terms.toml"
 
 
 def _searchable(text: str) -> str:
-    if not plain(text) or not text.isprintable():
+    if not normalize(text) or not text.isprintable():
         raise ValueError("should be one line with a letter or a digit")
     return text.strip()
 
@@ -33,8 +33,8 @@ class ListedTerm(Section):
 
     @cached_property
     def plain_names(self) -> list[str]:
-        """The name first, then its synonyms."""
-        return [plain(name) for name in (self.name, *self.synonyms)]
+        """The name and then its synonyms, normalized for searching."""
+        return [normalize(name) for name in (self.name, *self.synonyms)]
 
 
 class OrganClass(Section):
@@ -48,14 +48,19 @@ class StudyList(Section):
     organ_classes: Annotated[list[OrganClass], Field(min_length=1)]
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
-        if plain(self.name) in map(plain, Release.Dictionary.values):
+        """Yield the key and a message for each mistake that the types do not catch."""
+        published_names = [normalize(name) for name in Release.Dictionary.values]
+        if normalize(self.name) in published_names:
             yield "name", f"'{self.name}' is a published dictionary; give the list a name of its own"
-        terms = [term for group in self.organ_classes for term in group.terms]
-        for kind, names in {
-            "organ class": [plain(group.name) for group in self.organ_classes],
+        terms: list[ListedTerm] = []
+        for organ_class in self.organ_classes:
+            terms.extend(organ_class.terms)
+        names_by_kind = {
+            "organ class": [normalize(organ_class.name) for organ_class in self.organ_classes],
             "code": [term.code.upper() for term in terms],
-            "term": [plain(term.name) for term in terms],
-        }.items():
+            "term": [normalize(term.name) for term in terms],
+        }
+        for kind, names in names_by_kind.items():
             for name in repeated(names):
                 yield "organ_classes", f"the {kind} '{name}' is listed more than once"
 
@@ -64,14 +69,16 @@ def _read(folder: Path) -> StudyList | None:
     return load_optional(folder, TERMS_FILE, StudyList)
 
 
-_load = cache(_read)
+_read_cached = cache(_read)
 
 
 def current_list() -> StudyList | None:
-    return _load(settings.HOBIT_STUDY)
+    """Return the current study's list of terms, or None if it has none."""
+    return _read_cached(settings.HOBIT_STUDY)
 
 
 def study_mistakes(folder: StudyFolder) -> Iterator[Mistake]:
+    """Yield each mistake in the folder's `terms.toml`, if it has one."""
     try:
         _read(folder.path)
     except InvalidStudy as invalid:

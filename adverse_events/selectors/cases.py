@@ -10,66 +10,82 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can, within_scope
 from hobit.accounts.roles import Permission
 
-SITE = "subject__site"
+SITE_LOOKUP = "subject__site"
 OWES_A_REPORT = (Filing.EXPOSURE, Filing.TO_FILE)
 
 
 def cases_for(user: User) -> QuerySet[Case]:
-    reach = within_scope(user, Permission.VIEW_ARM, SITE)
+    """Return the cases that the user may open, whether in full or blinded."""
+    visible = within_scope(user, Permission.VIEW_ARM, SITE_LOOKUP)
     if can(user, Permission.RULE_ON_EVENTS):
-        reach |= ~Q(briefing={})
+        visible |= ~Q(briefing={})
     if can(user, Permission.VIEW_RELATED_EVENTS):
-        reach |= Q(is_shared=True)
-    return Case.objects.filter(reach).select_related(SITE)
+        visible |= Q(is_shared=True)
+    return Case.objects.filter(visible).select_related(SITE_LOOKUP)
 
 
 def listed_cases(user: User) -> QuerySet[Case]:
-    """A safety monitor can open any case that is sent for a ruling, but lists only those they acted on."""
+    """Return the cases on the user's list. A safety monitor can open more, but lists only those acted on."""
     cases = cases_for(user)
-    return cases.filter(steps__by=user).distinct() if can(user, Permission.RULE_ON_EVENTS) else cases
+    if can(user, Permission.RULE_ON_EVENTS):
+        return cases.filter(steps__by=user).distinct()
+    return cases
 
 
 def sees_in_full(user: User, case: Case) -> bool:
-    """Anyone else gets the briefing, and never the subject, the site or the form."""
+    """Whether the user may see the subject, the site and the form. Anyone else gets only the briefing."""
     return can(user, Permission.VIEW_ARM, site=case.subject.site)
 
 
 def briefing_for(user: User, case: Case) -> dict[str, Any]:
-    """For a blinded reader. Age and sex would let a project manager find the subject among the casebooks."""
-    could_find_them = can(user, Permission.VIEW_SUBJECTS) and not can(user, Permission.RULE_ON_EVENTS)
-    return {**case.briefing, **({"subject": []} if could_find_them else {})}
+    """Return the case's briefing as this blinded reader may see it."""
+    briefing = dict(case.briefing)
+    if can(user, Permission.VIEW_SUBJECTS) and not can(user, Permission.RULE_ON_EVENTS):
+        # Age and sex would let a project manager find the subject among the casebooks.
+        briefing["subject"] = []
+    return briefing
 
 
 def may_see_report(user: User, case: Case) -> bool:
+    """Whether the user may download the case's safety report, which shows the arm."""
     if can(user, Permission.REVIEW_EVENTS):
         return case.first_notice_at is not None
     return case.is_unblinded and can(user, Permission.FILE_SAFETY_REPORTS)
 
 
 def status_for(user: User, case: Case) -> tuple[str, str]:
-    """A label and a tone. That a case is with the site or an arbiter would tell of the site's opinion."""
+    """Return the label and the CSS class of the case's status badge, as this user may see it."""
     stage = Stage(case.stage)
     if not sees_in_full(user, case):
+        # That a case is with the site or with an arbiter would give away the site's opinion.
         if can(user, Permission.RULE_ON_EVENTS):
             return "", ""
         if stage not in (*RULED, Stage.WITHDRAWN):
             return "Under review", "due"
-    return str(stage.label), "off" if stage is Stage.WITHDRAWN else "good" if stage in FINISHED else "due"
+    label = str(stage.label)
+    if stage is Stage.WITHDRAWN:
+        return label, "off"
+    if stage in FINISHED:
+        return label, "good"
+    return label, "due"
 
 
 def steps_seen_by(user: User, case: Case) -> QuerySet[CaseStep]:
-    """An arbiter is not shown the first ruling, which would give away what the site holds."""
+    """Return the part of the case's history that the user may read."""
     steps = case.steps.select_related("by")
     if sees_in_full(user, case):
         return steps
     if can(user, Permission.RULE_ON_EVENTS):
+        # Only their own: the first adjudication would give away the site's opinion to an arbiter.
         return steps.filter(by=user, name__in=["take_over", "ask", "rule", "arbitrate"])
-    return steps.filter(
-        name__in=["decide", "notify", *["expose", "file"] * can(user, Permission.FILE_SAFETY_REPORTS)]
-    )
+    names = ["decide", "notify"]
+    if can(user, Permission.FILE_SAFETY_REPORTS):
+        names += ["expose", "file"]
+    return steps.filter(name__in=names)
 
 
 def unfinished_cases() -> QuerySet[Case]:
+    """Return the cases that are still in review, or whose expedited report is still owed."""
     return Case.objects.filter(~Q(stage__in=FINISHED) | Q(filing__in=OWES_A_REPORT))
 
 
@@ -78,8 +94,11 @@ def notices_for(user: User) -> QuerySet[Notice]:
 
 
 def prompts_for(user: User) -> QuerySet[Prompt]:
-    return Prompt.objects.filter(within_scope(user, Permission.VIEW_ARM, SITE)).select_related(SITE)
+    return Prompt.objects.filter(within_scope(user, Permission.VIEW_ARM, SITE_LOOKUP)).select_related(
+        SITE_LOOKUP
+    )
 
 
 def open_prompts() -> QuerySet[Prompt]:
+    """Return the possible unreported events that are neither cleared nor explained."""
     return Prompt.objects.filter(cleared_at=None, explanation="")

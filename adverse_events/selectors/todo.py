@@ -1,13 +1,14 @@
-"""What each person must do next, most urgent first."""
+"""Builds each user's to-do list of safety work, the most urgent first."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any, NamedTuple
 
 from django.db.models import Prefetch, Q
 
-from adverse_events.chain import WITH_SAFETY_MONITOR, may_review
-from adverse_events.models import Case, Clock, Filing, Stage
+from adverse_events.chain import WITH_SAFETY_MONITOR, State, may_review
+from adverse_events.models import Case, Clock, Filing, Prompt, Stage
 from adverse_events.selectors.cases import (
     OWES_A_REPORT,
     cases_for,
@@ -23,25 +24,39 @@ from hobit.accounts.permissions import can, can_somewhere, within_scope
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Subject
 
-P, Kind = Permission, Clock.Kind
-# In order of urgency among work that has no clock: the state, whose it is, what to do, and its clock.
-TASKS = [
-    (Stage.DRAFT, P.ENTER_SITE_FORMS, "Submit the report", Kind.REPORT),
-    (Filing.EXPOSURE, P.REVIEW_EVENTS, "Confirm exposure", Kind.FILING),
-    (Filing.TO_FILE, P.FILE_SAFETY_REPORTS, "File the report", Kind.FILING),
-    (Stage.MEDICAL_REVIEW, P.REVIEW_EVENTS, "Review and code", Kind.RULING),
-    (Stage.QUERIED, P.ENTER_SITE_FORMS, "Answer the query", Kind.RULING),
-    (Stage.EXECUTIVE, P.DECIDE_ON_EVENTS, "Record the decision", None),
-    (Stage.NOTICE, P.SEND_NOTICES, "Send notices", None),
-    (Stage.FOLLOW_UP, P.ENTER_SITE_FORMS, "Report the outcome when known", None),
-    (Stage.CODING, P.REVIEW_EVENTS, "Code", None),
+
+class Duty(NamedTuple):
+    """What those with a permission must do while a case is in some state, and which clock times it."""
+
+    state: State
+    permission: Permission
+    action: str
+    clock_kind: Clock.Kind | None
+
+
+# The position in this list ranks the work that has no running clock.
+DUTIES = [
+    Duty(Stage.DRAFT, Permission.ENTER_SITE_FORMS, "Submit the report", Clock.Kind.REPORT),
+    Duty(Filing.EXPOSURE, Permission.REVIEW_EVENTS, "Confirm exposure", Clock.Kind.FILING),
+    Duty(Filing.TO_FILE, Permission.FILE_SAFETY_REPORTS, "File the report", Clock.Kind.FILING),
+    Duty(Stage.MEDICAL_REVIEW, Permission.REVIEW_EVENTS, "Review and code", Clock.Kind.RULING),
+    Duty(Stage.QUERIED, Permission.ENTER_SITE_FORMS, "Answer the query", Clock.Kind.RULING),
+    Duty(Stage.EXECUTIVE, Permission.DECIDE_ON_EVENTS, "Record the decision", None),
+    Duty(Stage.NOTICE, Permission.SEND_NOTICES, "Send notices", None),
+    Duty(Stage.FOLLOW_UP, Permission.ENTER_SITE_FORMS, "Report the outcome when known", None),
+    Duty(Stage.CODING, Permission.REVIEW_EVENTS, "Code", None),
 ]
-NOTICE_RANK, PROMPT_RANK = 5, 6
+# Where notices and prompts rank among those duties.
+NOTICE_RANK = 5
+PROMPT_RANK = 6
+# How the action begins when it is someone else who must act.
 WAITING = "Waiting for the"
 
 
 @dataclass(frozen=True)
-class Task:
+class TodoItem:
+    """One row of the to-do list, for a case, a notice or a prompt."""
+
     action: str
     address: str
     code: str
@@ -49,86 +64,122 @@ class Task:
     since: datetime
     rank: int = 0
     clock: Clock | None = None
-    # Only for those who may know who it is.
+    # Set only for a user who may know who the subject is.
     subject: Subject | None = None
 
     @property
-    def urgency(self) -> tuple[bool, int, datetime]:
-        """One's own work, by its deadline if it has one; then what others owe."""
+    def sort_key(self) -> tuple[bool, int, datetime]:
+        """The user's own work sorts before what others owe, and within each, work with a deadline first."""
         is_waiting = self.action.startswith(WAITING)
-        return (is_waiting, -1, self.clock.due_at) if self.clock else (is_waiting, self.rank, self.since)
+        if self.clock:
+            return (is_waiting, -1, self.clock.due_at)
+        return (is_waiting, self.rank, self.since)
 
 
-def tasks_of(user: User) -> list[Task]:
-    running = Prefetch(
-        "clocks", Clock.objects.filter(stopped_at=None).select_related("subject__site"), to_attr="running"
-    )
-    cases = (cases_for(user) & unfinished_cases()).prefetch_related(running)
-    found = [task for case in cases for task in _of_case(user, case)]
-    if can_somewhere(user, P.ENTER_SITE_FORMS):
-        found += [
-            Task(
-                "Submit to the IRB",
-                each.address,
-                each.code,
-                f"Safety notice to {each.site}",
-                each.sent_at,
-                NOTICE_RANK,
-            )
-            for each in notices_for(user).filter(within_scope(user, P.ENTER_SITE_FORMS), submitted_on=None)
-        ]
-    theirs = within_scope(user, P.ENTER_SITE_FORMS, "subject__site")
-    if can(user, P.REVIEW_EVENTS):
-        theirs |= Q(pk__in=Clock.objects.filter(stopped_at=None).values("prompt"))
-    for prompt in (prompts_for(user) & open_prompts()).filter(theirs).prefetch_related(running):
-        action = "Report the death" if prompt.key == DEATH else "Report or explain"
-        if not can(user, P.ENTER_SITE_FORMS, site=prompt.subject.site):
-            action = f"{WAITING} site's report"
-        clock = next(iter(vars(prompt)["running"]), None)
-        found.append(
-            Task(
-                action,
-                prompt.address,
-                prompt.code,
-                prompt.message,
-                prompt.found_at,
-                PROMPT_RANK,
-                clock,
-                prompt.subject,
-            )
-        )
-    return sorted(found, key=lambda task: task.urgency)
+def todo_list(user: User) -> list[TodoItem]:
+    """Return the user's safety work, and the deadlines that they are waiting on others for."""
+    items: list[TodoItem] = []
+    cases = cases_for(user) & unfinished_cases()
+    for case in cases.prefetch_related(_prefetch_running_clocks()):
+        items.extend(_case_items(user, case))
+    items.extend(_notice_items(user))
+    items.extend(_prompt_items(user))
+    return sorted(items, key=lambda item: item.sort_key)
 
 
 def term_for(user: User, case: Case) -> str:
+    """Return the event's name: the site's own words, or for a blinded reader the coded term."""
     term = case.watched.get("ae_term") if sees_in_full(user, case) else case.briefing["term"]
-    return term if isinstance(term, str) else "Event not named"
+    # An answer that is blank or marked as missing is not a string.
+    if not isinstance(term, str):
+        return "Event not named"
+    return term
 
 
-def _of_case(user: User, case: Case) -> Iterator[Task]:
-    running: dict[str | None, Clock] = {each.kind: each for each in vars(case)["running"]}
+def _case_items(user: User, case: Case) -> Iterator[TodoItem]:
+    # Each clock is taken out of here by the first item that shows it.
+    unlisted_clocks: dict[str | None, Clock] = {clock.kind: clock for clock in _running_clocks(case)}
     subject = case.subject if sees_in_full(user, case) else None
 
-    def task(action: str, kind: str | None, rank: int = 0) -> Task:
-        return Task(
-            action,
-            case.address,
-            case.code,
-            term_for(user, case),
-            case.moved_at,
-            rank,
-            running.pop(kind, None),
-            subject,
+    def item(action: str, clock_kind: str | None, rank: int = 0) -> TodoItem:
+        return TodoItem(
+            action=action,
+            address=case.address,
+            code=case.code,
+            about=term_for(user, case),
+            since=case.moved_at,
+            rank=rank,
+            clock=unlisted_clocks.pop(clock_kind, None),
+            subject=subject,
         )
 
-    for rank, (state, permission, action, kind) in enumerate(TASKS):
-        if state in (case.stage, case.filing) and can(user, permission, site=case.subject.site):
-            yield task(action, kind, rank)
-    if case.stage in WITH_SAFETY_MONITOR and can(user, P.RULE_ON_EVENTS) and may_review(user, case):
-        yield task("Rule" if case.reviewer_id == user.pk else "Take over if needed", Kind.RULING)
-    if can(user, P.REVIEW_EVENTS):
-        yield from [
-            task(f"{WAITING} {each.get_kind_display().lower()}", kind) for kind, each in list(running.items())
-        ]
-    elif case.filing in OWES_A_REPORT and can(user, P.FILE_SAFETY_REPORTS) and Kind.FILING in running:
-        yield task(f"{WAITING} finding on exposure", Kind.FILING)
+    for rank, duty in enumerate(DUTIES):
+        if duty.state in (case.stage, case.filing) and can(user, duty.permission, site=case.subject.site):
+            yield item(duty.action, duty.clock_kind, rank)
+    if case.stage in WITH_SAFETY_MONITOR and can(user, Permission.RULE_ON_EVENTS) and may_review(user, case):
+        action = "Adjudicate" if case.reviewer_id == user.pk else "Take over if needed"
+        yield item(action, Clock.Kind.RULING)
+    if can(user, Permission.REVIEW_EVENTS):
+        # The medical monitor watches every deadline, whoever owes it.
+        for clock in list(unlisted_clocks.values()):
+            yield item(f"{WAITING} {clock.get_kind_display().lower()}", clock.kind)
+    elif (
+        case.filing in OWES_A_REPORT
+        and can(user, Permission.FILE_SAFETY_REPORTS)
+        and Clock.Kind.FILING in unlisted_clocks
+    ):
+        yield item(f"{WAITING} finding on exposure", Clock.Kind.FILING)
+
+
+def _notice_items(user: User) -> Iterator[TodoItem]:
+    if not can_somewhere(user, Permission.ENTER_SITE_FORMS):
+        return
+    at_own_sites = within_scope(user, Permission.ENTER_SITE_FORMS)
+    for notice in notices_for(user).filter(at_own_sites, submitted_on=None):
+        yield TodoItem(
+            action="Submit to the IRB",
+            address=notice.address,
+            code=notice.code,
+            about=f"Safety notice to {notice.site}",
+            since=notice.sent_at,
+            rank=NOTICE_RANK,
+        )
+
+
+def _prompt_items(user: User) -> Iterator[TodoItem]:
+    concerns_user = within_scope(user, Permission.ENTER_SITE_FORMS, "subject__site")
+    if can(user, Permission.REVIEW_EVENTS):
+        # The medical monitor also watches each prompt that has a deadline.
+        concerns_user |= Q(pk__in=Clock.objects.filter(stopped_at=None).values("prompt"))
+    prompts = (prompts_for(user) & open_prompts()).filter(concerns_user)
+    for prompt in prompts.prefetch_related(_prefetch_running_clocks()):
+        clocks = _running_clocks(prompt)
+        yield TodoItem(
+            action=_prompt_action(user, prompt),
+            address=prompt.address,
+            code=prompt.code,
+            about=prompt.message,
+            since=prompt.found_at,
+            rank=PROMPT_RANK,
+            clock=clocks[0] if clocks else None,
+            subject=prompt.subject,
+        )
+
+
+def _prompt_action(user: User, prompt: Prompt) -> str:
+    if not can(user, Permission.ENTER_SITE_FORMS, site=prompt.subject.site):
+        return f"{WAITING} site's report"
+    if prompt.key == DEATH:
+        return "Report the death"
+    return "Report or explain"
+
+
+def _prefetch_running_clocks() -> "Prefetch[Any]":
+    running = Clock.objects.filter(stopped_at=None).select_related("subject__site")
+    return Prefetch("clocks", running, to_attr="running_clocks")
+
+
+def _running_clocks(case_or_prompt: Case | Prompt) -> list[Clock]:
+    """Return what `_prefetch_running_clocks` read. The type checker does not know of that attribute."""
+    clocks: list[Clock] = vars(case_or_prompt)["running_clocks"]
+    return clocks

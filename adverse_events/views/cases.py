@@ -1,3 +1,6 @@
+"""The page of one safety case, in full or blinded, with a form for each step that the user may take."""
+
+from datetime import datetime
 from typing import Any
 
 from django.contrib import messages
@@ -25,7 +28,7 @@ from adverse_events.selectors.cases import (
     status_for,
     steps_seen_by,
 )
-from adverse_events.selectors.work import term_for
+from adverse_events.selectors.todo import term_for
 from adverse_events.views.forms import FORMS, StepForm, TermForm
 from crfs.display.printout import blocks_of
 from crfs.selectors.standing import Standing
@@ -38,49 +41,71 @@ from hobit.trial.study import current_study
 
 
 @access(Permission.VIEW_SAFETY)
-def case(request: SignedInRequest, code: str) -> HttpResponse:
+def case_page(request: SignedInRequest, code: str) -> HttpResponse:
+    """Show a case, and take the step whose form was posted."""
     user = request.user
-    found, sent = get_object_or_404(cases_for(user), code=code), request.POST.get("step", "")
-    forms = {name: FORMS[name](prefix=name, initial=_initial(found, name)) for name in _offered(user, found)}
-    if sent in FORMS:
-        permission = STEPS[sent].permission
-        if permission is None or not can(user, permission, site=found.subject.site):
+    case = get_object_or_404(cases_for(user), code=code)
+    forms = {}
+    for name in _steps_to_offer(user, case):
+        forms[name] = FORMS[name](prefix=name, initial=_initial_values(case, name))
+
+    posted_step = request.POST.get("step", "")
+    if posted_step in FORMS:
+        step = STEPS[posted_step]
+        if step.permission is None or not can(user, step.permission, site=case.subject.site):
             raise NotAllowed("Your role may not take this step.")
-        form = forms[sent] = FORMS[sent](request.POST, prefix=sent)
-        if "find" not in request.POST and _take(form, found, user):
-            messages.success(request, f"{found}: {STEPS[sent].label.lower()}.")
-            return redirect(found.address if sent in ("take_over", "expose") else "safety")
-    label, tone = status_for(user, found)
+        form = FORMS[posted_step](request.POST, prefix=posted_step)
+        forms[posted_step] = form
+        # Without JavaScript, the Search button posts the form too.
+        is_term_search = "find" in request.POST
+        if not is_term_search and _take_step(form, case, user):
+            messages.success(request, f"{case}: {step.label.lower()}.")
+            stays_on_case = posted_step in ("take_over", "expose")
+            return redirect(case.address if stays_on_case else "safety")
+    return _render_case(request, case, forms)
+
+
+def _render_case(request: SignedInRequest, case: Case, forms: dict[str, StepForm]) -> HttpResponse:
+    user = request.user
+    label, tone = status_for(user, case)
+    report_address = reverse("safety_report_pdf", args=[case.code]) if may_see_report(user, case) else ""
     context = {
-        "code": found.code,
+        "code": case.code,
+        # Only the full page has a site. Even its time zone would tell a blinded reader something.
         "site": None,
-        "term": term_for(user, found),
+        "term": term_for(user, case),
         "status": label,
         "tone": tone,
-        "forms": [_card(request, found, name, forms[name]) for name in FORMS if name in forms],
-        "steps": [(STEPS[each.name].label, each) for each in steps_seen_by(user, found)],
-        "report_address": reverse("safety_report_pdf", args=[code]) if may_see_report(user, found) else "",
+        "forms": [_form_card(request, case, name, forms[name]) for name in FORMS if name in forms],
+        "steps": [(STEPS[step.name].label, step) for step in steps_seen_by(user, case)],
+        "report_address": report_address,
     }
-    if sees_in_full(user, found):
-        return render(request, "adverse_events/case_in_full.html", context | _in_full(user, found))
-    return render(request, "adverse_events/case_blinded.html", context | _blinded(user, found))
+    if sees_in_full(user, case):
+        return render(request, "adverse_events/case_in_full.html", context | _full_context(user, case))
+    return render(request, "adverse_events/case_blinded.html", context | _blinded_context(user, case))
 
 
 @access(Permission.REVIEW_EVENTS)
-def terms(request: SignedInRequest) -> HttpResponse:
-    name = request.GET.get("step", "")
-    found = _terms_for(request.GET.get("q", ""), request.GET.get(f"{name}-term", ""))
-    return render(request, "adverse_events/terms.html", {"name": name} | found)
+def term_search(request: SignedInRequest) -> HttpResponse:
+    """Return the choice of terms for a coding form, as the user types in its search box."""
+    step_name = request.GET.get("step", "")
+    query = request.GET.get("q", "")
+    chosen_key = request.GET.get(f"{step_name}-term", "")
+    context = {"name": step_name} | _term_choices(query, chosen_key)
+    return render(request, "adverse_events/terms.html", context)
 
 
-def _terms_for(words: str, chosen_key: str) -> dict[str, Any]:
-    """A term that is chosen already stays, whatever the search finds."""
+def _term_choices(query: str, chosen_key: str) -> dict[str, Any]:
+    """Return the terms to offer. One that is chosen already comes first, whatever the search finds."""
     chosen = find_term(chosen_key)
-    others = [each for each in search_terms(words) if each != chosen]
-    return {"chosen": chosen, "terms": [chosen, *others] if chosen else others}
+    terms = [term for term in search_terms(query) if term != chosen]
+    if chosen:
+        terms.insert(0, chosen)
+    return {"chosen": chosen, "terms": terms}
 
 
-def _take(form: StepForm, case: Case, by: User) -> bool:
+def _take_step(form: StepForm, case: Case, by: User) -> bool:
+    """Run the form's action and return whether it succeeded. A refusal becomes an error on the form."""
     if not form.is_valid():
         return False
     try:
@@ -89,54 +114,71 @@ def _take(form: StepForm, case: Case, by: User) -> bool:
         form.add_error(None, str(refusal))
         case.refresh_from_db()
         # The page now shows the case as it is, so what was typed can be sent again.
-        form.resend(token=str(case.token))
+        form.replace_posted(token=str(case.token))
         return False
     return True
 
 
-def _offered(user: User, case: Case) -> list[str]:
+def _steps_to_offer(user: User, case: Case) -> list[str]:
     names = steps_for(user, case)
     if "code" in names and needs_ruling(case):
         names.remove("code")
     return names
 
 
-def _initial(case: Case, name: str) -> dict[str, Any]:
-    """The blinded narrative never starts from the site's own."""
+def _initial_values(case: Case, step_name: str) -> dict[str, Any]:
     initial = {
         "token": case.token,
         "term": case.coding.get("key"),
+        # The blinded narrative never starts from the site's own, which may reveal the arm.
         "narrative": case.briefing.get("narrative"),
     }
-    if name == "notify" and (decided := case.steps.filter(name="decide").last()):
-        initial["text"] = (
-            f"An adverse event in {current_study().trial.name} has been reviewed: {case.briefing['term']}.\n"
-            f"Ruling: {case.ruling}.\n\n{case.briefing['narrative']}\n\n"
-            f"The executive committee's decision: {decided.summary}. {decided.text}\n\n"
-            "Please submit this notice to your IRB, and record the date."
-        )
+    if step_name == "notify":
+        initial["text"] = _draft_notice(case)
     return initial
 
 
-def _card(request: SignedInRequest, case: Case, name: str, form: StepForm) -> dict[str, Any]:
-    is_usual = form.is_usual and not (
-        (name == "forward" and case.stage in NOT_SERIOUS)
-        or (name == "code" and case.stage == Stage.CODED)
-        or (name == "expose" and case.filing == Filing.NOT_EXPOSED)
+def _draft_notice(case: Case) -> str | None:
+    decision = case.steps.filter(name="decide").last()
+    if decision is None:
+        return None
+    return (
+        f"An adverse event in {current_study().trial.name} has been reviewed: {case.briefing['term']}.\n"
+        f"Adjudication: {case.ruling}.\n\n{case.briefing['narrative']}\n\n"
+        f"The executive committee's decision: {decision.summary}. {decision.text}\n\n"
+        "Please submit this notice to your IRB, and record the date."
     )
-    card = {"name": name, "form": form, "is_open": is_usual or form.is_bound}
+
+
+def _form_card(request: SignedInRequest, case: Case, name: str, form: StepForm) -> dict[str, Any]:
+    """Return what step_forms.html needs to show one step's form."""
+    card = {"name": name, "form": form, "is_open": form.is_bound or _is_usual_next_step(case, name, form)}
     if isinstance(form, TermForm):
-        words = request.POST.get("q", "") if form.is_bound else term_for(request.user, case)
-        card |= {"is_coded": True, "words": words} | _terms_for(words, form["term"].value() or "")
+        query = request.POST.get("q", "") if form.is_bound else term_for(request.user, case)
+        chosen_key = form["term"].value() or ""
+        card["has_term_search"] = True
+        card["query"] = query
+        card |= _term_choices(query, chosen_key)
+        # The template shows the terms as radio buttons, in place of this hidden field.
         del form.fields["term"]
     return card
 
 
-def _in_full(user: User, case: Case) -> dict[str, Any]:
-    sheet, record, subject = case.sheet(), case.record, case.subject
-    is_undecided = (
-        case.stage in (*IN_MEDICAL_REVIEW, *WITH_SAFETY_MONITOR) and case.filing == Filing.NOT_NEEDED
-    )
+def _is_usual_next_step(case: Case, name: str, form: StepForm) -> bool:
+    if name == "forward" and case.stage in NOT_SERIOUS:
+        return False
+    # These two have been taken already, and are offered again only to correct them.
+    if name == "code" and case.stage == Stage.CODED:
+        return False
+    if name == "expose" and case.filing == Filing.NOT_EXPOSED:
+        return False
+    return form.is_usual
+
+
+def _full_context(user: User, case: Case) -> dict[str, Any]:
+    sheet = case.sheet()
+    record = case.record
+    subject = case.subject
     return {
         "case": case,
         "subject": subject,
@@ -151,23 +193,31 @@ def _in_full(user: User, case: Case) -> dict[str, Any]:
         "marks": Standing(user, sheet.casebook, visit=record.visit, form=record.form).marks(record),
         "arm": current_study().arm(subject.assignment.arm),
         "clocks": case.clocks.filter(is_void=False),
-        "would_be_due": is_undecided
-        and case.first_notice_at
-        and due_at(Clock.Kind.FILING, case.first_notice_at),
+        "would_be_due": _possible_filing_deadline(case),
         "receipts": case.notices.select_related("site") if can(user, Permission.VIEW_ARM) else [],
     }
 
 
-def _blinded(user: User, case: Case) -> dict[str, Any]:
-    """Never the case itself, so that no template can reach its subject or its form."""
-    briefing, clocks = briefing_for(user, case), case.clocks.filter(is_void=False)
+def _possible_filing_deadline(case: Case) -> datetime | None:
+    """Return when an expedited report would be due, for a case that has yet to be adjudicated."""
+    is_in_review = case.stage in IN_MEDICAL_REVIEW or case.stage in WITH_SAFETY_MONITOR
+    if not is_in_review or case.filing != Filing.NOT_NEEDED or case.first_notice_at is None:
+        return None
+    return due_at(Clock.Kind.FILING, case.first_notice_at)
+
+
+def _blinded_context(user: User, case: Case) -> dict[str, Any]:
+    """Return what a blinded reader sees. The case is left out, so that no template can reach its subject."""
+    briefing = briefing_for(user, case)
+    clocks = case.clocks.filter(is_void=False)
     if can(user, Permission.RULE_ON_EVENTS):
-        is_theirs = case.stage in WITH_SAFETY_MONITOR and may_review(user, case)
-        running = clocks.filter(kind=Clock.Kind.RULING, stopped_at=None) if is_theirs else []
-        return {"briefing": briefing, "clocks": running, "is_idle": not is_theirs}
+        may_act = case.stage in WITH_SAFETY_MONITOR and may_review(user, case)
+        running = clocks.filter(kind=Clock.Kind.RULING, stopped_at=None) if may_act else []
+        return {"briefing": briefing, "clocks": running, "is_idle": not may_act}
+    may_file = can(user, Permission.FILE_SAFETY_REPORTS)
     return {
         "briefing": briefing,
         "ruling": case.ruling,
-        "clocks": clocks.filter(kind=Clock.Kind.FILING) if can(user, Permission.FILE_SAFETY_REPORTS) else [],
+        "clocks": clocks.filter(kind=Clock.Kind.FILING) if may_file else [],
         "receipts": case.notices.select_related("site"),
     }

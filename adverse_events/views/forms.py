@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from django import forms
 
 from adverse_events.actions import filing, medical, notices, rulings
-from adverse_events.actions.moving import MAX_TEXT_LENGTH
+from adverse_events.actions.transitions import MAX_TEXT_LENGTH
 from adverse_events.facts import Ruling
 from adverse_events.models import Case
 from crfs.entry.dates import DayField
@@ -14,19 +14,25 @@ from hobit.accounts.models import User
 from hobit.web.forms import PlainForm
 
 
-def prose(label: str, rows: int = 3, **options: Any) -> forms.CharField:
+def text_area(label: str, rows: int = 3, **options: Any) -> forms.CharField:
     return forms.CharField(
         label=label, max_length=MAX_TEXT_LENGTH, widget=forms.Textarea({"rows": rows}), **options
     )
 
 
 def yes_or_no(label: str) -> forms.TypedChoiceField:
+    """Return a pair of radio buttons whose cleaned value is True or False."""
     return forms.TypedChoiceField(
-        label=label, choices=[("1", "Yes"), ("0", "No")], coerce="1".__eq__, widget=forms.RadioSelect
+        label=label,
+        choices=[("1", "Yes"), ("0", "No")],
+        coerce=lambda choice: choice == "1",
+        widget=forms.RadioSelect,
     )
 
 
 class StepForm(PlainForm):
+    """The base of the step forms. Each field is passed to `action` as the keyword of the same name."""
+
     title: ClassVar[str]
     button: ClassVar[str]
     action: ClassVar[Callable[..., None]]
@@ -36,30 +42,37 @@ class StepForm(PlainForm):
     token = forms.UUIDField(widget=forms.HiddenInput)
 
     def act(self, case: Case, by: User) -> None:
+        # Through the class, or Python would bind the function as a method.
         type(self).action(case=case, by=by, **self.cleaned_data)
 
-    def resend(self, **values: str) -> None:
-        """Change what the page will hold when it comes back."""
-        self.data = {
-            **dict(self.data.items()),
-            **{self.add_prefix(name): each for name, each in values.items()},
-        }
+    def replace_posted(self, **values: str) -> None:
+        """Replace some posted values, so that the page holds the new ones when it is shown again."""
+        data = dict(self.data.items())
+        for name, value in values.items():
+            data[self.add_prefix(name)] = value
+        self.data = data
 
 
 class TermForm(StepForm):
+    """The base of the forms that choose a dictionary term."""
+
     # The page lists the choices, as they are searched for.
     term = forms.CharField(required=False, widget=forms.HiddenInput)
 
 
 class CodeForm(TermForm):
-    title, button, action = "Code the event", "Save the coding", medical.code_event
+    title = "Code the event"
+    button = "Save the coding"
+    action = medical.code_event
 
 
 class ForwardForm(TermForm):
-    title, button, action = "Code and send for a ruling", "Send to the safety monitor", medical.forward_case
-    narrative = prose(
+    title = "Code and send for adjudication"
+    button = "Send to the safety monitor"
+    action = medical.forward_case
+    narrative = text_area(
         "Blinded narrative",
-        6,
+        rows=6,
         help_text="Write it so that it could be true in any arm. Name no site or person.",
     )
     # Offered only beside a warning, and good only for the words that it named.
@@ -72,50 +85,62 @@ class ForwardForm(TermForm):
 
     def act(self, case: Case, by: User) -> None:
         entered = dict(self.cleaned_data)
-        is_checked, warned_of = entered.pop("is_checked"), entered.pop("warned_of").split(",")
+        is_checked = entered.pop("is_checked")
+        warned_of = entered.pop("warned_of").split(",")
+        harmless = warned_of if is_checked else []
         try:
-            medical.forward_case(case=case, harmless=warned_of if is_checked else (), by=by, **entered)
+            medical.forward_case(case=case, harmless=harmless, by=by, **entered)
         except medical.NarrativeMayReveal as warning:
             self.fields["is_checked"].widget = forms.CheckboxInput()
-            self.resend(is_checked="", warned_of=",".join(warning.found))
+            self.replace_posted(is_checked="", warned_of=",".join(warning.revealing_words))
             raise
 
 
 class QueryForm(StepForm):
-    title, button, action, is_usual = "Ask the site", "Send the query", medical.query_site, False
-    text = prose("Question")
+    title = "Ask the site"
+    button = "Send the query"
+    action = medical.query_site
+    is_usual = False
+    text = text_area("Question")
 
 
 class AnswerForm(StepForm):
-    title, button, action = "Answer the query", "Send the answer", medical.answer_query
-    text = prose("Answer", help_text="Put any new fact on the event's form too.")
+    title = "Answer the query"
+    button = "Send the answer"
+    action = medical.answer_query
+    text = text_area("Answer", help_text="Put any new information on the event's form too.")
 
 
 class CloseForm(StepForm):
-    title, button, action, is_usual = "Close it as it stands", "Close the case", medical.close_case, False
-    text = prose("Why nothing more will come")
+    title = "Close without further follow-up"
+    button = "Close the case"
+    action = medical.close_case
+    is_usual = False
+    text = text_area("Why nothing more will come")
 
 
 class TakeOverForm(StepForm):
-    title, button, action = "This case is not with you", "Take it over", rulings.take_over
+    title = "This case is not assigned to you"
+    button = "Take it over"
+    action = rulings.take_over
 
 
 class AskForm(StepForm):
-    title, button, action, is_usual = (
-        "Ask for more before ruling",
-        "Send the question",
-        rulings.ask_for_more,
-        False,
-    )
-    text = prose("Question for the internal medical monitor", help_text="Your clock runs on.")
+    title = "Ask for more information"
+    button = "Send the question"
+    action = rulings.ask_for_more
+    is_usual = False
+    text = text_area("Question for the internal medical monitor", help_text="Your deadline does not change.")
 
 
-class RuleForm(StepForm):
-    title, button, action = "Your ruling", "Record the ruling", rulings.rule
+class AdjudicationForm(StepForm):
+    title = "Your adjudication"
+    button = "Record the adjudication"
+    action = rulings.rule
     serious = yes_or_no("Is it serious?")
     unexpected = yes_or_no("Is it unexpected?")
     related = yes_or_no("Could it be related, if the subject had the study treatment?")
-    text = prose("Reasons", required=False)
+    text = text_area("Reasons", required=False)
 
     def act(self, case: Case, by: User) -> None:
         entered = dict(self.cleaned_data)
@@ -123,33 +148,36 @@ class RuleForm(StepForm):
         type(self).action(case=case, ruling=ruling, by=by, **entered)
 
 
-class ArbitrateForm(RuleForm):
-    title, action = "Your ruling, as second reviewer", rulings.arbitrate
+class ArbitrateForm(AdjudicationForm):
+    title = "Your adjudication, as second reviewer"
+    action = rulings.arbitrate
 
 
 class DecideForm(StepForm):
-    title, button, action = "The committee's decision", "Record the decision", notices.decide
+    title = "The committee's decision"
+    button = "Record the decision"
+    action = notices.decide
     decision = forms.ChoiceField(
         label="What is to be done?",
         choices=notices.DECISIONS,
         widget=forms.RadioSelect,
         help_text="This is only a record. The project manager or principal investigator changes enrollment.",
     )
-    text = prose("Reasons")
+    text = text_area("Reasons")
     with_liaison = forms.BooleanField(label="The DSMB liaison took part")
 
 
 class NotifyForm(StepForm):
-    title, button, action = (
-        "Notice to every site and the DSMB liaison",
-        "Send the notices",
-        notices.send_notices,
-    )
-    text = prose("Notice", 9)
+    title = "Notice to every site and the DSMB liaison"
+    button = "Send the notices"
+    action = notices.send_notices
+    text = text_area("Notice", rows=9)
 
 
 class ExposeForm(StepForm):
-    title, button, action = "Exposure, for the expedited report", "Record exposure", filing.confirm_exposure
+    title = "Exposure, for the expedited report"
+    button = "Record exposure"
+    action = filing.confirm_exposure
     was_exposed = yes_or_no("Did the subject have any study treatment before the event?")
     was_exposed.help_text = (
         "Yes opens this case, with its arm, to the principal investigator. That cannot be undone."
@@ -157,11 +185,14 @@ class ExposeForm(StepForm):
 
 
 class FileForm(StepForm):
-    title, button, action = "Record the filing", "Record the filing", filing.record_filing
+    title = "Record the filing"
+    button = "Record the filing"
+    action = filing.record_filing
     filed_on = DayField(label="Date filed")
-    text = prose("Reference", 1, required=False)
+    text = text_area("Reference", rows=1, required=False)
 
 
+# By the step's name in `chain.STEPS`, in the order in which the page shows them.
 FORMS: dict[str, type[StepForm]] = {
     "expose": ExposeForm,
     "file": FileForm,
@@ -170,7 +201,7 @@ FORMS: dict[str, type[StepForm]] = {
     "query": QueryForm,
     "answer": AnswerForm,
     "take_over": TakeOverForm,
-    "rule": RuleForm,
+    "rule": AdjudicationForm,
     "arbitrate": ArbitrateForm,
     "ask": AskForm,
     "decide": DecideForm,

@@ -27,7 +27,7 @@ PICTURES = {
     "final-lock": ("data-manager", ["^Lock$"], "main .card", 600),
     "site-file": ("project-manager", ["^Sites$", "^Site 2$"], "main", 700),
     "review": ("medical-monitor", ["^Review and code"], "main", 722),
-    "ruling": ("safety-monitor", ["^Rule$"], "main", 720),
+    "ruling": ("safety-monitor", ["^Adjudicate$"], "main", 720),
     "decision": ("executive", ["^Record the decision"], "main", 680),
     "filing": ("principal-investigator", ["^File the report"], "main", 640),
     "board": ("dsmb-liaison", ["^Reports$"], ".card:has-text('Released'):has-text('Open report')", 300),
@@ -76,7 +76,7 @@ def randomize(page: Page) -> None:
         page.fill(f"[name={name}]", f"{instant:%Y-%m-%d}")
         page.fill(f"[name='{name}:time']", f"{instant:%H:%M}")
     click(page, "button", "Save and review")
-    page.get_by_label("I have checked these facts").check()
+    page.get_by_label("I have checked the screening data").check()
     take(page, "randomize", "body", 800)
     click(page, "button", "^Randomize$")
     take(page, "assignment", "main", 540)

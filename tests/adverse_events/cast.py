@@ -11,11 +11,9 @@ from hobit import clock
 from hobit.outbox.models import Mail
 from tests.helpers import save, save_anyway
 
-UNRELATED, RELATED, EXPEDITED = (
-    Ruling(True, False, False),
-    Ruling(True, False, True),
-    Ruling(True, True, True),
-)
+UNRELATED = Ruling(True, False, False)
+RELATED = Ruling(True, False, True)
+EXPEDITED = Ruling(True, True, True)
 NOT_SERIOUS = {"ae_seriousness": ["none"]}
 WHO = {
     **dict.fromkeys(("code", "query", "forward", "close", "expose"), "medical_monitor"),
@@ -53,7 +51,8 @@ ROUTES = {
 
 class Cast:
     def __init__(self, subject, user):
-        self.subject, self.user = subject, user
+        self.subject = subject
+        self.user = user
 
     @property
     def case(self):
@@ -67,7 +66,8 @@ class Cast:
             "ae_aware_at": now,
             "ae_seriousness": ["important"],
         }
-        self.typed, by = essentials | answers, self.user("coordinator")
+        self.typed = essentials | answers
+        by = self.user("coordinator")
         if submit:
             self.record = save_anyway(self.subject, "logs", "adverse_event", self.typed, by, is_new=True)
         else:
@@ -95,7 +95,8 @@ class Cast:
                 record=self.record, removed=step == "withdraw", reason="In error", by=self.user("coordinator")
             )
             return self.case
-        term, text = search_terms("pneumothorax")[0].key, "Some words"
+        term = search_terms("pneumothorax")[0].key
+        text = "Some words"
         action, usual = {
             "code": (medical.code_event, {"term": term}),
             "query": (medical.query_site, {"text": text}),
@@ -131,4 +132,4 @@ class Cast:
 
 
 def told(words):
-    return sorted(each.recipient.partition("@")[0] for each in Mail.objects.filter(title__contains=words))
+    return sorted(mail.recipient.partition("@")[0] for mail in Mail.objects.filter(title__contains=words))

@@ -6,8 +6,8 @@ import pytest
 from django.db import IntegrityError, transaction
 
 from adverse_events.actions.medical import NarrativeMayReveal
-from adverse_events.actions.moving import move
 from adverse_events.actions.notices import record_receipt
+from adverse_events.actions.transitions import move
 from adverse_events.chain import STEPS
 from adverse_events.facts import Ruling
 from adverse_events.models import Case, CaseStep, Filing, Notice, Stage
@@ -71,9 +71,9 @@ def test_each_state_allows_its_own_steps_and_every_other_is_refused(state, cast)
     assert {step for step, by in WHO.items() if succeeds(cast, step, by)} == set(ALLOWED[state].split())
     assert cast.case.token == before.token
     for name, step in STEPS.items():
-        if step.state_of(before) not in step.after:
+        if step.state_of(before) not in step.from_states:
             with pytest.raises(ValueError, match="has no step"):
-                move(before, name, step.leads_to[0], WORKER)
+                move(before, name, step.to_states[0], WORKER)
 
 
 @pytest.mark.parametrize("step", WHO)
@@ -89,7 +89,7 @@ def test_a_step_is_for_its_own_role_alone(step, cast):
 def test_a_related_event_goes_through_the_committee_and_every_irb_to_its_outcome(cast):
     cast.reach("irb")
     assert told("needs your review") == ["medical_monitor"]
-    assert told("needs your ruling") == ["safety_monitor"]
+    assert told("needs your adjudication") == ["safety_monitor"]
     assert told("possibly related") == ["principal_investigator", "project_manager"]
     assert told("committee's decision") == ["dsmb_liaison", "executive"]
     assert told("Safety notice") == sorted(
@@ -196,7 +196,7 @@ def test_an_event_can_become_serious_be_withdrawn_and_be_restored(cast):
 def test_the_site_cannot_end_a_review_by_calling_a_ruled_event_not_serious(cast):
     cast.reach("follow_up")
     cast.amend(**NOT_SERIOUS)
-    with pytest.raises(Refused, match="needs a ruling"):
+    with pytest.raises(Refused, match="needs adjudication"):
         cast.take("code")
 
 
@@ -225,13 +225,13 @@ def test_a_step_is_taken_once_and_only_on_the_case_as_it_was_seen(cast):
     cast.take("forward", token=seen)
     with pytest.raises(Refused, match="recorded this step already"):
         cast.take("forward", token=seen, narrative="From a second tab")
-    assert [each.name for each in CaseStep.objects.all()] == ["report", "forward"]
+    assert [step.name for step in CaseStep.objects.all()] == ["report", "forward"]
 
 
 def test_a_ruling_and_a_takeover_at_once_leave_one_of_them(committing, cast):
     seen = cast.reach("safety_review").token
     results = at_once([lambda step=step: cast.take(step, token=seen) for step in ("rule", "take_over")])
-    assert sorted(isinstance(each, Refused) for each in results) == [False, True]
+    assert sorted(isinstance(result, Refused) for result in results) == [False, True]
 
 
 def test_exposure_is_a_recorded_unblinding_and_a_follow_up_needs_a_further_report(cast):
@@ -274,7 +274,7 @@ def test_only_the_final_lock_holds_up_a_review_and_an_open_review_holds_up_the_f
     cast.report()
     lock_data(subject=cast.subject, by=manager)
     cast.take("forward")
-    assert [each.count for each in blockers(manager) if "Adverse" in each.label] == [1]
+    assert [blocker.count for blocker in blockers(manager) if "Adverse" in blocker.label] == [1]
     Lock.objects.create(is_final=True, locked_at=clock.now(), locked_by=manager)
     with pytest.raises(Locked):
         cast.take("rule")

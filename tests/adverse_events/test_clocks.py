@@ -62,8 +62,8 @@ def test_the_study_can_add_days_off():
 @given(st.datetimes(datetime(2020, 1, 1), datetime(2040, 1, 1), timezones=st.just(UTC)), st.integers(0, 200))  # noqa: DTZ001
 def test_the_deadline_is_a_weekday_about_two_weeks_on_and_never_earlier_for_a_later_notice(notice, hours):
     due, later = (
-        after_working_days(each, current_safety().clocks)
-        for each in (notice, notice + timedelta(hours=hours))
+        after_working_days(start, current_safety().clocks)
+        for start in (notice, notice + timedelta(hours=hours))
     )
     assert due <= later and due.astimezone(CHICAGO).weekday() < 5
     assert timedelta(days=12) <= due - notice + timedelta(hours=2) and due - notice <= timedelta(days=20)
@@ -76,7 +76,9 @@ def chase_at(running, **offset):
     return told("Reminder"), told("Overdue")
 
 
-SITE, MEDICAL, SPONSOR = ["coordinator", "investigator"], ["medical_monitor"], ["principal_investigator"]
+SITE = ["coordinator", "investigator"]
+MEDICAL = ["medical_monitor"]
+SPONSOR = ["principal_investigator"]
 CHASES = [
     ("draft", 15, 17, 25, SITE, SITE + MEDICAL),
     ("safety_review", 47, 49, 73, ["safety_monitor"], ["arbiter", *MEDICAL, "safety_monitor"]),
@@ -175,7 +177,8 @@ def test_mail_that_fails_shows_on_the_home_page_until_it_goes(cast, browse, sett
         ]
 
     cast.report()
-    working, settings.EMAIL_BACKEND = settings.EMAIL_BACKEND, "tests.adverse_events.test_clocks.Refusing"
+    working = settings.EMAIL_BACKEND
+    settings.EMAIL_BACKEND = "tests.adverse_events.test_clocks.Refusing"
     send_due_mail()
     page = browse("administrator").get("/").text
     assert (

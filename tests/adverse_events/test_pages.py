@@ -27,7 +27,9 @@ def seen_by(role, browse, case):
     client = browse(role)
     pages = [client.get(address).text for address in ("/", "/safety/", case.address)]
     mail = Mail.objects.filter(recipient__startswith=f"{role}@").exclude(occasion__startswith="randomized")
-    return re.sub(r'value="[\w-]{36,}"', "", " ".join([*pages, *(each.title + each.body for each in mail)]))
+    return re.sub(
+        r'value="[\w-]{36,}"', "", " ".join([*pages, *(message.title + message.body for message in mail)])
+    )
 
 
 @pytest.mark.parametrize("state", sorted(set(ROUTES) - {"draft", "coding", "coded", "notice", "follow_up"}))
@@ -64,7 +66,8 @@ def test_the_first_reviewer_cannot_tell_the_arm_or_whether_the_site_agreed(cast,
         page = browse("safety_monitor").get(case.address).text
         return case.stage, re.sub(rf'{case}|value="\w{{64}}"|\d\d:\d\d|\d+ min', "", page)
 
-    (agreed, one), (disagreed, other) = after_ruling("definite", 8), after_ruling("unrelated", 1)
+    agreed, one = after_ruling("definite", 8)
+    disagreed, other = after_ruling("unrelated", 1)
     assert (agreed, disagreed) == ("executive", "arbitration") and one == other
     assert (
         "possibly related" in one and "possibly related" not in browse("arbiter").get(cast.case.address).text
@@ -104,8 +107,10 @@ def test_the_report_opens_to_the_sponsor_only_by_the_recorded_unblinding(cast, b
 
 
 def test_a_warning_or_a_stale_page_keeps_the_narrative_and_the_term(cast, browse):
-    client, address = browse("medical_monitor"), cast.report(ae_term=HOSTILE).address
-    opened, key = client.get(address), search_terms("seizure")[0].key
+    client = browse("medical_monitor")
+    address = cast.report(ae_term=HOSTILE).address
+    opened = client.get(address)
+    key = search_terms("seizure")[0].key
     assert escape(HOSTILE) in opened.text and HOSTILE not in opened.text
 
     def send(page, **typed):
@@ -129,9 +134,10 @@ def test_a_further_search_keeps_the_term_that_was_chosen(cast, browse):
 
 
 def test_another_site_gets_the_notice_but_not_the_case(cast, browse):
-    case, client = cast.reach("irb", **SECRETS), browse("coordinator2")
+    case = cast.reach("irb", **SECRETS)
+    client = browse("coordinator2")
     own, other = (Notice.objects.get(site__number=number) for number in (2, 1))
-    assert [client.get(each.address).status_code for each in (own, other, case)] == [200, 404, 404]
+    assert [client.get(target.address).status_code for target in (own, other, case)] == [200, 404, 404]
     assert not re.search(
         "HB-|Site 1", client.get(own.address).text + client.get("/").text + client.get("/audit/").text
     )
@@ -142,7 +148,8 @@ def test_another_site_gets_the_notice_but_not_the_case(cast, browse):
 
 @pytest.mark.parametrize("role", ["coordinator", "medical_monitor", "safety_monitor", "executive"])
 def test_the_lists_take_no_more_queries_for_more_cases(role, cast, browse):
-    client, counts = browse(role), []
+    client = browse(role)
+    counts = []
     for _ in range(2):
         for state in ("draft", "safety_review", "irb", "executive"):
             cast.reach(state)
@@ -159,7 +166,7 @@ def test_the_list_filters_and_the_trail_shows_the_steps(cast, browse):
     def listed(**query):
         return list(client.get("/safety/", query).context["page"])
 
-    assert [listed(show=each) for each in ("unfinished", "serious", "coded", "late", "\0")] == [
+    assert [listed(show=show) for show in ("unfinished", "serious", "coded", "late", "\0")] == [
         [waiting],
         [waiting, closed],
         [coded],

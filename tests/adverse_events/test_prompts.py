@@ -55,7 +55,7 @@ def hour(icp, pressure):
     ],
 )
 def test_a_reading_past_a_threshold_prompts_the_site_once(icp, pressure, events, enter):
-    assert enter("day1", "hourly", hour(icp, pressure)) == [f"{each} 2025-06-02" for each in events]
+    assert enter("day1", "hourly", hour(icp, pressure)) == [f"{event} 2025-06-02" for event in events]
     assert told("may have an adverse event") == ["coordinator", "investigator"] * bool(events)
 
 
@@ -108,7 +108,9 @@ def test_a_death_starts_a_clock_that_only_a_report_stops(enter, cast, coordinato
     assert all(
         "data-seconds-left" in browse(role).get("/").text for role in ("coordinator", "medical_monitor")
     )
-    assert [each.count for each in blockers(cast.user("data_manager")) if "Prompts" in each.label] == [1]
+    assert [
+        blocker.count for blocker in blockers(cast.user("data_manager")) if "Prompts" in blocker.label
+    ] == [1]
     with pytest.raises(Refused, match="always a serious"):
         explain_prompt(prompt=Prompt.objects.get(), reason="Expected", by=coordinator)
     cast.report(ae_seriousness=["death"])

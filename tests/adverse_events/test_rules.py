@@ -65,7 +65,7 @@ def test_collection_ends_after_the_last_treatment_or_at_discharge(coordinator, b
 
     def is_until(day):
         addresses = (f"/subjects/{subject}/", event_page(subject))
-        return all(f"until <strong>{day}" in browse("coordinator").get(each).text for each in addresses)
+        return all(f"until <strong>{day}" in browse("coordinator").get(address).text for address in addresses)
 
     assert is_until("12 Jun 2025")
     given = session(current_study().arm(2), 1, START + timedelta(hours=1))

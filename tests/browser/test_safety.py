@@ -48,7 +48,7 @@ def test_an_sae_goes_through_arbitration_to_the_irb_receipt(demo, sign_in):
         assert not re.search(f"{study_id}|Site 1|depth|Probable", page.content())
         for question, choice in answers.items():
             page.get_by_role("group", name=re.compile(question)).get_by_label(choice).check()
-        press(page, "Record the ruling")
+        press(page, "Record the adjudication")
         expect(page.get_by_role("status")).to_contain_text(code)
 
     medical = follow("medical-monitor", "needs your review")
@@ -63,8 +63,8 @@ def test_an_sae_goes_through_arbitration_to_the_irb_receipt(demo, sign_in):
 
     first = sign_in("safety-monitor")
     expect(first.get_by_role("row").filter(has_text=code)).to_contain_text("2 days left")
-    rule(follow("safety-monitor", "needs your ruling", first), serious="Yes", unexpected="No", related="No")
-    rule(follow("safety-monitor-2", "needs your ruling"), serious="Yes", unexpected="Yes", related="Yes")
+    rule(follow("safety-monitor", "needs your adjudication", first), serious="Yes", unexpected="No", related="No")
+    rule(follow("safety-monitor-2", "needs your adjudication"), serious="Yes", unexpected="Yes", related="Yes")
     mail_to("project-manager", "possibly related")
 
     follow("medical-monitor", "needs exposure confirmed", medical).get_by_label("Yes", exact=True).check()

@@ -9,7 +9,7 @@ from hobit.errors import HobitError
 
 
 def read_dictionary(path: Path, version: str = "") -> Content:
-    """`version` is for files that do not state their own."""
+    """Read a MedDRA folder or a CTCAE workbook. `version` is for files that do not state their own."""
     try:
         if path.is_dir():
             return read_meddra(path, version)

@@ -18,11 +18,14 @@ MAX_LINES = 300_000
 
 
 class Record(NamedTuple):
+    """One line of a file. Its methods return a checked field, by its position from 0."""
+
     path: Path
     line: int
     fields: list[str]
 
     def value(self, position: int, check: Callable[[str], str]) -> str:
+        """Return a field as `check` cleans it. The error for a bad one names its file, line and field."""
         try:
             return check(self.fields[position])
         except BadValue as error:
@@ -42,8 +45,8 @@ class Record(NamedTuple):
 
 
 def records(path: Path, *, fields: int) -> Iterator[Record]:
-    """Each line that is not blank. It must have at least this many `fields`."""
-    for number, line in enumerate(io.StringIO(_text(path), newline=None), start=1):
+    """Yield each line that is not blank. It must have at least this many `fields`."""
+    for number, line in enumerate(io.StringIO(_read_text(path), newline=None), start=1):
         if number > MAX_LINES:
             raise HobitError(f"{path}: There are more than {MAX_LINES:,} lines.")
         if not line.strip():
@@ -56,16 +59,18 @@ def records(path: Path, *, fields: int) -> Iterator[Record]:
         yield record
 
 
-def by_code(path: Path, *, fields: int) -> dict[str, Record]:
-    found: dict[str, Record] = {}
+def records_by_code(path: Path, *, fields: int) -> dict[str, Record]:
+    """Return the file's records by the code in their first field, which must be unique."""
+    by_code: dict[str, Record] = {}
     for record in records(path, fields=fields):
-        first = found.setdefault(code := record.code(0), record)
-        if first is not record:
-            raise record.error(f"The code {code} is on line {first.line} too.")
-    return found
+        code = record.code(0)
+        if code in by_code:
+            raise record.error(f"The code {code} is on line {by_code[code].line} too.")
+        by_code[code] = record
+    return by_code
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -80,6 +85,7 @@ def _text(path: Path) -> str:
 
 
 def _checked_flag(text: str) -> str:
-    if (flag := clean(text).upper()) not in ("Y", "N"):
+    flag = clean(text).upper()
+    if flag not in ("Y", "N"):
         raise BadValue(f"'{shorten(flag)}' is neither Y nor N.")
     return flag

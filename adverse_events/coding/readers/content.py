@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from adverse_events.coding.words import MAX_TEXT_LENGTH
+from adverse_events.coding.search_text import MAX_TEXT_LENGTH
 from hobit.errors import HobitError
 from hobit.tables.errors import shorten
 from hobit.tables.grid import clean
@@ -18,7 +18,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class Entry(NamedTuple):
-    """The fields are named as those of `Term`."""
+    """One term as a reader found it. Its fields have the same names as those of `Term`."""
 
     code: str
     name: str
@@ -29,24 +29,27 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Content:
+    """All the terms of one version of a dictionary."""
+
     dictionary: str
     version: str
     entries: Sequence[Entry]
 
     @property
     def sha256(self) -> str:
-        """Of the terms and not the files, so that order, encoding and line ends make no difference."""
+        """The hash of the terms, not of the files, so that order, encoding and line ends do not matter."""
         return hashlib.sha256(json.dumps(sorted(self.entries)).encode()).hexdigest()
 
 
 class BadValue(HobitError):
-    """The message does not name the place: the reader does."""
+    """A value is not valid. The reader that catches this adds the file and the line to the message."""
 
 
 def checked_code(text: str) -> str:
-    if not _CODE.fullmatch(text := clean(text)):
-        raise BadValue(f"'{shorten(text)}' is not a code of 8 digits.")
-    return text
+    code = clean(text)
+    if not _CODE.fullmatch(code):
+        raise BadValue(f"'{shorten(code)}' is not a code of 8 digits.")
+    return code
 
 
 def checked_name(text: str) -> str:
@@ -61,13 +64,19 @@ def checked_name(text: str) -> str:
 
 
 def checked_version(text: str) -> str:
-    if not (match := _VERSION.fullmatch(clean(text))):
+    """Return a version in its stored form, such as "5.0" for "v5"."""
+    match = _VERSION.fullmatch(clean(text))
+    if match is None:
         raise BadValue(f"'{shorten(text)}' is not a version number such as 27.1.")
-    return f"{int(match[1])}.{match[2] or 0}"
+    major = int(match[1])
+    minor = match[2] or "0"
+    return f"{major}.{minor}"
 
 
-def settled_version(*, stated: str, given: str, source: str) -> str:
-    given = given and checked_version(given)
+def resolve_version(*, stated: str, given: str, source: str) -> str:
+    """Return the version that the files state or that the user gave. If there are both, they must agree."""
+    if given:
+        given = checked_version(given)
     if not stated and not given:
         raise HobitError(f"{source}: The version is not stated. Give it with --release.")
     if stated and given and stated != given:

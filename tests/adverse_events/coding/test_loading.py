@@ -32,7 +32,7 @@ def test_a_load_that_is_interrupted_leaves_nothing(load, meddra, monkeypatch):
     def interrupt(text):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("adverse_events.coding.actions.plain", interrupt)
+    monkeypatch.setattr("adverse_events.coding.actions.normalize", interrupt)
     with pytest.raises(KeyboardInterrupt):
         load(meddra())
     assert not Release.objects.exists()

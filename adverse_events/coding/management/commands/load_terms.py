@@ -1,7 +1,10 @@
+"""The `load_terms` command, which loads a coding dictionary from its published files."""
+
 from pathlib import Path
 from typing import Any
 
 from django.core.management.base import CommandParser
+from django.template.defaultfilters import pluralize
 
 from adverse_events.coding.actions import load_release
 from adverse_events.coding.readers import read_dictionary
@@ -24,11 +27,15 @@ class Command(HobitCommand):
             self.progress(f"Storing {len(content.entries):,} terms")
             with open_trial():
                 loaded, is_new = load_release(content=content, by=shell_user())
-                in_use = next(each for each in releases_in_use() if each.dictionary == loaded.dictionary)
+                in_use_by_dictionary = {stored.dictionary: stored for stored in releases_in_use()}
         finally:
             self.progress("")
         name = f"{loaded.dictionary} {loaded.version}"
-        count = f"{loaded.term_count:,} term{'' if loaded.term_count == 1 else 's'}"
-        self.stdout.write(f"Loaded {name}: {count}." if is_new else f"{name} is already loaded: {count}.")
+        count = f"{loaded.term_count:,} term{pluralize(loaded.term_count)}"
+        if is_new:
+            self.stdout.write(f"Loaded {name}: {count}.")
+        else:
+            self.stdout.write(f"{name} is already loaded: {count}.")
+        in_use = in_use_by_dictionary[loaded.dictionary]
         if in_use != loaded:
             self.stdout.write(f"Searches still use the later version {in_use.version}.")
