@@ -63,8 +63,15 @@ def test_an_sae_goes_through_arbitration_to_the_irb_receipt(demo, sign_in):
 
     first = sign_in("safety-monitor")
     expect(first.get_by_role("row").filter(has_text=code)).to_contain_text("2 days left")
-    rule(follow("safety-monitor", "needs your adjudication", first), serious="Yes", unexpected="No", related="No")
-    rule(follow("safety-monitor-2", "needs your adjudication"), serious="Yes", unexpected="Yes", related="Yes")
+    rule(
+        follow("safety-monitor", "needs your adjudication", first),
+        serious="Yes",
+        unexpected="No",
+        related="No",
+    )
+    rule(
+        follow("safety-monitor-2", "needs your adjudication"), serious="Yes", unexpected="Yes", related="Yes"
+    )
     mail_to("project-manager", "possibly related")
 
     follow("medical-monitor", "needs exposure confirmed", medical).get_by_label("Yes", exact=True).check()
