@@ -1,4 +1,4 @@
-# docs/deployment.md says how to start, upgrade and restore this. The variables come from .env.
+# docs/operating/deployment.md says how to start, upgrade and restore this. The variables come from .env.
 
 x-service: &service
   restart: unless-stopped

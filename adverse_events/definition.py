@@ -69,7 +69,7 @@ class Collection(Section):
 
 
 class Safety(Section):
-    """The whole of `safety.toml`. docs/safety.md describes each key."""
+    """The whole of `safety.toml`. docs/conduct/safety.md describes each key."""
 
     clocks: Clocks
     baseline_fields: list[str]

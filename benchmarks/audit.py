@@ -1,4 +1,6 @@
-"""Measures the audit chain for docs/figures.md, in a data folder of its own: python benchmarks/audit.py"""
+"""Measures the audit chain for docs/sponsor/figures.md, in a data folder of its own: python
+benchmarks/audit.py
+"""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Measures the allocation rule for docs/figures.md: python benchmarks/balance.py [--write-cohort]"""
+"""Measures the allocation rule for docs/sponsor/figures.md: python benchmarks/balance.py [--write-cohort]"""
 
 import argparse
 import csv

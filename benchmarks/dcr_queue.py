@@ -1,4 +1,6 @@
-"""Times the DCR queue for docs/figures.md, in a data folder of its own: python benchmarks/dcr_queue.py"""
+"""Times the DCR queue for docs/sponsor/figures.md, in a data folder of its own: python
+benchmarks/dcr_queue.py
+"""
 
 import os
 import tempfile

@@ -1,4 +1,4 @@
-"""The web server under load, for docs/load.md: python benchmarks/load.py [--keep DIR]"""
+"""The web server under load, for docs/sponsor/figures.md: python benchmarks/load.py [--keep DIR]"""
 
 import argparse
 import os

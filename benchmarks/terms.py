@@ -1,4 +1,6 @@
-"""Times the term search for docs/figures.md, in a data folder of its own: python benchmarks/terms.py"""
+"""Times the term search for docs/sponsor/figures.md, in a data folder of its own: python
+benchmarks/terms.py
+"""
 
 import os
 import tempfile

@@ -1,4 +1,4 @@
-"""Django's settings. docs/running.md lists the environment variables that are read here."""
+"""Django's settings. docs/operating/running.md lists the environment variables that are read here."""
 
 import gc
 import os

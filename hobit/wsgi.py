@@ -26,7 +26,7 @@ def _refuse_to_serve_unsafely() -> None:
 
 
 def _limit_memory() -> None:
-    """Keep each web process small. docs/load.md has the figures."""
+    """Keep each web process small. docs/sponsor/figures.md has the figures."""
     from hobit.documents import pdf
 
     pdf.uses_subprocess = True

@@ -1,6 +1,6 @@
 """Runs the live allocation rule over a cohort many times, beside simple randomization.
 
-docs/balance.md defines each figure.
+docs/statistics/balance.md defines each figure.
 """
 
 from collections import Counter

@@ -1,4 +1,4 @@
-"""What a study asks of its sites: the optional `regulatory.toml`. docs/sites.md explains each key."""
+"""What a study asks of its sites: the optional `regulatory.toml`. docs/conduct/sites.md explains each key."""
 
 from calendar import monthrange
 from collections.abc import Iterator

@@ -29,7 +29,7 @@ def test_every_link_leads_somewhere_and_every_page_and_picture_is_linked():
 
 
 def test_every_command_and_variable_is_on_the_page_about_running():
-    text = (ROOT / "docs" / "running.md").read_text()
+    text = (ROOT / "docs" / "operating" / "running.md").read_text()
     commands = [
         f"`hobit {name}" for name, package in get_commands().items() if not package.startswith("django")
     ]

@@ -32,7 +32,7 @@ class SlidingScore(Section):
 
 
 class Assumptions(Section):
-    """The content of simulation.toml. docs/simulation.md explains each key."""
+    """The content of simulation.toml. docs/statistics/simulation.md explains each key."""
 
     early_agreement: list[Chance] | None = None
     early_success: bool = True

@@ -53,7 +53,7 @@ def _code_and_label(choice: str) -> tuple[str, str]:
 
 
 class Field(Section):
-    """One question on a form. docs/study-definition.md describes the keys."""
+    """One question on a form. docs/studies/study-definition.md describes the keys."""
 
     name: Name
     label: Text

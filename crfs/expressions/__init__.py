@@ -1,4 +1,4 @@
-"""The one language for visibility, checks, calculations and eligibility. See docs/expressions.md."""
+"""The one language for visibility, checks, calculations and eligibility. See docs/studies/expressions.md."""
 
 from crfs.expressions.errors import ExpressionError
 from crfs.expressions.expression import Expression, parse

@@ -1,4 +1,7 @@
-"""Which answers feed a subject's status: `status.toml` in the study folder. docs/status.md has its keys."""
+"""Which answers feed a subject's status: `status.toml` in the study folder.
+
+docs/conduct/status.md has its keys.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Turns a REDCap data dictionary into a study folder. See docs/import-redcap.md."""
+"""Turns a REDCap data dictionary into a study folder. See docs/studies/import-redcap.md."""

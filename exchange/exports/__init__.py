@@ -1,1 +1,1 @@
-"""The data as files, from one snapshot. docs/exports.md describes each format."""
+"""The data as files, from one snapshot. docs/data/exports.md describes each format."""

@@ -1,1 +1,1 @@
-"""REDCap's export calls, so that its clients can read the trial. docs/api.md gives the mapping."""
+"""REDCap's export calls, so that its clients can read the trial. docs/data/api.md gives the mapping."""

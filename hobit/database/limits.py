@@ -1,4 +1,7 @@
-"""How long each kind of process may wait for the database, or keep it waiting. See docs/deadlines.md."""
+"""How long each kind of process may wait for the database, or keep it waiting.
+
+See docs/operating/deadlines.md.
+"""
 
 from dataclasses import dataclass
 from typing import Any

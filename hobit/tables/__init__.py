@@ -1,4 +1,4 @@
-"""The one reader of users' CSV and XLSX files. docs/files.md lists what it accepts and refuses."""
+"""The one reader of users' CSV and XLSX files. docs/data/imports.md lists what it accepts and refuses."""
 
 from hobit.tables.errors import TableError
 from hobit.tables.reading import read_table, read_table_file

@@ -1,4 +1,4 @@
-"""The shape of `monitoring.toml`. docs/checks.md explains each key."""
+"""The shape of `monitoring.toml`. docs/studies/checks.md explains each key."""
 
 from collections.abc import Iterator
 from typing import Annotated

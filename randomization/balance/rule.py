@@ -14,7 +14,7 @@ SITE = "site"
 
 @dataclass(frozen=True)
 class Rule:
-    """The settings of the allocation rule. docs/balance.md explains each of them."""
+    """The settings of the allocation rule. docs/statistics/balance.md explains each of them."""
 
     quotas: tuple[int, ...]
     control_share: float

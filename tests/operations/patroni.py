@@ -20,7 +20,7 @@ from tests.operations.compose import ROOT, free_port
 
 PREFIX = ROOT / ".failover"
 PATRONI = "patroni[etcd3,psycopg2-binary]==4.1.5"
-# docs/failover.md gives these. 20 seconds is the shortest lease that Patroni allows.
+# docs/operating/failover.md gives these. 20 seconds is the shortest lease that Patroni allows.
 CLUSTER_SETTINGS = {
     "ttl": 20,
     "loop_wait": 2,

@@ -1,6 +1,6 @@
 """The fast engine: the same posterior as the PyMC engine's, from separate code compiled by numba.
 
-docs/fast-engine.md is the map of this package. To change the compiled code, read lanes.py first.
+docs/contributing/fast-engine.md is the map of this package. To change the compiled code, read lanes.py first.
 """
 
 from collections.abc import Callable, Sequence

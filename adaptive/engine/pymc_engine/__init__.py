@@ -1,4 +1,4 @@
-"""The trial's analysis, with PyMC sampled by nutpie. docs/analysis.md describes the method."""
+"""The trial's analysis, with PyMC sampled by nutpie. docs/statistics/analysis.md describes the method."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-// Says what to do when the server itself gives no answer to Randomize. See docs/deadlines.md.
+// Says what to do when the server itself gives no answer to Randomize. See docs/operating/deadlines.md.
 (() => {
   const WAIT_MS = 20000;
   const form = document.currentScript.closest("form");

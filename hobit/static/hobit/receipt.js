@@ -1,4 +1,4 @@
-// Tells the server that the treatment is on the screen. See docs/reconciling.md.
+// Tells the server that the treatment is on the screen. See docs/conduct/randomization.md.
 (() => {
   const RETRY_MS = 3000;
   const { studyId, receipt, address } = document.currentScript.dataset;

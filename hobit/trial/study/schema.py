@@ -1,4 +1,4 @@
-"""The shape of `study.toml`. docs/study-definition.md explains each key."""
+"""The shape of `study.toml`. docs/studies/study-definition.md explains each key."""
 
 import re
 from collections.abc import Iterator

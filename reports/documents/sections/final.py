@@ -1,4 +1,7 @@
-"""The final analysis, by intent to treat (protocol §13.5). docs/final-analysis.md states each model."""
+"""The final analysis, by intent to treat (protocol §13.5).
+
+docs/statistics/final-analysis.md states each model.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
