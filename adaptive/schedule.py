@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from adaptive.models import Interim
 from hobit import clock
 from hobit.trial.study import current_study
-from randomization.models import Assignment, EnrolmentState
+from randomization.models import Assignment, EnrollmentState
 from randomization.state import Enrollment
 
 
@@ -21,7 +21,7 @@ def next_due_at() -> datetime | None:
     if (
         design is None
         or (first := first_due_at()) is None
-        or Enrollment.now().state() is EnrolmentState.CLOSED
+        or Enrollment.now().state() is EnrollmentState.CLOSED
     ):
         return None
     interval = timedelta(weeks=design.interim_every_weeks)

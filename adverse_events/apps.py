@@ -18,7 +18,7 @@ class AdverseEventsConfig(AppConfig):
         from crfs.definitions.folder import add_study_check
         from crfs.entry.findings import add_rule
         from crfs.entry.partial_checks import certain_failures
-        from crfs.views.place import fetch_with
+        from crfs.views.form_location import prefetch_forms_with
         from hobit.accounts.roles import Permission
         from hobit.web import pages
         from treatment.fields import SESSION
@@ -29,7 +29,7 @@ class AdverseEventsConfig(AppConfig):
         add_rule(event_findings)
         exemptions.add_exemption(SeriousEvents())
         exemptions.when_lock_is_passed(tell_data_manager)
-        fetch_with(FORM, SESSION)
+        prefetch_forms_with(FORM, SESSION)
 
         pages.add_link(pages.Link(31, "Safety", "safety", Permission.VIEW_SAFETY))
         pages.HOME.add(25, Permission.VIEW_SAFETY, "adverse_events/home.html", lists.home_panel)

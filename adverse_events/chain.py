@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from adverse_events.facts import is_serious
+from adverse_events.event_form import is_serious
 from adverse_events.models import Case, Filing, Stage
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
@@ -106,25 +106,25 @@ STEPS = {
     # Adjudication by a blinded safety monitor.
     "take_over": Transition(
         label="Taken over",
-        permission=Permission.RULE_ON_EVENTS,
+        permission=Permission.ADJUDICATE_EVENTS,
         from_states=WITH_SAFETY_MONITOR,
         to_states=WITH_SAFETY_MONITOR,
     ),
     "ask": Transition(
         label="More information requested",
-        permission=Permission.RULE_ON_EVENTS,
+        permission=Permission.ADJUDICATE_EVENTS,
         from_states=(Stage.SAFETY_REVIEW,),
         to_states=(Stage.MEDICAL_REVIEW,),
     ),
     "rule": Transition(
         label="Adjudicated",
-        permission=Permission.RULE_ON_EVENTS,
+        permission=Permission.ADJUDICATE_EVENTS,
         from_states=(Stage.SAFETY_REVIEW,),
         to_states=(Stage.ARBITRATION, *RULED),
     ),
     "arbitrate": Transition(
         label="Arbitrated",
-        permission=Permission.RULE_ON_EVENTS,
+        permission=Permission.ADJUDICATE_EVENTS,
         from_states=(Stage.ARBITRATION,),
         to_states=RULED,
     ),
@@ -203,7 +203,7 @@ def may_take(user: User, name: str, case: Case) -> bool:
     step = STEPS[name]
     if step.permission is None or not can(user, step.permission, site=case.subject.site):
         return False
-    if step.permission is not Permission.RULE_ON_EVENTS:
+    if step.permission is not Permission.ADJUDICATE_EVENTS:
         return True
     if not may_review(user, case):
         return False

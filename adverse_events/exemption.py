@@ -3,13 +3,13 @@
 from django.urls import reverse
 
 from adverse_events.definition import FORM, current_safety, has_safety
-from adverse_events.facts import as_stored, days_of, is_serious
+from adverse_events.event_form import as_stored, days_of, is_serious
 from adverse_events.mail import send_email
 from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.models import Lock
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import WORKER
 
 
@@ -57,7 +57,7 @@ def tell_data_manager(sheet: Sheet, lock: Lock) -> None:
     casebook = sheet.casebook
     subject = casebook.subject
     send_email(
-        people(Role.DATA_MANAGER),
+        users_with_roles(Role.DATA_MANAGER),
         f"Locked data of {subject} changed for a safety report",
         text=f"{lock.what} is still locked. The record's history shows what changed.",
         path=reverse("form", args=[subject.study_id, sheet.visit, sheet.form.name]),

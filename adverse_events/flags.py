@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from adverse_events.definition import Flag, current_safety
-from adverse_events.facts import answer_of, days_of, is_serious
+from adverse_events.event_form import answer_of, days_of, is_serious
 from adverse_events.models import Prompt
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.expressions import truth

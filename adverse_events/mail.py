@@ -8,7 +8,7 @@ from adverse_events.models import Case, Filing, Stage
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.outbox.actions import queue_mail
 
 SITE_STAFF = (Role.COORDINATOR, Role.INVESTIGATOR)
@@ -36,7 +36,7 @@ TURNS: dict[str, Turn] = {
 
 def reviewers_for(case: Case) -> list[User]:
     """Return the safety monitors who may hold the case now, in the order of their appointment."""
-    return [monitor for monitor in people(Role.SAFETY_MONITOR) if may_review(monitor, case)]
+    return [monitor for monitor in users_with_roles(Role.SAFETY_MONITOR) if may_review(monitor, case)]
 
 
 def whose_turn(case: Case, state: str) -> list[User]:
@@ -50,7 +50,7 @@ def whose_turn(case: Case, state: str) -> list[User]:
         return eligible
     if state not in TURNS:
         return []
-    return people(*TURNS[state].roles, site=case.subject.site)
+    return users_with_roles(*TURNS[state].roles, site=case.subject.site)
 
 
 def send_email(

@@ -8,7 +8,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from adverse_events.definition import current_safety
-from adverse_events.facts import Ruling
+from adverse_events.event_form import Ruling
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Record
 from hobit import clock

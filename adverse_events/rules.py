@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from adverse_events.collection import collection_end
 from adverse_events.definition import FORM, has_safety
-from adverse_events.facts import as_stored, days_of, is_serious
+from adverse_events.event_form import as_stored, days_of, is_serious
 from adverse_events.models import Case
 from crfs.casebooks.casebook import Sheet
 from crfs.entry.findings import Finding, Severity

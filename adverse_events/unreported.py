@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
 from adverse_events.definition import Threshold, current_safety
-from adverse_events.facts import days_of, is_fatal
+from adverse_events.event_form import days_of, is_fatal
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell, hour_of_row
 from crfs.expressions import truth

@@ -1,4 +1,6 @@
-"""Faults on a served trial while staff work, for docs/sponsor/figures.md: python benchmarks/faults.py --faults 1000
+"""Faults on a served trial while staff work, for docs/sponsor/figures.md.
+
+python benchmarks/faults.py --faults 1000
 
 Ctrl-C ends the faults, thaws everything, and checks and reports those so far.
 The exit status is 1 if a check fails.

@@ -12,7 +12,7 @@ from crfs.actions.dcrs import move_dcrs, raise_dcr
 from crfs.actions.locks import lock_data
 from crfs.casebooks.catalog import installed_forms
 from crfs.models import Dcr
-from crfs.selectors.standing import endings, signable_by, submitted_records
+from crfs.selectors.records import end_of_study_records, signable_by, submitted_records
 from demo.staff import Staff, Team
 from hobit import clock
 from hobit.accounts.models import User
@@ -164,7 +164,12 @@ class Cleaning:
 
     def _sign_and_lock(self, team: Team) -> None:
         """Sign the first two casebooks that ended, and lock the first if it can be locked."""
-        ended = endings().filter(subject__site=team.site).select_related("subject__site").order_by("saved_at")
+        ended = (
+            end_of_study_records()
+            .filter(subject__site=team.site)
+            .select_related("subject__site")
+            .order_by("saved_at")
+        )
         # The latest is always left for the investigator to sign.
         all_but_latest = list(ended)[:-1]
         for position, ending in enumerate(all_but_latest[:2]):

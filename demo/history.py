@@ -24,7 +24,7 @@ from hobit.audit.actions import WORKER, acting
 from hobit.trial.study import current_study
 from randomization.actions.assignment import randomize
 from randomization.actions.envelopes import record_envelope
-from randomization.actions.screening import current_failure, screen_patient, settle_screening
+from randomization.actions.screening import current_failure, screen_patient, sync_screen_failure_log
 from randomization.eligibility import assess, screening_sheet
 
 # The share of recent forms that nobody has entered yet, and how long a form counts as recent.
@@ -49,7 +49,7 @@ def fail_screening(random: Random, team: Team, at: datetime) -> None:
     noticed_at = deadline + timedelta(minutes=3)
     if noticed_at < clock.now():
         with clock.pretend(noticed_at):
-            settle_screening(subject=patient, by=WORKER)
+            sync_screen_failure_log(subject=patient, by=WORKER)
 
 
 class History:

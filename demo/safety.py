@@ -10,7 +10,7 @@ from uuid import uuid4
 from adverse_events.actions import filing, medical, notices, rulings
 from adverse_events.actions.prompts import explain_prompt
 from adverse_events.coding.selectors import search_terms
-from adverse_events.facts import RELATED, Ruling
+from adverse_events.event_form import RELATED, Ruling
 from adverse_events.flags import is_flag
 from adverse_events.models import Case, Filing, Stage
 from adverse_events.selectors.cases import open_prompts

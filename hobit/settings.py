@@ -86,7 +86,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "hobit.accounts.access.AccessMiddleware",
-    "randomization.views.showing.AskFirstMiddleware",
+    "randomization.views.receipts.AskFirstMiddleware",
 ]
 # A form may have 1,000 fields, and groups of 200 rows.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000

@@ -8,6 +8,6 @@ class OperationsConfig(AppConfig):
 
     def ready(self) -> None:
         from hobit.startup.commands import add_opening_step
-        from operations.editions.settling import settle_study
+        from operations.editions.settling import resolve_study_folder
 
-        add_opening_step(settle_study)
+        add_opening_step(resolve_study_folder)

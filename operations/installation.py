@@ -14,7 +14,7 @@ from crfs.actions import install_forms
 from crfs.actions.upgrading import update_derived_data
 from crfs.definitions.folder import StudyFolder, read_folder
 from hobit.accounts.actions import create_user, grant_role
-from hobit.accounts.actions.accounts import start_afresh
+from hobit.accounts.actions.accounts import reset_credentials
 from hobit.accounts.models import Link
 from hobit.accounts.roles import Role
 from hobit.audit.actions import System, shell_user
@@ -24,12 +24,12 @@ from hobit.database.locks import session_lock
 from hobit.database.serving_role import is_owner, refresh_grants, require_owner
 from hobit.embedded import services
 from hobit.errors import HobitError
-from hobit.startup.commands import existing_database, has_unapplied_migrations, no_trial
+from hobit.startup.commands import existing_database, has_unapplied_migrations, no_trial_error
 from hobit.startup.deployment_checks import require_durable_database, require_safe_settings
 from hobit.trial.actions import create_trial, install_study
 from hobit.trial.models import Trial
 from operations.editions.installed import installed_definition
-from operations.editions.settling import copy_for_new_trial, settle_study
+from operations.editions.settling import copy_for_new_trial, resolve_study_folder
 from randomization.actions.assignment import draw_arm_codes
 
 
@@ -99,7 +99,7 @@ def _installing(study_folder: Path) -> Iterator[None]:
             yield
 
 
-def stored_kind() -> str:
+def stored_trial_kind() -> str:
     """Return "real" or "synthetic", or "" if there is no trial. It works on a database of any release."""
     if Trial._meta.db_table not in connection.introspection.table_names():
         return ""
@@ -120,13 +120,13 @@ def set_up_real_trial(ask_for_administrator: Callable[[], dict[str, str]]) -> Li
     with services.running(settings.HOBIT_HOME), session_lock("installing"):
         # The settings were read before there was a key.
         settings.SECRET_KEY = settings.SECRET_KEY_FILE.read_text()
-        if kind := stored_kind():
+        if kind := stored_trial_kind():
             raise HobitError(
                 f"This database holds a {kind} trial already. Run it with `hobit serve`, "
                 "or set HOBIT_HOME (and DATABASE_URL, if you use it) to a new place."
             )
         require_durable_database()
-        settle_study()
+        resolve_study_folder()
         details = ask_for_administrator()
         by = shell_user()
         with copy_for_new_trial(), _installing(settings.HOBIT_STUDY):
@@ -135,7 +135,7 @@ def set_up_real_trial(ask_for_administrator: Callable[[], dict[str, str]]) -> Li
                 username=details["username"], name=details["name"], email=details["email"], by=by
             )
             grant_role(user=user, role=Role.ADMINISTRATOR, by=by)
-            link = start_afresh(user=user, reason="The first administrator", by=by)
+            link = reset_credentials(user=user, reason="The first administrator", by=by)
         seal_outstanding()
     return link
 
@@ -144,9 +144,9 @@ def set_up_real_trial(ask_for_administrator: Callable[[], dict[str, str]]) -> Li
 def ready_to_serve() -> Iterator[None]:
     """Open the trial's database for the block, after checking it and bringing it up to date."""
     with existing_database():
-        kind = stored_kind()
+        kind = stored_trial_kind()
         if not kind:
-            raise no_trial()
+            raise no_trial_error()
         if kind == "real":
             require_safe_settings()
             require_durable_database()

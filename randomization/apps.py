@@ -11,19 +11,19 @@ class RandomizationConfig(AppConfig):
         from hobit.accounts.roles import Permission
         from hobit.web import pages
         from randomization.views import assignments, reconciling
-        from randomization.views.enrolment import progress_panel
+        from randomization.views.enrollment import progress_panel
         from regulatory.definition import requirement_mistakes
 
         # Registered here because `regulatory` is a lower layer than `crfs`, and so cannot import it.
         add_study_check(lambda folder: requirement_mistakes(folder.path))
         pages.add_link(pages.Link(10, "Screening", "screening", Permission.VIEW_SCREENING))
-        pages.add_link(pages.Link(40, "Enrollment", "enrolment", Permission.VIEW_ENROLMENT))
+        pages.add_link(pages.Link(40, "Enrollment", "enrolment", Permission.VIEW_ENROLLMENT))
         pages.add_link(pages.Link(51, "Allocation", "allocation", Permission.VIEW_ALLOCATION))
         pages.add_link(pages.Link(52, "Envelopes", "envelopes", Permission.MANAGE_ENVELOPES))
         pages.add_link(pages.Link(53, "Reconcile", "reconcile", Permission.RECONCILE))
         pages.HOME.add(5, Permission.RECONCILE, "randomization/home_reconcile.html", reconciling.home_panel)
         pages.HOME.add(10, Permission.RANDOMIZE, "randomization/home_screening.html", assignments.home_panel)
-        pages.HOME.add(70, Permission.VIEW_ENROLMENT, "randomization/progress.html", progress_panel)
+        pages.HOME.add(70, Permission.VIEW_ENROLLMENT, "randomization/progress.html", progress_panel)
         pages.SUBJECT.add(
             10, Permission.VIEW_ARM, "randomization/subject_arm.html", assignments.subject_panel
         )

@@ -8,7 +8,7 @@ from hobit.audit.models import Audited
 from hobit.trial.models import Site, Subject
 
 
-class EnrolmentState(models.TextChoices):
+class EnrollmentState(models.TextChoices):
     """Whether patients can be randomized. The members go from the least strict to the strictest."""
 
     OPEN = "open", "Open"
@@ -25,7 +25,7 @@ class EnrolmentChange(Audited):
     has_frozen_columns = True
 
     site = models.ForeignKey(Site, models.PROTECT, null=True, related_name="+")
-    state = models.CharField(max_length=8, choices=EnrolmentState.choices)
+    state = models.CharField(max_length=8, choices=EnrollmentState.choices)
     reason = models.TextField()
     changed_at = models.DateTimeField()
     changed_by = models.ForeignKey(User, models.PROTECT, related_name="+")

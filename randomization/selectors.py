@@ -16,7 +16,7 @@ from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.selectors import patients_for
 from hobit.trial.study import current_study
 from randomization.eligibility import screening_sheet
-from randomization.models import ArmCode, Assignment, EnrolmentState, Envelope, Reconciliation, ScreenFailure
+from randomization.models import ArmCode, Assignment, EnrollmentState, Envelope, Reconciliation, ScreenFailure
 from randomization.state import Enrollment
 
 CONTROL = "Control"
@@ -31,7 +31,7 @@ class SiteCount:
     """One site's row on the enrollment page. `latest` is when it last enrolled a subject."""
 
     site: Site
-    state: EnrolmentState
+    state: EnrollmentState
     screened: int
     failed: int
     enrolled: int

@@ -13,7 +13,7 @@ from crfs.controls.locks import Locks
 from hobit.trial.models import Site, Trial
 from hobit.trial.study import current_study
 from randomization.balance import Candidate, Ledger, Rule
-from randomization.models import AllocationVector, Assignment, EnrolmentChange, EnrolmentState, RestoreHold
+from randomization.models import AllocationVector, Assignment, EnrollmentState, EnrolmentChange, RestoreHold
 
 
 @dataclass(frozen=True)
@@ -42,21 +42,21 @@ class Enrollment:
     def latest_change(self, site: Site | None) -> EnrolmentChange | None:
         return self.changes.get(site.pk if site else None)
 
-    def own_state(self, site: Site | None) -> EnrolmentState:
+    def own_state(self, site: Site | None) -> EnrollmentState:
         """Return the state that was set for this site itself, or with no site for the whole trial."""
         change = self.latest_change(site)
         if change is None:
-            return EnrolmentState.OPEN
-        return EnrolmentState(change.state)
+            return EnrollmentState.OPEN
+        return EnrollmentState(change.state)
 
-    def state(self, site: Site | None = None) -> EnrolmentState:
+    def state(self, site: Site | None = None) -> EnrollmentState:
         """Return the state in effect at a site, which is the stricter of its own and the trial's."""
         if self.is_full:
-            return EnrolmentState.CLOSED
+            return EnrollmentState.CLOSED
         states = [self.own_state(None), self.own_state(site)]
         if self.awaits_reconciling:
-            states.append(EnrolmentState.PAUSED)
-        least_strict_first = list(EnrolmentState)
+            states.append(EnrollmentState.PAUSED)
+        least_strict_first = list(EnrollmentState)
         return max(states, key=least_strict_first.index)
 
     def obstacle(self, site: Site) -> str:
@@ -70,7 +70,7 @@ class Enrollment:
                 "Randomization is closed after a restore, until the unblinded statistician has reconciled it."
             )
         state = self.state(site)
-        if state is EnrolmentState.OPEN:
+        if state is EnrollmentState.OPEN:
             return ""
         where = "at all sites" if self.own_state(None) is state else "at this site"
         return f"Enrollment is {state.value} {where}."

@@ -3,7 +3,7 @@
 from hobit.audit.actions import WORKER
 from hobit.celery import URGENT, task
 from hobit.trial.models import Subject
-from randomization.actions.screening import settle_screening
+from randomization.actions.screening import sync_screen_failure_log
 from randomization.selectors import undecided_patients
 
 
@@ -11,4 +11,4 @@ from randomization.selectors import undecided_patients
 def log_lapsed_screenings() -> None:
     """Log each patient whose time has run out as a screen failure, even if nobody opens their page."""
     for subject in undecided_patients(Subject.objects.select_related("site")):
-        settle_screening(subject=subject, by=WORKER)
+        sync_screen_failure_log(subject=subject, by=WORKER)

@@ -3,8 +3,8 @@
 from django.urls import path
 
 from randomization.views import assignments, envelopes, reconciling, screening
-from randomization.views.enrolment import change_enrollment_state, enrollment_overview
-from randomization.views.showing import assignment_receipt
+from randomization.views.enrollment import change_enrollment_state, enrollment_overview
+from randomization.views.receipts import assignment_receipt
 
 AT_SITE = "screening/sites/<int:site_number>/"
 PATIENT = "screening/patients/<slug:study_id>/"

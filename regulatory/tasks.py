@@ -2,7 +2,7 @@
 
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import WORKER
 from hobit.celery import task
 from hobit.outbox.actions import queue_mail
@@ -29,10 +29,12 @@ def _remind(file: SiteFile, validity: Validity, person: User | None) -> None:
         return
     if person:
         item = f"{validity.label} of {person.name}"
-        recipients = [*people(Role.PROJECT_MANAGER, Role.INVESTIGATOR, site=file.site), person]
+        recipients = [*users_with_roles(Role.PROJECT_MANAGER, Role.INVESTIGATOR, site=file.site), person]
     else:
         item = validity.label
-        recipients = people(Role.PROJECT_MANAGER, Role.INVESTIGATOR, Role.COORDINATOR, site=file.site)
+        recipients = users_with_roles(
+            Role.PROJECT_MANAGER, Role.INVESTIGATOR, Role.COORDINATOR, site=file.site
+        )
     person_id = person.pk if person else None
     queue_mail(
         occasion=f"expiry {file.site.pk} {person_id} {validity.name} {validity.day} {min(due_reminders)}",

@@ -7,7 +7,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.celery import wake
 from hobit.database.locks import transaction_lock
@@ -79,7 +79,7 @@ def fail_report(*, report: Report, problem: str, by: System) -> None:
     _finish(report, by, problem=problem)
     queue_mail(
         occasion=f"cut {report.cut_id} failed",
-        to=people(Role.STATISTICIAN),
+        to=users_with_roles(Role.STATISTICIAN),
         title="A report could not be prepared",
         template="reports/mail/failed.txt",
         context={"problem": problem},
@@ -107,7 +107,7 @@ def release_report(*, report: Report, by: User) -> None:
         Release.objects.create(report=each, at=clock.now(), by=by)
         queue_mail(
             occasion=f"report {each.pk}",
-            to=people(*TOLD[Kind(each.kind)], site=each.site),
+            to=users_with_roles(*TOLD[Kind(each.kind)], site=each.site),
             title=f"Released: {each}",
             template="reports/mail/ready.txt",
             context={"report": each},
@@ -136,7 +136,7 @@ def open_key(*, report: Report, reason: str, by: User) -> Report:
     KeyOpening.objects.create(edition=edition, reason=reason, at=clock.now(), by=by)
     queue_mail(
         occasion=f"key {edition.pk}",
-        to=people(Role.STATISTICIAN),
+        to=users_with_roles(Role.STATISTICIAN),
         title="The liaison opened the code key",
         template="reports/mail/key.txt",
         context={},
@@ -177,7 +177,7 @@ def _finish(report: Report, by: System, **fields: object) -> None:
     if not of_the_cut.filter(finished_at=None).exists() and to_review().filter(cut=report.cut_id).exists():
         queue_mail(
             occasion=f"cut {report.cut_id}",
-            to=people(Role.STATISTICIAN),
+            to=users_with_roles(Role.STATISTICIAN),
             title="Reports are waiting for your review",
             template="reports/mail/review.txt",
             context={},

@@ -4,7 +4,7 @@ from crfs.casebooks.casebook import Casebook
 from crfs.display.printout import blocks_of
 from crfs.scheduling.slots import status_of
 from crfs.selectors import slots_for
-from crfs.selectors.standing import Standing
+from crfs.selectors.cleaning import CleaningState
 from hobit.accounts.models import User
 from hobit.documents.pdf import render_pdf
 
@@ -12,7 +12,7 @@ from hobit.documents.pdf import render_pdf
 def render_casebook(user: User, casebook: Casebook) -> bytes:
     """What this user may see, each record under the version it was entered in."""
     slots = slots_for(user, casebook)
-    standing = Standing(user, casebook)
+    standing = CleaningState(user, casebook)
     records = [
         {
             "slot": slot,

@@ -1,7 +1,7 @@
 """One case for the sponsor to file, under the headings of a MedWatch 3500A. It reveals the arm."""
 
 from adverse_events.definition import current_safety
-from adverse_events.facts import answer_of
+from adverse_events.event_form import answer_of
 from adverse_events.models import Case, Clock
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.display.printout import blocks_of

@@ -74,13 +74,13 @@ def screen(by, **changes):
     return screen_patient(site=site, request_key=uuid4(), entry=Entry(facts(**changes)), by=by)
 
 
-def enrol(by, **changes):
+def enroll(by, **changes):
     return randomize(subject=screen(by, **changes), revision=1, by=by)
 
 
-def enrol_many(by, count):
+def enroll_many(by, count):
     return [
-        enrol(by, age=str(16 + number * 7 % 50), gcs_motor=str(1 + number % 4)) for number in range(count)
+        enroll(by, age=str(16 + number * 7 % 50), gcs_motor=str(1 + number % 4)) for number in range(count)
     ]
 
 
@@ -185,9 +185,9 @@ def inputs_of(response):
     return parser.sent
 
 
-def enrol_in_arm(arm, by, **changes):
+def enroll_in_arm(arm, by, **changes):
     with patch("randomization.actions.assignment.pick", return_value=arm):
-        return enrol(by, **changes).subject
+        return enroll(by, **changes).subject
 
 
 def behind_the_triggers(statement):

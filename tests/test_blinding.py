@@ -25,7 +25,7 @@ from hobit.outbox.models import Mail
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
 from monitoring.actions.checks import check_subject
-from tests.helpers import PASSWORD, behind_the_triggers, enrol_in_arm, pdf_pages, save
+from tests.helpers import PASSWORD, behind_the_triggers, enroll_in_arm, pdf_pages, save
 
 RANDOMIZED = datetime(2025, 6, 2, 14, tzinfo=UTC)
 NOW = RANDOMIZED + timedelta(days=92)
@@ -111,7 +111,7 @@ def treat_differently(subject, user):
 @pytest.fixture
 def subject(coordinator, user):
     with clock.pretend(RANDOMIZED):
-        enrolled = enrol_in_arm(1, coordinator)
+        enrolled = enroll_in_arm(1, coordinator)
     with time_machine.travel(NOW, tick=False):
         save(enrolled, "month3", "gose", interview(6, date(2025, 9, 1)), user("assessor"))
         for visit, form in (("month3", "gose"), ("central_read", "central_ct")):

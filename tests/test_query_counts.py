@@ -15,7 +15,7 @@ from hobit import clock
 from hobit.trial.models import Subject
 from monitoring.models import Deviation
 from reports.dashboard.topics import TOPICS
-from tests.helpers import enrol_in_arm, save, screen
+from tests.helpers import enroll_in_arm, save, screen
 from tests.test_routes import WHO_MAY, addresses, no_typesetting  # noqa: F401
 
 # Every route is asked for by the first of these who may. A page of all who may is asked for by each.
@@ -39,8 +39,8 @@ def varied(user, coordinator):
     """Something for each list, of another subject than the one whose own pages are asked for."""
     screen(coordinator, age="70")
     with clock.pretend(clock.now() - timedelta(200)):
-        earlier = enrol_in_arm(1, coordinator)
-    treated = enrol_in_arm(2, coordinator)
+        earlier = enroll_in_arm(1, coordinator)
+    treated = enroll_in_arm(2, coordinator)
     save(treated, "baseline", "demographics", {}, coordinator, submit=False)
     record = Record.objects.get(subject=earlier)
     verify_record(record=record, keys=["age"], by=user("monitor"))

@@ -10,7 +10,7 @@ class TreatmentConfig(AppConfig):
         from crfs.definitions.folder import add_study_check
         from crfs.entry.findings import add_rule
         from crfs.status.deciding import TreatmentRule, add_treatment_rule
-        from crfs.views.place import fetch_with
+        from crfs.views.form_location import prefetch_forms_with
         from hobit.accounts.roles import Permission
         from hobit.web import pages
         from treatment import status, views
@@ -21,9 +21,9 @@ class TreatmentConfig(AppConfig):
         add_rule(session_findings)
         add_treatment_rule(TreatmentRule(status.FORMS, status.add_treatment))
         # Opening the first form also fetches the others in the same query, for the panels below.
-        fetch_with(SESSION, LUNGS, ENDING)
-        fetch_with(LUNGS, SESSION, ENDING)
-        fetch_with(HOURLY, SESSION)
+        prefetch_forms_with(SESSION, LUNGS, ENDING)
+        prefetch_forms_with(LUNGS, SESSION, ENDING)
+        prefetch_forms_with(HOURLY, SESSION)
         pages.HOME.add(20, Permission.RANDOMIZE, "treatment/home.html", views.home_panel)
         pages.SUBJECT.add(20, Permission.VIEW_ARM, "treatment/subject.html", views.subject_panel)
         pages.ABOVE_FORM.add(10, Permission.VIEW_ARM, "treatment/session.html", views.session_panel)

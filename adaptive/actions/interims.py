@@ -15,7 +15,7 @@ from hobit import __version__, clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, acting, action
 from hobit.celery import INTERIMS, wake
 from hobit.database.locks import session_lock
@@ -131,7 +131,7 @@ def _unfinished(number: int) -> Interim | None:
 def _tell_of_rerun(interim: Interim, by: Actor) -> None:
     queue_mail(
         occasion=f"rerun of interim {interim.number}",
-        to=people(Role.STATISTICIAN),
+        to=users_with_roles(Role.STATISTICIAN),
         title=f"{interim} was interrupted, and is being run again",
         template="adaptive/mail/run_again.txt",
         context={"number": interim.number},
@@ -146,7 +146,7 @@ def _close(interim: Interim, by: Actor) -> None:
     published = interim.status == Interim.Status.PUBLISHED
     queue_mail(
         occasion=f"interim {interim.number}",
-        to=people(Role.STATISTICIAN),
+        to=users_with_roles(Role.STATISTICIAN),
         title=f"{interim} is ready" if published else f"{interim} published no vector and needs you",
         template="adaptive/mail/finished.txt",
         context={"number": interim.number, "published": published, "problem": interim.problem},

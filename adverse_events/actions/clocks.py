@@ -14,7 +14,7 @@ from crfs.controls.locks import Locks
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.trial.actions import lock_subject
 from hobit.trial.times import show_instant
@@ -108,15 +108,15 @@ def send_reminders(*, running: Clock, by: System) -> None:
 def _recipients(running: Clock) -> tuple[list[User], list[User]]:
     """Return those who must act, and those who are also told once the deadline has passed."""
     case = running.case
-    medical_monitors = people(Role.MEDICAL_MONITOR)
+    medical_monitors = users_with_roles(Role.MEDICAL_MONITOR)
     if case is None or running.kind == Kind.REPORT:
         # Only a data manager can lift a lock.
-        data_managers = people(Role.DATA_MANAGER) if Locks(running.subject).over() else []
-        site_staff = people(*SITE_STAFF, site=running.subject.site)
+        data_managers = users_with_roles(Role.DATA_MANAGER) if Locks(running.subject).over() else []
+        site_staff = users_with_roles(*SITE_STAFF, site=running.subject.site)
         return site_staff + data_managers, medical_monitors
     if running.kind == Kind.FILING:
         responsible = whose_turn(case, case.filing)
-        return responsible, medical_monitors + people(Role.PRINCIPAL_INVESTIGATOR)
+        return responsible, medical_monitors + users_with_roles(Role.PRINCIPAL_INVESTIGATOR)
     safety_monitors = reviewers_for(case) if case.stage in WITH_SAFETY_MONITOR else []
     responsible = whose_turn(case, case.stage) or medical_monitors
     return responsible, safety_monitors + medical_monitors

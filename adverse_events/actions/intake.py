@@ -8,7 +8,7 @@ from adverse_events.actions.prompts import prompt_after_change
 from adverse_events.actions.transitions import CODE_LENGTH, move
 from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, STEPS
 from adverse_events.definition import FORM, has_safety
-from adverse_events.facts import (
+from adverse_events.event_form import (
     OPINION_FIELDS,
     QUOTED_FIELDS,
     REVIEWED_FIELDS,
@@ -23,7 +23,7 @@ from crfs.models import Record
 from hobit import clock
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.trial.actions import lock_subject, random_code
 
@@ -124,7 +124,7 @@ def _advance(case: Case, sheet: Sheet, changed: set[str], reason: str, by: Actor
         case.save()
     elif "ae_narrative" in changed:
         send_email(
-            people(Role.MEDICAL_MONITOR),
+            users_with_roles(Role.MEDICAL_MONITOR),
             f"Safety case {case} has a changed narrative",
             path=case.address,
             occasion=f"narrative {case} {case.revision}",
@@ -151,11 +151,13 @@ def _withdraw(case: Case, reason: str, by: Actor) -> None:
         roles = [Role.MEDICAL_MONITOR]
         if case.is_shared:
             roles += [Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER, Role.EXECUTIVE, Role.DSMB_LIAISON]
-        send_email(people(*roles), title, path=case.address, occasion=f"safety step {step.pk}", by=by)
+        send_email(
+            users_with_roles(*roles), title, path=case.address, occasion=f"safety step {step.pk}", by=by
+        )
     latest_notice_by_site = {notice.site: notice for notice in case.notices.select_related("site")}
     for site, notice in latest_notice_by_site.items():
         send_email(
-            people(*SITE_STAFF, site=site),
+            users_with_roles(*SITE_STAFF, site=site),
             title,
             path=notice.address,
             occasion=f"withdrawn {notice} {step.pk}",

@@ -8,7 +8,7 @@ from adverse_events.actions import clocks
 from adverse_events.actions.transitions import begin_step, checked_blinded_text, checked_text, move
 from adverse_events.chain import needs_ruling
 from adverse_events.coding.selectors import find_term
-from adverse_events.facts import briefing_of
+from adverse_events.event_form import briefing_of
 from adverse_events.mail import reviewers_for
 from adverse_events.models import Case, Clock, Stage
 from hobit import clock

@@ -19,7 +19,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import WORKER, action
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject, random_code
@@ -71,8 +71,17 @@ def send_notices(*, case: Case, token: UUID, text: str, by: User) -> None:
             # A site that never opened may have no IRB, and the case would wait for its receipt forever.
             path = "/"
             occasion = step_occasion
-        send_email(people(*SITE_STAFF, site=site), title, text=text, path=path, occasion=occasion, by=by)
-    send_email(people(Role.DSMB_LIAISON), title, text=text, path=case.address, occasion=step_occasion, by=by)
+        send_email(
+            users_with_roles(*SITE_STAFF, site=site), title, text=text, path=path, occasion=occasion, by=by
+        )
+    send_email(
+        users_with_roles(Role.DSMB_LIAISON),
+        title,
+        text=text,
+        path=case.address,
+        occasion=step_occasion,
+        by=by,
+    )
 
 
 @action

@@ -16,7 +16,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject, random_code
@@ -102,7 +102,7 @@ def _ask_site(prompt: Prompt, casebook: Casebook, now: datetime, by: Actor) -> N
     if _is_urgent(prompt.key):
         due_at = clocks.due_at(Clock.Kind.REPORT, now)
         prompt.clocks.create(kind=Clock.Kind.REPORT, subject=subject, started_at=now, due_at=due_at)
-    staff = people(*SITE_STAFF, site=subject.site)
+    staff = users_with_roles(*SITE_STAFF, site=subject.site)
     if is_flag(prompt.key):
         title = f"{subject} may have a serious event to report"
         send_email(staff, title, path=prompt.address, occasion=f"flag {prompt.code} {now}", by=by)

@@ -6,13 +6,13 @@ from uuid import UUID
 from adverse_events.actions import clocks
 from adverse_events.actions.filing import update_filing
 from adverse_events.actions.transitions import begin_step, checked_text, move, stage_after_ruling
-from adverse_events.facts import Ruling, site_disagrees
+from adverse_events.event_form import Ruling, site_disagrees
 from adverse_events.mail import reviewers_for, send_email
 from adverse_events.models import Case, Clock, Stage
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 
 
@@ -72,7 +72,7 @@ def _share_if_related(case: Case, ruling: Ruling, by: User) -> None:
         return
     case.is_shared = True
     send_email(
-        people(Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER),
+        users_with_roles(Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER),
         f"Safety case {case} is possibly related",
         path=case.address,
         occasion=f"related {case.token}",

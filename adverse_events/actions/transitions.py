@@ -3,7 +3,7 @@
 from uuid import UUID, uuid4
 
 from adverse_events.chain import STEPS, WITH_SAFETY_MONITOR, State, may_take
-from adverse_events.facts import FINAL_OUTCOMES
+from adverse_events.event_form import FINAL_OUTCOMES
 from adverse_events.mail import TURNS, send_email, whose_turn
 from adverse_events.models import Case, CaseStep, Filing, Stage
 from crfs.controls.locks import Locked, is_finally_locked
@@ -11,7 +11,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, NotAllowed, require
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.common.text import clean_text
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject
@@ -81,7 +81,7 @@ def _email_whose_turn(case: Case, state: State, case_step: CaseStep, by: Actor) 
     recipients = whose_turn(case, state)
     request = TURNS[state].request
     if not recipients and state in WITH_SAFETY_MONITOR:
-        recipients = people(Role.MEDICAL_MONITOR)
+        recipients = users_with_roles(Role.MEDICAL_MONITOR)
         request = "has no safety monitor who may adjudicate it"
     send_email(
         recipients,

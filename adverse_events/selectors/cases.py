@@ -17,7 +17,7 @@ OWES_A_REPORT = (Filing.EXPOSURE, Filing.TO_FILE)
 def cases_for(user: User) -> QuerySet[Case]:
     """Return the cases that the user may open, whether in full or blinded."""
     visible = within_scope(user, Permission.VIEW_ARM, SITE_LOOKUP)
-    if can(user, Permission.RULE_ON_EVENTS):
+    if can(user, Permission.ADJUDICATE_EVENTS):
         visible |= ~Q(briefing={})
     if can(user, Permission.VIEW_RELATED_EVENTS):
         visible |= Q(is_shared=True)
@@ -27,7 +27,7 @@ def cases_for(user: User) -> QuerySet[Case]:
 def listed_cases(user: User) -> QuerySet[Case]:
     """Return the cases on the user's list. A safety monitor can open more, but lists only those acted on."""
     cases = cases_for(user)
-    if can(user, Permission.RULE_ON_EVENTS):
+    if can(user, Permission.ADJUDICATE_EVENTS):
         return cases.filter(steps__by=user).distinct()
     return cases
 
@@ -40,7 +40,7 @@ def sees_in_full(user: User, case: Case) -> bool:
 def briefing_for(user: User, case: Case) -> dict[str, Any]:
     """Return the case's briefing as this blinded reader may see it."""
     briefing = dict(case.briefing)
-    if can(user, Permission.VIEW_SUBJECTS) and not can(user, Permission.RULE_ON_EVENTS):
+    if can(user, Permission.VIEW_SUBJECTS) and not can(user, Permission.ADJUDICATE_EVENTS):
         # Age and sex would let a project manager find the subject among the casebooks.
         briefing["subject"] = []
     return briefing
@@ -58,7 +58,7 @@ def status_for(user: User, case: Case) -> tuple[str, str]:
     stage = Stage(case.stage)
     if not sees_in_full(user, case):
         # That a case is with the site or with an arbiter would give away the site's opinion.
-        if can(user, Permission.RULE_ON_EVENTS):
+        if can(user, Permission.ADJUDICATE_EVENTS):
             return "", ""
         if stage not in (*RULED, Stage.WITHDRAWN):
             return "Under review", "due"
@@ -75,7 +75,7 @@ def steps_seen_by(user: User, case: Case) -> QuerySet[CaseStep]:
     steps = case.steps.select_related("by")
     if sees_in_full(user, case):
         return steps
-    if can(user, Permission.RULE_ON_EVENTS):
+    if can(user, Permission.ADJUDICATE_EVENTS):
         # Only their own: the first adjudication would give away the site's opinion to an arbiter.
         return steps.filter(by=user, name__in=["take_over", "ask", "rule", "arbitrate"])
     names = ["decide", "notify"]

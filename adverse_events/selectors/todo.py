@@ -116,7 +116,11 @@ def _case_items(user: User, case: Case) -> Iterator[TodoItem]:
     for rank, duty in enumerate(DUTIES):
         if duty.state in (case.stage, case.filing) and can(user, duty.permission, site=case.subject.site):
             yield item(duty.action, duty.clock_kind, rank)
-    if case.stage in WITH_SAFETY_MONITOR and can(user, Permission.RULE_ON_EVENTS) and may_review(user, case):
+    if (
+        case.stage in WITH_SAFETY_MONITOR
+        and can(user, Permission.ADJUDICATE_EVENTS)
+        and may_review(user, case)
+    ):
         action = "Adjudicate" if case.reviewer_id == user.pk else "Take over if needed"
         yield item(action, Clock.Kind.RULING)
     if can(user, Permission.REVIEW_EVENTS):

@@ -31,7 +31,7 @@ from adverse_events.selectors.cases import (
 from adverse_events.selectors.todo import term_for
 from adverse_events.views.forms import FORMS, StepForm, TermForm
 from crfs.display.printout import blocks_of
-from crfs.selectors.standing import Standing
+from crfs.selectors.cleaning import CleaningState
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can
@@ -190,7 +190,7 @@ def _full_context(user: User, case: Case) -> dict[str, Any]:
         ),
         "may_edit": can(user, Permission.ENTER_SITE_FORMS, site=subject.site),
         "blocks": blocks_of(sheet, reader=user),
-        "marks": Standing(user, sheet.casebook, visit=record.visit, form=record.form).marks(record),
+        "marks": CleaningState(user, sheet.casebook, visit=record.visit, form=record.form).marks(record),
         "arm": current_study().arm(subject.assignment.arm),
         "clocks": case.clocks.filter(is_void=False),
         "would_be_due": _possible_filing_deadline(case),
@@ -210,7 +210,7 @@ def _blinded_context(user: User, case: Case) -> dict[str, Any]:
     """Return what a blinded reader sees. The case is left out, so that no template can reach its subject."""
     briefing = briefing_for(user, case)
     clocks = case.clocks.filter(is_void=False)
-    if can(user, Permission.RULE_ON_EVENTS):
+    if can(user, Permission.ADJUDICATE_EVENTS):
         may_act = case.stage in WITH_SAFETY_MONITOR and may_review(user, case)
         running = clocks.filter(kind=Clock.Kind.RULING, stopped_at=None) if may_act else []
         return {"briefing": briefing, "clocks": running, "is_idle": not may_act}

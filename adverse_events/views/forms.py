@@ -7,7 +7,7 @@ from django import forms
 
 from adverse_events.actions import filing, medical, notices, rulings
 from adverse_events.actions.transitions import MAX_TEXT_LENGTH
-from adverse_events.facts import Ruling
+from adverse_events.event_form import Ruling
 from adverse_events.models import Case
 from crfs.entry.dates import DayField
 from hobit.accounts.models import User

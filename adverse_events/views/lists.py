@@ -67,7 +67,7 @@ def safety(request: SignedInRequest) -> HttpResponse:
 def home_panel(user: User) -> dict[str, Any] | None:
     """Show the top of the to-do list, and every further item that has a deadline."""
     items = todo_list(user)
-    if not items and not can(user, Permission.RULE_ON_EVENTS):
+    if not items and not can(user, Permission.ADJUDICATE_EVENTS):
         return None
     shown = items[:ITEMS_ON_HOME_PAGE]
     shown += [item for item in items[ITEMS_ON_HOME_PAGE:] if item.clock]
@@ -110,7 +110,7 @@ def new_event_address(casebook: Casebook) -> str:
 def _list_heading(user: User) -> str:
     if can_somewhere(user, Permission.VIEW_ARM):
         return "Adverse events"
-    if can(user, Permission.RULE_ON_EVENTS):
+    if can(user, Permission.ADJUDICATE_EVENTS):
         return "Your cases"
     return "Related events"
 

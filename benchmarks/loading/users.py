@@ -16,7 +16,7 @@ from crfs.controls.locks import Locks
 from crfs.entry.review import review
 from crfs.entry.typed import as_typed
 from crfs.models import Record
-from crfs.selectors.standing import submitted_records
+from crfs.selectors.records import submitted_records
 from demo.answers.screening import eligibility
 from demo.patients import invent_patient
 from demo.staff import make_ready

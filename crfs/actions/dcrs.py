@@ -9,7 +9,7 @@ from crfs.actions.dcr_threads import draft_dcr, move_dcr
 from crfs.actions.records import Entry, save_record
 from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import installed_forms
-from crfs.controls.dcr_steps import STEPS, Who, may_take
+from crfs.controls.dcr_steps import STEPS, DcrParty, may_take
 from crfs.controls.locks import Locks
 from crfs.definitions.schema import Form
 from crfs.models import Dcr, Record
@@ -81,7 +81,7 @@ def move_dcrs(*, dcrs: Sequence[Dcr], step: str, text: str = "", seen: str = "",
             text,
             catalog.current(dcr.form),
             is_required=transition.needs_text,
-            from_owner=transition.who is Who.OWNER,
+            from_owner=transition.who is DcrParty.OWNER,
         )
         lock_subject(dcr.subject)
         dcr.refresh_from_db(fields=["status", "issued_at"])

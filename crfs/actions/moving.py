@@ -9,7 +9,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
@@ -36,7 +36,7 @@ def move_subject(*, subject: Subject, site: Site, reason: str, by: User) -> None
     # The email leaves out the reason, which is free text, because blinded assessors get it too.
     queue_mail(
         occasion=f"moved {subject} {uuid4()}",
-        to=[*people(*NOTIFIED_ROLES, site=earlier), *people(*NOTIFIED_ROLES, site=site)],
+        to=[*users_with_roles(*NOTIFIED_ROLES, site=earlier), *users_with_roles(*NOTIFIED_ROLES, site=site)],
         title=f"{subject} has moved from {earlier} to {site}",
         template="crfs/mail/moved.txt",
         context={"study_id": subject.study_id, "earlier": earlier, "site": site},
@@ -53,7 +53,7 @@ def _require_movable(subject: Subject, site: Site, reason: str) -> None:
     activation = latest_activations([site], clock.now()).get(site.pk)
     if activation is None or not activation.is_active:
         raise Refused(f"{site} is not active. Ask the project manager to activate it first.")
-    if not people(Role.COORDINATOR, Role.INVESTIGATOR, site=site):
+    if not users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=site):
         raise Refused(f"{site} has no coordinator or investigator to take over the subject.")
     if not reason:
         raise Refused("Give a reason.")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from crfs.actions.status import rebuild_status
 from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import installed_forms
-from crfs.casebooks.scores import Rescoring, differing_scores, work_out
+from crfs.casebooks.scores import Rescoring, calculate_scores, differing_scores
 from crfs.controls.locks import Locks
 from crfs.models import Record
 from hobit.accounts.models import User
@@ -79,4 +79,4 @@ def _fill_subject_scores(*, subject: Subject, records: Iterable[Record], reason:
     casebook = Casebook(subject).submitted(recalculating=True)
     for record in records:
         sheet = casebook.sheet_of(record)
-        store_rescoring(Rescoring(sheet, record, work_out(sheet)))
+        store_rescoring(Rescoring(sheet, record, calculate_scores(sheet)))

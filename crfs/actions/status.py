@@ -89,7 +89,7 @@ def update_statuses_at(site: Site, by: Actor) -> None:
         store_status(Casebook(subject))
 
 
-def differences(casebook: Casebook) -> Iterator[str]:
+def stored_status_differences(casebook: Casebook) -> Iterator[str]:
     """Describe where the stored status differs from what the records give. No message holds a value."""
     stored = casebook.stored_status
     if stored is None:

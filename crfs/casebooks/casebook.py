@@ -186,7 +186,7 @@ class Casebook:
         return self._lookup_field(reference, visit)
 
     def _lookup_field(self, reference: Reference, visit: str) -> Value:
-        form = self.catalog.homes.get(reference.field, "")
+        form = self.catalog.form_by_field.get(reference.field, "")
         form_visits = self.catalog.visits_of(form)
         if not form_visits:
             return None
@@ -200,7 +200,7 @@ class Casebook:
 
     def sheets_with(self, field: str) -> list[Sheet]:
         """Return the sheets of the form that has this field, at every visit."""
-        form = self.catalog.homes.get(field, "")
+        form = self.catalog.form_by_field.get(field, "")
         sheets = []
         for visit in self.catalog.visits_of(form):
             sheets += self.sheets(visit, form)

@@ -54,7 +54,7 @@ class Catalog:
         return [self.current(name) for name in self.current_keys]
 
     @cached_property
-    def homes(self) -> dict[str, str]:
+    def form_by_field(self) -> dict[str, str]:
         """The name of each field's form, for the fields of old versions too."""
         form_names = {}
         # The current versions come last, so that they win if a field has moved to another form.
@@ -102,7 +102,7 @@ class Catalog:
 
     def _forms_of(self, fields: Iterable[str]) -> set[str]:
         """Return the names of these fields' forms. A built-in field has none."""
-        return {self.homes[name] for name in fields if name in self.homes}
+        return {self.form_by_field[name] for name in fields if name in self.form_by_field}
 
     def needed_to_open(self, forms: tuple[str, ...]) -> frozenset[str]:
         """Return `needed_by(forms)` from a cache, because every request for a form asks for it."""

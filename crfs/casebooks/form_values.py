@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from crfs.casebooks.calculated import decode
 from crfs.definitions.schema import MAX_GRID_ROWS, Field, Form, Group
-from crfs.definitions.values import Values, meaning, show, show_result
+from crfs.definitions.values import Values, expression_value, show, show_result
 from crfs.expressions import Reference, Value, parse, truth
 from hobit.trial.models import Subject
 from hobit.trial.study.schema import Study
@@ -222,7 +222,7 @@ class FormValues:
             if self.is_shown(cell):
                 return self.evaluate(field.calculation, cell)
         elif cell.key in self.values and self.is_shown(cell):
-            return meaning(field, self.values[cell.key], code)
+            return expression_value(field, self.values[cell.key], code)
         return None
 
     def text(self, cell: Cell) -> str:

@@ -53,7 +53,7 @@ class Rescoring:
         return ScoreChange(self.sheet.describe(cell), old_text, new_text)
 
 
-def work_out(sheet: Sheet) -> Values:
+def calculate_scores(sheet: Sheet) -> Values:
     """Return a sheet's calculated values, in the format of `Record.calculated`."""
     calculated = {}
     for cell in sheet.cells():
@@ -81,9 +81,9 @@ def rescorings_by(casebook: Casebook, changed: Record) -> list[Rescoring]:
     rescorings = []
     for record in _all_records(after, forms):
         sheet = after.sheet_of(record)
-        calculated = work_out(sheet)
+        calculated = calculate_scores(sheet)
         if record.calculated is not None and record.pk in records_before:
-            calculated_before = work_out(before.sheet_of(records_before[record.pk]))
+            calculated_before = calculate_scores(before.sheet_of(records_before[record.pk]))
             calculated = _apply_differences(record.calculated, calculated_before, calculated)
         if calculated != record.calculated:
             rescorings.append(Rescoring(sheet, record, calculated))
@@ -98,7 +98,7 @@ def differing_scores(casebook: Casebook) -> list[Rescoring]:
     for record in _all_records(recalculated, forms):
         if record.calculated is not None and not record.removed_at:
             sheet = recalculated.sheet_of(record)
-            calculated = work_out(sheet)
+            calculated = calculate_scores(sheet)
             if calculated != record.calculated:
                 rescorings.append(Rescoring(sheet, record, calculated))
     return rescorings

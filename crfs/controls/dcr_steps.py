@@ -13,7 +13,7 @@ from hobit.accounts.roles import Permission
 Status = Dcr.Status
 
 
-class Who(Enum):
+class DcrParty(Enum):
     """The party that may take a step."""
 
     DATA_MANAGER = auto()
@@ -28,7 +28,7 @@ class DcrStep:
     """An action that moves a DCR from one status to another."""
 
     label: str
-    who: Who
+    who: DcrParty
     # The statuses from which the step can be taken.
     after: tuple[Status, ...]
     leads_to: Status
@@ -37,24 +37,26 @@ class DcrStep:
 
 
 STEPS = {
-    "issue": DcrStep("Issue", Who.DATA_MANAGER, (Status.PROPOSED,), Status.OPEN, needs_text=False),
-    "dismiss": DcrStep("Dismiss", Who.DATA_MANAGER, (Status.PROPOSED,), Status.DISMISSED, needs_text=True),
-    "answer": DcrStep("Answer", Who.OWNER, Dcr.ISSUED, Status.ANSWERED, needs_text=True),
-    "close": DcrStep("Close", Who.ASKER, Dcr.ISSUED, Status.CLOSED, needs_text=False),
-    "reopen": DcrStep(
-        "Reopen", Who.ASKER, (Status.ANSWERED, Status.CLOSED), Status.REOPENED, needs_text=True
+    "issue": DcrStep("Issue", DcrParty.DATA_MANAGER, (Status.PROPOSED,), Status.OPEN, needs_text=False),
+    "dismiss": DcrStep(
+        "Dismiss", DcrParty.DATA_MANAGER, (Status.PROPOSED,), Status.DISMISSED, needs_text=True
     ),
-    "cancel": DcrStep("Cancel", Who.ASKER, Dcr.ISSUED, Status.CANCELLED, needs_text=True),
+    "answer": DcrStep("Answer", DcrParty.OWNER, Dcr.ISSUED, Status.ANSWERED, needs_text=True),
+    "close": DcrStep("Close", DcrParty.ASKER, Dcr.ISSUED, Status.CLOSED, needs_text=False),
+    "reopen": DcrStep(
+        "Reopen", DcrParty.ASKER, (Status.ANSWERED, Status.CLOSED), Status.REOPENED, needs_text=True
+    ),
+    "cancel": DcrStep("Cancel", DcrParty.ASKER, Dcr.ISSUED, Status.CANCELLED, needs_text=True),
 }
 
 
 def may_take(user: User, step: DcrStep, dcr: Dcr, catalog: Catalog) -> bool:
     """Return whether the user is a party that may take this step, whatever the DCR's status."""
     site = dcr.subject.site
-    if step.who is Who.OWNER:
+    if step.who is DcrParty.OWNER:
         return dcr.issued_at is not None and may_enter(user, catalog.current(dcr.form), site)
     is_raiser = dcr.raised_by_id == user.pk
-    if step.who is Who.ASKER and is_raiser and can(user, Permission.RAISE_DCRS, site=site):
+    if step.who is DcrParty.ASKER and is_raiser and can(user, Permission.RAISE_DCRS, site=site):
         return True
     return can(user, Permission.MANAGE_DCRS, site=site)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
-from crfs.definitions.references import BUILT_IN_FIELDS, Checker, file_of
+from crfs.definitions.references import BUILT_IN_FIELDS, ReferenceChecker, file_of
 from crfs.definitions.result_types import result_type_mistakes
 from crfs.definitions.schema import NUMERIC, Form
 from crfs.expressions import parse
@@ -16,7 +16,7 @@ NUMBER_TYPES = (*NUMERIC, "calculated")
 
 def reference_mistakes(study: Study, forms: Mapping[str, Form]) -> Iterator[Mistake]:
     """Yield the mistakes in what the files say of each other."""
-    checker = Checker(study, forms)
+    checker = ReferenceChecker(study, forms)
     name_mistakes = list(_name_mistakes(checker))
     if name_mistakes:
         # All the other checks look forms and fields up by name.
@@ -35,7 +35,7 @@ def reference_mistakes(study: Study, forms: Mapping[str, Form]) -> Iterator[Mist
         yield from checker.dependency_mistakes()
 
 
-def _name_mistakes(checker: Checker) -> Iterator[Mistake]:
+def _name_mistakes(checker: ReferenceChecker) -> Iterator[Mistake]:
     """Check that the visits list exactly the forms that exist, and that field names are unique."""
     for visit in checker.study.visits:
         for name in visit.forms:
@@ -46,27 +46,27 @@ def _name_mistakes(checker: Checker) -> Iterator[Mistake]:
             yield Mistake(file_of(form), "name", f"no visit in {STUDY_FILE} lists this form")
         for field in form.fields:
             key = f"fields[{field.name}].name"
-            indexed_form = checker.homes[field.name]
+            indexed_form = checker.form_by_field[field.name]
             if field.name in BUILT_IN_FIELDS:
                 yield Mistake(file_of(form), key, "this name is built in")
             elif indexed_form is not form:
                 yield Mistake(file_of(form), key, f"{file_of(indexed_form)} has a field of this name too")
 
 
-def _screening_form_mistakes(checker: Checker) -> Iterator[Mistake]:
+def _screening_form_mistakes(checker: ReferenceChecker) -> Iterator[Mistake]:
     screening_form = checker.forms[checker.study.screening.form]
     if screening_form.owner != "site" or screening_form.reveals_arm or screening_form.repeats:
         message = "should be a site's form that neither repeats nor reveals the arm"
         yield Mistake(STUDY_FILE, "screening.form", message)
     # Only the screening form can await an answer.
-    for name, form in checker.homes.items():
+    for name, form in checker.form_by_field.items():
         if form.by_name[name].awaits:
             message = _why_unsuitable(checker, name, screening_form, ())
             if message:
                 yield Mistake(file_of(form), f"fields[{name}].awaits", message)
 
 
-def _named_field_mistakes(checker: Checker) -> Iterator[Mistake]:
+def _named_field_mistakes(checker: ReferenceChecker) -> Iterator[Mistake]:
     """Check that each field that the study file names suits its purpose."""
     study = checker.study
     screening = study.screening
@@ -97,11 +97,13 @@ def _if_set(name: str | None) -> list[str]:
     return [name] if name else []
 
 
-def _why_unsuitable(checker: Checker, name: str, required_form: Form | None, types: tuple[str, ...]) -> str:
+def _why_unsuitable(
+    checker: ReferenceChecker, name: str, required_form: Form | None, types: tuple[str, ...]
+) -> str:
     """Return why the study file cannot use this field, or an empty string if it can."""
-    if name not in checker.homes:
-        return unknown("field", name, checker.homes)
-    form = checker.homes[name]
+    if name not in checker.form_by_field:
+        return unknown("field", name, checker.form_by_field)
+    form = checker.form_by_field[name]
     field = form.by_name[name]
     if required_form is not None and form is not required_form:
         return f"'{name}' should be a field of the form '{required_form.name}'"
@@ -112,9 +114,9 @@ def _why_unsuitable(checker: Checker, name: str, required_form: Form | None, typ
     return ""
 
 
-def _outcome_form_mistakes(checker: Checker) -> Iterator[Mistake]:
+def _outcome_form_mistakes(checker: ReferenceChecker) -> Iterator[Mistake]:
     outcome = checker.study.outcome
-    form = checker.homes.get(outcome.gose_field)
+    form = checker.form_by_field.get(outcome.gose_field)
     if form is None:
         # `_named_field_mistakes` reports this.
         return
@@ -126,7 +128,7 @@ def _outcome_form_mistakes(checker: Checker) -> Iterator[Mistake]:
             yield Mistake(STUDY_FILE, key, f"this visit lacks the form '{form.name}'")
 
 
-def _study_expression_mistakes(checker: Checker) -> Iterator[Mistake]:
+def _study_expression_mistakes(checker: ReferenceChecker) -> Iterator[Mistake]:
     screening = checker.study.screening
     for criterion in screening.criteria:
         for message in _screening_expression_messages(checker, criterion.met_when, bool):
@@ -140,7 +142,7 @@ def _study_expression_mistakes(checker: Checker) -> Iterator[Mistake]:
                 yield Mistake(STUDY_FILE, f"outcome.responses[{response.name}].true_when", message)
 
 
-def _screening_expression_messages(checker: Checker, source: str, result_type: type) -> list[str]:
+def _screening_expression_messages(checker: ReferenceChecker, source: str, result_type: type) -> list[str]:
     """Return what is wrong with an expression that is evaluated before randomization."""
     screening = checker.study.screening
     form = checker.forms[screening.form]
@@ -155,7 +157,7 @@ def _screening_expression_messages(checker: Checker, source: str, result_type: t
     return list(result_type_mistakes(source, form, result_type))
 
 
-def _form_expression_mistakes(checker: Checker) -> Iterator[Mistake]:
+def _form_expression_mistakes(checker: ReferenceChecker) -> Iterator[Mistake]:
     for form in checker.forms.values():
         for key, source in form.expressions():
             messages = list(checker.expression(source, checker.visits_of(form), form))

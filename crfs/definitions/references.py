@@ -18,17 +18,17 @@ def file_of(form: Form) -> str:
     return f"forms/{form.name}.toml"
 
 
-class Checker:
+class ReferenceChecker:
     """Checks expressions against a study's visits, forms and fields."""
 
     def __init__(self, study: Study, forms: Mapping[str, Form]) -> None:
         self.study = study
         self.forms = forms
         # The form that has each field, by the field's name.
-        self.homes: dict[str, Form] = {}
+        self.form_by_field: dict[str, Form] = {}
         for form in forms.values():
             for field in form.fields:
-                self.homes[field.name] = form
+                self.form_by_field[field.name] = form
         self._visits_by_form: dict[str, list[str]] = {}
         for visit in study.visits:
             for form_name in visit.forms:
@@ -39,9 +39,9 @@ class Checker:
         return list(self._visits_by_form.get(form.name, ()))
 
     def field_named(self, name: str) -> Field | None:
-        if name not in self.homes:
+        if name not in self.form_by_field:
             return None
-        return self.homes[name].by_name[name]
+        return self.form_by_field[name].by_name[name]
 
     def expression(self, source: str, visits: list[str], form: Form | None) -> Iterator[str]:
         """Yield what is wrong with an expression that is evaluated at these visits and shown on this form."""
@@ -76,9 +76,9 @@ class Checker:
             return ""
         field = self.field_named(reference.field)
         if field is None:
-            return unknown("field", reference.field, self.homes)
+            return unknown("field", reference.field, self.form_by_field)
 
-        field_form = self.homes[field.name]
+        field_form = self.form_by_field[field.name]
         field_visits = self.visits_of(field_form)
         if reference.visit and reference.visit not in field_visits:
             return f"the visit '{reference.visit}' lacks the form '{field_form.name}'"
@@ -101,7 +101,7 @@ class Checker:
 
     def dependency_mistakes(self) -> Iterator[Mistake]:
         """Yield a mistake for a field that depends on itself, or that ends too long a chain of fields."""
-        dependencies = {name: self._dependencies_of(name) for name in self.homes}
+        dependencies = {name: self._dependencies_of(name) for name in self.form_by_field}
         depths: dict[str, int] = {}
         try:
             for name in TopologicalSorter(dependencies).static_order():
@@ -117,7 +117,7 @@ class Checker:
 
     def _dependencies_of(self, name: str) -> set[str]:
         """Return the fields that decide this field's value, or whether it is shown."""
-        form = self.homes[name]
+        form = self.form_by_field[name]
         field = form.by_name[name]
         sources = [field.show_if, field.calculation]
         if field.group:
@@ -126,7 +126,7 @@ class Checker:
         for source in sources:
             if source:
                 referenced |= parse(source).fields
-        return referenced & self.homes.keys()
+        return referenced & self.form_by_field.keys()
 
     def _mistake_in_field(self, name: str, message: str) -> Mistake:
-        return Mistake(file_of(self.homes[name]), f"fields[{name}]", message)
+        return Mistake(file_of(self.form_by_field[name]), f"fields[{name}]", message)

@@ -19,7 +19,7 @@ _WIDE_PRECISION = Context(prec=120)
 _THREE_DIGITS = Context(prec=3)
 
 
-class Days(NamedTuple):
+class DayRange(NamedTuple):
     """The first and the last day that a date can stand for."""
 
     first: date
@@ -43,7 +43,7 @@ def data_keys(values: Values) -> set[str]:
     return {key for key in cell_keys if not key.startswith(removed_prefixes)}
 
 
-def meaning(field: Field, stored: Any, code: str | None = None) -> Value:
+def expression_value(field: Field, stored: Any, code: str | None = None) -> Value:
     """Convert a stored value to the value that an expression sees.
 
     A number comes in the field's main unit. A date without a day is blank, like a missing value. A multiple
@@ -71,33 +71,33 @@ def lacks_day(field: Field, stored: Any) -> bool:
     return field.type in DATED and isinstance(stored, str) and len(stored) < FULL_DATE_LENGTH
 
 
-def possible_days(field: Field, stored: Any, zone: tzinfo) -> Days | None:
+def possible_days(field: Field, stored: Any, zone: tzinfo) -> DayRange | None:
     """Return the days at the site that a value can stand for, or None if it is not a date."""
     if lacks_day(field, stored):
         return _days_of_period(stored)
-    moment = meaning(field, stored)
+    moment = expression_value(field, stored)
     if not isinstance(moment, date):
         return None
     day = site_date(moment, zone)
-    return Days(day, day)
+    return DayRange(day, day)
 
 
-def _days_of_period(period: str) -> Days:
+def _days_of_period(period: str) -> DayRange:
     """Return the first and last days of a month such as "2026-12", or of a year such as "2026"."""
     year_text, _, month_text = period.partition("-")
     year = int(year_text)
     if not month_text:
-        return Days(date(year, 1, 1), date(year, 12, 31))
+        return DayRange(date(year, 1, 1), date(year, 12, 31))
     month = int(month_text)
     _, month_length = monthrange(year, month)
-    return Days(date(year, month, 1), date(year, month, month_length))
+    return DayRange(date(year, month, 1), date(year, month, month_length))
 
 
 def earliest_moment(field: Field, stored: Any) -> date | None:
     """Return the earliest date or instant that a value can stand for, or None if it is not a date."""
     if lacks_day(field, stored):
         return _days_of_period(stored).first
-    moment = meaning(field, stored)
+    moment = expression_value(field, stored)
     return moment if isinstance(moment, date) else None
 
 
@@ -116,7 +116,7 @@ def show(field: Field, stored: Any, zone: tzinfo) -> str:
             return _show_period(stored)
         case "choices":
             return "; ".join(field.options.get(code, code) for code in stored)
-    return show_result(field, meaning(field, stored), zone)
+    return show_result(field, expression_value(field, stored), zone)
 
 
 def _show_period(period: str) -> str:
@@ -127,7 +127,7 @@ def _show_period(period: str) -> str:
 
 
 def show_result(field: Field, value: Value, zone: tzinfo) -> str:
-    """Return the result of a calculation or of `meaning` as a person reads it."""
+    """Return the result of a calculation or of `expression_value` as a person reads it."""
     match value:
         case None | tuple():
             return ""

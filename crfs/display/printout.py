@@ -8,7 +8,7 @@ from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.definitions.permissions import may_read_notes, note
 from crfs.definitions.schema import Field, Group
-from crfs.selectors.standing import Thread
+from crfs.selectors.cleaning import Thread
 from hobit.accounts.models import User
 
 

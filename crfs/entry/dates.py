@@ -19,7 +19,7 @@ _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _TIME = re.compile(r"([01]?\d|2[0-3])[:.h ]?([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 
 
-class WhichTime(ValueError):
+class AmbiguousTime(ValueError):
     """The clocks went back, so the time came twice. `options` are labels by UTC offset."""
 
     def __init__(self, options: dict[str, str]) -> None:
@@ -77,7 +77,7 @@ def parse_instant(day: str, time_of_day: str, offset: str, zone: tzinfo) -> date
     for instant in instants:
         if f"{instant.astimezone(zone):%z}" == offset:
             return instant
-    raise WhichTime(ambiguous_time_options(wall_clock, zone))
+    raise AmbiguousTime(ambiguous_time_options(wall_clock, zone))
 
 
 def parse_partial_instant(day: str, time_of_day: str, offset: str, zone: tzinfo) -> str:

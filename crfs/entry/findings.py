@@ -8,7 +8,7 @@ from enum import Enum, auto
 from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.definitions.values import show_bounds
-from crfs.entry.reading import unit_of, within
+from crfs.entry.parsing import unit_of, within
 from crfs.expressions import parse, truth
 from crfs.status.conflicts import conflicts_as_typed
 from crfs.status.deciding import first_of, known_by

@@ -15,7 +15,7 @@ from crfs.entry.findings import Finding
 from crfs.entry.review import MAX_ROWS, Review
 from crfs.entry.suggestions import suggestions_for
 from crfs.entry.typed import KEPT, MISSING_MARK, text, texts
-from crfs.selectors.standing import Thread
+from crfs.selectors.cleaning import Thread
 
 # Options that fit side by side; longer lists are stacked.
 INLINE_CHARACTERS = 62

@@ -20,8 +20,8 @@ from crfs.entry.review import CLEAR_HIDDEN, FILLED, Review, review
 from crfs.entry.typed import KEPT, as_typed, new_row_id, text
 from crfs.entry.upload import Upload, read_upload
 from crfs.models import Record
-from crfs.selectors.standing import Thread
-from crfs.status.filling import known_answers
+from crfs.selectors.cleaning import Thread
+from crfs.status.prefill import known_answers
 from hobit.documents.jinja import draw
 from hobit.errors import HobitError, Refused
 from hobit.tables.limits import MAX_BYTES

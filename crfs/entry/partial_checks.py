@@ -11,7 +11,7 @@ from itertools import product
 from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Check
-from crfs.definitions.values import Days, lacks_day, possible_days
+from crfs.definitions.values import DayRange, lacks_day, possible_days
 from crfs.entry.findings import Finding, Severity
 from crfs.expressions import parse, truth
 from crfs.expressions.moments import site_date
@@ -58,7 +58,7 @@ def _fails_on_every_day(sheet: Sheet, cell: Cell, check: Check) -> bool:
     return True
 
 
-def _periods_read(sheet: Sheet, cell: Cell, check: Check) -> dict[str, Days]:
+def _periods_read(sheet: Sheet, cell: Cell, check: Check) -> dict[str, DayRange]:
     """The months and years that the check reads, by the key of their cell."""
     periods = {}
     for partial in _partial_cells(sheet, cell, check):

@@ -11,7 +11,7 @@ from crfs.controls import exemptions
 from crfs.definitions.schema import Form, Group
 from crfs.definitions.values import Values, earliest_moment
 from crfs.entry.findings import Finding, Severity, findings_of
-from crfs.entry.reading import read_cell
+from crfs.entry.parsing import read_cell
 from crfs.entry.typed import REMOVED, Typed, text
 from crfs.expressions.moments import site_date
 from crfs.models import Record

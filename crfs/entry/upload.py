@@ -14,8 +14,8 @@ from crfs.entry.typed import Typed, text
 from hobit.common.numbers import parse_number
 from hobit.errors import Refused
 from hobit.tables import Row, Table, TableError, read_table
+from hobit.tables.datetimes import ParsedDateTime, read_datetimes
 from hobit.tables.errors import MissingColumns
-from hobit.tables.moments import Moment, read_moments
 from hobit.trial.times import show_instant
 
 TIME_COLUMNS = ("time", "date time", "date/time", "date and time", "timestamp", "hour", "date")
@@ -127,7 +127,7 @@ def _with_hours(
     """Yield each row with the grid's hour that it belongs to, or with None if there is no such hour."""
     time_column = columns[-1]
     grid_days = {hour.astimezone(zone).date() for hour in hours}
-    moments = read_moments(rows, columns, grid_days)
+    moments = read_datetimes(rows, columns, grid_days)
     row_numbers: dict[datetime, int] = {}
     for row, moment in zip(rows, moments, strict=True):
         if moment.clock is None:
@@ -160,7 +160,7 @@ def _with_hours(
         )
 
 
-def _is_at(moment: Moment, hour: datetime, zone: tzinfo) -> bool:
+def _is_at(moment: ParsedDateTime, hour: datetime, zone: tzinfo) -> bool:
     if moment.clock is None:
         return False
     local = hour.astimezone(moment.clock.tzinfo or zone)

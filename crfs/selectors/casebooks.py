@@ -58,7 +58,7 @@ def casebooks_of(
     return casebooks
 
 
-def each_casebook(
+def iter_casebooks(
     subjects: Iterable[Subject],
     *,
     forms: Iterable[str] = (),

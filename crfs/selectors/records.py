@@ -38,7 +38,7 @@ def submitted_records() -> QuerySet[Record]:
     )
 
 
-def endings() -> QuerySet[Record]:
+def end_of_study_records() -> QuerySet[Record]:
     """Return the submitted forms of the visits that close a subject's time in the trial."""
     visits = [visit.name for visit in current_study().visits if visit.closing]
     return submitted_records().filter(visit__in=visits)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from crfs.definitions.permissions import TO_SIGN
 from crfs.models import Attestation, Record
 from crfs.scheduling.slots import Slot
-from crfs.selectors.standing import Standing
+from crfs.selectors.cleaning import CleaningState
 
 FORM_MEANING = "I have reviewed this form, and it is complete and accurate."
 # By who enters the forms.
@@ -19,7 +19,7 @@ CASEBOOK_MEANINGS = {
 Signing = tuple[Attestation, bool]
 
 
-def signings_of(cleaning: Standing, slots: Iterable[Slot]) -> list[Signing]:
+def signings_of(cleaning: CleaningState, slots: Iterable[Slot]) -> list[Signing]:
     """Return the latest casebook signature of each owner, and the latest of each form signed on its own.
 
     Only these slots are considered, so that a change to a form that the user may not see does not show.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from crfs.definitions.folder import StudyFolder
-from crfs.definitions.references import BUILT_IN_FIELDS, Checker
+from crfs.definitions.references import BUILT_IN_FIELDS, ReferenceChecker
 from crfs.definitions.schema import Form
 from crfs.expressions import ExpressionError, parse
 from crfs.status.parts import Kind
@@ -166,14 +166,14 @@ class _StatusChecker:
     def __init__(self, study: Study, forms: Mapping[str, Form]) -> None:
         self.study = study
         self.forms = forms
-        self.references = Checker(study, forms)
-        self.homes = self.references.homes
+        self.references = ReferenceChecker(study, forms)
+        self.form_by_field = self.references.form_by_field
 
     def form_of(self, source: Source) -> Form | None:
         """Return the form that a source reads, or None if the study has none of its fields."""
         for name in source.fields:
-            if name in self.homes:
-                return self.homes[name]
+            if name in self.form_by_field:
+                return self.form_by_field[name]
         return None
 
     def mistakes(self, file: StatusFile) -> Iterator[tuple[str, str]]:
@@ -224,9 +224,9 @@ class _StatusChecker:
         except ExpressionError as error:
             yield str(error)
             return
-        unknown_names = [name for name in names if name not in self.homes]
+        unknown_names = [name for name in names if name not in self.form_by_field]
         if unknown_names:
-            yield unknown("field", unknown_names[0], self.homes)
+            yield unknown("field", unknown_names[0], self.form_by_field)
             return
         form = self.form_of(source)
         if form is None or not all(_is_single_value(form, name) for name in names):
@@ -247,14 +247,14 @@ class _StatusChecker:
     def _date_mistakes(self, name: str) -> Iterator[str]:
         field = self.references.field_named(name)
         if field is None:
-            yield unknown("field", name, self.homes)
+            yield unknown("field", name, self.form_by_field)
         elif field.type not in DATE_TYPES:
             yield f"'{name}' should be of the type {' or '.join(DATE_TYPES)}"
 
     def _answer_mistakes(self, name: str, code: str) -> Iterator[str]:
         field = self.references.field_named(name)
         if field is None:
-            yield unknown("field", name, self.homes)
+            yield unknown("field", name, self.form_by_field)
         elif code not in field.options:
             yield unknown("choice", code, field.options)
 

@@ -6,7 +6,7 @@ from django.utils.safestring import SafeString
 
 from crfs.casebooks.casebook import Casebook
 from crfs.display.printout import Block
-from crfs.status.showing import banner_lines, details_for
+from crfs.status.display import banner_lines, details_for
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.documents.jinja import draw

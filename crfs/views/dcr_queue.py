@@ -10,7 +10,7 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
 from crfs.casebooks.catalog import Catalog, installed_forms
-from crfs.controls.dcr_steps import STEPS, Who
+from crfs.controls.dcr_steps import STEPS, DcrParty
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for, waiting_for
 from crfs.views.dcrs import take_step
@@ -69,7 +69,7 @@ def queue(request: SignedInRequest) -> HttpResponse:
     # Answering is left out, because each DCR needs its own answer.
     bulk_steps = {}
     for name, step in STEPS.items():
-        if (manages and step.who is not Who.OWNER) or (raises and step.who is Who.ASKER):
+        if (manages and step.who is not DcrParty.OWNER) or (raises and step.who is DcrParty.ASKER):
             bulk_steps[name] = step
     form_names = dcrs_for(user, catalog).values_list("form", flat=True).distinct()
     forms = [catalog.current(name) for name in form_names]

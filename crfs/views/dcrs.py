@@ -15,7 +15,7 @@ from crfs.controls.dcr_steps import STEPS, steps_for
 from crfs.display.history import changes_between
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for, state_of, waiting_for
-from crfs.views.place import FormLocation
+from crfs.views.form_location import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission

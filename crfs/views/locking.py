@@ -7,7 +7,7 @@ from django.urls import reverse
 
 from crfs.actions.locks import lock_data, unlock
 from crfs.models import ExpectedForm, Lock, Record
-from crfs.views.place import FormLocation
+from crfs.views.form_location import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Subject

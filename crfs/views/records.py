@@ -17,8 +17,8 @@ from crfs.entry.page import EntryPage
 from crfs.entry.typed import text
 from crfs.models import Dcr, Record
 from crfs.scheduling.slots import status_of
-from crfs.status.retracting import endings_on, still_reported
-from crfs.views.place import FormLocation
+from crfs.status.removal_warnings import endings_on, still_reported
+from crfs.views.form_location import FormLocation
 from crfs.views.titles import form_and_visit_title
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import NotAllowed

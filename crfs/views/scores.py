@@ -18,7 +18,7 @@ from crfs.casebooks.catalog import installed_forms
 from crfs.casebooks.scores import Rescoring, ScoreChange, differing_scores, rescorings_by
 from crfs.controls.locks import Locks
 from crfs.models import StoredStatus
-from crfs.selectors import each_casebook
+from crfs.selectors import iter_casebooks
 from crfs.views.titles import form_and_visit_title
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
@@ -51,7 +51,7 @@ def scores(request: SignedInRequest) -> HttpResponse:
     page = Paginator(waiting, SUBJECTS_AT_A_TIME).get_page(request.GET.get("page"))
     subjects = list(page)
     catalog = installed_forms()
-    casebooks = each_casebook(subjects, forms=catalog.calculating_forms, catalog=catalog)
+    casebooks = iter_casebooks(subjects, forms=catalog.calculating_forms, catalog=catalog)
     rescorings = []
     for casebook in casebooks:
         rescorings += differing_scores(casebook)

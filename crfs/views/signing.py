@@ -20,10 +20,10 @@ from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import TO_SIGN
 from crfs.models import Attestation, Dcr, Record
 from crfs.selectors import slots_for
-from crfs.selectors.records import endings, signable_by, unsigned
+from crfs.selectors.cleaning import CleaningState
+from crfs.selectors.records import end_of_study_records, signable_by, unsigned
 from crfs.selectors.signings import CASEBOOK_MEANINGS, FORM_MEANING
-from crfs.selectors.standing import Standing
-from crfs.views.place import FormLocation
+from crfs.views.form_location import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can
@@ -59,7 +59,7 @@ def sign_form(request: SignedInRequest, instance: int, **path: str) -> HttpRespo
 def sign_casebook(request: SignedInRequest, study_id: str) -> HttpResponse:
     """Sign every submitted form that is this user's to sign, except those that are locked."""
     casebook = Casebook(subject_or_404(request.user, study_id, Permission.SIGN))
-    locks = Standing(request.user, casebook).locks
+    locks = CleaningState(request.user, casebook).locks
     records = (
         signable_by(request.user, casebook.catalog)
         .filter(subject=casebook.subject)
@@ -73,7 +73,7 @@ def sign_casebook(request: SignedInRequest, study_id: str) -> HttpResponse:
 def home_panel(user: User) -> dict[str, Any] | None:
     """List the casebooks to sign: those that are complete, and those with a form changed since signing."""
     catalog = installed_forms()
-    ended = endings().filter(subject=OuterRef("subject"))
+    ended = end_of_study_records().filter(subject=OuterRef("subject"))
     was_signed = Attestation.objects.filter(record=OuterRef("pk"), kind=Attestation.Kind.SIGNED)
     waiting = unsigned(signable_by(user, catalog), catalog).filter(Exists(ended) | Exists(was_signed))
     rows = list(
@@ -105,7 +105,7 @@ def _sign(
         return redirect(back)
 
     site = casebook.subject.site
-    cleaning = Standing(request.user, casebook)
+    cleaning = CleaningState(request.user, casebook)
     slots = slots_for(request.user, casebook)
     owner = next(owner for owner, permission in TO_SIGN.items() if can(request.user, permission, site=site))
     rows = []

@@ -18,10 +18,10 @@ from crfs.models import Dcr
 from crfs.scheduling.slots import NEEDS_WORK, Slot, Status
 from crfs.scheduling.timeline import timeline_of
 from crfs.selectors import casebooks_of, slots_for
+from crfs.selectors.cleaning import CleaningState, SignOffs
 from crfs.selectors.signings import signings_of
 from crfs.selectors.slots import by_subject, counted_slots
-from crfs.selectors.standing import SignOffs, Standing
-from crfs.status.showing import headline
+from crfs.status.display import headline
 from crfs.views.visits import missed_visits_for
 from crfs.views.work import chosen_site
 from hobit.accounts.access import SignedInRequest, access
@@ -107,7 +107,7 @@ def subject(request: SignedInRequest, study_id: str) -> HttpResponse:
     casebook = Casebook(subject_or_404(request.user, study_id))
     slots = slots_for(request.user, casebook)
     site = casebook.subject.site
-    cleaning = Standing(request.user, casebook)
+    cleaning = CleaningState(request.user, casebook)
     lock = cleaning.locks.over()
     cells = [_form_cell(slot, cleaning) for slot in slots]
     unfinished = (
@@ -141,7 +141,7 @@ def _summary(user: User, casebook: Casebook, slots: list[Slot]) -> dict[str, Any
     return {"subject": casebook.subject, "status_lines": headline(user, casebook), "counts": shown}
 
 
-def _form_cell(slot: Slot, cleaning: Standing) -> FormCell:
+def _form_cell(slot: Slot, cleaning: CleaningState) -> FormCell:
     dcr_count = 0
     for thread in cleaning.threads:
         dcr = thread.dcr

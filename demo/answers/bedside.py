@@ -6,7 +6,7 @@ from random import Random
 
 from demo.answers import Answers, treatment
 from demo.answers.case import STUDY_DAYS, Case
-from demo.answers.stay import Step
+from demo.answers.stay import EntryStep
 from hobit.trial.study.schema import Arm, Treatment
 from treatment.schedule import plan_sessions
 
@@ -35,14 +35,14 @@ class Bedside:
         # When each session that was given began, by its number.
         self.given: dict[int, datetime] = {}
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self) -> Iterator[EntryStep]:
         # Sessions come first, because the hourly readings depend on when they were given.
         if self.arm.has_sessions:
             yield from self._sessions()
         for day in range(STUDY_DAYS):
             yield from self._daily_forms(day)
 
-    def _daily_forms(self, day: int) -> Iterator[Step]:
+    def _daily_forms(self, day: int) -> Iterator[EntryStep]:
         day_start = self.first_hour + day * DAY
         day_end = day_start + DAY
         hours = [day_start + number * HOUR for number in range(24)]
@@ -59,7 +59,7 @@ class Bedside:
         lungs = treatment.lungs(self.random, checked_at, self._fio2_needed(checked_at))
         yield self._step(checked_at, visit, "lungs", lungs)
 
-    def _sessions(self) -> Iterator[Step]:
+    def _sessions(self) -> Iterator[EntryStep]:
         length = treatment.session_length(self.arm)
         for number in range(1, self.rule.sessions + 1):
             is_first = number == 1
@@ -158,6 +158,6 @@ class Bedside:
             values.append(mean + 0.8 * (values[-1] - mean) + self.random.gauss(0, step))
         return values
 
-    def _step(self, at: datetime, visit: str, form: str, answers: Answers, submit: bool = True) -> Step:
+    def _step(self, at: datetime, visit: str, form: str, answers: Answers, submit: bool = True) -> EntryStep:
         day = (at - self.case.randomized_at) / DAY
-        return Step(day, visit, form, answers, submit=submit)
+        return EntryStep(day, visit, form, answers, submit=submit)

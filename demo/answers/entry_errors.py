@@ -6,7 +6,7 @@ from random import Random
 
 from crfs.entry.findings import Finding
 from demo.answers import Answers
-from demo.answers.stay import Amendment, Step
+from demo.answers.stay import Amendment, EntryStep
 
 # The share of forms that are never entered, that get one of TYPOS, and that get one of ODDITIES.
 FORGOTTEN = 0.015
@@ -51,7 +51,7 @@ COMMENTS = ("Checked against the chart.", "Correct as charted; the treating team
 CONFIRMED = 0.65
 
 
-def as_really_entered(random: Random, step: Step) -> Step | None:
+def as_really_entered(random: Random, step: EntryStep) -> EntryStep | None:
     """Return the step, now and then with a mistake in it, or None if the form is forgotten."""
     if step.form in FORGETTABLE and random.random() < FORGOTTEN:
         return None

@@ -22,7 +22,7 @@ class Amendment:
 
 
 @dataclass(frozen=True)
-class Step:
+class EntryStep:
     """One entry of one form. `day` is when it is entered, counted from randomization."""
 
     day: float
@@ -34,7 +34,7 @@ class Step:
     submit: bool = True
 
 
-def steps_of(random: Random, case: Case) -> Iterator[Step]:
+def steps_of(random: Random, case: Case) -> Iterator[EntryStep]:
     """Yield every form of the stay except those of the treatment, which `Bedside` gives."""
     yield from _baseline(random, case)
     yield from _daily_forms(random, case)
@@ -42,7 +42,7 @@ def steps_of(random: Random, case: Case) -> Iterator[Step]:
     yield from _end_of_stay(random, case)
 
 
-def _daily_forms(random: Random, case: Case) -> Iterator[Step]:
+def _daily_forms(random: Random, case: Case) -> Iterator[EntryStep]:
     for day in range(min(STUDY_DAYS, case.last_day + 1)):
         for form, invent_answers in (
             ("nutrition", daily.nutrition),
@@ -51,23 +51,25 @@ def _daily_forms(random: Random, case: Case) -> Iterator[Step]:
             ("labs", measurements.labs),
             ("neuroworsening", daily.neuroworsening),
         ):
-            yield Step(day + 1.1, f"day{day + 1}", form, invent_answers(random, case, day))
+            yield EntryStep(day + 1.1, f"day{day + 1}", form, invent_answers(random, case, day))
     for day in LATER_EXAMINATION_DAYS:
         if day <= case.last_day:
-            yield Step(day + 1.1, f"day{day + 1}", "neuroworsening", daily.neuroworsening(random, case, day))
+            yield EntryStep(
+                day + 1.1, f"day{day + 1}", "neuroworsening", daily.neuroworsening(random, case, day)
+            )
 
 
-def _end_of_stay(random: Random, case: Case) -> Iterator[Step]:
+def _end_of_stay(random: Random, case: Case) -> Iterator[EntryStep]:
     if case.dies_in_hospital and case.last_day < STUDY_DAYS:
         ending: Answers = {"treatment_end_reason": "died", "treatment_ended_at": case.at(case.last_day + 1)}
-        yield Step(case.last_day + 1.1, "treatment", "treatment_end", ending)
+        yield EntryStep(case.last_day + 1.1, "treatment", "treatment_end", ending)
     has_withdrawn_earlier = case.last_day != case.course.discharge_day
     if has_withdrawn_earlier:
         return
-    yield Step(case.last_day + 1.1, "discharge", "discharge", discharge.discharge(random, case))
+    yield EntryStep(case.last_day + 1.1, "discharge", "discharge", discharge.discharge(random, case))
     if not case.dies_in_hospital:
         assessment = discharge.discharge_gose(random, case)
-        yield Step(case.last_day + 1.5, "discharge", "discharge_gose", assessment)
+        yield EntryStep(case.last_day + 1.5, "discharge", "discharge_gose", assessment)
 
 
 def _consent_amendment(case: Case, consent: Answers) -> Amendment | None:
@@ -82,9 +84,9 @@ def _consent_amendment(case: Case, consent: Answers) -> Amendment | None:
     return None
 
 
-def _baseline(random: Random, case: Case) -> Iterator[Step]:
+def _baseline(random: Random, case: Case) -> Iterator[EntryStep]:
     consent = baseline.consent(random, case)
-    yield Step(0.2, "baseline", "consent", consent, amendment=_consent_amendment(case, consent))
+    yield EntryStep(0.2, "baseline", "consent", consent, amendment=_consent_amendment(case, consent))
     seen = scans.findings(random, case)
     for form, answers in (
         ("demographics", baseline.demographics(random, case.patient)),
@@ -96,26 +98,26 @@ def _baseline(random: Random, case: Case) -> Iterator[Step]:
         ("vital_signs", measurements.vital_signs(random, case, None)),
         ("labs", measurements.labs(random, case, None)),
     ):
-        yield Step(0.6, "baseline", form, answers)
-    yield Step(1, "baseline", "baseline_risk", baseline.baseline_risk(random, case))
+        yield EntryStep(0.6, "baseline", form, answers)
+    yield EntryStep(1, "baseline", "baseline_risk", baseline.baseline_risk(random, case))
     read_day = random.randint(3, min(30, case.course.withdrawal_day or 30))
     central_read = scans.central_ct(random, case, seen, read_day)
-    yield Step(read_day + 0.1, "central_read", "central_ct", central_read, Role.CT_READER)
+    yield EntryStep(read_day + 0.1, "central_read", "central_ct", central_read, Role.CT_READER)
 
 
-def _logs(random: Random, case: Case) -> Iterator[Step]:
+def _logs(random: Random, case: Case) -> Iterator[EntryStep]:
     day = min(STUDY_DAYS, case.last_day) + 1.1
-    yield Step(day, "logs", "medications", logs.medications(case))
-    yield Step(day, "logs", "procedures", logs.procedures(random, case))
-    yield Step(day, "logs", "monitors", logs.monitors(random, case))
+    yield EntryStep(day, "logs", "medications", logs.medications(case))
+    yield EntryStep(day, "logs", "procedures", logs.procedures(random, case))
+    yield EntryStep(day, "logs", "monitors", logs.monitors(random, case))
     for reported_day, event in events.adverse_events(random, case):
         resolved_day = int(reported_day) + random.randint(2, 9)
         follow_up = None
         if resolved_day < case.last_day:
             resolved = event | events.resolution(case, resolved_day)
             follow_up = Amendment(resolved_day + 1, resolved, "Follow-up: resolved")
-        yield Step(reported_day, "logs", "adverse_event", event, amendment=follow_up)
+        yield EntryStep(reported_day, "logs", "adverse_event", event, amendment=follow_up)
     if random.random() < 0.12:
-        yield Step(2, "logs", "deviation", events.deviation(random, case))
+        yield EntryStep(2, "logs", "deviation", events.deviation(random, case))
     if random.random() < 0.06:
-        yield Step(2, "logs", "treatment_deviation", events.treatment_deviation(case))
+        yield EntryStep(2, "logs", "treatment_deviation", events.treatment_deviation(case))

@@ -14,7 +14,7 @@ from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import may_read_notes, may_view, note
 from crfs.models import Record
 from crfs.selectors import casebooks_of
-from crfs.selectors.standing import records_for
+from crfs.selectors.records import records_for
 from exchange.amending import find_record
 from exchange.api.base import (
     IDEMPOTENCY_KEY,
@@ -26,8 +26,8 @@ from exchange.api.base import (
     site_number,
 )
 from exchange.api.saving import MAX_REVISION, NewRecord, SubjectFormView
+from exchange.export_scope import Reach
 from exchange.exports.columns import as_text
-from exchange.reach import Reach
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
 from hobit.audit.actions import MAX_REASON_LENGTH, record_event

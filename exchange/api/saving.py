@@ -20,7 +20,7 @@ from exchange.api.base import (
     StrictSerializer,
     TokenApiView,
 )
-from exchange.reach import Reach
+from exchange.export_scope import Reach
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused

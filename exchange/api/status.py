@@ -6,8 +6,8 @@ from typing import Any
 from rest_framework import serializers
 
 from crfs.casebooks.casebook import Casebook
+from crfs.status.display import parts_for
 from crfs.status.parts import Consent, FollowUp, Location, Treatment, Vital
-from crfs.status.showing import parts_for
 from hobit.accounts.models import User
 
 STATES = {

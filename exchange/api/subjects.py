@@ -22,7 +22,7 @@ from exchange.api.base import (
 )
 from exchange.api.saving import MAX_REVISION, Answers, reviewed_answers, with_checks
 from exchange.api.status import SubjectStatus, status_for
-from exchange.reach import Reach
+from exchange.export_scope import Reach
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, require_somewhere
@@ -32,8 +32,8 @@ from hobit.errors import ArmUnseen, Refused
 from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for, subjects_for
 from hobit.trial.study import current_study
+from randomization.actions.receipts import accept_receipt, send_assignment, show_assignment
 from randomization.actions.screening import PageUsedAlready, screen_patient
-from randomization.actions.showing import accept_receipt, send_assignment, show_assignment
 from randomization.eligibility import assess_screening, screening_sheet
 from randomization.models import Assignment
 from randomization.selectors import assignments_for

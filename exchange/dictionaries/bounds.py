@@ -11,7 +11,7 @@ from exchange.dictionaries.logic import Target, field_term
 from exchange.dictionaries.notes import NotCarried
 from exchange.dictionaries.terms import MOMENTS, Kind, literal
 from hobit.tables import TableError
-from hobit.tables.moments import Moment, read_moments
+from hobit.tables.datetimes import ParsedDateTime, read_datetimes
 
 
 class _End(NamedTuple):
@@ -58,20 +58,20 @@ def add_bounds(drafts: Sequence[Draft], targets: Mapping[str, Target]) -> None:
             _apply(draft, bounds)
 
 
-def _column_of_moments(drafts: Sequence[Draft], end: str) -> dict[Draft, Moment]:
+def _column_of_moments(drafts: Sequence[Draft], end: str) -> dict[Draft, ParsedDateTime]:
     """Reads a column's dates together, so that 25/12/2020 settles 03/04/2020. Returns none if one is bad."""
     dated = [draft for draft in drafts if draft.kind in MOMENTS and draft.entry[end][:1].isdigit()]
     if not dated:
         return {}
     rows = [draft.entry.row for draft in dated]
     try:
-        moments = read_moments(rows, [dated[0].entry.headers[end]])
+        moments = read_datetimes(rows, [dated[0].entry.headers[end]])
     except TableError:
         return {}
     return dict(zip(dated, moments, strict=True))
 
 
-def _bound(draft: Draft, end: str, moment: Moment | None, targets: Mapping[str, Target]) -> _Bound:
+def _bound(draft: Draft, end: str, moment: ParsedDateTime | None, targets: Mapping[str, Target]) -> _Bound:
     """Reads one bound: another field, a number, today or a date. `moment` is the date, if already read."""
     entry = draft.entry
     written = draft.entry[end]
@@ -89,7 +89,7 @@ def _bound(draft: Draft, end: str, moment: Moment | None, targets: Mapping[str, 
             raise NotCarried("Checks are repeated later, when a date that was right would fail.")
         return _Bound(f"{written.casefold()}()", written.casefold())
     if literal(written).kind not in MOMENTS:
-        moment = moment or read_moments([entry.row], [entry.headers[end]])[0]
+        moment = moment or read_datetimes([entry.row], [entry.headers[end]])[0]
         if moment.day is None:
             raise NotCarried("It has no date.")
         written = f"{moment.day} {moment.clock:%H:%M}" if moment.clock else str(moment.day)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from django.db.models import Exists, OuterRef, QuerySet
 
+from exchange.export_scope import Reach
 from exchange.exports.bundle import NO_ARMS, sha256_of
 from exchange.models import Export, ExportPart, Format
-from exchange.reach import Reach
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, require_somewhere

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from crfs.casebooks.casebook import Casebook
 from crfs.selectors import casebooks_of
-from exchange.reach import Reach
+from exchange.export_scope import Reach
 from hobit.trial.models import Subject
 
 SUBJECTS_AT_A_TIME = 25

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from adaptive.responses import subject_rows
 from adaptive.subject_table import format_table
+from exchange.export_scope import Reach
 from exchange.exports.columns import Column
 from exchange.exports.flat_files import ColumnLocations, write_csv, write_dataset_json, write_rows, write_xlsx
 from exchange.exports.spool import spooled
 from exchange.exports.tables import all_tables, arm_options
 from exchange.exports.xpt import write_transport
 from exchange.models import Format
-from exchange.reach import Reach
 from hobit import __version__, clock
 from hobit.accounts.permissions import Actor, NotAllowed
 from hobit.common.text import as_spreadsheet_text

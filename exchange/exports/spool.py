@@ -8,10 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import IO
 
+from exchange.export_scope import Reach
 from exchange.exports.batches import casebooks_in, in_batches
 from exchange.exports.columns import Cells, Column
 from exchange.exports.tables import Table
-from exchange.reach import Reach
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 

@@ -9,8 +9,8 @@ from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Form, Group
 from crfs.models import Attestation, Record
+from exchange.export_scope import Reach
 from exchange.exports.columns import Cells, Column, as_text, cells_of, columns_of
-from exchange.reach import Reach
 from hobit.trial.models import Subject
 from hobit.trial.study.schema import Study
 from randomization.models import Assignment, ScreenFailure

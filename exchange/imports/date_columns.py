@@ -9,7 +9,7 @@ from datetime import datetime
 from crfs.entry.dates import TIME_WITHOUT_DAY, is_month_or_year, parse_partial_date
 from exchange.imports.blanks import is_blank, is_placeholder, missing_code
 from hobit.tables import Row, TableError
-from hobit.tables.moments import read_moments
+from hobit.tables.datetimes import read_datetimes
 
 MOST_BAD_DATES = 20
 NO_DATE = "There is a time but no date."
@@ -78,7 +78,7 @@ class DateColumn:
 
     def _read_together(self, rows: Sequence[Row]) -> None:
         cleaned_rows = [self._without_unknown_time(row) for row in rows]
-        for row, moment in zip(rows, read_moments(cleaned_rows, self._columns), strict=True):
+        for row, moment in zip(rows, read_datetimes(cleaned_rows, self._columns), strict=True):
             if moment.day is None:
                 self._results[row.number] = row.error(self._columns[0], NO_DATE)
             elif moment.clock:

@@ -15,7 +15,7 @@ from crfs.definitions.permissions import TO_ENTER
 from crfs.definitions.schema import NUMERIC, Field, Form
 from crfs.definitions.values import missing_reason
 from crfs.entry import dates
-from crfs.entry.reading import read_cell
+from crfs.entry.parsing import read_cell
 from crfs.entry.typed import KEPT, new_row_id
 from crfs.models import Record
 from crfs.selectors import casebooks_of
@@ -293,7 +293,7 @@ def _read_value(cell: Cell, inputs: dict[str, Any], sheet: Sheet, row: Row, colu
     typed = {cell.key + suffix: text for suffix, text in inputs.items()}
     try:
         return read_cell(cell, typed, sheet.form, sheet.casebook)
-    except dates.WhichTime:
+    except dates.AmbiguousTime:
         raise row.error(
             column, "The clocks went back, so this time came twice. Add its UTC offset, such as -05:00."
         ) from None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from crfs.definitions.schema import NUMERIC, Field, Form
-from exchange.reach import Reach
+from exchange.export_scope import Reach
 from hobit.trial.models import Site, Trial
 from hobit.trial.study.schema import Visit
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import MISSING_REASONS, Field
-from crfs.definitions.values import meaning, missing_reason
+from crfs.definitions.values import expression_value, missing_reason
 from crfs.selectors import casebooks_of
 from exchange.exports.batches import in_batches
 from exchange.exports.columns import as_text
@@ -202,7 +202,7 @@ class Selection:
                 yield checkbox_name(field, code), self._checkbox_text(label, is_checked)
         elif field.other_units:
             # REDCap has one unit for a field, so the number is converted to the main one.
-            number = float(as_text(meaning(field, stored)))
+            number = float(as_text(expression_value(field, stored)))
             yield field.name, f"{number:.{CONVERTED_PLACES}f}".rstrip("0").rstrip(".")
         elif self.as_labels:
             yield field.name, self._label(sheet, field, as_text(stored))

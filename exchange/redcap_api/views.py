@@ -11,7 +11,7 @@ from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBas
 from django.utils.html import escape
 from django.views.decorators.csrf import csrf_exempt
 
-from exchange.reach import Reach
+from exchange.export_scope import Reach
 from exchange.redcap_api.project import METADATA_KEYS, Line, Project, event_name
 from exchange.redcap_api.records import INSTANCE, Selection
 from exchange.tokens import BAD_TOKEN, live_token, seconds_to_wait

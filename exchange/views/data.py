@@ -13,9 +13,9 @@ from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_POST
 
 from crfs.definitions.permissions import TO_ENTER
+from exchange.export_scope import Reach
 from exchange.exports.actions import KEPT_FOR, exports_of, request_export
 from exchange.models import Export, ExportPart, Format, Token
-from exchange.reach import Reach
 from exchange.tokens import MOST_DAYS, create_token, revoke_token
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.actions.passwords import require_own_password

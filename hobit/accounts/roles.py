@@ -36,15 +36,15 @@ class Permission(Enum):
     VIEW_SAFETY = "see the safety pages"
     VIEW_RELATED_EVENTS = "see related events, blinded"
     REVIEW_EVENTS = "review and code adverse events"
-    RULE_ON_EVENTS = "adjudicate serious adverse events"
+    ADJUDICATE_EVENTS = "adjudicate serious adverse events"
     DECIDE_ON_EVENTS = "decide on related events"
     SEND_NOTICES = "send safety notices"
     FILE_SAFETY_REPORTS = "file safety reports"
     VIEW_FAILED_MAIL = "see email that has failed"
     VIEW_HEALTH = "see the system's health"
     VIEW_AUDIT = "see the audit trail"
-    VIEW_ENROLMENT = "see enrollment"
-    MANAGE_ENROLMENT = "pause or close enrollment"
+    VIEW_ENROLLMENT = "see enrollment"
+    MANAGE_ENROLLMENT = "pause or close enrollment"
     VIEW_SITE_FILES = "see a site's regulatory file"
     KEEP_SITE_FILES = "record delegation, training and documents"
     ACTIVATE_SITES = "activate or suspend sites"
@@ -121,7 +121,7 @@ ALL = Scope.ALL_SITES
 # Sets of permissions from which the roles below are built.
 _RELATED_EVENTS = frozenset({P.VIEW_SAFETY, P.VIEW_RELATED_EVENTS})
 _MEDICAL = frozenset({P.CLASSIFY_TREATMENT_DEVIATIONS, P.REVIEW_EVENTS, P.VIEW_FAILED_MAIL})
-_ENROLLMENT = frozenset({P.VIEW_ENROLMENT, P.VIEW_DASHBOARD, P.VIEW_REPORTS, P.USE_API})
+_ENROLLMENT = frozenset({P.VIEW_ENROLLMENT, P.VIEW_DASHBOARD, P.VIEW_REPORTS, P.USE_API})
 _OVERSIGHT = _ENROLLMENT | {P.VIEW_OPEN_REPORTS, P.VIEW_FINAL_REPORT}
 _CASEBOOKS = _ENROLLMENT | {
     P.VIEW_SCREENING,
@@ -166,18 +166,18 @@ RIGHTS = {
         RoleGroup.CONDUCT,
         _CASEBOOKS
         | _RELATED_EVENTS
-        | {P.MANAGE_ENROLMENT, P.CLASSIFY_DEVIATIONS, P.SEND_NOTICES, P.VIEW_OPEN_REPORTS}
+        | {P.MANAGE_ENROLLMENT, P.CLASSIFY_DEVIATIONS, P.SEND_NOTICES, P.VIEW_OPEN_REPORTS}
         | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES, P.MOVE_SUBJECTS, P.REVIEW_ACCESS},
     ),
     Role.MEDICAL_MONITOR: Rights(ALL, RoleGroup.CONDUCT, _OPEN_LABEL | _MEDICAL | {P.VIEW_OPEN_REPORTS}),
-    Role.SAFETY_MONITOR: Rights(ALL, RoleGroup.BLINDED, frozenset({P.VIEW_SAFETY, P.RULE_ON_EVENTS})),
+    Role.SAFETY_MONITOR: Rights(ALL, RoleGroup.BLINDED, frozenset({P.VIEW_SAFETY, P.ADJUDICATE_EVENTS})),
     Role.EXECUTIVE: Rights(ALL, RoleGroup.CONDUCT, _OVERSIGHT | _RELATED_EVENTS | {P.DECIDE_ON_EVENTS}),
     Role.PRINCIPAL_INVESTIGATOR: Rights(
         ALL,
         RoleGroup.CONDUCT,
         _OVERSIGHT
         | _RELATED_EVENTS
-        | {P.MANAGE_ENROLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES, P.REVIEW_ACCESS},
+        | {P.MANAGE_ENROLLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES, P.REVIEW_ACCESS},
     ),
     Role.DSMB_MEMBER: Rights(ALL, RoleGroup.BOARD, _DSMB),
     Role.DSMB_LIAISON: Rights(ALL, RoleGroup.BOARD, _DSMB | _RELATED_EVENTS | {P.OPEN_KEY}),

@@ -61,7 +61,7 @@ class AccountStatus:
 
 
 @dataclass(frozen=True)
-class Holding:
+class GrantForReview:
     """One row of the access review: a grant, who gave it, and the status of its holder's account."""
 
     grant: Grant
@@ -70,7 +70,7 @@ class Holding:
     # Whether it was given after the last review.
     is_new: bool
     # The audit entry that revoked it, if it is revoked.
-    taking_away: AuditEntry | None
+    revocation: AuditEntry | None
 
     @property
     def sees_arms(self) -> bool:
@@ -106,12 +106,12 @@ def administrators() -> QuerySet[User]:
     return User.objects.filter(grants__role=Role.ADMINISTRATOR, grants__revoked_at=None, is_active=True)
 
 
-def people(*roles: Role, site: Site | None = None) -> list[User]:
+def users_with_roles(*roles: Role, site: Site | None = None) -> list[User]:
     """Return the users who hold these roles, centrally or at the site, such as to email them."""
     return [grant.user for grant in holders_of(*roles, site=site)]
 
 
-def standing_of(accounts: Iterable[User]) -> list[AccountStatus]:
+def account_statuses(accounts: Iterable[User]) -> list[AccountStatus]:
     """Return the status of each account, in a fixed number of queries."""
     users = list(accounts)
     ids_with_second_factor = set(SecondFactor.objects.filter(removed_at=None).values_list("user", flat=True))
@@ -142,7 +142,7 @@ def last_review_for(user: User) -> AccessReview | None:
     return AccessReview.objects.filter(is_own | ~is_by_administrator).order_by("pk").last()
 
 
-def holdings_for(user: User) -> list[Holding]:
+def grants_for_review(user: User) -> list[GrantForReview]:
     """Return the rows of the access review: central roles first, then site by site.
 
     Roles taken away since the last review are included, however briefly they were held.
@@ -153,7 +153,7 @@ def holdings_for(user: User) -> list[Holding]:
     if last_review:
         grants = grants.exclude(revoked_at__lt=last_review.at)
     holders = {grant.user for grant in grants}
-    statuses = {status.user: status for status in standing_of(holders)}
+    statuses = {status.user: status for status in account_statuses(holders)}
 
     # Only the audit trail says who gave a role, and who took it away.
     entries = AuditEntry.objects.filter(table_name=Grant._meta.db_table).order_by("pk")
@@ -161,12 +161,12 @@ def holdings_for(user: User) -> list[Holding]:
     latest_entries = {entry.row_id: entry for entry in entries}
 
     return [
-        Holding(
+        GrantForReview(
             grant=grant,
             standing=statuses[grant.user],
             given_by=givers.get(grant.pk, ""),
             is_new=last_review is not None and grant.pk not in last_review.grants,
-            taking_away=latest_entries.get(grant.pk) if grant.revoked_at else None,
+            revocation=latest_entries.get(grant.pk) if grant.revoked_at else None,
         )
         for grant in sorted(grants, key=_review_order)
     ]

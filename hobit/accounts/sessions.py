@@ -22,7 +22,7 @@ PENDING_SIGN_IN_KEY = "half_way"
 
 
 @dataclass(frozen=True)
-class HalfWay:
+class PendingSignIn:
     """A sign-in whose password was right, and that still needs a code from the second factor."""
 
     user: User
@@ -43,7 +43,7 @@ def idle_seconds() -> int:
     return settings.HOBIT_IDLE_MINUTES * 60
 
 
-def wait_for_code(request: HttpRequest, user: User, new_secret: str = "") -> HalfWay:
+def wait_for_code(request: HttpRequest, user: User, new_secret: str = "") -> PendingSignIn:
     """Keep in the session that this user gave the right password, and now has to give a code."""
     if request.user != user:
         auth.logout(request)
@@ -52,10 +52,10 @@ def wait_for_code(request: HttpRequest, user: User, new_secret: str = "") -> Hal
     encrypted_secret = encrypt(new_secret, user.pk) if new_secret else ""
     auth_hash = user.get_session_auth_hash()
     request.session[PENDING_SIGN_IN_KEY] = [user.pk, auth_hash, time.time(), encrypted_secret, ticket]
-    return HalfWay(user, new_secret, ticket)
+    return PendingSignIn(user, new_secret, ticket)
 
 
-def half_way(request: HttpRequest) -> HalfWay | None:
+def pending_sign_in(request: HttpRequest) -> PendingSignIn | None:
     """Return the sign-in that `wait_for_code` began, or None if this request may not continue it."""
     if PENDING_SIGN_IN_KEY not in request.session:
         return None
@@ -72,7 +72,7 @@ def half_way(request: HttpRequest) -> HalfWay | None:
         return None
     if time.time() - began_at >= PENDING_SIGN_IN_SECONDS:
         return None
-    return HalfWay(user, new_secret, ticket)
+    return PendingSignIn(user, new_secret, ticket)
 
 
 def begin(request: HttpRequest, user: User, *, with_second_factor: bool) -> None:

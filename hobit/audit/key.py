@@ -10,7 +10,7 @@ from hobit.common.files import sync_folder
 from hobit.errors import HobitError
 
 VARIABLE = "HOBIT_AUDIT_KEY"
-SHORTEST = 32
+MIN_KEY_LENGTH = 32
 
 
 def folder() -> Path:
@@ -34,8 +34,8 @@ def read_key() -> bytes:
             f"neither sealed nor verified. Restore the file from a backup, or set {VARIABLE}."
         ) from None
     key = key.strip()
-    if len(key) < SHORTEST:
-        raise HobitError(f"The audit key in {key_source()} is shorter than {SHORTEST} characters.")
+    if len(key) < MIN_KEY_LENGTH:
+        raise HobitError(f"The audit key in {key_source()} is shorter than {MIN_KEY_LENGTH} characters.")
     return key
 
 

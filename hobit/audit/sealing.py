@@ -40,7 +40,7 @@ def seal_outstanding() -> int:
     """
     if connection.in_atomic_block:
         return 0
-    with sole_use_of_files():
+    with audit_files_lock():
         checkpoints = _open_checkpoints()
         last = checkpoints.latest()
         progress = read_commit_progress(last)
@@ -77,7 +77,7 @@ def seal_outstanding() -> int:
 
 def restart_checkpoints(*, by: Author) -> None:
     """Start a new checkpoint file from the chain as it stands, and record that in the audit trail."""
-    with sole_use_of_files():
+    with audit_files_lock():
         if checkpoint_file().exists():
             raise HobitError(f"{checkpoint_file()} exists. New checkpoints are only for when it is lost.")
         key = read_key()
@@ -153,7 +153,7 @@ def _id_of(entry: Row) -> int:
 
 
 @contextmanager
-def sole_use_of_files() -> Iterator[None]:
+def audit_files_lock() -> Iterator[None]:
     """Keep other processes from changing the audit key and the checkpoints during the block."""
     try:
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)

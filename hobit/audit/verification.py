@@ -16,14 +16,14 @@ MAX_ROWS_LISTED = 1000
 
 
 @dataclass(frozen=True)
-class Verdict:
+class VerificationResult:
     """How many entries were checked, and a sentence for each problem. No problems means it is intact."""
 
     entries: int
     problems: list[str]
 
 
-def verify(progress: Callable[[str], None] = lambda text: None) -> Verdict:
+def verify(progress: Callable[[str], None] = lambda text: None) -> VerificationResult:
     """Seal what is outstanding, then check the whole audit trail. `progress` is told of each stage."""
     progress("Sealing")
     seal_outstanding()
@@ -44,4 +44,4 @@ def verify(progress: Callable[[str], None] = lambda text: None) -> Verdict:
         if unlisted_count:
             problems.append(f"Rows that differ and are not listed: {unlisted_count:,}.")
     progress("")
-    return Verdict(last.position, problems)
+    return VerificationResult(last.position, problems)

@@ -61,11 +61,11 @@ def add_opening_step(step: Callable[[], None]) -> None:
 def existing_database(*, reads_study: bool = True) -> Iterator[MigrationExecutor]:
     """Start the services of an existing trial, of any release, and yield its migration executor."""
     if not services.is_set_up(settings.HOBIT_HOME):
-        raise no_trial()
+        raise no_trial_error()
     with services.running(settings.HOBIT_HOME):
         migrations = MigrationExecutor(connection)
         if not migrations.loader.applied_migrations:
-            raise no_trial()
+            raise no_trial_error()
         if reads_study:
             for step in _opening_steps:
                 step()
@@ -88,7 +88,7 @@ def has_unapplied_migrations(migrations: MigrationExecutor) -> bool:
     return bool(migrations.migration_plan(latest_migrations))
 
 
-def no_trial() -> HobitError:
+def no_trial_error() -> HobitError:
     """Return the error for a data folder that holds no trial."""
     return HobitError(
         f"There is no trial in {settings.HOBIT_HOME}. "

@@ -103,7 +103,7 @@ def _unsafe_keys() -> Iterator[str]:
             "Everyone then needs a recovery code, and sets up their second factor again."
         )
     given_audit_key = os.environ.get(audit_key.VARIABLE)
-    if given_audit_key and _is_weak(given_audit_key.strip(), audit_key.SHORTEST):
+    if given_audit_key and _is_weak(given_audit_key.strip(), audit_key.MIN_KEY_LENGTH):
         yield f"{audit_key.VARIABLE} is too weak. Make one with: openssl rand -hex 32"
     for file in (settings.SECRET_KEY_FILE, audit_key.folder() / "key"):
         if os.access(file, os.F_OK) and file.stat().st_mode & 0o077:

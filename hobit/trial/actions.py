@@ -24,7 +24,7 @@ from hobit.trial.study.schema import Study
 CODE_ALPHABET = "34679CDFHJKMNPRTVWX"
 # An advisory lock's number, above those that `hobit.database.locks` derives from names.
 EVERY_SUBJECT_LOCK = 2**32
-MOST_SITE_NUMBER = 9999
+MAX_SITE_NUMBER = 9999
 
 
 def random_code(length: int) -> str:
@@ -59,8 +59,8 @@ def install_study(*, study: Study, by: System) -> None:
 def create_site(*, number: int, name: str, country: str, time_zone: str, by: Actor) -> Site:
     require(by, Permission.MANAGE_ACCOUNTS)
     transaction_lock("changing sites")
-    if not 1 <= number <= MOST_SITE_NUMBER:
-        raise Refused(f"A site's number is from 1 to {MOST_SITE_NUMBER}.")
+    if not 1 <= number <= MAX_SITE_NUMBER:
+        raise Refused(f"A site's number is from 1 to {MAX_SITE_NUMBER}.")
     if Site.objects.filter(number=number).exists():
         raise Refused(f"There is a site number {number} already.")
     return _save_site(Site(number=number), name, country, time_zone)

@@ -8,7 +8,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
@@ -93,7 +93,7 @@ def classify_deviation(
             details = {"subject": subject.study_id, "site": subject.site, "label": deviation.label}
         queue_mail(
             occasion=f"major {deviation} {uuid4()}",
-            to=people(Role.PRINCIPAL_INVESTIGATOR),
+            to=users_with_roles(Role.PRINCIPAL_INVESTIGATOR),
             title="A major protocol deviation",
             template="monitoring/mail/major.txt",
             context=details,

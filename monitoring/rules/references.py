@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from crfs.definitions.folder import StudyFolder
-from crfs.definitions.references import BUILT_IN_FIELDS, Checker
+from crfs.definitions.references import BUILT_IN_FIELDS, ReferenceChecker
 from crfs.definitions.schema import Form
 from crfs.expressions import Reference, parse
 from hobit.trial.study.files import unknown
@@ -17,7 +17,7 @@ COMPARABLE = ("integer", "decimal", "yesno", "choice", "choices")
 SEEN_BLIND = "some who see this deviation may not know the arm"
 
 
-class _ExpressionChecker(Checker):
+class _ExpressionChecker(ReferenceChecker):
     """Knows the names that `scope.ExtraValues` adds."""
 
     def __init__(self, folder: StudyFolder, searches: list[Search]) -> None:
@@ -45,9 +45,9 @@ class MonitoringChecker:
     def __init__(self, folder: StudyFolder, monitoring: Monitoring) -> None:
         self.folder = folder
         self.monitoring = monitoring
-        self.form_checker = Checker(folder.study, folder.forms)
+        self.form_checker = ReferenceChecker(folder.study, folder.forms)
         # The form of each field, by the field's name.
-        self.homes = self.form_checker.homes
+        self.form_by_field = self.form_checker.form_by_field
         self.check_expressions = _ExpressionChecker(folder, monitoring.searches)
         # No search may use another, so none can depend on itself.
         self.search_expressions = _ExpressionChecker(folder, [])
@@ -74,7 +74,7 @@ class MonitoringChecker:
 
     def _names(self) -> Problems:
         if self.monitoring.checks or self.monitoring.deviations.care:
-            for name in sorted(self.homes.keys() & {*ARM_VALUES, *END_DATES}):
+            for name in sorted(self.form_by_field.keys() & {*ARM_VALUES, *END_DATES}):
                 yield "checks", f"the field '{name}' needs another name: checks have this one built in"
             if self.folder.study.visit(FROZEN):
                 yield "checks", f"the visit '{FROZEN}' needs another name: checks have this one built in"
@@ -82,10 +82,10 @@ class MonitoringChecker:
     def _searches(self) -> Problems:
         for search in self.monitoring.searches:
             key = f"searches[{search.name}]"
-            if search.name in (*self.homes, *BUILT_IN_FIELDS, *ARM_VALUES, *END_DATES):
+            if search.name in (*self.form_by_field, *BUILT_IN_FIELDS, *ARM_VALUES, *END_DATES):
                 yield f"{key}.name", "a field or a built-in value has this name"
-            if (form := self.homes.get(search.field)) is None:
-                yield f"{key}.field", unknown("field", search.field, self.homes)
+            if (form := self.form_by_field.get(search.field)) is None:
+                yield f"{key}.field", unknown("field", search.field, self.form_by_field)
                 continue
             for message in self.search_expressions.expression(
                 search.where, self.form_checker.visits_of(form), None
@@ -93,8 +93,8 @@ class MonitoringChecker:
                 yield f"{key}.where", message
 
     def _check(self, check: CrossCheck) -> Problems:
-        if (form := self.homes.get(check.field)) is None:
-            yield "field", unknown("field", check.field, self.homes)
+        if (form := self.form_by_field.get(check.field)) is None:
+            yield "field", unknown("field", check.field, self.form_by_field)
             return
         if form.by_name[check.field].calculation:
             yield "field", "is calculated; name a field that a person can correct"
@@ -124,7 +124,7 @@ class MonitoringChecker:
         for search in self.monitoring.searches:
             if search.name == name:
                 return self._reveals_arm(search.field) or bool(self._revealing_references(search.where))
-        return name in ARM_VALUES or (name in self.homes and self.homes[name].reveals_arm)
+        return name in ARM_VALUES or (name in self.form_by_field and self.form_by_field[name].reveals_arm)
 
     def _reported(self) -> Problems:
         for position, report in enumerate(self.monitoring.deviations.reported, start=1):
@@ -151,7 +151,7 @@ class MonitoringChecker:
         for position, timed in enumerate(self.monitoring.deviations.visits, start=1):
             key = f"deviations.visits[{position}]"
             visit = study.visit(timed.visit)
-            form = self.homes.get(timed.date_field)
+            form = self.form_by_field.get(timed.date_field)
             if visit is None or visit.day is None:
                 dated = [other.name for other in study.visits if other.day is not None]
                 yield f"{key}.visit", unknown("visit with a window", timed.visit, dated)
@@ -179,15 +179,15 @@ class MonitoringChecker:
                 yield f"{key}.when", message
 
     def _consent(self, consent: Consent) -> Problems:
-        if (form := self.homes.get(consent.version_field)) is None:
-            yield "version_field", unknown("field", consent.version_field, self.homes)
+        if (form := self.form_by_field.get(consent.version_field)) is None:
+            yield "version_field", unknown("field", consent.version_field, self.form_by_field)
             return
         yield from _single_value("version_field", form, consent.version_field, "decimal")
         yield from _single_value("taker_field", form, consent.taker_field, "text")
         taker = form.by_name.get(consent.taker_field)
         if taker and taker.type == "text" and taker.suggest != CONSENT_TAKERS:
             yield "taker_field", f"'{taker.name}' needs suggest = \"{CONSENT_TAKERS}\", or it is free text"
-        home = self.homes.get(consent.date_field)
+        home = self.form_by_field.get(consent.date_field)
         if home is None or home.name not in (form.name, self.folder.study.screening.form):
             yield "date_field", f"should be a field of the form '{form.name}', or of the screening form"
         elif home.by_name[consent.date_field].type != "datetime":
@@ -197,8 +197,8 @@ class MonitoringChecker:
 
     def _care(self, care: Care) -> Problems:
         """Blinded roles see these deviations, so no part of the rule may tell one arm from another."""
-        if (form := self.homes.get(care.field)) is None:
-            yield "field", unknown("field", care.field, self.homes)
+        if (form := self.form_by_field.get(care.field)) is None:
+            yield "field", unknown("field", care.field, self.form_by_field)
             return
         if form.reveals_arm:
             yield "field", f"the form '{form.name}' reveals the arm, and {SEEN_BLIND}"
@@ -228,7 +228,7 @@ class MonitoringChecker:
         if problems:
             yield from problems
             return
-        forms = {key: self.homes[name] for key, name in named.items()}
+        forms = {key: self.form_by_field[name] for key, name in named.items()}
         central = forms["central_field"].by_name[comparison.central_field]
         if forms["central_field"].owner != "reader":
             yield "central_field", "should be a field of the reader's form"
@@ -248,8 +248,8 @@ class MonitoringChecker:
 
     def _held_once(self, key: str, name: str, kind: str = "") -> Problems:
         """Check that a subject has one value of this field, on a form that does not reveal the arm."""
-        if (form := self.homes.get(name)) is None:
-            yield key, unknown("field", name, self.homes)
+        if (form := self.form_by_field.get(name)) is None:
+            yield key, unknown("field", name, self.form_by_field)
         elif form.repeats or form.reveals_arm or len(self.form_checker.visits_of(form)) > 1:
             yield key, f"'{name}' should be on a form that is filled in once and does not reveal the arm"
         else:

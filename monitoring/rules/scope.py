@@ -83,7 +83,7 @@ class ExtraValues:
                 answers.add(truth(CellScope(self, sheet, cell).evaluate(search.where)))
         if True in answers:
             return True
-        form = catalog.homes[search.field]
+        form = catalog.form_by_field[search.field]
         has_every_record = catalog.current(form).repeats or len(sheets) == len(catalog.visits_of(form))
         every_version_asks = all(search.field in sheet.form.by_name for sheet in sheets)
         if has_every_record and every_version_asks and None not in answers:

@@ -21,7 +21,7 @@ from monitoring.models import CheckRun
 from monitoring.selectors.deviations import unclassified
 from monitoring.selectors.verification import Progress, iter_pending_verification, progress_by_site
 from monitoring.selectors.visits import still_followed
-from randomization.models import EnrolmentState
+from randomization.models import EnrollmentState
 from randomization.state import Enrollment
 
 SUBJECTS_SHOWN = 5
@@ -62,7 +62,7 @@ def blockers(user: User) -> list[Blocker]:
     return [
         Blocker(
             "Enrollment is not closed",
-            Enrollment.now().state() is not EnrolmentState.CLOSED,
+            Enrollment.now().state() is not EnrollmentState.CLOSED,
             reverse("enrolment"),
             met_label="Enrollment is closed",
         ),

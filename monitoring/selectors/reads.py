@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from django.db.models import QuerySet
 
 from crfs.casebooks.catalog import installed_forms
-from crfs.selectors.casebooks import each_casebook
+from crfs.selectors.casebooks import iter_casebooks
 from hobit.accounts.models import User
 from hobit.accounts.permissions import within_scope
 from hobit.accounts.roles import Permission
@@ -28,5 +28,5 @@ def disagreements_at(sites: list[Site]) -> Iterator[Disagreement]:
     for comparison in comparisons:
         fields += comparison.fields
     subjects = Subject.objects.filter(site__in=sites).exclude(enrolled_at=None).select_related("site")
-    for casebook in each_casebook(subjects, fields=fields, catalog=installed_forms(), submitted_only=True):
+    for casebook in iter_casebooks(subjects, fields=fields, catalog=installed_forms(), submitted_only=True):
         yield from disagreements_of(casebook, comparisons)

@@ -14,7 +14,7 @@ from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.definitions.schema import Form
 from crfs.models import Attestation, Record
-from crfs.selectors import each_casebook
+from crfs.selectors import iter_casebooks
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.study import current_study
@@ -154,7 +154,7 @@ def _sheets_with_verified_keys(
     schedule = []
     for visit in catalog.study.visits:
         schedule += [(visit.name, form) for form in visit.forms if form in forms]
-    casebooks = each_casebook(subjects, forms=forms, catalog=catalog, submitted_only=True)
+    casebooks = iter_casebooks(subjects, forms=forms, catalog=catalog, submitted_only=True)
     for casebook, verified in zip(casebooks, _verified_keys(subjects, forms), strict=True):
         for visit_name, form in schedule:
             for sheet in casebook.sheets(visit_name, form):

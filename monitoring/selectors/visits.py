@@ -6,13 +6,13 @@ from datetime import date, timedelta
 
 from django.db.models import Exists, OuterRef, QuerySet
 
-from crfs.selectors.records import endings
+from crfs.selectors.records import end_of_study_records
 from hobit import clock
 from hobit.trial.models import Site, Subject
 from monitoring.models import SiteVisit
 from monitoring.rules.definition import current_monitoring
 from monitoring.selectors.verification import first_subjects
-from randomization.models import EnrolmentState
+from randomization.models import EnrollmentState
 from randomization.state import Enrollment
 
 SOON = timedelta(days=30)
@@ -37,7 +37,7 @@ class NextVisit:
 def still_followed() -> QuerySet[Subject]:
     """Return the randomized subjects who have no submitted end of study."""
     return Subject.objects.filter(
-        ~Exists(endings().filter(subject=OuterRef("pk"))), enrolled_at__isnull=False
+        ~Exists(end_of_study_records().filter(subject=OuterRef("pk"))), enrolled_at__isnull=False
     )
 
 
@@ -63,7 +63,7 @@ def next_visits(sites: Iterable[Site]) -> dict[Site, NextVisit | None]:
     sites_in_follow_up = set(still_followed().values_list("site_id", flat=True))
     upcoming = {}
     for site in sites:
-        is_finished = enrollment.state(site) is EnrolmentState.CLOSED and site.pk not in sites_in_follow_up
+        is_finished = enrollment.state(site) is EnrollmentState.CLOSED and site.pk not in sites_in_follow_up
         upcoming[site] = _next_visit(
             site, first_days.get(site.number), latest_visits.get(site.pk), is_finished
         )

@@ -10,7 +10,7 @@ from django.template.defaultfilters import pluralize
 
 from crfs.actions.attestations import verify_record
 from crfs.models import Record
-from crfs.views.place import FormLocation
+from crfs.views.form_location import FormLocation
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission

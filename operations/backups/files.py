@@ -10,7 +10,7 @@ from django.conf import settings
 
 from hobit.audit import key
 from hobit.audit.checkpoints import checkpoint_file
-from hobit.audit.sealing import sole_use_of_files
+from hobit.audit.sealing import audit_files_lock
 from hobit.common.files import sync_folder, written_whole
 from hobit.config import environment
 from hobit.errors import HobitError
@@ -33,7 +33,7 @@ def key_check(audit_key: bytes) -> str:
 
 def add_files(members: ZipFile) -> list[str]:
     """Write the checkpoints, the study and the secrets into a backup, and return their names there."""
-    with sole_use_of_files():
+    with audit_files_lock():
         members.write(checkpoint_file(), CHECKPOINTS)
     paths = study_and_secrets()
     for name, path in paths.items():

@@ -20,7 +20,7 @@ from hobit.common.text import clean_text
 from hobit.database.locks import session_lock
 from hobit.database.queries import fetch
 from hobit.errors import Refused
-from hobit.startup.commands import no_trial
+from hobit.startup.commands import no_trial_error
 from hobit.trial.actions import lock_every_subject
 from hobit.trial.study import load_study
 from operations.editions import folders
@@ -118,7 +118,7 @@ def _new_versions(installed: Definition, offered: Definition) -> str:
 def _require_installed() -> Definition:
     installed = installed_definition()
     if installed is None:
-        raise no_trial()
+        raise no_trial_error()
     return installed
 
 

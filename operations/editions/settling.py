@@ -18,7 +18,7 @@ from operations.editions.shipped import current_editions, released_editions
 ADOPTED = "study_adopted"
 
 
-def settle_study() -> None:
+def resolve_study_folder() -> None:
     """Point `settings.HOBIT_STUDY` at the trial's own copy, unless it names a folder of the user's.
 
     A trial that has no copy yet gets one, of the edition that it was running. This needs no migration first,

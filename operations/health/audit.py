@@ -6,14 +6,16 @@ from collections.abc import Callable
 from django.db import DatabaseError, DataError, IntegrityError, InternalError, ProgrammingError
 
 from hobit.audit.actions import System
-from hobit.audit.verification import Verdict, verify
+from hobit.audit.verification import VerificationResult, verify
 from hobit.errors import HobitError
 from operations.health.actions import email_failed_check, record_audit_check
 
 logger = logging.getLogger(__name__)
 
 
-def check_trail(*, nightly: bool, by: System, progress: Callable[[str], None] = lambda text: None) -> Verdict:
+def check_trail(
+    *, nightly: bool, by: System, progress: Callable[[str], None] = lambda text: None
+) -> VerificationResult:
     """Verify the audit trail, record the outcome and return it.
 
     A trail that cannot be checked is recorded as failed. Nothing is recorded if the database is down.

@@ -1,7 +1,7 @@
 """Emails the administrators about work that hung and was ended."""
 
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.liveness.stalls import Stall
 from hobit.outbox.actions import queue_mail
@@ -23,7 +23,7 @@ def email_stalls(*, stalls: list[Stall], by: System) -> None:
         if occasion not in already_reported:
             queue_mail(
                 occasion=occasion,
-                to=people(Role.ADMINISTRATOR),
+                to=users_with_roles(Role.ADMINISTRATOR),
                 title="Work on the server hung, and was ended",
                 template="health/stalled.txt",
                 context={"stall": stall},

@@ -19,7 +19,7 @@ from hobit.outbox.actions import queue_mail
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
-from randomization.actions.enrolment import void_unused_envelopes
+from randomization.actions.enrollment import void_unused_envelopes
 from randomization.actions.screening import current_failure, withdraw_failure
 from randomization.balance import Ledger, pick
 from randomization.deadline import require_time_to_draw

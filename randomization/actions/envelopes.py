@@ -22,7 +22,7 @@ from randomization.actions.screening import add_with_screening_data
 from randomization.actions.superseding import add_second_assignment, apply_reconciliation
 from randomization.balance import Ledger, pick
 from randomization.eligibility import Eligibility, assess, screening_sheet
-from randomization.models import Assignment, EnrolmentChange, EnrolmentState, Envelope
+from randomization.models import Assignment, EnrollmentState, EnrolmentChange, Envelope
 from randomization.selectors import possible_duplicates
 from randomization.state import Enrollment, current_ledger, lock_allocation, target_of, vector_in_force
 from regulatory.readiness import Readiness
@@ -50,7 +50,7 @@ def issue_envelopes(*, site: Site, count: int, batch: UUID, by: User) -> list[En
         if issued[0].site_id != site.pk or len(issued) != count:
             raise Refused("This page has issued envelopes already. Open it again to issue more.")
         return issued
-    if Enrollment.now().state(site) is EnrolmentState.CLOSED:
+    if Enrollment.now().state(site) is EnrollmentState.CLOSED:
         raise Refused(f"Enrollment is closed at {site}.")
     ledger = current_ledger()
     target = target_of(ledger, vector_in_force(ledger))

@@ -11,7 +11,7 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, acting, action
 from hobit.common.text import clean_text
 from hobit.errors import Refused
@@ -177,7 +177,7 @@ def _email_about_restore(hold: RestoreHold, title: str, by: User | System) -> No
     for site in Site.objects.all():
         queue_mail(
             occasion=f"restore {hold.pk} at {site.number} {hold.lifted_at is None}",
-            to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
+            to=users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
             title=title,
             template="randomization/mail/restored.txt",
             context={"hold": hold, "site": site, "obstacle": enrollment.obstacle(site)},
@@ -186,7 +186,7 @@ def _email_about_restore(hold: RestoreHold, title: str, by: User | System) -> No
     if hold.lifted_at is None:
         queue_mail(
             occasion=f"restore {hold.pk}",
-            to=people(Role.STATISTICIAN, Role.PROJECT_MANAGER),
+            to=users_with_roles(Role.STATISTICIAN, Role.PROJECT_MANAGER),
             title="The system was restored: the unblinded statistician must reconcile it",
             template="randomization/mail/restored.txt",
             context={"hold": hold, "site": None},

@@ -27,7 +27,7 @@ class PageUsedAlready(Refused):
 def screen_patient(*, site: Site, request_key: UUID, entry: Entry, by: User) -> Subject:
     """Add a patient with their screening data. One who fails a criterion goes on the screen failure log."""
     subject = add_with_screening_data(site=site, request_key=request_key, entry=entry, by=by)
-    settle_screening(subject=subject, by=by)
+    sync_screen_failure_log(subject=subject, by=by)
     return subject
 
 
@@ -52,12 +52,12 @@ def add_with_screening_data(*, site: Site, request_key: UUID, entry: Entry, by: 
 def correct_screening(*, subject: Subject, entry: Entry, reason: str = "", by: User) -> Subject:
     require(by, Permission.RANDOMIZE, site=subject.site)
     _save_screening_form(subject, entry, reason, by)
-    settle_screening(subject=subject, reason=reason, by=by)
+    sync_screen_failure_log(subject=subject, reason=reason, by=by)
     return subject
 
 
 @action
-def settle_screening(*, subject: Subject, reason: str = "", by: Actor) -> None:
+def sync_screen_failure_log(*, subject: Subject, reason: str = "", by: Actor) -> None:
     """Make the screen failure log agree with the patient's screening data and the time now."""
     require(by, Permission.RANDOMIZE, site=subject.site)
     lock_subject(subject)

@@ -6,12 +6,12 @@ from crfs.models import ExpectedForm
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
-from randomization.actions.enrolment import void_unused_envelopes
+from randomization.actions.enrollment import void_unused_envelopes
 from randomization.actions.screening import withdraw_failure
 from randomization.models import Assignment, Reconciliation, ScreenFailure
 from randomization.state import Enrollment, last_sequence
@@ -115,10 +115,10 @@ def _send_email(reconciliation: Reconciliation, by: User) -> None:
     """Ask the statistician to confirm, or tell the site. The evidence is left out: it can name an arm."""
     subject = reconciliation.standing.subject
     if reconciliation.is_provisional:
-        recipients = people(Role.STATISTICIAN)
+        recipients = users_with_roles(Role.STATISTICIAN)
         title = f"{subject} has two assignments: please confirm which stands"
     else:
-        recipients = people(Role.COORDINATOR, Role.INVESTIGATOR, site=subject.site)
+        recipients = users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=subject.site)
         title = f"The assignment of {subject} has been settled: check the treatment"
     queue_mail(
         occasion=f"reconciliation {reconciliation.pk}",

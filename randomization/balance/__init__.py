@@ -1,4 +1,6 @@
-"""Minimal sufficient balance for several arms and a moving target. docs/statistics/balance.md states the rule.
+"""Minimal sufficient balance for several arms and a moving target.
+
+docs/statistics/balance.md states the rule.
 
 Stored assignments are replayed through this package, so a change to any result here invalidates them.
 """

@@ -15,7 +15,7 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
-from randomization.actions.showing import send_assignment, show_assignment
+from randomization.actions.receipts import send_assignment, show_assignment
 from randomization.eligibility import assess, screening_sheet
 from randomization.models import Assignment
 from randomization.selectors import assignments_for, unconfirmed_reconciliations
@@ -27,8 +27,8 @@ from randomization.state import (
     target_of,
     vector_in_force,
 )
+from randomization.views.receipts import has_just_randomized, is_awaiting, sends_receipts, stop_awaiting
 from randomization.views.screening import waiting_patients
-from randomization.views.showing import has_just_randomized, is_awaiting, sends_receipts, stop_awaiting
 from regulatory.readiness import readiness_at
 
 PAGE_SIZE = 25

@@ -31,8 +31,8 @@ from randomization.models import Assignment, Envelope
 from randomization.selectors import envelopes_for, screening_casebooks, screening_log_details
 from randomization.state import lock_notice
 from randomization.views.instants import InstantForm
+from randomization.views.receipts import never_arrived, stop_awaiting
 from randomization.views.screening import renewing_key, screening_entry_page
-from randomization.views.showing import never_arrived, stop_awaiting
 
 # A site is offered the patients whom it screened this recently.
 RECENTLY = timedelta(days=7)

@@ -25,7 +25,7 @@ class InstantForm(PlainForm):
             return
         try:
             self.cleaned_data[name] = dates.parse_instant(day, time, fold, zone)
-        except dates.WhichTime as question:
+        except dates.AmbiguousTime as question:
             self.fields["fold"].widget = forms.RadioSelect(choices=list(question.options.items()))
             self.add_error("fold", str(question))
         except ValueError as error:

@@ -32,7 +32,7 @@ from randomization.actions.screening import (
     decline_patient,
     reopen_screening,
     screen_patient,
-    settle_screening,
+    sync_screen_failure_log,
 )
 from randomization.eligibility import assess_screening, screening_sheet
 from randomization.selectors import (
@@ -43,7 +43,7 @@ from randomization.selectors import (
     undecided_patients,
 )
 from randomization.state import Enrollment, lock_notice
-from randomization.views.showing import await_page
+from randomization.views.receipts import await_page
 from regulatory.readiness import Readiness, readiness_at
 
 PAGE_SIZE = 50
@@ -169,7 +169,7 @@ def confirm_and_randomize(request: SignedInRequest, study_id: str) -> HttpRespon
         randomize(subject=subject, revision=form.cleaned_data["revision"], is_shown=False, by=request.user)
     except Refused as refusal:
         # The reason may be that time has run out, which makes the patient a screen failure.
-        settle_screening(subject=subject, by=request.user)
+        sync_screen_failure_log(subject=subject, by=request.user)
         return _render_patient(request, subject, refusal=f"Not randomized. {refusal}")
     return await_page(redirect("assignment", study_id), study_id)
 

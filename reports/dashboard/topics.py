@@ -95,7 +95,7 @@ class Reader:
     def forms(self) -> list[str]:
         """Those who oversee count every form that hides the arm, as the open report does."""
         oversees, knows_arms = (
-            can_somewhere(self.user, Permission.VIEW_ENROLMENT),
+            can_somewhere(self.user, Permission.VIEW_ENROLLMENT),
             len(self.unblinded) == len(self.sites),
         )
         return [
@@ -197,7 +197,7 @@ TOPICS = {
     "enrolment": Topic(
         "Enrollment",
         "Screened",
-        Permission.VIEW_ENROLMENT,
+        Permission.VIEW_ENROLLMENT,
         list(Screening),
         lambda reader: listings.patient_rows(reader.screened),
         _patient,
@@ -205,7 +205,7 @@ TOPICS = {
     "progress": Topic(
         "Subjects' progress",
         "Subjects",
-        Permission.VIEW_ENROLMENT,
+        Permission.VIEW_ENROLLMENT,
         list(Progress),
         lambda reader: listings.progress_rows(reader.patients, reader.now),
         _progress,
@@ -230,7 +230,7 @@ TOPICS = {
         _request,
     ),
     "serious-events": Topic(
-        "Serious adverse events", "Events", Permission.VIEW_ENROLMENT, list(Review), _serious_events, _event
+        "Serious adverse events", "Events", Permission.VIEW_ENROLLMENT, list(Review), _serious_events, _event
     ),
 }
 

@@ -20,7 +20,7 @@ from hobit.trial.times import show_date
 from hobit.web.downloads import download_csv
 from hobit.web.pagination import page_of
 from randomization.accrual import Accrual
-from randomization.views.enrolment import accrual_chart
+from randomization.views.enrollment import accrual_chart
 from reports.dashboard.topics import Link, Reader, Topic, topics_for
 
 PAGE_SIZE = 100
@@ -30,12 +30,12 @@ PAGE_SIZE = 100
 def dashboard(request: SignedInRequest) -> HttpResponse:
     user, reader = request.user, _reader(request)
     accrual = Accrual.of(reader.patients, reader.now)
-    has_chart = accrual.times and can_somewhere(user, Permission.VIEW_ENROLMENT)
+    has_chart = accrual.times and can_somewhere(user, Permission.VIEW_ENROLLMENT)
     context = {
         "sites": sites_for(user, Permission.VIEW_DASHBOARD),
         "site": reader.site,
         "chart": has_chart
-        and accrual_chart(accrual, reader.site is None and can(user, Permission.VIEW_ENROLMENT)),
+        and accrual_chart(accrual, reader.site is None and can(user, Permission.VIEW_ENROLLMENT)),
         "cards": [_card(name, topic, reader) for name, topic in topics_for(user).items()],
     }
     return render(request, "reports/dashboard.html", context)

@@ -20,7 +20,7 @@ from hobit.database.snapshot import snapshot
 from hobit.trial.models import Site, Subject
 from monitoring.selectors.verification import progress_by_site
 from randomization.balance import Rule
-from randomization.models import EnrolmentState
+from randomization.models import EnrollmentState
 from randomization.selectors import arm_codes
 from randomization.state import Enrollment
 from regulatory.models import Activation
@@ -107,14 +107,14 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
 
 
 def _site_state(site: Site, enrolment: Enrollment, activations: dict[int, Activation]) -> str:
-    if (state := enrolment.state(site)) is not EnrolmentState.OPEN:
+    if (state := enrolment.state(site)) is not EnrollmentState.OPEN:
         return state.value
     latest = activations.get(site.pk)
     return "not yet active" if latest is None else state.value if latest.is_active else "suspended"
 
 
 def _options(catalog: Catalog, field: str) -> dict[str, str]:
-    return catalog.current(catalog.homes[field]).by_name[field].options
+    return catalog.current(catalog.form_by_field[field]).by_name[field].options
 
 
 def _casebooks(catalog: Catalog, fields: list[str], now: datetime) -> Iterator[Casebook]:

@@ -5,7 +5,7 @@ from datetime import datetime
 from django.db.models import QuerySet
 
 from adverse_events.chain import RULED
-from adverse_events.facts import RELATED, is_fatal, is_serious, onset_day
+from adverse_events.event_form import RELATED, is_fatal, is_serious, onset_day
 from adverse_events.models import Case, Clock, Stage
 from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import Catalog, installed_forms

@@ -12,7 +12,7 @@ from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import installed_forms
 from crfs.models import Dcr
 from crfs.scheduling.slots import Slot, Status
-from crfs.selectors import each_casebook
+from crfs.selectors import iter_casebooks
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from crfs.status.parts import FollowUp, Vital
 from hobit.trial.models import Subject
@@ -63,7 +63,7 @@ def patient_rows(patients: QuerySet[Subject]) -> list[PatientRow]:
 def progress_rows(patients: QuerySet[Subject], now: datetime) -> list[ProgressRow]:
     catalog = installed_forms()
     fields = [catalog.study.outcome.gose_field]
-    casebooks = each_casebook(
+    casebooks = iter_casebooks(
         enrolled_among(patients), fields=fields, catalog=catalog, submitted_only=True, now=now
     )
     return [_progress(casebook) for casebook in casebooks]

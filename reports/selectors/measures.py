@@ -31,7 +31,7 @@ def describe(name: str, rule: MeasureRule, catalog: Catalog) -> Measure:
         return Measure(
             rule.label or name, "mmHg·h a day" if is_area else "%", rule.places, (), is_skewed=True
         )
-    field = catalog.current(catalog.homes[rule.field]).by_name[rule.field]
+    field = catalog.current(catalog.form_by_field[rule.field]).by_name[rule.field]
     kept = [label for code, label in field.options.items() if code not in rule.leave_out]
     options = (YES, NO) if rule.any_of else tuple(rule.groups or kept)
     return Measure(rule.label or field.label, field.unit, rule.places, options)
@@ -59,7 +59,7 @@ def measure(casebook: Casebook, rule: MeasureRule, described: Measure) -> Measur
     if rule.groups:
         return tuple(label for label, codes in rule.groups.items() if chosen.keys() & codes)
     # By code, so that an option reworded in a later version is still counted with its earlier self.
-    current = casebook.catalog.current(casebook.catalog.homes[rule.field]).by_name[rule.field].options
+    current = casebook.catalog.current(casebook.catalog.form_by_field[rule.field]).by_name[rule.field].options
     return tuple(current.get(code, label) for code, label in chosen.items() if code not in rule.leave_out)
 
 

@@ -10,7 +10,7 @@ from crfs.controls.locks import is_finally_locked
 from crfs.definitions.permissions import TO_VIEW
 from crfs.models import Attestation, DcrMessage, FormVersion, Lock, MissedVisit, Record
 from crfs.selectors.dcrs import dcrs_for
-from crfs.selectors.standing import records_for
+from crfs.selectors.records import records_for
 from hobit.accounts.models import AccessReview, Grant, Link, SecondFactor, User
 from hobit.accounts.permissions import can, require_somewhere, within_scope
 from hobit.accounts.roles import Permission
@@ -134,7 +134,7 @@ def _about_the_trial(user: User) -> Q:
         reach |= _tables(User, Grant, Site, SecondFactor, Link, AccessReview) | Q(
             operation__in=SIGN_IN_EVENTS
         )
-    if can(user, Permission.MANAGE_ENROLMENT):
+    if can(user, Permission.MANAGE_ENROLLMENT):
         reach |= _tables(EnrolmentChange)
     if can(user, Permission.LOCK):
         reach |= (

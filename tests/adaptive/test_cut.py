@@ -11,7 +11,7 @@ from crfs.actions import set_removed
 from demo.answers.follow_up import interview
 from exchange.tokens import create_token
 from hobit import clock
-from tests.helpers import enrol, inputs_of, save
+from tests.helpers import enroll, inputs_of, save
 from tests.test_blinding import crawl
 
 RANDOMIZED = datetime(2025, 6, 2, 14, tzinfo=UTC)
@@ -22,7 +22,7 @@ TELLING_WORDS = re.compile("favou?rable|sliding", re.IGNORECASE)
 def subject(coordinator, user):
     """With a cut of 5. Month 3 is submitted as a 6, and month 6 is a draft."""
     with clock.pretend(RANDOMIZED):
-        enrolled = enrol(coordinator).subject
+        enrolled = enroll(coordinator).subject
     with time_machine.travel(RANDOMIZED + timedelta(days=182), tick=False):
         save(enrolled, "month3", "gose", interview(6, date(2025, 9, 1)), user("assessor"))
         save(enrolled, "month6", "gose", interview(6, date(2025, 12, 1)), user("assessor"), submit=False)

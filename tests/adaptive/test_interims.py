@@ -29,11 +29,11 @@ from hobit.celery import app, wake
 from hobit.errors import Refused
 from hobit.outbox.models import Mail
 from hobit.trial.study import current_study
-from randomization.actions.enrolment import set_enrolment
-from randomization.models import AllocationVector, EnrolmentState
+from randomization.actions.enrollment import set_enrollment
+from randomization.models import AllocationVector, EnrollmentState
 from randomization.replay import replay
 from tests.adaptive.engine.examples import DESIGN, subjects
-from tests.helpers import at_once, enrol, enrol_many, eventually, last_refreshes
+from tests.helpers import at_once, enroll, enroll_many, eventually, last_refreshes
 
 pytestmark = pytest.mark.xdist_group("pymc")
 START = datetime(2025, 1, 10, 18, tzinfo=UTC)
@@ -46,7 +46,7 @@ def fewer_imputations(monkeypatch):
 
 @pytest.fixture
 def interim(short_burn_in, coordinator):
-    enrol_many(coordinator, 3)
+    enroll_many(coordinator, 3)
     return start_due_interim(by=WORKER)
 
 
@@ -82,11 +82,11 @@ def mail_about_interims():
 
 def test_the_first_interim_is_due_with_the_53rd_subject_and_then_every_13_weeks(coordinator, statistician):
     with clock.pretend(START):
-        enrol_many(coordinator, 52)
+        enroll_many(coordinator, 52)
         assert due_in_week(0) is None
         with pytest.raises(Refused, match="at 53 subjects"):
             start_interim(by=statistician)
-        enrol(coordinator)
+        enroll(coordinator)
     assert [due_in_week(week) for week in (0, 0, 12.99, 13, 14, 60, 61, 65)] == [
         0,
         None,
@@ -99,16 +99,16 @@ def test_the_first_interim_is_due_with_the_53rd_subject_and_then_every_13_weeks(
     ]
 
 
-@pytest.mark.parametrize(("state", "due"), [(EnrolmentState.PAUSED, 13), (EnrolmentState.CLOSED, None)])
+@pytest.mark.parametrize(("state", "due"), [(EnrollmentState.PAUSED, 13), (EnrollmentState.CLOSED, None)])
 def test_interims_go_on_through_a_pause_and_end_with_enrolment(state, due, short_burn_in, coordinator, user):
     with clock.pretend(START):
-        enrol_many(coordinator, 2)
-    set_enrolment(site=None, state=state, reason="Review", by=user("project_manager"))
+        enroll_many(coordinator, 2)
+    set_enrollment(site=None, state=state, reason="Review", by=user("project_manager"))
     assert due_in_week(13) == due
 
 
 def test_an_interim_publishes_a_vector_that_the_next_randomization_uses(interim, coordinator):
-    enrol(coordinator)
+    enroll(coordinator)
     tasks.run_interim(interim.number)
     interim.refresh_from_db()
     assert (interim.status, interim.decision, interim.enrolled) == ("published", "Continue", 3)
@@ -117,7 +117,7 @@ def test_an_interim_publishes_a_vector_that_the_next_randomization_uses(interim,
     assert {"r_hat", "effective_draws", "divergences"} <= set(interim.result["diagnostics"])
     assert interim.result["second_engine"]["agrees"]
     assert {"pymc", "nutpie", "hobit"} <= set(interim.result["versions"])
-    assert enrol(coordinator).target == [arm["allocation"] for arm in interim.result["arms"]]
+    assert enroll(coordinator).target == [arm["allocation"] for arm in interim.result["arms"]]
     assert mail_about_interims() == [("statistician@example.invalid", "[HOBIT synthetic] Interim 1 is ready")]
     assert list(replay()) == []
 
@@ -149,7 +149,7 @@ def test_failed_diagnostics_leave_the_old_vector_and_tell_the_statistician(
     tasks.run_interim(start_interim(by=statistician).number)
     withheld = Interim.objects.get(number=2)
     assert (withheld.status, withheld.vector, withheld.decision) == ("withheld", None, "")
-    assert enrol(coordinator).vector == Interim.objects.get(number=1).vector
+    assert enroll(coordinator).vector == Interim.objects.get(number=1).vector
     assert (
         "Too few effective draws" in Mail.objects.get(occasion="interim 2", recipient=statistician.email).body
     )
@@ -157,7 +157,7 @@ def test_failed_diagnostics_leave_the_old_vector_and_tell_the_statistician(
 
 
 def test_the_page_goes_on_refreshing_whenever_a_due_interim_starts(short_burn_in, coordinator, browse):
-    enrol_many(coordinator, 3)
+    enroll_many(coordinator, 3)
     start = partial(start_due_interim, by=WORKER)
     assert last_refreshes(browse("statistician"), "/interims/", "interims", start) == []
 
@@ -175,7 +175,7 @@ def test_an_error_planted_in_either_engine_withholds_the_vector(
 ):
     """The study's sign is chosen so that PyMC gets the model that it has compiled already."""
     amend_study(short_burn_in | {"control_mean = -0.41": f"control_mean = {control_mean}"})
-    enrol_many(coordinator, 3)
+    enroll_many(coordinator, 3)
     start_due_interim(by=WORKER)
     right = engine.analyze
 
@@ -273,7 +273,7 @@ def test_a_crossed_boundary_is_shown_to_the_statistician_and_the_board_only(
     ]
     assert [role for role in roles if "futility" in browse(role).get("/").text] == roles[:2]
     assert not Mail.objects.filter(body__icontains="futility").exists()
-    assert enrol(coordinator).sequence == 4
+    assert enroll(coordinator).sequence == 4
 
 
 @pytest.mark.parametrize("who", ["dsmb_member", "data_manager", "principal_investigator"])
@@ -285,7 +285,7 @@ def test_only_the_statistician_starts_an_interim(who, user):
 def test_starting_and_finishing_many_times_at_once_publishes_once(
     committing, short_burn_in, coordinator, statistician, sound
 ):
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     at_once([tasks.sweep_interims, partial(start_interim, by=statistician)] * 3)
     at_once([partial(finish_interim, number=1, checked=sound, by=WORKER), partial(tasks.run_interim, 1)] * 3)
     assert (AllocationVector.objects.count(), len(mail_about_interims())) == (1, 1)
@@ -295,12 +295,12 @@ def test_randomizing_does_not_wait_even_for_the_publishing_transaction(committin
     def randomize_impatiently():
         with transaction.atomic(), transaction.get_connection().cursor() as cursor:
             cursor.execute("SET LOCAL lock_timeout = '2s'")
-            return enrol(coordinator)
+            return enroll(coordinator)
 
     with transaction.atomic():
         tasks.run_interim(1)
         [during] = at_once([randomize_impatiently])
-    assert (during.vector, enrol(coordinator).vector) == (None, AllocationVector.objects.get())
+    assert (during.vector, enroll(coordinator).vector) == (None, AllocationVector.objects.get())
     assert list(replay()) == []
 
 
@@ -330,11 +330,11 @@ def test_a_killed_worker_and_a_task_delivered_twice_publish_exactly_once(
     committing, short_burn_in, coordinator
 ):
     app.control.purge()
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     wake("adaptive.tasks.sweep_interims")
     with worker(committing):
         eventually(Interim.objects.filter(status="running").exists)
-        assert enrol(coordinator).vector is None
+        assert enroll(coordinator).vector is None
     assert not AllocationVector.objects.exists()
 
     with worker(committing, "--include=tests.adaptive.without_pymc"):

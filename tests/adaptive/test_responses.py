@@ -7,7 +7,7 @@ from crfs.casebooks.catalog import installed_forms
 from crfs.models import Lock
 from demo.answers.follow_up import interview
 from hobit import clock
-from tests.helpers import enrol, facts, save
+from tests.helpers import enroll, facts, save
 
 START = datetime(2025, 1, 10, 18, tzinfo=UTC)
 
@@ -29,7 +29,7 @@ class Chart:
     def __init__(self, user, **changes):
         self.site, self.assessor = user("coordinator"), user("assessor")
         with on_day(0):
-            self.subject = enrol(self.site, **changes).subject
+            self.subject = enroll(self.site, **changes).subject
 
     def risk(self, motor, pupils):
         typed = {"risk_assessed_at:missing": "unknown", "risk_conditions": ["none"], "risk_motor": motor}

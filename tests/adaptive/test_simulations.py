@@ -19,9 +19,9 @@ from hobit import clock
 from hobit.accounts.permissions import NotAllowed
 from hobit.celery import SIMULATIONS, app
 from hobit.errors import Refused
-from randomization.actions.enrolment import set_enrolment
-from randomization.models import EnrolmentState
-from tests.helpers import enrol_many
+from randomization.actions.enrollment import set_enrollment
+from randomization.models import EnrollmentState
+from tests.helpers import enroll_many
 
 pytestmark = pytest.mark.xdist_group("pymc")
 FORM = {"table": "slow_accrual", "scenario": "large", "trials": 10, "seed": 4}
@@ -127,7 +127,7 @@ def test_a_forecast_starts_from_the_live_trial(short_burn_in, coordinator, stati
     with pytest.raises(Refused, match="ends at 2 subjects"):
         start_forecast(request_key=uuid4(), by=statistician)
     with clock.pretend(clock.now() - timedelta(weeks=3)):
-        arms = tuple(each.arm for each in enrol_many(coordinator, 3))
+        arms = tuple(each.arm for each in enroll_many(coordinator, 3))
 
     plan = forecast_plan()
     start_forecast(request_key=uuid4(), by=statistician)
@@ -140,7 +140,7 @@ def test_a_forecast_starts_from_the_live_trial(short_burn_in, coordinator, stati
         f"{100 * Simulation.objects.get().rows[0]['power']:.0f}%"
         in browse("statistician").get("/simulations/").text
     )
-    set_enrolment(site=None, state=EnrolmentState.CLOSED, reason="Stopped", by=user("project_manager"))
+    set_enrollment(site=None, state=EnrollmentState.CLOSED, reason="Stopped", by=user("project_manager"))
     assert forecast_plan().max_subjects == 3
 
 

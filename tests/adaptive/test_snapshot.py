@@ -15,7 +15,7 @@ from exchange.tokens import create_token
 from hobit.audit.actions import WORKER
 from hobit.database.snapshot import snapshot
 from randomization.models import Assignment
-from tests.helpers import at_once, enrol, enrol_many
+from tests.helpers import at_once, enroll, enroll_many
 
 
 def test_a_snapshot_fails_inside_an_ordinary_transaction_and_works_inside_another(committing, coordinator):
@@ -23,7 +23,7 @@ def test_a_snapshot_fails_inside_an_ordinary_transaction_and_works_inside_anothe
         pass
     with snapshot():
         assert Assignment.objects.count() == 0
-        at_once([partial(enrol, coordinator)])
+        at_once([partial(enroll, coordinator)])
         with snapshot():
             assert Assignment.objects.count() == 0
     assert Assignment.objects.count() == 1
@@ -33,13 +33,13 @@ def test_a_snapshot_fails_inside_an_ordinary_transaction_and_works_inside_anothe
 def test_a_cut_leaves_out_what_commits_while_it_is_read(
     way, committing, short_burn_in, coordinator, statistician, browse, monkeypatch
 ):
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     token = create_token(name="Test", days=1, may_write=True, request_key=uuid4(), by=statistician)
     client = browse("statistician")
     is_locked = responses.is_finally_locked
 
     def enrol_meanwhile():
-        at_once([partial(enrol, coordinator)])
+        at_once([partial(enroll, coordinator)])
         return is_locked()
 
     monkeypatch.setattr(responses, "is_finally_locked", enrol_meanwhile)
@@ -60,6 +60,6 @@ def test_a_cut_leaves_out_what_commits_while_it_is_read(
 def test_many_who_start_an_interim_at_once_all_get_the_same_one(
     committing, short_burn_in, coordinator, statistician
 ):
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     started = at_once([partial(start_interim, by=statistician)] * 4)
     assert [interim.number for interim in started] == [1] * 4

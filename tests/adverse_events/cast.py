@@ -4,7 +4,7 @@ from uuid import uuid4
 
 from adverse_events.actions import filing, medical, notices, rulings
 from adverse_events.coding.selectors import search_terms
-from adverse_events.facts import Ruling
+from adverse_events.event_form import Ruling
 from adverse_events.models import Case, Notice
 from crfs.actions import set_removed
 from hobit import clock

@@ -6,7 +6,7 @@ from hobit.accounts.roles import Role
 from hobit.audit.actions import shell_user
 from tests.adverse_events.cast import Cast
 from tests.adverse_events.visits import START
-from tests.helpers import enrol
+from tests.helpers import enroll
 
 
 @pytest.fixture
@@ -21,4 +21,4 @@ def cast(subject, user):
 @pytest.fixture
 def june_subject(coordinator):
     with clock.pretend(START):
-        return enrol(coordinator).subject
+        return enroll(coordinator).subject

@@ -9,7 +9,7 @@ from adverse_events.actions.medical import NarrativeMayReveal
 from adverse_events.actions.notices import record_receipt
 from adverse_events.actions.transitions import move
 from adverse_events.chain import STEPS
-from adverse_events.facts import Ruling
+from adverse_events.event_form import Ruling
 from adverse_events.models import Case, CaseStep, Filing, Notice, Stage
 from adverse_events.tasks import notice_stray_changes
 from crfs.actions.locks import lock_data

@@ -14,7 +14,7 @@ from hobit.trial.study.files import InvalidStudy
 from monitoring.actions.checks import check_subject
 from monitoring.selectors.blockers import blockers
 from tests.adverse_events.cast import told
-from tests.helpers import enrol, save_anyway
+from tests.helpers import enroll, save_anyway
 
 START = datetime(2025, 6, 2, 14, tzinfo=UTC)
 
@@ -22,7 +22,7 @@ START = datetime(2025, 6, 2, 14, tzinfo=UTC)
 @pytest.fixture
 def subject(coordinator):
     with clock.pretend(START):
-        return enrol(coordinator).subject
+        return enroll(coordinator).subject
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from hobit.trial.study import current_study
 from tests.adverse_events.cast import NOT_SERIOUS
 from tests.adverse_events.visits import SERIOUS, START, event_page, send
 from tests.crfs.test_pages import queries_to_open_and_save
-from tests.helpers import enrol_in_arm, save
+from tests.helpers import enroll_in_arm, save
 
 QUESTION = "When did the team learn that it is serious?"
 UPGRADE = {"ae_seriousness": ["hospitalization"]}
@@ -61,7 +61,7 @@ def test_a_draft_that_is_first_submitted_as_serious_is_timed_from_first_awarenes
 
 def test_collection_ends_after_the_last_treatment_or_at_discharge(coordinator, browse):
     with clock.pretend(START):
-        subject = enrol_in_arm(2, coordinator)
+        subject = enroll_in_arm(2, coordinator)
 
     def is_until(day):
         addresses = (f"/subjects/{subject}/", event_page(subject))

@@ -13,7 +13,7 @@ from crfs.definitions.folder import read_folder
 from demo.answers import events, follow_up, screening
 from demo.answers.bedside import Bedside
 from demo.answers.case import invent_case
-from demo.answers.stay import Step, steps_of
+from demo.answers.stay import EntryStep, steps_of
 from demo.patients import Course, invent_patient
 from hobit.accounts.roles import Role
 from tests.adverse_events.test_exemption import UNBLINDING
@@ -30,7 +30,7 @@ PASTE = """(cell, text) => {
 }"""
 
 
-def enrol_by_envelope(sign_in, coordinator, number, patient, opened_at):
+def enroll_by_envelope(sign_in, coordinator, number, patient, opened_at):
     """The one way to a subject who is old enough for every visit. Gives the study ID and the arm."""
     statistician = sign_in("statistician")
     statistician.goto("/envelopes/")
@@ -61,28 +61,28 @@ def one_step_for_each_form(random, case, arm):
     steps = [
         *Bedside(random, case, arm, FOUND.study.treatment, noon(1)).steps(),
         *steps_of(random, case),
-        Step(0, "logs", "adverse_event", events.adverse_event(random, case, events.EVENTS[0], 2)),
-        Step(0, "logs", "deviation", events.deviation(random, case)),
-        Step(0, "logs", "treatment_deviation", events.treatment_deviation(case)),
-        Step(0, "day30", "vital_status", follow_up.vital_status(course, day_zero, 30)),
-        Step(0, "month6", "gose", follow_up.interview(6, last_contact), Role.ASSESSOR),
-        Step(0, "contacts", "contact_attempt", follow_up.failed_attempt(last_contact), Role.ASSESSOR),
-        Step(
+        EntryStep(0, "logs", "adverse_event", events.adverse_event(random, case, events.EVENTS[0], 2)),
+        EntryStep(0, "logs", "deviation", events.deviation(random, case)),
+        EntryStep(0, "logs", "treatment_deviation", events.treatment_deviation(case)),
+        EntryStep(0, "day30", "vital_status", follow_up.vital_status(course, day_zero, 30)),
+        EntryStep(0, "month6", "gose", follow_up.interview(6, last_contact), Role.ASSESSOR),
+        EntryStep(0, "contacts", "contact_attempt", follow_up.failed_attempt(last_contact), Role.ASSESSOR),
+        EntryStep(
             0,
             "contacts",
             "event_flag",
             {"flag_heard_on": str(last_contact), "flag_kind": "serious"},
             Role.ASSESSOR,
         ),
-        Step(
+        EntryStep(
             0,
             "contacts",
             "assessor_unblinding",
             UNBLINDING | {"unblinded_on": str(last_contact)},
             Role.ASSESSOR,
         ),
-        Step(0, "logs", "consent_log", asked_again),
-        Step(0, "end", "end_of_study", follow_up.end_of_study(random, course, day_zero, last_contact)),
+        EntryStep(0, "logs", "consent_log", asked_again),
+        EntryStep(0, "end", "end_of_study", follow_up.end_of_study(random, course, day_zero, last_contact)),
     ]
     firsts = {}
     for step in steps:
@@ -100,7 +100,7 @@ def test_one_subject_goes_through_every_form_and_axe_finds_nothing_serious(sign_
     pages = {role: sign_in(name, has_touch=True) for role, name in LOGINS.items()}
     coordinator, random, opened_at = pages[Role.COORDINATOR], Random(4), noon(200)
     patient = invent_patient(random, opened_at)
-    study_id, arm = enrol_by_envelope(sign_in, coordinator, 1, patient, opened_at)
+    study_id, arm = enroll_by_envelope(sign_in, coordinator, 1, patient, opened_at)
     # The arm is a real draw. Control is given a dive all the same, which the form must accept.
     given = arm if arm.has_sessions else FOUND.study.arm(2)
     course = Course(None, None, False, 20, {"month3": 5, "month6": 6})
@@ -144,7 +144,7 @@ def blank_subject():
 def study_id(blank_subject, sign_in):
     if not blank_subject:
         patient = invent_patient(Random(2), noon(60))
-        blank_subject["id"], _ = enrol_by_envelope(sign_in, sign_in("coordinator"), 2, patient, noon(60))
+        blank_subject["id"], _ = enroll_by_envelope(sign_in, sign_in("coordinator"), 2, patient, noon(60))
     return blank_subject["id"]
 
 

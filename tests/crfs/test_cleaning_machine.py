@@ -13,10 +13,10 @@ from crfs.actions.dcrs import move_dcrs, raise_dcr
 from crfs.actions.locks import lock_data, lock_trial, unlock
 from crfs.casebooks.casebook import Casebook
 from crfs.models import Dcr, Lock, Record
-from crfs.selectors.standing import Standing
+from crfs.selectors.cleaning import CleaningState
 from hobit.audit.rebuilding import differences
 from hobit.errors import Refused
-from tests.helpers import PASSWORD, enrol, save
+from tests.helpers import PASSWORD, enroll, save
 
 which = st.integers(0, 1)
 entries = st.fixed_dictionaries(
@@ -29,7 +29,7 @@ def test_no_order_of_events_breaks_a_lock_revives_a_signature_or_escapes_the_tra
     coordinator, monitor, manager, investigator = map(
         user, ("coordinator", "monitor", "data_manager", "investigator")
     )
-    subjects = [enrol(coordinator).subject for _ in range(2)]
+    subjects = [enroll(coordinator).subject for _ in range(2)]
     for enrolled in subjects:
         save(enrolled, "extra", "sample", {"count": "1"}, coordinator)
     seen = set()
@@ -143,7 +143,7 @@ def test_no_order_of_events_breaks_a_lock_revives_a_signature_or_escapes_the_tra
         def marks_agree_with_the_model(self):
             assert Lock.objects.filter(unlocked_at=None).count() == len(self.locks)
             for index, subject in enumerate(subjects):
-                marks = Standing(monitor, Casebook(subject)).marks(self.record(index))
+                marks = CleaningState(monitor, Casebook(subject)).marks(self.record(index))
                 assert (bool(marks.signature), bool(marks.verifications)) == (
                     index in self.signed,
                     index in self.verified,

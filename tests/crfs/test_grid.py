@@ -10,7 +10,7 @@ from openpyxl import Workbook
 from crfs.actions import EntryRefused
 from crfs.models import Record
 from hobit import clock
-from tests.helpers import enrol, inputs_of, save
+from tests.helpers import enroll, inputs_of, save
 
 # 12:20 at the site, so that the day's rows run from 12:00 on 3 April, which is 17:00 UTC.
 RANDOMIZED = datetime(2025, 4, 3, 17, 20, tzinfo=UTC)
@@ -41,7 +41,7 @@ def grid(coordinator, browse):
     class Grid:
         def __init__(self, randomized=RANDOMIZED, user=coordinator):
             with clock.pretend(randomized):
-                self.subject = enrol(user).subject
+                self.subject = enroll(user).subject
             self.client = browse(user.username)
             self.address = f"/subjects/{self.subject}/forms/day1/hourly/"
 

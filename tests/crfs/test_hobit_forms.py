@@ -9,7 +9,7 @@ from crfs.entry.review import review
 from crfs.scheduling.slots import Status, slots_of
 from demo.answers.follow_up import interview
 from hobit.clinical.til import THERAPIES
-from tests.helpers import ago, enrol, save
+from tests.helpers import ago, enroll, save
 
 LOGS = ("medications", "procedures", "monitors")
 
@@ -30,7 +30,7 @@ def statuses(subject, *forms):
 
 
 def test_baseline_risk_gives_the_worked_impact_values_from_the_other_forms(coordinator):
-    subject = enrol(coordinator, age="30").subject
+    subject = enroll(coordinator, age="30").subject
     draft(
         subject,
         coordinator,
@@ -67,8 +67,8 @@ def test_what_the_eligibility_form_holds_is_not_asked_again(coordinator):
     def asked(subject, visit, form):
         return {cell.key for cell in typed_on(subject, visit, form, {"labs_done": "1"}).unanswered}
 
-    subject = enrol(coordinator).subject
-    without_class = enrol(coordinator, age="50", marshall="").subject
+    subject = enroll(coordinator).subject
+    without_class = enroll(coordinator, age="50", marshall="").subject
     assert "ct_marshall" in asked(without_class, "baseline", "ct") - asked(subject, "baseline", "ct")
     for day in range(1, 6):
         assert asked(subject, f"day{day}", "labs") - asked(subject, "baseline", "labs") == {"lab_inr"}
@@ -166,7 +166,7 @@ def test_a_reading_from_another_day_is_queried(subject):
 
 def test_free_text_and_oxygen_values_are_only_on_forms_that_reveal_the_arm(database):
     catalog = installed_forms()
-    for form in map(catalog.current, set(catalog.homes.values())):
+    for form in map(catalog.current, set(catalog.form_by_field.values())):
         for field in () if form.reveals_arm else form.fields:
             assert field.type not in ("text", "notes") or field.suggest, field.name
             wording = " ".join([field.label, *field.choices]).lower()

@@ -13,7 +13,7 @@ from crfs.scheduling.slots import Status, slots_of
 from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry
-from tests.helpers import enrol, enrol_many, inputs_of, save
+from tests.helpers import enroll, enroll_many, inputs_of, save
 
 HOSTILE = """=1+1 {{ user }} {% now 'Y' %} <script>alert("x")</script> '; DROP TABLE x; --"""
 
@@ -181,14 +181,14 @@ def test_a_search_finds_a_subject_by_part_of_the_id(subject, browse):
 def test_the_first_and_last_day_of_a_window_are_inside_it(day, status, coordinator):
     late_evening_at_the_site = datetime(2025, 1, 11, 5, 30, tzinfo=UTC)
     with clock.pretend(late_evening_at_the_site):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
     casebook = Casebook(subject, now=late_evening_at_the_site + timedelta(day))
     assert [slot.status for slot in slots_of(casebook) if slot.visit.name == "day30"] == [status]
 
 
 def test_a_recorded_visit_keeps_its_date_when_the_schedule_is_recomputed(coordinator, amend_study):
     with clock.pretend(datetime(2025, 1, 10, 18, tzinfo=UTC)):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
     alive = {"day30_checked_on": "2025-02-09", "day30_source": "chart", "day30_status": "alive"}
     save(subject, "day30", "vital_status", alive | {"day30_residence:missing": "unknown"}, coordinator)
 
@@ -203,7 +203,7 @@ def test_a_recorded_visit_keeps_its_date_when_the_schedule_is_recomputed(coordin
 
 def test_after_a_death_later_forms_are_not_due_and_the_end_of_study_is(coordinator):
     with clock.pretend(datetime(2025, 1, 10, 18, tzinfo=UTC)):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
     dead = {"day30_checked_on": "2025-02-09", "day30_source": "chart", "day30_status": "dead"}
     save(subject, "day30", "vital_status", dead | {"day30_death_date": "2025-02-01"}, coordinator)
     statuses = {
@@ -224,7 +224,7 @@ def test_a_list_takes_no_more_queries_for_more_subjects(path, coordinator, brows
     client = browse("statistician" if path == "/allocation/" else "coordinator")
     counts = []
     for more in (1, 6):
-        enrol_many(coordinator, more)
+        enroll_many(coordinator, more)
         with CaptureQueriesContext(connection) as queries:
             assert client.get(path).status_code == 200
         counts.append(len(queries))
@@ -271,7 +271,7 @@ def test_every_form_of_the_study_opens_in_12_queries_and_saves_in_24(subject, br
 
 def test_the_calendar_draws_each_window_of_the_month(coordinator, browse):
     with clock.pretend(datetime(2025, 1, 10, 18, tzinfo=UTC)):
-        enrol(coordinator)
+        enroll(coordinator)
     [row] = browse("coordinator").get("/calendar/?month=2025-02").context["rows"]
     marked = {day.day: mark for day, mark in row.days if mark}
     assert (row.slot.visit.name, marked) == ("day30", dict.fromkeys(range(2, 17), "inside") | {9: "target"})
@@ -281,8 +281,8 @@ def test_the_calendar_draws_each_window_of_the_month(coordinator, browse):
 
 def test_each_role_is_shown_its_own_work_most_urgent_first(coordinator, browse):
     with clock.pretend(clock.now() - timedelta(91)):
-        enrol(coordinator)
-    recent = enrol(coordinator).subject
+        enroll(coordinator)
+    recent = enroll(coordinator).subject
     save(recent, "baseline", "demographics", {}, coordinator, submit=False)
     own = list(browse("coordinator").get("/work/").context["page"])
     assert list(dict.fromkeys(slot.status for slot in own)) == [Status.OVERDUE, Status.DUE, Status.DRAFT]

@@ -19,7 +19,7 @@ from hobit import clock
 from hobit.accounts.permissions import NotAllowed
 from hobit.audit.actions import WORKER
 from hobit.errors import Refused
-from tests.helpers import at_once, enrol, inputs_of, save, screen
+from tests.helpers import at_once, enroll, inputs_of, save, screen
 
 many = settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
@@ -195,7 +195,7 @@ def test_a_record_keeps_its_version_when_the_form_is_amended(put, sample, coordi
     amend(sample, {"name": "tally", "type": "text"})
     both = {"count": "8", "tally": "8"}
     old = put(both, reason="Misread")
-    new = save(enrol(coordinator).subject, "extra", "sample", both, coordinator)
+    new = save(enroll(coordinator).subject, "extra", "sample", both, coordinator)
     assert [(record.version.number, record.values) for record in (old, new)] == [
         (1, {"count": 8}),
         (2, {"tally": "8"}),
@@ -238,8 +238,8 @@ def test_withdrawing_a_confirmation_needs_a_reason_and_shows_in_the_history(put,
 
 def test_a_form_for_a_visit_after_the_death_and_an_interview_given_up_early_are_queried(coordinator, user):
     with clock.pretend(clock.now() - timedelta(91)):
-        dead = enrol(coordinator).subject
-        unreached = enrol(coordinator).subject
+        dead = enroll(coordinator).subject
+        unreached = enroll(coordinator).subject
     died = {
         "end_reason": "died",
         "death_date": str(dead.day_zero),
@@ -302,7 +302,7 @@ def test_a_patient_who_is_not_randomized_has_no_other_form(coordinator):
 
 def test_after_a_withdrawal_the_past_can_be_entered_and_nothing_later(sample, coordinator, user):
     with clock.pretend(datetime(2025, 1, 10, 18, tzinfo=UTC)):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
     ending = {"end_reason": "withdrew", "withdrawal_date": "2025-01-20", "withdrawn_by": "representative"}
     save(subject, "end", "end_of_study", ending, coordinator)
     assert save(subject, "extra", "sample", {"began": "2025-01-20T23:59"}, coordinator, submit=False)

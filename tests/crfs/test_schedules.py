@@ -10,13 +10,13 @@ from crfs.selectors import slots_for
 from crfs.selectors.slots import UNFINISHED, counted_slots
 from hobit import clock
 from hobit.audit.actions import WORKER
-from tests.helpers import enrol, save
+from tests.helpers import enroll, save
 
 
 def test_the_lists_of_many_subjects_give_each_form_the_status_that_its_subjects_page_does(coordinator, user):
-    recent = enrol(coordinator).subject
+    recent = enroll(coordinator).subject
     with clock.pretend(clock.now() - timedelta(40)):
-        earlier = enrol(coordinator).subject
+        earlier = enroll(coordinator).subject
 
     def stored(visit, form, *, instance=1, submitted=True, comment=None):
         record = save(earlier, visit, form, {}, coordinator, submit=False, instance=instance)

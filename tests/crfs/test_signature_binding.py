@@ -6,7 +6,7 @@ from django.db import IntegrityError, transaction
 from crfs.actions.attestations import sign
 from crfs.models import Attestation
 from hobit.accounts.models import User
-from tests.helpers import PASSWORD, enrol, save
+from tests.helpers import PASSWORD, enroll, save
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def test_a_signature_cannot_be_moved_altered_or_removed(signature, subject, coor
 def test_a_signature_does_not_hold_for_another_record_with_the_same_values(signature, subject, coordinator):
     twins = [
         save(owner, visit, "labs", {"labs_done": "0"}, coordinator)
-        for owner, visit in ((subject, "day2"), (enrol(coordinator).subject, "day1"))
+        for owner, visit in ((subject, "day2"), (enroll(coordinator).subject, "day1"))
     ]
     assert all(
         (twin.values, twin.revision) == (signature.record.values, signature.revision) for twin in twins

@@ -12,16 +12,16 @@ from crfs.actions.locks import lock_data, lock_trial, unlock
 from crfs.casebooks.casebook import Casebook
 from crfs.controls.locks import Locked
 from crfs.models import Attestation, Lock, Record
+from crfs.selectors.cleaning import CleaningState
 from crfs.selectors.signings import FORM_MEANING
-from crfs.selectors.standing import Standing
+from exchange.export_scope import Reach
 from exchange.exports.tables import FormTable
-from exchange.reach import Reach
 from hobit.accounts.permissions import NotAllowed
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry
 from hobit.errors import Refused
 from randomization.actions.assignment import randomize
-from tests.helpers import PASSWORD, at_once, behind_the_triggers, enrol, inputs_of, pdf_pages, save, screen
+from tests.helpers import PASSWORD, at_once, behind_the_triggers, enroll, inputs_of, pdf_pages, save, screen
 
 TYPED = {"count": "3", "line": "Text"}
 
@@ -49,7 +49,7 @@ def signed(user):
 
 @pytest.fixture
 def marks(subject, user):
-    return lambda: Standing(user("monitor"), Casebook(subject)).marks(Record.objects.get(form="sample"))
+    return lambda: CleaningState(user("monitor"), Casebook(subject)).marks(Record.objects.get(form="sample"))
 
 
 def address_of(record):
@@ -200,7 +200,7 @@ def test_a_lock_refuses_every_path_alike_until_it_is_lifted_with_a_reason(
     place = {"subject": subject, "visit": "extra", "form": "sample"}
     closed = raise_dcr(text="?", request_key=uuid4(), by=monitor, **place)
     patient = screen(coordinator)
-    other = enrol(coordinator).subject
+    other = enroll(coordinator).subject
     move_dcrs(dcrs=[closed], step="close", by=monitor)
     on_the_form = [
         lambda: verify_record(record=record, keys=["count"], by=monitor),
@@ -264,7 +264,7 @@ def test_drafts_and_unresolved_requests_come_before_a_lock(put, subject, user):
 def test_locking_the_trial_waits_for_a_save_under_way_but_another_subjects_save_does_not(
     committing, put, coordinator, user
 ):
-    other = enrol(coordinator).subject
+    other = enroll(coordinator).subject
     manager = user("data_manager")
 
     def impatiently(job):

@@ -3,10 +3,10 @@ from random import Random
 
 import pytest
 
-from crfs.actions.status import differences
+from crfs.actions.status import stored_status_differences
 from crfs.casebooks.casebook import Casebook
 from crfs.scheduling.slots import Status, slots_of
-from crfs.status.showing import banner_lines
+from crfs.status.display import banner_lines
 from demo.bad_days import BAD_DAYS
 from demo.staff import SITE_ROLES, Staff, Team
 from hobit import clock
@@ -46,4 +46,4 @@ def test_each_bad_day_leaves_a_subject_at_site_1_with_nothing_in_the_future(
         assert shown in [line.text for line in banner_lines(user("coordinator"), casebook)]
         assert any(slot.status in (Status.DUE, Status.OVERDUE) for slot in slots_of(casebook))
         assert casebook.subject.records.latest("saved_at").saved_at <= clock.now()
-        assert list(differences(casebook)) == []
+        assert list(stored_status_differences(casebook)) == []

@@ -21,7 +21,7 @@ from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
 from tests.exchange.conftest import Api
-from tests.helpers import PASSWORD, ago, at_once, enrol, enrol_in_arm, enrol_many, facts, save, screen
+from tests.helpers import PASSWORD, ago, at_once, enroll, enroll_in_arm, enroll_many, facts, save, screen
 from tests.test_blinding import NOW, RANDOMIZED, treat_differently
 from tests.test_routes import BEDSIDE, CLEANERS, EVERYONE, SEE_SAFETY, SEE_SUBJECTS, WHO_MAY
 
@@ -133,7 +133,7 @@ def test_to_another_sites_token_nothing_of_site_1_exists(role, subject, user, ap
 @pytest.mark.parametrize("role", ["assessor", "ct_reader", "project_manager", "executive"])
 def test_no_answer_to_a_blinded_token_depends_on_the_arm(role, coordinator, user, token):
     with clock.pretend(RANDOMIZED):
-        subject = enrol_in_arm(1, coordinator)
+        subject = enroll_in_arm(1, coordinator)
     with time_machine.travel(NOW, tick=False):
         secret = token(role)
         own = [
@@ -330,7 +330,7 @@ def test_a_report_can_be_fetched_once_it_is_released(api, statistician):
 
 def test_the_statistician_starts_and_reads_an_interim(amend_study, coordinator, api):
     amend_study({"burn_in = 11": "burn_in = 2", "burn_in = 6": "burn_in = 0"})
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     client = api("statistician")
     assert [client.send("interims/").json()["number"] for _ in range(2)] == [1, 1]
     assert client.get("interims/1/").json() == client.get("interims/").json()["results"][0]
@@ -346,7 +346,7 @@ def test_lists_come_in_pages_take_filters_and_need_no_more_queries_as_they_grow(
         return len(taken)
 
     def add(by):
-        subject = enrol(by).subject
+        subject = enroll(by).subject
         save(subject, "day1", "labs", {"labs_done": "0"}, by)
         client.send("dcrs/", {"subject": subject.study_id, "visit": "day1", "form": "labs", "text": "None?"})
         return subject

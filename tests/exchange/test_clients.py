@@ -20,7 +20,7 @@ from exchange.redcap_api import project
 from hobit.audit.models import AuditEntry
 from hobit.trial.study import current_study
 from tests.adverse_events.cast import Cast
-from tests.helpers import enrol, save
+from tests.helpers import enroll, save
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def server(committing, monkeypatch):
 
 
 def test_pycap_reads_the_trial(server, followed, user, token):
-    other = enrol(user("coordinator2")).subject
+    other = enroll(user("coordinator2")).subject
     typed = {
         "labs_done": "1",
         "lab_glucose": "180.16",

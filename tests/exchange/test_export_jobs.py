@@ -19,7 +19,7 @@ from hobit.audit.actions import WORKER, acting, shell_user
 from hobit.audit.models import AuditEntry
 from hobit.trial.models import Site
 from tests.exchange.conftest import rows_in
-from tests.helpers import at_once, enrol, save
+from tests.helpers import at_once, enroll, save
 
 
 def fetched(client, kind="csv"):
@@ -47,7 +47,7 @@ def test_only_the_statistician_exports_arms_before_the_final_lock(subject, coord
 
 @pytest.mark.parametrize("kind", ["csv", "odm"])
 def test_an_investigator_exports_only_their_own_site(kind, subject, user, browse):
-    other = enrol(user("coordinator2")).subject
+    other = enroll(user("coordinator2")).subject
     files = fetched(browse("investigator2"), kind)
     everything = "".join(files.values())
     assert (other.study_id in everything, subject.study_id in everything) == (True, False)
@@ -83,7 +83,7 @@ def test_what_is_saved_during_an_export_is_in_none_of_its_files(
     committing, subject, coordinator, export, monkeypatch
 ):
     def read_after_a_save(*arguments):
-        at_once([lambda: save(enrol(coordinator).subject, "day1", "labs", {"labs_done": "0"}, coordinator)])
+        at_once([lambda: save(enroll(coordinator).subject, "day1", "labs", {"labs_done": "0"}, coordinator)])
         at_once([lambda: save(subject, "day1", "labs", {"labs_done": "0"}, coordinator)])
         monkeypatch.undo()
         return spool.casebooks_in(*arguments)

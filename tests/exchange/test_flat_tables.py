@@ -6,12 +6,12 @@ from crfs.definitions.schema import Form
 from hobit.audit.actions import WORKER
 from hobit.audit.models import AuditEntry
 from tests.exchange.conftest import rows_in
-from tests.helpers import enrol, save
+from tests.helpers import enroll, save
 
 
 def test_old_records_export_beside_the_new(committing, coordinator, hobit, tmp_path, browse):
-    old = enrol(coordinator).subject
-    new = enrol(coordinator).subject
+    old = enroll(coordinator).subject
+    new = enroll(coordinator).subject
     save(
         old,
         "baseline",

@@ -19,7 +19,7 @@ from hobit.errors import Refused
 from hobit.tables import TableError
 from tests.adverse_events.cast import Cast
 from tests.exchange.conftest import rows_in
-from tests.helpers import PASSWORD, enrol, save
+from tests.helpers import PASSWORD, enroll, save
 
 HEADER = ["Subject", "Visit", "labs_done", "Time of the sample", "Glucose (mg/dL)", "Potassium"]
 
@@ -27,7 +27,7 @@ HEADER = ["Subject", "Visit", "labs_done", "Time of the sample", "Glucose (mg/dL
 @pytest.fixture
 def pair(coordinator):
     with clock.pretend(datetime.fromisoformat("2025-05-12T15:00+00:00")):
-        return [enrol(coordinator).subject.study_id for _ in range(2)]
+        return [enroll(coordinator).subject.study_id for _ in range(2)]
 
 
 @pytest.fixture
@@ -130,7 +130,7 @@ def test_a_labs_file_is_previewed_then_saved_however_it_was_spelt(spelling, pair
 
 
 def test_every_fault_is_named_by_row_and_column_and_nothing_can_be_saved(pair, preview, user):
-    elsewhere = enrol(user("coordinator2")).subject.study_id
+    elsewhere = enroll(user("coordinator2")).subject.study_id
     rows = [
         [pair[0], "day1", "1", "", "108", "4"],
         [pair[0], "day2", "1", "", "1e9", "44"],

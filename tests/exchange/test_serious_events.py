@@ -13,7 +13,7 @@ from tests.adverse_events.visits import SERIOUS, START
 from tests.exchange import test_formats as formats
 from tests.exchange.conftest import rows_in
 from tests.exchange.test_import import lines, workbook
-from tests.helpers import enrol
+from tests.helpers import enroll
 
 UNKNOWN = {"missing": "unknown"}
 ONSETS = ["2025-06-04T14:30:00+00:00", "2025-06-04", "2025-06", "2025", UNKNOWN]
@@ -24,7 +24,7 @@ HEADER = ["subject", "ae_term", "ae_aware_at", "ae_seriousness", "ae_onset_at", 
 @pytest.fixture
 def subject(coordinator):
     with clock.pretend(START):
-        return enrol(coordinator).subject
+        return enroll(coordinator).subject
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from hobit.database.snapshot import snapshot
 from hobit.embedded.binaries import POSTGRESQL
 from hobit.errors import HobitError
 from hobit.trial.models import Site
-from tests.helpers import at_once, behind_the_triggers, enrol
+from tests.helpers import at_once, behind_the_triggers, enroll
 
 EVENT = "SELECT audit_write('note', '', NULL, NULL, NULL, '{}')"
 COPY = "INSERT INTO audit_entry SELECT (jsonb_populate_record(e, jsonb_build_object('id', {gap}))).* FROM audit_entry e WHERE id = {a}"
@@ -202,7 +202,7 @@ def test_sealers_and_verifiers_at_once_raise_no_alarm_while_the_trial_is_in_use(
         [write, seal, seal, lambda: [problem for _ in range(3) for problem in verify().problems]]
     )
     assert results == [None, None, None, []]
-    assert verify() == verification.Verdict(AuditEntry.objects.count(), [])
+    assert verify() == verification.VerificationResult(AuditEntry.objects.count(), [])
 
 
 def test_a_crash_before_or_during_the_checkpoint_is_made_good(committing):
@@ -265,7 +265,7 @@ def test_lost_checkpoints_start_again_only_when_asked_and_the_trail_says_so(ids,
 
 def test_the_trail_verifies_after_dump_and_restore_and_under_other_session_settings(committing, coordinator):
     sql("SET extra_float_digits = -5")
-    enrol(coordinator)
+    enroll(coordinator)
     seal_outstanding()
     url = committing["DATABASE_URL"]
     tools = POSTGRESQL.folder()
@@ -275,7 +275,7 @@ def test_the_trail_verifies_after_dump_and_restore_and_under_other_session_setti
         [tools / "psql", "-v", "ON_ERROR_STOP=1", url], input=dump, check=True, capture_output=True
     )
     sql("SET timezone = 'America/St_Johns'; SET extra_float_digits = -3; SET datestyle = 'German'")
-    assert verify() == verification.Verdict(AuditEntry.objects.count(), [])
+    assert verify() == verification.VerificationResult(AuditEntry.objects.count(), [])
 
 
 def test_the_digest_of_a_link_never_changes_and_ignores_how_json_is_laid_out():

@@ -13,7 +13,7 @@ from hobit.outbox.actions import queue_mail
 from hobit.outbox.models import Mail
 from hobit.outbox.tasks import send_due_mail
 from randomization.models import Assignment
-from tests.helpers import at_once, enrol
+from tests.helpers import at_once, enroll
 from tests.smtp import smtp_server
 
 
@@ -102,6 +102,6 @@ def test_with_redis_gone_a_randomization_succeeds_and_its_mail_waits(
     absent = f"redis+socket://{tmp_path}/absent.sock"
     connect = app.connection_for_write
     monkeypatch.setattr(app, "connection_for_write", lambda **options: connect(absent, **options))
-    enrol(coordinator)
+    enroll(coordinator)
     assert Assignment.objects.count() == 1
     assert Mail.objects.filter(sent_at=None).exists()

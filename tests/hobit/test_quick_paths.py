@@ -27,7 +27,7 @@ from hobit.trial.models import Subject
 from hobit.trial.selectors import subject_or_404, subjects_for
 from hobit.trial.times import instants_at
 from monitoring.selectors.verification import first_subjects, is_first_subject
-from tests.helpers import enrol, screen
+from tests.helpers import enroll, screen
 
 
 def columns(row):
@@ -35,7 +35,7 @@ def columns(row):
 
 
 def test_one_subject_is_found_exactly_when_it_is_among_the_users_subjects(user):
-    patients = [enrol(user("coordinator")).subject, enrol(user("coordinator2")).subject]
+    patients = [enroll(user("coordinator")).subject, enroll(user("coordinator2")).subject]
     patients.append(screen(user("coordinator")))
     outcomes = set()
     for account in User.objects.all():
@@ -54,7 +54,7 @@ def test_one_subject_is_found_exactly_when_it_is_among_the_users_subjects(user):
 def test_a_first_subject_is_the_same_alone_as_in_the_list(user):
     screen(user("coordinator")), screen(user("coordinator3"))
     for name in ("coordinator", "coordinator2", "coordinator"):
-        enrol(user(name))
+        enroll(user(name))
     assert set(filter(is_first_subject, Subject.objects.all())) == set(first_subjects())
     assert len(first_subjects()) == 2
 

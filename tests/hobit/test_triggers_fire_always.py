@@ -28,7 +28,7 @@ def test_a_replaced_trigger_is_refused_until_a_migration_has_made_it_fire_always
     migrate, database, monkeypatch
 ):
     # Tests share a data folder, which must get no copy of the study.
-    monkeypatch.setattr("operations.management.commands.migrate.settle_study", lambda: None)
+    monkeypatch.setattr("operations.management.commands.migrate.resolve_study_folder", lambda: None)
     sql(REPLACE)
     with pytest.raises(HobitError, match="revise on crfs_record"):
         require_guards()

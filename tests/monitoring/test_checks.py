@@ -12,13 +12,13 @@ from hobit.audit.actions import WORKER
 from monitoring import tasks
 from monitoring.actions.checks import check_subject, request_checks
 from monitoring.models import CheckRun
-from tests.helpers import at_once, enrol, facts, save
+from tests.helpers import at_once, enroll, facts, save
 
 
 @pytest.fixture
 def motor(coordinator):
     """Corrects the motor score, which a check compares with the GCS frozen at randomization."""
-    subject = enrol(coordinator).subject
+    subject = enroll(coordinator).subject
     typed = facts()
     stored = Record.objects.get(subject=subject).values
     typed |= {name: stored[name] for name in ("injured_at", "admitted_at", "consented_at")}
@@ -110,7 +110,7 @@ def test_the_checks_run_once_a_night_and_on_demand(user):
 
 def test_one_subjects_error_stops_neither_the_run_nor_goes_unseen(motor, coordinator, browse, monkeypatch):
     motor("3", check=False)
-    broken = enrol(coordinator).subject
+    broken = enroll(coordinator).subject
     monkeypatch.setattr(
         tasks,
         "check_subject",

@@ -23,7 +23,7 @@ from monitoring.models import Deviation
 from regulatory import actions
 from regulatory.consent import ConsentFile
 from regulatory.models import Document, Task
-from tests.helpers import behind_the_triggers, enrol_in_arm, inputs_of, save, save_anyway
+from tests.helpers import behind_the_triggers, enroll_in_arm, inputs_of, save, save_anyway
 
 START = datetime(2025, 6, 2, 15, tzinfo=UTC)
 DAY_ZERO = START.date()
@@ -50,7 +50,7 @@ def ten_days_on():
 @pytest.fixture
 def subject(coordinator):
     with clock.pretend(START):
-        return enrol_in_arm(1, coordinator)
+        return enroll_in_arm(1, coordinator)
 
 
 @pytest.fixture

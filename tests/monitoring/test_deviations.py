@@ -13,7 +13,7 @@ from hobit.trial.study import current_study
 from monitoring.actions.checks import check_subject
 from monitoring.actions.deviations import classify_deviation
 from monitoring.models import Deviation
-from tests.helpers import enrol_in_arm, save_anyway
+from tests.helpers import enroll_in_arm, save_anyway
 
 START = datetime(2025, 6, 2, 14, tzinfo=UTC)
 MAJOR = Deviation.Grade.MAJOR
@@ -24,7 +24,7 @@ MINOR = Deviation.Grade.MINOR
 def dive(coordinator):
     """At this pressure, to a subject assigned 2.0 ATA who then missed day 30."""
     with clock.pretend(START):
-        subject = enrol_in_arm(3, coordinator)
+        subject = enroll_in_arm(3, coordinator)
 
     def given(pressure):
         typed = session(current_study().arm(3), 1, START + timedelta(hours=1)) | {

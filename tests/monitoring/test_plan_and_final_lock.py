@@ -23,9 +23,9 @@ from monitoring.selectors.blockers import blockers
 from monitoring.selectors.verification import Progress, pending_verification, progress_by_site
 from monitoring.selectors.visits import next_visits
 from monitoring.tasks import run_due_checks
-from randomization.actions.enrolment import set_enrolment
-from randomization.models import EnrolmentState
-from tests.helpers import PASSWORD, enrol, enrol_in_arm, inputs_of, save, save_anyway
+from randomization.actions.enrollment import set_enrollment
+from randomization.models import EnrollmentState
+from tests.helpers import PASSWORD, enroll, enroll_in_arm, inputs_of, save, save_anyway
 
 START = datetime(2025, 1, 10, 18, tzinfo=UTC)
 WITHDREW = {"end_reason": "withdrew", "withdrawal_date": "2025-01-10", "withdrawn_by": "representative"}
@@ -33,7 +33,7 @@ WITHDREW = {"end_reason": "withdrew", "withdrawal_date": "2025-01-10", "withdraw
 
 def test_the_worklist_asks_for_all_of_a_first_subject_and_key_fields_of_the_rest(coordinator, browse, site):
     today = clock.now().astimezone(site.zone).date().isoformat()
-    first, second = (Record.objects.get(subject=enrol(coordinator).subject) for _ in range(2))
+    first, second = (Record.objects.get(subject=enroll(coordinator).subject) for _ in range(2))
     ended = save(second.subject, "end", "end_of_study", WITHDREW | {"withdrawal_date": today}, coordinator)
     whole, key_form, part = pending_verification(Subject.objects.all())
     assert [task.record for task in (whole, key_form, part)] == [first, second, ended]
@@ -59,7 +59,7 @@ def test_once_the_plan_is_met_the_worklist_pages_through_just_enough_to_reach_th
         return found.paginator.count, [task.record for task in found]
 
     with clock.pretend(START):
-        _, second = (enrol(coordinator).subject for _ in range(2))
+        _, second = (enroll(coordinator).subject for _ in range(2))
     days = [save(second, f"day{day}", "labs", {"labs_done": "0"}, coordinator) for day in range(1, 6)]
     for task in pending_verification(Subject.objects.all()):
         verify_record(record=task.record, keys=task.keys, by=user("monitor"))
@@ -75,7 +75,7 @@ def test_progress_counts_submitted_values_but_no_row_marker_removed_row_or_stale
     coordinator, user, site
 ):
     with clock.pretend(START):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
     rows = {"film_done": "0"} | {f"lung_checks.{row}": "1" for row in "ab"}
     for row in "ab":
         rows |= {f"lung_checks.{row}.lung_at": START.isoformat(), f"lung_checks.{row}.lung_peep": "5"}
@@ -103,7 +103,7 @@ def test_visits_fall_due_after_the_first_subject_then_twice_a_year_and_at_close_
 
     assert upcoming(0) is None
     with clock.pretend(START):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
     assert [upcoming(day) for day in (30, 31)] == [
         ("first", date(2025, 2, 9), status) for status in ("Due", "Overdue")
     ]
@@ -115,7 +115,7 @@ def test_visits_fall_due_after_the_first_subject_then_twice_a_year_and_at_close_
         visit("routine", subject.day_zero + timedelta(40_000))
     with pytest.raises(Refused, match="Check the year"):
         visit("routine", date(1990, 1, 1))
-    set_enrolment(site=site, state=EnrolmentState.CLOSED, reason="Done", by=user("project_manager"))
+    set_enrollment(site=site, state=EnrollmentState.CLOSED, reason="Done", by=user("project_manager"))
     assert upcoming(40)[0] == "routine"
     save(subject, "end", "end_of_study", WITHDREW, coordinator)
     assert upcoming(40)[0] == "close_out"
@@ -131,7 +131,7 @@ def test_the_final_lock_lists_what_blocks_it_and_is_set_once_nothing_does(coordi
         return {blocker.label.split(",")[0] for blocker in blockers(manager) if blocker.count}
 
     with clock.pretend(START):
-        subject = enrol_in_arm(1, coordinator)
+        subject = enroll_in_arm(1, coordinator)
     run_due_checks()
     save(subject, "baseline", "demographics", {}, coordinator, submit=False)
     place = {"subject": subject, "text": "Where is it?", "by": monitor}
@@ -146,7 +146,7 @@ def test_the_final_lock_lists_what_blocks_it_and_is_set_once_nothing_does(coordi
         lock_finally(by=manager)
     assert "Set the final lock" not in browse("data_manager").get("/lock/").text
 
-    set_enrolment(site=None, state=EnrolmentState.CLOSED, reason="Done", by=user("project_manager"))
+    set_enrollment(site=None, state=EnrollmentState.CLOSED, reason="Done", by=user("project_manager"))
     unknown = dict.fromkeys(
         (
             "race",

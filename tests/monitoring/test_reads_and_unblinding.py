@@ -11,7 +11,7 @@ from hobit.audit.actions import WORKER
 from monitoring.actions.checks import check_subject
 from monitoring.models import Deviation
 from reports.selectors.listings import INELIGIBLE_KINDS
-from tests.helpers import enrol, save_anyway
+from tests.helpers import enroll, save_anyway
 from tests.test_blinding import crawl
 
 BLEEDS = "sah epidural subdural contusion petechial intraventricular unevacuated third_ventricle"
@@ -27,7 +27,7 @@ def stopped_clock():
 @pytest.fixture
 def read(coordinator, user):
     """The central class of a subject who needed class III, and had it by the site's read."""
-    subject = enrol(coordinator, gcs_motor="5", marshall="3").subject
+    subject = enroll(coordinator, gcs_motor="5", marshall="3").subject
 
     def as_class(marshall):
         typed = {f"central_{name}": "0" for name in BLEEDS.split()}

@@ -25,7 +25,7 @@ from hobit.serving import server
 from hobit.serving.children import PARTS, WORKERS, child_for
 from operations.health import checks
 from tests.deadlines.conftest import frozen, idle_connection_holding, processes_named, thaw
-from tests.helpers import enrol_many, eventually
+from tests.helpers import enroll_many, eventually
 
 WAITING = "Waiting for the database"
 
@@ -127,7 +127,7 @@ def test_an_interim_that_cannot_get_its_lock_fails_health(use_limits, amend_stud
         return next(item for item in checks.examine() if item.name == "tasks")
 
     amend_study({"burn_in = 11": "burn_in = 2", "burn_in = 6": "burn_in = 0"})
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     start_due_interim(by=WORKER)
     app.loader.import_default_modules()
     run_interim = app.tasks["adaptive.tasks.run_interim"]

@@ -32,7 +32,7 @@ from hobit.serving import server, watchdog
 from hobit.serving.children import WORKERS, Child
 from operations.health import checks, pulses
 from operations.health.tasks import report_stalls
-from tests.helpers import PASSWORD, enrol, enrol_many, eventually, pdf_pages
+from tests.helpers import PASSWORD, enroll, enroll_many, eventually, pdf_pages
 from tests.operations.compose import ROOT
 from tests.operations.staff import Browser
 
@@ -123,7 +123,7 @@ def test_an_interim_that_runs_out_of_time_is_run_again_and_the_statistician_is_t
     def run_out_of_time(*_, **__):
         raise SoftTimeLimitExceeded
 
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     start_due_interim(by=WORKER)
     monkeypatch.setattr(adaptive_tasks, "double_check", run_out_of_time)
     for _ in range(3):
@@ -189,7 +189,7 @@ def test_silent_mail_and_busy_background_work_delay_no_seal_and_a_frozen_interim
         with part("worker", environment, tmp_path / "worker"):
             for _ in range(6):
                 wake(f"{IMPATIENT}.tasks.keep_busy")
-            enrol_many(coordinator, 2)
+            enroll_many(coordinator, 2)
             silent.settimeout(60)
             with silent.accept()[0]:
                 for _ in range(6):
@@ -209,7 +209,7 @@ def test_silent_mail_and_busy_background_work_delay_no_seal_and_a_frozen_interim
 @pytest.mark.long
 def test_a_task_past_its_limits_is_killed_and_a_frozen_worker_is_replaced(committing, coordinator, tmp_path):
     def mail_leaves():
-        enrol(coordinator)
+        enroll(coordinator)
         while Mail.objects.filter(sent_at=None).exists():
             wake("hobit.outbox.tasks.send_due_mail", queue=MAIL)
             time.sleep(0.5)

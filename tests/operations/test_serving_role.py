@@ -26,7 +26,7 @@ from operations.health.selectors import last_audit_check
 from operations.installation import apply_migrations, bring_up_to_date, migrating
 from reports.actions import request_reports
 from reports.models import Kind, Report
-from tests.helpers import enrol, enrol_many
+from tests.helpers import enroll, enroll_many
 from tests.hobit.test_audit import last_entry, sql
 
 FORBIDDEN = [
@@ -72,7 +72,7 @@ def test_it_can_neither_get_around_a_trigger_nor_touch_the_trail(database):
 
 def test_its_changes_and_events_are_audited(coordinator):
     with as_serving_role():
-        assignment = enrol(coordinator)
+        assignment = enroll(coordinator)
         entries = (
             "SELECT actor FROM audit_entry WHERE table_name = 'randomization_assignment' AND row_id = %s"
         )
@@ -138,7 +138,7 @@ def test_the_workers_jobs_all_run_under_it(committing, user, browse, amend_study
         patch.setitem(ENGINES, "pymc", ENGINES["fast"])
         patch.setitem(connection.settings_dict, "USER", "hobit_app")
         assert fetch("SELECT session_user") == [("hobit_app",)]
-        enrol_many(user("coordinator"), 3)
+        enroll_many(user("coordinator"), 3)
         browse("coordinator")
         request_export(kind=Format.CSV, by=statistician)
         request_reports(kinds=[Kind.SAFETY], by=statistician)

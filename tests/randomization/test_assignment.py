@@ -18,20 +18,20 @@ from hobit.trial.models import Subject
 from hobit.trial.study import current_study
 from randomization.actions import assignment as actions
 from randomization.actions.assignment import publish_vector
-from randomization.actions.enrolment import set_enrolment
-from randomization.models import ArmCode, Assignment, EnrolmentState
+from randomization.actions.enrollment import set_enrollment
+from randomization.models import ArmCode, Assignment, EnrollmentState
 from randomization.replay import replay
-from tests.helpers import behind_the_triggers, enrol, enrol_many, facts, save
+from tests.helpers import behind_the_triggers, enroll, enroll_many, facts, save
 
 VECTOR = [0.2, 0.5, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05]
 
 
 def test_burn_in_is_exact_and_then_the_vector_in_force_is_the_target(coordinator):
-    burn_in = enrol_many(coordinator, 53)
+    burn_in = enroll_many(coordinator, 53)
     assert Counter(drawn.arm for drawn in burn_in) == {1: 11, **dict.fromkeys(range(2, 9), 6)}
-    assert enrol(coordinator).target == pytest.approx([0.2] + [0.8 / 7] * 7)
+    assert enroll(coordinator).target == pytest.approx([0.2] + [0.8 / 7] * 7)
     vector = publish_vector(shares=VECTOR, source="Test", by=WORKER)
-    after = enrol(coordinator)
+    after = enroll(coordinator)
     assert (after.vector, after.target) == (vector, VECTOR)
     assert max(after.base) == after.base[1]
     assert not any(any(votes) for drawn in burn_in[:16] for votes in drawn.votes.values())
@@ -43,13 +43,13 @@ def test_draws_come_from_the_operating_system(coordinator):
     draws = set()
     for _ in range(2):
         random.seed(1)
-        draws.add(enrol(coordinator).draw)
+        draws.add(enroll(coordinator).draw)
     assert len(draws) == 2
 
 
 def test_the_deadline_is_true_elapsed_time_from_admission(coordinator, browse):
     with clock.pretend(datetime(2025, 3, 9, 7, 30, tzinfo=UTC)):
-        assignments = [enrol(coordinator, major_surgery=surgery) for surgery in "01"]
+        assignments = [enroll(coordinator, major_surgery=surgery) for surgery in "01"]
     pages = [
         browse("coordinator").get(f"/subjects/{drawn.subject}/assignment/").text for drawn in assignments
     ]
@@ -93,7 +93,7 @@ def test_neither_an_assignment_nor_an_enrolment_can_be_changed(subject):
     ],
 )
 def test_the_replay_finds_tampering(tampering, fault, coordinator):
-    enrol_many(coordinator, 3)
+    enroll_many(coordinator, 3)
     verb = "UPDATE" if tampering.startswith("SET") else "DELETE FROM"
     behind_the_triggers(f"{verb} randomization_assignment {tampering}")
     assert re.search(fault, "\n".join(replay()))
@@ -104,21 +104,21 @@ def test_the_replay_finds_an_assignment_that_ignored_the_vector(amend_study, coo
     publish_vector(shares=VECTOR, source="Test", by=WORKER)
     monkeypatch.setattr(actions, "vector_in_force", lambda ledger: None)
     with clock.pretend(clock.now() + timedelta(hours=1)):
-        enrol(coordinator)
+        enroll(coordinator)
     assert "cites a vector that was not in force" in "".join(replay())
 
 
 def test_assignments_replay_under_the_rule_of_their_day(amend_study, coordinator):
-    enrol_many(coordinator, 20)
+    enroll_many(coordinator, 20)
     amend_study(
         {"imbalance_p = 0.3": "imbalance_p = 0.9", "votes_from_subject = 17": "votes_from_subject = 2"}
     )
-    enrol_many(coordinator, 3)
+    enroll_many(coordinator, 3)
     assert list(replay()) == []
 
 
 def test_the_command_exits_0_only_while_everything_replays(committing, coordinator, hobit):
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     assert (
         hobit("verify_randomization", env=committing).stdout == "All 2 assignments and 0 envelopes replay.\n"
     )
@@ -149,7 +149,7 @@ def test_the_mail_goes_to_the_committee_the_site_and_the_data_centre_and_names_n
 ):
     primary = create_user(username="primary", name="Primary", email="primary@example.invalid", by=WORKER)
     grant_role(user=primary, role=Role.COORDINATOR, site=site, is_primary=True, by=WORKER)
-    subject = enrol(coordinator).subject
+    subject = enroll(coordinator).subject
     send_due_mail()
     assert sorted(mail.to[0].partition("@")[0] for mail in mailoutbox) == [
         "data_manager",
@@ -164,28 +164,28 @@ def test_the_mail_goes_to_the_committee_the_site_and_the_data_centre_and_names_n
         )
 
 
-@pytest.mark.parametrize("state", [EnrolmentState.PAUSED, EnrolmentState.CLOSED])
+@pytest.mark.parametrize("state", [EnrollmentState.PAUSED, EnrollmentState.CLOSED])
 def test_enrolment_stops_and_opens_again_at_one_site_or_at_all(state, site, coordinator, user):
     manager = user("project_manager")
-    set_enrolment(site=site, state=state, reason="Chamber down", by=manager)
+    set_enrollment(site=site, state=state, reason="Chamber down", by=manager)
     with pytest.raises(Refused, match=f"{state} at this site"):
-        enrol(coordinator)
-    enrol(user("coordinator2"))
+        enroll(coordinator)
+    enroll(user("coordinator2"))
     assert set(Mail.objects.filter(title__contains=state).values_list("recipient", flat=True)) == {
         "coordinator@example.invalid",
         "investigator@example.invalid",
     }
-    set_enrolment(site=None, state=state, reason="Review", by=manager)
-    set_enrolment(site=site, state=EnrolmentState.OPEN, reason="Mended", by=manager)
+    set_enrollment(site=None, state=state, reason="Review", by=manager)
+    set_enrollment(site=site, state=EnrollmentState.OPEN, reason="Mended", by=manager)
     with pytest.raises(Refused, match=f"{state} at all sites"):
-        enrol(coordinator)
-    set_enrolment(site=None, state=EnrolmentState.OPEN, reason="Reviewed", by=manager)
-    assert enrol(coordinator).sequence == 2
+        enroll(coordinator)
+    set_enrollment(site=None, state=EnrollmentState.OPEN, reason="Reviewed", by=manager)
+    assert enroll(coordinator).sequence == 2
 
 
 def test_a_site_cannot_change_its_own_enrolment(site, coordinator):
     with pytest.raises(NotAllowed):
-        set_enrolment(site=site, state=EnrolmentState.PAUSED, reason="Tired", by=coordinator)
+        set_enrollment(site=site, state=EnrollmentState.PAUSED, reason="Tired", by=coordinator)
 
 
 def test_a_site_is_mailed_only_the_state_that_really_holds_there(site, coordinator, user):
@@ -196,14 +196,14 @@ def test_a_site_is_mailed_only_the_state_that_really_holds_there(site, coordinat
         (site, "paused"),
         (None, "open"),
     ]:
-        set_enrolment(site=where, state=EnrolmentState(state), reason="Why", by=user("project_manager"))
+        set_enrollment(site=where, state=EnrollmentState(state), reason="Why", by=user("project_manager"))
     told = Mail.objects.filter(recipient=coordinator.email).order_by("pk")
     assert [mail.title.split()[-4] for mail in told] == ["paused", "closed", "paused"]
 
 
 def test_a_subject_whom_a_correction_shows_to_be_ineligible_is_flagged(coordinator, browse):
     with clock.pretend(clock.now() - timedelta(days=9)):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
         corrected = facts(age="83")
     assert "not eligible" not in browse("monitor").get(f"/subjects/{subject}/").text
     save(subject, "screening", "eligibility", corrected, coordinator, reason="Chart")

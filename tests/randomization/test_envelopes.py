@@ -12,14 +12,14 @@ from hobit.outbox.models import Mail
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
 from randomization.actions.assignment import SYSTEM_RANDOM, publish_vector
-from randomization.actions.enrolment import set_enrolment
+from randomization.actions.enrollment import set_enrollment
 from randomization.actions.envelopes import issue_envelopes, record_envelope, void_envelope
 from randomization.actions.screening import current_failure
-from randomization.models import Assignment, EnrolmentState, Envelope
+from randomization.models import Assignment, EnrollmentState, Envelope
 from randomization.replay import replay
 from randomization.state import current_ledger
 from randomization.tasks import log_lapsed_screenings
-from tests.helpers import enrol, enrol_many, facts, inputs_of, pdf_pages, screen
+from tests.helpers import enroll, enroll_many, facts, inputs_of, pdf_pages, screen
 
 NOW = datetime(2025, 6, 1, 18, tzinfo=UTC)
 TINY = {"max_subjects = 200": "max_subjects = 8", "burn_in = 11": "burn_in = 1", "burn_in = 6": "burn_in = 1"}
@@ -95,7 +95,7 @@ def test_an_envelope_recorded_days_later_is_dated_at_its_opening_and_counts(issu
     patient = screen(coordinator)
     with clock.pretend(NOW + timedelta(days=2)):
         log_lapsed_screenings()
-        enrol(coordinator)
+        enroll(coordinator)
         assignment = use(envelope, patient, code=f" {envelope.code.lower()} ")
         assert use(envelope, patient) == assignment
     assert (assignment.arm, assignment.sequence, assignment.deviations) == (envelope.arm, 2, {})
@@ -109,7 +109,7 @@ def test_an_envelope_recorded_days_later_is_dated_at_its_opening_and_counts(issu
 def test_an_ineligible_subject_is_accepted_and_flagged(issue, use, coordinator):
     assignment = use(issue()[0], screen(coordinator, age="70", gcs_motor=""))
     assert assignment.deviations == {"ineligible": "Not eligible at the opening: Age outside 16 to 65."}
-    enrol_many(coordinator, 18)
+    enroll_many(coordinator, 18)
     assert list(replay()) == []
 
 
@@ -126,10 +126,10 @@ def test_an_overrun_quota_is_flagged_for_the_statistician_alone(amend_study, iss
 def test_only_an_envelope_can_overrun_the_maximum(amend_study, issue, use, coordinator):
     amend_study(TINY)
     envelope = issue()[0]
-    enrol_many(coordinator, 8)
+    enroll_many(coordinator, 8)
     assert not Envelope.objects.filter(voided_at=None).exists()
     with pytest.raises(Refused, match="has all its 8 subjects"):
-        enrol(coordinator)
+        enroll(coordinator)
     assignment = use(envelope, opened_at=NOW - timedelta(minutes=1))
     assert (assignment.sequence, list(assignment.deviations)) == (9, ["maximum"])
     assert list(replay()) == []
@@ -143,7 +143,7 @@ def test_closing_voids_the_sites_unused_envelopes_and_one_opened_anyway_is_flagg
         site=user("monitor2").current_grants[0].site, count=1, batch=uuid4(), by=statistician
     )
     use(first)
-    set_enrolment(site=site, state=EnrolmentState.CLOSED, reason="Site closed", by=user("project_manager"))
+    set_enrollment(site=site, state=EnrollmentState.CLOSED, reason="Site closed", by=user("project_manager"))
     assert set(Envelope.objects.filter(voided_at=None)) == {first, elsewhere}
     assert set(use(second).deviations) == {"void", "not_open"}
     with pytest.raises(Refused, match="closed"):

@@ -20,17 +20,17 @@ from hobit.trial.models import Subject
 from monitoring.actions.checks import check_subject
 from randomization.actions.assignment import randomize
 from randomization.actions.envelopes import NeedsConfirmation, issue_envelopes
+from randomization.actions.receipts import show_assignment
 from randomization.actions.reconciling import (
     reconcile,
 )
 from randomization.actions.screening import current_failure, reopen_screening
-from randomization.actions.showing import show_assignment
 from randomization.models import Assignment, Reconciliation
 from randomization.replay import replay
 from randomization.selectors import unconfirmed_reconciliations
 from randomization.state import current_ledger
 from reports.selectors.cutting import take_cut
-from tests.helpers import behind_the_triggers, enrol, save, screen
+from tests.helpers import behind_the_triggers, enroll, save, screen
 from tests.randomization.two_arms import (
     IN_ENVELOPE,
     NOW,
@@ -89,14 +89,14 @@ def test_the_statistician_reverses_the_rule_on_evidence_and_later_draws_replay(
     show_assignment(subject=drawn, by=coordinator)
     with at(10):
         open_envelope(drawn, envelope, 3, coordinator, confirmed=True)
-        enrol(coordinator, age="50")
+        enroll(coordinator, age="50")
         client = browse("statistician")
         assert "Two assignments for one patient" in client.get("/").text
         address = re.search(r"/reconcile/\d+/", client.get("/reconcile/").text)[0]
         assert "This field is required" in client.post(address, {"standing": envelope.assignment.pk}).text
         for _ in range(2):
             client.post(address, {"standing": envelope.assignment.pk, "evidence": "The page never loaded"})
-        enrol(coordinator, age="60")
+        enroll(coordinator, age="60")
         assert "call the statistician" not in browse("coordinator").get(f"/subjects/{drawn}/").text
         assert "never loaded" not in browse("data_manager").get("/audit/", {"subject": drawn}).text
     assert Assignment.objects.get(subject=drawn).arm == IN_ENVELOPE
@@ -108,8 +108,8 @@ def test_the_statistician_reverses_the_rule_on_evidence_and_later_draws_replay(
 
 
 def test_a_second_entry_of_one_patient_leaves_the_trial_for_good(coordinator, statistician, browse):
-    first = enrol(coordinator)
-    double = enrol(coordinator)
+    first = enroll(coordinator)
+    double = enroll(coordinator)
     labs = save(double.subject, "day1", "labs", {"labs_done": "0"}, coordinator)
     sent = {
         "standing": first.subject.study_id.lower(),
@@ -136,8 +136,8 @@ def test_a_second_entry_of_one_patient_leaves_the_trial_for_good(coordinator, st
 
 
 def test_a_locked_subject_is_not_settled(coordinator, user, statistician):
-    first = enrol(coordinator)
-    double = enrol(coordinator)
+    first = enroll(coordinator)
+    double = enroll(coordinator)
     lock_data(subject=double.subject, by=user("data_manager"))
     with pytest.raises(Refused, match="locked"):
         reconcile(standing=first, superseded=double, evidence="Same chart", by=statistician)
@@ -178,7 +178,7 @@ def test_any_mix_of_draws_envelopes_and_settlements_replays(
     amend_study({"burn_in = 11": "burn_in = 1", "burn_in = 6": "burn_in = 1"})
     with transaction.atomic():
         for number in range(6):
-            enrol(coordinator, age=str(20 + number))
+            enroll(coordinator, age=str(20 + number))
         for minute, (step, one, other) in enumerate(steps, start=1):
             made = list(Assignment.with_superseded.order_by("pk"))
             with at(minute), suppress(Refused):

@@ -11,16 +11,16 @@ from hobit.outbox.models import Mail
 from hobit.trial.models import Subject
 from monitoring.actions.checks import check_subject
 from randomization.actions.assignment import randomize
-from randomization.actions.enrolment import set_enrolment
+from randomization.actions.enrollment import set_enrollment
 from randomization.actions.reconciling import (
     LostAssignment,
     close_after_restore,
     reconcile,
     reopen_after_restore,
 )
-from randomization.models import Assignment, EnrolmentState
+from randomization.models import Assignment, EnrollmentState
 from reports.selectors.cutting import take_cut
-from tests.helpers import enrol, facts, inputs_of, screen
+from tests.helpers import enroll, facts, inputs_of, screen
 from tests.randomization.two_arms import NOW, assert_all_agrees, at, name_of, open_envelope
 
 pytestmark = pytest.mark.usefixtures("stopped_clock")
@@ -49,8 +49,8 @@ def test_a_restore_closes_randomization_until_the_statistician_reopens_it(
     assert "2 Jun 2025, 13:00 CDT" in told.get(recipient=coordinator.email).body
     assert "The system was restored" in browse("coordinator").get("/").text
     manager = user("project_manager")
-    for state in (EnrolmentState.PAUSED, EnrolmentState.OPEN):
-        set_enrolment(site=None, state=state, reason="Trying", by=manager)
+    for state in (EnrollmentState.PAUSED, EnrollmentState.OPEN):
+        set_enrollment(site=None, state=state, reason="Trying", by=manager)
     with pytest.raises(Refused, match="closed after a restore"):
         randomize(subject=restored, revision=1, by=coordinator)
     with pytest.raises(NotAllowed):
@@ -58,7 +58,7 @@ def test_a_restore_closes_randomization_until_the_statistician_reopens_it(
 
     browse("statistician").post("/reconcile/", {"reason": "Every site has answered"})
     assert Mail.objects.filter(body__contains="You can randomize again").count() == 6
-    assert enrol(coordinator, age="40").sequence == 1
+    assert enroll(coordinator, age="40").sequence == 1
 
 
 def test_lost_assignments_come_back_with_their_arms_ids_and_times(
@@ -105,7 +105,7 @@ def test_lost_assignments_come_back_with_their_arms_ids_and_times(
         bedside.post(address, inputs_of(bedside.get(address)) | typed | {":do": "submit"}).status_code == 302
     )
     reopen_after_restore(reason="Every site has answered", by=statistician)
-    enrol(coordinator, age="40")
+    enroll(coordinator, age="40")
     for subject in Subject.objects.all():
         check_subject(subject=subject, by=WORKER)
     assert_all_agrees()

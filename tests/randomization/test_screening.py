@@ -12,7 +12,7 @@ from hobit import clock
 from hobit.accounts.permissions import NotAllowed
 from hobit.errors import Refused
 from hobit.trial.models import Subject
-from monitoring.rules.deviations.enrolment import enrolment_deviations
+from monitoring.rules.deviations.enrollment import enrollment_deviations
 from randomization.actions.assignment import randomize
 from randomization.actions.screening import (
     correct_screening,
@@ -24,7 +24,7 @@ from randomization.actions.screening import (
 from randomization.eligibility import assess, assess_screening, screening_sheet
 from randomization.models import Assignment
 from randomization.tasks import log_lapsed_screenings
-from tests.helpers import ago, enrol, facts, inputs_of, save, screen
+from tests.helpers import ago, enroll, facts, inputs_of, save, screen
 
 NOW = datetime(2025, 6, 1, 18, tzinfo=UTC)
 GCS_3 = {"gcs_motor": "1", "left_pupil_reacts": "0", "right_pupil_reacts": "0", "left_pupil_size": "4"}
@@ -200,7 +200,7 @@ def test_sending_the_page_twice_adds_one_patient_and_reusing_it_overwrites_nobod
 
 
 def test_a_patient_whom_a_colleague_has_randomized_is_pointed_out(coordinator, browse):
-    first = enrol(coordinator).subject
+    first = enroll(coordinator).subject
     again = screen(coordinator)
     other = screen(coordinator, age="35")
     assert first.study_id in browse("coordinator").get(f"/screening/patients/{again}/").text
@@ -269,9 +269,9 @@ def test_a_patient_who_fails_another_criterion_does_not_wait_for_the_representat
 
 
 def test_a_subject_randomized_with_no_representative_reached_is_a_deviation(coordinator):
-    subject = enrol(coordinator).subject
+    subject = enroll(coordinator).subject
     save(subject, "screening", "eligibility", facts(**UNREACHED), coordinator, reason="Wrong chart")
-    [deviation] = enrolment_deviations(Casebook(subject))
+    [deviation] = enrollment_deviations(Casebook(subject))
     assert UNSIGNED in deviation.description
 
 

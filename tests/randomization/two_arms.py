@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from adaptive.responses import subject_rows
-from crfs.actions.status import differences
+from crfs.actions.status import stored_status_differences
 from crfs.casebooks.casebook import Casebook
 from hobit import clock
 from hobit.trial.models import Subject
@@ -45,4 +45,4 @@ def assert_all_agrees():
     assert current_ledger().size == len(subject_rows()) == standing
     assert Subject.objects.exclude(enrolled_at=None).count() == standing
     for subject in Subject.objects.all():
-        assert list(differences(Casebook(subject))) == []
+        assert list(stored_status_differences(Casebook(subject))) == []

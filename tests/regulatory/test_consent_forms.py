@@ -13,7 +13,7 @@ from regulatory.models import Delegation, Document, Task
 from regulatory.readiness import Readiness
 from regulatory.selectors import reconsent_needed_from
 from regulatory.tasks import send_expiry_reminders
-from tests.helpers import enrol, inputs_of
+from tests.helpers import enroll, inputs_of
 
 TODAY = date(2025, 6, 2)
 NEW_DOCUMENT = "/regulatory/sites/4/documents/new/"
@@ -119,7 +119,7 @@ def test_ending_one_task_leaves_the_other_and_by_default_all_end(site, coordinat
     address = f"/regulatory/sites/4/staff/{coordinator.pk}/end/"
     client.post(address, {"task": "consent", "reason": "Retraining"})
     assert not Readiness.of(coordinator, site).consent_delegation.is_valid
-    assert enrol(coordinator)
+    assert enroll(coordinator)
     actions.record_delegation(site=site, user=coordinator, task=Task.CONSENT, valid_from=TODAY, by=manager)
     client.post(address, {"reason": "Left"})
     assert not Readiness.of(coordinator, site).has_delegation_to_end

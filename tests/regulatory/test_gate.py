@@ -25,7 +25,7 @@ from regulatory.actions import (
 )
 from regulatory.models import Delegation, Training
 from regulatory.readiness import Readiness
-from tests.helpers import enrol, screen
+from tests.helpers import enroll, screen
 
 TODAY = date(2025, 6, 2)
 
@@ -55,11 +55,11 @@ def test_randomizing_needs_an_active_site_delegation_and_every_course(site, coor
 def test_a_suspension_stops_new_subjects_tells_the_site_and_a_repeated_request_still_gets_its_arm(
     ready, site, coordinator, manager
 ):
-    assignment = enrol(coordinator)
+    assignment = enroll(coordinator)
     set_activation(site=site, is_active=False, reason="Audit finding", by=manager)
     assert randomize(subject=assignment.subject, revision=1, by=coordinator) == assignment
     with pytest.raises(Refused, match="Site 4 is suspended"):
-        enrol(coordinator)
+        enroll(coordinator)
     messages = Mail.objects.filter(
         title__endswith="Site 4 is suspended", body__contains="do not open an emergency envelope"
     )
@@ -89,10 +89,10 @@ def test_expired_or_withdrawn_training_stops_its_holder(ready, site, coordinator
         clock.pretend(datetime(2028, 6, 3, 19, tzinfo=UTC)),
         pytest.raises(Refused, match="practice: expired on 2 Jun 2028"),
     ):
-        enrol(coordinator)
+        enroll(coordinator)
     withdraw(filing=Training.objects.get(site=site, course="protocol"), reason="Another's", by=manager)
     with pytest.raises(Refused, match="Protocol training: missing"):
-        enrol(coordinator)
+        enroll(coordinator)
 
 
 def test_an_ended_delegation_stops_at_once_with_its_renewals_and_held_until_then(
@@ -101,11 +101,11 @@ def test_an_ended_delegation_stops_at_once_with_its_renewals_and_held_until_then
     record_delegation(site=site, user=coordinator, valid_from=TODAY + timedelta(1), by=manager)
     end_delegation(site=site, user=coordinator, reason="Left the unit", by=manager)
     with pytest.raises(Refused, match="Delegation to randomize: ended on 2 Jun 2025"):
-        enrol(coordinator)
+        enroll(coordinator)
     assert Readiness.of(coordinator, site, clock.now() + timedelta(5)).lacking
     assert not Readiness.of(coordinator, site, clock.now() - timedelta(minutes=1)).lacking
     record_delegation(site=site, user=coordinator, valid_from=TODAY, by=manager)
-    assert enrol(coordinator).sequence == 1
+    assert enroll(coordinator).sequence == 1
 
 
 def test_readiness_is_ones_own_and_for_one_site_and_takes_three_queries(

@@ -18,7 +18,7 @@ from regulatory.definition import Requirement, current_requirements
 from regulatory.models import Activation, Delegation, Document, Training
 from regulatory.readiness import Readiness
 from regulatory.selectors import files_of, staff_of
-from tests.helpers import at_once, enrol, inputs_of
+from tests.helpers import at_once, enroll, inputs_of
 
 TODAY = date(2025, 6, 2)
 
@@ -155,7 +155,7 @@ def test_two_forms_lead_from_a_new_site_to_its_first_subject_and_a_refusal_keeps
         assert all(inputs_of(page)[name] == [value] for name, value in (typed | slip).items())
     page = client.post(address, typed, follow=True)
     assert "Valid until 15 Jan 2027" in page.text and "&lt;b&gt;Visited" in page.text
-    assert enrol(coordinator).sequence == 1
+    assert enroll(coordinator).sequence == 1
 
 
 def test_the_home_panel_shows_only_while_something_needs_attention(site, manager, browse):

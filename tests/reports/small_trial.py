@@ -30,7 +30,7 @@ from reports.cut import Cut
 from reports.rows import Row
 from reports.selectors.cutting import take_cut
 from tests.adverse_events.cast import NOT_SERIOUS, RELATED, Cast
-from tests.helpers import behind_the_triggers, enrol_in_arm, facts, save_anyway, screen
+from tests.helpers import behind_the_triggers, enroll_in_arm, facts, save_anyway, screen
 
 NOW = datetime(2025, 12, 1, 18, tzinfo=UTC)
 FEMALE = {"sex": "female", "pregnant": "0"}
@@ -59,7 +59,7 @@ def enter_small_trial(user):
     subjects = []
     for by, arm, day, answers in SUBJECTS:
         with clock.pretend(datetime(2025, *day, 18, tzinfo=UTC)):
-            subjects.append(enrol_in_arm(arm, user(by), **answers))
+            subjects.append(enroll_in_arm(arm, user(by), **answers))
     with clock.pretend(NOW - timedelta(100)):
         screen(user("coordinator"), age="70")
         screen(user("coordinator2"), age="70", spinal_injury="1")

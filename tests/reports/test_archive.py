@@ -27,7 +27,7 @@ from reports.models import DataCut, KeyOpening, Kind, Report
 from reports.schedule import whole_months
 from reports.selectors.cutting import take_cut
 from reports.tasks import prepare_reports
-from tests.helpers import behind_the_triggers, enrol, enrol_many, last_refreshes, pdf_pages
+from tests.helpers import behind_the_triggers, enroll, enroll_many, last_refreshes, pdf_pages
 
 BOARD = {"dsmb_member", "dsmb_liaison"}
 LEADERS = BOARD | {"executive", "principal_investigator"}
@@ -156,7 +156,7 @@ def test_opening_the_key_is_recorded_and_gives_that_liaison_alone_an_edition_of_
     with pytest.raises(Refused, match="that was released"):
         open_key(report=closed, reason="Early", by=user("dsmb_liaison"))
     release_report(report=closed, by=user("statistician"))
-    enrol(coordinator)
+    enroll(coordinator)
     assert "required" in liaison.post(f"/reports/{closed.pk}/key/", {"reason": " "}).text
 
     for _ in range(2):
@@ -177,7 +177,7 @@ def test_beat_prepares_the_quarterly_and_half_yearly_reports_once_and_only_the_l
     coordinator, user
 ):
     with clock.pretend(datetime(2024, 1, 15, 12, tzinfo=UTC)):
-        enrol(coordinator)
+        enroll(coordinator)
 
     def prepared_on(*day):
         before = set(Report.objects.values_list("pk", flat=True))
@@ -210,7 +210,7 @@ def test_a_month_from_the_31st_ends_with_a_shorter_month():
 
 def test_a_closed_report_follows_each_published_interim_once(amend_study, coordinator, statistician, browse):
     amend_study({"burn_in = 11": "burn_in = 2", "burn_in = 6": "burn_in = 0"})
-    enrol_many(coordinator, 2)
+    enroll_many(coordinator, 2)
     arms = tuple(
         ArmResult(arm, 0, 0.5, 0.1, 0.1, 0.6, 0.5, 0.2 if arm == 1 else 0.8 / 7) for arm in range(1, 9)
     )
@@ -267,7 +267,7 @@ def test_nobody_else_can_have_a_report_made(who, kind, user):
 
 
 def test_a_study_with_no_reports_file_reports_its_covariates(study_folder, settings, coordinator):
-    enrol(coordinator)
+    enroll(coordinator)
     (study_folder / "reports.toml").unlink()
     settings.HOBIT_STUDY = study_folder
 

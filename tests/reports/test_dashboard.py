@@ -13,7 +13,7 @@ from hobit.trial.models import Site
 from hobit.web import downloads
 from regulatory.actions import set_activation
 from reports.selectors.cutting import take_cut
-from tests.helpers import enrol_many
+from tests.helpers import enroll_many
 from tests.reports.small_trial import NOW, TYPED_TERM, enter_small_trial, small_cut
 
 
@@ -133,7 +133,7 @@ def test_neither_the_dashboard_nor_a_cut_takes_more_queries_for_more_subjects(su
     client = browse("data_manager")
     queries()
     before = queries()
-    enrol_many(coordinator, 6)
+    enroll_many(coordinator, 6)
 
     assert queries() == before
 

@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from crfs.models import Lock, Record
 from hobit import clock
 from hobit.audit.models import AuditEntry
-from tests.helpers import PASSWORD, enrol, save
+from tests.helpers import PASSWORD, enroll, save
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def exported(browse):
 
 
 def test_the_trail_is_found_by_subject_form_field_user_and_date(entered, coordinator, exported, browse):
-    other = enrol(coordinator).subject
+    other = enroll(coordinator).subject
     assert {row["subject"] for row in exported("monitor", subject=other.study_id.lower())} == {other.study_id}
     assert {row["about"] for row in exported("monitor", form="demographics")} == {"Baseline: Demographics"}
     changes = [
@@ -125,7 +125,7 @@ def test_a_page_of_the_trail_takes_no_more_queries_for_more_subjects(entered, co
     client, counts = browse("monitor"), []
     for more in (1, 5):
         for _ in range(more):
-            enrol(coordinator)
+            enroll(coordinator)
         with CaptureQueriesContext(connection) as queries:
             client.get("/audit/", {"user": "coordinator"})
         counts.append(len(queries))

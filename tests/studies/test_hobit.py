@@ -17,7 +17,7 @@ from hobit.trial.study import current_study
 from monitoring.rules.deviations import deviations_of
 from randomization.balance import Rule
 from tests.adverse_events.cast import Cast
-from tests.helpers import enrol, inputs_of, save
+from tests.helpers import enroll, inputs_of, save
 from tests.monitoring.rules.casebooks import DIVE, NBH, casebook, catalog
 from tests.monitoring.rules.test_deviations import session
 
@@ -52,11 +52,11 @@ ITEMS = {
 
 
 def field(name):
-    return catalog().current(catalog().homes[name]).by_name[name]
+    return catalog().current(catalog().form_by_field[name]).by_name[name]
 
 
 def fields():
-    return [field(name) for name in catalog().homes]
+    return [field(name) for name in catalog().form_by_field]
 
 
 def statuses(book):
@@ -220,7 +220,7 @@ def test_a_laboratory_value_outside_its_range_is_queried(name, low, high):
     ("who", "units"), [("coordinator", ["mg/dL", "g/dL"]), ("coordinator3", ["mmol/L", "g/L"])]
 )
 def test_a_site_is_offered_its_own_countrys_units(who, units, user, browse):
-    offered = inputs_of(browse(who).get(f"/subjects/{enrol(user(who)).subject}/forms/baseline/labs/"))
+    offered = inputs_of(browse(who).get(f"/subjects/{enroll(user(who)).subject}/forms/baseline/labs/"))
     assert offered["lab_glucose:unit"] + offered["lab_haemoglobin:unit"] == units
 
 
@@ -253,7 +253,7 @@ def test_a_limitation_from_before_the_injury_does_not_lower_the_gose(area):
 
 def test_the_predictors_of_crash_are_collected_and_no_score_is_worked_out():
     predictors = "age gcs left_pupil_reacts right_pupil_reacts major_extracranial ct_petechial ct_third_ventricle ct_cisterns ct_sah ct_shift ct_unevacuated"
-    assert set(predictors.split()) <= set(catalog().homes)
+    assert set(predictors.split()) <= set(catalog().form_by_field)
     assert not [
         field.name
         for field in fields()
@@ -270,7 +270,7 @@ def test_the_event_form_states_the_period_of_collection_and_takes_a_ctcae_grade(
 
 def test_each_kind_of_seriousness_starts_a_review_even_months_after_treatment(coordinator, user):
     with clock.pretend(clock.now() - timedelta(days=180)):
-        cast = Cast(enrol(coordinator).subject, user)
+        cast = Cast(enroll(coordinator).subject, user)
     assert {kind: cast.report(ae_seriousness=[kind]).stage for kind in field("ae_seriousness").options} == {
         **dict.fromkeys(
             ("death", "life_threatening", "hospitalization", "disability", "important"), "medical_review"

@@ -10,7 +10,7 @@ from demo.answers.treatment import session, skipped_session
 from hobit import clock
 from hobit.trial.study import current_study
 from hobit.trial.study.files import InvalidStudy
-from tests.helpers import enrol_in_arm, inputs_of, save
+from tests.helpers import enroll_in_arm, inputs_of, save
 from treatment.course import course_of
 from treatment.exposure import exposure_of
 from treatment.plan import next_session, plan_of
@@ -28,7 +28,7 @@ class Bedside:
         self.by = by
         self.arm = current_study().arm(arm)
         with clock.pretend(START):
-            self.subject = enrol_in_arm(arm, by)
+            self.subject = enroll_in_arm(arm, by)
 
     def typed(self, number, hours, **changes):
         return session(self.arm, number, hour(hours)) | changes

@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 from django.db import transaction
 
-from crfs.actions.status import differences, rebuild_status
+from crfs.actions.status import rebuild_status, stored_status_differences
 from crfs.casebooks.casebook import Casebook
 from hobit.audit.actions import shell_user
 from hobit.errors import HobitError
@@ -31,7 +31,10 @@ class Command(HobitCommand):
                 # Under the lock, so that a save in the middle of it is not taken for a difference.
                 with transaction.atomic():
                     lock_subject(subject)
-                    problems += [f"{subject}: {difference}." for difference in differences(Casebook(subject))]
+                    problems += [
+                        f"{subject}: {difference}."
+                        for difference in stored_status_differences(Casebook(subject))
+                    ]
             self.progress("")
         if problems:
             raise HobitError(

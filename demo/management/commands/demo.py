@@ -23,9 +23,9 @@ from hobit.startup.commands import HobitCommand, add_port_option, whole_number
 from hobit.trial.actions import random_code
 from hobit.trial.models import Subject, Trial
 from hobit.trial.study import current_study
-from operations.editions.settling import copy_for_new_trial, settle_study
+from operations.editions.settling import copy_for_new_trial, resolve_study_folder
 from operations.editions.shipped import edition_notice
-from operations.installation import bring_up_to_date, stored_kind
+from operations.installation import bring_up_to_date, stored_trial_kind
 
 # HOBIT's own size.
 MOST_SUBJECTS = 200
@@ -65,13 +65,13 @@ class Command(HobitCommand):
 
     def _prepare(self, subjects: int) -> str:
         """Build the demo if it does not exist yet, and return the password of its logins."""
-        if stored_kind() == "real":
+        if stored_trial_kind() == "real":
             raise HobitError(
                 "This database holds a real trial. Set HOBIT_HOME to another folder for the demo."
             )
         password_file = settings.HOBIT_HOME / "demo-password"
         with session_lock("installing"):
-            settle_study()
+            resolve_study_folder()
             bring_up_to_date(settings.HOBIT_STUDY)
             if not Trial.objects.exists():
                 new_password = "-".join(random_code(4) for _ in range(3)).lower()

@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
+from exchange.export_scope import Reach
 from exchange.exports.columns import Column
 from exchange.exports.odm.elements import SUBJECT_OID, VERSION_OID, Element, node, translated
 from exchange.exports.tables import SUBJECT_COLUMNS, FormTable, SubjectsTable, form_tables
-from exchange.reach import Reach
 from hobit.accounts.models import User
 
 TYPES = {"code": "text", "decimal": "float", "worked_out": "text"}

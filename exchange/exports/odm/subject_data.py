@@ -7,11 +7,11 @@ from typing import Any
 
 from crfs.casebooks.casebook import Casebook
 from crfs.models import Attestation, Record
+from exchange.export_scope import Reach
 from exchange.exports.odm import metadata
 from exchange.exports.odm.elements import SUBJECT_OID, Element, node
 from exchange.exports.odm.history import CellKey, RecordChange, changes_of
 from exchange.exports.tables import SUBJECT_COLUMNS, FormTable
-from exchange.reach import Reach
 from hobit.audit.models import AuditEntry
 
 

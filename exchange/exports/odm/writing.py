@@ -10,12 +10,12 @@ from typing import Any
 from lxml import etree
 
 from crfs.models import Attestation, Record
+from exchange.export_scope import Reach
 from exchange.exports.batches import casebooks_in, in_batches
 from exchange.exports.odm import metadata
 from exchange.exports.odm.elements import NAMESPACE, SUBJECT_OID, VERSION_OID, Element
 from exchange.exports.odm.subject_data import SubjectData, grouped
 from exchange.exports.tables import SubjectsTable, form_tables
-from exchange.reach import Reach
 from hobit import __version__
 from hobit.audit.models import AuditEntry
 

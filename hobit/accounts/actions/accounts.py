@@ -185,7 +185,7 @@ def unlock_account(*, user: User, by: Actor) -> None:
 
 
 @action
-def start_afresh(*, user: User, reason: str, by: System) -> Link:
+def reset_credentials(*, user: User, reason: str, by: System) -> Link:
     """Remove all of an account's credentials, and return a new invitation link for the caller to show.
 
     This runs from the server's shell, for when no administrator can sign in.

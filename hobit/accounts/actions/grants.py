@@ -6,7 +6,7 @@ from hobit.accounts.mail import notify_of_change, send_account_mail
 from hobit.accounts.models import AccessReview, Grant, User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import RIGHTS, Permission, Role, Scope
-from hobit.accounts.selectors import held_grants, people
+from hobit.accounts.selectors import held_grants, users_with_roles
 from hobit.audit.actions import action
 from hobit.common.text import clean_text
 from hobit.errors import Refused
@@ -88,7 +88,7 @@ def witnesses(grant: Grant, giver: User) -> list[User]:
     """
 
     def others_with(*roles: Role) -> list[User]:
-        holders = people(*roles, site=grant.site)
+        holders = users_with_roles(*roles, site=grant.site)
         return [holder for holder in holders if holder not in (grant.user, giver)]
 
     supervisors = others_with(Role.INVESTIGATOR)

@@ -14,7 +14,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.actions.grants import record_access_review
 from hobit.accounts.models import AccessReview, User
 from hobit.accounts.roles import Permission
-from hobit.accounts.selectors import Holding, holdings_for, last_review_for
+from hobit.accounts.selectors import GrantForReview, grants_for_review, last_review_for
 from hobit.common.text import as_spreadsheet_text
 from hobit.trial.models import Trial
 from hobit.web.downloads import download_csv
@@ -47,7 +47,7 @@ class ReviewForm(PlainForm):
 
 @access(Permission.REVIEW_ACCESS)
 def review(request: SignedInRequest) -> HttpResponse:
-    all_holdings = holdings_for(request.user)
+    all_holdings = grants_for_review(request.user)
     current = [holding for holding in all_holdings if not holding.grant.revoked_at]
     revoked = [holding for holding in all_holdings if holding.grant.revoked_at]
     current_ids = " ".join(str(holding.grant.pk) for holding in current)
@@ -76,15 +76,15 @@ def review(request: SignedInRequest) -> HttpResponse:
 @access(Permission.REVIEW_ACCESS)
 def review_csv(request: SignedInRequest) -> HttpResponseBase:
     rows: list[Sequence[str]] = [COLUMNS]
-    for holding in holdings_for(request.user):
+    for holding in grants_for_review(request.user):
         rows.append([as_spreadsheet_text(cell) for cell in _cells(holding)])
     return download_csv(request, rows, "access-review.csv")
 
 
-def _cells(holding: Holding) -> list[str]:
+def _cells(holding: GrantForReview) -> list[str]:
     """Return one row of the CSV, in the order of COLUMNS."""
     grant = holding.grant
-    revocation = holding.taking_away
+    revocation = holding.revocation
     return [
         grant.user.username,
         grant.user.name,
@@ -103,7 +103,7 @@ def _cells(holding: Holding) -> list[str]:
     ]
 
 
-def _status(holding: Holding) -> str:
+def _status(holding: GrantForReview) -> str:
     if holding.grant.revoked_at:
         return "taken away"
     if holding.is_new:

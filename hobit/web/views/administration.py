@@ -15,7 +15,7 @@ from hobit.accounts.actions import accounts as actions
 from hobit.accounts.actions import grant_role, revoke_role
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import accounts_for, standing_of
+from hobit.accounts.selectors import account_statuses, accounts_for
 from hobit.errors import Refused
 from hobit.trial.models import Site
 from hobit.web.forms import PlainForm, ReasonField, ReasonForm, attempt
@@ -60,13 +60,13 @@ class CorrectionForm(PersonForm):
 
 @access(Permission.MANAGE_ACCOUNTS)
 def accounts(request: SignedInRequest) -> HttpResponse:
-    statuses = standing_of(accounts_for(request.user))
+    statuses = account_statuses(accounts_for(request.user))
     return render(request, "accounts/accounts.html", {"accounts": statuses})
 
 
 def home_panel(user: User) -> dict[str, Any]:
     """Return the context of the panel that lists the setup steps, or the accounts that need attention."""
-    statuses = standing_of(accounts_for(user))
+    statuses = account_statuses(accounts_for(user))
     active = [status for status in statuses if status.user.is_active]
     return {
         "has_sites": Site.objects.exists(),
@@ -93,7 +93,7 @@ def account(request: SignedInRequest, number: int) -> HttpResponse:
         role = form.cleaned_data["role"]
         messages.success(request, f"{holder.username} now has the role {role.label}.")
         return redirect("account", number)
-    context = {"holder": holder, "standing": standing_of([holder])[0], "form": form}
+    context = {"holder": holder, "standing": account_statuses([holder])[0], "form": form}
     return render(request, "accounts/account.html", context)
 
 

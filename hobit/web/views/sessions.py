@@ -79,7 +79,7 @@ def offer_second_factor(request: HttpRequest, user: User) -> HttpResponse:
 @sensitive_post_parameters("one_time_password")
 def enter_code(request: HttpRequest) -> HttpResponse:
     """Check the code of a second factor, old or new, and begin the session."""
-    pending = sessions.half_way(request)
+    pending = sessions.pending_sign_in(request)
     if pending is None:
         if isinstance(request.user, User):
             return _signed_in_already(request)
@@ -190,7 +190,7 @@ def _go_on(request: HttpRequest) -> HttpResponse:
     return redirect(str(carried["next"]))
 
 
-def _ask_for_code(request: HttpRequest, pending: sessions.HalfWay, form: CodeForm) -> HttpResponse:
+def _ask_for_code(request: HttpRequest, pending: sessions.PendingSignIn, form: CodeForm) -> HttpResponse:
     context = _carried(request) | {"form": form, "holder": pending.user, "ticket": pending.ticket}
     secret = pending.new_secret
     if secret:

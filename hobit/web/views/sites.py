@@ -10,7 +10,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
-from hobit.trial.actions import MOST_SITE_NUMBER, correct_site, create_site
+from hobit.trial.actions import MAX_SITE_NUMBER, correct_site, create_site
 from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
 from hobit.web.forms import PlainForm, ReasonField, attempt
@@ -36,7 +36,7 @@ class SiteForm(PlainForm):
 
 
 class NewSiteForm(SiteForm):
-    number = forms.IntegerField(min_value=1, max_value=MOST_SITE_NUMBER, help_text="It can never be changed.")
+    number = forms.IntegerField(min_value=1, max_value=MAX_SITE_NUMBER, help_text="It can never be changed.")
     field_order = ["number"]
 
 

@@ -7,7 +7,7 @@ from monitoring.rules.definition import current_monitoring
 from monitoring.rules.deviations.care import care_deviations
 from monitoring.rules.deviations.consent import consent_deviations
 from monitoring.rules.deviations.detected import DetectedDeviation
-from monitoring.rules.deviations.enrolment import central_read_deviations, enrolment_deviations
+from monitoring.rules.deviations.enrollment import central_read_deviations, enrollment_deviations
 from monitoring.rules.deviations.reported import reported_deviations
 from monitoring.rules.deviations.sessions import session_deviations
 from monitoring.rules.deviations.visits import visit_deviations
@@ -18,7 +18,7 @@ def deviations_of(casebook: Casebook) -> Iterator[DetectedDeviation]:
     monitoring = current_monitoring()
     rules = monitoring.deviations
     yield from reported_deviations(casebook, rules.reported)
-    yield from enrolment_deviations(casebook)
+    yield from enrollment_deviations(casebook)
     yield from central_read_deviations(casebook, monitoring.comparisons)
     yield from consent_deviations(casebook, rules.consents)
     yield from care_deviations(casebook, monitoring)

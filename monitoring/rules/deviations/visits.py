@@ -26,7 +26,7 @@ class Lapse(NamedTuple):
 def visit_deviations(casebook: Casebook, timed_visits: list[TimedVisit]) -> Iterator[DetectedDeviation]:
     for timed in timed_visits:
         visit = casebook.study.visit(timed.visit)
-        form_name = casebook.catalog.homes[timed.date_field]
+        form_name = casebook.catalog.form_by_field[timed.date_field]
         window = casebook.window(visit)
         if visit is None or window is None:
             continue

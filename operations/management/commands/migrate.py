@@ -8,7 +8,7 @@ from django.db.migrations.executor import MigrationExecutor
 
 from hobit.database.locks import session_lock
 from hobit.startup.commands import has_unapplied_migrations
-from operations.editions.settling import settle_study
+from operations.editions.settling import resolve_study_folder
 from operations.installation import finish_migrating, migrating
 
 
@@ -20,7 +20,7 @@ class Command(migrate.Command):
             return
         with session_lock("installing"):
             # First, so that a migration which reads the study gets the trial's edition.
-            settle_study()
+            resolve_study_folder()
             with migrating():
                 super().handle(*args, **options)
             if not has_unapplied_migrations(MigrationExecutor(connection)):

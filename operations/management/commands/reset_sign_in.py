@@ -5,7 +5,7 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import CommandParser
 
-from hobit.accounts.actions.accounts import start_afresh, unlock_account
+from hobit.accounts.actions.accounts import reset_credentials, unlock_account
 from hobit.accounts.selectors import administrators
 from hobit.audit.actions import shell_user
 from hobit.errors import HobitError
@@ -29,7 +29,7 @@ class Command(HobitCommand):
                     f"{username} is not an active administrator; those are: {', '.join(by_username)}. "
                     "Everyone else resets their password from the sign-in page."
                 )
-            link = start_afresh(user=user, reason="Could not sign in", by=shell_user())
+            link = reset_credentials(user=user, reason="Could not sign in", by=shell_user())
             unlock_account(user=user, by=shell_user())
         self.say(
             f"This link works once, until {show_instant(link.expires_at)}:\n\n  "

@@ -17,7 +17,7 @@ from hobit.embedded import services
 from hobit.errors import HobitError
 from hobit.serving import server
 from hobit.serving.children import PARTS
-from hobit.startup.commands import HobitCommand, add_port_option, no_trial
+from hobit.startup.commands import HobitCommand, add_port_option, no_trial_error
 from operations.editions.shipped import edition_notice
 from operations.health import pulses
 from operations.installation import ready_to_serve
@@ -45,7 +45,7 @@ class Command(HobitCommand):
                 f"Listening on {host} needs a TLS proxy in front. Set HOBIT_URL to its https:// address."
             )
         if not services.is_set_up(settings.HOBIT_HOME):
-            raise no_trial()
+            raise no_trial_error()
         load_weasyprint()
         # The claim comes first, so that a new release never migrates under an old one that still runs.
         with server.claim(port, host=str(host), only=only) as listener, ready_to_serve():

@@ -4,14 +4,14 @@ from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 from crfs.actions import set_removed
-from crfs.actions.status import differences
+from crfs.actions.status import stored_status_differences
 from crfs.casebooks.casebook import Casebook
 from crfs.entry.review import CLEAR_HIDDEN
 from crfs.scheduling.slots import slots_of
 from demo.answers import follow_up
 from hobit import clock
 from hobit.trial.models import Subject
-from tests.helpers import enrol_in_arm, save, save_anyway
+from tests.helpers import enroll_in_arm, save, save_anyway
 
 # 09:00 at site 1.
 START = datetime(2025, 6, 2, 14, tzinfo=UTC)
@@ -119,7 +119,7 @@ class Story:
     def __init__(self, user, arm=DIVING):
         self.user = user
         with clock.pretend(START):
-            self.key = enrol_in_arm(arm, user("coordinator")).pk
+            self.key = enroll_in_arm(arm, user("coordinator")).pk
 
     @property
     def subject(self):
@@ -132,7 +132,7 @@ class Story:
     @property
     def status(self):
         """As it is stored, having checked that the records give the same."""
-        assert list(differences(self.casebook)) == []
+        assert list(stored_status_differences(self.casebook)) == []
         return self.casebook.status
 
     @property

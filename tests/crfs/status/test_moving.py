@@ -14,7 +14,7 @@ from randomization.replay import replay
 from tests.adverse_events.cast import Cast
 from tests.crfs.status import stories
 from tests.crfs.status.stories import Story, on_day
-from tests.helpers import enrol, screen
+from tests.helpers import enroll, screen
 
 
 def move(story, number, reason="Lives near there"):
@@ -48,7 +48,7 @@ def test_both_sites_are_told_but_not_why(story):
 def test_a_move_shifts_no_window_and_leaves_the_randomization_with_the_first_site(user, coordinator):
     # Late in the evening at site 1, which is the next day at site 3.
     with on_day(0.45):
-        subject = enrol(coordinator).subject
+        subject = enroll(coordinator).subject
     story = Story(user)
     story.key = subject.pk
     with on_day(25):
@@ -59,7 +59,7 @@ def test_a_move_shifts_no_window_and_leaves_the_randomization_with_the_first_sit
 
 
 def test_the_randomization_still_replays_and_the_first_subject_stays_the_first(user, coordinator):
-    first, second, elsewhere = (enrol(by).subject for by in (coordinator, coordinator, user("coordinator2")))
+    first, second, elsewhere = (enroll(by).subject for by in (coordinator, coordinator, user("coordinator2")))
     move_subject(subject=first, site=elsewhere.site, reason="Moved", by=user("data_manager"))
     assert list(replay()) == []
     assert set(first_subjects()) == {first, elsewhere}

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from crfs.actions.moving import move_subject
-from crfs.actions.status import differences
+from crfs.actions.status import stored_status_differences
 from crfs.actions.visits import mark_not_done
 from crfs.models import ExpectedForm, Record, StoredStatus
 from crfs.status.parts import Vital
@@ -69,7 +69,7 @@ def test_after_any_history_the_stored_status_is_the_rebuilt_one(story, history):
         for today, step in sorted(history, key=lambda dated: dated[0]):
             with on_day(today + 1), suppress(HobitError):
                 take(story, *step)
-            assert list(differences(story.casebook)) == []
+            assert list(stored_status_differences(story.casebook)) == []
         transaction.set_rollback(True)
 
 

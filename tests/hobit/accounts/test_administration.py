@@ -22,7 +22,7 @@ from hobit.audit.actions import shell_user
 from hobit.errors import Refused
 from hobit.trial.models import Site
 from regulatory.actions import record_delegation
-from tests.helpers import PASSWORD, enrol, inputs_of
+from tests.helpers import PASSWORD, enroll, inputs_of
 from tests.hobit.accounts.steps import (
     CHOSEN,
     FORGOTTEN,
@@ -269,7 +269,7 @@ def test_in_a_real_trial_an_invitation_that_nobody_accepted_gets_no_trial_mail(
     real_trial, administrator, coordinator
 ):
     invite_user(role=Role.EXECUTIVE, by=administrator, **NEWCOMER)
-    enrol(coordinator)
+    enroll(coordinator)
     assert len(mail_to(NEWCOMER["email"])) == 1
     stranger().post(link_sent_to(NEWCOMER["email"]), CHOSEN)
-    assert enrol(coordinator).subject.study_id in mail_to(NEWCOMER["email"])[-1].subject
+    assert enroll(coordinator).subject.study_id in mail_to(NEWCOMER["email"])[-1].subject

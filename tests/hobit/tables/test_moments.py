@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hobit.tables import TableError, read_table
-from hobit.tables.moments import Moment, read_moments
+from hobit.tables.datetimes import ParsedDateTime, read_datetimes
 
 
 def read(*texts, expected=()):
     data = "when\tother\n" + "".join(f"{text}\tx\n" for text in texts)
-    return read_moments(read_table(data.encode(), name="file", columns=["when"]).rows, ["when"], expected)
+    return read_datetimes(read_table(data.encode(), name="file", columns=["when"]).rows, ["when"], expected)
 
 
 @pytest.mark.parametrize(
@@ -22,15 +22,15 @@ def read(*texts, expected=()):
     ],
 )  # fmt: skip
 def test_a_date_and_time_reads_the_same_in_any_spelling(text):
-    assert read(text) == [Moment(date(2020, 5, 15), time(15))]
+    assert read(text) == [ParsedDateTime(date(2020, 5, 15), time(15))]
 
 
 def test_a_time_or_a_date_can_stand_alone_and_an_offset_is_kept():
     assert read("12:00 AM", "0300", "7", "2020-05-15", "2020-05-15 24:00", "2020-05-15T15:00Z") == [
-        *(Moment(None, time(hour)) for hour in (0, 3, 7)),
-        Moment(date(2020, 5, 15), None),
-        Moment(date(2020, 5, 16), time(0)),
-        Moment(date(2020, 5, 15), time(15, tzinfo=UTC)),
+        *(ParsedDateTime(None, time(hour)) for hour in (0, 3, 7)),
+        ParsedDateTime(date(2020, 5, 15), None),
+        ParsedDateTime(date(2020, 5, 16), time(0)),
+        ParsedDateTime(date(2020, 5, 15), time(15, tzinfo=UTC)),
     ]
 
 

@@ -53,7 +53,7 @@ def _values(words):
         where, _, text = word.partition("=")
         visit, _, name = where.rpartition(":")
         name, _, number = name.partition("#")
-        form = catalog().current(catalog().homes[name])
+        form = catalog().current(catalog().form_by_field[name])
         field = form.by_name[name]
         number = int(number or 1)
         visit = visit or catalog().visits_of(form.name)[0]

@@ -33,7 +33,7 @@ from reports.actions import release_report, request_reports
 from reports.models import Kind, Report
 from reports.tasks import prepare
 from tests.adverse_events.cast import Cast
-from tests.helpers import PASSWORD, enrol, save, screen
+from tests.helpers import PASSWORD, enroll, save, screen
 
 START = datetime(2026, 1, 12, 18, tzinfo=UTC)
 
@@ -54,7 +54,7 @@ def act_out():
     subjects = []
     for day, age in enumerate(("20", "34", "61")):
         with on_day(day):
-            subjects.append(enrol(coordinator, age=age).subject)
+            subjects.append(enroll(coordinator, age=age).subject)
     first, second, _ = subjects
     with on_day(3):
         code = first.site.envelopes.get(number=1).code

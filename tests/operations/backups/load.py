@@ -25,13 +25,13 @@ def main():
     from hobit.audit.sealing import seal_outstanding
     from hobit.startup.commands import open_trial
     from randomization.actions.reconciling import reopen_after_restore
-    from tests.helpers import enrol, save
+    from tests.helpers import enroll, save
 
     with open_trial(), dying_at_any_error():
         reopen_after_restore(reason="Nothing was lost", by=User.objects.get(username="statistician"))
         coordinator = User.objects.get(username="coordinator")
         for number in count():
-            assignment = enrol(coordinator)
+            assignment = enroll(coordinator)
             print("draw", assignment.subject_id, assignment.arm, flush=True)
             typed = {"education_years": str(number % 20)}
             save(assignment.subject, "baseline", "demographics", typed, coordinator, submit=False)

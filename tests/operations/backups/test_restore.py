@@ -17,7 +17,7 @@ from django.db import IntegrityError, connection, transaction
 
 from adverse_events.models import Case
 from crfs.actions.attestations import sign
-from crfs.actions.status import differences
+from crfs.actions.status import stored_status_differences
 from crfs.casebooks.casebook import Casebook
 from crfs.models import Attestation, Dcr, Record
 from hobit.accounts.models import User
@@ -38,7 +38,7 @@ from randomization.actions.reconciling import reopen_after_restore
 from randomization.models import Assignment
 from randomization.replay import replay
 from reports.models import Report
-from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enrol, eventually, pdf_pages, save
+from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enroll, eventually, pdf_pages, save
 from tests.operations.backups.files import FIRST, KEPT, rewritten
 from tests.operations.editions.steps import run
 
@@ -117,7 +117,7 @@ def test_a_backup_taken_under_load_restores_elsewhere_and_the_trial_goes_on(
     study = settings.HOBIT_STUDY
     in_snapshot = {}
     years = count()
-    jobs = [lambda: enrol(coordinator), lambda: save_years(next(years)), seal_outstanding, slow_writer]
+    jobs = [lambda: enroll(coordinator), lambda: save_years(next(years)), seal_outstanding, slow_writer]
     with under_load(*jobs) as wait:
         write_backup(tmp_path / "backup", at_each_step)
     assert 2 < len(in_snapshot["randomization_assignment"]) < Assignment.objects.count()
@@ -142,9 +142,9 @@ def test_a_backup_taken_under_load_restores_elsewhere_and_the_trial_goes_on(
         assert (home / name).stat().st_mode & 0o777 == 0o600
 
     with pytest.raises(HobitError, match="closed after a restore"):
-        enrol(coordinator)
+        enroll(coordinator)
     reopen_after_restore(reason="Nobody was randomized since", by=user("statistician"))
-    assert enrol(coordinator).sequence == restored.assignments + 1
+    assert enroll(coordinator).sequence == restored.assignments + 1
     save_years(next(years))
     assert (verify().problems, list(replay())) == ([], [])
     with pytest.raises(IntegrityError, match="frozen"):
@@ -172,7 +172,9 @@ def test_the_backup_kept_from_each_release_restores(move, file):
     assert (signature.by.username, signature.holds_for(record)) == ("investigator", True)
     # The first release stored no calculated values. Filling them in leaves the signature as it was.
     assert record.calculated
-    assert [found for subject in Subject.objects.all() for found in differences(Casebook(subject))] == []
+    assert [
+        found for subject in Subject.objects.all() for found in stored_status_differences(Casebook(subject))
+    ] == []
     assert (Dcr.objects.get().question, Dcr.objects.get().status) == ("The chart says 4.", "answered")
     case = Case.objects.get()
     assert (case.stage, case.record.values["ae_term"]) == ("follow_up", "Pneumothorax,\tleft \\ “größer”")

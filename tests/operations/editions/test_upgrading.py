@@ -20,7 +20,7 @@ from operations import installation
 from operations.backups.manifest import read_manifest
 from operations.editions import folders
 from operations.editions.folders import digest_of
-from operations.editions.settling import settle_study
+from operations.editions.settling import resolve_study_folder
 from operations.editions.shipped import edition_notice, released_editions
 from tests.helpers import eventually
 from tests.operations.backups.files import FIRST
@@ -213,7 +213,7 @@ def test_a_set_up_that_was_killed_after_its_commit_gets_its_copy_next_time(
         patch.setattr(folders, "put_in_place", die)
         run("init", "--email", "admin@example.invalid")
     name_study(BOOST3)
-    settle_study()
+    resolve_study_folder()
     assert list(empty_home.glob("*stud*")) == [empty_home / "study"]
     assert digest_of(empty_home / "study") == DIGESTS["0.1.0/boost3"]
     assert current_study().trial.name == "BOOST-3 example"
@@ -242,5 +242,5 @@ def test_a_new_demo_has_subjects_and_its_own_copy(empty_home, hobit):
     assert "newer edition" not in built.stdout
     assert Subject.objects.exclude(enrolled_at=None).count() == 1
     assert digest_of(empty_home / "study") == digest_of(PACKAGED_STUDY)
-    settle_study()
+    resolve_study_folder()
     assert can_invent_subjects()

@@ -32,16 +32,16 @@ _CENTURY_TURNS = 50
 
 
 @dataclass(frozen=True)
-class Moment:
+class ParsedDateTime:
     """A date, a time of day, or both. The time has a zone only if the text gave one."""
 
     day: date | None
     clock: time | None
 
 
-def read_moments(
+def read_datetimes(
     rows: Sequence[Row], columns: Sequence[str], expected: Collection[date] = ()
-) -> list[Moment]:
+) -> list[ParsedDateTime]:
     """Read a date, a time or both from each row, with the texts of `columns` joined.
 
     Whether 03/04 is in March or April is decided by the whole column, or else by the `expected` dates.
@@ -86,14 +86,14 @@ def _joined_text(row: Row, columns: Sequence[str]) -> str:
     return " ".join(text.casefold().split())
 
 
-def _parse_or_none(text: str, *, day_first: bool) -> Moment | None:
+def _parse_or_none(text: str, *, day_first: bool) -> ParsedDateTime | None:
     try:
         return _parse(text, day_first)
     except (ValueError, KeyError, OverflowError):
         return None
 
 
-def _parse(text: str, day_first: bool) -> Moment | None:
+def _parse(text: str, day_first: bool) -> ParsedDateTime | None:
     text = _WEEKDAY.sub("", text)
     text = _COMPACT_DATE.sub(r"\1-\2-\3", text)
     text = _BEFORE_THE_TIME.sub(" ", text)
@@ -103,7 +103,7 @@ def _parse(text: str, day_first: bool) -> Moment | None:
         day = _date(date_match["first"], date_match["second"], date_match["third"], day_first)
         text = text[date_match.end() :].lstrip(" t,")
     if day and not text:
-        return Moment(day, None)
+        return ParsedDateTime(day, None)
     time_match = _TIME.fullmatch(text)
     if time_match:
         return _with_time(day, time_match)
@@ -135,7 +135,7 @@ def _month(text: str) -> int:
     return int(text)
 
 
-def _with_time(day: date | None, match: re.Match[str]) -> Moment:
+def _with_time(day: date | None, match: re.Match[str]) -> ParsedDateTime:
     """Add the matched time to the day. 24:00 is the next day's 00:00."""
     hour = int(match["hour"])
     minute = int(match["minute"] or 0)
@@ -153,7 +153,7 @@ def _with_time(day: date | None, match: re.Match[str]) -> Moment:
         minute += 1
     midnight = datetime.combine(day or date.min, time(), _zone(match["zone"]))
     instant = midnight + timedelta(hours=hour, minutes=minute)
-    return Moment(instant.date() if day else None, instant.timetz())
+    return ParsedDateTime(instant.date() if day else None, instant.timetz())
 
 
 def _zone(text: str | None) -> timezone | None:

@@ -8,10 +8,6 @@ from crfs.casebooks.casebook import Casebook
 from crfs.controls.locks import Locks
 from crfs.models import Attestation, Dcr, DcrMessage, Lock, Record
 from crfs.selectors.dcrs import dcrs_for
-from crfs.selectors.records import endings as endings  # moved
-from crfs.selectors.records import records_for as records_for  # moved
-from crfs.selectors.records import signable_by as signable_by  # moved
-from crfs.selectors.records import submitted_records as submitted_records  # moved
 from hobit.accounts.models import User
 
 
@@ -56,7 +52,7 @@ class SignOffs:
         return keys
 
 
-class Standing:
+class CleaningState:
     """One subject's locks, DCRs and sign-offs, each fetched on first use in one query.
 
     Pass `visit=` and `form=` to fetch only those of one form.

@@ -14,7 +14,7 @@ from crfs.definitions.schema import Form
 from crfs.models import Record
 from crfs.scheduling.expected import window_to_enter
 from crfs.scheduling.slots import status_of
-from crfs.selectors.standing import Standing, Thread
+from crfs.selectors.cleaning import CleaningState, Thread
 from hobit.accounts.access import SignedInRequest
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
@@ -25,7 +25,7 @@ from hobit.trial.study.schema import Visit
 _prefetched_forms: dict[str, tuple[str, ...]] = {}
 
 
-def fetch_with(form: str, *others: str) -> None:
+def prefetch_forms_with(form: str, *others: str) -> None:
     """Fetch these other forms whenever `form` is opened, to save a query for a rule or a panel."""
     _prefetched_forms[form] = (*_prefetched_forms.get(form, ()), *others)
 
@@ -38,7 +38,7 @@ class FormLocation:
     casebook: Casebook
     visit: Visit
     form: Form
-    cleaning: Standing
+    cleaning: CleaningState
 
     @classmethod
     def find(cls, request: SignedInRequest, study_id: str, visit: str, form: str) -> "FormLocation":
@@ -52,7 +52,7 @@ class FormLocation:
         if not may_view(user, definition, casebook.subject.site):
             raise Http404
         casebook.expect(form, *_prefetched_forms.get(form, ()))
-        cleaning = Standing(user, casebook, visit=visit, form=form)
+        cleaning = CleaningState(user, casebook, visit=visit, form=form)
         return cls(user, casebook, planned, definition, cleaning)
 
     @property

@@ -18,8 +18,8 @@ from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
 from hobit.web.forms import PlainForm, ReasonField, attempt
 from randomization.accrual import Accrual
-from randomization.actions.enrolment import set_enrolment
-from randomization.models import EnrolmentState
+from randomization.actions.enrollment import set_enrollment
+from randomization.models import EnrollmentState
 from randomization.selectors import site_counts
 from randomization.state import Enrollment
 from regulatory.readiness import latest_activations
@@ -31,11 +31,11 @@ class StateForm(PlainForm):
     state = forms.TypedChoiceField(
         label="Enrollment is to be",
         choices=[
-            (EnrolmentState.OPEN, "Open"),
-            (EnrolmentState.PAUSED, "Paused: nobody can be randomized until it is opened again"),
-            (EnrolmentState.CLOSED, "Closed: unused envelopes become void for good"),
+            (EnrollmentState.OPEN, "Open"),
+            (EnrollmentState.PAUSED, "Paused: nobody can be randomized until it is opened again"),
+            (EnrollmentState.CLOSED, "Closed: unused envelopes become void for good"),
         ],
-        coerce=EnrolmentState,
+        coerce=EnrollmentState,
         widget=forms.RadioSelect,
     )
     reason = ReasonField(
@@ -43,29 +43,29 @@ class StateForm(PlainForm):
     )
 
 
-@access(Permission.VIEW_ENROLMENT)
+@access(Permission.VIEW_ENROLLMENT)
 def enrollment_overview(request: SignedInRequest) -> HttpResponse:
-    sites = sites_for(request.user, Permission.VIEW_ENROLMENT)
+    sites = sites_for(request.user, Permission.VIEW_ENROLLMENT)
     counts = site_counts(sites)
     activations = latest_activations(sites, clock.now())
     context = _progress(request.user) | {
         "counts": counts,
         "active_site_ids": {site_id for site_id, activation in activations.items() if activation.is_active},
-        "may_manage": can(request.user, Permission.MANAGE_ENROLMENT),
+        "may_manage": can(request.user, Permission.MANAGE_ENROLLMENT),
     }
     return render(request, "randomization/enrollment.html", context)
 
 
-@access(Permission.MANAGE_ENROLMENT)
+@access(Permission.MANAGE_ENROLLMENT)
 def change_enrollment_state(request: SignedInRequest, site_number: int | None = None) -> HttpResponse:
     """Open, pause or close enrollment at a site, or with no site number in the whole trial."""
-    sites = sites_for(request.user, Permission.MANAGE_ENROLMENT)
+    sites = sites_for(request.user, Permission.MANAGE_ENROLLMENT)
     site = None
     if site_number is not None:
         site = get_object_or_404(sites, number=site_number)
     enrollment = Enrollment.now()
     form = StateForm.of(request, initial={"state": enrollment.own_state(site)})
-    if attempt(form, lambda entered: set_enrolment(site=site, by=request.user, **entered)):
+    if attempt(form, lambda entered: set_enrollment(site=site, by=request.user, **entered)):
         state = Enrollment.now().state(site)
         where = f"at {site}" if site else "for the trial"
         messages.success(request, f"Enrollment is {state.value} {where}.")
@@ -81,15 +81,15 @@ def change_enrollment_state(request: SignedInRequest, site_number: int | None = 
 
 def progress_panel(user: User) -> dict[str, Any] | None:
     """Show the accrual on the home page, for those who may see that of the whole trial."""
-    if not can(user, Permission.VIEW_ENROLMENT):
+    if not can(user, Permission.VIEW_ENROLLMENT):
         return None
     return _progress(user)
 
 
 def _progress(user: User) -> dict[str, Any]:
     """Return the accrual and its chart. A site's staff see only their own subjects, and so no plan."""
-    accrual = Accrual.of(subjects_for(user, Permission.VIEW_ENROLMENT), clock.now())
-    whole_trial = can(user, Permission.VIEW_ENROLMENT)
+    accrual = Accrual.of(subjects_for(user, Permission.VIEW_ENROLLMENT), clock.now())
+    whole_trial = can(user, Permission.VIEW_ENROLLMENT)
     return {
         "accrual": accrual,
         "whole_trial": whole_trial,

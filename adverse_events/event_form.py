@@ -7,7 +7,7 @@ from typing import Any
 from adverse_events.definition import current_safety
 from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
-from crfs.definitions.values import Days, possible_days
+from crfs.definitions.values import DayRange, possible_days
 from hobit.trial.times import show_duration
 
 # The answers to `ae_relation` that count as related, and those to `ae_outcome` that end follow-up.
@@ -71,7 +71,7 @@ def as_stored(sheet: Sheet) -> Sheet | None:
     return Sheet(sheet.casebook, sheet.visit, sheet.form, record.values, record)
 
 
-def days_of(sheet: Sheet, name: str) -> Days | None:
+def days_of(sheet: Sheet, name: str) -> DayRange | None:
     """Return the range of days that a partly known date can stand for, or None if it is unknown."""
     field = sheet.form.by_name[name]
     if not sheet.is_shown(Cell(field)):

@@ -26,7 +26,7 @@ from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.trial.models import Subject
 from hobit.trial.selectors import subjects_for
-from randomization.actions.showing import accept_receipt
+from randomization.actions.receipts import accept_receipt
 
 # Long enough for a slow answer and one retry.
 JUST_NOW = timedelta(seconds=60)

@@ -15,7 +15,7 @@ TWO_ASSIGNMENTS = "two_assignments"
 QUOTA = "quota"
 
 
-def enrolment_deviations(casebook: Casebook) -> Iterator[DetectedDeviation]:
+def enrollment_deviations(casebook: Casebook) -> Iterator[DetectedDeviation]:
     """Yield the deviations of the randomization itself: ineligibility, envelopes and double assignment."""
     assignment = casebook.subject.assignment
     screening = casebook.study.screening

@@ -4,22 +4,22 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import people
+from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
 from hobit.trial.models import Site
-from randomization.models import EnrolmentChange, EnrolmentState, Envelope
+from randomization.models import EnrollmentState, EnrolmentChange, Envelope
 from randomization.state import Enrollment, lock_allocation
 
 
 @action
-def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: User) -> None:
+def set_enrollment(*, site: Site | None, state: EnrollmentState, reason: str, by: User) -> None:
     """Set the state of enrollment at a site, or with no site in the whole trial.
 
     Closing voids the unused envelopes, and reopening does not bring them back.
     """
-    require(by, Permission.MANAGE_ENROLMENT, site=site)
+    require(by, Permission.MANAGE_ENROLLMENT, site=site)
     if not reason:
         raise Refused("Give a reason.")
     lock_allocation()
@@ -29,7 +29,7 @@ def set_enrolment(*, site: Site | None, state: EnrolmentState, reason: str, by: 
     change = EnrolmentChange.objects.create(
         site=site, state=state, reason=reason, changed_at=clock.now(), changed_by=by
     )
-    if state is EnrolmentState.CLOSED:
+    if state is EnrollmentState.CLOSED:
         void_unused_envelopes(site, "Enrollment closed")
     _email_affected_sites(change, before, by)
 
@@ -51,7 +51,7 @@ def _email_affected_sites(change: EnrolmentChange, before: Enrollment, by: User)
             continue
         queue_mail(
             occasion=f"enrolment {change.pk} at {site.number}",
-            to=people(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
+            to=users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
             title=f"Enrollment is {state.value} at {site}",
             template="randomization/mail/enrollment.txt",
             context={"site": site, "state": state.value},
