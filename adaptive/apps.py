@@ -1,3 +1,5 @@
+"""Register the links, panels and study check of the interims and the simulator."""
+
 from django.apps import AppConfig
 
 
@@ -6,8 +8,8 @@ class AdaptiveConfig(AppConfig):
 
     def ready(self) -> None:
         from adaptive.simulator.question import study_mistakes
+        from adaptive.views.availability import is_adaptive
         from adaptive.views.interims import home_panel
-        from adaptive.views.offered import is_adaptive
         from adaptive.views.outcome import outcome_panel
         from crfs.definitions.folder import add_study_check
         from hobit.accounts.roles import Permission

@@ -1,4 +1,4 @@
-"""The study definition's numbers, as the engines take them."""
+"""Convert the study definition's [design] to the form that the analysis engines take."""
 
 from adaptive.engine.inputs import Design
 from hobit.errors import Refused
@@ -7,6 +7,7 @@ from hobit.trial.study.schema import Study
 
 
 def require_design(study: Study, purpose: str) -> schema.Design:
+    """Return the study's [design], or refuse with a message that starts with `purpose`."""
     if study.design is None:
         raise Refused(
             f"{purpose} needs an adaptive design, and {study.trial.name} has none: "
@@ -16,9 +17,11 @@ def require_design(study: Study, purpose: str) -> schema.Design:
 
 
 def design_of(study: Study) -> Design:
+    """Return the engines' design. The Emax priors are empty if the study gives none."""
     design = require_design(study, "The analysis")
     emax = design.emax
-    after_yes, after_no = design.prior_after_early_yes, design.prior_after_early_no
+    after_yes = design.prior_after_early_yes
+    after_no = design.prior_after_early_no
     return Design(
         doses=tuple(arm.dose or 0.0 for arm in study.arms),
         control_mean=design.control_mean,

@@ -1,3 +1,5 @@
+"""Interim analyses, and the simulations that are run from the browser."""
+
 import hashlib
 
 from django.db import models
@@ -16,7 +18,7 @@ DECISIONS = {"continue": "Continue", "futility": "Futility", "early_success": "E
 
 
 class Interim(Audited):
-    """Its input is frozen when it is made, and its result once it has finished."""
+    """One interim analysis. Its input is frozen when it is created, and its result when it finishes."""
 
     class Status(models.TextChoices):
         WAITING = "waiting", "Waiting for the worker"
@@ -47,6 +49,7 @@ class Interim(Audited):
 
     class Meta:
         constraints = [
+            # The expression is 0 for every row, so only one row can be unfinished.
             models.UniqueConstraint(
                 F("number") * Value(0), condition=Q(finished_at=None), name="one_interim_at_a_time"
             ),
@@ -65,20 +68,28 @@ class Interim(Audited):
         return f"Interim {self.number}"
 
     def inputs(self) -> tuple[Subjects, Design]:
-        table, design = self.subject_table.encode(), Design.from_json(self.design)
+        """Return the frozen subjects and design, after checking the subject table against its hash."""
+        table = self.subject_table.encode()
+        design = Design.from_json(self.design)
         if hashlib.sha256(table).hexdigest() != self.subject_table_sha256:
             raise HobitError("The frozen input no longer matches its hash.")
-        response_names = self.subject_table.partition("\n")[0].split(",")[2:]
-        return parse_table(table, str(self), response_names, design.arm_count), design
+        # The names come from the table's own header, because the study may have been amended since.
+        header = self.subject_table.partition("\n")[0]
+        response_names = header.split(",")[2:]
+        subjects = parse_table(table, str(self), response_names, design.arm_count)
+        return subjects, design
 
     @property
     def is_close_call(self) -> bool:
+        """Whether Monte Carlo error could change the published decision."""
         return bool(self.decision and self.result and self.result.get("is_close_call"))
 
     @property
     def decision(self) -> str:
-        """Empty unless it was published: a result that failed its diagnostics advises nothing."""
-        return DECISIONS[self.result["decision"]] if self.result and self.vector_id else ""
+        """The decision in words. It is empty unless published, because a withheld result advises nothing."""
+        if self.result and self.vector_id:
+            return DECISIONS[self.result["decision"]]
+        return ""
 
     @property
     def crossed_a_boundary(self) -> bool:
@@ -86,7 +97,7 @@ class Interim(Audited):
 
 
 class Simulation(Audited):
-    """A run from the browser. Its plans are frozen, so that every worker simulates the same thing."""
+    """A simulation run from the browser. Its plans are frozen, so that all workers simulate the same."""
 
     class Status(models.TextChoices):
         RUNNING = "running", "Running"
@@ -100,13 +111,14 @@ class Simulation(Audited):
     request_key = models.UUIDField(unique=True)
     started_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     started_at = models.DateTimeField()
-    # From the live data, and not from assumed rates.
+    # A forecast starts from the live data. Any other simulation starts from assumed rates.
     is_forecast = models.BooleanField()
     # The arguments with which `hobit simulate` repeats it.
     arguments = models.TextField()
     plans = models.JSONField()
-    # For each plan, the published figures or null; and the trials behind them.
+    # For each plan, the published figures to compare with, or null.
     published = models.JSONField()
+    # How many simulated trials the published figures rest on.
     published_trials = models.PositiveIntegerField()
     trials = models.PositiveIntegerField()
     seed = models.PositiveBigIntegerField()
@@ -126,21 +138,25 @@ class Simulation(Audited):
         ]
 
     def __str__(self) -> str:
-        return f"{'Forecast' if self.is_forecast else 'Simulation'} {self.number}"
+        kind = "Forecast" if self.is_forecast else "Simulation"
+        return f"{kind} {self.number}"
 
     @property
     def block_count(self) -> int:
         return len(self.plans) * len(block_sizes(self.trials))
 
     def block_at(self, position: int) -> tuple[Plan, int, int]:
-        """Its plan, its number among that plan's blocks, and its size."""
+        """Return the block's plan, its number among that plan's blocks, and how many trials it has."""
         sizes = block_sizes(self.trials)
-        plan, block = divmod(position, len(sizes))
-        return Plan.from_json(self.plans[plan]), block, sizes[block]
+        plan_index, block = divmod(position, len(sizes))
+        return Plan.from_json(self.plans[plan_index]), block, sizes[block]
 
 
 class SimulationBlock(models.Model):
-    """Working state, and no trial data: it is not audited, and goes when its simulation ends."""
+    """The totals of one block of simulated trials.
+
+    It is not trial data, so it is not audited, and it is deleted when its simulation ends.
+    """
 
     simulation = models.ForeignKey(Simulation, models.PROTECT, related_name="blocks")
     position = models.PositiveIntegerField()

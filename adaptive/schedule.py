@@ -10,20 +10,26 @@ from randomization.state import Enrollment
 
 
 def first_due_at() -> datetime | None:
+    """Return when the last subject of burn-in was randomized, or None if burn-in has not ended."""
     size = max(current_study().burn_in_size, 1)
     recorded = Assignment.objects.order_by("sequence").values_list("recorded_at", flat=True)
     return recorded[size - 1 : size].first()
 
 
 def next_due_at() -> datetime | None:
-    """In the past if one is due. Of several missed ones only the last is run: all would see the same data."""
+    """Return when the next interim is due, which is in the past if it is due now. Return None if none is.
+
+    Of several missed interims only the last is run, because all would see the same data.
+    """
     design = current_study().design
-    if (
-        design is None
-        or (first := first_due_at()) is None
-        or Enrollment.now().state() is EnrolmentState.CLOSED
-    ):
+    if design is None:
+        return None
+    first = first_due_at()
+    if first is None or Enrollment.now().state() is EnrolmentState.CLOSED:
         return None
     interval = timedelta(weeks=design.interim_every_weeks)
-    latest = first + max((clock.now() - first) // interval, 0) * interval
-    return latest + interval if Interim.objects.filter(due_at__gte=latest).exists() else latest
+    intervals_passed = max((clock.now() - first) // interval, 0)
+    latest = first + intervals_passed * interval
+    if Interim.objects.filter(due_at__gte=latest).exists():
+        return latest + interval
+    return latest

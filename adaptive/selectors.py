@@ -1,3 +1,5 @@
+"""Read interims and simulations for a user who may see them."""
+
 from typing import Any
 
 from django.db.models import Count, QuerySet
@@ -20,11 +22,16 @@ def simulations_for(user: User) -> QuerySet[Simulation]:
 
 
 def results_by_arm(user: User, interim: Interim, *, second_engine: bool = False) -> list[dict[str, Any]]:
+    """Return one engine's figures for each arm, with `name` and `is_best` added. Empty without a result."""
     require(user, Permission.VIEW_ALLOCATION)
-    result = (interim.result or {}).get("second_engine") if second_engine else interim.result
+    result = interim.result
+    if result is not None and second_engine:
+        result = result.get("second_engine")
     if result is None:
         return []
-    return [
-        arm | {"name": current_study().arm(arm["arm"]).name, "is_best": arm["arm"] == result["best_arm"]}
-        for arm in result["arms"]
-    ]
+    study = current_study()
+    arms = []
+    for figures in result["arms"]:
+        number = figures["arm"]
+        arms.append(figures | {"name": study.arm(number).name, "is_best": number == result["best_arm"]})
+    return arms

@@ -24,16 +24,23 @@ SPELLINGS = {
 }
 
 
+def response_codes(responses: Iterable[str]) -> tuple[int, ...]:
+    """Convert responses that are written as "1", "0", "D" or blank to the engines' codes."""
+    return tuple(SPELLINGS[response.lower()] for response in responses)
+
+
 def format_table(rows: Iterable[tuple[str, int, Sequence[str]]], study: Study) -> str:
-    """Each row is a subject's ID, arm and responses, a response being "1", "0", "D" or ""."""
+    """Return the table as CSV. Each row is a subject's ID, arm and responses ("1", "0", "D" or blank)."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow((SUBJECT, ARM, *(response.name for response in study.outcome.responses)))
+    response_names = [response.name for response in study.outcome.responses]
+    writer.writerow((SUBJECT, ARM, *response_names))
     writer.writerows((subject, arm, *responses) for subject, arm, responses in rows)
     return text.getvalue()
 
 
 def parse_table(data: bytes, name: str, response_names: Sequence[str], arm_count: int) -> Subjects:
+    """Read the contents of a subject table. Error messages call the file `name`."""
     table = read_table(data, name=name, columns=(SUBJECT, ARM, *response_names))
     return _subjects(table, response_names, arm_count)
 
@@ -47,7 +54,8 @@ def _subjects(table: Table, response_names: Sequence[str], arm_count: int) -> Su
     if not table.rows:
         raise table.error("There are no subjects below the header.")
     first_rows: dict[str, int] = {}
-    arms, responses = [], []
+    arms = []
+    responses = []
     for row in table.rows:
         subject = row.code(SUBJECT)
         if not subject:

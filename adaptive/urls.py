@@ -1,13 +1,14 @@
+"""The addresses of the interims' and the simulator's pages."""
+
 from django.urls import path
 
-from adaptive.views import history, simulations
-from adaptive.views import interims as views
+from adaptive.views import history, interims, simulations
 
 urlpatterns = [
-    path("interims/", views.interims, name="interims"),
-    path("interims/start/", views.start, name="start_interim"),
-    path("interims/<int:number>/", views.interim, name="interim"),
-    path("interims/<int:number>/subjects.csv", views.subject_table, name="interim_table"),
+    path("interims/", interims.interims, name="interims"),
+    path("interims/start/", interims.start, name="start_interim"),
+    path("interims/<int:number>/", interims.interim, name="interim"),
+    path("interims/<int:number>/subjects.csv", interims.subject_table, name="interim_table"),
     path("interims/history/", history.history, name="interim_history"),
     path("simulations/", simulations.simulations, name="simulations"),
     path("simulations/forecast/", simulations.forecast, name="start_forecast"),

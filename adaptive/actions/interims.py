@@ -1,3 +1,5 @@
+"""Start an interim analysis, record each attempt to run it, and publish or withhold its result."""
+
 import hashlib
 import secrets
 from collections.abc import Iterator
@@ -27,34 +29,37 @@ from randomization.actions.assignment import publish_vector
 
 # An interim that keeps killing its worker must end in a message, not in a loop.
 MAX_ATTEMPTS = 5
-# But a spell of restarts, which says nothing about the interim, must not use its attempts up.
+# A burst of restarts says nothing about the interim, so it is not given up until it is also this old.
 PATIENCE = timedelta(minutes=30)
 
 
 def start_interim(*, by: User) -> Interim:
-    """Outside the schedule. While one is under way, asking again returns that one."""
+    """Start an interim outside the schedule. If one is already under way, return that one."""
     require(by, Permission.RUN_INTERIM)
     require_design(current_study(), "An interim")
-    with _cutting(by):
+    with _snapshot_action(by):
         if unfinished := Interim.objects.filter(finished_at=None).first():
             return unfinished
         if first_due_at() is None:
             raise Refused(f"Interims begin when burn-in ends, at {current_study().burn_in_size} subjects.")
-        return _freeze(started_by=by)
+        return _create_interim(started_by=by)
 
 
 def start_due_interim(*, by: System) -> Interim | None:
-    with _cutting(by):
+    """Start the scheduled interim and return it. Return None if none is due, or if one is under way."""
+    with _snapshot_action(by):
         due_at = next_due_at()
-        if due_at is None or due_at > clock.now() or Interim.objects.filter(finished_at=None).exists():
+        if due_at is None or due_at > clock.now():
             return None
-        return _freeze(due_at=due_at)
+        if Interim.objects.filter(finished_at=None).exists():
+            return None
+        return _create_interim(due_at=due_at)
 
 
 @action
 def begin_attempt(*, number: int, by: System) -> Interim | None:
-    """The interim to analyze, or None if there is nothing left to do."""
-    interim = _unfinished(number)
+    """Count one more attempt and return the interim, or return None if there is nothing left to do."""
+    interim = _lock_if_unfinished(number)
     if interim is None:
         return None
     if interim.attempts >= MAX_ATTEMPTS and clock.now() - interim.cut_at > PATIENCE:
@@ -63,7 +68,7 @@ def begin_attempt(*, number: int, by: System) -> Interim | None:
         )
         return None
     if interim.attempts:
-        _tell_of_rerun(interim, by)
+        _email_about_rerun(interim, by)
     interim.status = Interim.Status.RUNNING
     interim.attempts += 1
     interim.save()
@@ -72,31 +77,36 @@ def begin_attempt(*, number: int, by: System) -> Interim | None:
 
 @action
 def finish_interim(*, number: int, checked: DoubleCheck, by: System) -> None:
-    """The result and the vector commit together, once, and the vector only if both engines pass and agree."""
-    interim = _unfinished(number)
+    """Store the result, and publish its vector only if both engines pass their diagnostics and agree.
+
+    The result and the vector commit together. An interim that has already finished is left as it is.
+    """
+    interim = _lock_if_unfinished(number)
     if interim is None:
         return
     interim.result = checked.as_json()
     interim.result["versions"]["hobit"] = __version__
     if failures := checked.failures(Design.from_json(interim.design)):
-        interim.status, interim.problem = Interim.Status.WITHHELD, " ".join(failures)
+        interim.status = Interim.Status.WITHHELD
+        interim.problem = " ".join(failures)
     else:
         shares = [arm.allocation for arm in checked.first.arms]
         interim.status = Interim.Status.PUBLISHED
         interim.vector = publish_vector(shares=shares, source=str(interim), by=by)
-    _close(interim, by)
+    _finish_and_email(interim, by)
 
 
 @action
 def fail_interim(*, number: int, problem: str, by: System) -> None:
-    if interim := _unfinished(number):
-        interim.status, interim.problem = Interim.Status.FAILED, problem
-        _close(interim, by)
+    if interim := _lock_if_unfinished(number):
+        interim.status = Interim.Status.FAILED
+        interim.problem = problem
+        _finish_and_email(interim, by)
 
 
 @contextmanager
-def _cutting(by: Actor) -> Iterator[None]:
-    """An action whose transaction is a snapshot.
+def _snapshot_action(by: Actor) -> Iterator[None]:
+    """Run the block as an action whose transaction sees one snapshot of the database.
 
     The lock comes first: a snapshot taken while waiting would miss the interim that the holder makes.
     """
@@ -104,7 +114,8 @@ def _cutting(by: Actor) -> Iterator[None]:
         yield
 
 
-def _freeze(*, due_at: datetime | None = None, started_by: User | None = None) -> Interim:
+def _create_interim(*, due_at: datetime | None = None, started_by: User | None = None) -> Interim:
+    """Freeze today's subject table and design in a new interim, and queue its analysis."""
     study = current_study()
     cut_at = clock.now()
     rows = subject_rows()
@@ -124,11 +135,11 @@ def _freeze(*, due_at: datetime | None = None, started_by: User | None = None) -
     return interim
 
 
-def _unfinished(number: int) -> Interim | None:
+def _lock_if_unfinished(number: int) -> Interim | None:
     return Interim.objects.select_for_update(no_key=True).filter(number=number, finished_at=None).first()
 
 
-def _tell_of_rerun(interim: Interim, by: Actor) -> None:
+def _email_about_rerun(interim: Interim, by: Actor) -> None:
     queue_mail(
         occasion=f"rerun of interim {interim.number}",
         to=people(Role.STATISTICIAN),
@@ -139,15 +150,16 @@ def _tell_of_rerun(interim: Interim, by: Actor) -> None:
     )
 
 
-def _close(interim: Interim, by: Actor) -> None:
+def _finish_and_email(interim: Interim, by: Actor) -> None:
     interim.finished_at = clock.now()
     interim.save()
-    # Mail is not private, so it carries no result; and the board hears from the closed report.
     published = interim.status == Interim.Status.PUBLISHED
+    title = f"{interim} is ready" if published else f"{interim} published no vector and needs you"
+    # Email is not private, so it carries no result. The board learns the result from the closed report.
     queue_mail(
         occasion=f"interim {interim.number}",
         to=people(Role.STATISTICIAN),
-        title=f"{interim} is ready" if published else f"{interim} published no vector and needs you",
+        title=title,
         template="adaptive/mail/finished.txt",
         context={"number": interim.number, "published": published, "problem": interim.problem},
         by=by,

@@ -8,13 +8,14 @@ from django.shortcuts import render
 
 from adaptive.models import Interim
 from adaptive.selectors import interims_for, results_by_arm
-from adaptive.views.charts import boundary_chart, over_subjects
-from adaptive.views.offered import adaptive_or_404
+from adaptive.views.availability import adaptive_or_404
+from adaptive.views.charts import boundary_chart, percent_by_subjects_chart
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.documents.charts import Chart, Stack
 from hobit.trial.study import current_study
 
+# One interim's figures for each arm, control first.
 Results = list[dict[str, Any]]
 
 
@@ -24,42 +25,47 @@ def history(request: SignedInRequest) -> HttpResponse:
     interims = list(interims_for(request.user).exclude(vector=None).defer("subject_table").reverse())
     if not interims:
         return render(request, "adaptive/history.html")
-    results = [results_by_arm(request.user, each) for each in interims]
-    best = [next(arm for arm in arms if arm["is_best"]) for arms in results]
-    most = max(current_study().trial.max_subjects, interims[-1].enrolled)
-    path = [(interim.enrolled, arm["p_better"]) for interim, arm in zip(interims, best, strict=True)]
+    latest = interims[-1]
+    results = [results_by_arm(request.user, interim) for interim in interims]
+    best_arms = [_best_arm(arms) for arms in results]
+    path = [(interim.enrolled, arm["p_better"]) for interim, arm in zip(interims, best_arms, strict=True)]
+    max_subjects = max(current_study().trial.max_subjects, latest.enrolled)
+    description = "The probability that the best arm beats control, at each interim"
+    rates = [(arm["name"], _rate_chart(interims, results, index)) for index, arm in enumerate(results[0])]
     context = {
-        "boundaries": boundary_chart(
-            "The probability that the best arm beats control, at each interim",
-            path,
-            interims[-1].design,
-            most,
-        ),
-        "rates": [
-            (arm["name"], _rate_chart(interims, results, index)) for index, arm in enumerate(results[0])
-        ],
-        "vectors": [
-            Stack(str(interim), [(arm["name"], arm["allocation"]) for arm in arms])
-            for interim, arms in zip(interims, results, strict=True)
-        ],
-        "lines": list(zip(interims, results, best, strict=True)),
+        "boundaries": boundary_chart(description, path, latest.design, max_subjects),
+        "rates": rates,
+        "vectors": [_vector_stack(interim, arms) for interim, arms in zip(interims, results, strict=True)],
+        "lines": list(zip(interims, results, best_arms, strict=True)),
     }
     return render(request, "adaptive/history.html", context)
 
 
+def _best_arm(arms: Results) -> dict[str, Any]:
+    return next(arm for arm in arms if arm["is_best"])
+
+
+def _vector_stack(interim: Interim, arms: Results) -> Stack:
+    return Stack(str(interim), [(arm["name"], arm["allocation"]) for arm in arms])
+
+
 def _rate_chart(interims: Sequence[Interim], results: Sequence[Results], index: int) -> Chart:
-    def line(arm: int, sds: int = 0) -> list[tuple[float, float]]:
+    """Return a chart of one arm's rate at each interim, with a band of one SD. Index 0 is control."""
+
+    def points(arm_index: int, sds: int = 0) -> list[tuple[float, float]]:
         return [
-            (interim.enrolled, 100 * (arms[arm]["mean"] + sds * arms[arm]["sd"]))
+            (interim.enrolled, 100 * (arms[arm_index]["mean"] + sds * arms[arm_index]["sd"]))
             for interim, arms in zip(interims, results, strict=True)
         ]
 
-    chart = over_subjects(
-        f"The rate of {results[0][index]['name']} at each interim", interims[-1].enrolled, small=True
-    )
-    chart.add_area([*line(index, 1), *reversed(line(index, -1))])
-    if index:
-        chart.add_line("Control", "reference", [line(0)])
-    chart.add_line("Mean", "", [line(index)])
-    chart.add_dots(line(index))
+    name = results[0][index]["name"]
+    description = f"The rate of {name} at each interim"
+    chart = percent_by_subjects_chart(description, interims[-1].enrolled, small=True)
+    upper_edge = points(index, sds=1)
+    lower_edge = points(index, sds=-1)
+    chart.add_area(upper_edge + lower_edge[::-1])
+    if index > 0:
+        chart.add_line("Control", "reference", [points(0)])
+    chart.add_line("Mean", "", [points(index)])
+    chart.add_dots(points(index))
     return chart

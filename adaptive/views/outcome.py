@@ -1,7 +1,9 @@
+"""The panel below an outcome interview that shows its sliding score."""
+
 from decimal import Decimal
 from typing import Any
 
-from adaptive.responses import favourable_cut
+from adaptive.responses import favorable_cutoff
 from crfs.casebooks.casebook import Sheet
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can_somewhere
@@ -10,9 +12,9 @@ from hobit.clinical.outcome import sliding_score
 
 
 def outcome_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
-    """What a submitted interview means for this subject.
+    """Return the cutoff and the sliding score of a submitted interview, or None to show no panel.
 
-    It is kept from anyone who enters interviews: knowing the cut could steer this one or the next.
+    It is kept from anyone who enters interviews: knowing the cutoff could steer this one or the next.
     """
     casebook = sheet.casebook
     name = casebook.study.outcome.gose_field
@@ -24,5 +26,5 @@ def outcome_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
     gose = sheet.value(name)
     if not isinstance(gose, Decimal):
         return None
-    cut = favourable_cut(casebook, casebook.subject.assignment)
+    cut = favorable_cutoff(casebook, casebook.subject.assignment)
     return {"cut": cut, "score": sliding_score(int(gose), cut)}

@@ -58,7 +58,8 @@ def test_the_result_matches_the_reference_posterior(case, engine, capfd):
 
 
 def test_without_json_it_prints_a_table_and_shows_progress_on_a_terminal(one_batch):
-    output, terminal = StringIO(), Terminal()
+    output = StringIO()
+    terminal = Terminal()
 
     call_command("analyze", FIRST_INTERIM, "--seed", "7", stdout=output, stderr=terminal)
 

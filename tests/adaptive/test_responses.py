@@ -27,7 +27,8 @@ def responses(day):
 
 class Chart:
     def __init__(self, user, **changes):
-        self.site, self.assessor = user("coordinator"), user("assessor")
+        self.site = user("coordinator")
+        self.assessor = user("assessor")
         with on_day(0):
             self.subject = enrol(self.site, **changes).subject
 
@@ -45,8 +46,8 @@ class Chart:
     def only(self, form, **known):
         """Submits a baseline form with its other answers unknown."""
         definition = installed_forms().current(form)
-        asked = [each for each in definition.fields if not each.show_if and each.name not in known]
-        unknown = {f"{each.name}:missing": "unknown" for each in asked if definition.reasons_for(each)}
+        asked = [field for field in definition.fields if not field.show_if and field.name not in known]
+        unknown = {f"{field.name}:missing": "unknown" for field in asked if definition.reasons_for(field)}
         save(self.subject, "baseline", form, unknown | known, self.site)
 
     def alive(self, day, **options):

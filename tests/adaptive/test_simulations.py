@@ -60,7 +60,8 @@ def test_blocks_in_any_order_and_delivered_twice_give_what_the_command_gives(bro
     for position in (1, 1):
         tasks.simulate_block(1, position)
 
-    printed, [ours] = StringIO(), json.loads(client.get("/simulations/1.json").content)
+    printed = StringIO()
+    [ours] = json.loads(client.get("/simulations/1.json").content)
     call_command("simulate", *shlex.split(Simulation.objects.get().arguments), "--json", stdout=printed)
     assert len(ours.pop("examples")) == 4
     assert [ours] == json.loads(printed.getvalue())
@@ -127,7 +128,7 @@ def test_a_forecast_starts_from_the_live_trial(short_burn_in, coordinator, stati
     with pytest.raises(Refused, match="ends at 2 subjects"):
         start_forecast(request_key=uuid4(), by=statistician)
     with clock.pretend(clock.now() - timedelta(weeks=3)):
-        arms = tuple(each.arm for each in enrol_many(coordinator, 3))
+        arms = tuple(assignment.arm for assignment in enrol_many(coordinator, 3))
 
     plan = forecast_plan()
     start_forecast(request_key=uuid4(), by=statistician)

@@ -46,7 +46,7 @@ def open_due(page, text):
 
 def simulate(page, trials, scenario="All"):
     page.get_by_role("link", name="Simulator").click()
-    page.get_by_label("Trials a scenario").fill(trials)
+    page.get_by_label("Trials per scenario").fill(trials)
     page.get_by_label("Scenario (optional)").select_option(label=scenario)
     press(page, "Simulate")
 

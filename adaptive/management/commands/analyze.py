@@ -1,3 +1,5 @@
+"""`hobit analyze`: run the adaptive analysis on a subject table in a file."""
+
 import json
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,7 @@ COLUMNS = (*FIGURES, "allocation")
 
 
 class Command(HobitCommand):
-    help = "Work out the posterior, the allocation vector and the decision from a subject table."
+    help = "Compute the posterior, the allocation vector and the decision from a subject table."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
@@ -64,6 +66,7 @@ class Command(HobitCommand):
 
 
 def as_text(analysis: Analysis, study: Study, seed: int) -> str:
+    """Return the analysis as a table by arm, followed by the decision and the diagnostics."""
     width = max(len(arm.name) for arm in study.arms) + 3
 
     def line(label: str, *cells: object) -> str:
@@ -74,13 +77,14 @@ def as_text(analysis: Analysis, study: Study, seed: int) -> str:
         values = (getattr(arm, figure) for figure in COLUMNS)
         cells = ("-" if value is None else f"{value:.3f}" for value in values)
         lines.append(line(f"{arm.arm} {study.arm(arm.arm).name}", arm.enrolled, *cells))
-    checks = analysis.diagnostics
+    diagnostics = analysis.diagnostics
     lines += [
         "",
         f"Best arm: {analysis.best_arm} ({study.arm(analysis.best_arm).name})",
         f"Decision: {analysis.decision}",
-        f"Diagnostics passed: R-hat {checks.r_hat:.3f}, {checks.effective_draws:,.0f} effective draws, "
-        f"{checks.divergences} divergences (seed {seed})",
+        f"Diagnostics passed: R-hat {diagnostics.r_hat:.3f}, "
+        f"{diagnostics.effective_draws:,.0f} effective draws, "
+        f"{diagnostics.divergences} divergences (seed {seed})",
     ]
     if analysis.is_close_call:
         lines.append("Close call: even with more draws, Monte Carlo error could change this decision.")

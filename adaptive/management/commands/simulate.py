@@ -1,3 +1,5 @@
+"""`hobit simulate`: print the operating characteristics of the study's design."""
+
 import argparse
 import json
 from dataclasses import replace
@@ -10,7 +12,7 @@ from django.core.management.base import CommandParser
 from adaptive.design import design_of, require_design
 from adaptive.simulator.changes import KEYS, apply_changes, parse_changes
 from adaptive.simulator.definition import SLIDING_SCORE, TWO_ARM, load_assumptions
-from adaptive.simulator.plan import Score, parse_rates
+from adaptive.simulator.plan import Plan, Score, parse_rates
 from adaptive.simulator.question import Question
 from adaptive.simulator.text import Row, as_text
 from adaptive.simulator.thresholds import calibrate
@@ -21,18 +23,20 @@ from hobit.errors import Refused
 from hobit.startup.commands import HobitCommand, whole_number
 from hobit.trial.study import current_study
 
-MOST_TRIALS = 10_000_000
+MAX_TRIALS = 10_000_000
 # With fewer, the thresholds found would mostly be noise.
-FEWEST_FOR_SEARCH = 200
+MIN_TRIALS_FOR_SEARCH = 200
 
 
 class Command(HobitCommand):
     help = "Simulate the design, and print its operating characteristics"
 
     def add_arguments(self, parser: CommandParser) -> None:
-        truth = parser.add_mutually_exclusive_group()
-        truth.add_argument("--scenario", metavar="NAME", default="", help="default: each in simulation.toml")
-        truth.add_argument("--rates", metavar="R1,..,R8", help="each arm's true rate, control first")
+        true_rates = parser.add_mutually_exclusive_group()
+        true_rates.add_argument(
+            "--scenario", metavar="NAME", default="", help="default: every scenario in simulation.toml"
+        )
+        true_rates.add_argument("--rates", metavar="R1,..,R8", help="each arm's true rate, control first")
         parser.add_argument(
             "--table",
             metavar="NAME",
@@ -42,9 +46,9 @@ class Command(HobitCommand):
         parser.add_argument(
             "--trials",
             metavar="N",
-            type=whole_number(1, MOST_TRIALS),
+            type=whole_number(1, MAX_TRIALS),
             default=5000,
-            help="a row (default: 5000)",
+            help="trials for each row of the table (default: 5000)",
         )
         parser.add_argument(
             "--seed",
@@ -53,13 +57,13 @@ class Command(HobitCommand):
             default=1,
             help="the same seed gives the same result, with any number of workers (default: 1)",
         )
-        parser.add_argument("--workers", metavar="N", type=whole_number(1, 256), help="default: one a core")
+        parser.add_argument("--workers", metavar="N", type=whole_number(1, 256), help="default: one per core")
         parser.add_argument(
             "--set",
             metavar="KEY=VALUE",
             action="append",
             default=[],
-            help=f"change a number of the study; may be repeated. The keys: {', '.join(KEYS)}",
+            help=f"change a design parameter; may be repeated. The keys: {', '.join(KEYS)}",
         )
         parser.add_argument(
             "--balance", action="store_true", help="randomize by the live balancing rule (slower)"
@@ -89,39 +93,54 @@ class Command(HobitCommand):
             rows = _two_arm(question, settings.HOBIT_STUDY, options)
         else:
             rows = self._adaptive(question, settings.HOBIT_STUDY, options)
-        self.stdout.write(
-            json.dumps(rows, indent=1, allow_nan=False) if options["json"] else as_text(rows, options["set"])
-        )
+        if options["json"]:
+            self.stdout.write(json.dumps(rows, indent=1, allow_nan=False))
+        else:
+            self.stdout.write(as_text(rows, options["set"]))
 
     def _adaptive(self, question: Question, folder: Path, options: dict[str, Any]) -> list[Row]:
-        assumptions, trials, seed = load_assumptions(folder), options["trials"], options["seed"]
-        designs, wanted = [question.plans(folder)], options["type_one_error"]
-        if designs[0][0].table == SLIDING_SCORE:
-            designs = [replace(question, by_score=by_score).plans(folder) for by_score in (False, True)]
-            wanted = wanted or assumptions.sliding_score.type_one_error
-        if wanted and trials < FEWEST_FOR_SEARCH:
-            raise Refused(f"The search for thresholds needs --trials of {FEWEST_FOR_SEARCH} or more.")
-        published = {} if wanted else question.published(folder)
+        """Simulate the adaptive design, and return one row for each scenario and way of analyzing it."""
+        assumptions = load_assumptions(folder)
+        trials = options["trials"]
+        seed = options["seed"]
+        type_one_error = options["type_one_error"]
+
+        # A variant is one way of analyzing the outcome, with a plan for each scenario.
+        plans = question.plans(folder)
+        variants = [plans]
+        if plans[0].table == SLIDING_SCORE:
+            # This table compares the dichotomy with the score, at the same type I error.
+            variants = [replace(question, by_score=by_score).plans(folder) for by_score in (False, True)]
+            type_one_error = type_one_error or assumptions.sliding_score.type_one_error
+        if type_one_error and trials < MIN_TRIALS_FOR_SEARCH:
+            raise Refused(f"The search for thresholds needs --trials of {MIN_TRIALS_FOR_SEARCH} or more.")
+        # The published figures hold only for the published thresholds.
+        published = {} if type_one_error else question.published(folder)
 
         self.progress("Loading the engine. The first run also compiles it")
-        count = min(options["workers"] or usable_cores(), usable_cores())
-        with Workers(count, balance=question.balance, progress=self.progress) as workers:
-            if wanted:
-                found = [calibrate(plans[0], wanted, trials, seed, workers) for plans in designs]
-                designs = [
-                    [replace(plan, design=design) for plan in plans]
-                    for design, plans in zip(found, designs, strict=True)
-                ]
-            rows = [workers.row(plan, trials, seed) for plans in zip(*designs, strict=True) for plan in plans]
-        return [
-            beside_published(
-                row, published.get((row["table"], row["scenario"])), assumptions.published_trials
-            )
-            for row in rows
-        ]
+        worker_count = min(options["workers"] or usable_cores(), usable_cores())
+        rows = []
+        with Workers(worker_count, balance=question.balance, progress=self.progress) as workers:
+            if type_one_error:
+                variants = [_calibrated(plans, type_one_error, trials, seed, workers) for plans in variants]
+            for scenario_plans in zip(*variants, strict=True):
+                for plan in scenario_plans:
+                    row = workers.row(plan, trials, seed)
+                    published_row = published.get((row["table"], row["scenario"]))
+                    rows.append(beside_published(row, published_row, assumptions.published_trials))
+        return rows
+
+
+def _calibrated(
+    plans: list[Plan], type_one_error: float, trials: int, seed: int, workers: Workers
+) -> list[Plan]:
+    """Return the plans with the success thresholds that give this type I error."""
+    design = calibrate(plans[0], type_one_error, trials, seed, workers)
+    return [replace(plan, design=design) for plan in plans]
 
 
 def _two_arm(question: Question, folder: Path, options: dict[str, Any]) -> list[Row]:
+    """Simulate the fixed two-arm trial, to which the adaptive design's options do not apply."""
     if (
         question.scenario
         or question.balance
@@ -130,12 +149,12 @@ def _two_arm(question: Question, folder: Path, options: dict[str, Any]) -> list[
         or len(question.rates) not in (0, 2)
     ):
         raise Refused(f"The table {TWO_ARM} is a fixed trial. It takes two --rates, --trials and --seed.")
-    assumed = load_assumptions(folder).sliding_score
-    study, assumptions = apply_changes(current_study(), load_assumptions(folder), assumed.changes)
+    sliding = load_assumptions(folder).sliding_score
+    study, assumptions = apply_changes(current_study(), load_assumptions(folder), sliding.changes)
     return two_arm_rows(
         Score.of(study, assumptions),
-        question.rates or assumed.two_arm_rates,
-        assumed.two_arm_subjects,
+        question.rates or sliding.two_arm_rates,
+        sliding.two_arm_subjects,
         design_of(study).phase3_alpha,
         options["trials"],
         options["seed"],
@@ -143,6 +162,7 @@ def _two_arm(question: Question, folder: Path, options: dict[str, Any]) -> list[
 
 
 def _probability(text: str) -> float:
+    """Parse an argument as a probability. A decimal comma is accepted."""
     try:
         number = float(text.replace(",", "."))
     except ValueError:

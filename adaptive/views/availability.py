@@ -1,4 +1,4 @@
-"""A study without an adaptive design has no interims and no simulator."""
+"""Hide the interims and the simulator in a study that has no adaptive design."""
 
 from django.http import Http404
 
