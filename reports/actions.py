@@ -1,3 +1,5 @@
+"""Request, archive and release reports, and open the code key."""
+
 import hashlib
 from collections.abc import Collection
 
@@ -20,9 +22,10 @@ from reports.models import FOR_A_MEETING, FOR_SITES, DataCut, KeyOpening, Kind, 
 from reports.schedule import due_periods
 from reports.selectors.archive import provisional_reports, to_review, unreported_interim
 
-SCHEDULED = {"safety_period": (Kind.SAFETY, *FOR_SITES), "full_period": FOR_A_MEETING}
+# The keys are the DataCut fields that number the schedule's periods.
+KINDS_BY_PERIOD = {"safety_period": (Kind.SAFETY, *FOR_SITES), "full_period": FOR_A_MEETING}
 BOARD = (Role.DSMB_MEMBER, Role.DSMB_LIAISON)
-TOLD = {
+EMAILED_ON_RELEASE = {
     Kind.OPEN: (*BOARD, Role.PRINCIPAL_INVESTIGATOR),
     Kind.CLOSED: BOARD,
     Kind.SAFETY: BOARD,
@@ -34,10 +37,14 @@ TOLD = {
 
 @action
 def request_reports(*, kinds: Collection[Kind], by: User) -> None:
-    """From one new cut. The board may ask for its own. A kind that is being prepared is not added again."""
-    require(
-        by, Permission.VIEW_CLOSED_REPORTS if set(kinds) <= set(FOR_A_MEETING) else Permission.RELEASE_REPORTS
-    )
+    """Request these kinds of report from one new data cut, unless all are being prepared already.
+
+    The board may request the reports for its meetings. Any other kind needs the right to release reports.
+    """
+    if set(kinds) <= set(FOR_A_MEETING):
+        require(by, Permission.VIEW_CLOSED_REPORTS)
+    else:
+        require(by, Permission.RELEASE_REPORTS)
     if Kind.UNBLINDED in kinds:
         raise Refused("An unblinded edition comes only from the liaison's opening of the key.")
     if Kind.FINAL in kinds:
@@ -45,31 +52,37 @@ def request_reports(*, kinds: Collection[Kind], by: User) -> None:
     transaction_lock("reports")
     under_way = set(Report.objects.filter(finished_at=None).values_list("kind", flat=True))
     if not set(kinds) <= under_way:
-        _order(DataCut.objects.create(requested_at=clock.now()), kinds, requested_by=by)
+        cut = DataCut.objects.create(requested_at=clock.now())
+        _create_reports(cut, kinds, requested_by=by)
     wake("reports.tasks.prepare_reports")
 
 
 @action
 def next_report(*, by: System) -> Report | None:
-    """The report to render: one that was asked for, that follows an interim, or that the schedule calls
-    for.
+    """Return the next report to render, or None if there is none.
+
+    If none is waiting, first create those that an interim or the schedule calls for.
     """
     transaction_lock("reports")
     waiting = Report.objects.filter(finished_at=None).select_related("site").order_by("pk")
     if not waiting.exists():
-        _order_what_is_due()
+        _create_due_reports()
     return waiting.first()
 
 
 @action
 def freeze_cut(*, stored: DataCut, cut: Cut, by: System) -> None:
-    stored.content, stored.cut_at, stored.is_locked = cut.packed(), cut.at, cut.is_locked
+    """Fill in the stored data cut with its contents and their hash."""
+    stored.content = cut.packed()
+    stored.cut_at = cut.at
+    stored.is_locked = cut.is_locked
     stored.sha256 = hashlib.sha256(stored.content).hexdigest()
     stored.save()
 
 
 @action
 def archive_report(*, report: Report, content: bytes, by: System) -> None:
+    """Store the rendered PDF with its hash."""
     cut_at = DataCut.objects.values_list("cut_at", flat=True).get(reports=report)
     _finish(report, by, cut_at=cut_at, content=content, sha256=hashlib.sha256(content).hexdigest())
 
@@ -89,7 +102,10 @@ def fail_report(*, report: Report, problem: str, by: System) -> None:
 
 @action
 def release_report(*, report: Report, by: User) -> None:
-    """The sites' cards of one cut go together, with their comparison. Releasing twice changes nothing."""
+    """Release the report to its readers, and email them. Releasing twice changes nothing.
+
+    The sites' report cards of one cut are released together, with the comparison of sites.
+    """
     require(by, Permission.RELEASE_REPORTS)
     transaction_lock("reports")
     if report.kind == Kind.UNBLINDED or not report.sha256:
@@ -98,26 +114,28 @@ def release_report(*, report: Report, by: User) -> None:
         raise Refused(
             "This analysis names the arms and is from before the final lock. Prepare another after it."
         )
-    together = Report.objects.filter(
-        cut=report.cut_id, kind__in=FOR_SITES if report.kind in FOR_SITES else [report.kind]
-    )
+    kinds = FOR_SITES if report.kind in FOR_SITES else [report.kind]
+    together = Report.objects.filter(cut=report.cut_id, kind__in=kinds)
     if together.filter(finished_at=None).exists():
         raise Refused("The sites' reports are released together, and some are still being prepared.")
-    for each in to_review().filter(pk__in=together).defer("content").select_related("site"):
-        Release.objects.create(report=each, at=clock.now(), by=by)
+    for released in to_review().filter(pk__in=together).defer("content").select_related("site"):
+        Release.objects.create(report=released, at=clock.now(), by=by)
         queue_mail(
-            occasion=f"report {each.pk}",
-            to=people(*TOLD[Kind(each.kind)], site=each.site),
-            title=f"Released: {each}",
+            occasion=f"report {released.pk}",
+            to=people(*EMAILED_ON_RELEASE[Kind(released.kind)], site=released.site),
+            title=f"Released: {released}",
             template="reports/mail/ready.txt",
-            context={"report": each},
+            context={"report": released},
             by=by,
         )
 
 
 @action
 def open_key(*, report: Report, reason: str, by: User) -> Report:
-    """Gives the unblinded edition of a released closed report, from the same cut."""
+    """Record the opening of the code key, and return the unblinded edition of a released closed report.
+
+    The edition is rendered from the same data cut. Opening the key again returns the same edition.
+    """
     require(by, Permission.OPEN_KEY)
     transaction_lock("reports")
     if (
@@ -146,21 +164,32 @@ def open_key(*, report: Report, reason: str, by: User) -> Report:
     return edition
 
 
-def _order_what_is_due() -> None:
-    interim, periods = unreported_interim(), due_periods()
-    kinds = {kind for name in periods for kind in SCHEDULED[name]} | ({Kind.CLOSED} if interim else set())
+def _create_due_reports() -> None:
+    """Create, from one new cut, the reports that the schedule and the latest interim call for."""
+    interim = unreported_interim()
+    periods = due_periods()
+    kinds: set[Kind] = set()
+    for period in periods:
+        kinds.update(KINDS_BY_PERIOD[period])
+    if interim:
+        kinds.add(Kind.CLOSED)
     if kinds:
-        _order(DataCut.objects.create(requested_at=clock.now(), **periods), kinds, after_interim=interim)
+        cut = DataCut.objects.create(requested_at=clock.now(), **periods)
+        _create_reports(cut, kinds, after_interim=interim)
 
 
-def _order(
+def _create_reports(
     cut: DataCut,
     kinds: Collection[Kind],
     requested_by: User | None = None,
     after_interim: Interim | None = None,
 ) -> None:
-    for kind in (each for each in Kind if each in kinds):
-        for site in Site.objects.all() if kind == Kind.SITE else [None]:
+    """Create one unrendered report of each kind, in the order of `Kind`. Each site gets its own card."""
+    for kind in Kind:
+        if kind not in kinds:
+            continue
+        sites = Site.objects.all() if kind == Kind.SITE else [None]
+        for site in sites:
             Report.objects.create(
                 kind=kind,
                 cut=cut,
@@ -172,9 +201,11 @@ def _order(
 
 
 def _finish(report: Report, by: System, **fields: object) -> None:
+    """Mark the report finished. After a cut's last report, ask the statistician for a review."""
     Report.objects.filter(pk=report.pk, finished_at=None).update(finished_at=clock.now(), **fields)
-    of_the_cut = Report.objects.filter(cut=report.cut_id)
-    if not of_the_cut.filter(finished_at=None).exists() and to_review().filter(cut=report.cut_id).exists():
+    if Report.objects.filter(cut=report.cut_id, finished_at=None).exists():
+        return
+    if to_review().filter(cut=report.cut_id).exists():
         queue_mail(
             occasion=f"cut {report.cut_id}",
             to=people(Role.STATISTICIAN),

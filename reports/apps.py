@@ -1,3 +1,5 @@
+"""Register the links, home panel, study check and status sources of the reports."""
+
 from django.apps import AppConfig
 
 

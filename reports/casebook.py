@@ -10,22 +10,23 @@ from hobit.documents.pdf import render_pdf
 
 
 def render_casebook(user: User, casebook: Casebook) -> bytes:
-    """What this user may see, each record under the version it was entered in."""
+    """Return a PDF of the forms that this user may see, each in the version it was entered in."""
     slots = slots_for(user, casebook)
     standing = Standing(user, casebook)
-    records = [
-        {
-            "slot": slot,
-            "record": record,
-            "status": status_of([record]),
-            "sheet": sheet,
-            "marks": standing.marks(record),
-            "blocks": blocks_of(sheet, reader=user),
-        }
-        for slot in slots
-        for record in slot.records
-        for sheet in [casebook.sheet_of(record)]
-    ]
+    records = []
+    for slot in slots:
+        for record in slot.records:
+            sheet = casebook.sheet_of(record)
+            records.append(
+                {
+                    "slot": slot,
+                    "record": record,
+                    "status": status_of([record]),
+                    "sheet": sheet,
+                    "marks": standing.marks(record),
+                    "blocks": blocks_of(sheet, reader=user),
+                }
+            )
     context = {
         "casebook": casebook,
         "subject": casebook.subject,

@@ -1,4 +1,4 @@
-"""A data cut: all that the reports of one occasion are drawn from, as of one instant.
+"""A data cut: everything that one set of reports is made from, as of one instant.
 
 Stored cuts are read through these classes, so a field may be added, with a default, but never dropped.
 """
@@ -11,18 +11,25 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from reports.definition import Reporting
-from reports.rows import DeviationRow, EventRow, FormRow, PatientRow, ProgressRow, RequestRow, Row
+from reports.rows import DcrRow, DeviationRow, EventRow, FormRow, PatientRow, ProgressRow, Row
 
-# A number, or the options that apply. None is missing.
+# One subject's value of a measure: a number, the labels of the options that apply, or None if missing.
 Measured = float | tuple[str, ...] | None
+
+
+def has_option(value: Measured, option: str) -> bool:
+    return isinstance(value, tuple) and option in value
 
 
 @dataclass(frozen=True)
 class Measure:
+    """How the reports label and format one measure of `reports.toml`."""
+
     label: str
     unit: str
+    # Decimal places.
     places: int
-    # Empty for a number.
+    # The labels of a choice. A numeric measure has none.
     options: tuple[str, ...]
     is_skewed: bool = False
 
@@ -33,7 +40,10 @@ class Measure:
 
 @dataclass(frozen=True)
 class Delivery:
-    """Of the sessions that have fallen due. Nothing here says what a session is."""
+    """Counts of one subject's treatment sessions that have fallen due.
+
+    Nothing here says what a session consists of, because that would reveal the arm behind a letter code.
+    """
 
     on_time: int
     out_of_window: int
@@ -45,12 +55,14 @@ class Delivery:
 
 @dataclass(frozen=True, slots=True)
 class MeasuredRow(Row):
+    """One subject's value of each measure, by the measure's name."""
+
     values: dict[str, Measured]
 
 
 @dataclass(frozen=True, slots=True)
 class AssignedRow(Row):
-    """What only the closed reports may use."""
+    """One subject's arm, outcomes and treatment, which only the closed reports may use."""
 
     arm: int
     covariates: dict[str, float | None]
@@ -61,7 +73,9 @@ class AssignedRow(Row):
 
 
 @dataclass(frozen=True)
-class SiteFacts:
+class CutSite:
+    """A site as of the cut, with its progress in source data verification."""
+
     number: int
     name: str
     state: str
@@ -70,7 +84,9 @@ class SiteFacts:
 
 
 @dataclass(frozen=True)
-class ArmFacts:
+class CutArm:
+    """An arm, with the letter code that stands for it in the closed reports."""
+
     number: int
     name: str
     dose: float | None
@@ -78,7 +94,9 @@ class ArmFacts:
 
 
 @dataclass(frozen=True)
-class InterimFacts:
+class CutInterim:
+    """A finished interim analysis."""
+
     number: int
     cut_at: datetime
     enrolled: int
@@ -87,12 +105,18 @@ class InterimFacts:
     advice: str
     is_close_call: bool
     design: dict[str, Any]
-    # Only of one that was published.
+    # None unless the interim was published.
     result: dict[str, Any] | None
+
+    @property
+    def crossed_a_boundary(self) -> bool:
+        return self.result is not None and self.result["decision"] != "continue"
 
 
 @dataclass(frozen=True)
 class Cut:
+    """The contents of a data cut. `DataCut` stores them, packed."""
+
     at: datetime
     is_locked: bool
     enrolment: str
@@ -101,36 +125,42 @@ class Cut:
     next_interim_at: datetime | None
     reporting: Reporting
     measures: dict[str, Measure]
-    # Labels by name; and the days of the visits with a response after baseline, by label.
+    # Each visit's label, by its name.
     visits: dict[str, str]
+    # The label of each event of special interest, by its code.
     special_interest: dict[str, str]
+    # The study day of each visit that has a response after baseline, by the visit's label.
     landmarks: dict[str, int]
     gose_labels: dict[int, str]
-    sites: list[SiteFacts]
+    sites: list[CutSite]
 
     patients: list[PatientRow]
     progress: list[ProgressRow]
     measured: list[MeasuredRow]
     forms: list[FormRow]
-    requests: list[RequestRow]
+    # Data clarification requests (DCRs).
+    requests: list[DcrRow]
     deviations: list[DeviationRow]
     events: list[EventRow]
 
     # In the board's order: control if it is named, then by letter.
-    arms: list[ArmFacts]
+    arms: list[CutArm]
     assigned: list[AssignedRow]
+    # The names of the visits that have an outcome interview.
     interviews: list[str]
-    interims: list[InterimFacts]
+    interims: list[CutInterim]
     # Empty if the study is not adaptive.
     design: dict[str, Any]
+    # The allocation rule, as `Rule.as_json` gives it.
     rule: dict[str, Any]
 
     @property
     def last_day(self) -> int:
+        """The study day of the last landmark, at which follow-up ends."""
         return max(self.landmarks.values(), default=1)
 
     def pooled(self) -> "Cut":
-        """Without what an open report must not rest on."""
+        """Return a copy without anything that depends on the arm, for the open reports."""
         return replace(
             self,
             arms=[],
@@ -141,6 +171,7 @@ class Cut:
         )
 
     def packed(self) -> bytes:
+        """Return the cut as compressed JSON."""
         return zlib.compress(TypeAdapter(Cut).dump_json(self))
 
     @staticmethod

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from adverse_events.definition import FORM as EVENT_FORM
 from crfs.definitions.folder import StudyFolder
+from crfs.definitions.schema import Field as FormField
 from crfs.expressions import ExpressionError, parse
 from crfs.status.definition import Source
 from crfs.status.parts import Kind
@@ -25,6 +26,8 @@ Months = Annotated[int, Field(ge=1, le=120)]
 
 
 class MeasureRule(Section):
+    """How to derive one value per subject, from either a form's `field` or a `burden` of readings."""
+
     label: str = ""
     field: str = ""
     visit: str = ""
@@ -38,11 +41,15 @@ class MeasureRule(Section):
 
 
 class Schedule(Section):
+    """How many months pass between scheduled reports."""
+
     safety_months: Months = 3
     full_months: Months = 6
 
 
 class Standards(Section):
+    """The targets on the sites' report cards. A site is not judged by one that is left out."""
+
     answer_days: Count = 14
     enrolment_per_month: Positive | None = None
     forms_submitted: Share | None = None
@@ -55,6 +62,8 @@ class Standards(Section):
 
 
 class Final(Section):
+    """The measures that the final analysis uses, by name."""
+
     subgroup: str = ""
     continuous: list[str] = []
     imputation_covariates: list[str] = []
@@ -62,7 +71,7 @@ class Final(Section):
 
 
 class Reporting(Section):
-    """Stored data cuts are read through this, so no key may ever be dropped."""
+    """The whole of `reports.toml`. Stored data cuts are read through it, so no key may be dropped."""
 
     lost_when: str = ""
     contact_date_fields: list[str] = []
@@ -76,10 +85,12 @@ class Reporting(Section):
     measures: dict[Name, MeasureRule] = {}
 
     def rules(self) -> dict[str, MeasureRule]:
-        """Of every measure that a report uses."""
+        """Return the rule of every measure that a report uses. A name with no rule stands for that field."""
         final = self.final
-        used = [*self.baseline, *self.care, *self.profile, *filter(None, [final.subgroup])]
-        used += [*final.continuous, *final.imputation_covariates, *final.safety_covariates]
+        used = self.baseline + self.care + self.profile
+        if final.subgroup:
+            used.append(final.subgroup)
+        used += final.continuous + final.imputation_covariates + final.safety_covariates
         return {name: self.measures.get(name) or MeasureRule(field=name) for name in used}
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
@@ -90,6 +101,7 @@ class Reporting(Section):
 
 @cache
 def _load(folder: Path) -> Reporting:
+    """Load `reports.toml`. Without that file, the reports describe the covariates of randomization."""
     if (folder / REPORTS_FILE).exists():
         return load_file(folder, REPORTS_FILE, Reporting)
     covariates = load_study(folder).randomization.covariates
@@ -105,7 +117,7 @@ def current_reporting() -> Reporting:
 
 
 def status_sources(folder: Path) -> Iterator[tuple[Kind, Source]]:
-    """Two keys of this file are older than `status.toml`, and still feed the status."""
+    """Yield what `contact_date_fields` and `lost_when` add to the sources of a subject's status."""
     reporting = _load(folder)
     for name in reporting.contact_date_fields:
         yield Kind.CONTACT, Source(date=name)
@@ -114,6 +126,7 @@ def status_sources(folder: Path) -> Iterator[tuple[Kind, Source]]:
 
 
 def study_mistakes(folder: StudyFolder) -> Iterator[Mistake]:
+    """Yield the mistakes in the study folder's `reports.toml`, if it has one."""
     if not (folder.path / REPORTS_FILE).exists():
         return
     try:
@@ -121,14 +134,33 @@ def study_mistakes(folder: StudyFolder) -> Iterator[Mistake]:
     except InvalidStudy as invalid:
         yield from invalid.mistakes
         return
-    yield from (Mistake(REPORTS_FILE, key, message) for key, message in _mistakes(folder, reporting))
+    for key, message in _mistakes(folder, reporting):
+        yield Mistake(REPORTS_FILE, key, message)
 
 
 def _mistakes(folder: StudyFolder, reporting: Reporting) -> Iterator[tuple[str, str]]:
-    fields = {name: field for form in folder.forms.values() for name, field in form.by_name.items()}
+    """Yield a key and a message for each place where the file does not fit the rest of the study."""
+    fields: dict[str, FormField] = {}
+    for form in folder.forms.values():
+        fields.update(form.by_name)
+    yield from _measure_mistakes(folder, reporting, fields)
+    yield from _status_mistakes(reporting, fields)
+
+    events = {}
+    if EVENT_FORM in folder.forms and "ae_special_interest" in fields:
+        events = fields["ae_special_interest"].options
+    for code in reporting.special_interest:
+        if code not in events:
+            yield "special_interest", unknown("event", code, events)
+
+
+def _measure_mistakes(
+    folder: StudyFolder, reporting: Reporting, fields: dict[str, FormField]
+) -> Iterator[tuple[str, str]]:
     visits = [visit.name for visit in folder.study.visits]
     for name, rule in reporting.rules().items():
-        key, field = f"measures.{name}", fields.get(rule.field)
+        key = f"measures.{name}"
+        field = fields.get(rule.field)
         if rule.burden:
             if folder.study.treatment is None:
                 yield key, "a burden needs [treatment] in study.toml"
@@ -139,28 +171,31 @@ def _mistakes(folder: StudyFolder, reporting: Reporting) -> Iterator[tuple[str, 
         elif rule.visit and rule.visit not in visits:
             yield key, unknown("visit", rule.visit, visits)
         else:
-            codes = [*rule.leave_out, *rule.any_of, *(code for each in rule.groups.values() for code in each)]
-            yield from (
-                (key, unknown("choice", code, field.options)) for code in codes if code not in field.options
-            )
+            for code in _codes_named_in(rule):
+                if code not in field.options:
+                    yield key, unknown("choice", code, field.options)
             if field.options and name in reporting.final.continuous:
                 yield "final.continuous", f"'{name}' is not a number"
             if not field.options and name == reporting.final.subgroup:
                 yield "final.subgroup", f"'{name}' has no choices"
+
+
+def _codes_named_in(rule: MeasureRule) -> list[str]:
+    codes = rule.leave_out + rule.any_of
+    for group_codes in rule.groups.values():
+        codes += group_codes
+    return codes
+
+
+def _status_mistakes(reporting: Reporting, fields: dict[str, FormField]) -> Iterator[tuple[str, str]]:
     try:
-        lost = [each.field for each in parse(reporting.lost_when or "true").references]
+        lost_when = parse(reporting.lost_when or "true")
     except ExpressionError as error:
-        lost = []
         yield "lost_when", str(error)
-    for key, names in (("lost_when", lost), ("contact_date_fields", reporting.contact_date_fields)):
-        yield from ((key, unknown("field", name, fields)) for name in names if name not in fields)
-    events = (
-        fields["ae_special_interest"].options
-        if EVENT_FORM in folder.forms and "ae_special_interest" in fields
-        else {}
-    )
-    yield from (
-        ("special_interest", unknown("event", code, events))
-        for code in reporting.special_interest
-        if code not in events
-    )
+    else:
+        for reference in lost_when.references:
+            if reference.field not in fields:
+                yield "lost_when", unknown("field", reference.field, fields)
+    for name in reporting.contact_date_fields:
+        if name not in fields:
+            yield "contact_date_fields", unknown("field", name, fields)

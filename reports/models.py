@@ -1,3 +1,5 @@
+"""Data cuts, the reports rendered from them, their releases, and openings of the code key."""
+
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
@@ -9,7 +11,7 @@ from hobit.trial.models import Site
 
 
 class DataCut(Audited):
-    """The frozen data behind one occasion's reports. The worker fills it in, once."""
+    """The frozen data behind one set of reports. The worker fills it in, once."""
 
     has_frozen_columns = True
 
@@ -68,7 +70,9 @@ class Report(Audited):
         ]
 
     def __str__(self) -> str:
-        return self.get_kind_display() + (f", {self.site}" if self.site_id else "")
+        if self.site_id:
+            return f"{self.get_kind_display()}, {self.site}"
+        return self.get_kind_display()
 
     @property
     def address(self) -> str:
@@ -76,13 +80,14 @@ class Report(Audited):
 
     @property
     def occasion(self) -> str:
+        """Why the report was prepared, in words."""
         if self.after_interim_id:
             return f"After {str(self.after_interim).lower()}"
         return "On request" if self.requested_by_id else "By the schedule"
 
 
 class Release(Audited):
-    """The statistician's word that a report may go to its readers."""
+    """The statistician's approval for a report to go to its readers."""
 
     has_frozen_columns = True
 
@@ -92,7 +97,7 @@ class Release(Audited):
 
 
 class KeyOpening(Audited):
-    """The liaison's opening of the letter code, and the edition that it gave."""
+    """A record that the liaison opened the code key, with the unblinded edition that resulted."""
 
     has_frozen_columns = True
 

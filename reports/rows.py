@@ -1,6 +1,7 @@
-"""The lists behind every count, on dashboards and in PDFs alike. A row's `site` is the site's number.
+"""The rows behind every count, on the dashboard and in the PDFs alike.
 
 Stored data cuts are read through these classes, so a field may be added, with a default, but never dropped.
+The states' values are stored too, and their names are in the dashboard's addresses.
 """
 
 from dataclasses import dataclass
@@ -10,13 +11,15 @@ from enum import StrEnum
 FATAL_GRADE = 5
 
 
-class Screening(StrEnum):
+class ScreeningState(StrEnum):
     ENROLLED = "Enrolled"
     FAILED = "Screen failure"
     UNDECIDED = "Undecided"
 
 
 class Progress(StrEnum):
+    """How far an enrolled subject is through follow-up."""
+
     COMPLETED = "Completed"
     FOLLOWED = "In follow-up"
     OVERDUE = "Outcome overdue"
@@ -25,7 +28,7 @@ class Progress(StrEnum):
     LOST = "Lost"
 
 
-class Entry(StrEnum):
+class FormState(StrEnum):
     ON_TIME = "Submitted on time"
     LATE = "Submitted late"
     DUE = "Due"
@@ -37,14 +40,14 @@ class Entry(StrEnum):
 WHAT_IS_DUE = "Due: not begun yet, and the window is still open."
 
 
-class Request(StrEnum):
+class DcrState(StrEnum):
     CLOSED = "Closed"
     ANSWERED = "Answered"
     WAITING = "Awaiting an answer"
     OVERDUE = "Answer overdue"
 
 
-class Review(StrEnum):
+class ReviewState(StrEnum):
     CLOSED = "Closed"
     RULED = "Ruled on"
     UNDER_REVIEW = "Under review"
@@ -52,13 +55,17 @@ class Review(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """Anything that belongs to one subject, given by study ID and site number."""
+
     subject: str
     site: int
 
 
 @dataclass(frozen=True, slots=True)
 class PatientRow(Row):
-    state: Screening
+    """A screened patient, with the reasons if they are a screen failure."""
+
+    state: ScreeningState
     screened_on: date
     enrolled_at: datetime | None
     reasons: tuple[str, ...]
@@ -66,16 +73,20 @@ class PatientRow(Row):
 
 @dataclass(frozen=True, slots=True)
 class ProgressRow(Row):
+    """An enrolled subject's follow-up and survival."""
+
     state: Progress
     randomized_on: date
-    # Days from randomization to the death, or else to the last on which the subject counts as alive.
+    # Days from randomization to the death, or else to the last day on which the subject counts as alive.
     last_day: int
     died: bool
 
 
 @dataclass(frozen=True, slots=True)
 class FormRow(Row):
-    state: Entry
+    """A form that is expected of a subject at a visit."""
+
+    state: FormState
     visit: str
     form: str
     reveals_arm: bool
@@ -86,29 +97,31 @@ class FormRow(Row):
 
     @property
     def can_be_judged(self) -> bool:
-        """One that is not in yet, but whose window is still open, cannot."""
-        if self.state is Entry.DRAFT:
+        """Whether it counts toward timeliness. An unsubmitted form whose window is still open does not."""
+        if self.state is FormState.DRAFT:
             return self.is_past_due
-        return self.state is not Entry.DUE
+        return self.state is not FormState.DUE
 
 
 @dataclass(frozen=True, slots=True)
-class RequestRow(Row):
-    state: Request
+class DcrRow(Row):
+    """A data clarification request that was issued."""
+
+    state: DcrState
     code: str
     form: str
     reveals_arm: bool
     issued_on: date
-    # To the first answer; or so far, if there is none.
+    # Days from issue to the first answer, or until now if there is no answer.
     days: float
     was_answered: bool
 
 
 @dataclass(frozen=True, slots=True)
 class EventRow(Row):
-    """Only coded words: what a site typed can name the treatment."""
+    """An adverse event. It holds only coded terms, because what a site typed can name the treatment."""
 
-    state: Review
+    state: ReviewState
     code: str
     day: int | None
     term: str
@@ -116,13 +129,14 @@ class EventRow(Row):
     grade: int | None
     outcome: str
     special_interest: tuple[str, ...]
-    # The standing ruling's, or else the site's. None is not assessed.
+    # These three are from the adjudication in force, or else from the site. None means not assessed.
     is_serious: bool
     is_related: bool | None
     is_unexpected: bool | None
+    # Whether the event has been adjudicated.
     is_ruled: bool
     reported_in_time: bool | None
-    # By the site's reason for calling it serious: a first report need not have a grade.
+    # Taken from the site's reason for calling it serious, because a first report need not have a grade.
     led_to_death: bool = False
 
     @property
@@ -132,7 +146,7 @@ class EventRow(Row):
 
 @dataclass(frozen=True, slots=True)
 class DeviationRow(Row):
-    """One that reveals the arm has no label."""
+    """A protocol deviation. Its label is empty if it would reveal the arm."""
 
     label: str
     grade: str

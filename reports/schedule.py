@@ -13,11 +13,15 @@ from reports.models import DataCut
 
 
 def due_periods() -> dict[str, int]:
-    """By DataCut's field. Of several that were missed only the last is due: all would hold the same data."""
+    """Return the number of each period that is due, keyed by its field of DataCut.
+
+    Of several missed periods only the last is due, because all would hold the same data.
+    """
     first = Subject.objects.aggregate(first=Min("enrolled_at"))["first"]
     if first is None or is_finally_locked():
         return {}
-    months, schedule = whole_months(first, clock.now()), current_reporting().schedule
+    months = whole_months(first, clock.now())
+    schedule = current_reporting().schedule
     periods = {
         "safety_period": months // schedule.safety_months,
         "full_period": months // schedule.full_months,
@@ -30,6 +34,9 @@ def due_periods() -> dict[str, int]:
 
 
 def whole_months(start: datetime, end: datetime) -> int:
-    """From the 31st, a month is complete on the last day of a shorter one."""
-    day = min(start.day, calendar.monthrange(end.year, end.month)[1])
-    return 12 * (end.year - start.year) + end.month - start.month - (end.day < day)
+    """Return the calendar months completed. From the 31st, one is complete on a shorter month's last day."""
+    _, days_in_month = calendar.monthrange(end.year, end.month)
+    months = 12 * (end.year - start.year) + end.month - start.month
+    if end.day < min(start.day, days_in_month):
+        months -= 1
+    return months

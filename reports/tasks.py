@@ -1,3 +1,5 @@
+"""The worker's task that takes data cuts and renders the reports that are waiting."""
+
 import hashlib
 import logging
 from functools import lru_cache
@@ -16,12 +18,13 @@ from reports.selectors.cutting import take_cut
 
 logger = logging.getLogger(__name__)
 
-# The reports of one cut come one after another.
+# The reports of one cut are rendered one after another, so remembering the last cut is enough.
 _unpacked = lru_cache(maxsize=1)(Cut.unpacked)
 
 
 @task(every_seconds=10)
 def prepare_reports() -> None:
+    """Render every report that is waiting or due. Only one worker does so at a time."""
     with try_session_lock("rendering reports") as claimed:
         while claimed and (report := next_report(by=WORKER)):
             prepare(report)
@@ -29,13 +32,13 @@ def prepare_reports() -> None:
 
 
 def prepare(report: Report) -> None:
-    # Here, because beat imports this module too and has no use for matplotlib.
+    """Render the report and archive it, or record why it failed."""
+    # Imported here, because the scheduler imports this module too and has no use for matplotlib.
     from reports.documents.editions import render_report
 
     try:
-        content = render_report(
-            Kind(report.kind), frozen_cut(report), report.site.number if report.site else None
-        )
+        site_number = report.site.number if report.site else None
+        content = render_report(Kind(report.kind), frozen_cut(report), site_number)
     except Error:
         raise  # The database is away. The next sweep will try again.
     except SoftTimeLimitExceeded:
@@ -51,7 +54,10 @@ def prepare(report: Report) -> None:
 
 
 def frozen_cut(report: Report) -> Cut:
-    """Always as it was stored, so that every edition of it shows the same."""
+    """Return the report's data cut, taking and storing it first if that has not been done.
+
+    It is always read back from what was stored, so that every edition shows the same data.
+    """
     stored = DataCut.objects.get(reports=report)
     if stored.content is None:
         freeze_cut(stored=stored, cut=take_cut(WORKER), by=WORKER)

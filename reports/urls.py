@@ -1,8 +1,10 @@
+"""The addresses of the reports, the dashboard, the printable PDFs and the audit trail."""
+
 from django.urls import path
 
 from reports.dashboard import views as dashboard
 from reports.trail import views as trail
-from reports.views import archive, papers
+from reports.views import archive, pdfs
 
 urlpatterns = [
     path("reports/", archive.reports, name="reports"),
@@ -13,9 +15,9 @@ urlpatterns = [
     path("dashboard/", dashboard.dashboard, name="dashboard"),
     path("dashboard/<slug:topic>/", dashboard.listing, name="dashboard_list"),
     path("dashboard/<slug:topic>.csv", dashboard.listing_csv, name="dashboard_csv"),
-    path("subjects/<slug:study_id>/casebook.pdf", papers.casebook_pdf, name="casebook_pdf"),
-    path("safety/cases/<slug:code>/report.pdf", papers.safety_report_pdf, name="safety_report_pdf"),
-    path("worksheets/<slug:form>.pdf", papers.worksheet_pdf, name="worksheet_pdf"),
+    path("subjects/<slug:study_id>/casebook.pdf", pdfs.casebook_pdf, name="casebook_pdf"),
+    path("safety/cases/<slug:code>/report.pdf", pdfs.safety_report_pdf, name="safety_report_pdf"),
+    path("worksheets/<slug:form>.pdf", pdfs.worksheet_pdf, name="worksheet_pdf"),
     path("audit/", trail.trail, name="trail"),
     path("audit/trail.csv", trail.trail_csv, name="trail_csv"),
 ]

@@ -13,7 +13,7 @@ from hobit.trial.study.schema import Study
 BLANK_ROWS = 2
 # A standard instrument numbers its own questions, as in "2a. Does ...".
 OWN_NUMBER = re.compile(r"(\d+[a-z]?)\. ")
-BLANKS = {
+DATE_HINTS = {
     "date": "year – month – day",
     "partial_date": "year – month – day",
     "datetime": "year – month – day, 24-hour time",
@@ -23,6 +23,8 @@ AS_FAR_AS_KNOWN = ", as far as known"
 
 @dataclass(frozen=True)
 class Question:
+    """One field as it is printed, with its check boxes and the condition under which it is asked."""
+
     field: Field
     number: str
     label: str
@@ -32,25 +34,23 @@ class Question:
 
 
 def render_worksheets(study: Study, forms: Iterable[Form], *, synthetic: bool) -> bytes:
-    """In the order of the visits."""
-    order = list(dict.fromkeys(name for visit in study.visits for name in visit.forms))
-    sheets = [
-        {
-            "form": form,
-            "visits": [visit.label for visit in study.visits if form.name in visit.forms],
-            "parts": list(_parts(form)),
-        }
-        for form in sorted(forms, key=lambda form: order.index(form.name))
-    ]
+    """Return one PDF with a blank worksheet for each form, in the order of the visits."""
+    order: list[str] = []
+    for visit in study.visits:
+        order += visit.forms
+    sheets = []
+    for form in sorted(forms, key=lambda form: order.index(form.name)):
+        visits = [visit.label for visit in study.visits if form.name in visit.forms]
+        sheets.append({"form": form, "visits": visits, "parts": list(_parts(form))})
     return render_blank_pdf("reports/worksheets_pdf.html", {"sheets": sheets, "synthetic": synthetic})
 
 
 def _parts(form: Form) -> Iterator[dict[str, object]]:
-    """Calculated fields are left out, and so is a heading with nothing else under it."""
+    """Yield the form's questions and groups, without calculated fields or headings left empty by that."""
     heading = ""
     for part in form.parts:
         if isinstance(part, Group):
-            yield _rows(form, part)
+            yield _group_part(form, part)
             heading = ""
             continue
         heading = part.section or heading
@@ -59,12 +59,13 @@ def _parts(form: Form) -> Iterator[dict[str, object]]:
             heading = ""
 
 
-def _rows(form: Form, part: Group) -> dict[str, object]:
+def _group_part(form: Form, part: Group) -> dict[str, object]:
+    """Return a repeating group's questions, with a label for each blank row."""
     fields = form.fields_of(part)
     if part.periods:
         rows = [
-            f"{each * part.period_minutes} to {(each + 1) * part.period_minutes} min"
-            for each in range(part.periods)
+            f"{period * part.period_minutes} to {(period + 1) * part.period_minutes} min"
+            for period in range(part.periods)
         ]
     else:
         rows = [""] * (part.hours or BLANK_ROWS)
@@ -80,49 +81,59 @@ def _rows(form: Form, part: Group) -> dict[str, object]:
 
 
 def _question(form: Form, field: Field) -> Question:
-    bounds = field.range or field.limits
-    ranges = (
-        " or ".join(show_bounds(field, bounds, unit) for unit in field.units)
-        if bounds
-        else " or ".join(field.units)
+    number = _number(form, field.name)
+    missing_reasons = [MISSING_REASONS[reason] for reason in form.reasons_for(field)]
+    return Question(
+        field=field,
+        number=number,
+        label=field.label.removeprefix(f"{number}. "),
+        boxes=[*field.options.values(), *missing_reasons],
+        hint=_hint(field),
+        condition=_condition(form, field.show_if),
     )
-    hint = BLANKS.get(field.type, ranges)
+
+
+def _hint(field: Field) -> str:
+    """Return what is printed under the blank: the format of a date, or a number's range and units."""
+    bounds = field.range or field.limits
+    if field.type in DATE_HINTS:
+        hint = DATE_HINTS[field.type]
+    elif bounds:
+        hint = " or ".join(show_bounds(field, bounds, unit) for unit in field.units)
+    else:
+        hint = " or ".join(field.units)
     if field.partial or field.type == "partial_date":
         hint += AS_FAR_AS_KNOWN
-    number = _number(form, field.name)
-    return Question(
-        field,
-        number,
-        field.label.removeprefix(f"{number}. "),
-        [*field.options.values(), *(MISSING_REASONS[reason] for reason in form.reasons_for(field))],
-        hint,
-        _condition(form, field.show_if),
-    )
+    return hint
 
 
 def _number(form: Form, name: str) -> str:
-    """Where labels carry their own numbers, the other questions get none."""
+    """Return the question's number. If some labels carry their own numbers, the others get none."""
     if any(OWN_NUMBER.match(field.label) for field in form.fields):
         own = OWN_NUMBER.match(form.by_name[name].label)
         return own[1] if own else ""
-    return str([field.name for field in form.fields if not field.calculation].index(name) + 1)
+    asked = [field.name for field in form.fields if not field.calculation]
+    return str(asked.index(name) + 1)
 
 
 def _condition(form: Form, source: str) -> str:
-    """The expression, with question numbers for names and labels for codes."""
+    """Return a `show_if` expression in words, with question numbers for names and labels for codes."""
     if not source:
         return ""
     for reference in parse(source).references:
-        if (field := form.by_name.get(reference.field)) is None:
+        field = form.by_name.get(reference.field)
+        if field is None:
+            # The field is on another form, so it has no number here.
             source = source.replace(str(reference), reference.field.replace("_", " "))
             continue
         number = "" if field.calculation else _number(form, field.name)
         question = f"Q{number}" if number else f"“{field.label}”"
         if reference.code:
-            ticked = f"{question} has “{field.options[reference.code]}”"
-            source = source.replace(f"{reference} = 1", ticked).replace(f"{reference} = '1'", ticked)
+            checked = f"{question} has “{field.options[reference.code]}”"
+            source = source.replace(f"{reference} = 1", checked).replace(f"{reference} = '1'", checked)
         for code, label in field.options.items():
             source = source.replace(f"{reference} = '{code}'", f"{question} is “{label}”")
             source = source.replace(f"{reference} <> '{code}'", f"{question} is not “{label}”")
         source = source.replace(str(reference), question)
-    return " ".join(source.replace("<> ''", "is given").replace("= ''", "is blank").split())
+    source = source.replace("<> ''", "is given").replace("= ''", "is blank")
+    return " ".join(source.split())

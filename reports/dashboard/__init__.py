@@ -1,1 +1,1 @@
-"""Live counts within the reader's scope, each leading to its list."""
+"""The dashboard: live counts at the user's sites, each linked to the list behind it."""

@@ -1,37 +1,31 @@
-"""What each role is shown of the lists that the PDFs count."""
+"""The dashboard's topics: the rows that each one counts, and the columns that its list shows."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
 from typing import Any
 
-from django.db.models import QuerySet
 from django.urls import reverse
 
-from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import TO_VIEW
-from crfs.selectors.dcrs import dcrs_for
 from crfs.selectors.slots import counted_slots
-from hobit import clock
 from hobit.accounts.models import User
-from hobit.accounts.permissions import can, can_somewhere, within_scope
+from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
-from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
-from hobit.trial.selectors import patients_for, sites_for
+from reports.dashboard.scope import DashboardScope
 from reports.rows import (
     WHAT_IS_DUE,
-    Entry,
+    DcrRow,
+    DcrState,
     EventRow,
     FormRow,
+    FormState,
     PatientRow,
     Progress,
     ProgressRow,
-    Request,
-    RequestRow,
-    Review,
+    ReviewState,
     Row,
-    Screening,
+    ScreeningState,
 )
 from reports.selectors import listings
 from reports.selectors.events import event_rows
@@ -39,6 +33,8 @@ from reports.selectors.events import event_rows
 
 @dataclass(frozen=True)
 class Link:
+    """A cell that links to a page. As text, such as in a CSV file, it is only its label."""
+
     text: str
     address: str
 
@@ -46,191 +42,149 @@ class Link:
         return self.text
 
 
-class Reader:
-    """A user, and perhaps one of their sites. Roles that may be combined have the same blinding."""
-
-    def __init__(self, user: User, site: Site | None = None) -> None:
-        self.user, self.site, self.now, self.catalog = user, site, clock.now(), installed_forms()
-        self.sees_subjects = can_somewhere(user, Permission.VIEW_SUBJECTS)
-
-    @cached_property
-    def sites(self) -> list[Site]:
-        return [self.site] if self.site else list(sites_for(self.user, Permission.VIEW_DASHBOARD))
-
-    @cached_property
-    def site_names(self) -> dict[int, str]:
-        return {site.number: site.name for site in self.sites}
-
-    def holds_at(self, permission: Permission) -> set[int]:
-        """The numbers of the sites. A person can be on a central committee and on one site's staff."""
-        return {site.number for site in self.sites if can(self.user, permission, site=site)}
-
-    @cached_property
-    def named(self) -> set[int]:
-        return self.holds_at(Permission.VIEW_SUBJECTS)
-
-    @cached_property
-    def unblinded(self) -> set[int]:
-        return self.holds_at(Permission.VIEW_ARM)
-
-    @property
-    def patients(self) -> QuerySet[Subject]:
-        return patients_for(self.user, Permission.VIEW_DASHBOARD).filter(site__in=self.sites)
-
-    @property
-    def screened(self) -> QuerySet[Subject]:
-        """At the reader's sites, wherever they have moved since."""
-        return Subject.objects.alias(number=FIRST_SITE_NUMBER).filter(number__in=self.site_names)
-
-    @cached_property
-    def moved_out_of_reach(self) -> set[str]:
-        moved = Subject.objects.exclude(moved_from_number=None)
-        return set(
-            moved.exclude(within_scope(self.user, Permission.VIEW_SUBJECTS)).values_list(
-                "study_id", flat=True
-            )
-        )
-
-    @cached_property
-    def forms(self) -> list[str]:
-        """Those who oversee count every form that hides the arm, as the open report does."""
-        oversees, knows_arms = (
-            can_somewhere(self.user, Permission.VIEW_ENROLMENT),
-            len(self.unblinded) == len(self.sites),
-        )
-        return [
-            form.name
-            for form in map(self.catalog.current, self.catalog.current_keys)
-            if (oversees or can_somewhere(self.user, TO_VIEW[form.owner]))
-            and (knows_arms or not form.reveals_arm)
-        ]
-
-    @cached_property
-    def openable_requests(self) -> set[str]:
-        if not can_somewhere(self.user, Permission.VIEW_DCRS):
-            return set()
-        return set(dcrs_for(self.user, self.catalog).values_list("code", flat=True))
-
-    def subject(self, row: Row, route: str = "subject") -> dict[str, object]:
-        if not self.sees_subjects:
-            return {}
-        return {
-            "Subject": Link(row.subject, reverse(route, args=[row.subject])) if row.site in self.named else ""
-        }
+# One line of a list, by column heading. The headings are also the columns of its CSV file.
+Cells = dict[str, object]
 
 
 @dataclass(frozen=True)
 class Topic:
+    """One card of the dashboard, and the list behind it."""
+
     title: str
+    # The label of the total over all states.
     noun: str
     permission: Permission
     states: Sequence[StrEnum]
-    rows: Callable[[Reader], Iterable[Any]]
-    # By heading. Site and state are added to every list.
-    cells: Callable[[Reader, Any], dict[str, object]]
+    rows: Callable[[DashboardScope], Iterable[Any]]
+    # A row's own columns. Site and state are added to every list.
+    cells: Callable[[DashboardScope, Any], Cells]
     remark: str = ""
 
 
-def _patient(reader: Reader, row: PatientRow) -> dict[str, object]:
+def _subject_cell(scope: DashboardScope, row: Row, route: str = "subject") -> Cells:
+    """Return the Subject column. It is absent or blank where the user may not see study IDs."""
+    if not scope.sees_subjects:
+        return {}
+    if row.site not in scope.identified_sites:
+        return {"Subject": ""}
+    return {"Subject": Link(row.subject, reverse(route, args=[row.subject]))}
+
+
+def _patient_cells(scope: DashboardScope, row: PatientRow) -> Cells:
     route = "subject" if row.enrolled_at else "patient"
-    subject = reader.subject(row, route)
-    if subject.get("Subject") and row.subject in reader.moved_out_of_reach:
-        subject = {"Subject": f"{row.subject} (moved)"}
-    return subject | {"Screened": row.screened_on, "Reasons": "; ".join(row.reasons)}
+    cells = _subject_cell(scope, row, route)
+    if cells.get("Subject") and row.subject in scope.moved_away:
+        cells["Subject"] = f"{row.subject} (moved)"
+    return cells | {"Screened": row.screened_on, "Reasons": "; ".join(row.reasons)}
 
 
-def _progress(reader: Reader, row: ProgressRow) -> dict[str, object]:
-    return reader.subject(row) | {"Randomized": row.randomized_on}
+def _progress_cells(scope: DashboardScope, row: ProgressRow) -> Cells:
+    return _subject_cell(scope, row) | {"Randomized": row.randomized_on}
 
 
-def _form(reader: Reader, row: FormRow) -> dict[str, object]:
-    form, visit = reader.catalog.current(row.form), reader.catalog.study.visit(row.visit)
-    may_open = row.site in reader.named and can_somewhere(reader.user, TO_VIEW[form.owner])
-    return reader.subject(row) | {
+def _form_cells(scope: DashboardScope, row: FormRow) -> Cells:
+    form = scope.catalog.current(row.form)
+    visit = scope.catalog.study.visit(row.visit)
+    title: str | Link = form.title
+    if row.site in scope.identified_sites and can_somewhere(scope.user, TO_VIEW[form.owner]):
+        title = Link(form.title, reverse("form", args=[row.subject, row.visit, row.form]))
+    return _subject_cell(scope, row) | {
         "Visit": visit.label if visit else row.visit,
-        "Form": Link(form.title, reverse("form", args=[row.subject, row.visit, row.form]))
-        if may_open
-        else form.title,
+        "Form": title,
         "Due by": row.closes or "",
         "Submitted": row.submitted_on or "",
     }
 
 
-def _forms(reader: Reader) -> Iterable[FormRow]:
-    slots = counted_slots(reader.user, listings.enrolled_among(reader.patients), now=reader.now)
-    return listings.form_rows(slots, reader.now)
+def _form_rows(scope: DashboardScope) -> Iterable[FormRow]:
+    slots = counted_slots(scope.user, listings.enrolled_among(scope.patients), now=scope.now)
+    return listings.form_rows(slots, scope.now)
 
 
-def _request(reader: Reader, row: RequestRow) -> dict[str, object]:
+def _dcr_rows(scope: DashboardScope) -> list[DcrRow]:
+    return listings.dcr_rows(listings.enrolled_among(scope.patients), scope.forms, scope.now)
+
+
+def _dcr_cells(scope: DashboardScope, row: DcrRow) -> Cells:
+    code: str | Link = row.code
+    if row.code in scope.openable_dcrs:
+        code = Link(row.code, reverse("dcr", args=[row.code]))
     # That a subject has a session at all gives away that they are not in control.
-    hides_form = row.reveals_arm and not can(reader.user, Permission.VIEW_ALLOCATION)
-    return reader.subject(row) | {
-        "Request": Link(row.code, reverse("dcr", args=[row.code]))
-        if row.code in reader.openable_requests
-        else row.code,
-        "Form": "Not named in lists" if hides_form else reader.catalog.current(row.form).title,
+    hides_form = row.reveals_arm and not can(scope.user, Permission.VIEW_ALLOCATION)
+    return _subject_cell(scope, row) | {
+        "Request": code,
+        "Form": "Not named in lists" if hides_form else scope.catalog.current(row.form).title,
         "Issued": row.issued_on,
         "Days to an answer": round(row.days) if row.was_answered else "",
     }
 
 
-def _event(reader: Reader, row: EventRow) -> dict[str, object]:
-    timely = {"Reported in time": {True: "Yes", False: "No", None: ""}[row.reported_in_time]}
-    if not reader.unblinded:
-        return dict(timely)
-    details = reader.subject(row) | {
+def _event_cells(scope: DashboardScope, row: EventRow) -> Cells:
+    """Return an event's columns. Where the user is blinded, they show only if it was reported in time."""
+    answers = {True: "Yes", False: "No", None: ""}
+    timeliness: Cells = {"Reported in time": answers[row.reported_in_time]}
+    if not scope.unblinded_sites:
+        return timeliness
+    details = _subject_cell(scope, row) | {
         "Case": Link(row.code, reverse("case", args=[row.code])),
         "Term": row.term,
         "Day": row.day,
         "Grade": row.grade,
     }
-    return (details if row.site in reader.unblinded else dict.fromkeys(details)) | timely
+    if row.site not in scope.unblinded_sites:
+        # The columns stay, because other sites' rows fill them, but are blank.
+        details = dict.fromkeys(details)
+    return details | timeliness
 
 
-def _serious_events(reader: Reader) -> list[EventRow]:
-    """By site and state, an order that tells a blinded reader nothing of any one event."""
-    rows = [row for row in event_rows(reader.patients, reader.now) if row.is_serious]
+def _serious_events(scope: DashboardScope) -> list[EventRow]:
+    """Return the serious events by site and state, so that their order tells a blinded user nothing."""
+    rows = [row for row in event_rows(scope.patients, scope.now) if row.is_serious]
     return sorted(rows, key=lambda row: (row.site, row.state, str(row.reported_in_time)))
 
 
+# The keys are part of the lists' addresses.
 TOPICS = {
     "enrolment": Topic(
-        "Enrollment",
-        "Screened",
-        Permission.VIEW_ENROLMENT,
-        list(Screening),
-        lambda reader: listings.patient_rows(reader.screened),
-        _patient,
+        title="Enrollment",
+        noun="Screened",
+        permission=Permission.VIEW_ENROLMENT,
+        states=list(ScreeningState),
+        rows=lambda scope: listings.patient_rows(scope.screened),
+        cells=_patient_cells,
     ),
     "progress": Topic(
-        "Subjects' progress",
-        "Subjects",
-        Permission.VIEW_ENROLMENT,
-        list(Progress),
-        lambda reader: listings.progress_rows(reader.patients, reader.now),
-        _progress,
+        title="Subjects' progress",
+        noun="Subjects",
+        permission=Permission.VIEW_ENROLMENT,
+        states=list(Progress),
+        rows=lambda scope: listings.progress_rows(scope.patients, scope.now),
+        cells=_progress_cells,
     ),
     "forms": Topic(
-        "Form completion",
-        "Forms",
-        Permission.VIEW_DASHBOARD,
-        list(Entry),
-        _forms,
-        _form,
-        f"The forms that your role enters or oversees, from the day that they fall due. {WHAT_IS_DUE}",
+        title="Form completion",
+        noun="Forms",
+        permission=Permission.VIEW_DASHBOARD,
+        states=list(FormState),
+        rows=_form_rows,
+        cells=_form_cells,
+        remark=f"The forms that your role enters or oversees, from the day that they fall due. {WHAT_IS_DUE}",
     ),
     "requests": Topic(
-        "Data clarification requests",
-        "Issued",
-        Permission.VIEW_DASHBOARD,
-        list(Request),
-        lambda reader: listings.request_rows(
-            listings.enrolled_among(reader.patients), reader.forms, reader.now
-        ),
-        _request,
+        title="Data clarification requests (DCRs)",
+        noun="Issued",
+        permission=Permission.VIEW_DASHBOARD,
+        states=list(DcrState),
+        rows=_dcr_rows,
+        cells=_dcr_cells,
     ),
     "serious-events": Topic(
-        "Serious adverse events", "Events", Permission.VIEW_ENROLMENT, list(Review), _serious_events, _event
+        title="Serious adverse events",
+        noun="Events",
+        permission=Permission.VIEW_ENROLMENT,
+        states=list(ReviewState),
+        rows=_serious_events,
+        cells=_event_cells,
     ),
 }
 

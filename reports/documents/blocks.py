@@ -1,31 +1,35 @@
-"""What a report is made of. `templates/reports/report_pdf.html` draws each kind."""
+"""The building blocks of a report. `templates/reports/report_pdf.html` draws each kind."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
-# The first text is the cell's own, and any others stand under it in small type.
+# A table cell. Of several texts, the first is the main one and the rest are printed small below it.
 Cell = str | tuple[str, ...]
 LINES_AT_A_TIME = 200
 
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph. `style` is its CSS class."""
+
     kind: ClassVar[str] = "text"
     text: str
     style: str = ""
 
 
 def note(text: str) -> Text:
+    """Return a paragraph in small type."""
     return Text(text, "note")
 
 
 def legend(text: str) -> Text:
-    """A note that stays with the table after it."""
+    """Return a note that stays on the same page as the table after it."""
     return Text(text, "note follows")
 
 
 def callout(text: str) -> Text:
+    """Return a highlighted paragraph."""
     return Text(text, "callout")
 
 
@@ -37,6 +41,8 @@ class Heading:
 
 @dataclass(frozen=True)
 class Figure:
+    """An image, given by its data URL, with a caption."""
+
     kind: ClassVar[str] = "figure"
     address: str
     caption: str
@@ -44,7 +50,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Tiles:
-    """Each is a label, a figure and a remark."""
+    """A grid of headline numbers. Each tile is a label, a value and a remark."""
 
     kind: ClassVar[str] = "tiles"
     tiles: Sequence[tuple[str, str, str]]
@@ -52,7 +58,7 @@ class Tiles:
 
 @dataclass(frozen=True)
 class Strip:
-    """A cell that places one site among the others. Positions are percentages of its width."""
+    """A cell that plots one site among the others. Positions are percentages of the cell's width."""
 
     own: float | None
     others: Sequence[float]
@@ -61,48 +67,68 @@ class Strip:
 
 @dataclass(frozen=True)
 class Line:
+    """One row of a table."""
+
     cells: Sequence[Cell | Strip]
-    # "group" heads the "inner" lines that follow it; "total" stands out.
+    # A "group" line is the heading of the "inner" lines that follow it. A "total" line is emphasized.
     style: str = ""
+
+
+class PrintedColumn(NamedTuple):
+    """A column's heading as the template draws it. The width is a percentage."""
+
+    texts: tuple[str, ...]
+    width: float
+    is_number: bool
+
+
+class PrintedCell(NamedTuple):
+    """A cell as the template draws it: either texts or a strip."""
+
+    texts: tuple[str, ...]
+    strip: Strip | None
+    is_number: bool
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first columns hold text, and `widths` are their percentages. The rest hold numbers."""
+    """A table whose first columns hold text, and whose other columns hold numbers."""
 
     kind: ClassVar[str] = "table"
     head: Sequence[Cell]
     lines: Sequence[Line]
+    # One percentage for each text column. The number columns share the rest of the width equally.
     widths: Sequence[float] = (40,)
 
     @property
-    def columns(self) -> list[tuple[tuple[str, ...], float, bool]]:
-        """Heading, width, and whether it holds numbers."""
-        words = len(self.widths)
-        widths = [*self.widths, *[(100 - sum(self.widths)) / max(len(self.head) - words, 1)] * len(self.head)]
-        return [
-            (_texts(cell), round(widths[index], 2), index >= words) for index, cell in enumerate(self.head)
-        ]
+    def columns(self) -> list[PrintedColumn]:
+        text_columns = len(self.widths)
+        number_columns = len(self.head) - text_columns
+        number_width = (100 - sum(self.widths)) / max(number_columns, 1)
+        columns = []
+        for index, heading in enumerate(self.head):
+            is_number = index >= text_columns
+            width = number_width if is_number else self.widths[index]
+            columns.append(PrintedColumn(_texts(heading), round(width, 2), is_number))
+        return columns
 
     @property
-    def rows(self) -> list[tuple[str, list[tuple[tuple[str, ...], Strip | None, bool]]]]:
-        """Each line's style, and for each cell its texts or picture, and whether it holds numbers."""
-        return [
-            (
-                line.style,
-                [
-                    ((), cell, False)
-                    if isinstance(cell, Strip)
-                    else (_texts(cell), None, index >= len(self.widths))
-                    for index, cell in enumerate(line.cells)
-                ],
-            )
-            for line in self.lines
-        ]
+    def rows(self) -> list[tuple[str, list[PrintedCell]]]:
+        """Each line's style and cells."""
+        return [(line.style, self._printed_cells(line)) for line in self.lines]
+
+    def _printed_cells(self, line: Line) -> list[PrintedCell]:
+        cells = []
+        for index, cell in enumerate(line.cells):
+            if isinstance(cell, Strip):
+                cells.append(PrintedCell(texts=(), strip=cell, is_number=False))
+            else:
+                cells.append(PrintedCell(_texts(cell), strip=None, is_number=index >= len(self.widths)))
+        return cells
 
 
 def long_table(head: Sequence[Cell], lines: Sequence[Line], widths: Sequence[float]) -> Iterator[Table]:
-    """In parts, since layout slows down faster than a table grows."""
+    """Yield a table in parts, because one long table takes far longer to lay out than several short ones."""
     for start in range(0, len(lines), LINES_AT_A_TIME):
         yield Table(head, lines[start : start + LINES_AT_A_TIME], widths)
 

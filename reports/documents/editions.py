@@ -1,4 +1,4 @@
-"""Which sections each report has, for whom, and under what mark."""
+"""Which sections each kind of report has, and the blinding mark on its pages."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,12 +6,26 @@ from dataclasses import dataclass
 from hobit.documents.pdf import render_pdf
 from reports.cut import Cut
 from reports.documents.blocks import Line, Section, Table, Text
-from reports.documents.sections import conduct, deaths, enrolment, events, interims, measures, outcomes, sites
+from reports.documents.breakdown import Breakdown
+from reports.documents.sections import (
+    conduct,
+    deaths,
+    enrollment,
+    event_listing,
+    events,
+    interims,
+    measures,
+    outcomes,
+    sites,
+)
 from reports.documents.sections.summary import summary
-from reports.documents.view import View
 from reports.models import Kind
 
-OPEN, CLOSED, UNBLINDED = "OPEN", "CLOSED: for the DSMB only", "CLOSED: UNBLINDED"
+# The marks that are printed on every page.
+OPEN = "OPEN"
+CLOSED = "CLOSED: for the DSMB only"
+UNBLINDED = "CLOSED: UNBLINDED"
+# What the first page says about how the arms are shown.
 POOLED = "The arms are pooled. Nothing in this report depends on which subject is in which arm."
 BY_CODE = (
     "Arms are shown by letter. The letters were drawn at random, say nothing of the {}, and are the "
@@ -23,6 +37,8 @@ BY_NAME = "This report names the arms."
 
 @dataclass(frozen=True)
 class Document:
+    """A report that is ready to be laid out."""
+
     title: str
     mark: str
     about: str
@@ -30,98 +46,102 @@ class Document:
 
 
 def render_report(kind: Kind, cut: Cut, site: int | None = None) -> bytes:
+    """Return the report as a PDF. `site` is the site's number, for a report card."""
     return render_pdf("reports/report_pdf.html", {"document": compose(kind, cut, site), "cut_at": cut.at})
 
 
 def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
+    """Return the title, mark and sections of this kind of report."""
     has_doses = all(arm.dose is not None for arm in cut.arms)
     by_code = BY_CODE.format("dose" if has_doses else "treatment")
     match kind:
         case Kind.OPEN:
-            view = View.pooled(cut)
-            sections = [summary(view), *_conduct(view), *_safety(view)]
+            breakdown = Breakdown.pooled(cut)
+            sections = [summary(breakdown), *_conduct(breakdown), *_safety(breakdown)]
             return Document("Open report to the data and safety monitoring board", OPEN, POOLED, sections)
         case Kind.CLOSED:
-            return Document(
-                "Closed report to the data and safety monitoring board",
-                CLOSED,
-                by_code,
-                _closed(View.by_code(cut)),
-            )
+            title = "Closed report to the data and safety monitoring board"
+            return Document(title, CLOSED, by_code, _closed(Breakdown.by_code(cut)))
         case Kind.UNBLINDED:
-            if has_doses:
-                lines = [Line([arm.code, arm.name, f"{arm.dose:g}"]) for arm in cut.arms]
-                key = Table(["Code", "Arm", "Dose"], lines, (20, 60))
-            else:
-                key = Table(["Code", "Arm"], [Line([arm.code, arm.name]) for arm in cut.arms], (20, 80))
-            sections = [Section("The code key", [key]), *_closed(View.by_name(cut), unblinded=True)]
+            sections = [_code_key(cut, has_doses), *_closed(Breakdown.by_name(cut), unblinded=True)]
             return Document("Closed report, unblinded edition", UNBLINDED, BY_NAME, sections)
         case Kind.SAFETY:
-            view = View.by_code(cut)
-            sections = [summary(view), *_safety(view), events.listing(view)]
-            return Document(
-                "Safety report to the data and safety monitoring board", CLOSED, by_code, sections
-            )
+            title = "Safety report to the data and safety monitoring board"
+            breakdown = Breakdown.by_code(cut)
+            sections = [summary(breakdown), *_safety(breakdown), event_listing.listing(breakdown)]
+            return Document(title, CLOSED, by_code, sections)
         case Kind.SITES:
-            return Document("Comparison of sites", OPEN, POOLED, sites.all_sites(View.pooled(cut)))
+            return Document("Comparison of sites", OPEN, POOLED, sites.all_sites(Breakdown.pooled(cut)))
         case Kind.SITE:
-            [own] = [each for each in cut.sites if each.number == site]
-            return Document(
-                f"{own.name}: report card and care profile",
-                OPEN,
-                POOLED,
-                sites.one_site(View.pooled(cut), own),
-            )
+            [own_site] = [cut_site for cut_site in cut.sites if cut_site.number == site]
+            title = f"{own_site.name}: report card and care profile"
+            return Document(title, OPEN, POOLED, sites.one_site(Breakdown.pooled(cut), own_site))
         case Kind.FINAL:
             title = "Final analysis" if cut.is_locked else "Final analysis, provisional"
-            return Document(
-                title, UNBLINDED, f"{BY_NAME} It is by intent to treat.", list(_final(View.by_name(cut)))
-            )
+            sections = list(_final(Breakdown.by_name(cut)))
+            return Document(title, UNBLINDED, f"{BY_NAME} The analysis is by intent to treat.", sections)
 
 
-def _conduct(view: View) -> Iterator[Section]:
-    yield from (
-        enrolment.accrual(view),
-        enrolment.flow(view),
-        measures.baseline(view),
-        conduct.deviations(view),
-    )
-    if view.arms and any(row.delivery for row in view.cut.assigned):
-        yield conduct.treatment(view)
-    if view.cut.reporting.care:
-        yield measures.care(view)
-    yield conduct.data_quality(view)
+def _code_key(cut: Cut, has_doses: bool) -> Section:
+    if has_doses:
+        lines = [Line([arm.code, arm.name, f"{arm.dose:g}"]) for arm in cut.arms]
+        table = Table(["Code", "Arm", "Dose"], lines, widths=(20, 60))
+    else:
+        lines = [Line([arm.code, arm.name]) for arm in cut.arms]
+        table = Table(["Code", "Arm"], lines, widths=(20, 80))
+    return Section("The code key", [table])
 
 
-def _safety(view: View) -> Iterator[Section]:
-    yield from (deaths.deaths(view), events.overview(view))
-    if view.cut.special_interest:
-        yield events.special_interest(view)
-    yield from (events.by_term(view, serious=True), events.by_term(view, serious=False))
+def _conduct(breakdown: Breakdown) -> Iterator[Section]:
+    yield enrollment.accrual(breakdown)
+    yield enrollment.flow(breakdown)
+    yield measures.baseline(breakdown)
+    yield conduct.deviations(breakdown)
+    if breakdown.arms and any(row.delivery for row in breakdown.cut.assigned):
+        yield conduct.treatment(breakdown)
+    if breakdown.cut.reporting.care:
+        yield measures.care(breakdown)
+    yield conduct.data_quality(breakdown)
 
 
-def _closed(view: View, *, unblinded: bool = False) -> list[Section]:
-    analyses = [interims.interims(view, unblinded=unblinded)] if view.cut.design else []
-    results = [summary(view, with_advice=bool(analyses)), *analyses, outcomes.gose(view)]
-    return [*results, *_safety(view), *_conduct(view), events.listing(view)]
+def _safety(breakdown: Breakdown) -> Iterator[Section]:
+    yield deaths.deaths(breakdown)
+    yield events.overview(breakdown)
+    if breakdown.cut.special_interest:
+        yield events.special_interest(breakdown)
+    yield events.by_term(breakdown, serious=True)
+    yield events.by_term(breakdown, serious=False)
 
 
-def _final(view: View) -> Iterator[Section]:
-    if not view.cut.assigned:
+def _closed(breakdown: Breakdown, *, unblinded: bool = False) -> list[Section]:
+    is_adaptive = bool(breakdown.cut.design)
+    sections = [summary(breakdown, with_advice=is_adaptive)]
+    if is_adaptive:
+        sections.append(interims.interims(breakdown, unblinded=unblinded))
+    sections.append(outcomes.gose(breakdown))
+    sections += _safety(breakdown)
+    sections += _conduct(breakdown)
+    sections.append(event_listing.listing(breakdown))
+    return sections
+
+
+def _final(breakdown: Breakdown) -> Iterator[Section]:
+    if not breakdown.cut.assigned:
         yield Section("The primary result", [Text("Nobody has been randomized.")])
         return
     # These load the engines, which no other report needs.
     from reports.documents.sections import final, secondary
 
-    fits, planned = final.primary_fits(view.cut), view.cut.reporting.final
-    yield from (final.result(view, fits), final.missing_outcomes(view, fits), outcomes.gose(view))
+    fits = final.primary_fits(breakdown.cut)
+    planned = breakdown.cut.reporting.final
+    yield final.result(breakdown, fits)
+    yield final.missing_outcomes(breakdown, fits)
+    yield outcomes.gose(breakdown)
     if planned.subgroup:
-        yield final.subgroups(view)
+        yield final.subgroups(breakdown)
     if planned.continuous:
-        yield secondary.continuous(view)
-    yield from (
-        secondary.survival(view),
-        secondary.incidence(view),
-        enrolment.flow(view),
-        measures.baseline(view),
-    )
+        yield secondary.continuous(breakdown)
+    yield secondary.survival(breakdown)
+    yield secondary.incidence(breakdown)
+    yield enrollment.flow(breakdown)
+    yield measures.baseline(breakdown)

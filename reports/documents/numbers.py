@@ -6,23 +6,33 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import numpy as np
 
+# What is printed where there is no value.
 NONE = "–"
+# The normal quantile of a 95% interval.
 Z = 1.96
 
 
 def fixed(value: float | None, places: int) -> str:
+    """Format the value with this many decimal places."""
     if value is None:
         return NONE
-    # Through text, so that 0.15 is not taken for the float just below it.
-    return f"{Decimal(f'{value:.9f}').quantize(Decimal(10) ** -places, ROUND_HALF_UP) + 0:f}"
+    # Going through text keeps 0.15 from being taken for the float just below it.
+    exact = Decimal(f"{value:.9f}")
+    rounded = exact.quantize(Decimal(10) ** -places, ROUND_HALF_UP)
+    # Adding zero turns -0.0 into 0.0.
+    return f"{rounded + 0:f}"
 
 
 def percent(share: float | None) -> str:
-    """Never 0% for some, nor 100% for most."""
+    """Format a share as a whole percentage. Only none is 0%, and only all is 100%."""
     if share is None:
         return NONE
     text = fixed(100 * share, 0)
-    return "<1%" if text == "0" and share > 0 else ">99%" if text == "100" and share < 1 else f"{text}%"
+    if text == "0" and share > 0:
+        return "<1%"
+    if text == "100" and share < 1:
+        return ">99%"
+    return f"{text}%"
 
 
 def ratio(count: float, total: float) -> float | None:
@@ -30,10 +40,12 @@ def ratio(count: float, total: float) -> float | None:
 
 
 def share(count: int, total: int) -> str:
+    """Format a count with its percentage, as in "3 (50%)"."""
     return f"{count} ({percent(count / total)})" if total else NONE
 
 
 def out_of(count: int, total: int) -> tuple[str, ...]:
+    """Return a cell with the percentage, and the fraction below it, as in ("50%", "3/6")."""
     return (percent(count / total), f"{count}/{total}") if total else (NONE,)
 
 
@@ -42,20 +54,22 @@ def median(values: Sequence[float]) -> float | None:
 
 
 def quartiles(values: Sequence[float], places: int) -> tuple[str, ...]:
+    """Return a cell with the median, and the quartiles below it."""
     if not values:
         return (NONE,)
-    middle, low, high = (fixed(each, places) for each in np.quantile(values, (0.5, 0.25, 0.75)))
-    return middle, f"({low}–{high})"
+    middle, low, high = np.quantile(values, (0.5, 0.25, 0.75))
+    return fixed(middle, places), f"({fixed(low, places)}–{fixed(high, places)})"
 
 
 def wilson(count: int, total: int) -> tuple[float, float, float] | None:
-    """The percentage, and its 95% interval."""
+    """Return the percentage and the ends of its 95% Wilson interval, or None if the total is zero."""
     if not total:
         return None
-    centre = (count + Z * Z / 2) / (total + Z * Z)
-    half = Z * math.sqrt(count * (total - count) / total + Z * Z / 4) / (total + Z * Z)
-    return 100 * count / total, 100 * (centre - half), 100 * (centre + half)
+    center = (count + Z * Z / 2) / (total + Z * Z)
+    half_width = Z * math.sqrt(count * (total - count) / total + Z * Z / 4) / (total + Z * Z)
+    return 100 * count / total, 100 * (center - half_width), 100 * (center + half_width)
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    """Return the count with its noun, as in "1 subject" or "2 subjects"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

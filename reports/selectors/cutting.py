@@ -18,6 +18,7 @@ from hobit.audit.actions import System
 from hobit.audit.sealing import seal_outstanding
 from hobit.database.snapshot import snapshot
 from hobit.trial.models import Site, Subject
+from hobit.trial.study.schema import Study
 from monitoring.selectors.verification import progress_by_site
 from randomization.balance import Rule
 from randomization.models import EnrolmentState
@@ -25,104 +26,131 @@ from randomization.selectors import arm_codes
 from randomization.state import Enrollment
 from regulatory.models import Activation
 from regulatory.readiness import latest_activations
-from reports.cut import ArmFacts, AssignedRow, Cut, Delivery, InterimFacts, MeasuredRow, SiteFacts
+from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, Delivery, MeasuredRow
 from reports.definition import current_reporting
 from reports.selectors import listings
 from reports.selectors.events import event_rows
-from reports.selectors.measures import describe, gose_at, measure
+from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
 from treatment import plan
-from treatment.course import course_of
+from treatment.course import Course, course_of
 from treatment.fields import FIELDS as TREATMENT_FORMS
 
 # Casebooks held in memory at a time.
-BATCH = 100
+SUBJECTS_AT_A_TIME = 100
 
 
 def take_cut(by: System) -> Cut:
+    """Seal the audit trail's outstanding entries, and return a cut of the whole trial as it is now."""
     seal_outstanding()
     with snapshot():
         return _cut(by, clock.now(), installed_forms())
 
 
 def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
-    study, reporting, everyone = catalog.study, current_reporting(), Subject.objects.all()
-    rules, enrolment = reporting.rules(), Enrollment.now()
-    measures = {name: describe(name, rule, catalog) for name, rule in rules.items()}
-    visits = {visit.name: visit for visit in study.visits}
+    study = catalog.study
+    reporting = current_reporting()
+    patients = Subject.objects.all()
+    rules = reporting.rules()
+    enrollment = Enrollment.now()
+    measures = {name: describe_measure(name, rule, catalog) for name, rule in rules.items()}
     is_locked = is_finally_locked()
-    interviews = [each.visit for each in study.outcome.responses if each.kind == "favourable"]
-    measured, assigned = [], []
+
+    measured = []
+    assigned = []
     for casebook in _casebooks(catalog, [rule.field for rule in rules.values()], now):
-        values = {name: measure(casebook, rule, measures[name]) for name, rule in rules.items()}
+        values = {name: measure_value(casebook, rule, measures[name]) for name, rule in rules.items()}
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
-        assigned.append(_assigned(casebook, is_locked))
-    slots = slots_across(listings.enrolled_among(everyone), catalog.current_keys, catalog, now=now)
-    activations = latest_activations(Site.objects.all(), now)
+        assigned.append(_assigned_row(casebook, is_locked))
+
+    slots = slots_across(listings.enrolled_among(patients), catalog.current_keys, catalog, now=now)
+    special_interest = {
+        code: field_of(catalog, "ae_special_interest").options[code] for code in reporting.special_interest
+    }
+    gose_options = field_of(catalog, study.outcome.gose_field).options
+    interims = Interim.objects.exclude(finished_at=None).order_by("number")
     return Cut(
         at=now,
         is_locked=is_locked,
-        enrolment=enrolment.state().value,
+        enrolment=enrollment.state().value,
         max_subjects=study.trial.max_subjects,
         accrual_per_week=study.trial.accrual_per_week,
         next_interim_at=next_due_at(),
         reporting=reporting,
         measures=measures,
-        visits={name: visit.label for name, visit in visits.items()},
-        special_interest={
-            code: _options(catalog, "ae_special_interest")[code] for code in reporting.special_interest
-        },
-        landmarks={
-            visits[each.visit].label: day
-            for each in study.outcome.responses
-            if (day := visits[each.visit].day)
-        },
-        gose_labels={int(code): label for code, label in _options(catalog, study.outcome.gose_field).items()},
-        sites=[
-            SiteFacts(
-                site.number,
-                site.name,
-                _site_state(site, enrolment, activations),
-                progress.points,
-                progress.verified,
-            )
-            for site, progress in progress_by_site(Site.objects.all()).items()
-        ],
-        patients=listings.patient_rows(everyone),
-        progress=listings.progress_rows(everyone, now),
+        visits={visit.name: visit.label for visit in study.visits},
+        special_interest=special_interest,
+        landmarks=_landmarks(study),
+        gose_labels={int(code): label for code, label in gose_options.items()},
+        sites=_sites(enrollment, now),
+        patients=listings.patient_rows(patients),
+        progress=listings.progress_rows(patients, now),
         measured=measured,
         forms=list(listings.form_rows(slots, now)),
-        requests=listings.request_rows(listings.enrolled_among(everyone), list(catalog.current_keys), now),
-        deviations=listings.deviation_rows(everyone),
-        events=event_rows(everyone, now),
-        arms=[
-            ArmFacts(arm, study.arm(arm).name, study.arm(arm).dose, code)
-            for arm, code in arm_codes(by).items()
-        ],
+        requests=listings.dcr_rows(listings.enrolled_among(patients), list(catalog.current_keys), now),
+        deviations=listings.deviation_rows(patients),
+        events=event_rows(patients, now),
+        arms=_arms(study, by),
         assigned=assigned,
-        interviews=interviews,
-        interims=[_interim(each) for each in Interim.objects.exclude(finished_at=None).order_by("number")],
+        interviews=[response.visit for response in study.outcome.responses if response.kind == "favourable"],
+        interims=[_interim(interim) for interim in interims],
         design=design_of(study).as_json() if study.design else {},
         rule=Rule.of(study).as_json(),
     )
 
 
-def _site_state(site: Site, enrolment: Enrollment, activations: dict[int, Activation]) -> str:
-    if (state := enrolment.state(site)) is not EnrolmentState.OPEN:
+def _landmarks(study: Study) -> dict[str, int]:
+    """Return the study day of each visit that has a response after baseline, by the visit's label."""
+    visits = {visit.name: visit for visit in study.visits}
+    landmarks = {}
+    for response in study.outcome.responses:
+        visit = visits[response.visit]
+        if visit.day:
+            landmarks[visit.label] = visit.day
+    return landmarks
+
+
+def _arms(study: Study, by: System) -> list[CutArm]:
+    arms = []
+    for number, code in arm_codes(by).items():
+        arm = study.arm(number)
+        arms.append(CutArm(number=number, name=arm.name, dose=arm.dose, code=code))
+    return arms
+
+
+def _sites(enrollment: Enrollment, now: datetime) -> list[CutSite]:
+    activations = latest_activations(Site.objects.all(), now)
+    return [
+        CutSite(
+            number=site.number,
+            name=site.name,
+            state=_site_state(site, enrollment, activations),
+            data_points=progress.points,
+            verified_points=progress.verified,
+        )
+        for site, progress in progress_by_site(Site.objects.all()).items()
+    ]
+
+
+def _site_state(site: Site, enrollment: Enrollment, activations: dict[int, Activation]) -> str:
+    """Return the site's state of enrollment, in words. It is open only if the site is also activated."""
+    state = enrollment.state(site)
+    if state is not EnrolmentState.OPEN:
         return state.value
-    latest = activations.get(site.pk)
-    return "not yet active" if latest is None else state.value if latest.is_active else "suspended"
-
-
-def _options(catalog: Catalog, field: str) -> dict[str, str]:
-    return catalog.current(catalog.homes[field]).by_name[field].options
+    activation = activations.get(site.pk)
+    if activation is None:
+        return "not yet active"
+    if not activation.is_active:
+        return "suspended"
+    return state.value
 
 
 def _casebooks(catalog: Catalog, fields: list[str], now: datetime) -> Iterator[Casebook]:
+    """Yield each subject's casebook, with only the submitted forms that the cut reads."""
     subjects = listings.enrolled_among(Subject.objects.all()).select_related("assignment")
     fields = [*fields, *response_fields(catalog)]
-    for start in range(0, subjects.count(), BATCH):
+    for start in range(0, subjects.count(), SUBJECTS_AT_A_TIME):
         yield from casebooks_of(
-            subjects[start : start + BATCH],
+            subjects[start : start + SUBJECTS_AT_A_TIME],
             forms=TREATMENT_FORMS if catalog.study.treatment else (),
             fields=fields,
             catalog=catalog,
@@ -131,50 +159,64 @@ def _casebooks(catalog: Catalog, fields: list[str], now: datetime) -> Iterator[C
         )
 
 
-def _assigned(casebook: Casebook, is_locked: bool) -> AssignedRow:
-    subject, study = casebook.subject, casebook.study
-    responses, gose = responses_of(casebook, subject.assignment, is_locked=is_locked), {}
+def _assigned_row(casebook: Casebook, is_locked: bool) -> AssignedRow:
+    subject = casebook.subject
+    study = casebook.study
+    assignment = subject.assignment
+    responses = responses_of(casebook, assignment, is_locked=is_locked)
+    gose: dict[str, int | None] = {}
     for rule, response in zip(study.outcome.responses, responses, strict=True):
         window = casebook.window(study.visit(rule.visit))
-        # Only from the visit's date, for survivors as for the dead: sooner, either would be over-counted.
-        if rule.kind == "favourable" and window and (casebook.today >= window.target or response == DEAD):
-            gose[rule.visit] = listings.GOSE_DEAD if response == DEAD else gose_at(casebook, rule.visit)
-    assignment = subject.assignment
+        if rule.kind != "favourable" or not window:
+            continue
+        # Survivors and the dead alike count only from the visit's date, or one would be over-counted.
+        if response == DEAD:
+            gose[rule.visit] = listings.GOSE_DEAD
+        elif casebook.today >= window.target:
+            gose[rule.visit] = gose_at(casebook, rule.visit)
     return AssignedRow(
-        subject.study_id,
-        assignment.site_number,
-        assignment.arm,
-        assignment.covariates,
-        tuple(responses),
-        gose,
-        _delivery(casebook),
+        subject=subject.study_id,
+        site=assignment.site_number,
+        arm=assignment.arm,
+        covariates=assignment.covariates,
+        responses=tuple(responses),
+        gose=gose,
+        delivery=_delivery(casebook),
     )
 
 
 def _delivery(casebook: Casebook) -> Delivery | None:
+    """Count the subject's sessions by status. Return None if their arm has no sessions."""
     course = course_of(casebook)
     if course is None or not course.arm.has_sessions:
         return None
-    counts = Counter(each.status for each in plan.plan_of(course))
-    deadline = course.assignment.treatment_deadline
-    if deadline is None or (not course.given and casebook.now <= deadline):
-        in_time = None
-    else:
-        in_time = bool(course.given) and course.given[0][0] <= deadline
+    counts = Counter(session.status for session in plan.plan_of(course))
+    unrecorded = (plan.Status.NOT_RECORDED, plan.Status.UNFINISHED, plan.Status.LATE)
     return Delivery(
         on_time=counts[plan.Status.GIVEN] + counts[plan.Status.UNDER_WAY],
         out_of_window=counts[plan.Status.OUT_OF_WINDOW],
         skipped=counts[plan.Status.SKIPPED],
-        unrecorded=counts[plan.Status.NOT_RECORDED]
-        + counts[plan.Status.UNFINISHED]
-        + counts[plan.Status.LATE],
-        began_in_time=in_time,
+        unrecorded=sum(counts[status] for status in unrecorded),
+        began_in_time=_began_in_time(course, casebook.now),
         has_ended=course.has_ended,
     )
 
 
-def _interim(interim: Interim) -> InterimFacts:
-    return InterimFacts(
+def _began_in_time(course: Course, now: datetime) -> bool | None:
+    """Return whether the first session began by its deadline, or None if that cannot be judged yet."""
+    deadline = course.assignment.treatment_deadline
+    if deadline is None:
+        return None
+    if course.given:
+        first_started_at = course.given[0][0]
+        return first_started_at <= deadline
+    if now <= deadline:
+        return None
+    return False
+
+
+def _interim(interim: Interim) -> CutInterim:
+    return CutInterim(
         number=interim.number,
         cut_at=interim.cut_at,
         enrolled=interim.enrolled,

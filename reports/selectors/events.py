@@ -1,4 +1,4 @@
-"""Adverse events as `reports.rows` lists them."""
+"""Build the rows of adverse events, for the dashboard and the data cut."""
 
 from datetime import datetime
 
@@ -7,20 +7,21 @@ from django.db.models import QuerySet
 from adverse_events.chain import RULED
 from adverse_events.facts import RELATED, is_fatal, is_serious, onset_day
 from adverse_events.models import Case, Clock, Stage
-from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.casebooks.form_values import Cell
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from hobit.trial.models import Subject
 from reports.definition import current_reporting
-from reports.rows import EventRow, Review
+from reports.rows import EventRow, ReviewState
 
 UNCODED = "Not yet coded"
 
 
 def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:
-    """Submitted and not withdrawn, in the order of their onset after randomization, if it is known."""
+    """Return the events that are submitted and not withdrawn, by day of onset, with unknown days last."""
     cases = Case.objects.filter(subject__in=patients).exclude(stage__in=(Stage.DRAFT, Stage.WITHDRAWN))
+    # Newest first, so that where a case has several clocks its earliest is the one that stays.
     clocks = Clock.objects.filter(case__in=cases, kind=Clock.Kind.REPORT, is_void=False).order_by("-pk")
     in_time = {
         clock.case_id: (clock.stopped_at or now) <= clock.due_at for clock in clocks.iterator(RECORDS_AT_ONCE)
@@ -34,37 +35,67 @@ def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:
 
 
 def _event(case: Case, catalog: Catalog, in_time: bool | None) -> EventRow:
-    subject, ruling = case.subject, case.ruling
+    subject = case.subject
     sheet = Casebook(subject, catalog=catalog).sheet_of(case.record)
-    grade, relation, expected, marked = map(
-        sheet.value, ("ae_grade", "ae_relation", "ae_expected", "ae_special_interest")
-    )
+    grade = sheet.value("ae_grade")
     term = case.coding.get("preferred_term", UNCODED)
-    # A ruling that news has reopened may describe a milder event than the site now reports.
-    stands = ruling if case.stage in (*RULED, Stage.CODED) else None
     return EventRow(
-        subject.study_id,
-        subject.site.number,
-        state=Review.CLOSED
-        if case.stage == Stage.CLOSED
-        else Review.RULED
-        if case.stage in RULED
-        else Review.UNDER_REVIEW,
+        subject=subject.study_id,
+        site=subject.site.number,
+        state=_review_state(case),
         code=case.code,
         day=onset_day(sheet),
         term=term,
         organ_class=case.coding.get("organ_class", UNCODED),
         grade=int(grade) if isinstance(grade, str) and grade.isdecimal() else None,
         outcome=sheet.text(Cell(sheet.form.by_name["ae_outcome"])),
-        special_interest=tuple(
-            code
-            for code, terms in current_reporting().special_interest.items()
-            if code == marked or term.casefold() in map(str.casefold, terms)
-        ),
-        is_serious=stands.serious if stands else is_serious(sheet) or bool(ruling and ruling.serious),
-        is_related=ruling.related if ruling else relation in RELATED if relation else None,
-        is_unexpected=ruling.unexpected if ruling else expected == "0" if expected else None,
-        is_ruled=ruling is not None,
+        special_interest=_special_interest(sheet, term),
+        is_serious=_counts_as_serious(case, sheet),
+        is_related=_counts_as_related(case, sheet),
+        is_unexpected=_counts_as_unexpected(case, sheet),
+        is_ruled=case.ruling is not None,
         reported_in_time=in_time,
         led_to_death=is_fatal(sheet),
     )
+
+
+def _review_state(case: Case) -> ReviewState:
+    if case.stage == Stage.CLOSED:
+        return ReviewState.CLOSED
+    if case.stage in RULED:
+        return ReviewState.RULED
+    return ReviewState.UNDER_REVIEW
+
+
+def _special_interest(sheet: Sheet, term: str) -> tuple[str, ...]:
+    """Return the codes of special interest that the site chose, or that the coded term belongs to."""
+    chosen = sheet.value("ae_special_interest")
+    return tuple(
+        code
+        for code, terms in current_reporting().special_interest.items()
+        if code == chosen or term.casefold() in map(str.casefold, terms)
+    )
+
+
+def _counts_as_serious(case: Case, sheet: Sheet) -> bool:
+    adjudication = case.ruling
+    if adjudication is None:
+        return is_serious(sheet)
+    if case.stage in RULED or case.stage == Stage.CODED:
+        return adjudication.serious
+    # New information has reopened the case, so the site may now report a worse event than was adjudicated.
+    return is_serious(sheet) or bool(adjudication.serious)
+
+
+def _counts_as_related(case: Case, sheet: Sheet) -> bool | None:
+    if adjudication := case.ruling:
+        return adjudication.related
+    relation = sheet.value("ae_relation")
+    return relation in RELATED if relation else None
+
+
+def _counts_as_unexpected(case: Case, sheet: Sheet) -> bool | None:
+    if adjudication := case.ruling:
+        return adjudication.unexpected
+    expected = sheet.value("ae_expected")
+    return expected == "0" if expected else None

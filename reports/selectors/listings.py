@@ -1,6 +1,6 @@
-"""Builds the lists of `reports.rows`, in a fixed number of queries.
+"""Build the rows of patients, follow-up, forms, DCRs and deviations, in a fixed number of queries.
 
-The caller picks whose subjects they are.
+Nothing here checks permissions: the caller passes only the patients that its user may count.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -20,15 +20,15 @@ from monitoring.models import Deviation
 from randomization.models import ScreenFailure
 from reports.definition import current_reporting
 from reports.rows import (
+    DcrRow,
+    DcrState,
     DeviationRow,
-    Entry,
     FormRow,
+    FormState,
     PatientRow,
     Progress,
     ProgressRow,
-    Request,
-    RequestRow,
-    Screening,
+    ScreeningState,
 )
 from reports.selectors.measures import final_gose
 
@@ -37,30 +37,39 @@ GOSE_DEAD = 1
 
 
 def enrolled_among(patients: QuerySet[Subject]) -> QuerySet[Subject]:
+    """Return those of the patients who are enrolled, in the order of enrollment."""
     return patients.exclude(enrolled_at=None).prefetch_related("site").order_by("enrolled_at", "pk")
 
 
 def patient_rows(patients: QuerySet[Subject]) -> list[PatientRow]:
-    logged = ScreenFailure.objects.filter(subject__in=patients, withdrawn_at=None)
-    reasons = {failure.subject_id: tuple(failure.reasons) for failure in logged}
-    return [
-        PatientRow(
-            each.study_id,
-            each.first_site_number,
-            Screening.ENROLLED
-            if each.enrolled_at
-            else Screening.FAILED
-            if each.pk in reasons
-            else Screening.UNDECIDED,
-            each.screened_at.astimezone(each.first_zone).date(),
-            each.enrolled_at,
-            () if each.enrolled_at else reasons.get(each.pk, ()),
+    """Return a row for each patient, in the order of screening, under the site that screened them."""
+    failures = ScreenFailure.objects.filter(subject__in=patients, withdrawn_at=None)
+    failure_reasons = {failure.subject_id: tuple(failure.reasons) for failure in failures}
+    rows = []
+    for patient in patients.select_related("site").order_by("screened_at", "pk"):
+        reasons: tuple[str, ...] = ()
+        if patient.enrolled_at:
+            state = ScreeningState.ENROLLED
+        elif patient.pk in failure_reasons:
+            state = ScreeningState.FAILED
+            reasons = failure_reasons[patient.pk]
+        else:
+            state = ScreeningState.UNDECIDED
+        rows.append(
+            PatientRow(
+                subject=patient.study_id,
+                site=patient.first_site_number,
+                state=state,
+                screened_on=patient.screened_at.astimezone(patient.first_zone).date(),
+                enrolled_at=patient.enrolled_at,
+                reasons=reasons,
+            )
         )
-        for each in patients.select_related("site").order_by("screened_at", "pk")
-    ]
+    return rows
 
 
 def progress_rows(patients: QuerySet[Subject], now: datetime) -> list[ProgressRow]:
+    """Return the follow-up and survival of each enrolled patient, from their submitted forms."""
     catalog = installed_forms()
     fields = [catalog.study.outcome.gose_field]
     casebooks = each_casebook(
@@ -80,18 +89,21 @@ def _progress(casebook: Casebook) -> ProgressRow:
 
 
 def _state_and_last_day(casebook: Casebook, gose: int | None) -> tuple[Progress, date]:
-    """The day is that of the death, or else the last on which the subject counts as alive."""
+    """Return the subject's progress, with the day of death or else the last day they count as alive."""
     status = casebook.status
     window = casebook.window(casebook.study.visit(casebook.study.outcome.responses[-1].visit))
     last_contact = status.last_contact.on or casebook.today
     was_interviewed = gose not in (None, GOSE_DEAD)
     if status.died_on:
-        outlived_it = was_interviewed and window is not None and status.died_on >= window.opens
-        return Progress.COMPLETED if outlived_it else Progress.DIED, status.died_on
+        if was_interviewed and window is not None and status.died_on >= window.opens:
+            # The subject died after completing the final interview.
+            return Progress.COMPLETED, status.died_on
+        return Progress.DIED, status.died_on
     if gose == GOSE_DEAD:
         return Progress.DIED, last_contact
     if was_interviewed:
-        return Progress.COMPLETED, max(window.target, last_contact) if window else last_contact
+        last_day = max(window.target, last_contact) if window else last_contact
+        return Progress.COMPLETED, last_day
     if status.withdrew_on:
         return Progress.WITHDREW, status.withdrew_on
     if status.follow_up and status.follow_up.state is FollowUp.LOST:
@@ -105,85 +117,103 @@ def _state_and_last_day(casebook: Casebook, gose: int | None) -> tuple[Progress,
 
 
 def form_rows(slots: Iterable[Slot], now: datetime) -> Iterator[FormRow]:
-    """Forms with a due date once their window has opened, and any other while it is due."""
+    """Yield a row for each form with a due date whose window has opened, and any other form that is due."""
     for slot in slots:
-        if state := _entry_state(slot):
-            closes = slot.window.closes if slot.window else None
-            yield FormRow(
-                slot.subject.study_id,
-                slot.subject.site.number,
-                state,
-                slot.visit.name,
-                slot.form.name,
-                slot.form.reveals_arm,
-                closes,
-                slot.submitted_on,
-                is_past_due=closes is not None and closes < slot.subject.site.date_of(now),
-            )
+        state = _form_state(slot)
+        if state is None:
+            continue
+        closes = slot.window.closes if slot.window else None
+        yield FormRow(
+            subject=slot.subject.study_id,
+            site=slot.subject.site.number,
+            state=state,
+            visit=slot.visit.name,
+            form=slot.form.name,
+            reveals_arm=slot.form.reveals_arm,
+            closes=closes,
+            submitted_on=slot.submitted_on,
+            is_past_due=closes is not None and closes < slot.subject.site.date_of(now),
+        )
 
 
-def _entry_state(slot: Slot) -> Entry | None:
+def _form_state(slot: Slot) -> FormState | None:
+    """Return the form's state, or None if the form is not counted."""
     if slot.status is Status.DUE:
-        return Entry.DUE
+        return FormState.DUE
     if slot.status is Status.OVERDUE:
-        return Entry.OVERDUE
+        return FormState.OVERDUE
     if slot.window is None or slot.form.repeats:
         return None
     if slot.submitted_on:
-        return Entry.ON_TIME if slot.submitted_on <= slot.window.closes else Entry.LATE
-    return {Status.DRAFT: Entry.DRAFT, Status.NOT_DONE: Entry.NOT_DONE}.get(slot.status)
+        return FormState.ON_TIME if slot.submitted_on <= slot.window.closes else FormState.LATE
+    if slot.status is Status.DRAFT:
+        return FormState.DRAFT
+    if slot.status is Status.NOT_DONE:
+        return FormState.NOT_DONE
+    return None
 
 
-def request_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> list[RequestRow]:
-    """Those that were issued and not canceled."""
-    catalog, allowed = installed_forms(), timedelta(current_reporting().standards.answer_days)
-    settled = (Dcr.Status.ANSWERED, Dcr.Status.CLOSED)
+def dcr_rows(patients: QuerySet[Subject], forms: Collection[str], now: datetime) -> list[DcrRow]:
+    """Return a row for each DCR on these forms that was issued and not canceled, oldest first."""
+    catalog = installed_forms()
+    time_to_answer = timedelta(days=current_reporting().standards.answer_days)
+    answered = (Dcr.Status.ANSWERED, Dcr.Status.CLOSED)
     dcrs = (
         Dcr.objects.filter(subject__in=patients, form__in=forms, status__in=[*Dcr.ISSUED, Dcr.Status.CLOSED])
         .exclude(issued_at=None)
-        .annotate(answered_at=Min("messages__at", filter=Q(messages__status__in=settled)))
+        .annotate(answered_at=Min("messages__at", filter=Q(messages__status__in=answered)))
         .select_related("subject__site")
         .defer("values_when_raised", "question")
         .order_by("issued_at", "pk")
     )
     rows = []
     for dcr in dcrs.iterator(RECORDS_AT_ONCE):
-        issued_at, site = dcr.issued_at or now, dcr.subject.site
-        if dcr.status in settled:
-            state = Request.CLOSED if dcr.status == Dcr.Status.CLOSED else Request.ANSWERED
-        else:
-            state = Request.OVERDUE if now - dcr.moved_at > allowed else Request.WAITING
-        days = ((dcr.answered_at or now) - issued_at) / timedelta(1)
-        reveals_arm = catalog.current(dcr.form).reveals_arm
+        site = dcr.subject.site
+        issued_at = dcr.issued_at or now
+        waited = (dcr.answered_at or now) - issued_at
         rows.append(
-            RequestRow(
-                dcr.subject.study_id,
-                site.number,
-                state,
-                dcr.code,
-                dcr.form,
-                reveals_arm,
-                site.date_of(issued_at),
-                days,
-                bool(dcr.answered_at),
+            DcrRow(
+                subject=dcr.subject.study_id,
+                site=site.number,
+                state=_dcr_state(dcr, now, time_to_answer),
+                code=dcr.code,
+                form=dcr.form,
+                reveals_arm=catalog.current(dcr.form).reveals_arm,
+                issued_on=site.date_of(issued_at),
+                days=waited / timedelta(days=1),
+                was_answered=bool(dcr.answered_at),
             )
         )
     return rows
 
 
+def _dcr_state(dcr: Dcr, now: datetime, time_to_answer: timedelta) -> DcrState:
+    if dcr.status == Dcr.Status.CLOSED:
+        return DcrState.CLOSED
+    if dcr.status == Dcr.Status.ANSWERED:
+        return DcrState.ANSWERED
+    if now - dcr.moved_at > time_to_answer:
+        return DcrState.OVERDUE
+    return DcrState.WAITING
+
+
 def deviation_rows(patients: QuerySet[Subject]) -> list[DeviationRow]:
-    standing = Deviation.objects.filter(subject__in=patients, withdrawn_at=None).exclude(
-        grade=Deviation.Grade.NONE
+    """Return a row for each deviation, except those withdrawn or classified as no deviation."""
+    deviations = (
+        Deviation.objects.filter(subject__in=patients, withdrawn_at=None)
+        .exclude(grade=Deviation.Grade.NONE)
+        .select_related("subject__site")
+        .order_by("occurred_on", "pk")
     )
     return [
         DeviationRow(
-            each.subject.study_id,
-            each.subject.site.number,
-            "" if each.reveals_arm else each.label,
-            each.grade,
-            each.reveals_arm,
-            each.kind in INELIGIBLE_KINDS,
-            each.occurred_on,
+            subject=deviation.subject.study_id,
+            site=deviation.subject.site.number,
+            label="" if deviation.reveals_arm else deviation.label,
+            grade=deviation.grade,
+            reveals_arm=deviation.reveals_arm,
+            is_ineligible=deviation.kind in INELIGIBLE_KINDS,
+            occurred_on=deviation.occurred_on,
         )
-        for each in standing.select_related("subject__site").order_by("occurred_on", "pk")
+        for deviation in deviations
     ]

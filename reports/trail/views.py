@@ -1,3 +1,5 @@
+"""The audit trail page, and its download as a CSV file."""
+
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -24,7 +26,9 @@ from hobit.web.downloads import download_csv
 from reports.trail.lines import lines_of
 from reports.trail.selectors import Search, entries_for
 
-PAGE_SIZE, BATCH_SIZE, MAX_EXPORTED = 30, 500, 20_000
+PAGE_SIZE = 30
+BATCH_SIZE = 500
+MAX_EXPORTED = 20_000
 COLUMNS = ["time", "user", "subject", "about", "field", "label", "old", "new", "reason"]
 
 
@@ -39,28 +43,30 @@ class SearchForm(forms.Form):
     def __init__(self, request: SignedInRequest, catalog: Catalog) -> None:
         super().__init__(request.GET)
         visible = _visible_forms(request.user, catalog)
-        chosen = [each for each in visible if request.GET.get("form", "") in ("", each.name)]
-        self.fields["form"].choices = [("", "All"), *((each.name, each.title) for each in visible)]  # type: ignore[attr-defined]
-        self.fields["field"].choices = [  # type: ignore[attr-defined]
-            ("", "All"),
-            *(
-                (each.title, [(field.name, field.label) for field in each.fields if not field.calculation])
-                for each in chosen
-            ),
-        ]
+        form_choices = [(form.name, form.title) for form in visible]
+        # Once a form is chosen, only its fields are offered.
+        chosen = request.GET.get("form", "")
+        field_choices = [(form.title, _field_choices(form)) for form in visible if chosen in ("", form.name)]
+        self.fields["form"].choices = [("", "All"), *form_choices]  # type: ignore[attr-defined]
+        self.fields["field"].choices = [("", "All"), *field_choices]  # type: ignore[attr-defined]
 
 
 @access(Permission.VIEW_AUDIT)
 def trail(request: SignedInRequest) -> HttpResponse:
-    user, catalog = request.user, installed_forms()
+    user = request.user
+    catalog = installed_forms()
     form = SearchForm(request, catalog)
-    search = Search(**form.cleaned_data) if form.is_valid() else None
-    entries = entries_for(user, search, catalog) if search else AuditEntry.objects.none()
+    if form.is_valid():
+        search = Search(**form.cleaned_data)
+        entries = entries_for(user, search, catalog)
+    else:
+        search = Search()
+        entries = AuditEntry.objects.none()
     page = Paginator(entries, PAGE_SIZE).get_page(request.GET.get("page"))
     context = {
         "form": form,
         "page": page,
-        "lines": list(lines_of(list(page), user, catalog, search.field if search else "")),
+        "lines": list(lines_of(list(page), user, catalog, search.field)),
         "has_subjects": can_somewhere(user, Permission.VIEW_SUBJECTS),
         "holds_back": can_somewhere(user, Permission.VIEW_ARM) and not can(user, Permission.VIEW_ALLOCATION),
     }
@@ -69,7 +75,8 @@ def trail(request: SignedInRequest) -> HttpResponse:
 
 @access(Permission.VIEW_AUDIT)
 def trail_csv(request: SignedInRequest) -> HttpResponseBase:
-    catalog, back = installed_forms(), f"{reverse('trail')}?{request.GET.urlencode()}"
+    catalog = installed_forms()
+    back = f"{reverse('trail')}?{request.GET.urlencode()}"
     form = SearchForm(request, catalog)
     if not form.is_valid():
         return redirect(back)
@@ -84,6 +91,7 @@ def trail_csv(request: SignedInRequest) -> HttpResponseBase:
 def _csv_rows(
     entries: QuerySet[AuditEntry], user: User, catalog: Catalog, field: str
 ) -> Iterator[Sequence[str]]:
+    """Yield the headings, and then a row for each change, oldest first. An entry with none gets one row."""
     yield COLUMNS
     remaining = entries.reverse().iterator(BATCH_SIZE)
     while batch := list(islice(remaining, BATCH_SIZE)):
@@ -96,9 +104,13 @@ def _csv_rows(
 
 def _visible_forms(user: User, catalog: Catalog) -> list[Form]:
     knows_arms = can_somewhere(user, Permission.VIEW_ARM)
-    every = sorted(map(catalog.current, catalog.current_keys), key=lambda each: each.title)
+    all_forms = [catalog.current(key) for key in catalog.current_keys]
     return [
-        each
-        for each in every
-        if can_somewhere(user, TO_VIEW[each.owner]) and (knows_arms or not each.reveals_arm)
+        form
+        for form in sorted(all_forms, key=lambda form: form.title)
+        if can_somewhere(user, TO_VIEW[form.owner]) and (knows_arms or not form.reveals_arm)
     ]
+
+
+def _field_choices(form: Form) -> list[tuple[str, str]]:
+    return [(field.name, field.label) for field in form.fields if not field.calculation]

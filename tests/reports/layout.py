@@ -19,7 +19,8 @@ def clipped(rendered):
 
     def walk(box, left, right, bottom):
         if isinstance(box, boxes.TableCellBox):
-            left, right = max(left, box.border_box_x()), min(right, box.border_box_x() + box.border_width())
+            left = max(left, box.border_box_x())
+            right = min(right, box.border_box_x() + box.border_width())
         if isinstance(box, boxes.TextBox | boxes.ReplacedBox):
             overshoot = max(
                 left - box.position_x,
@@ -55,7 +56,8 @@ def stranded(rendered):
     ]
     found = []
     for (*before, last), following in pairwise(filter(None, pages)):
-        style, first = last.get("class", ""), next(each for each in following if each.find("th") is None)
+        style = last.get("class", "")
+        first = next(element for element in following if element.find("th") is None)
         if (
             last.tag in ("h2", "h3")
             or last.find("th") is not None

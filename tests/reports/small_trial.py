@@ -243,9 +243,9 @@ def resized(cut, size):
     """The cut's subjects over and over, each copy a subject of its own in the next arm."""
     originals = [row.subject for row in cut.progress]
     lists = {
-        each.name: value
-        for each in fields(cut)
-        if isinstance(value := getattr(cut, each.name), list) and value and isinstance(value[0], Row)
+        field.name: value
+        for field in fields(cut)
+        if isinstance(value := getattr(cut, field.name), list) and value and isinstance(value[0], Row)
     }
     changed = {name: [] for name in lists}
     for name, listed in lists.items():

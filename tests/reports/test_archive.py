@@ -54,7 +54,7 @@ def prepared(statistician):
 
 
 def told(words):
-    return {each.recipient.partition("@")[0] for each in Mail.objects.filter(title__contains=words)}
+    return {mail.recipient.partition("@")[0] for mail in Mail.objects.filter(title__contains=words)}
 
 
 def readers(report, browse):
@@ -109,7 +109,8 @@ def test_the_final_analysis_of_unlocked_data_cannot_be_released_even_after_the_l
 
 
 def test_a_provisional_final_analysis_is_not_offered_for_release(prepared, browse, user):
-    provisional, client = prepared(Kind.FINAL), browse("statistician")
+    provisional = prepared(Kind.FINAL)
+    client = browse("statistician")
     page = client.get("/reports/").text
     assert provisional.address in page and "Provisional" in page and "/release/" not in page
     assert "Review 1 report" not in client.get("/").text and told("your review") == set()
@@ -152,7 +153,8 @@ def test_an_archived_report_and_its_cut_never_change_and_a_download_is_audited(p
 def test_opening_the_key_is_recorded_and_gives_that_liaison_alone_an_edition_of_the_same_cut(
     prepared, browse, user, coordinator
 ):
-    closed, liaison = prepared(Kind.CLOSED), browse("dsmb_liaison")
+    closed = prepared(Kind.CLOSED)
+    liaison = browse("dsmb_liaison")
     with pytest.raises(Refused, match="that was released"):
         open_key(report=closed, reason="Early", by=user("dsmb_liaison"))
     release_report(report=closed, by=user("statistician"))
@@ -184,8 +186,8 @@ def test_beat_prepares_the_quarterly_and_half_yearly_reports_once_and_only_the_l
         with clock.pretend(datetime(*day, 12, tzinfo=UTC)):
             prepare_reports()
         new = Report.objects.exclude(pk__in=before).order_by("pk")
-        assert len({each.cut_id for each in new}) <= 1
-        return " ".join(each.kind for each in new)
+        assert len({report.cut_id for report in new}) <= 1
+        return " ".join(report.kind for report in new)
 
     quarterly = "safety sites site site site"
     days = [(2024, 4, 14), (2024, 4, 15), (2024, 7, 14), (2024, 7, 15), (2025, 5, 1), (2025, 5, 2)]

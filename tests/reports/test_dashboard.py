@@ -34,7 +34,8 @@ def downloaded(client, address):
 
 
 def test_every_number_is_the_open_reports_and_the_length_of_its_list(subjects, browse):
-    client, cut = browse("executive"), small_cut().pooled()
+    client = browse("executive")
+    cut = small_cut().pooled()
     lists = {
         "enrolment": cut.patients,
         "progress": cut.progress,
@@ -94,7 +95,7 @@ def test_each_role_sees_its_own_sites_and_no_more_than_it_may_know(subjects, bro
         assert browse("coordinator").get(address).status_code == 404
     for role in ("executive", "dsmb_member", "project_manager"):
         events = downloaded(browse(role), "/dashboard/serious-events.csv")
-        assert [list(each) for each in events] == [["Site", "Reported in time", "State"]] * 3
+        assert [list(event) for event in events] == [["Site", "Reported in time", "State"]] * 3
         assert (
             browse(role).get("/dashboard/serious-events/?words=pneumonia").context["page"].paginator.count
             == 0
@@ -109,9 +110,11 @@ def test_each_role_sees_its_own_sites_and_no_more_than_it_may_know(subjects, bro
 
 def test_a_list_is_filtered_and_downloaded_alike_and_text_stays_text(subjects, browse):
     Site.objects.filter(number=1).update(name="=cmd|<b>")
-    client, query = browse("data_manager"), "?site=1&state=late&words=month+GOS"
+    client = browse("data_manager")
+    query = "?site=1&state=late&words=month+GOS"
 
-    page, [line] = client.get(f"/dashboard/forms/{query}"), downloaded(client, f"/dashboard/forms.csv{query}")
+    page = client.get(f"/dashboard/forms/{query}")
+    [line] = downloaded(client, f"/dashboard/forms.csv{query}")
 
     assert (line["Site"], line["Subject"], line["Due by"], line["Submitted"]) == (
         "'=cmd|<b>",
@@ -128,7 +131,7 @@ def test_neither_the_dashboard_nor_a_cut_takes_more_queries_for_more_subjects(su
     def queries():
         with CaptureQueriesContext(connection) as made:
             client.get("/dashboard/"), client.get("/dashboard/forms/"), take_cut(WORKER)
-        return len([each for each in made if "audit_" not in each["sql"]])
+        return len([query for query in made if "audit_" not in query["sql"]])
 
     client = browse("data_manager")
     queries()
@@ -141,7 +144,7 @@ def test_neither_the_dashboard_nor_a_cut_takes_more_queries_for_more_subjects(su
 def test_a_cut_calls_a_site_open_only_if_it_is_active(site, user):
     set_activation(site=site, is_active=False, reason="Approval lapsed", by=user("project_manager"))
     create_site(number=4, name="Site 4", country="US", time_zone="UTC", by=WORKER)
-    assert [each.state for each in take_cut(WORKER).sites] == ["suspended", "open", "open", "not yet active"]
+    assert [site.state for site in take_cut(WORKER).sites] == ["suspended", "open", "open", "not yet active"]
 
 
 def test_a_list_too_long_for_memory_is_the_same_file_and_is_audited_alike(subjects, browse, monkeypatch):
@@ -156,3 +159,18 @@ def test_a_list_too_long_for_memory_is_the_same_file_and_is_audited_alike(subjec
     ]
     first, second = AuditEntry.objects.filter(operation="download").values_list("new", flat=True)
     assert first == second
+
+
+@pytest.mark.long
+def test_pages_use_the_trades_terms_while_csv_files_and_addresses_keep_theirs(subjects, browse):
+    client = browse("executive")
+
+    events = client.get("/dashboard/serious-events/?state=ruled&words=adjudicated")
+    [event] = downloaded(client, "/dashboard/serious-events.csv?state=ruled")
+
+    assert events.context["page"].paginator.count == 1
+    assert '<option value="ruled" selected>Adjudicated</option>' in events.text
+    assert "Ruled on" not in events.text + client.get("/dashboard/").text
+    assert event["State"] == "Ruled on"
+    assert "<th>DCR</th>" in client.get("/dashboard/requests/").text
+    assert "Request" in downloaded(client, "/dashboard/requests.csv")[0]

@@ -16,12 +16,12 @@ from scipy.special import expit
 from adaptive.engine import fast, pymc_engine
 from adaptive.engine.pymc_engine.sampling import Effort
 from adaptive.final import logistic
-from reports.cut import InterimFacts
+from reports.cut import CutInterim
 from reports.documents.blocks import Figure, Heading, Line, Section, Table, Text
+from reports.documents.breakdown import Breakdown
 from reports.documents.editions import Document, compose, render_report
 from reports.documents.numbers import fixed, percent
-from reports.documents.sections import deaths, enrolment, final, interims, secondary
-from reports.documents.view import View
+from reports.documents.sections import deaths, enrollment, final, interims, secondary
 from reports.models import Kind
 from reports.rows import Progress, ProgressRow
 from tests.adaptive.engine.examples import DESIGN
@@ -58,7 +58,7 @@ OPEN = [
     "Forms submitted on time 3% 7/216",
     "Forms submitted 4% 8 in, 208 overdue Submitted on time 3% 7 of those 216",
     "Due: not begun yet, and the window is still open",
-    "Requests issued 2 Closed 1 (50%) Answered 0 (0%) Awaiting an answer 0 (0%) Answer overdue 1 (50%)",
+    "DCRs issued 2 Closed 1 (50%) Answered 0 (0%) Awaiting an answer 0 (0%) Answer overdue 1 (50%)",
     "Answered within 14 days 50% 1/2 Days to an answer 3.0 (3.0–3.0)",
     "Deaths 1 (17%) By day 30 1 By day 91 1 By day 182 1",
     "Alive at day 30 83% 4 at risk Alive at day 91 83% 2 at risk Alive at day 182 83% 2 at risk",
@@ -98,7 +98,7 @@ CLOSED = [
     # Three more forms on each of five days, for each subject: 216 + 90.
     across("Forms submitted", "3% 5/153", "0% 0/48", "4% 4/105", "3% 9/306"),
     # Subject 2's event was reported as fatal before the date of death, which is a conflict.
-    across("Requests issued", "2", "0", "2", "4", "0"),
+    across("DCRs issued", "2", "0", "2", "4", "0"),
     across("Reached the visit's date", "3", "0", "2", "5", "0"),
     across("Outcome not known", "1", "0", "1", "2", "0"),
     across("1 Dead", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
@@ -141,23 +141,24 @@ def with_an_interim(cut):
         "diagnostics": {"r_hat": 1, "effective_draws": 9000, "divergences": 0},
     }
     return replace(
-        cut, interims=[InterimFacts(1, NOW, 6, True, "Published", "Early success", True, cut.design, result)]
+        cut, interims=[CutInterim(1, NOW, 6, True, "Published", "Early success", True, cut.design, result)]
     )
 
 
 def absent(expected, text):
     """pypdf puts spaces where it guesses that there are some."""
     squeezed = "".join(text.split())
-    return [each for each in expected if "".join(each.split()) not in squeezed]
+    return [phrase for phrase in expected if "".join(phrase.split()) not in squeezed]
 
 
 def check_frame(content, mark):
-    reader, pages = PdfReader(io.BytesIO(content)), pdf_pages(content)
+    reader = PdfReader(io.BytesIO(content))
+    pages = pdf_pages(content)
     for number, page in enumerate(pages, start=1):
         assert (
             absent([mark, "SYNTHETIC", "Data as of 1 Dec 2025", f"Page {number} of {len(pages)}"], page) == []
         )
-    sections = [each for each in reader.outline[1] if not isinstance(each, list)]
+    sections = [item for item in reader.outline[1] if not isinstance(item, list)]
     assert len(sections) >= 2
     for section in sections:
         assert re.search(
@@ -168,7 +169,8 @@ def check_frame(content, mark):
 
 
 def test_the_open_report_has_the_worked_figures_and_is_the_same_file_when_the_arms_are_reshuffled(cut):
-    cut, random = with_an_interim(cut), Random(1)
+    cut = with_an_interim(cut)
+    random = Random(1)
     arms = random.sample(range(1, 9), len(cut.assigned))
     reshuffled = replace(
         cut,
@@ -225,7 +227,7 @@ def test_a_death_is_listed_with_its_coded_cause_or_counted_as_having_no_fatal_ev
     [fatal] = [row for row in cut.events if row.led_to_death]
     cut = replace(cut, events=[] if change is None else [replace(fatal, **change)])
 
-    closed, pooled = (lines_of(deaths.deaths(view(cut))) for view in (View.by_code, View.pooled))
+    closed, pooled = (lines_of(deaths.deaths(split(cut))) for split in (Breakdown.by_code, Breakdown.pooled))
 
     assert [line[1:] for line in closed if line[0] == "With no fatal event reported"] == unexplained
     assert closed[-1] == ["Control", fatal.subject, "10", cause]
@@ -234,7 +236,7 @@ def test_a_death_is_listed_with_its_coded_cause_or_counted_as_having_no_fatal_ev
 
 def test_until_the_lock_the_final_report_says_how_many_of_the_missing_have_died(cut):
     def notes(cut):
-        blocks = final.missing_outcomes(View.by_name(cut), {}).blocks
+        blocks = final.missing_outcomes(Breakdown.by_name(cut), {}).blocks
         return " ".join(getattr(block, "text", "") for block in blocks)
 
     # Subject 6, whose final visit has not come.
@@ -248,9 +250,9 @@ def test_the_advice_names_the_first_boundary_that_an_earlier_interim_crossed(cut
     [crossed] = with_an_interim(cut).interims
     calm = replace(crossed, advice="Continue", result=crossed.result | {"decision": "continue"})
 
-    def advice(*each):
-        numbered = [replace(interim, number=number) for number, interim in enumerate(each, start=1)]
-        return interims.advice(View.by_code(replace(cut, interims=numbered)))
+    def advice(*history):
+        numbered = [replace(interim, number=number) for number, interim in enumerate(history, start=1)]
+        return interims.advice(Breakdown.by_code(replace(cut, interims=numbered)))
 
     assert "A boundary was first crossed at interim 2: early success." in advice(calm, crossed, crossed, calm)
     assert "first crossed" not in advice(calm, crossed) + advice(calm, calm)
@@ -313,7 +315,7 @@ def test_the_final_report_has_each_analysis_and_its_sensitivity_tables_match_imp
             np.array([1, 0, 0, 1, 0, 0, 0, 0]), np.array(failures), DESIGN
         )
         table = text.rpartition(f"Sensitivity: {title}")[2]
-        rates = [float(each) for each in re.findall(r" \d (0\.\d{3}) 0\.\d{3} ", table)[:8]]
+        rates = [float(rate) for rate in re.findall(r" \d (0\.\d{3}) 0\.\d{3} ", table)[:8]]
         assert rates == pytest.approx(weights @ expit(log_odds), abs=0.006)
 
 
@@ -321,7 +323,7 @@ def test_a_logistic_regression_that_did_not_converge_gives_a_reason_and_no_resul
     monkeypatch.setattr(logistic, "DRAWS", 20)
     monkeypatch.setattr(logistic, "STRETCHES", [1])
 
-    blocks = secondary.incidence(View.by_name(cut)).blocks
+    blocks = secondary.incidence(Breakdown.by_name(cut)).blocks
     fit = final.regression_fit(cut)
 
     assert str(blocks).count("There is no result. The logistic regression did not converge") == 2
@@ -339,8 +341,8 @@ def test_no_table_is_clipped(size, kinds, cut):
     for kind in kinds.split():
         document = compose(Kind(kind), sized, 1)
         shorter = [
-            replace(each, blocks=each.blocks[:2]) if each.title.startswith("Listing") else each
-            for each in document.sections
+            replace(section, blocks=section.blocks[:2]) if section.title.startswith("Listing") else section
+            for section in document.sections
         ]
         rendered = typeset(replace(document, sections=shorter), NOW)
 
@@ -354,7 +356,8 @@ def test_the_other_reports_can_be_made_of_almost_no_data(size, cut):
 
 def test_no_page_ends_with_a_heading(database):
     """No two tall things fit on a page, so it breaks somewhere between them."""
-    head, tall = ["One"], Line([("Tall",) * 45], "inner")
+    head = ["One"]
+    tall = Line([("Tall",) * 45], "inner")
     groups = [Line(["Age"], "group"), Line(["Sex"], "group")]
     blocks = [
         Table(head, [tall, *groups, tall, *[Line(["Short"])] * 7]),
@@ -379,14 +382,20 @@ def test_the_check_for_clipping_sees_a_table_that_is_too_wide(cut):
 @pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
 def test_kaplan_meier_and_its_interval_match_scipy():
     rng = np.random.default_rng(1)
-    days, died = rng.integers(0, 60, 80), rng.random(80) < 0.4
+    days = rng.integers(0, 60, 80)
+    died = rng.random(80) < 0.4
     theirs = stats.ecdf(stats.CensoredData(days[died], right=days[~died])).sf
 
     ours = deaths.kaplan_meier(
-        [ProgressRow("", 1, Progress.DIED, NOW, *each) for each in zip(days, died, strict=True)], 50
+        [
+            ProgressRow("", 1, Progress.DIED, NOW, day, is_death)
+            for day, is_death in zip(days, died, strict=True)
+        ],
+        50,
     )
 
-    interval, shown = theirs.confidence_interval(method="log-log"), np.arange(10, 51)
+    interval = theirs.confidence_interval(method="log-log")
+    shown = np.arange(10, 51)
     for mine, other in ((ours.middle, theirs), (ours.low, interval.low), (ours.high, interval.high)):
         assert mine[shown] == pytest.approx(100 * other.evaluate(shown), abs=0.01)
 
@@ -395,10 +404,10 @@ def test_the_accrual_forecast_matches_a_simulation_of_its_model(cut):
     rng = np.random.default_rng(1)
     weeks = rng.gamma(194, size=100_000) / rng.gamma(5 + 5, 1 / (5 / 1.6 + 47), 100_000)
 
-    found = [(each - NOW) / timedelta(weeks=1) for each in enrolment.forecast_of(cut).end]
+    found = [(end - NOW) / timedelta(weeks=1) for end in enrollment.forecast_of(cut).end]
 
     assert found == pytest.approx(np.quantile(weeks, (0.5, 0.05, 0.95)), rel=0.01)
-    assert enrolment.forecast_of(replace(cut, enrolment="closed")) is None
+    assert enrollment.forecast_of(replace(cut, enrolment="closed")) is None
 
 
 def test_halves_round_up_and_a_few_are_never_none():

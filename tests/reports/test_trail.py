@@ -81,7 +81,7 @@ def test_a_bulk_update_shows_with_only_the_field_that_changed(entered, browse):
     Record.objects.filter(pk=record.pk).update(values=record.values | {"education_years": 20})
     line = browse("data_manager").get("/audit/").context["lines"][0]
     assert line.entry.actor.startswith("database:")
-    assert [(each.old, each.new) for each in line.changes] == [("13 years", "20 years")]
+    assert [(change.old, change.new) for change in line.changes] == [("13 years", "20 years")]
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,8 @@ def test_the_administrator_sees_sign_ins_and_roles_and_an_export_is_itself_audit
 
 
 def test_a_page_of_the_trail_takes_no_more_queries_for_more_subjects(entered, coordinator, browse):
-    client, counts = browse("monitor"), []
+    client = browse("monitor")
+    counts = []
     for more in (1, 5):
         for _ in range(more):
             enrol(coordinator)

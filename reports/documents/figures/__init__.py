@@ -1,1 +1,1 @@
-"""Vector figures that read in greyscale: no meaning rests on hue."""
+"""The reports' vector figures. They can be read in grayscale, because no meaning depends on hue."""

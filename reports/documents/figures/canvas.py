@@ -1,5 +1,8 @@
+"""The style, size and output format that all figures share."""
+
 import base64
 import io
+import math
 import textwrap
 from collections.abc import Callable
 from functools import wraps
@@ -11,7 +14,10 @@ from matplotlib.figure import Figure
 
 P = ParamSpec("P")
 
-INK, GREY, PALE, FAINT = "#12494f", "#5b6770", "#b9c9cb", "#e3e7e9"
+INK = "#12494f"
+GRAY = "#5b6770"
+PALE = "#b9c9cb"
+FAINT = "#e3e7e9"
 WIDTH_INCHES = 7.0
 STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -19,7 +25,7 @@ STYLE: dict[Any, Any] = {
     "font.sans-serif": ["Liberation Sans", "DejaVu Sans"],
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": GREY,
+    "axes.edgecolor": GRAY,
     "axes.linewidth": 0.6,
     "axes.axisbelow": True,
     "axes.titlesize": 8,
@@ -34,34 +40,38 @@ STYLE: dict[Any, Any] = {
 }
 
 
-def drawn(draw: Callable[P, Figure]) -> Callable[P, str]:
-    """Gives the figure as the address of an SVG image."""
+def as_svg_url(draw: Callable[P, Figure]) -> Callable[P, str]:
+    """Make a function that draws a figure return it as the data URL of an SVG image, in the shared style."""
 
     @wraps(draw)
     def address(*args: P.args, **kwargs: P.kwargs) -> str:
         svg = io.BytesIO()
         with rc_context(STYLE):
-            draw(*args, **kwargs).savefig(svg, format="svg", metadata={"Date": None})
-        return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+            figure = draw(*args, **kwargs)
+            figure.savefig(svg, format="svg", metadata={"Date": None})
+        encoded = base64.b64encode(svg.getvalue()).decode()
+        return f"data:image/svg+xml;base64,{encoded}"
 
     return address
 
 
 def canvas(height: float) -> Figure:
+    """Return an empty figure as wide as the page and `height` inches high."""
     return Figure((WIDTH_INCHES, height), layout="constrained")
 
 
-def panels(count: int, across: int, height_each: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    rows = -(-count // across)
-    figure = canvas(0.2 + rows * height_each)
+def panels(count: int, across: int, panel_height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` panels, in rows of `across`, and the axes of each panel."""
+    rows = math.ceil(count / across)
+    figure = canvas(0.2 + rows * panel_height)
     grid = list(figure.subplots(rows, min(across, count), squeeze=False, **shared).flat)
     for unused in grid[count:]:
         unused.remove()
     return figure, grid[:count]
 
 
-def fitted(text: str, width: int, lines: int = 1) -> str:
-    """The table behind a figure has the whole label."""
+def fit_label(text: str, width: int, lines: int = 1) -> str:
+    """Wrap a label to `width` characters, and cut it off after `lines`. Tables give it in full."""
     return textwrap.fill(
         text.replace("₂", "2"), width, max_lines=lines, placeholder="…", break_long_words=True
     )

@@ -5,173 +5,217 @@ from collections.abc import Callable, Iterator, Sequence
 
 from hobit.trial.times import show_date
 from reports.cut import Cut, Delivery
-from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, Text, note
+from reports.documents.blocks import Block, Cell, Figure, Heading, Line, Section, Table, Text, note
+from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, out_of, quartiles, share
-from reports.documents.view import Group, View
-from reports.rows import WHAT_IS_DUE, Entry, FormRow, Request, RequestRow
+from reports.rows import WHAT_IS_DUE, DcrRow, DcrState, DeviationRow, FormRow, FormState
 
 GRADES = {"major": "Major", "minor": "Minor", "": "Not yet classified"}
-SUBMITTED = (Entry.ON_TIME, Entry.LATE)
+SESSION_COUNTS: dict[str, Callable[[Delivery], int]] = {
+    "Given in window": lambda delivery: delivery.on_time,
+    "Given out of window": lambda delivery: delivery.out_of_window,
+    "Skipped": lambda delivery: delivery.skipped,
+    "Not recorded": lambda delivery: delivery.unrecorded,
+}
+SUBMITTED = (FormState.ON_TIME, FormState.LATE)
 
 
-def deviations(view: View) -> Section:
-    """Those about treatment are only counted: their kinds would tell the arms apart."""
-    rows, sites = view.cut.deviations, {site.number: site.name for site in view.cut.sites}
-    kinds = {
-        label: [row for row in rows if row.label == label] for label in sorted({row.label for row in rows})
-    }
-    named = sorted(
-        ((label or "About study treatment", found) for label, found in kinds.items()),
-        key=lambda pair: -len(pair[1]),
-    )
+def deviations(breakdown: Breakdown) -> Section:
+    """Return the section on deviations and ineligible subjects."""
+    rows = breakdown.cut.deviations
+    kinds = _deviations_by_kind(rows)
     blocks: list[Block] = []
     if rows:
-        figure = general.bars([label for label, _ in named], [len(found) for _, found in named], "Deviations")
+        labels = [label for label, _ in kinds]
+        counts = [len(of_kind) for _, of_kind in kinds]
+        figure = general.bars(labels, counts, "Deviations")
         blocks.append(Figure(figure, "Reported by the sites or found in the data, in all arms."))
-    lines = [
-        view.subjects_with("Any deviation", rows, "group"),
-        *(
-            view.subjects_with(label, [row for row in rows if row.grade == grade], "inner")
-            for grade, label in GRADES.items()
-        ),
-        *(view.subjects_with(label, found) for label, found in named),
-    ]
-    blocks += [*view.tables("Subjects with", lines), Heading("Eligibility violations")]
-    if ineligible := [row for row in rows if row.is_ineligible]:
-        arms = {subject: group.name for group in view.arms for subject in group.subjects}
-        head = ["Subject", "Site", "Date", "Classified as", *["Arm"] * bool(arms)]
-        cells = (
-            [
-                row.subject,
-                sites[row.site],
-                show_date(row.occurred_on),
-                GRADES[row.grade],
-                arms.get(row.subject, ""),
-            ]
-            for row in ineligible
-        )
-        blocks.append(Table(head, [Line(each[: len(head)]) for each in cells], [100 / len(head)] * len(head)))
-    else:
-        blocks.append(Text("No subject is known to have been ineligible."))
+
+    lines = [breakdown.subjects_with("Any deviation", rows, "group")]
+    for grade, label in GRADES.items():
+        of_grade = [row for row in rows if row.grade == grade]
+        lines.append(breakdown.subjects_with(label, of_grade, "inner"))
+    for label, of_kind in kinds:
+        lines.append(breakdown.subjects_with(label, of_kind))
+    blocks += breakdown.tables("Subjects with", lines)
+    blocks += [Heading("Eligibility violations"), _eligibility_violations(breakdown)]
     return Section("Eligibility violations and deviations", blocks)
 
 
-def treatment(view: View) -> Section:
-    def given(group: Group) -> list[Delivery]:
-        return [row.delivery for row in group.of(view.cut.assigned) if row.delivery]
+def _deviations_by_kind(rows: Sequence[DeviationRow]) -> list[tuple[str, list[DeviationRow]]]:
+    """Return each kind's label and rows, most common first.
 
-    parts: dict[str, Callable[[Delivery], int]] = {
-        "Given in window": lambda each: each.on_time,
-        "Given out of window": lambda each: each.out_of_window,
-        "Skipped": lambda each: each.skipped,
-        "Not recorded": lambda each: each.unrecorded,
-    }
-    counts = {label: [sum(map(part, given(group))) for group in view.groups] for label, part in parts.items()}
-    due = [sum(column) for column in zip(*counts.values(), strict=True)]
+    Deviations about treatment have no label and count as one kind, because theirs would tell the arms apart.
+    """
+    kinds = []
+    for label in sorted({row.label for row in rows}):
+        of_kind = [row for row in rows if row.label == label]
+        kinds.append((label or "About study treatment", of_kind))
+    return sorted(kinds, key=lambda kind: len(kind[1]), reverse=True)
 
-    def in_time(group: Group) -> tuple[str, ...]:
-        known = [each.began_in_time for each in given(group) if each.began_in_time is not None]
+
+def _eligibility_violations(breakdown: Breakdown) -> Block:
+    ineligible = [row for row in breakdown.cut.deviations if row.is_ineligible]
+    if not ineligible:
+        return Text("No subject is known to have been ineligible.")
+    site_names = {site.number: site.name for site in breakdown.cut.sites}
+    arm_names: dict[str, str] = {}
+    for group in breakdown.arms:
+        arm_names.update(dict.fromkeys(group.subjects, group.name))
+    head = ["Subject", "Site", "Date", "Classified as"]
+    if arm_names:
+        head.append("Arm")
+    lines = []
+    for row in ineligible:
+        cells = [row.subject, site_names[row.site], show_date(row.occurred_on), GRADES[row.grade]]
+        if arm_names:
+            cells.append(arm_names.get(row.subject, ""))
+        lines.append(Line(cells))
+    equal_widths = [100 / len(head)] * len(head)
+    return Table(head, lines, equal_widths)
+
+
+def treatment(breakdown: Breakdown) -> Section:
+    """Return the section on treatment sessions, which only the closed reports have."""
+
+    def deliveries(group: Group) -> list[Delivery]:
+        return [row.delivery for row in group.select(breakdown.cut.assigned) if row.delivery]
+
+    def session_counts(groups: Sequence[Group]) -> dict[str, list[int]]:
+        counts = {}
+        for label, count_of in SESSION_COUNTS.items():
+            counts[label] = [sum(map(count_of, deliveries(group))) for group in groups]
+        return counts
+
+    def began_in_time(group: Group) -> Cell:
+        answers = [delivery.began_in_time for delivery in deliveries(group)]
+        known = [answer for answer in answers if answer is not None]
         return out_of(sum(known), len(known))
 
-    def sessions(group: Group) -> tuple[str, ...]:
-        return quartiles([each.on_time + each.out_of_window for each in given(group) if each.has_ended], 0)
+    def sessions_given(group: Group) -> Cell:
+        ended = [delivery for delivery in deliveries(group) if delivery.has_ended]
+        return quartiles([delivery.on_time + delivery.out_of_window for delivery in ended], 0)
 
-    treated = [index for index, group in enumerate(view.arms) if given(group)]
-    figure = general.stacked(
-        [view.arms[index].name for index in treated],
-        {label: [row[index] for index in treated] for label, row in counts.items()},
-    )
-    lines = [
-        Line(["Sessions due", *(str(each) if each else NONE for each in due)], "group"),
-        *(Line([label, *map(share, row, due)], "inner") for label, row in counts.items()),
-        view.line("First session begun in time", in_time),
-        view.line("Sessions given, once treatment has ended", sessions),
-    ]
+    treated = [group for group in breakdown.arms if deliveries(group)]
+    figure = general.stacked([group.name for group in treated], session_counts(treated))
+
+    counts = session_counts(breakdown.groups)
+    due = [sum(column) for column in zip(*counts.values(), strict=True)]
+    due_cells = [str(total) if total else NONE for total in due]
+    lines = [Line(["Sessions due", *due_cells], "group")]
+    for label, by_group in counts.items():
+        lines.append(Line([label, *map(share, by_group, due)], "inner"))
+    lines.append(breakdown.line("First session begun in time", began_in_time))
+    lines.append(breakdown.line("Sessions given, once treatment has ended", sessions_given))
     return Section(
         "Treatment delivered",
         [
             Figure(figure, "Sessions that have fallen due. None falls due after treatment has ended."),
-            *view.tables("", lines),
+            *breakdown.tables("", lines),
             note(
-                "Pressures, durations and reasons for skipping are left out. In a report by letter they "
-                "would give the code away."
+                "Pressures, durations and reasons for skipping are left out, because they would reveal "
+                "which arm each letter stands for."
             ),
         ],
     )
 
 
 def submitted(rows: Sequence[FormRow]) -> tuple[int, int]:
-    return sum(row.state in SUBMITTED for row in rows), sum(row.can_be_judged for row in rows)
+    """Return how many forms are submitted, and how many can be judged."""
+    count = sum(row.state in SUBMITTED for row in rows)
+    judged = sum(row.can_be_judged for row in rows)
+    return count, judged
 
 
 def on_time(rows: Sequence[FormRow]) -> tuple[int, int]:
-    return sum(row.state is Entry.ON_TIME for row in rows), submitted(rows)[1]
+    """Return how many forms were submitted on time, and how many can be judged."""
+    count = sum(row.state is FormState.ON_TIME for row in rows)
+    judged = sum(row.can_be_judged for row in rows)
+    return count, judged
 
 
-def answered_in_time(rows: Sequence[RequestRow], cut: Cut) -> tuple[int, int]:
+def answered_in_time(rows: Sequence[DcrRow], cut: Cut) -> tuple[int, int]:
+    """Return how many DCRs were answered in time, and how many are answered or overdue."""
     allowed = cut.reporting.standards.answer_days
-    return sum(row.was_answered and row.days <= allowed for row in rows), sum(
-        row.was_answered or row.days > allowed for row in rows
-    )
+    count = sum(row.was_answered and row.days <= allowed for row in rows)
+    judged = sum(row.was_answered or row.days > allowed for row in rows)
+    return count, judged
 
 
-def data_quality(view: View) -> Section:
-    cut, blocks = view.cut, list[Block]()
-    by_visit = {
-        label: rows
-        for name, label in cut.visits.items()
-        if (rows := [row for row in cut.forms if row.visit == name])
-    }
+def data_quality(breakdown: Breakdown) -> Section:
+    """Return the section on the timeliness of forms and DCRs."""
+    cut = breakdown.cut
+    by_visit = {}
+    for name, label in cut.visits.items():
+        if rows := [row for row in cut.forms if row.visit == name]:
+            by_visit[label] = rows
+
+    blocks: list[Block] = []
     if by_visit:
-        states = [Counter(row.state for row in rows) for rows in by_visit.values()]
-        figure = general.stacked(list(by_visit), {state: [each[state] for each in states] for state in Entry})
-        blocks.append(
-            Figure(figure, f"Forms that have a due date, from the day their window opens. {WHAT_IS_DUE}")
-        )
-    lines = [
-        view.line("Forms submitted", lambda group: out_of(*submitted(group.of(cut.forms))), "group"),
-        *(
-            Line([label, *(out_of(*submitted(group.of(rows))) for group in view.groups)], "inner")
-            for label, rows in by_visit.items()
-        ),
-        view.line("Forms submitted on time", lambda group: out_of(*on_time(group.of(cut.forms))), "group"),
-    ]
-    left_out = (
-        "" if view.arms else " Forms about treatment, and their requests, are in the closed report only."
-    )
-    blocks += [
-        *view.tables("", lines),
-        note(f"Of the forms that are submitted, not done, or past their due date.{left_out}"),
-        *_requests(view),
-    ]
+        blocks.append(_form_states_figure(by_visit))
+    lines = [_forms_line(breakdown, "Forms submitted", submitted, cut.forms, "group")]
+    for label, rows in by_visit.items():
+        lines.append(_forms_line(breakdown, label, submitted, rows, "inner"))
+    lines.append(_forms_line(breakdown, "Forms submitted on time", on_time, cut.forms, "group"))
+    blocks += breakdown.tables("", lines)
+
+    denominator = "Percentages are of the forms that are submitted, not done, or past their due date."
+    if not breakdown.arms:
+        denominator += " Forms about treatment, and their DCRs, are in the closed report only."
+    blocks.append(note(denominator))
+    blocks += _dcr_blocks(breakdown)
     return Section("Timeliness and completeness of the data", blocks)
 
 
-def _requests(view: View) -> Iterator[Block]:
-    cut, days = view.cut, view.cut.reporting.standards.answer_days
+def _form_states_figure(by_visit: dict[str, list[FormRow]]) -> Figure:
+    counts: dict[str, list[int]] = {state: [] for state in FormState}
+    for rows in by_visit.values():
+        states = Counter(row.state for row in rows)
+        for state in FormState:
+            counts[state].append(states[state])
+    figure = general.stacked(list(by_visit), counts)
+    return Figure(figure, f"Forms that have a due date, from the day their window opens. {WHAT_IS_DUE}")
 
-    def in_state(state: Request) -> Line:
-        counts = ([row.state for row in group.of(cut.requests)] for group in view.groups)
-        return Line([state, *(share(each.count(state), len(each)) for each in counts)], "inner")
 
-    yield Heading("Data clarification requests")
-    yield from view.tables(
-        "",
-        [
-            view.line("Requests issued", lambda group: str(len(group.of(cut.requests))), "group"),
-            *map(in_state, Request),
-            view.line(
-                f"Answered within {days} days",
-                lambda group: out_of(*answered_in_time(group.of(cut.requests), cut)),
-            ),
-            view.line(
-                "Days to an answer",
-                lambda group: quartiles([row.days for row in group.of(cut.requests) if row.was_answered], 1),
-            ),
-        ],
-    )
+def _forms_line(
+    breakdown: Breakdown,
+    label: str,
+    count_forms: Callable[[Sequence[FormRow]], tuple[int, int]],
+    rows: Sequence[FormRow],
+    style: str,
+) -> Line:
+    def cell(group: Group) -> Cell:
+        count, judged = count_forms(group.select(rows))
+        return out_of(count, judged)
+
+    return breakdown.line(label, cell, style)
+
+
+def _dcr_blocks(breakdown: Breakdown) -> Iterator[Block]:
+    dcrs = breakdown.cut.requests
+    days = breakdown.cut.reporting.standards.answer_days
+
+    def state_line(state: DcrState) -> Line:
+        in_state = [row for row in dcrs if row.state is state]
+        return breakdown.line(
+            state, lambda group: share(len(group.select(in_state)), len(group.select(dcrs))), "inner"
+        )
+
+    def in_time(group: Group) -> Cell:
+        count, judged = answered_in_time(group.select(dcrs), breakdown.cut)
+        return out_of(count, judged)
+
+    def days_to_answer(group: Group) -> Cell:
+        return quartiles([row.days for row in group.select(dcrs) if row.was_answered], 1)
+
+    lines = [breakdown.line("DCRs issued", lambda group: str(len(group.select(dcrs))), "group")]
+    lines += [state_line(state) for state in DcrState]
+    lines.append(breakdown.line(f"Answered within {days} days", in_time))
+    lines.append(breakdown.line("Days to an answer", days_to_answer))
+    yield Heading("Data clarification requests (DCRs)")
+    yield from breakdown.tables("", lines)
     yield note(
-        f"An answer is overdue after {days} days. A younger request with no answer yet is not judged. "
+        f"An answer is overdue after {days} days. A more recent DCR with no answer yet is not judged. "
         "Days are the median (quartiles)."
     )

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from adaptive.engine.inputs import Ints
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, long_table, note
+from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import trial
 from reports.documents.numbers import NONE, Z, percent
-from reports.documents.view import Group, View
 from reports.rows import ProgressRow
 
 NO_CAUSE = "No fatal event reported"
@@ -17,104 +19,109 @@ CENSORING = (
 )
 
 
-def kaplan_meier(rows: Sequence[ProgressRow], last_day: int) -> trial.Curve:
-    """With Greenwood's variance on the log-log scale.
+def survival_data(rows: Sequence[ProgressRow]) -> tuple[Ints, NDArray[np.bool_]]:
+    """Return each subject's last day of follow-up, and whether they died on it."""
+    days = np.array([row.last_day for row in rows], dtype=int)
+    died = np.array([row.died for row in rows], dtype=bool)
+    return days, died
 
-    It ends when nobody is followed, unless all have died.
+
+def kaplan_meier(rows: Sequence[ProgressRow], last_day: int) -> trial.Curve:
+    """Return the Kaplan-Meier curve, with a 95% interval from Greenwood's variance on the log-log scale.
+
+    The curve ends when nobody is followed any longer, unless all have died.
     """
-    days, died = (
-        np.array([row.last_day for row in rows], dtype=int),
-        np.array([row.died for row in rows], dtype=bool),
-    )
-    each_day = np.arange(last_day + 1)[:, None]
-    at_risk, deaths = (days >= each_day).sum(axis=1), ((days == each_day) & died).sum(axis=1)
+    days, died = survival_data(rows)
+    # Comparing with a column of days gives [day, subject].
+    day_column = np.arange(last_day + 1)[:, None]
+    at_risk = (days >= day_column).sum(axis=1)
+    deaths = ((days == day_column) & died).sum(axis=1)
     alive = np.cumprod(1 - deaths / np.maximum(at_risk, 1))
     variance = np.cumsum(deaths / np.maximum(at_risk * (at_risk - deaths), 1))
+    # The log-log scale is undefined at 0 and 1. There 0.5 stands in, and any power gives back the 0 or 1.
     is_inside = (alive > 0) & (alive < 1)
-    stretch = np.exp(Z * np.sqrt(variance) / -np.log(np.where(is_inside, alive, 0.5)))
+    power = np.exp(Z * np.sqrt(variance) / -np.log(np.where(is_inside, alive, 0.5)))
+    low = alive**power
+    high = alive ** (1 / power)
     known = (at_risk > 0) | (alive == 0)
-    return trial.Curve(*(100 * each[known] for each in (alive, alive**stretch, alive ** (1 / stretch))))
+    return trial.Curve(100 * alive[known], 100 * low[known], 100 * high[known])
 
 
-def numbers_at_risk(view: View, group: Group) -> dict[int, int]:
-    rows = group.of(view.cut.progress)
-    return {day: sum(row.last_day >= day for row in rows) for day in (0, *view.cut.landmarks.values())}
+def numbers_at_risk(breakdown: Breakdown, group: Group) -> dict[int, int]:
+    """Return how many of the group's subjects are still followed, on day 0 and on each landmark day."""
+    rows = group.select(breakdown.cut.progress)
+    at_risk = {}
+    for day in (0, *breakdown.cut.landmarks.values()):
+        at_risk[day] = sum(row.last_day >= day for row in rows)
+    return at_risk
 
 
-def survival_figure(view: View, curves: dict[str, trial.Curve], caption: str) -> Figure:
-    at_risk = {group.name: numbers_at_risk(view, group) for group in view.compared}
-    control = curves[view.control.name] if view.control else None
-    return Figure(
-        trial.survival(curves, at_risk, control),
-        caption + (" The dashed line is control." if control else ""),
-    )
+def survival_figure(breakdown: Breakdown, curves: dict[str, trial.Curve], caption: str) -> Figure:
+    at_risk = {group.name: numbers_at_risk(breakdown, group) for group in breakdown.compared}
+    control = None
+    if breakdown.control:
+        control = curves[breakdown.control.name]
+        caption += " The dashed line is control."
+    return Figure(trial.survival(curves, at_risk, control), caption)
 
 
-def deaths(view: View) -> Section:
-    cut = view.cut
+def deaths(breakdown: Breakdown) -> Section:
+    """Return the section on deaths and survival."""
+    cut = breakdown.cut
     dead = [row for row in cut.progress if row.died]
-    curves = {group.name: kaplan_meier(group.of(cut.progress), cut.last_day) for group in view.groups}
-    lines = [view.subjects_with("Deaths", dead, "group")]
+    curves = {
+        group.name: kaplan_meier(group.select(cut.progress), cut.last_day) for group in breakdown.groups
+    }
+
+    lines = [breakdown.subjects_with("Deaths", dead, "group")]
     for day in cut.landmarks.values():
-        lines.append(
-            Line(
-                [
-                    f"By day {day}",
-                    *(str(group.having(row for row in dead if row.last_day <= day)) for group in view.groups),
-                ],
-                "inner",
-            )
-        )
-    explained = {row.subject for row in cut.events if row.is_fatal}
-    if others := [row for row in dead if row.subject not in explained]:
-        lines.append(
-            Line(
-                ["With no fatal event reported", *(str(group.having(others)) for group in view.groups)],
-                "inner",
-            )
-        )
+        dead_by_then = [row for row in dead if row.last_day <= day]
+        lines.append(_count_line(breakdown, f"By day {day}", dead_by_then))
+    with_fatal_event = {row.subject for row in cut.events if row.is_fatal}
+    if unexplained := [row for row in dead if row.subject not in with_fatal_event]:
+        lines.append(_count_line(breakdown, "With no fatal event reported", unexplained))
     for day in cut.landmarks.values():
-        alive = (
-            percent(each.middle[day] / 100) if day < len(each.middle) else NONE for each in curves.values()
-        )
-        risk = (f"{numbers_at_risk(view, group)[day]} at risk" for group in view.groups)
-        lines.append(Line([f"Alive at day {day}", *zip(alive, risk, strict=True)]))
-    compared = {group.name: curves[group.name] for group in view.compared}
-    figure = (
-        [survival_figure(view, compared, "Kaplan-Meier curves, with 95% intervals.")] if cut.progress else []
-    )
-    return Section(
-        "Deaths and survival",
-        [
-            *figure,
-            *view.tables("", lines),
-            note(f"Survival is the Kaplan-Meier estimate. {CENSORING}"),
-            *_listed(view, dead),
-        ],
-    )
+        lines.append(_alive_line(breakdown, curves, day))
+
+    blocks: list[Block] = []
+    if cut.progress:
+        compared = {group.name: curves[group.name] for group in breakdown.compared}
+        blocks.append(survival_figure(breakdown, compared, "Kaplan-Meier curves, with 95% intervals."))
+    blocks += breakdown.tables("", lines)
+    blocks.append(note(f"Survival is the Kaplan-Meier estimate. {CENSORING}"))
+    blocks += _death_listing(breakdown, dead)
+    return Section("Deaths and survival", blocks)
 
 
-def _listed(view: View, dead: Sequence[ProgressRow]) -> Iterator[Block]:
-    """The cause is a coded term, and never the site's own words, which can name the treatment."""
-    if not (view.arms and dead):
+def _count_line(breakdown: Breakdown, label: str, rows: Sequence[ProgressRow]) -> Line:
+    return breakdown.line(label, lambda group: str(group.count_having(rows)), "inner")
+
+
+def _alive_line(breakdown: Breakdown, curves: dict[str, trial.Curve], day: int) -> Line:
+    def cell(group: Group) -> tuple[str, str]:
+        curve = curves[group.name].middle
+        alive = percent(curve[day] / 100) if day < len(curve) else NONE
+        return alive, f"{numbers_at_risk(breakdown, group)[day]} at risk"
+
+    return breakdown.line(f"Alive at day {day}", cell)
+
+
+def _death_listing(breakdown: Breakdown, dead: Sequence[ProgressRow]) -> Iterator[Block]:
+    """Yield a listing of the deaths, unless the arms are pooled.
+
+    The cause is a coded term, and never the site's own words, which can name the treatment.
+    """
+    if not breakdown.arms or not dead:
         return
     causes: dict[str, set[str]] = {}
-    for event in view.cut.events:
+    for event in breakdown.cut.events:
         if event.is_fatal:
             causes.setdefault(event.subject, set()).add(event.term)
-    lines = [
-        Line(
-            [
-                group.name,
-                row.subject,
-                str(row.last_day),
-                "; ".join(sorted(causes.get(row.subject, [NO_CAUSE]))),
-            ]
-        )
-        for group in view.arms
-        for row in sorted(group.of(dead), key=lambda row: row.last_day)
-    ]
+    lines = []
+    for group in breakdown.arms:
+        for row in sorted(group.select(dead), key=lambda row: row.last_day):
+            terms = sorted(causes.get(row.subject, [NO_CAUSE]))
+            lines.append(Line([group.name, row.subject, str(row.last_day), "; ".join(terms)]))
+    head = ["Arm", "Subject", "Day", "Cause: the fatal event, as coded"]
     yield Heading("Each death")
-    yield from long_table(
-        ["Arm", "Subject", "Day", "Cause: the fatal event, as coded"], lines, (20, 18, 8, 54)
-    )
+    yield from long_table(head, lines, widths=(20, 18, 8, 54))

@@ -11,14 +11,14 @@ from adaptive.engine.inputs import Design, Floats, Subjects
 from adaptive.engine.results import Analysis
 from adaptive.final import missing
 from adaptive.final.logistic import NotConverged
-from adaptive.subject_table import SPELLINGS
-from reports.cut import Cut
+from adaptive.subject_table import response_codes
+from reports.cut import Cut, Measured, has_option
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, Text, callout, note
+from reports.documents.breakdown import Breakdown
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, counted, fixed, share
 from reports.documents.sections import outcomes
 from reports.documents.sections.outcomes import Result
-from reports.documents.view import View
 
 # Fixed beforehand, so that nobody can try seeds until one gives the answer they like.
 SEED = 1
@@ -28,54 +28,66 @@ VERDICTS = {"success": "Success", "no_success": "No success"}
 
 @dataclass(frozen=True)
 class Fit:
-    """It has no result if it failed its checks."""
+    """One fit of the dose model: its result, or else the reason why it failed its checks."""
 
     result: Result | None
     problem: str = ""
 
     @classmethod
     def of(cls, analysis: Analysis, design: Design) -> "Fit":
-        problem = " ".join(analysis.diagnostics.failures(design))
-        return cls(None if problem else analysis.as_json(), problem)
+        if failures := analysis.diagnostics.failures(design):
+            return cls(None, " ".join(failures))
+        return cls(analysis.as_json())
 
-    def blocks(self, view: View) -> Iterator[Block]:
-        yield (
-            outcomes.results_table(view, self.result)
-            if self.result
-            else callout(f"There is no result. {self.problem}")
-        )
+    def block(self, breakdown: Breakdown) -> Block:
+        """Return the table of results, or a callout that says why there is none."""
+        if self.result:
+            return outcomes.results_table(breakdown, self.result)
+        return callout(f"There is no result. {self.problem}")
 
 
 def subjects_of(cut: Cut) -> Subjects:
-    responses = [[SPELLINGS[each.lower()] for each in row.responses] for row in cut.assigned]
-    return Subjects(np.array([row.arm for row in cut.assigned]), np.array(responses))
+    """Return the subjects' arms and responses, as the engines take them."""
+    arms = [row.arm for row in cut.assigned]
+    responses = [response_codes(row.responses) for row in cut.assigned]
+    return Subjects(np.array(arms), np.array(responses))
 
 
 def covariates_of(cut: Cut, names: Sequence[str]) -> Floats:
-    """[subject, column], with NaN for missing. A choice has a column for each option after its first."""
+    """Return the measures as a matrix of [subject, column], with NaN for a missing value.
+
+    A choice has an indicator column for each option after its first.
+    """
     columns: list[list[float]] = []
     for name in names:
         values = [row.values[name] for row in cut.measured]
         if options := cut.measures[name].options:
-            columns += [
-                [float(option in each) if isinstance(each, tuple) else np.nan for each in values]
-                for option in options[1:]
-            ]
+            for option in options[1:]:
+                columns.append([_indicator(value, option) for value in values])
         else:
-            columns.append([each if isinstance(each, float) else np.nan for each in values])
+            columns.append([value if isinstance(value, float) else np.nan for value in values])
+    # The reshape keeps a row for each subject even when there are no columns.
     return np.array(columns, dtype=float).reshape(len(columns), len(cut.measured)).T
 
 
+def _indicator(value: Measured, option: str) -> float:
+    return float(option in value) if isinstance(value, tuple) else np.nan
+
+
 def labels_of(cut: Cut, names: Sequence[str]) -> str:
+    """Return the measures' labels, as a list within a sentence."""
     return "; ".join(cut.measures[name].label for name in names) or "no covariate"
 
 
 def primary_fits(cut: Cut) -> dict[str, Fit]:
-    subjects, design = subjects_of(cut), Design.from_json(cut.design)
+    """Return the primary analysis, and then the other ways of handling missing outcomes, by title."""
+    subjects = subjects_of(cut)
+    design = Design.from_json(cut.design)
     checked = double_check(subjects, design, seed=SEED, final=True)
-    problem = " ".join(checked.failures(design))
+    failures = checked.failures(design)
+    primary = Fit(None, " ".join(failures)) if failures else Fit(checked.as_json())
     return {
-        PRIMARY: Fit(None if problem else checked.as_json(), problem),
+        PRIMARY: primary,
         "Imputation by logistic regression": regression_fit(cut),
         "Sensitivity: complete cases": _fit(missing.complete_cases(subjects), design),
         "Sensitivity: missing as unfavorable": _fit(missing.missing_as_unfavourable(subjects), design),
@@ -83,7 +95,9 @@ def primary_fits(cut: Cut) -> dict[str, Fit]:
 
 
 def regression_fit(cut: Cut) -> Fit:
-    subjects, design = subjects_of(cut), Design.from_json(cut.design)
+    """Fit the dose model with the missing outcomes imputed by logistic regression."""
+    subjects = subjects_of(cut)
+    design = Design.from_json(cut.design)
     covariates = covariates_of(cut, cut.reporting.final.imputation_covariates)
     try:
         completions = missing.by_regression(
@@ -98,63 +112,68 @@ def _fit(subjects: Subjects, design: Design) -> Fit:
     return Fit.of(analyze_with("fast", subjects, design, final=True, seed=SEED), design)
 
 
-def result(view: View, fits: dict[str, Fit]) -> Section:
-    cut, design, primary = view.cut, view.cut.design, fits[PRIMARY]
+def result(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
+    """Return the section with the primary result."""
+    cut = breakdown.cut
+    design = cut.design
+    primary = fits[PRIMARY]
     blocks: list[Block] = []
     if not cut.is_locked:
         blocks.append(
             callout("Provisional: the data are not finally locked, so this is not the trial's result.")
         )
-    if found := primary.result:
-        best = outcomes.best_of(found)
-        text = (
-            f"{VERDICTS[found['decision']]}. The arm most likely to be best is "
-            f"{view.name_of(best['arm'])}. The probability that it is better "
-            f"than control is {fixed(best['p_better'], 3)}, and that it would win a phase III trial "
-            f"{fixed(best['p_phase3'], 3)}. "
-            f"Success needs {design['success_p_better']} and {design['success_p_phase3']}."
-        )
+    if primary.result:
+        caption = "The dose response, in all who were randomized."
+        gap = fixed(primary.result["second_engine"]["largest_gap"], 3)
         blocks += [
-            callout(
-                text
-                + " This is a close call: Monte Carlo error could change the verdict."
-                * found["is_close_call"]
-            ),
-            outcomes.dose_response(
-                view, found, cut.assigned, "The dose response, in all who were randomized."
-            ),
-        ]
-    blocks += primary.blocks(view)
-    if found:
-        gap = fixed(found["second_engine"]["largest_gap"], 3)
-        blocks.append(
+            callout(_verdict_text(breakdown, primary.result)),
+            outcomes.dose_response(breakdown, primary.result, cut.assigned, caption),
+            primary.block(breakdown),
             note(
                 f"{outcomes.meanings(design)} Model: {design['model'].upper()}. Two independent engines "
                 f"agreed to within {gap}."
+            ),
+        ]
+    else:
+        blocks.append(primary.block(breakdown))
+    for interim in cut.interims:
+        if interim.crossed_a_boundary:
+            advice = interim.advice.lower()
+            blocks.append(
+                Text(f"Interim {interim.number}, at {interim.enrolled} subjects, advised: {advice}.")
             )
-        )
-    blocks += [
-        Text(f"Interim {each.number}, at {each.enrolled} subjects, advised: {each.advice.lower()}.")
-        for each in cut.interims
-        if each.result and each.result["decision"] != "continue"
-    ]
     return Section("The primary result", blocks, has_own_page=True)
 
 
-def missing_outcomes(view: View, fits: dict[str, Fit]) -> Section:
-    cut, known = view.cut, {name: fit.result for name, fit in fits.items() if fit.result}
-    unknown = [
-        row for row, lacks in zip(cut.assigned, missing.is_missing(subjects_of(cut)), strict=True) if lacks
-    ]
-    lines = [Line([name, *_verdict(view, fit.result)]) for name, fit in fits.items()]
+def _verdict_text(breakdown: Breakdown, result: Result) -> str:
+    design = breakdown.cut.design
+    best = outcomes.best_of(result)
+    text = (
+        f"{VERDICTS[result['decision']]}. The arm most likely to be best is "
+        f"{breakdown.name_of(best['arm'])}. The probability that it is better "
+        f"than control is {fixed(best['p_better'], 3)}, and that it would win a phase III trial "
+        f"{fixed(best['p_phase3'], 3)}. "
+        f"Success needs {design['success_p_better']} and {design['success_p_phase3']}."
+    )
+    if result["is_close_call"]:
+        text += " This is a close call: Monte Carlo error could change the verdict."
+    return text
+
+
+def missing_outcomes(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
+    """Return the section that compares the ways of handling missing outcomes."""
+    cut = breakdown.cut
+    missing_flags = missing.is_missing(subjects_of(cut))
+    unknown = [row for row, is_missing in zip(cut.assigned, missing_flags, strict=True) if is_missing]
+    lines = [Line([name, *_verdict_cells(breakdown, fit.result)]) for name, fit in fits.items()]
     blocks: list[Block] = [
         Text(
             f"The final outcome is missing for {share(len(unknown), len(cut.assigned))} of "
             f"{counted(len(cut.assigned), 'subject')}."
         ),
-        *_rates(view, known, 2),
+        *_rates_figure(breakdown, fits),
         Table(["Analysis", "Best arm", "Verdict", "P(better)", "P(phase III)"], lines, (38, 18, 18)),
-        *view.tables("", [view.subjects_with("Outcome missing", unknown)]),
+        *breakdown.tables("", [breakdown.subjects_with("Outcome missing", unknown)]),
         note(
             "The regression uses the arm, the early responses, and: "
             f"{labels_of(cut, cut.reporting.final.imputation_covariates)}."
@@ -170,49 +189,53 @@ def missing_outcomes(view: View, fits: dict[str, Fit]) -> Section:
                 "are too low."
             )
         )
-    for name, fit in list(fits.items())[1:]:
-        blocks += [Heading(name), *fit.blocks(view)]
+    for name, fit in fits.items():
+        if name != PRIMARY:
+            blocks += [Heading(name), fit.block(breakdown)]
     return Section("Missing outcomes and sensitivity", blocks)
 
 
-def _verdict(view: View, found: Result | None) -> list[str]:
-    if found is None:
+def _verdict_cells(breakdown: Breakdown, result: Result | None) -> list[str]:
+    if result is None:
         return [NONE] * 4
-    best, verdict = outcomes.best_of(found), VERDICTS[found["decision"]] + " (close)" * found["is_close_call"]
-    return [view.name_of(best["arm"]), verdict, fixed(best["p_better"], 3), fixed(best["p_phase3"], 3)]
+    best = outcomes.best_of(result)
+    verdict = VERDICTS[result["decision"]]
+    if result["is_close_call"]:
+        verdict += " (close)"
+    return [breakdown.name_of(best["arm"]), verdict, fixed(best["p_better"], 3), fixed(best["p_phase3"], 3)]
 
 
-def _rates(view: View, results: dict[str, Result], across: int) -> Iterator[Figure]:
-    if results:
-        panels = {
-            name: [outcomes.rate_interval(outcomes.arm_of(found, group)) for group in view.arms]
-            for name, found in results.items()
-        }
-        figure = general.intervals(
-            panels,
-            [group.name for group in view.arms],
-            "Favorable outcome, %",
-            across=across,
-            limits=(0, 100),
-        )
+def _rates_figure(breakdown: Breakdown, fits: dict[str, Fit]) -> Iterator[Figure]:
+    """Yield a figure with a panel for each fit that has a result, unless none has."""
+    panels = {
+        title: outcomes.rate_intervals(breakdown, fit.result) for title, fit in fits.items() if fit.result
+    }
+    if panels:
+        names = [group.name for group in breakdown.arms]
+        figure = general.intervals(panels, names, "Favorable outcome, %", across=2, limits=(0, 100))
         yield Figure(figure, "The posterior mean ± 1.96 SD.")
 
 
-def subgroups(view: View) -> Section:
-    cut, name = view.cut, view.cut.reporting.final.subgroup
-    subjects, design, measure = subjects_of(cut), Design.from_json(cut.design), cut.measures[name]
-    values, fits = [row.values[name] for row in cut.measured], {}
+def subgroups(breakdown: Breakdown) -> Section:
+    """Return the section that fits the primary model within each option of the subgroup measure."""
+    cut = breakdown.cut
+    name = cut.reporting.final.subgroup
+    measure = cut.measures[name]
+    subjects = subjects_of(cut)
+    design = Design.from_json(cut.design)
+    values = [row.values[name] for row in cut.measured]
+    fits = {}
     for option in measure.options:
-        chosen = np.array([isinstance(each, tuple) and option in each for each in values])
-        title = f"{option} ({counted(int(chosen.sum()), 'subject')})"
-        fits[title] = (
-            _fit(missing.among(subjects, chosen), design)
-            if chosen.any()
-            else Fit(None, "It has no subjects.")
-        )
-    blocks: list[Block] = [*_rates(view, {title: fit.result for title, fit in fits.items() if fit.result}, 2)]
+        is_member = np.array([has_option(value, option) for value in values])
+        title = f"{option} ({counted(int(is_member.sum()), 'subject')})"
+        if is_member.any():
+            fits[title] = _fit(missing.among(subjects, is_member), design)
+        else:
+            fits[title] = Fit(None, "It has no subjects.")
+
+    blocks: list[Block] = list(_rates_figure(breakdown, fits))
     for title, fit in fits.items():
-        blocks += [Heading(title), *fit.blocks(view)]
+        blocks += [Heading(title), fit.block(breakdown)]
     blocks.append(
         note(
             f"The primary model, fitted within each group. Not known, and left out: {values.count(None)}. "

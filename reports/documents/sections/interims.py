@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from hobit.trial.times import show_date, show_instant
-from reports.cut import InterimFacts
+from reports.cut import CutInterim
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, Text, callout, note
+from reports.documents.breakdown import Breakdown
 from reports.documents.figures import general, trial
 from reports.documents.numbers import NONE, fixed, share
 from reports.documents.sections.outcomes import (
@@ -13,129 +14,144 @@ from reports.documents.sections.outcomes import (
     best_of,
     dose_response,
     meanings,
-    rate_interval,
+    rate_intervals,
     results_table,
 )
-from reports.documents.view import View
 
 
-def latest_interim(view: View) -> InterimFacts | None:
-    return next((each for each in reversed(view.cut.interims) if each.result), None)
+def latest_interim(breakdown: Breakdown) -> CutInterim | None:
+    """Return the latest interim that was published, if any."""
+    published = [interim for interim in breakdown.cut.interims if interim.result]
+    return published[-1] if published else None
 
 
-def advice(view: View) -> str:
-    interim = latest_interim(view)
-    if interim is None or interim.result is None:
+def advice(breakdown: Breakdown) -> str:
+    """Return what the latest published interim advises, as a short paragraph."""
+    latest = latest_interim(breakdown)
+    if latest is None or latest.result is None:
         return "No interim analysis has been published yet."
-    best = best_of(interim.result)
+    best = best_of(latest.result)
     text = (
-        f"Interim {interim.number} advises: {interim.advice.lower()}. The arm most likely to be best is "
-        f"{view.name_of(best['arm'])}; the probability that it is better than control is "
+        f"Interim {latest.number} advises: {latest.advice.lower()}. The arm most likely to be best is "
+        f"{breakdown.name_of(best['arm'])}; the probability that it is better than control is "
         f"{fixed(best['p_better'], 3)}."
     )
-    if interim.result["decision"] != "continue":
+    if latest.crossed_a_boundary:
         text += " A crossed boundary is advice: the trial goes on until a person stops it."
-    earlier = [
-        each
-        for each in view.cut.interims
-        if each.result and each.result["decision"] != "continue" and each is not interim
-    ]
-    if earlier:
-        text += f" A boundary was first crossed at interim {earlier[0].number}: {earlier[0].advice.lower()}."
-    if interim.is_close_call:
+    crossed = [interim for interim in breakdown.cut.interims if interim.crossed_a_boundary]
+    if crossed and crossed[0] is not latest:
+        first = crossed[0]
+        text += f" A boundary was first crossed at interim {first.number}: {first.advice.lower()}."
+    if latest.is_close_call:
         text += " This is a close call: Monte Carlo error could change the advice."
-    if interim is not view.cut.interims[-1]:
-        text += f" Interim {view.cut.interims[-1].number}, which is later, published no result."
+    last_finished = breakdown.cut.interims[-1]
+    if last_finished is not latest:
+        text += f" Interim {last_finished.number}, which is later, published no result."
     return text
 
 
-def interims(view: View, *, unblinded: bool = False) -> Section:
-    cut, interim = view.cut, latest_interim(view)
-    blocks: list[Block] = [callout(advice(view))]
-    if interim and interim.result:
-        blocks += _latest(view, interim, interim.result, unblinded)
+def interims(breakdown: Breakdown, *, unblinded: bool = False) -> Section:
+    """Return the section on the interim analyses. Only an unblinded edition shows the dose response."""
+    cut = breakdown.cut
+    latest = latest_interim(breakdown)
+    blocks: list[Block] = [callout(advice(breakdown))]
+    if latest and latest.result:
+        blocks.append(_boundaries_figure(breakdown, latest.design))
+        blocks += _latest_result(breakdown, latest, latest.result, unblinded)
+        blocks += _allocation_history(breakdown)
     if cut.interims:
-        lines = [
-            Line(
-                [
-                    str(each.number),
-                    show_date(each.cut_at),
-                    "Scheduled" if each.is_scheduled else "Unscheduled",
-                    each.status,
-                    each.advice or NONE,
-                    str(each.enrolled),
-                ]
-            )
-            for each in cut.interims
-        ]
-        blocks += [
-            Heading("Interims so far"),
-            Table(
-                ["Interim", "Data as of", "Occasion", "Vector", "Advice", "Subjects"],
-                lines,
-                (10, 20, 20, 20, 20),
-            ),
-        ]
+        head = ["Interim", "Data as of", "Occasion", "Vector", "Advice", "Subjects"]
+        lines = [_interim_line(interim) for interim in cut.interims]
+        blocks += [Heading("Interims so far"), Table(head, lines, widths=(10, 20, 20, 20, 20))]
     if cut.next_interim_at:
         blocks.append(Text(f"The next interim is due on {show_date(cut.next_interim_at)}."))
     return Section("Interim analyses and allocation", blocks)
 
 
-def _latest(view: View, interim: InterimFacts, result: Result, unblinded: bool) -> Iterator[Block]:
-    design, names = interim.design, [group.name for group in view.arms]
-    published = [(each, each.result) for each in view.cut.interims if each.result]
-    path = [
-        (each.enrolled, best_of(found)["p_better"], view.name_of(found["best_arm"]))
-        for each, found in published
-    ]
-    yield Figure(
-        trial.boundaries(path, design, view.cut.max_subjects),
+def _interim_line(interim: CutInterim) -> Line:
+    return Line(
+        [
+            str(interim.number),
+            show_date(interim.cut_at),
+            "Scheduled" if interim.is_scheduled else "Unscheduled",
+            interim.status,
+            interim.advice or NONE,
+            str(interim.enrolled),
+        ]
+    )
+
+
+def _boundaries_figure(breakdown: Breakdown, design: Result) -> Figure:
+    path = []
+    for interim in breakdown.cut.interims:
+        if interim.result:
+            p_better = best_of(interim.result)["p_better"]
+            arm_name = breakdown.name_of(interim.result["best_arm"])
+            path.append(trial.InterimPoint(interim.enrolled, p_better, arm_name))
+    return Figure(
+        trial.boundaries(path, design, breakdown.cut.max_subjects),
         f"Each interim's best arm against the boundaries. Futility: {design['futility_p_better']} or "
         f"less, from {design['futility_from']} subjects. "
         f"Early success: {design['early_success_p_better']} or more, from {design['early_success_from']} "
         "subjects.",
     )
+
+
+def _latest_result(
+    breakdown: Breakdown, interim: CutInterim, result: Result, unblinded: bool
+) -> Iterator[Block]:
     yield Heading(
         f"Interim {interim.number}: {interim.enrolled} subjects, as of {show_instant(interim.cut_at)}"
     )
     if unblinded:
-        yield dose_response(
-            view,
-            result,
-            view.cut.assigned,
-            "The dose response. The observed rates are those of this report's cut-off, which can be later.",
+        caption = (
+            "The dose response. The observed rates are those of this report's cut-off, which can be later."
         )
+        yield dose_response(breakdown, result, breakdown.cut.assigned, caption)
     else:
-        rates = [rate_interval(arm_of(result, group)) for group in view.arms]
+        names = [group.name for group in breakdown.arms]
+        rates = rate_intervals(breakdown, result)
+        first_arm_mean, _, _ = rates[0]
         figure = general.intervals(
-            {"": rates}, names, "Favorable outcome, %", limits=(0, 100), references=[[rates[0][0]]]
+            {"": rates}, names, "Favorable outcome, %", limits=(0, 100), references=[[first_arm_mean]]
         )
         yield Figure(
             figure,
             "The posterior mean ± 1.96 SD. Pending subjects are imputed from their latest early response.",
         )
-    yield results_table(view, result, with_allocation=True)
-    checks, second = result["diagnostics"], result.get("second_engine")
-    yield note(
-        f"{meanings(design)} R-hat {fixed(checks['r_hat'], 4)}, {fixed(checks['effective_draws'], 0)} "
-        f"effective draws, {checks['divergences']} divergences."
-        + (
-            f" A second, independent engine agreed to within {fixed(second['largest_gap'], 3)}."
-            if second
-            else ""
-        )
+    yield results_table(breakdown, result, with_allocation=True)
+    yield note(f"{meanings(interim.design)} {_diagnostics_text(result)}")
+
+
+def _diagnostics_text(result: Result) -> str:
+    diagnostics = result["diagnostics"]
+    text = (
+        f"R-hat {fixed(diagnostics['r_hat'], 4)}, {fixed(diagnostics['effective_draws'], 0)} "
+        f"effective draws, {diagnostics['divergences']} divergences."
     )
-    vectors = {
-        group.name: [arm_of(found, group)["allocation"] for _, found in published] for group in view.arms
+    if second := result.get("second_engine"):
+        text += f" A second, independent engine agreed to within {fixed(second['largest_gap'], 3)}."
+    return text
+
+
+def _allocation_history(breakdown: Breakdown) -> Iterator[Block]:
+    results = {
+        f"Interim {interim.number}": interim.result for interim in breakdown.cut.interims if interim.result
     }
-    labels = [f"Interim {each.number}" for each, _ in published]
+    shares_by_arm = {}
+    for group in breakdown.arms:
+        shares_by_arm[group.name] = [arm_of(result, group)["allocation"] for result in results.values()]
     yield Heading("The allocation's history")
-    yield Figure(general.stacked(labels, vectors, are_shares=True), "Each published vector, in %.")
-    lines = [
-        Line([label, *(fixed(shares[row], 3) for shares in vectors.values()), ""])
-        for row, label in enumerate(labels)
-    ]
-    yield from view.tables(
-        "Allocation",
-        [*lines, view.line("Enrolled so far", lambda group: share(group.size, view.everyone.size), "total")],
+    yield Figure(
+        general.stacked(list(results), shares_by_arm, are_shares=True), "Each published vector, in %."
     )
+
+    lines = []
+    for index, label in enumerate(results):
+        cells = [fixed(shares[index], 3) for shares in shares_by_arm.values()]
+        # The last column is for all subjects, and has no allocation.
+        lines.append(Line([label, *cells, ""]))
+    lines.append(
+        breakdown.line("Enrolled so far", lambda group: share(group.size, breakdown.everyone.size), "total")
+    )
+    yield from breakdown.tables("Allocation", lines)

@@ -6,128 +6,155 @@ import numpy as np
 
 from randomization.balance import SITE, Candidate, Rule
 from randomization.simulation import final_p_values
+from reports.cut import has_option
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, legend, note
+from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import general
-from reports.documents.numbers import fixed, quartiles, share, wilson
-from reports.documents.view import Group, View
+from reports.documents.numbers import fixed, quartiles, ratio, share, wilson
 
 DENOMINATORS = (
     "Numbers are the median (quartiles). Percentages are of the subjects for whom the item is known."
 )
 
 
-def baseline(view: View) -> Section:
-    names, measures = view.cut.reporting.baseline, view.cut.measures
-    numeric = [name for name in names if view.numbers(view.everyone, name)]
-    blocks: list[Block] = []
-    if numeric and view.arms:
-        spreads = {
-            measures[name].title: [_spread(view.numbers(group, name)) for group in view.arms]
-            for name in numeric
-        }
-        figure = general.intervals(
-            spreads, [group.name for group in view.arms], "", limits=(None, None), same_scale=False
-        )
-        blocks.append(Figure(figure, "The median and quartiles in each arm."))
-    elif numeric:
-        figure = general.histograms(
-            {measures[name].title: view.numbers(view.everyone, name) for name in numeric}, "Subjects"
-        )
-        blocks.append(Figure(figure, "The dark line is the median."))
-    blocks += [
-        legend(DENOMINATORS),
-        *view.tables("", (line for name in names for line in measure_lines(view, name))),
+def baseline(breakdown: Breakdown) -> Section:
+    """Return the section on baseline characteristics, with the arms' balance unless they are pooled."""
+    lines: list[Line] = []
+    for name in breakdown.cut.reporting.baseline:
+        lines += measure_lines(breakdown, name)
+    blocks: list[Block] = list(_baseline_figure(breakdown))
+    blocks.append(legend(DENOMINATORS))
+    blocks += breakdown.tables("", lines)
+    blocks += _balance(breakdown)
+    return Section("Baseline characteristics", blocks)
+
+
+def _baseline_figure(breakdown: Breakdown) -> Iterator[Figure]:
+    """Yield a figure of the numeric measures, if there are any: quartiles by arm, or pooled histograms."""
+    measures = breakdown.cut.measures
+    numeric = [
+        name for name in breakdown.cut.reporting.baseline if breakdown.numbers(breakdown.everyone, name)
     ]
-    return Section("Baseline characteristics", [*blocks, *_balance(view)])
+    if not numeric:
+        return
+    if not breakdown.arms:
+        values = {measures[name].title: breakdown.numbers(breakdown.everyone, name) for name in numeric}
+        yield Figure(general.histograms(values, "Subjects"), "The dark line is the median.")
+        return
+    panels = {}
+    for name in numeric:
+        title = measures[name].title
+        panels[title] = [_median_and_quartiles(breakdown.numbers(group, name)) for group in breakdown.arms]
+    names = [group.name for group in breakdown.arms]
+    figure = general.intervals(panels, names, unit="", limits=(None, None), same_scale=False)
+    yield Figure(figure, "The median and quartiles in each arm.")
 
 
-def care(view: View) -> Section:
+def care(breakdown: Breakdown) -> Section:
+    """Return the section on the care that subjects received, such as medications and surgery."""
     blocks: list[Block] = []
-    for name in view.cut.reporting.care:
-        measure, known = view.cut.measures[name], view.values(view.everyone, name)
-        blocks.append(Heading(measure.label))
-        if options := sorted(
-            _seen(view, name), key=lambda option: -_count(view, view.everyone, name, option)
-        ):
-            shares = [wilson(_count(view, view.everyone, name, option), len(known)) for option in options]
-            figure = general.intervals({"": shares}, options, "Subjects, %", limits=(0, 100))
-            blocks.append(
-                Figure(
-                    figure,
-                    f"All arms, with 95% intervals, among the {len(known)} subjects whose log is submitted.",
-                )
-            )
-        blocks += view.tables("", measure_lines(view, name, options))
-    return Section(
-        " and ".join(view.cut.measures[name].label for name in view.cut.reporting.care).capitalize(), blocks
-    )
+    labels = []
+    for name in breakdown.cut.reporting.care:
+        labels.append(breakdown.cut.measures[name].label)
+        blocks += _care_blocks(breakdown, name)
+    return Section(" and ".join(labels).capitalize(), blocks)
 
 
-def measure_lines(view: View, name: str, options: Sequence[str] = ()) -> Iterator[Line]:
-    measure = view.cut.measures[name]
+def _care_blocks(breakdown: Breakdown, name: str) -> Iterator[Block]:
+    known = len(breakdown.values(breakdown.everyone, name))
+    counts = {
+        option: _count(breakdown, breakdown.everyone, name, option)
+        for option in _options_seen(breakdown, name)
+    }
+    options = sorted(counts, key=lambda option: -counts[option])
+    yield Heading(breakdown.cut.measures[name].label)
+    if options:
+        shares = [wilson(counts[option], known) for option in options]
+        figure = general.intervals({"": shares}, options, "Subjects, %", limits=(0, 100))
+        yield Figure(
+            figure, f"All arms, with 95% intervals, among the {known} subjects whose log is submitted."
+        )
+    yield from breakdown.tables("", measure_lines(breakdown, name, options))
+
+
+def measure_lines(breakdown: Breakdown, name: str, options: Sequence[str] = ()) -> Iterator[Line]:
+    """Yield a measure's table lines: a number's median, or a line for each option of a choice.
+
+    `options` gives the order of those lines, in place of the form's.
+    """
+    measure = breakdown.cut.measures[name]
     if measure.options:
-        yield view.line(measure.label, lambda group: "", "group")
-        for option in options or _seen(view, name):
+        yield breakdown.line(measure.label, lambda group: "", "group")
+        for option in options or _options_seen(breakdown, name):
             cells = (
-                share(_count(view, group, name, option), len(view.values(group, name)))
-                for group in view.groups
+                share(_count(breakdown, group, name, option), len(breakdown.values(group, name)))
+                for group in breakdown.groups
             )
             yield Line([option, *cells], "inner")
     else:
-        yield view.line(
-            measure.title, lambda group: quartiles(view.numbers(group, name), measure.places), "group"
+        yield breakdown.line(
+            measure.title, lambda group: quartiles(breakdown.numbers(group, name), measure.places), "group"
         )
-    if len(view.values(view.everyone, name)) < view.everyone.size:
-        yield view.line("Not known", lambda group: str(group.size - len(view.values(group, name))), "inner")
+    if len(breakdown.values(breakdown.everyone, name)) < breakdown.everyone.size:
+        yield breakdown.line(
+            "Not known", lambda group: str(group.size - len(breakdown.values(group, name))), "inner"
+        )
 
 
-def _seen(view: View, name: str) -> list[str]:
-    """In the form's order, and then any that only an earlier version had."""
-    found = {
-        option for each in view.values(view.everyone, name) if isinstance(each, tuple) for option in each
-    }
-    current = view.cut.measures[name].options
-    return [*(option for option in current if option in found), *sorted(found.difference(current))]
+def _options_seen(breakdown: Breakdown, name: str) -> list[str]:
+    """Return the options that any subject has: in the form's order, then any from earlier versions only."""
+    seen: set[str] = set()
+    for value in breakdown.values(breakdown.everyone, name):
+        if isinstance(value, tuple):
+            seen.update(value)
+    current = breakdown.cut.measures[name].options
+    retired = sorted(seen.difference(current))
+    return [option for option in current if option in seen] + retired
 
 
-def _count(view: View, group: Group, name: str, option: str) -> int:
-    return sum(isinstance(each, tuple) and option in each for each in view.values(group, name))
+def _count(breakdown: Breakdown, group: Group, name: str, option: str) -> int:
+    return sum(has_option(value, option) for value in breakdown.values(group, name))
 
 
-def _spread(values: Sequence[float]) -> general.Interval | None:
+def _median_and_quartiles(values: Sequence[float]) -> general.Interval | None:
     if not values:
         return None
     middle, low, high = np.quantile(values, (0.5, 0.25, 0.75))
     return middle, low, high
 
 
-def _balance(view: View) -> Iterator[Block]:
-    rule, rows = Rule.from_json(view.cut.rule), view.cut.assigned
-    if not view.arms or not rows:
+def _balance(breakdown: Breakdown) -> Iterator[Block]:
+    """Yield the tables of the covariates that randomization balances, unless the arms are pooled."""
+    rule = Rule.from_json(breakdown.cut.rule)
+    rows = breakdown.cut.assigned
+    if not breakdown.arms or not rows:
         return
-    p_values = final_p_values(
-        rule, [Candidate(row.site, row.covariates) for row in rows], [row.arm for row in rows]
-    )
-    labels = {name: measure.label for name, measure in view.cut.measures.items()} | {SITE: "Site"}
+    labels = {name: measure.label for name, measure in breakdown.cut.measures.items()}
+    labels[SITE] = "Site"
 
-    def mean(group: Group, name: str) -> str:
-        values = [value for row in group.of(rows) if (value := row.covariates.get(name)) is not None]
-        measure = view.cut.measures.get(name)
-        return fixed(sum(values) / len(values) if values else None, max(measure.places if measure else 0, 1))
-
+    means = []
+    for name in rule.covariates:
+        cells = [_covariate_mean(breakdown, group, name) for group in breakdown.groups]
+        means.append(Line([labels.get(name, name), *cells]))
     yield Heading("Balance on the covariates of randomization")
-    yield from view.tables(
-        "Mean at randomization",
-        [
-            Line([labels.get(name, name), *(mean(group, name) for group in view.groups)])
-            for name in rule.covariates
-        ],
-    )
-    tests = [
-        Line([labels.get(name, name), "Chi-square" if name == SITE else "One-way ANOVA", fixed(p, 3)])
-        for name, p in p_values.items()
-    ]
-    yield Table(["Covariate", "Test across the arms", "p"], tests, (40, 40))
+    yield from breakdown.tables("Mean at randomization", means)
+
+    candidates = [Candidate(row.site, row.covariates) for row in rows]
+    arms = [row.arm for row in rows]
+    tests = []
+    for name, p_value in final_p_values(rule, candidates, arms).items():
+        test = "Chi-square" if name == SITE else "One-way ANOVA"
+        tests.append(Line([labels.get(name, name), test, fixed(p_value, 3)]))
+    yield Table(["Covariate", "Test across the arms", "p"], tests, widths=(40, 40))
     yield note(
         "The allocation rule acts to keep these p-values high, so they describe the balance and test nothing."
     )
+
+
+def _covariate_mean(breakdown: Breakdown, group: Group, name: str) -> str:
+    """Format the group's mean of a covariate as it was at randomization, with at least one decimal place."""
+    values = [row.covariates.get(name) for row in group.select(breakdown.cut.assigned)]
+    known = [value for value in values if value is not None]
+    measure = breakdown.cut.measures.get(name)
+    places = max(measure.places, 1) if measure else 1
+    return fixed(ratio(sum(known), len(known)), places)

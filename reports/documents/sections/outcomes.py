@@ -1,14 +1,15 @@
 """The GOS-E, and the dose model's result as the interims and the final analysis both show it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from reports.cut import AssignedRow
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, note
+from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import general, trial
 from reports.documents.numbers import Z, fixed, out_of, ratio, share
-from reports.documents.view import Group, View
 
+# An analysis, one of its arms, or a design, as it is stored in JSON.
 Result = Mapping[str, Any]
 FIGURES = {
     "mean": "Rate",
@@ -19,35 +20,12 @@ FIGURES = {
 }
 
 
-def gose(view: View) -> Section:
-    cut, blocks = view.cut, list[Block]()
-    categories = {code: f"{code} {label}" for code, label in cut.gose_labels.items()}
+def gose(breakdown: Breakdown) -> Section:
+    """Return the section with the GOS-E at each outcome interview, the last one first."""
+    cut = breakdown.cut
+    blocks: list[Block] = []
     for visit in reversed(cut.interviews):
-        due = [
-            [row.gose[visit] for row in group.of(cut.assigned) if visit in row.gose] for group in view.groups
-        ]
-        known = [len(each) - each.count(None) for each in due]
-        counts = {label: [each.count(code) for each in due] for code, label in categories.items()}
-        blocks.append(Heading(cut.visits[visit]))
-        if known[-1]:
-            labels = [f"{group.name} (n={size})" for group, size in zip(view.groups, known, strict=True)]
-            blocks.append(
-                Figure(general.stacked(labels, counts), "Subjects in each category, from death on the left.")
-            )
-        lines = [
-            Line(["Reached the visit's date", *(str(len(each)) for each in due)], "group"),
-            Line(["Outcome not known", *(str(each.count(None)) for each in due)], "inner"),
-            *(Line([label, *map(share, row, known)], "inner") for label, row in counts.items()),
-        ]
-        if visit == cut.interviews[-1]:
-            lines.append(
-                view.line(
-                    "Favorable, as the model has it" if cut.design else "Favorable, by the sliding dichotomy",
-                    lambda group: out_of(*favourable(group.of(cut.assigned))),
-                    "total",
-                )
-            )
-        blocks += view.tables("", lines)
+        blocks += _gose_at_visit(breakdown, visit)
     counter = "The model" if cut.design else "The line of favorable outcomes"
     blocks.append(
         note(
@@ -59,60 +37,105 @@ def gose(view: View) -> Section:
     return Section("Glasgow Outcome Scale, Extended", blocks)
 
 
-def favourable(rows: Sequence[AssignedRow]) -> tuple[int, int]:
+def _gose_at_visit(breakdown: Breakdown, visit: str) -> Iterator[Block]:
+    cut = breakdown.cut
+    # Each of these lists has an item for each group, with everyone last.
+    scores_by_group = []
+    for group in breakdown.groups:
+        scores_by_group.append([row.gose[visit] for row in group.select(cut.assigned) if visit in row.gose])
+    due = [len(scores) for scores in scores_by_group]
+    unknown = [scores.count(None) for scores in scores_by_group]
+    known = [len(scores) - scores.count(None) for scores in scores_by_group]
+    counts = {}
+    for code, label in cut.gose_labels.items():
+        counts[f"{code} {label}"] = [scores.count(code) for scores in scores_by_group]
+
+    yield Heading(cut.visits[visit])
+    if known[-1]:
+        labels = [f"{group.name} (n={size})" for group, size in zip(breakdown.groups, known, strict=True)]
+        yield Figure(general.stacked(labels, counts), "Subjects in each category, from death on the left.")
+    lines = [
+        Line(["Reached the visit's date", *map(str, due)], "group"),
+        Line(["Outcome not known", *map(str, unknown)], "inner"),
+    ]
+    for category, by_group in counts.items():
+        lines.append(Line([category, *map(share, by_group, known)], "inner"))
+    if visit == cut.interviews[-1]:
+        lines.append(_favorable_line(breakdown))
+    yield from breakdown.tables("", lines)
+
+
+def _favorable_line(breakdown: Breakdown) -> Line:
+    def cell(group: Group) -> tuple[str, ...]:
+        favorable, known = _count_favorable(group.select(breakdown.cut.assigned))
+        return out_of(favorable, known)
+
+    label = (
+        "Favorable, as the model has it" if breakdown.cut.design else "Favorable, by the sliding dichotomy"
+    )
+    return breakdown.line(label, cell, "total")
+
+
+def _count_favorable(rows: Sequence[AssignedRow]) -> tuple[int, int]:
+    """Return how many subjects have a favorable final response, and how many have any."""
     finals = [row.responses[-1] for row in rows if row.responses[-1]]
     return finals.count("1"), len(finals)
 
 
 def arm_of(result: Result, group: Group) -> Result:
-    found: Result = next(arm for arm in result["arms"] if group.arm and arm["arm"] == group.arm.number)
-    return found
+    """Return the result's figures for the group's arm."""
+    figures: Result = next(arm for arm in result["arms"] if group.arm and arm["arm"] == group.arm.number)
+    return figures
 
 
-def rate_interval(arm: Result) -> general.Interval:
-    return (
-        100 * arm["mean"],
-        100 * max(arm["mean"] - Z * arm["sd"], 0),
-        100 * min(arm["mean"] + Z * arm["sd"], 1),
-    )
+def rate_intervals(breakdown: Breakdown, result: Result) -> list[general.Interval]:
+    """Return each arm's modeled rate as a percentage, with 1.96 SD on either side."""
+    return [_rate_interval(arm_of(result, group)) for group in breakdown.arms]
+
+
+def _rate_interval(arm: Result) -> general.Interval:
+    low = max(arm["mean"] - Z * arm["sd"], 0)
+    high = min(arm["mean"] + Z * arm["sd"], 1)
+    return 100 * arm["mean"], 100 * low, 100 * high
 
 
 def best_of(result: Result) -> Result:
+    """Return the figures of the arm that is most likely to be best."""
     best: Result = result["arms"][result["best_arm"] - 1]
     return best
 
 
-def results_table(view: View, result: Result, *, with_allocation: bool = False) -> Table:
-    figures = FIGURES | ({"allocation": "Allocation"} if with_allocation else {})
+def results_table(breakdown: Breakdown, result: Result, *, with_allocation: bool = False) -> Table:
+    columns = dict(FIGURES)
+    if with_allocation:
+        columns["allocation"] = "Allocation"
     lines = []
-    for group in view.arms:
+    for group in breakdown.arms:
         arm = arm_of(result, group)
-        is_best = arm["arm"] == result["best_arm"]
-        lines.append(
-            Line(
-                [
-                    group.name + " (best)" * is_best,
-                    str(arm["enrolled"]),
-                    *(fixed(arm[key], 3) for key in figures),
-                ],
-                "total" * is_best,
-            )
-        )
-    return Table(["Arm", "Subjects", *figures.values()], lines, (24,))
+        cells = [str(arm["enrolled"])]
+        cells += [fixed(arm[key], 3) for key in columns]
+        if arm["arm"] == result["best_arm"]:
+            lines.append(Line([f"{group.name} (best)", *cells], "total"))
+        else:
+            lines.append(Line([group.name, *cells]))
+    return Table(["Arm", "Subjects", *columns.values()], lines, widths=(24,))
 
 
 def meanings(design: Result) -> str:
+    """Return the definitions of the probabilities in the table of results."""
     return (
         "P(best): the arm has the highest rate of the active arms. P(better): its rate exceeds control's. "
-        f"P(phase III): it would beat control in a trial of {design['phase3_per_arm']} an arm."
+        f"P(phase III): it would beat control in a trial of {design['phase3_per_arm']} per arm."
     )
 
 
-def dose_response(view: View, result: Result, rows: Sequence[AssignedRow], caption: str) -> Figure:
-    arms = [
-        (group.name, group.arm.dose, rate_interval(arm_of(result, group)), ratio(100 * wins, total))
-        for group in view.arms
-        for wins, total in [favourable(group.of(rows))]
-        if group.arm and group.arm.dose is not None
-    ]
-    return Figure(trial.dose_response(arms), caption)
+def dose_response(breakdown: Breakdown, result: Result, rows: Sequence[AssignedRow], caption: str) -> Figure:
+    """Return the figure of the modeled and the observed rates against dose. It reveals the arms."""
+    points = []
+    for group in breakdown.arms:
+        if group.arm is None or group.arm.dose is None:
+            continue
+        favorable, known = _count_favorable(group.select(rows))
+        modeled = _rate_interval(arm_of(result, group))
+        points.append(trial.DosePoint(group.name, group.arm.dose, modeled, ratio(100 * favorable, known)))
+    return Figure(trial.dose_response(points), caption)

@@ -2,121 +2,144 @@
 
 from collections.abc import Iterator
 
-from reports.cut import Cut, SiteFacts
-from reports.documents.blocks import Block, Figure, Line, Section, Strip, Table, Text, callout, note
+from reports.cut import Cut, CutSite
+from reports.documents.blocks import Block, Cell, Figure, Line, Section, Strip, Table, Text, callout, note
+from reports.documents.breakdown import Breakdown
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, counted, percent
 from reports.documents.sections.indicators import Indicator, performance, profile, subjects_at
-from reports.documents.view import View
 
-KEY = "In each picture the large dot is this site, the small ones are the others, and a bar is the standard."
+STRIP_KEY = (
+    "In each plot the large dot is this site, the small ones are the others, and a bar is the standard."
+)
+DCR_KEY = "A DCR is a data clarification request."
+VERDICTS = {True: "Met", False: "▼ Not met", None: NONE}
+INDICATORS_ACROSS = 4
 
 
-def one_site(view: View, site: SiteFacts) -> list[Section]:
-    card, care = performance(view.cut), list(profile(view))
-    verdicts = [each.is_met(each.read([site]).value) for each in card]
+def one_site(breakdown: Breakdown, site: CutSite) -> list[Section]:
+    """Return one site's report card and care profile. The other sites are not named."""
+    cut = breakdown.cut
+    card = performance(cut)
+    verdicts = [indicator.is_met(indicator.read([site]).value) for indicator in card]
     judged = len(verdicts) - verdicts.count(None)
+    enrolled = subjects_at(cut, [site]).size
     headline = (
-        f"{site.name} has enrolled {counted(subjects_at(view.cut, [site]).size, 'subject')}. It meets "
+        f"{site.name} has enrolled {counted(enrolled, 'subject')}. It meets "
         f"{verdicts.count(True)} of the {judged} standards that can be judged."
     )
+    card_note = note(f"{STRIP_KEY} Forms, DCRs and deviations about treatment are left out. {DCR_KEY}")
+    profile_note = note(
+        f"{STRIP_KEY} A number is the median of the subjects' own means over all their readings. It "
+        "is not adjusted for the severity of their injuries."
+    )
     return [
-        Section(
-            "Report card",
-            [
-                callout(headline),
-                _against_others(view.cut, site, card),
-                note(f"{KEY} Forms, requests and deviations about treatment are left out."),
-            ],
-        ),
-        Section(
-            "Care profile",
-            [
-                _against_others(view.cut, site, care),
-                note(
-                    f"{KEY} A number is the median of the subjects' own means over all their readings. It "
-                    "is not adjusted for how badly they were hurt."
-                ),
-            ],
-        ),
+        Section("Report card", [callout(headline), _against_others(cut, site, card), card_note]),
+        Section("Care profile", [_against_others(cut, site, profile(breakdown)), profile_note]),
     ]
 
 
-def _against_others(cut: Cut, site: SiteFacts, indicators: list[Indicator]) -> Table:
-    others, lines = [each for each in cut.sites if each is not site], []
-    for each in indicators:
-        own = each.read([site]).value
-        verdict = {True: "Met", False: "▼ Not met", None: NONE}[each.is_met(own)]
-        strip = _strip(own, [each.read([other]).value for other in others], [each.at_least, each.at_most])
-        lines.append(Line([each.label, strip, verdict, each.cell([site]), each.standard, each.cell(others)]))
-    return Table(
-        ["", "Among the sites", "Standard is", "This site", "Standard", "Other sites"], lines, (27, 26, 11)
+def _against_others(cut: Cut, site: CutSite, indicators: list[Indicator]) -> Table:
+    others = [other for other in cut.sites if other is not site]
+    lines = []
+    for indicator in indicators:
+        value = indicator.read([site]).value
+        other_values = [indicator.read([other]).value for other in others]
+        cells: list[Cell | Strip] = [
+            indicator.label,
+            _strip(value, other_values, indicator.limits),
+            VERDICTS[indicator.is_met(value)],
+            indicator.cell([site]),
+            indicator.standard,
+            indicator.cell(others),
+        ]
+        lines.append(Line(cells))
+    head = ["", "Among the sites", "Standard is", "This site", "Standard", "Other sites"]
+    return Table(head, lines, widths=(27, 26, 11))
+
+
+def _strip(own: float | None, others: list[float | None], standards: list[float]) -> Strip:
+    """Place the values on one scale, from the lowest to the highest, with a margin of 4% at each end."""
+    known = [value for value in (own, *others, *standards) if value is not None]
+    low = min(known, default=0)
+    high = max(known, default=0)
+
+    def position(value: float) -> float:
+        fraction = (value - low) / (high - low) if high > low else 0.5
+        return round(4 + 92 * fraction, 1)
+
+    return Strip(
+        own=None if own is None else position(own),
+        others=sorted(position(value) for value in others if value is not None),
+        standards=sorted(position(value) for value in standards),
     )
 
 
-def _strip(own: float | None, others: list[float | None], standards: list[float | None]) -> Strip:
-    known = [each for each in (own, *others, *standards) if each is not None]
-    low, high = min(known, default=0), max(known, default=0)
-
-    def places(values: list[float | None]) -> list[float]:
-        return sorted(
-            round(4 + 92 * ((each - low) / (high - low) if high > low else 0.5), 1)
-            for each in values
-            if each is not None
-        )
-
-    return Strip(next(iter(places([own])), None), places(others), places(standards))
-
-
-def all_sites(view: View) -> list[Section]:
-    return [
-        Section("Report cards", list(_side_by_side(view.cut, performance(view.cut)))),
-        Section("Care profiles", list(_side_by_side(view.cut, list(profile(view))))),
-    ]
+def all_sites(breakdown: Breakdown) -> list[Section]:
+    """Return the sections that compare all sites by name."""
+    cards = list(_side_by_side(breakdown.cut, performance(breakdown.cut)))
+    profiles = list(_side_by_side(breakdown.cut, profile(breakdown)))
+    return [Section("Report cards", [*cards, note(DCR_KEY)]), Section("Care profiles", profiles)]
 
 
 def _in_one_line(cell: tuple[str, str]) -> str:
-    return f"{cell[0]} ({cell[1]})" if cell[1] and cell[0] != NONE else cell[0]
+    value, basis = cell
+    if basis and value != NONE:
+        return f"{value} ({basis})"
+    return value
 
 
 def _side_by_side(cut: Cut, indicators: list[Indicator]) -> Iterator[Block]:
+    """Yield a figure and a table of all sites, for as many indicators at a time as fit across the page."""
     if not cut.sites:
         yield Text("There are no sites.")
         return
-    for start in range(0, len(indicators), 4):
-        shown = indicators[start : start + 4]
-        scales = [100 if each.show is percent else 1 for each in shown]
-        points = {
-            each.label + ", %" * (scale > 1): [
-                None if (value := each.read([site]).value) is None else (scale * value,) * 3
-                for site in cut.sites
-            ]
-            for each, scale in zip(shown, scales, strict=True)
-        }
-        limits = [
-            [scale * limit for limit in (each.at_least, each.at_most) if limit is not None]
-            for each, scale in zip(shown, scales, strict=True)
-        ]
-        figure = general.intervals(
-            points,
-            [site.name for site in cut.sites],
-            "",
-            across=4,
-            limits=(None, None),
-            references=limits,
-            same_scale=False,
-        )
-        lines = [
-            Line(["Standard", *(each.standard for each in shown)], "group"),
-            *(
-                Line([site.name, *(_in_one_line(each.cell([site], marked=True)) for each in shown)])
-                for site in cut.sites
-            ),
-            Line(["All sites", *(_in_one_line(each.cell(cut.sites)) for each in shown)], "total"),
-        ]
-        yield Figure(
-            figure,
-            "A dashed line is the standard. In the table ▼ marks a site that misses it, and brackets "
-            "hold what a figure rests on.",
-        )
-        yield Table(["Site", *(each.label for each in shown)], lines, (20,))
+    for start in range(0, len(indicators), INDICATORS_ACROSS):
+        shown = indicators[start : start + INDICATORS_ACROSS]
+        yield _comparison_figure(cut, shown)
+        yield _comparison_table(cut, shown)
+
+
+def _comparison_figure(cut: Cut, indicators: list[Indicator]) -> Figure:
+    panels = {}
+    standards = []
+    for indicator in indicators:
+        is_percentage = indicator.show is percent
+        scale = 100 if is_percentage else 1
+        title = f"{indicator.label}, %" if is_percentage else indicator.label
+        panels[title] = [_dot(indicator.read([site]).value, scale) for site in cut.sites]
+        standards.append([scale * limit for limit in indicator.limits])
+    figure = general.intervals(
+        panels,
+        [site.name for site in cut.sites],
+        unit="",
+        across=INDICATORS_ACROSS,
+        limits=(None, None),
+        references=standards,
+        same_scale=False,
+    )
+    return Figure(
+        figure,
+        "A dashed line is the standard. In the table, ▼ marks a site that misses it, and the counts "
+        "behind a value are in parentheses.",
+    )
+
+
+def _dot(value: float | None, scale: float) -> general.Interval | None:
+    """Return an interval with no width, which is drawn as a plain dot."""
+    if value is None:
+        return None
+    scaled = scale * value
+    return scaled, scaled, scaled
+
+
+def _comparison_table(cut: Cut, indicators: list[Indicator]) -> Table:
+    standards = [indicator.standard for indicator in indicators]
+    lines = [Line(["Standard", *standards], "group")]
+    for site in cut.sites:
+        cells = [_in_one_line(indicator.cell([site], marked=True)) for indicator in indicators]
+        lines.append(Line([site.name, *cells]))
+    totals = [_in_one_line(indicator.cell(cut.sites)) for indicator in indicators]
+    lines.append(Line(["All sites", *totals], "total"))
+    labels = [indicator.label for indicator in indicators]
+    return Table(["Site", *labels], lines, widths=(20,))

@@ -1,77 +1,85 @@
-"""One page for a reader who opens no other."""
+"""The one-page summary at the start of a report, for a reader who reads no further."""
 
+from collections import Counter
+
+from reports.cut import Cut
 from reports.documents.blocks import Block, Heading, Section, Text, Tiles, callout
+from reports.documents.breakdown import Breakdown
 from reports.documents.numbers import counted, percent, ratio
-from reports.documents.sections import conduct, enrolment, interims
-from reports.documents.view import View
-from reports.rows import Progress, Request, Screening
+from reports.documents.sections import conduct, enrollment, interims
+from reports.rows import DcrState, Progress, ScreeningState
+
+# A label, a value and a remark.
+Tile = tuple[str, str, str]
 
 
-def summary(view: View, *, with_advice: bool = False) -> Section:
-    cut, everyone = view.cut, view.everyone
-    serious, dead = [row for row in cut.events if row.is_serious], [row for row in cut.progress if row.died]
-    related = [row for row in serious if row.is_related]
-    major = [row for row in cut.deviations if row.grade == "major"]
-    states = [row.state for row in cut.progress]
-    submitted, judged = conduct.submitted(cut.forms)
-    on_time, _ = conduct.on_time(cut.forms)
+def summary(breakdown: Breakdown, *, with_advice: bool = False) -> Section:
+    """Return the summary. With `with_advice`, it starts with what the latest interim advises."""
+    cut = breakdown.cut
+    blocks: list[Block] = []
+    if with_advice:
+        blocks.append(callout(interims.advice(breakdown)))
+    blocks.append(Text(enrollment.accrual_sentence(cut)))
+    blocks.append(Tiles(_enrollment_tiles(breakdown) + _safety_tiles(breakdown) + _data_quality_tiles(cut)))
+    blocks += enrollment.accrual_figure(cut, height=2.2)
+    if breakdown.arms:
+        serious = [row for row in cut.events if row.is_serious]
+        lines = [
+            breakdown.subjects_with("Death", [row for row in cut.progress if row.died]),
+            breakdown.subjects_with("A serious event", serious),
+            breakdown.subjects_with("A related one", [row for row in serious if row.is_related]),
+        ]
+        blocks += [Heading("Safety by arm"), *breakdown.tables("Subjects with", lines)]
+    return Section("Summary", blocks, has_own_page=True)
 
-    def of_subjects(count: int) -> str:
-        return f"{percent(ratio(count, everyone.size))} of subjects" if everyone.size else ""
 
-    tiles = [
-        ("Enrolled", str(everyone.size), f"of {len(cut.patients)} screened"),
-        (
-            "Sites that have enrolled",
-            str(len({row.site for row in cut.patients if row.state is Screening.ENROLLED})),
-            f"of {len(cut.sites)}",
-        ),
+def _enrollment_tiles(breakdown: Breakdown) -> list[Tile]:
+    cut = breakdown.cut
+    enrolling_sites = {row.site for row in cut.patients if row.state is ScreeningState.ENROLLED}
+    states = Counter(row.state for row in cut.progress)
+    lost_or_withdrew = states[Progress.LOST] + states[Progress.WITHDREW]
+    return [
+        ("Enrolled", str(breakdown.everyone.size), f"of {len(cut.patients)} screened"),
+        ("Sites that have enrolled", str(len(enrolling_sites)), f"of {len(cut.sites)}"),
         (
             "Completed follow-up",
-            str(states.count(Progress.COMPLETED)),
-            f"{states.count(Progress.FOLLOWED)} still followed",
+            str(states[Progress.COMPLETED]),
+            f"{states[Progress.FOLLOWED]} still followed",
         ),
-        (
-            "Lost or withdrew",
-            str(states.count(Progress.LOST) + states.count(Progress.WITHDREW)),
-            f"{states.count(Progress.OVERDUE)} more overdue",
-        ),
-        ("Deaths", str(len(dead)), of_subjects(len(dead))),
-        ("Serious events", str(len(serious)), f"in {counted(everyone.having(serious), 'subject')}"),
-        (
-            "Serious and related",
-            str(len(related)),
-            f"{sum(bool(row.is_unexpected) for row in related)} unexpected",
-        ),
-        (
-            "Ineligible subjects",
-            str(everyone.having(row for row in cut.deviations if row.is_ineligible)),
-            counted(len(major), "major deviation"),
-        ),
+        ("Lost or withdrew", str(lost_or_withdrew), f"{states[Progress.OVERDUE]} more overdue"),
+    ]
+
+
+def _safety_tiles(breakdown: Breakdown) -> list[Tile]:
+    cut = breakdown.cut
+    everyone = breakdown.everyone
+    deaths = sum(row.died for row in cut.progress)
+    mortality = f"{percent(deaths / everyone.size)} of subjects" if everyone.size else ""
+    serious = [row for row in cut.events if row.is_serious]
+    related = [row for row in serious if row.is_related]
+    unexpected = [row for row in related if row.is_unexpected]
+    ineligible = everyone.count_having(row for row in cut.deviations if row.is_ineligible)
+    major_deviations = sum(row.grade == "major" for row in cut.deviations)
+    return [
+        ("Deaths", str(deaths), mortality),
+        ("Serious events", str(len(serious)), f"in {counted(everyone.count_having(serious), 'subject')}"),
+        ("Serious and related", str(len(related)), f"{len(unexpected)} unexpected"),
+        ("Ineligible subjects", str(ineligible), counted(major_deviations, "major deviation")),
+    ]
+
+
+def _data_quality_tiles(cut: Cut) -> list[Tile]:
+    submitted, judged = conduct.submitted(cut.forms)
+    on_time, _ = conduct.on_time(cut.forms)
+    not_closed = sum(row.state is not DcrState.CLOSED for row in cut.requests)
+    overdue = sum(row.state is DcrState.OVERDUE for row in cut.requests)
+    return [
         (
             "Forms submitted",
             percent(ratio(submitted, judged)),
             f"{submitted} in, {judged - submitted} overdue",
         ),
         ("Submitted on time", percent(ratio(on_time, judged)), f"{on_time} of those {judged}"),
-        (
-            "Requests issued",
-            str(len(cut.requests)),
-            f"{sum(row.state is not Request.CLOSED for row in cut.requests)} not closed",
-        ),
-        (
-            "Answers overdue",
-            str(sum(row.state is Request.OVERDUE for row in cut.requests)),
-            f"after {cut.reporting.standards.answer_days} days",
-        ),
+        ("Data clarification requests", str(len(cut.requests)), f"{not_closed} not closed"),
+        ("Answers overdue", str(overdue), f"after {cut.reporting.standards.answer_days} days"),
     ]
-    blocks: list[Block] = [callout(interims.advice(view))] if with_advice else []
-    blocks += [Text(enrolment.accrual_sentence(cut)), Tiles(tiles), *enrolment.accrual_figure(cut, 2.2)]
-    if view.arms:
-        lines = [
-            view.subjects_with("Death", dead),
-            view.subjects_with("A serious event", serious),
-            view.subjects_with("A related one", related),
-        ]
-        blocks += [Heading("Safety by arm"), *view.tables("Subjects with", lines)]
-    return Section("Summary", blocks, has_own_page=True)

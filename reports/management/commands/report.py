@@ -1,3 +1,5 @@
+"""`hobit report`: write a report, or the blank worksheets, to a PDF file."""
+
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +25,16 @@ class Command(HobitCommand):
     help = "Write a report as a PDF"
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument(
-            "kind", choices=[*(each for each in Kind.values if each != Kind.UNBLINDED), WORKSHEETS]
-        )
+        # The unblinded edition comes only from the liaison's opening of the code key.
+        kinds = [kind for kind in Kind.values if kind != Kind.UNBLINDED]
+        parser.add_argument("kind", choices=[*kinds, WORKSHEETS])
         parser.add_argument("--out", type=Path, required=True, metavar="FILE")
-        parser.add_argument("--site", type=whole_number(1, 32767), metavar="N", help="for the kind `site`")
+        parser.add_argument(
+            "--site",
+            type=whole_number(1, 32767),
+            metavar="N",
+            help="the site's number, for the `site` report",
+        )
 
     def handle(self, *args: Any, kind: str, out: Path, site: int | None, **options: Any) -> None:
         if (kind == Kind.SITE) != (site is not None):
@@ -35,13 +42,17 @@ class Command(HobitCommand):
         if kind == Kind.FINAL:
             require_design(current_study(), "The final analysis")
         with written_whole(out) as file:
-            file.write(_worksheets() if kind == WORKSHEETS else self._report(Kind(kind), site))
+            if kind == WORKSHEETS:
+                file.write(_worksheets())
+            else:
+                file.write(self._report(Kind(kind), site))
         self.stdout.write(f"Wrote {out}.")
 
     def _report(self, kind: Kind, site: int | None) -> bytes:
         with open_trial():
             if site and not Site.objects.filter(number=site).exists():
                 raise HobitError(f"There is no site {site}.")
+            # Imported here because it loads matplotlib, which is slow.
             from reports.documents.editions import render_report
 
             try:
@@ -56,6 +67,6 @@ class Command(HobitCommand):
 
 
 def _worksheets() -> bytes:
-    """From the study folder, so that they can be printed before there is a trial."""
-    found = read_folder(settings.HOBIT_STUDY)
-    return render_worksheets(found.study, found.forms.values(), synthetic=False)
+    """Render the worksheets from the study folder, so that they can be printed before there is a trial."""
+    folder = read_folder(settings.HOBIT_STUDY)
+    return render_worksheets(folder.study, folder.forms.values(), synthetic=False)

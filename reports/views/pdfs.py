@@ -1,4 +1,4 @@
-"""PDFs about one subject, form or case, made when they are asked for."""
+"""PDFs about one subject, form or case, which are rendered on request and not stored."""
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
@@ -29,9 +29,11 @@ def casebook_pdf(request: SignedInRequest, study_id: str) -> HttpResponse:
 @makes_pdf
 def worksheet_pdf(request: SignedInRequest, form: str) -> HttpResponse:
     catalog = installed_forms()
-    if not catalog.visits_of(form) or not can_somewhere(request.user, TO_VIEW[catalog.current(form).owner]):
+    if not catalog.visits_of(form):
         raise Http404
     blank = catalog.current(form)
+    if not can_somewhere(request.user, TO_VIEW[blank.owner]):
+        raise Http404
     content = render_worksheets(catalog.study, [blank], synthetic=is_synthetic())
     return download(request, content, f"worksheet-{form}-v{blank.version}.pdf")
 
