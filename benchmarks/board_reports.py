@@ -40,7 +40,7 @@ def main(folder: Path) -> None:
     from operations.installation import bring_up_to_date
     from reports.documents.editions import compose
     from reports.models import Kind
-    from reports.selectors.cutting import take_cut
+    from reports.selectors.data_cut import take_cut
     from tests.reports.layout import clipped, stranded, typeset
     from tests.reports.small_trial import resized
 

@@ -12,7 +12,7 @@ from regulatory.selectors import SiteFile, files_of
 from regulatory.validity import Validity
 
 
-@task(every_seconds=900, name="regulatory.tasks.send_expiry_reminders")
+@task(every_seconds=900, name="hobit.regulatory.tasks.send_expiry_reminders")
 def send_expiry_reminders() -> None:
     for file in files_of(Site.objects.all()):
         for validity, person in file.concerns:

@@ -72,10 +72,13 @@ class Installation:
         return dict(re.findall(r"^  \S.*?  +(\S+) +(\w{4}-\w{4}-\w{4})$", self.output, re.MULTILINE))
 
     def processes(self):
-        """Everything that the demo started works inside its data folder."""
+        """Everything that the demo started works inside its data folder.
+
+        Read each one's `info`: some, such as `pg_isready`, are gone a moment later.
+        """
         return [
             each
-            for each in psutil.process_iter(["cwd"])
+            for each in psutil.process_iter(["cwd", "name", "ppid", "cmdline"])
             if (each.info["cwd"] or "").startswith(str(self.home))
         ]
 

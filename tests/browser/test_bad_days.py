@@ -188,7 +188,7 @@ def test_the_assessor_answers_able_or_unable_and_learns_nothing_of_the_cut(sign_
 def test_the_statistician_confirms_that_an_envelope_took_the_place_of_an_unseen_draw(sign_in):
     statistician = sign_in("statistician")
     statistician.get_by_role("main").get_by_role("link", name="Reconcile").click()
-    expect(statistician.get_by_text("Nobody had been shown the online draw.")).to_be_visible()
+    expect(statistician.get_by_text("Nobody is known to have seen the online draw.")).to_be_visible()
     assert serious_violations(statistician) == []
     statistician.get_by_role("link", name="Confirm or reverse").click()
     statistician.get_by_role("radio", name=re.compile("envelope 1.*stands now")).check()

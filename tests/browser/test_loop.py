@@ -46,7 +46,7 @@ def open_due(page, text):
 
 def simulate(page, trials, scenario="All"):
     page.get_by_role("link", name="Simulator").click()
-    page.get_by_label("Trials a scenario").fill(trials)
+    page.get_by_label("Trials per scenario").fill(trials)
     page.get_by_label("Scenario (optional)").select_option(label=scenario)
     press(page, "Simulate")
 
@@ -207,7 +207,9 @@ def test_the_worker_makes_an_export_and_the_apis_page_loads_from_here(sign_in):
 
 def test_a_web_server_that_dies_is_started_again(demo, sign_in):
     [web] = [
-        each for each in demo.processes() if each.ppid() == demo.process.pid and "gunicorn" in each.cmdline()
+        each
+        for each in demo.processes()
+        if each.info["ppid"] == demo.process.pid and "gunicorn" in (each.info["cmdline"] or [])
     ]
     os.killpg(web.pid, signal.SIGKILL)
     sign_in("monitor")
@@ -218,7 +220,7 @@ def test_ctrl_c_stops_every_process_and_the_next_start_has_the_same_data(demo, s
     page = sign_in("coordinator")
     screen(page, age="61")
     study_id, logins = randomize(page), demo.logins
-    assert {"postgres", "redis-server"} <= {each.name() for each in demo.processes()}
+    assert {"postgres", "redis-server"} <= {each.info["name"] for each in demo.processes()}
     assert demo.interrupt() == 0
     eventually(lambda: not demo.processes(), 5)
 

@@ -29,7 +29,7 @@ from randomization.models import Assignment, Reconciliation
 from randomization.replay import replay
 from randomization.selectors import unconfirmed_reconciliations
 from randomization.state import current_ledger
-from reports.selectors.cutting import take_cut
+from reports.selectors.data_cut import take_cut
 from tests.helpers import behind_the_triggers, enroll, save, screen
 from tests.randomization.two_arms import (
     IN_ENVELOPE,

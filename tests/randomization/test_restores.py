@@ -19,7 +19,7 @@ from randomization.actions.reconciling import (
     reopen_after_restore,
 )
 from randomization.models import Assignment, EnrollmentState
-from reports.selectors.cutting import take_cut
+from reports.selectors.data_cut import take_cut
 from tests.helpers import enroll, facts, inputs_of, screen
 from tests.randomization.two_arms import NOW, assert_all_agrees, at, name_of, open_envelope
 

@@ -28,7 +28,7 @@ from hobit.trial.study import current_study
 from monitoring.actions.checks import check_subject
 from reports.cut import Cut
 from reports.rows import Row
-from reports.selectors.cutting import take_cut
+from reports.selectors.data_cut import take_cut
 from tests.adverse_events.cast import NOT_SERIOUS, RELATED, Cast
 from tests.helpers import behind_the_triggers, enroll_in_arm, facts, save_anyway, screen
 
@@ -243,9 +243,9 @@ def resized(cut, size):
     """The cut's subjects over and over, each copy a subject of its own in the next arm."""
     originals = [row.subject for row in cut.progress]
     lists = {
-        each.name: value
-        for each in fields(cut)
-        if isinstance(value := getattr(cut, each.name), list) and value and isinstance(value[0], Row)
+        field.name: value
+        for field in fields(cut)
+        if isinstance(value := getattr(cut, field.name), list) and value and isinstance(value[0], Row)
     }
     changed = {name: [] for name in lists}
     for name, listed in lists.items():

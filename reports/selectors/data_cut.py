@@ -1,0 +1,229 @@
+"""Takes a data cut from one snapshot of the database."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+
+from adaptive.design import design_of
+from adaptive.models import Interim
+from adaptive.responses import DEAD, response_fields, responses_of
+from adaptive.schedule import next_due_at
+from crfs.casebooks.casebook import Casebook
+from crfs.casebooks.catalog import Catalog, installed_forms
+from crfs.controls.locks import is_finally_locked
+from crfs.selectors import casebooks_of
+from crfs.selectors.slots import slots_across
+from hobit import clock
+from hobit.audit.actions import System
+from hobit.audit.sealing import seal_outstanding
+from hobit.database.snapshot import snapshot
+from hobit.trial.models import Site, Subject
+from hobit.trial.study.schema import Study
+from monitoring.selectors.verification import progress_by_site
+from randomization.balance import Rule
+from randomization.models import EnrollmentState
+from randomization.selectors import arm_codes
+from randomization.state import Enrollment
+from regulatory.models import Activation
+from regulatory.readiness import latest_activations
+from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, Delivery, MeasuredRow
+from reports.definition import current_reporting
+from reports.selectors import listings
+from reports.selectors.events import event_rows
+from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
+from treatment import plan
+from treatment.course import Course, course_of
+from treatment.fields import FIELDS as TREATMENT_FORMS
+
+# Casebooks held in memory at a time.
+SUBJECTS_AT_A_TIME = 100
+
+
+def take_cut(by: System) -> Cut:
+    """Seal the audit trail's outstanding entries, and return a cut of the whole trial as it is now."""
+    seal_outstanding()
+    with snapshot():
+        return _cut(by, clock.now(), installed_forms())
+
+
+def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
+    study = catalog.study
+    reporting = current_reporting()
+    patients = Subject.objects.all()
+    rules = reporting.rules()
+    enrollment = Enrollment.now()
+    measures = {name: describe_measure(name, rule, catalog) for name, rule in rules.items()}
+    is_locked = is_finally_locked()
+
+    measured = []
+    assigned = []
+    for casebook in _casebooks(catalog, [rule.field for rule in rules.values()], now):
+        values = {name: measure_value(casebook, rule, measures[name]) for name, rule in rules.items()}
+        measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
+        assigned.append(_assigned_row(casebook, is_locked))
+
+    slots = slots_across(listings.enrolled_among(patients), catalog.current_keys, catalog, now=now)
+    special_interest = {
+        code: field_of(catalog, "ae_special_interest").options[code] for code in reporting.special_interest
+    }
+    gose_options = field_of(catalog, study.outcome.gose_field).options
+    interims = Interim.objects.exclude(finished_at=None).order_by("number")
+    return Cut(
+        at=now,
+        is_locked=is_locked,
+        enrolment=enrollment.state().value,
+        max_subjects=study.trial.max_subjects,
+        accrual_per_week=study.trial.accrual_per_week,
+        next_interim_at=next_due_at(),
+        reporting=reporting,
+        measures=measures,
+        visits={visit.name: visit.label for visit in study.visits},
+        special_interest=special_interest,
+        landmarks=_landmarks(study),
+        gose_labels={int(code): label for code, label in gose_options.items()},
+        sites=_sites(enrollment, now),
+        patients=listings.patient_rows(patients),
+        progress=listings.progress_rows(patients, now),
+        measured=measured,
+        forms=list(listings.form_rows(slots, now)),
+        requests=listings.dcr_rows(listings.enrolled_among(patients), list(catalog.current_keys), now),
+        deviations=listings.deviation_rows(patients),
+        events=event_rows(patients, now),
+        arms=_arms(study, by),
+        assigned=assigned,
+        interviews=[response.visit for response in study.outcome.responses if response.kind == "favourable"],
+        interims=[_interim(interim) for interim in interims],
+        design=design_of(study).as_json() if study.design else {},
+        rule=Rule.of(study).as_json(),
+    )
+
+
+def _landmarks(study: Study) -> dict[str, int]:
+    """Return the study day of each visit that has a response after baseline, by the visit's label."""
+    visits = {visit.name: visit for visit in study.visits}
+    landmarks = {}
+    for response in study.outcome.responses:
+        visit = visits[response.visit]
+        if visit.day:
+            landmarks[visit.label] = visit.day
+    return landmarks
+
+
+def _arms(study: Study, by: System) -> list[CutArm]:
+    arms = []
+    for number, code in arm_codes(by).items():
+        arm = study.arm(number)
+        arms.append(CutArm(number=number, name=arm.name, dose=arm.dose, code=code))
+    return arms
+
+
+def _sites(enrollment: Enrollment, now: datetime) -> list[CutSite]:
+    activations = latest_activations(Site.objects.all(), now)
+    return [
+        CutSite(
+            number=site.number,
+            name=site.name,
+            state=_site_state(site, enrollment, activations),
+            data_points=progress.points,
+            verified_points=progress.verified,
+        )
+        for site, progress in progress_by_site(Site.objects.all()).items()
+    ]
+
+
+def _site_state(site: Site, enrollment: Enrollment, activations: dict[int, Activation]) -> str:
+    """Return the site's state of enrollment, in words. It is open only if the site is also activated."""
+    state = enrollment.state(site)
+    if state is not EnrollmentState.OPEN:
+        return state.value
+    activation = activations.get(site.pk)
+    if activation is None:
+        return "not yet active"
+    if not activation.is_active:
+        return "suspended"
+    return state.value
+
+
+def _casebooks(catalog: Catalog, fields: list[str], now: datetime) -> Iterator[Casebook]:
+    """Yield each subject's casebook, with only the submitted forms that the cut reads."""
+    subjects = listings.enrolled_among(Subject.objects.all()).select_related("assignment")
+    fields = [*fields, *response_fields(catalog)]
+    for start in range(0, subjects.count(), SUBJECTS_AT_A_TIME):
+        yield from casebooks_of(
+            subjects[start : start + SUBJECTS_AT_A_TIME],
+            forms=TREATMENT_FORMS if catalog.study.treatment else (),
+            fields=fields,
+            catalog=catalog,
+            submitted_only=True,
+            now=now,
+        )
+
+
+def _assigned_row(casebook: Casebook, is_locked: bool) -> AssignedRow:
+    subject = casebook.subject
+    study = casebook.study
+    assignment = subject.assignment
+    responses = responses_of(casebook, assignment, is_locked=is_locked)
+    gose: dict[str, int | None] = {}
+    for rule, response in zip(study.outcome.responses, responses, strict=True):
+        window = casebook.window(study.visit(rule.visit))
+        if rule.kind != "favourable" or not window:
+            continue
+        # Survivors and the dead alike count only from the visit's date, or one would be over-counted.
+        if response == DEAD:
+            gose[rule.visit] = listings.GOSE_DEAD
+        elif casebook.today >= window.target:
+            gose[rule.visit] = gose_at(casebook, rule.visit)
+    return AssignedRow(
+        subject=subject.study_id,
+        site=assignment.site_number,
+        arm=assignment.arm,
+        covariates=assignment.covariates,
+        responses=tuple(responses),
+        gose=gose,
+        delivery=_delivery(casebook),
+    )
+
+
+def _delivery(casebook: Casebook) -> Delivery | None:
+    """Count the subject's sessions by status. Return None if their arm has no sessions."""
+    course = course_of(casebook)
+    if course is None or not course.arm.has_sessions:
+        return None
+    counts = Counter(session.status for session in plan.plan_of(course))
+    unrecorded = (plan.Status.NOT_RECORDED, plan.Status.UNFINISHED, plan.Status.LATE)
+    return Delivery(
+        on_time=counts[plan.Status.GIVEN] + counts[plan.Status.UNDER_WAY],
+        out_of_window=counts[plan.Status.OUT_OF_WINDOW],
+        skipped=counts[plan.Status.SKIPPED],
+        unrecorded=sum(counts[status] for status in unrecorded),
+        began_in_time=_began_in_time(course, casebook.now),
+        has_ended=course.has_ended,
+    )
+
+
+def _began_in_time(course: Course, now: datetime) -> bool | None:
+    """Return whether the first session began by its deadline, or None if that cannot be judged yet."""
+    deadline = course.assignment.treatment_deadline
+    if deadline is None:
+        return None
+    if course.given:
+        first_started_at = course.given[0][0]
+        return first_started_at <= deadline
+    if now <= deadline:
+        return None
+    return False
+
+
+def _interim(interim: Interim) -> CutInterim:
+    return CutInterim(
+        number=interim.number,
+        cut_at=interim.cut_at,
+        enrolled=interim.enrolled,
+        is_scheduled=interim.due_at is not None,
+        status=interim.get_status_display(),
+        advice=interim.decision,
+        is_close_call=interim.is_close_call,
+        design=interim.design,
+        result=interim.result if interim.vector_id else None,
+    )
