@@ -173,7 +173,7 @@ class Prompt(Audited):
     explanation = models.TextField(default="")
 
     class Meta:
-        verbose_name = "prompt for an event"
+        verbose_name = "possible unreported event"
         constraints = [models.UniqueConstraint(fields=["subject", "key"], name="prompt_is_made_once")]
 
     @property
@@ -186,7 +186,7 @@ class Clock(Audited):
 
     class Kind(models.TextChoices):
         REPORT = "report", "Site's report"
-        RULING = "ruling", "Safety monitor's ruling"
+        RULING = "ruling", "Safety monitor's adjudication"
         FILING = "filing", "Sponsor's report"
 
     has_frozen_columns = True
