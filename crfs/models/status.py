@@ -11,7 +11,7 @@ from hobit.trial.models import Subject
 class StoredStatus(models.Model):
     """A subject's `SubjectStatus` as JSON. It is not audited, because it derives from audited records."""
 
-    subject = models.OneToOneField(Subject, models.PROTECT, related_name="+")
+    subject = models.OneToOneField(Subject, models.PROTECT, related_name="stored_status")
     content = models.JSONField()
     # A hash of the release, study and forms that it was decided under. See `Catalog.rules_digest`.
     rules_digest = models.CharField(max_length=64)

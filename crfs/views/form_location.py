@@ -44,7 +44,8 @@ class FormLocation:
     def find(cls, request: SignedInRequest, study_id: str, visit: str, form: str) -> "FormLocation":
         """Look up the parts of an address. A form that the user may not see is a 404."""
         user = request.user
-        casebook = Casebook(subject_or_404(user, study_id))
+        subject = subject_or_404(user, study_id, related=["stored_status"])
+        casebook = Casebook(subject, find_status=lambda subject: getattr(subject, "stored_status", None))
         planned = casebook.study.visit(visit)
         if planned is None or form not in planned.forms:
             raise Http404

@@ -1,5 +1,6 @@
 """Reads the trial, and the sites and subjects that a user may see."""
 
+from collections.abc import Sequence
 from functools import cache
 
 from django.db.models import QuerySet
@@ -41,13 +42,20 @@ def subjects_for(user: User, permission: Permission = Permission.VIEW_SUBJECTS) 
     return patients_for(user, permission).exclude(enrolled_at=None)
 
 
-def subject_or_404(user: User, study_id: str, permission: Permission = Permission.VIEW_SUBJECTS) -> Subject:
-    """Return the subject with this study ID from `subjects_for`.
+def subject_or_404(
+    user: User,
+    study_id: str,
+    permission: Permission = Permission.VIEW_SUBJECTS,
+    *,
+    related: Sequence[str] = (),
+) -> Subject:
+    """Return the subject with this study ID from `subjects_for`, with `related` in the same query.
 
     Any page could give the arm away. So until the site has read the assignment, this raises `ArmUnseen` for a
     user who may see arms, which sends them to it.
     """
-    subject = get_object_or_404(subjects_for(user, permission), study_id=study_id)
+    subjects = subjects_for(user, permission).select_related("site", *related)
+    subject = get_object_or_404(subjects, study_id=study_id)
     if subject.is_arm_unseen and can(user, Permission.VIEW_ARM, site=subject.site):
         raise ArmUnseen(subject.study_id)
     return subject
