@@ -60,7 +60,8 @@ def facts(**changes):
 
 def make_ready_for_good(site):
     """Tests travel in time, so the staff take the course that expires again and again, from 2018 to 2045."""
-    manager, staff = User.objects.get(username="project_manager"), list(staff_of(site))
+    manager = User.objects.get(username="project_manager")
+    staff = list(staff_of(site))
     with clock.pretend(datetime(2018, 1, 1, 12, tzinfo=UTC)):
         make_ready(site, staff, manager)
     for year in range(2021, 2045, 3):
@@ -129,13 +130,14 @@ def last_refreshes(client, address, panel, work):
         to_go = turn
         with transaction.atomic(), connection.execute_wrapper(interrupt):
             page = client.get(address).text
-            was_done, to_go = to_go < 0, -1
+            was_done = to_go < 0
+            to_go = -1
             transaction.set_rollback(True)
         if not was_done:
             break
         assert f'id="{panel}"' in page
         pages.append(page)
-    return [each for each in pages if f'"outerHTML" id="{panel}"' not in each]
+    return [page for page in pages if f'"outerHTML" id="{panel}"' not in page]
 
 
 def eventually(find, seconds=180):
@@ -153,7 +155,9 @@ def pdf_pages(content):
 class _Inputs(HTMLParser):
     def __init__(self):
         super().__init__()
-        self.sent, self._select, self._open = {}, None, None
+        self.sent = {}
+        self._select = None
+        self._open = None
 
     def handle_starttag(self, tag, attributes):
         given = dict(attributes)
@@ -166,7 +170,8 @@ class _Inputs(HTMLParser):
             self.sent[self._select] = [given.get("value", "")]
             self._open = None if "value" in given else self._select
         elif tag == "textarea":
-            self.sent[name], self._open = [""], name
+            self.sent[name] = [""]
+            self._open = name
 
     def handle_data(self, data):
         if self._open:

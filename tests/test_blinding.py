@@ -35,7 +35,8 @@ TOKENS = re.compile(r'(name="(?:csrfmiddlewaretoken|:?request_key|signing)" valu
 
 def crawl(client, addresses):
     """Follows every link from the home page, and tries the given addresses too."""
-    seen, waiting = {}, ["/", *addresses]
+    seen = {}
+    waiting = ["/", *addresses]
     while waiting:
         if (address := waiting.pop()) in seen:
             continue
@@ -49,16 +50,18 @@ def crawl(client, addresses):
         links = [] if is_pdf else re.findall(r'<a [^>]*?href="([^"#]+)"', page.text)
         # The calendar goes on for ever.
         waiting += [
-            urljoin(address, unescape(each)) for each in links if not re.search(r"month=(?!2025)", each)
+            urljoin(address, unescape(link)) for link in links if not re.search(r"month=(?!2025)", link)
         ]
     return seen
 
 
 def guessable(subject):
-    addresses = [f"/subjects/{subject}/{each}" for each in ("", "assignment/", "treatment/", "casebook.pdf")]
+    addresses = [
+        f"/subjects/{subject}/{ending}" for ending in ("", "assignment/", "treatment/", "casebook.pdf")
+    ]
     for slot in slots_of(Casebook(subject)):
         if slot.form.reveals_arm:
-            addresses += [slot.address + each for each in ("", "new/", "1/", "1/history/")]
+            addresses += [slot.address + ending for ending in ("", "new/", "1/", "1/history/")]
     return [
         *addresses,
         f"/screening/patients/{subject}/",
@@ -70,7 +73,8 @@ def guessable(subject):
 
 
 def treat_differently(subject, user):
-    coordinator, monitor = user("coordinator"), user("monitor")
+    coordinator = user("coordinator")
+    monitor = user("monitor")
     behind_the_triggers(f"UPDATE randomization_assignment SET arm = 8 WHERE subject_id = {subject.pk}")
     subject = Subject.objects.get(pk=subject.pk)
     typed = {
@@ -138,7 +142,9 @@ def subject(coordinator, user):
     ],
 )
 def test_nothing_that_a_blinded_role_sees_depends_on_the_arm(role, pages_at_least, subject, user, browse):
-    client, addresses, mail = browse(role), guessable(subject), Mail.objects.count()
+    client = browse(role)
+    addresses = guessable(subject)
+    mail = Mail.objects.count()
     before = crawl(client, addresses)
     treat_differently(subject, user)
     assert crawl(client, addresses) == before
@@ -167,7 +173,9 @@ def test_the_comparison_tells_a_role_that_knows_the_arm_from_one_that_does_not(
 def test_reasons_and_comments_of_those_who_know_the_arm_reach_no_one_who_does_not(
     role, subject, user, browse
 ):
-    coordinator, manager, slip = user("coordinator"), user("data_manager"), "Told during his third dive"
+    coordinator = user("coordinator")
+    manager = user("data_manager")
+    slip = "Told during his third dive"
     for dcr in subject.dcrs.filter(status__in=Dcr.UNRESOLVED):
         move_dcrs(dcrs=[dcr], step="close" if dcr.issued_at else "dismiss", text="Fine", by=manager)
     unknown = dict.fromkeys(

@@ -56,7 +56,7 @@ def test_no_page_takes_more_queries_at_ten_times_the_size(addresses, varied, bro
     asked = [
         (role, address)
         for name, address in addresses.items()
-        for role in [each for each in ROLES if each in WHO_MAY[name]][
+        for role in [role for role in ROLES if role in WHO_MAY[name]][
             : None if name in DIFFERS_BY_ROLE else 1
         ]
         if name != "sign_out"
@@ -71,11 +71,12 @@ def test_no_page_takes_more_queries_at_ten_times_the_size(addresses, varied, bro
             assert clients[role].get(address).status_code < 500, address
         # The first request of a minute also notes that the session is in use.
         return sum(
-            '"django_session"' not in each["sql"] and "SAVEPOINT" not in each["sql"] for each in queries
+            '"django_session"' not in query["sql"] and "SAVEPOINT" not in query["sql"] for query in queries
         )
 
-    few, small = {each: count(*each) for each in asked}, sizes()
+    few = {request: count(*request) for request in asked}
+    small = sizes()
     grow_to(10 * Subject.objects.exclude(enrolled_at=None).count())
     assert all(0 < 9 * before <= after for before, after in zip(small, sizes(), strict=True))
-    many = {each: count(*each) for each in asked}
-    assert {each: (few[each], many[each]) for each in asked if many[each] > few[each]} == {}
+    many = {request: count(*request) for request in asked}
+    assert {request: (few[request], many[request]) for request in asked if many[request] > few[request]} == {}

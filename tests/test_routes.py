@@ -197,7 +197,8 @@ def test_each_role_reaches_its_own_routes_and_no_other(role, addresses, browse):
     client = browse(role)
     arm = current_study().arm(Assignment.objects.get().arm)
     for name, address in addresses.items():
-        page, sent = client.get(address), client.post(address)
+        page = client.get(address)
+        sent = client.post(address)
         if role in WHO_MAY[name]:
             assert page.status_code in ((404, 405) if name in OF_ONE_USER else (200, 204, 302, 405)), name
             assert sent.status_code < 500, name

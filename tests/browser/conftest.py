@@ -38,8 +38,11 @@ expect.set_options(timeout=20_000)
 
 class Installation:
     def __init__(self, folder, inbox, smtp_port):
-        self.home, self.log = folder / "data", folder / "output"
-        self.inbox, self.cookies, self.process = inbox, {}, None
+        self.home = folder / "data"
+        self.log = folder / "output"
+        self.inbox = inbox
+        self.cookies = {}
+        self.process = None
         self.environment = os.environ | {
             "HOBIT_HOME": str(self.home),
             "SMTP_URL": f"smtp://127.0.0.1:{smtp_port}",
@@ -78,8 +81,8 @@ class Installation:
         """
         return [
             each
-            for each in psutil.process_iter(["cwd", "name", "ppid", "cmdline"])
-            if (each.info["cwd"] or "").startswith(str(self.home))
+            for process in psutil.process_iter(["cwd", "name", "ppid", "cmdline"])
+            if (process.info["cwd"] or "").startswith(str(self.home))
         ]
 
 
@@ -122,7 +125,8 @@ def chromium():
 @pytest.fixture
 def tablet(chromium):
     """In a zone that is no site's. A script error or a blocked resource fails the test."""
-    contexts, errors = [], []
+    contexts = []
+    errors = []
 
     def page_at(address, **options):
         contexts.append(

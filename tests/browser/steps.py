@@ -16,8 +16,8 @@ SERIOUS_VIOLATIONS = """async () => {
     const rules = Object.fromEntries(mild.map((rule) => [rule.id, { enabled: false }]));
     const { violations } = await axe.run({ rules, reporter: "no-passes", selectors: false });
     return violations
-        .filter((each) => ["serious", "critical"].includes(each.impact))
-        .map((each) => [each.id, each.nodes.slice(0, 3).map((node) => node.html.slice(0, 120))]);
+        .filter((violation) => ["serious", "critical"].includes(violation.impact))
+        .map((violation) => [violation.id, violation.nodes.slice(0, 3).map((node) => node.html.slice(0, 120))]);
 }"""
 
 
@@ -102,4 +102,4 @@ def submit(page):
 
 def serious_violations(page):
     page.evaluate(Axe().axe_script)
-    return [(page.url, *each) for each in page.evaluate(SERIOUS_VIOLATIONS)]
+    return [(page.url, *violation) for violation in page.evaluate(SERIOUS_VIOLATIONS)]

@@ -14,7 +14,8 @@ def test_a_wrong_value_is_queried_corrected_verified_signed_and_locked(demo, sig
         sign_in, ("coordinator", "monitor", "investigator", "data-manager")
     )
     screen(coordinator, age="44")
-    study_id, violations = randomize(coordinator), []
+    study_id = randomize(coordinator)
+    violations = []
     open_form(coordinator, study_id, FORM)
     answer(coordinator, {"race": ["asian"], "education_years": "21", "other_roles": ["none"]})
     answer(

@@ -55,7 +55,8 @@ def noon(days_ago):
 
 
 def one_step_for_each_form(random, case, arm):
-    day_zero, course = case.randomized_at.astimezone(SITE_ZONE).date(), case.course
+    day_zero = case.randomized_at.astimezone(SITE_ZONE).date()
+    course = case.course
     last_contact = day_zero + timedelta(182)
     asked_again = {"reconsent_on": case.on(9), "reconsent_from": "subject", "reconsent_result": "deciding"}
     steps = [
@@ -92,25 +93,29 @@ def one_step_for_each_form(random, case, arm):
 
 
 def kinds_of_input(form):
-    groups = {each.name: (each.is_grid, bool(each.hours)) for each in form.groups}
-    return {(each.type, groups.get(each.group), bool(each.other_units)) for each in form.fields}
+    groups = {group.name: (group.is_grid, bool(group.hours)) for group in form.groups}
+    return {(field.type, groups.get(field.group), bool(field.other_units)) for field in form.fields}
 
 
 def test_one_subject_goes_through_every_form_and_axe_finds_nothing_serious(sign_in):
     pages = {role: sign_in(name, has_touch=True) for role, name in LOGINS.items()}
-    coordinator, random, opened_at = pages[Role.COORDINATOR], Random(4), noon(200)
+    coordinator = pages[Role.COORDINATOR]
+    random = Random(4)
+    opened_at = noon(200)
     patient = invent_patient(random, opened_at)
     study_id, arm = enroll_by_envelope(sign_in, coordinator, 1, patient, opened_at)
     # The arm is a real draw. Control is given a dive all the same, which the form must accept.
     given = arm if arm.has_sessions else FOUND.study.arm(2)
     course = Course(None, None, False, 20, {"month3": 5, "month6": 6})
     case = invent_case(random, patient, course, opened_at, zone=SITE_ZONE, country="US", dives=True)
-    steps, violations = one_step_for_each_form(random, case, given), []
+    steps = one_step_for_each_form(random, case, given)
+    violations = []
     assert {step.form for step in steps} | {"eligibility"} == set(FOUND.forms)
 
     seen = set()
     for step in steps:
-        page, form = pages[step.role], FOUND.forms[step.form]
+        page = pages[step.role]
+        form = FOUND.forms[step.form]
         open_form(page, study_id, f"{form.title}, {FOUND.study.visit(step.visit).label}")
         if form.repeats:
             page.get_by_role("link", name="Add a record").click()
@@ -243,7 +248,9 @@ def test_axe_finds_nothing_serious_on_any_kind_of_page_of_any_role(demo, sign_in
 
     stranger = chromium.new_page(base_url=demo.address)
     stranger.goto("/")
-    violations, seen, checked = serious_violations(stranger), set(), set()
+    violations = serious_violations(stranger)
+    seen = set()
+    checked = set()
     stranger.evaluate("document.body.append(document.createElement('button'))")
     assert [rule for _, rule, _ in serious_violations(stranger)] == ["button-name"]
     stranger.close()
@@ -257,7 +264,8 @@ def test_axe_finds_nothing_serious_on_any_kind_of_page_of_any_role(demo, sign_in
         "assessor",
         "dsmb-member",
     ):
-        page, waiting = sign_in(username), ["/"]
+        page = sign_in(username)
+        waiting = ["/"]
         # These differ by role, or are the way to other pages.
         seen -= {"/", "/subjects/", "/subjects//", "/enrolment/", "/subjects//forms/any/"}
         while waiting:

@@ -75,7 +75,8 @@ def test_an_ineligible_patient_goes_on_the_log_with_every_reason(sign_in):
 
 
 def test_from_screening_through_an_interim_to_the_closed_report(demo, sign_in, hobit):
-    coordinator, statistician = sign_in("coordinator"), sign_in("statistician")
+    coordinator = sign_in("coordinator")
+    statistician = sign_in("statistician")
 
     facts = screen(coordinator)
     expect(coordinator.locator("#verdict")).to_have_text("Eligible")
@@ -146,7 +147,7 @@ def test_from_screening_through_an_interim_to_the_closed_report(demo, sign_in, h
     next_id = randomize(coordinator)
     statistician.get_by_role("link", name="Allocation").click()
     expect(statistician.get_by_role("row").filter(has_text=next_id)).to_contain_text(interim)
-    eventually(lambda: any(next_id in each.get_content() for each in demo.inbox))
+    eventually(lambda: any(next_id in message.get_content() for message in demo.inbox))
     expect(simulator.get_by_text(re.compile(r"\d+ of 2800 blocks"))).to_be_visible()
     press(simulator, "Cancel the run")
     expect(simulator.locator(".heading .badge")).to_have_text("Canceled")
@@ -207,9 +208,9 @@ def test_the_worker_makes_an_export_and_the_apis_page_loads_from_here(sign_in):
 
 def test_a_web_server_that_dies_is_started_again(demo, sign_in):
     [web] = [
-        each
-        for each in demo.processes()
-        if each.info["ppid"] == demo.process.pid and "gunicorn" in (each.info["cmdline"] or [])
+        process
+        for process in demo.processes()
+        if process.info["ppid"] == demo.process.pid and "gunicorn" in (process.info["cmdline"] or [])
     ]
     os.killpg(web.pid, signal.SIGKILL)
     sign_in("monitor")
@@ -219,8 +220,9 @@ def test_a_web_server_that_dies_is_started_again(demo, sign_in):
 def test_ctrl_c_stops_every_process_and_the_next_start_has_the_same_data(demo, sign_in):
     page = sign_in("coordinator")
     screen(page, age="61")
-    study_id, logins = randomize(page), demo.logins
-    assert {"postgres", "redis-server"} <= {each.info["name"] for each in demo.processes()}
+    study_id = randomize(page)
+    logins = demo.logins
+    assert {"postgres", "redis-server"} <= {process.info["name"] for process in demo.processes()}
     assert demo.interrupt() == 0
     eventually(lambda: not demo.processes(), 5)
 

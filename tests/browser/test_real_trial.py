@@ -33,7 +33,7 @@ def invite(page, inbox, username, **role):
     email = f"{username}@example.invalid"
     answer(page, {"name": username.capitalize(), "email": email, "username": username} | role)
     press(page, "Send the invitation")
-    [message] = eventually(lambda: [each for each in inbox if each["To"] == email], 60)
+    [message] = eventually(lambda: [mail for mail in inbox if mail["To"] == email], 60)
     return LINK.search(message.get_content())[0]
 
 

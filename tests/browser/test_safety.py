@@ -9,7 +9,8 @@ from tests.helpers import eventually, pdf_pages
 
 
 def test_an_sae_goes_through_arbitration_to_the_irb_receipt(demo, sign_in):
-    coordinator, violations = sign_in("coordinator"), []
+    coordinator = sign_in("coordinator")
+    violations = []
     screen(coordinator, age="57")
     study_id = randomize(coordinator)
     coordinator.goto(f"/subjects/{study_id}/")
@@ -27,11 +28,11 @@ def test_an_sae_goes_through_arbitration_to_the_irb_receipt(demo, sign_in):
     def mail_to(username, words):
         def find():
             return [
-                each
-                for each in demo.inbox
-                if each["To"].startswith(f"{username}@")
-                and code in each["Subject"]
-                and words in each["Subject"]
+                message
+                for message in demo.inbox
+                if message["To"].startswith(f"{username}@")
+                and code in message["Subject"]
+                and words in message["Subject"]
             ]
 
         [message] = eventually(find, 60)
@@ -108,10 +109,10 @@ def test_an_sae_goes_through_arbitration_to_the_irb_receipt(demo, sign_in):
 def test_the_demo_has_an_event_at_every_stage(sign_in):
     page = sign_in("medical-monitor")
     page.goto("/safety/")
-    stages = page.locator("[name=show] option").evaluate_all("options => options.map(each => each.value)")
+    stages = page.locator("[name=show] option").evaluate_all("options => options.map(option => option.value)")
     empty = [
-        each
-        for each in stages
-        if "/cases/" not in page.request.get(f"/safety/?show={each}").text().partition("Adverse events <")[2]
+        stage
+        for stage in stages
+        if "/cases/" not in page.request.get(f"/safety/?show={stage}").text().partition("Adverse events <")[2]
     ]
     assert len(stages) > 13 and set(empty) <= {"late"}

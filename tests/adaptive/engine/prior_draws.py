@@ -24,10 +24,12 @@ def _ndlm(rng, design):
 
 
 def _emax(rng, design):
-    doses, column = np.array(design.doses[1:]), (DRAWS, 1)
+    doses = np.array(design.doses[1:])
+    column = (DRAWS, 1)
     mean, sd = design.ed50_prior
     ed50 = truncnorm.rvs(-mean / sd, np.inf, mean, sd, size=column, random_state=rng)
-    e0, emax = rng.normal(*design.e0_prior, column), rng.normal(*design.emax_prior, column)
+    e0 = rng.normal(*design.e0_prior, column)
+    emax = rng.normal(*design.emax_prior, column)
     shape, scale = design.off_curve_prior
     free = rng.normal(size=(DRAWS, len(doses)))
     off_curve = (free - free.mean(axis=1, keepdims=True)) * np.sqrt(scale / rng.gamma(shape, size=column))

@@ -81,7 +81,8 @@ def test_a_probability_on_its_threshold_gets_more_draws_and_is_flagged_if_it_sta
         design = replace(DESIGN, early_success_from=1, early_success_p_better=at)
         return analyze_with("fast", TRIAL, design, final=False, seed=3)
 
-    on_it, clear_of_it = with_threshold(p_better), with_threshold(p_better + 0.02)
+    on_it = with_threshold(p_better)
+    clear_of_it = with_threshold(p_better + 0.02)
 
     assert (on_it.is_close_call, on_it.diagnostics.draws) == (True, 4 * usual.diagnostics.draws)
     assert (clear_of_it.is_close_call, clear_of_it.diagnostics.draws) == (False, usual.diagnostics.draws)

@@ -56,7 +56,8 @@ def test_thinning_keeps_means_and_covariances_far_better_than_chance():
 
 
 def test_thinning_gives_every_row_the_same_chance_even_an_outlier():
-    rows, rng = np.array([[0], [1], [2], [3], [4], [5], [6], [100]]), np.random.default_rng(1)
+    rows = np.array([[0], [1], [2], [3], [4], [5], [6], [100]])
+    rng = np.random.default_rng(1)
 
     kept = np.concatenate([thin(rows, halvings=2, rng=rng) for _ in range(1000)])
 

@@ -55,7 +55,9 @@ def test_malformed_subjects_are_refused(arms, responses):
 @seeded
 @given(any_rows)
 def test_the_counts_agree_with_the_protocol_applied_to_one_subject_at_a_time(rows):
-    known, pending, transitions = np.zeros((8, 2)), np.zeros((8, 3, 2)), np.zeros((3, 2, 2))
+    known = np.zeros((8, 2))
+    pending = np.zeros((8, 3, 2))
+    transitions = np.zeros((3, 2, 2))
     for arm, codes in rows:
         so_far = codes.rstrip("-")
         if len(so_far) == 4 or so_far.endswith("D"):
