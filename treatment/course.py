@@ -238,7 +238,7 @@ class Course:
             if held.ends_treatment:
                 # A hold's label gives its cause before the semicolon.
                 cause, _, _ = held.hold.label.partition(";")
-                why = f"a pulmonary hold came a second time ({cause})"
+                why = f"a lung hold came a second time ({cause})"
                 yield Ending(held.since, why, self.day_of(held.since), origin=self.origin_of_hold(held))
 
     def _recorded_endings(self) -> Iterator[Ending]:

@@ -45,7 +45,9 @@ class FormLocation:
         """Look up the parts of an address. A form that the user may not see is a 404."""
         user = request.user
         subject = subject_or_404(user, study_id, related=["stored_status"])
-        casebook = Casebook(subject, find_status=lambda subject: getattr(subject, "stored_status", None))
+        # Read now: a save that is refused and rolled back would leave its own status on the subject.
+        stored_status = getattr(subject, "stored_status", None)
+        casebook = Casebook(subject, find_status=lambda _: stored_status)
         planned = casebook.study.visit(visit)
         if planned is None or form not in planned.forms:
             raise Http404

@@ -80,7 +80,7 @@ class Installation:
         Read each one's `info`: some, such as `pg_isready`, are gone a moment later.
         """
         return [
-            each
+            process
             for process in psutil.process_iter(["cwd", "name", "ppid", "cmdline"])
             if (process.info["cwd"] or "").startswith(str(self.home))
         ]

@@ -35,7 +35,7 @@ def test_each_reminder_of_a_document_goes_once_to_the_site_and_the_project_manag
         [],
         [],
     ]
-    assert "regulatory.tasks.send_expiry_reminders" in app.conf.beat_schedule
+    assert "hobit.regulatory.tasks.send_expiry_reminders" in app.conf.beat_schedule
 
 
 def test_only_the_latest_reminder_is_sent_and_none_after_a_renewal(site, coordinator, manager):
