@@ -100,7 +100,7 @@ def _inputs(field: Field, value: Any, sheet: Sheet) -> Inputs:
 def _choices(field: Field, texts: list[str], sheet: Sheet) -> list[str]:
     """Replaces a label from another version of the form with its code. Any other text is unchanged."""
     unknown = {text for text in texts if text.strip().casefold() not in field.codes}
-    if not unknown:
+    if field.is_plain_yesno or not unknown:
         return texts
     reader = ChoiceReader(history_of(sheet.casebook.catalog, sheet.form.name), field.name)
     codes = {text: reader.code_for(text.strip()) for text in unknown}

@@ -88,7 +88,7 @@ def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse
         "Enrolled: 12 of at most 1094 subjects",
         "of 13 screened",
         "Younger than 14",
-        "Consent obtained or documented incorrectly",
+        "Consent taken or documented wrongly",
         f"A n={sizes['A']} B n={sizes['B']} All n=12",
         f"{letters[subjects[1].assignment.arm]} {subjects[1]} {case.code} 3 Pneumonia 3 No No",
         f"{subjects[3]} 10 ",

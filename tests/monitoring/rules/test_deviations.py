@@ -161,7 +161,7 @@ def test_what_a_site_reported_reveals_the_arm_as_its_form_does():
     )
     assert (blind.kind, blind.label, blind.description) == (
         "consent",
-        "Consent obtained or documented incorrectly",
+        "Consent taken or documented wrongly",
         "Main cause: Oversight.",
     )
     assert (blind.occurred_on, blind.is_reported, blind.reveals_arm) == (day(1), True, False)
