@@ -109,7 +109,7 @@ def test_a_death_starts_a_clock_that_only_a_report_stops(enter, cast, coordinato
         "data-seconds-left" in browse(role).get("/").text for role in ("coordinator", "medical_monitor")
     )
     assert [
-        blocker.count for blocker in blockers(cast.user("data_manager")) if "Prompts" in blocker.label
+        blocker.count for blocker in blockers(cast.user("data_manager")) if "unreported" in blocker.label
     ] == [1]
     with pytest.raises(Refused, match="always a serious"):
         explain_prompt(prompt=Prompt.objects.get(), reason="Expected", by=coordinator)
