@@ -37,6 +37,7 @@ def django_db_setup(django_db_blocker):
         with connection.cursor() as cursor:
             # This database is thrown away, so nothing need wait for the disk.
             cursor.execute("ALTER SYSTEM SET fsync = off")
+            cursor.execute("ALTER SYSTEM SET full_page_writes = off")
             cursor.execute("SELECT pg_reload_conf()")
         bring_up_to_date(django_settings.HOBIT_STUDY)
         by = shell_user()

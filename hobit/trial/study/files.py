@@ -3,7 +3,9 @@
 import difflib
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -108,7 +110,7 @@ def _read_toml(folder: Path, file: str) -> dict[str, Any]:
     try:
         if path.stat().st_size <= MAX_FILE_BYTES:
             text = decode_text(path.read_bytes())
-            return tomllib.loads(_normalize_whitespace(text))
+            return deepcopy(_parse_toml(text))
         message = f"larger than the limit of {MAX_FILE_BYTES // 1_000_000} MB"
     except OSError as error:
         message = f"cannot be read from {folder}: {error.strerror}"
@@ -117,6 +119,12 @@ def _read_toml(folder: Path, file: str) -> dict[str, Any]:
     except (ValueError, HobitError) as error:
         message = f"not valid TOML: {error}"
     raise InvalidStudy([Mistake(file, "", message)])
+
+
+@lru_cache(maxsize=256)
+def _parse_toml(text: str) -> dict[str, Any]:
+    """Parsing is slow, and one command can read the same files several times, in several editions."""
+    return tomllib.loads(_normalize_whitespace(text))
 
 
 def _normalize_whitespace(text: str) -> str:
