@@ -11,6 +11,7 @@ from randomization.state import Enrollment
 
 def first_due_at() -> datetime | None:
     """Return when the last subject of burn-in was randomized, or None if burn-in has not ended."""
+    # A study with no burn-in starts its interims at the first subject.
     size = max(current_study().burn_in_size, 1)
     recorded = Assignment.objects.order_by("sequence").values_list("recorded_at", flat=True)
     return recorded[size - 1 : size].first()

@@ -10,7 +10,7 @@ from adverse_events.definition import Clocks
 SATURDAY = 5
 
 
-def after_hours(start: datetime, hours: int) -> datetime:
+def hours_later(start: datetime, hours: int) -> datetime:
     """Return the instant this many real hours later. Weekends count, and daylight saving changes nothing."""
     return start.astimezone(UTC) + timedelta(hours=hours)
 

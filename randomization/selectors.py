@@ -72,6 +72,12 @@ def envelopes_for(user: User, permission: Permission) -> QuerySet[Envelope]:
     )
 
 
+def subjects_randomized_at(sites: QuerySet[Site]) -> QuerySet[Subject]:
+    """Return the subjects whom these sites enrolled, wherever they have moved since. Use it only to count."""
+    subjects = Subject.objects.exclude(enrolled_at=None).alias(first_site=FIRST_SITE_NUMBER)
+    return subjects.filter(first_site__in=sites.values("number"))
+
+
 def site_counts(sites: QuerySet[Site]) -> list[SiteCount]:
     """Return each site's counts. A subject who has moved counts for the site that randomized them."""
     enrollment = Enrollment.now()

@@ -1,4 +1,7 @@
-"""Warnings on the session form. None refuses an entry: what really happened must be recorded."""
+"""Warnings on the session form. None refuses an entry: what really happened must be recorded.
+
+These are the ones that need the subject's whole course of treatment. Simpler checks are in the form's file.
+"""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta

@@ -6,7 +6,7 @@ from datetime import datetime
 from django.db.models import QuerySet
 
 from adverse_events.chain import WITH_SAFETY_MONITOR
-from adverse_events.deadlines import after_hours, after_working_days
+from adverse_events.deadlines import after_working_days, hours_later
 from adverse_events.definition import current_safety
 from adverse_events.mail import SITE_STAFF, reviewers_for, send_email, whose_turn
 from adverse_events.models import Case, Clock
@@ -28,8 +28,8 @@ def due_at(kind: Kind, start: datetime) -> datetime:
     if kind is Kind.FILING:
         return after_working_days(start, rules)
     if kind is Kind.REPORT:
-        return after_hours(start, rules.report_hours)
-    return after_hours(start, rules.ruling_hours)
+        return hours_later(start, rules.report_hours)
+    return hours_later(start, rules.ruling_hours)
 
 
 def start(case: Case, kind: Kind, at: datetime) -> None:

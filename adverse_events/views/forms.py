@@ -180,7 +180,7 @@ class ExposeForm(StepForm):
     action = filing.confirm_exposure
     was_exposed = yes_or_no("Did the subject have any study treatment before the event?")
     was_exposed.help_text = (
-        "Yes opens this case, with its arm, to the principal investigator. That cannot be undone."
+        "Choosing Yes unblinds the principal investigator for this case. That cannot be undone."
     )
 
 

@@ -10,7 +10,7 @@ from crfs.models import ExpectedForm, Record, StoredStatus
 from crfs.scheduling.expected import COLUMNS, expected_forms, expected_once_entered
 from crfs.status.conflicts import conflicts_among
 from crfs.status.deciding import decide, treatment_rules, with_treatment
-from crfs.status.facts import holds_on_draft, origin_of
+from crfs.status.facts import origin_of, treatment_holds_from_draft
 from crfs.status.parts import SubjectStatus
 from hobit.accounts.permissions import Actor
 from hobit.audit.actions import WORKER, action
@@ -108,7 +108,7 @@ def _draft_affects_status(casebook: Casebook, draft: Record) -> bool:
     """Whether the draft puts treatment on hold now, or did before this save."""
     sheet = casebook.sheet_of(draft)
     did_count = any(fact.origin == origin_of(sheet) for fact in casebook.status.facts)
-    return did_count or any(holds_on_draft(sheet, draft.saved_at))
+    return did_count or any(treatment_holds_from_draft(sheet, draft.saved_at))
 
 
 def _schedule_inputs(status: SubjectStatus) -> object:

@@ -11,7 +11,7 @@ from crfs.definitions.values import show_bounds
 from crfs.entry.parsing import unit_of, within
 from crfs.expressions import parse, truth
 from crfs.status.conflicts import conflicts_as_typed
-from crfs.status.deciding import first_of, known_by
+from crfs.status.deciding import first_of, latest_possible_day
 from crfs.status.facts import facts_on
 from crfs.status.parts import Kind
 from hobit.trial.times import show_date
@@ -87,13 +87,17 @@ def _after_death(sheet: Sheet) -> Iterator[Finding]:
     if visit is None or visit.closing or window is None:
         return
     death = first_of(casebook.status.facts, Kind.DIED)
-    if death is None or known_by(death, casebook) >= window.opens:
+    if death is None or latest_possible_day(death, casebook) >= window.opens:
         return
     reports_the_death = any(fact.kind is Kind.DIED for fact in facts_on(sheet, casebook.now))
     first_answered = next((cell for cell in sheet.cells() if cell.key in sheet.values), None)
     if reports_the_death or first_answered is None:
         return
-    when = f"on {show_date(death.on)}" if death.is_exact else f"by {show_date(known_by(death, casebook))}"
+    when = (
+        f"on {show_date(death.on)}"
+        if death.is_exact
+        else f"by {show_date(latest_possible_day(death, casebook))}"
+    )
     message = f"The subject died {when}, before this visit. Is it the right subject?"
     yield Finding(first_answered.key, "after_death", message, str(death.on))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from crfs.casebooks.casebook import Casebook, Sheet
-from crfs.status.deciding import first_of, known_by
+from crfs.status.deciding import first_of, latest_possible_day
 from crfs.status.facts import facts_on, origin_of
 from crfs.status.parts import Fact, Kind, Origin
 from hobit.trial.times import show_date
@@ -77,7 +77,7 @@ def describe(own: Fact, other: Fact, casebook: Casebook) -> str:
 
 def _claim(fact: Fact, casebook: Casebook) -> str:
     preposition = "on" if fact.is_exact else "by"
-    return f"{CLAIMS[fact.kind]} {preposition} {show_date(known_by(fact, casebook))}"
+    return f"{CLAIMS[fact.kind]} {preposition} {show_date(latest_possible_day(fact, casebook))}"
 
 
 def _every_conflict(facts: Sequence[Fact], casebook: Casebook) -> Iterator[Conflict]:
@@ -95,14 +95,14 @@ def _every_conflict(facts: Sequence[Fact], casebook: Casebook) -> Iterator[Confl
             if gives_another_date or fact.kind is Kind.LOST:
                 yield Conflict(doubted=fact, other=ending)
         for fact in signs_of_life:
-            if fact.on > known_by(ending, casebook):
+            if fact.on > latest_possible_day(ending, casebook):
                 yield Conflict(doubted=fact, other=ending)
 
     # A last contact is doubted if the subject was seen after it.
     closing = first_of(facts, Kind.COMPLETED, Kind.LOST)
     if closing:
         for fact in signs_of_life:
-            if fact.on > known_by(closing, casebook):
+            if fact.on > latest_possible_day(closing, casebook):
                 yield Conflict(doubted=closing, other=fact)
 
 
@@ -110,4 +110,4 @@ def _dates_disagree(ending: Fact, fact: Fact, casebook: Casebook) -> bool:
     """An estimate disagrees only with a date that comes after it was written down."""
     if fact.is_exact:
         return fact.on != ending.on
-    return ending.is_exact and ending.on > known_by(fact, casebook)
+    return ending.is_exact and ending.on > latest_possible_day(fact, casebook)

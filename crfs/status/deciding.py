@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 from crfs.casebooks.form_values import Cell
-from crfs.status.facts import facts_on, holds_on_draft
+from crfs.status.facts import facts_on, treatment_holds_from_draft
 from crfs.status.parts import Consent, Fact, FollowUp, Kind, Location, Part, State, SubjectStatus, Task, Vital
 from regulatory.selectors import reconsent_needed_from
 
@@ -61,7 +61,7 @@ def with_treatment(casebook: "Casebook", status: SubjectStatus) -> SubjectStatus
     return status
 
 
-def known_by(fact: Fact, casebook: "Casebook") -> date:
+def latest_possible_day(fact: Fact, casebook: "Casebook") -> date:
     """Return the last day on which a fact can have happened: its date, or else the day it was recorded."""
     if fact.is_exact:
         return fact.on
@@ -93,14 +93,16 @@ def _part_from(state: State, fact: Fact) -> Part[State]:
 
 def _facts_of(casebook: "Casebook") -> Iterator[Fact]:
     catalog = casebook.catalog
-    submitted = casebook.expect(*catalog.status_forms).submitted()
+    # Fetches these forms in one query.
+    casebook.expect(*catalog.status_forms)
+    submitted = casebook.submitted()
     for form in catalog.status_rules.sources:
         for visit in catalog.visits_of(form):
             for record in casebook.records(visit, form):
                 if record.is_submitted:
                     yield from facts_on(submitted.sheet_of(record), record.saved_at)
                 else:
-                    yield from holds_on_draft(casebook.sheet_of(record), record.saved_at)
+                    yield from treatment_holds_from_draft(casebook.sheet_of(record), record.saved_at)
 
 
 def _details(casebook: "Casebook") -> tuple[str, ...]:
@@ -118,7 +120,7 @@ def _last_contact(casebook: "Casebook", facts: Sequence[Fact]) -> Part[Vital]:
     contacts = [fact for fact in facts if fact.kind is Kind.CONTACT]
     if death := first_of(facts, Kind.DIED):
         # A contact after the death is a conflict, and the death is believed.
-        contacts = [contact for contact in contacts if contact.on <= known_by(death, casebook)]
+        contacts = [contact for contact in contacts if contact.on <= latest_possible_day(death, casebook)]
     baseline_day = _baseline_day(casebook)
     latest = _last_of(contacts, Kind.CONTACT)
     if latest and latest.on >= baseline_day:
@@ -133,6 +135,7 @@ def _baseline_day(casebook: "Casebook") -> date:
         return subject.day_zero
     if subject.pk:
         return subject.site.date_of(subject.screened_at)
+    # The screening form is still being typed, so the patient is not stored yet.
     return casebook.today
 
 

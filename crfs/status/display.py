@@ -18,7 +18,7 @@ BADGES: dict[str, dict[Any, tuple[str, str]]] = {
     "vital": {
         Vital.ALIVE: ("Alive", "good"),
         Vital.DEAD: ("Died", "bad"),
-        Vital.UNKNOWN: ("Not known to be alive", "warn"),
+        Vital.UNKNOWN: ("Vital status unknown", "warn"),
     },
     "last_contact": {Vital.ALIVE: ("Last contact", "quiet")},
     "consent": {

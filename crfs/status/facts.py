@@ -54,7 +54,7 @@ def facts_on(sheet: "Sheet", recorded_at: datetime) -> Iterator[Fact]:
         )
 
 
-def holds_on_draft(sheet: "Sheet", recorded_at: datetime) -> Iterator[Fact]:
+def treatment_holds_from_draft(sheet: "Sheet", recorded_at: datetime) -> Iterator[Fact]:
     """Yield a hold on treatment for each urgent fact on a draft.
 
     A draft may be wrong, so it ends nothing. The hold lasts until the draft is submitted or corrected.

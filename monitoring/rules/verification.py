@@ -46,4 +46,5 @@ def planned_forms() -> set[str]:
 
 
 def _field_of(key: str) -> str:
+    """Return the field's name from a value's key, which is `field` or `group.row.field`."""
     return key.rpartition(".")[2]

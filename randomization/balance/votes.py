@@ -1,4 +1,8 @@
-"""Which arms a new subject would bring closer to balance (+1) or push further from it (-1)."""
+"""Which arms a new subject would bring closer to balance (+1) or push further from it (-1).
+
+An arm gets a vote only if its imbalance has a p-value below `limit`. Covariates are held in "steps", which
+are whole billionths of their unit.
+"""
 
 from collections.abc import Sequence
 from math import isfinite

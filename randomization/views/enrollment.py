@@ -14,13 +14,13 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.documents.charts import Chart
-from hobit.trial.selectors import sites_for, subjects_for
+from hobit.trial.selectors import sites_for
 from hobit.trial.study import current_study
 from hobit.web.forms import PlainForm, ReasonField, attempt
 from randomization.accrual import Accrual
 from randomization.actions.enrollment import set_enrollment
 from randomization.models import EnrollmentState
-from randomization.selectors import site_counts
+from randomization.selectors import site_counts, subjects_randomized_at
 from randomization.state import Enrollment
 from regulatory.readiness import latest_activations
 
@@ -87,8 +87,8 @@ def progress_panel(user: User) -> dict[str, Any] | None:
 
 
 def _progress(user: User) -> dict[str, Any]:
-    """Return the accrual and its chart. A site's staff see only their own subjects, and so no plan."""
-    accrual = Accrual.of(subjects_for(user, Permission.VIEW_ENROLLMENT), clock.now())
+    """Return the accrual and its chart. A site's staff see only those they enrolled, and so no plan."""
+    accrual = Accrual.of(subjects_randomized_at(sites_for(user, Permission.VIEW_ENROLLMENT)), clock.now())
     whole_trial = can(user, Permission.VIEW_ENROLLMENT)
     return {
         "accrual": accrual,

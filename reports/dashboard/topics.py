@@ -168,7 +168,7 @@ TOPICS = {
         states=list(FormState),
         rows=_form_rows,
         cells=_form_cells,
-        remark=f"The forms that your role enters or oversees, from the day that they fall due. {WHAT_IS_DUE}",
+        remark=f"The forms that your role enters or oversees, from the day they become due. {WHAT_IS_DUE}",
     ),
     "requests": Topic(
         title="Data clarification requests (DCRs)",

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adverse_events.deadlines import after_hours, after_working_days
+from adverse_events.deadlines import after_working_days, hours_later
 from adverse_events.definition import current_safety
 from adverse_events.models import Clock
 from adverse_events.tasks import chase_clocks
@@ -33,7 +33,7 @@ def chicago(text):
     ],
 )
 def test_hours_are_elapsed_hours(start, hours, due):
-    assert after_hours(chicago(start), hours) == chicago(due)
+    assert hours_later(chicago(start), hours) == chicago(due)
 
 
 @pytest.mark.parametrize(

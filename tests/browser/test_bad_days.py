@@ -140,7 +140,7 @@ def test_a_subject_who_was_not_reached_ends_at_the_last_real_contact_and_an_earl
 ):
     coordinator.goto("/subjects/")
     unreached = (
-        coordinator.get_by_role("row").filter(has_text="Not known to be alive").filter(has_not_text="Lost")
+        coordinator.get_by_role("row").filter(has_text="Vital status unknown").filter(has_not_text="Lost")
     )
     study_id, _, randomized, *_ = unreached.first.get_by_role("cell").all_inner_texts()
     day_zero = datetime.strptime(f"{randomized} +0000", "%d %b %Y %z").date()

@@ -120,7 +120,7 @@ def test_the_demo_has_work_waiting_for_each_role(sign_in):
         "assessor": "DCRs that need you",
         "ct-reader": "DCRs that need you",
         "investigator": "Casebooks to sign",
-        "monitor": "Source verification and visits",
+        "monitor": "Source data verification and visits",
         "data-manager": "DCRs that need you",
         "project-manager": "Deviations to classify",
         "medical-monitor": "Deviations to classify",

@@ -19,7 +19,7 @@ SHOWN = [
     "Consent withdrawn",
     "Transferred",
     "Lost to follow-up",
-    "Not known to be alive",
+    "Vital status unknown",
     "Alive",
 ]
 

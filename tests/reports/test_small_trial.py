@@ -36,7 +36,7 @@ TREATMENT_WORDS = r"(?i)\bATA\b|NBH|normobaric|chamber|\bdives?\b|myringotomy"
 OPEN = [
     "Enrolled: 6 of at most 200 subjects, against 75 planned by now",
     "The pace so far is 0.13",
-    "Enrolled 6 of 8 screened Sites that have enrolled 2 of 3 Completed follow-up 2 1 still followed Lost or withdrew 1 1 more overdue",
+    "Enrolled 6 of 8 screened Sites that have enrolled 2 of 3 Completed follow-up 2 1 still followed Lost or withdrew 1 1 with outcome overdue",
     "Deaths 1 17% of subjects Serious events 3 in 3 subjects Serious and related 1 0 unexpected Ineligible subjects 1",
     "Site 1 Open 4 1 0 3 (75%) 7 Apr 2025 Site 2 Open 4 1 0 3 (75%) 11 Nov 2025 Site 3 Open 0 0 0 – – All sites Open 8 2 0 6 (75%)",
     "Completed 2 (33%) In follow-up 1 (17%) Outcome overdue 1 (17%) Died 1 (17%) Withdrew 1 (17%) Lost 0 (0%)",
@@ -56,7 +56,7 @@ OPEN = [
     "Month 6 67% 2/3",
     "End of study 50% 2/4",
     "Forms submitted on time 3% 7/216",
-    "Forms submitted 4% 8 in, 208 overdue Submitted on time 3% 7 of those 216",
+    "Forms submitted 4% 8 in, 208 overdue Submitted on time 3% 7 of 216 due",
     "Due: not begun yet, and the window is still open",
     "DCRs issued 2 Closed 1 (50%) Answered 0 (0%) Awaiting an answer 0 (0%) Answer overdue 1 (50%)",
     "Answered within 14 days 50% 1/2 Days to an answer 3.0 (3.0–3.0)",
@@ -105,7 +105,7 @@ CLOSED = [
     across("3 Lower severe disability", "0 (0%)", "–", "1 (100%)", "1 (33%)"),
     across("6 Upper moderate disability", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
     across("4 Upper severe disability", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
-    across("Favorable, as the model has it", "50% 1/2", "–", "100% 1/1", "67% 2/3"),
+    across("Favorable, as counted by the model", "50% 1/2", "–", "100% 1/1", "67% 2/3"),
     across("Deaths", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
     across(
         "Alive at day 30", "67% 2 at risk", "– 0 at risk", "100% 2 at risk", "83% 4 at risk", "– 0 at risk"

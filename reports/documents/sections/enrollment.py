@@ -170,7 +170,7 @@ def flow(breakdown: Breakdown) -> Section:
         in_state = [row for row in cut.progress if row.state is state]
         lines.append(breakdown.subjects_with(state, in_state))
     return Section(
-        "Flow of patients",
+        "Subject disposition",
         [
             Figure(figure, "The CONSORT flow. Every subject stays in the analysis as randomized."),
             *breakdown.tables("Subjects", lines),

@@ -60,7 +60,7 @@ def interims(breakdown: Breakdown, *, unblinded: bool = False) -> Section:
         blocks += _latest_result(breakdown, latest, latest.result, unblinded)
         blocks += _allocation_history(breakdown)
     if cut.interims:
-        head = ["Interim", "Data as of", "Occasion", "Vector", "Advice", "Subjects"]
+        head = ["Interim", "Data as of", "Trigger", "Allocation", "Advice", "Subjects"]
         lines = [_interim_line(interim) for interim in cut.interims]
         blocks += [Heading("Interims so far"), Table(head, lines, widths=(10, 20, 20, 20, 20))]
     if cut.next_interim_at:

@@ -70,9 +70,9 @@ def _favorable_line(breakdown: Breakdown) -> Line:
         favorable, known = _count_favorable(group.select(breakdown.cut.assigned))
         return out_of(favorable, known)
 
-    label = (
-        "Favorable, as the model has it" if breakdown.cut.design else "Favorable, by the sliding dichotomy"
-    )
+    label = "Favorable, by the sliding dichotomy"
+    if breakdown.cut.design:
+        label = "Favorable, as counted by the model"
     return breakdown.line(label, cell, "total")
 
 

@@ -27,7 +27,7 @@ def summary(breakdown: Breakdown, *, with_advice: bool = False) -> Section:
         lines = [
             breakdown.subjects_with("Death", [row for row in cut.progress if row.died]),
             breakdown.subjects_with("A serious event", serious),
-            breakdown.subjects_with("A related one", [row for row in serious if row.is_related]),
+            breakdown.subjects_with("A related serious event", [row for row in serious if row.is_related]),
         ]
         blocks += [Heading("Safety by arm"), *breakdown.tables("Subjects with", lines)]
     return Section("Summary", blocks, has_own_page=True)
@@ -46,7 +46,7 @@ def _enrollment_tiles(breakdown: Breakdown) -> list[Tile]:
             str(states[Progress.COMPLETED]),
             f"{states[Progress.FOLLOWED]} still followed",
         ),
-        ("Lost or withdrew", str(lost_or_withdrew), f"{states[Progress.OVERDUE]} more overdue"),
+        ("Lost or withdrew", str(lost_or_withdrew), f"{states[Progress.OVERDUE]} with outcome overdue"),
     ]
 
 
@@ -79,7 +79,7 @@ def _data_quality_tiles(cut: Cut) -> list[Tile]:
             percent(ratio(submitted, judged)),
             f"{submitted} in, {judged - submitted} overdue",
         ),
-        ("Submitted on time", percent(ratio(on_time, judged)), f"{on_time} of those {judged}"),
+        ("Submitted on time", percent(ratio(on_time, judged)), f"{on_time:,} of {judged:,} due"),
         ("Data clarification requests", str(len(cut.requests)), f"{not_closed} not closed"),
         ("Answers overdue", str(overdue), f"after {cut.reporting.standards.answer_days} days"),
     ]

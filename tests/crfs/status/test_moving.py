@@ -66,6 +66,13 @@ def test_the_randomization_still_replays_and_the_first_subject_stays_the_first(u
     assert [is_first_subject(subject) for subject in (first, second, elsewhere)] == [True, False, True]
 
 
+def test_a_moved_subject_counts_as_enrolled_by_the_first_site_all_over_its_page(user, subject, browse):
+    move_subject(subject=subject, site=Site.objects.get(number=2), reason="Moved", by=user("data_manager"))
+    for role, enrolled in (("coordinator", 1), ("coordinator2", 0)):
+        context = browse(role).get("/enrolment/").context
+        assert len(context["accrual"].times) == context["counts"][0].enrolled == enrolled
+
+
 def test_an_open_serious_event_goes_with_the_subject(story, user, browse):
     with on_day(3):
         case = Cast(story.subject, user).reach("queried")
