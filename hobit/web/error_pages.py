@@ -16,9 +16,10 @@ from hobit.accounts.access import CONTENT_SECURITY_POLICY
 from hobit.accounts.unsent import SECRETS, Fields, posted_fields
 from hobit.database.deadline import current_deadline
 from hobit.database.failures import is_lock_timeout, is_unavailable
+from hobit.liveness.failed_randomizations import record_failure
 from hobit.tables.limits import MAX_BYTES, MEGABYTE
 from hobit.web.deadlines import database_in_doubt
-from hobit.web.request_kinds import RequestKind, kind_of
+from hobit.web.request_kinds import RequestKind, kind_of, study_id_in
 
 RETRY_AFTER_SECONDS = 5
 # Sent by the Try again button of the Randomize pages.
@@ -83,7 +84,11 @@ def too_large(request: HttpRequest, rule: str = "") -> HttpResponse:
 def _randomizing_failed(request: HttpRequest, *, is_locked: bool, status: int) -> HttpResponse:
     """Say what is known about a failed randomization, and what the site must do next."""
     deadline = current_deadline()
-    is_asking_for_draw = request.method == "POST" and not request.path_info.endswith("/assignment/")
+    is_post = request.method == "POST"
+    is_asking_for_draw = is_post and not request.path_info.endswith(("/assignment/", "/receipt/"))
+    study_id = study_id_in(request.path_info)
+    if is_asking_for_draw:
+        record_failure(request, study_id)
     has_begun_draw = deadline is not None and deadline.has_begun_draw
     # Only a lock timeout before the draw proves that no arm was assigned.
     drew_nothing = is_asking_for_draw and is_locked and not has_begun_draw
@@ -94,8 +99,8 @@ def _randomizing_failed(request: HttpRequest, *, is_locked: bool, status: int) -
         return _json(request, f"{outcome} {RANDOMIZING_ADVICE}", status)
     fields = _fields_to_resend(request)
     has_tried_again = TRIED_AGAIN in request.GET or TRIED_AGAIN in dict(fields)
-    is_post = request.method == "POST"
     context = {
+        "study_id": study_id,
         "is_asking_for_draw": is_asking_for_draw,
         "drew_nothing": drew_nothing,
         "has_tried_again": has_tried_again,

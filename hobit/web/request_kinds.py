@@ -27,3 +27,9 @@ def kind_of(path: str) -> RequestKind:
     if NO_DATABASE_PATH.fullmatch(path):
         return RequestKind.NO_DATABASE
     return RequestKind.ORDINARY
+
+
+def study_id_in(randomizing_path: str) -> str:
+    """Return the study ID from a path that matches `RANDOMIZING_PATH`."""
+    after_prefix = re.split(r"/(?:patients|subjects)/", randomizing_path, maxsplit=1)[1]
+    return after_prefix.partition("/")[0]

@@ -229,6 +229,8 @@ def _migrate_and_check(data_until: datetime, by: System, progress: Callable[[str
     with session_lock("installing"):
         apply_migrations()
         finish_migrating()
+    # Counted before the restore's own notices are added.
+    unsent_mail = Mail.objects.filter(sent_at=None).count()
     close_after_restore(data_until=data_until, by=by)
     verdict = check_trail(nightly=False, by=by, progress=progress)
     progress("Replaying the randomization")
@@ -242,5 +244,5 @@ def _migrate_and_check(data_until: datetime, by: System, progress: Callable[[str
         entries=verdict.entries,
         problems=problems,
         assignments=Assignment.objects.count(),
-        unsent_mail=Mail.objects.filter(sent_at=None).count(),
+        unsent_mail=unsent_mail,
     )

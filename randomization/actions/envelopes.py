@@ -164,7 +164,7 @@ def _reconcile_provisionally(
     elif from_envelope.randomized_at < learned_at:
         evidence = "The envelope was opened before the other was seen."
     else:
-        evidence = "The envelope was opened after the other was seen."
+        evidence = "The envelope was opened after the other was seen, or within the same minute."
         standing = earlier
         superseded = from_envelope
     apply_reconciliation(standing, superseded, evidence, by, is_provisional=True)

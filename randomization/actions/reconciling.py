@@ -19,6 +19,7 @@ from hobit.outbox.actions import queue_mail
 from hobit.trial.actions import CODE_ALPHABET, lock_subject
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
+from hobit.trial.times import show_instant
 from randomization.actions.assignment import draft_assignment, enroll
 from randomization.actions.superseding import add_second_assignment, apply_reconciliation
 from randomization.eligibility import screening_sheet
@@ -127,7 +128,13 @@ def _require_plausible(lost: LostAssignment) -> None:
     end_of_minute = lost.randomized_at.replace(second=59, microsecond=0)
     restores = RestoreHold.objects.filter(data_until__lte=end_of_minute, restored_at__gte=lost.randomized_at)
     if not restores.exists():
-        raise Refused("Check the time: it must lie between the end of the restored data and the restore.")
+        latest = RestoreHold.objects.latest("pk")
+        data_until = show_instant(latest.data_until, lost.site.zone)
+        restored_at = show_instant(latest.restored_at, lost.site.zone)
+        raise Refused(
+            f"Check the time: on the site's clock, it must lie between the end of the restored data "
+            f"({data_until}) and the restore ({restored_at})."
+        )
 
 
 def _get_or_create_subject(lost: LostAssignment) -> Subject:

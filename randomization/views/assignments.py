@@ -27,7 +27,7 @@ from randomization.state import (
     target_of,
     vector_in_force,
 )
-from randomization.views.receipts import has_just_randomized, is_awaiting, sends_receipts, stop_awaiting
+from randomization.views.receipts import has_just_randomized, is_awaiting, is_browser, stop_awaiting
 from randomization.views.screening import waiting_patients
 from regulatory.readiness import readiness_at
 
@@ -45,11 +45,11 @@ def assignment_page(request: SignedInRequest, study_id: str) -> HttpResponse:
     receipt = None
     if subject.is_arm_unseen or client_missed_draw:
         # A POST is the answer that no envelope was opened.
-        may_reveal = may_randomize and (request.method == "POST" or has_just_randomized(request, subject))
+        may_reveal = may_randomize and (request.method == "POST" or has_just_randomized(request, assignment))
         if not may_reveal:
             context = {"subject": subject, "site": subject.site, "may_randomize": may_randomize}
             return render(request, "randomization/unseen.html", context)
-        if sends_receipts(request):
+        if is_browser(request):
             assignment, receipt = send_assignment(subject=subject, by=request.user)
         else:
             assignment = show_assignment(subject=subject, by=request.user)

@@ -24,9 +24,9 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can_somewhere
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
-from hobit.trial.models import Subject
 from hobit.trial.selectors import subjects_for
 from randomization.actions.receipts import accept_receipt
+from randomization.models import Assignment
 
 # Long enough for a slow answer and one retry.
 JUST_NOW = timedelta(seconds=60)
@@ -49,8 +49,8 @@ def assignment_receipt(request: SignedInRequest, study_id: str) -> HttpResponse:
     return HttpResponse(status=204)
 
 
-def sends_receipts(request: HttpRequest) -> bool:
-    """Whether this is a browser that is loading a page, and so will fetch what the page refers to."""
+def is_browser(request: HttpRequest) -> bool:
+    """Whether this is a browser that is loading a page, and so will send the page's receipt."""
     return request.headers.get("Sec-Fetch-Dest") == "document"
 
 
@@ -78,13 +78,18 @@ def never_arrived(request: HttpRequest, study_id: str) -> bool:
     This is never so for a browser. Its own lost page leaves the draw unseen, so a colleague must have
     seen this one.
     """
-    return is_awaiting(request, study_id) and not sends_receipts(request)
+    return is_awaiting(request, study_id) and not is_browser(request)
 
 
-def has_just_randomized(request: HttpRequest, subject: Subject) -> bool:
-    """Whether this request follows straight on from a press of Randomize."""
-    is_recent = subject.enrolled_at is not None and clock.now() - subject.enrolled_at <= JUST_NOW
-    return is_recent and is_awaiting(request, subject.study_id) and ASK not in request.GET
+def has_just_randomized(request: HttpRequest, assignment: Assignment) -> bool:
+    """Whether this request follows straight on from the user's own draw.
+
+    A colleague who presses Randomize too gets the same draw, but cannot know what became of the first press.
+    """
+    is_own = assignment.recorded_by_id == request.user.pk
+    is_recent = clock.now() - assignment.randomized_at <= JUST_NOW
+    has_pressed = is_awaiting(request, assignment.subject.study_id) and ASK not in request.GET
+    return is_own and is_recent and has_pressed
 
 
 class AskFirstMiddleware(MiddlewareMixin):

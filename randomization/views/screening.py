@@ -20,6 +20,7 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
+from hobit.liveness.failed_randomizations import has_failed_for_another
 from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
@@ -43,19 +44,35 @@ from randomization.selectors import (
     undecided_patients,
 )
 from randomization.state import Enrollment, lock_notice
-from randomization.views.receipts import await_page
+from randomization.views.receipts import await_page, is_browser
 from regulatory.readiness import Readiness, readiness_at
 
 PAGE_SIZE = 50
 NOT_CONFIRMED = "Confirm the screening data before you randomize."
+NOT_ASKED = "First find out whether an envelope was opened for this patient."
 
 
 class ConfirmationForm(PlainForm):
     revision = forms.IntegerField(widget=forms.HiddenInput)
     confirmed = forms.BooleanField(
-        label="I have checked the screening data against the patient's record",
+        label="I have checked the screening data against the patient's record, and no envelope was opened",
         error_messages={"required": NOT_CONFIRMED},
     )
+
+
+class ConfirmationAfterFailureForm(ConfirmationForm):
+    has_asked = forms.BooleanField(label="I have asked my colleagues, and nobody opened an envelope")
+
+
+def _confirmation_form_for(request: SignedInRequest, subject: Subject) -> type[ConfirmationForm]:
+    """Ask one more question if a colleague's attempt failed, since they may have opened an envelope.
+
+    A script is not asked, because it would not know the question.
+    """
+    is_undrawn = subject.enrolled_at is None
+    if is_undrawn and is_browser(request) and has_failed_for_another(request, subject.study_id):
+        return ConfirmationAfterFailureForm
+    return ConfirmationForm
 
 
 def _other_reason_choices() -> list[tuple[str, str]]:
@@ -160,12 +177,12 @@ def patient(request: SignedInRequest, study_id: str) -> HttpResponse:
 @access(Permission.RANDOMIZE)
 def confirm_and_randomize(request: SignedInRequest, study_id: str) -> HttpResponse:
     subject = _get_patient_or_404(request, Permission.RANDOMIZE, study_id)
-    form = ConfirmationForm.of(request)
+    form = _confirmation_form_for(request, subject).of(request)
     if not form.is_bound:
         return redirect("patient", study_id)
     try:
         if not form.is_valid():
-            raise Refused(NOT_CONFIRMED)
+            raise Refused(NOT_ASKED if "has_asked" in form.errors else NOT_CONFIRMED)
         randomize(subject=subject, revision=form.cleaned_data["revision"], is_shown=False, by=request.user)
     except Refused as refusal:
         # The reason may be that time has run out, which makes the patient a screen failure.
@@ -228,6 +245,7 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
     casebook = Casebook(subject, now=failure.logged_at if failure else None)
     sheet = screening_sheet(casebook)
     revision = sheet.record.revision if sheet.record else None
+    form_class = _confirmation_form_for(request, subject)
     context = {
         "subject": subject,
         "site": subject.site,
@@ -240,6 +258,7 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
         "readiness": Readiness.of(request.user, subject.site),
         "duplicates": [] if failure else possible_duplicates(request.user, casebook),
         "may_randomize": can(request.user, Permission.RANDOMIZE, site=subject.site),
-        "form": ConfirmationForm(initial={"revision": revision}),
+        "form": form_class(initial={"revision": revision}),
+        "has_failed_for_another": form_class is ConfirmationAfterFailureForm,
     }
     return render(request, "randomization/patient.html", context)

@@ -219,3 +219,16 @@ def test_a_colleague_is_asked_about_an_envelope_until_a_browser_has_drawn_the_pa
     monitor = sign_in("monitor")
     monitor.goto(f"/subjects/{study_id}/")
     assert monitor.url.endswith(f"/subjects/{study_id}/")
+
+
+def test_with_the_network_down_randomize_gives_advice_and_works_once_it_is_back(coordinator):
+    screen(coordinator, age=str(next(AGES)))
+    press(coordinator, "Save and review")
+    coordinator.get_by_label("I have checked the screening data").check()
+    with coordinator.expect_event("requestfailed"):
+        coordinator.context.set_offline(True)
+    press(coordinator, "Randomize")
+    expect(coordinator.get_by_text("No answer.")).to_be_visible()
+    coordinator.context.set_offline(False)
+    press(coordinator, "Try again")
+    expect(coordinator.get_by_role("heading", name="Randomized")).to_be_visible()

@@ -2,6 +2,7 @@
 
 import re
 from copy import deepcopy
+from unittest.mock import patch
 from uuid import uuid4
 
 import pytest
@@ -9,10 +10,13 @@ import pytest
 from exchange.tokens import create_token
 from hobit import clock
 from hobit.audit.models import AuditEntry
+from hobit.database.deadline import DeadlinePassed
+from hobit.liveness import failed_randomizations
 from hobit.trial.models import Subject
+from hobit.web.deadlines import database_in_doubt
 from randomization.actions.assignment import randomize
 from randomization.models import Assignment, Reconciliation
-from tests.helpers import screen
+from tests.helpers import inputs_of, screen
 from tests.randomization.two_arms import (
     IN_ENVELOPE,
     NOW,
@@ -143,6 +147,37 @@ def test_a_receipt_opens_the_pages_to_all_and_dates_the_showing_at_the_sending(d
             assert client.cookies[f"receipt-{drawn}"].value == ""
         assert name_of(ONLINE) in in_a_browser(browse("monitor")).get(f"/subjects/{drawn}/").text
     assert Assignment.objects.get().shown_at == NOW
+
+
+def test_a_colleague_who_presses_randomize_too_is_asked_before_the_draw_is_shown(drawn, browse):
+    page = press_randomize(in_a_browser(browse("investigator")), drawn)
+    assert "Was an envelope opened?" in page.text and not names_an_arm(page.text)
+
+
+def test_after_an_attempt_that_drew_nothing_a_colleague_must_ask_about_an_envelope(coordinator, browse):
+    patient = screen(coordinator)
+    first = in_a_browser(browse("coordinator"))
+    first.raise_request_exception = False
+    with patch("randomization.views.screening.randomize", side_effect=DeadlinePassed):
+        failure = press_randomize(first, patient)
+    database_in_doubt.clear()
+    assert failure.status_code == 503 and patient.study_id in failure.text
+    assert "Someone else tried" not in first.get(f"/screening/patients/{patient}/").text
+
+    colleague = in_a_browser(browse("investigator"))
+    refusal = press_randomize(colleague, patient)
+    assert "Someone else tried" in refusal.text and not Assignment.objects.exists()
+    sent = inputs_of(refusal) | {"confirmed": "on", "has_asked": "on"}
+    assert names_an_arm(colleague.post(f"/screening/patients/{patient}/randomize/", sent, follow=True).text)
+
+
+def test_notes_of_failed_attempts_are_few_and_named_only_by_study_ids(rf, settings, tmp_path, monkeypatch):
+    settings.HOBIT_HOME = tmp_path
+    monkeypatch.setattr(failed_randomizations, "MAX_NOTES", 3)
+    for study_id in ("..", "*", "x" * 300, *(f"HB-{number}" for number in range(6))):
+        failed_randomizations.record_failure(rf.post("/"), study_id)
+    notes = [file.name for file in tmp_path.rglob("*.*")]
+    assert len(notes) == 3 and all(note.startswith("HB-") for note in notes)
 
 
 def test_a_receipt_counts_only_for_its_own_draw_and_from_the_site(drawn, coordinator, browse):

@@ -1,9 +1,12 @@
 // Says what to do when the server itself gives no answer to Randomize. See docs/operating/deadlines.md.
 (() => {
   const WAIT_MS = 20000;
+  const PROBE_EVERY_MS = 3000;
   const form = document.currentScript.closest("form");
-  const serverClockAhead = document.currentScript.dataset.serverTime * 1000 - Date.now();
+  const { serverTime, probe: probeAddress } = document.currentScript.dataset;
+  const serverClockAhead = serverTime * 1000 - Date.now();
   let isWaiting = false;
+  let isServerAway = false;
 
   function show(selector, isShown) {
     for (const part of form.querySelectorAll(selector)) part.hidden = !isShown;
@@ -20,6 +23,28 @@
     }
   }
 
+  // A form that is sent to a dead server ends on the browser's own error page, which gives no advice.
+  async function probe() {
+    try {
+      const answer = await fetch(probeAddress, { cache: "no-store", signal: AbortSignal.timeout(PROBE_EVERY_MS) });
+      isServerAway = answer.status >= 500;
+    } catch (error) {
+      // A server that is only slow gets its full 20 seconds.
+      isServerAway = error.name === "TypeError";
+    }
+  }
+
+  async function sendIfServerIsBack(button, hasTriedAgain) {
+    await probe();
+    isWaiting = false;
+    if (isServerAway) giveUp(hasTriedAgain);
+    else form.requestSubmit(button);
+  }
+
+  setInterval(() => {
+    if (!isWaiting && !document.hidden) probe();
+  }, PROBE_EVERY_MS);
+
   // Tells the server when this was sent, by the server's own clock, so that it never draws after we give up.
   form.addEventListener("formdata", ({ formData }) => {
     if (form.method !== "post") return;
@@ -35,6 +60,13 @@
     isWaiting = true;
     show("[data-waiting]", true);
     const hasTriedAgain = event.submitter?.name === ":tried_again";
-    setTimeout(() => giveUp(hasTriedAgain), WAIT_MS);
+    if (isServerAway) {
+      event.preventDefault();
+      sendIfServerIsBack(event.submitter, hasTriedAgain);
+    } else {
+      setTimeout(() => giveUp(hasTriedAgain), WAIT_MS);
+    }
   });
+
+  addEventListener("offline", probe);
 })();
