@@ -25,6 +25,7 @@ urlpatterns = [
     path(f"{PATIENT}decline/", screening.decline, name="decline_patient"),
     path(f"{PATIENT}reopen/", screening.reopen, name="reopen_screening"),
     path(f"{PATIENT}envelope/", envelopes.record_for_patient, name="record_envelope"),
+    path(f"{PATIENT}randomize/gave-up/", envelopes.note_envelope_advice, name="note_envelope_advice"),
     path("subjects/<slug:study_id>/assignment/", assignments.assignment_page, name="assignment"),
     path("subjects/<slug:study_id>/assignment/receipt/", assignment_receipt, name="assignment_receipt"),
     path("allocation/", assignments.allocation, name="allocation"),

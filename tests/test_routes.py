@@ -60,7 +60,7 @@ WHO_MAY = {
             "screen correct_screening randomize decline_patient reopen_screening remove_record restore_record",
         ),
         (BEDSIDE, "site_envelopes record_envelope record_envelope_for_new_patient void_envelope_at_site"),
-        (BEDSIDE, "assignment_receipt"),
+        (BEDSIDE, "assignment_receipt note_envelope_advice"),
         (KNOW_ARMS, "assignment treatment read_disagreements read_disagreements_csv"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "enrolment"),
         ({"project_manager", "principal_investigator"}, "enrolment_state site_enrolment_state"),

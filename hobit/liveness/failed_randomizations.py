@@ -1,7 +1,7 @@
 """Notes of each press of Randomize that got no answer. Whoever pressed it may then have opened an envelope.
 
 They are files, because the database is usually what failed. A note's name holds the study ID and a digest
-of the sender's session.
+of the sender's session, or `envelope` once the sender has been told to open one.
 """
 
 import re
@@ -20,18 +20,21 @@ MAX_NOTES = 1000
 STUDY_ID = re.compile(r"[\w-]{1,16}", re.ASCII)
 
 
-def record_failure(request: HttpRequest, study_id: str) -> None:
+def record_failure(request: HttpRequest, study_id: str, *, was_last_try: bool = False) -> None:
     """Leave a note. This never fails, because the user still needs the page that says what to do."""
     if not STUDY_ID.fullmatch(study_id):
         return
     with suppress(OSError):
         _folder().mkdir(mode=0o700, exist_ok=True)
         _remove_old_notes()
-        _note_of(request, study_id).touch()
+        if was_last_try:
+            (_folder() / f"{study_id}.envelope").touch()
+        else:
+            _note_of(request, study_id).touch()
 
 
-def has_failed_for_another(request: HttpRequest, study_id: str) -> bool:
-    """Return whether Randomize has failed for this patient in any session but this request's."""
+def may_have_envelope(request: HttpRequest, study_id: str) -> bool:
+    """Return whether Randomize has failed for this patient, other than as this session's own first try."""
     own_note = _note_of(request, study_id)
     return any(note != own_note for note in _folder().glob(f"{study_id}.*"))
 

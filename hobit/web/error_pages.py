@@ -87,8 +87,10 @@ def _randomizing_failed(request: HttpRequest, *, is_locked: bool, status: int) -
     is_post = request.method == "POST"
     is_asking_for_draw = is_post and not request.path_info.endswith(("/assignment/", "/receipt/"))
     study_id = study_id_in(request.path_info)
+    fields = _fields_to_resend(request)
+    has_tried_again = TRIED_AGAIN in request.GET or TRIED_AGAIN in dict(fields)
     if is_asking_for_draw:
-        record_failure(request, study_id)
+        record_failure(request, study_id, was_last_try=has_tried_again)
     has_begun_draw = deadline is not None and deadline.has_begun_draw
     # Only a lock timeout before the draw proves that no arm was assigned.
     drew_nothing = is_asking_for_draw and is_locked and not has_begun_draw
@@ -97,8 +99,6 @@ def _randomizing_failed(request: HttpRequest, *, is_locked: bool, status: int) -
             return _json(request, "The assignment cannot be read now. Send the same request again.", status)
         outcome = NOTHING_DRAWN if drew_nothing else OUTCOME_UNKNOWN
         return _json(request, f"{outcome} {RANDOMIZING_ADVICE}", status)
-    fields = _fields_to_resend(request)
-    has_tried_again = TRIED_AGAIN in request.GET or TRIED_AGAIN in dict(fields)
     context = {
         "study_id": study_id,
         "is_asking_for_draw": is_asking_for_draw,

@@ -121,7 +121,7 @@ def _hung_work() -> Item:
     """Report the latest stall: as failing for long enough that a monitor sees it, then as a notice."""
     stalls = recent_stalls()
     if not stalls:
-        return Item("tasks", State.OK, "Nothing has hung in the last day.")
+        return Item("tasks", State.OK, "No task or worker has hung in the last day.")
     latest = stalls[-1]
     state = State.FAILING if _within(latest.at, SILENT) else State.NOTICE
     return Item("tasks", state, f"{latest.text} Unfinished work is taken up again.", latest.at)

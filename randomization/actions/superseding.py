@@ -58,6 +58,8 @@ def apply_reconciliation(
     if standing.superseded_for is not None:
         _uphold(standing, by)
     _send_email(reconciliation, by)
+    if is_provisional and superseded and (superseded.shown_at or superseded.envelope_id):
+        _warn_site(reconciliation, by)
     return reconciliation
 
 
@@ -126,5 +128,18 @@ def _send_email(reconciliation: Reconciliation, by: User) -> None:
         title=title,
         template="randomization/mail/reconciled.txt",
         context={"study_id": subject.study_id, "is_provisional": reconciliation.is_provisional},
+        by=by,
+    )
+
+
+def _warn_site(reconciliation: Reconciliation, by: User) -> None:
+    """Tell the whole site that it has seen two assignments, since each person may know of only one."""
+    subject = reconciliation.standing.subject
+    queue_mail(
+        occasion=f"reconciliation {reconciliation.pk} at the site",
+        to=users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=subject.site),
+        title=f"{subject} was assigned twice: check the treatment now",
+        template="randomization/mail/assigned_twice.txt",
+        context={"study_id": subject.study_id},
         by=by,
     )

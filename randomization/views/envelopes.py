@@ -11,6 +11,7 @@ from django.contrib import messages
 from django.db.models import Q
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.http import require_POST
 
 from crfs.actions import Entry
 from crfs.casebooks.casebook import Casebook, Sheet
@@ -19,6 +20,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.documents.pdf import render_pdf
 from hobit.errors import Refused
+from hobit.liveness.failed_randomizations import record_failure
 from hobit.trial.models import Site, Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
@@ -211,3 +213,12 @@ def _void(
         return redirect_back
     context = {"site": envelope.site, "number": number, "form": form, "back": redirect_back["Location"]}
     return render(request, "randomization/void_envelope.html", context)
+
+
+@access(Permission.RANDOMIZE)
+@require_POST
+def note_envelope_advice(request: SignedInRequest, study_id: str) -> HttpResponse:
+    """Hear from randomize.js that it told its user to open an envelope, while the server was out of reach."""
+    subject = get_object_or_404(patients_for(request.user, Permission.RANDOMIZE), study_id=study_id)
+    record_failure(request, subject.study_id, was_last_try=True)
+    return HttpResponse(status=204)

@@ -20,7 +20,7 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
-from hobit.liveness.failed_randomizations import has_failed_for_another
+from hobit.liveness.failed_randomizations import may_have_envelope
 from hobit.trial.models import Subject
 from hobit.trial.selectors import patients_for, sites_for
 from hobit.trial.study import current_study
@@ -65,12 +65,12 @@ class ConfirmationAfterFailureForm(ConfirmationForm):
 
 
 def _confirmation_form_for(request: SignedInRequest, subject: Subject) -> type[ConfirmationForm]:
-    """Ask one more question if a colleague's attempt failed, since they may have opened an envelope.
+    """Ask one more question after a failed attempt, since an envelope may have been opened.
 
     A script is not asked, because it would not know the question.
     """
     is_undrawn = subject.enrolled_at is None
-    if is_undrawn and is_browser(request) and has_failed_for_another(request, subject.study_id):
+    if is_undrawn and is_browser(request) and may_have_envelope(request, subject.study_id):
         return ConfirmationAfterFailureForm
     return ConfirmationForm
 
@@ -259,6 +259,6 @@ def _render_patient(request: SignedInRequest, subject: Subject, refusal: str = "
         "duplicates": [] if failure else possible_duplicates(request.user, casebook),
         "may_randomize": can(request.user, Permission.RANDOMIZE, site=subject.site),
         "form": form_class(initial={"revision": revision}),
-        "has_failed_for_another": form_class is ConfirmationAfterFailureForm,
+        "may_have_envelope": form_class is ConfirmationAfterFailureForm,
     }
     return render(request, "randomization/patient.html", context)

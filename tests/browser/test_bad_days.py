@@ -232,3 +232,19 @@ def test_with_the_network_down_randomize_gives_advice_and_works_once_it_is_back(
     coordinator.context.set_offline(False)
     press(coordinator, "Try again")
     expect(coordinator.get_by_role("heading", name="Randomized")).to_be_visible()
+
+
+def test_a_page_that_advised_an_envelope_tells_the_server_once_it_can(coordinator, sign_in):
+    screen(coordinator, age=str(next(AGES)))
+    press(coordinator, "Save and review")
+    coordinator.get_by_label("I have checked the screening data").check()
+    with coordinator.expect_event("requestfailed"):
+        coordinator.context.set_offline(True)
+    press(coordinator, "Randomize")
+    press(coordinator, "Try again")
+    expect(coordinator.get_by_text("Use an envelope now")).to_be_visible()
+    with coordinator.expect_response("**/gave-up/"):
+        coordinator.context.set_offline(False)
+    colleague = sign_in("investigator")
+    colleague.goto(coordinator.url)
+    expect(colleague.get_by_label("I have asked my colleagues")).to_be_visible()

@@ -80,6 +80,8 @@ def test_once_both_are_known_the_one_learned_first_stands(
         assert "call the statistician now" in browse("coordinator").get(f"/subjects/{drawn}/").text
         assert "Used" in browse("coordinator").get("/screening/sites/1/envelopes/").text
     assert Reconciliation.objects.count() == 1
+    warnings = Mail.objects.filter(title__contains="assigned twice")
+    assert len(warnings) == 2 and not any(names_an_arm(mail.body) for mail in warnings)
     assert_all_agrees()
 
 

@@ -162,13 +162,21 @@ def test_after_an_attempt_that_drew_nothing_a_colleague_must_ask_about_an_envelo
         failure = press_randomize(first, patient)
     database_in_doubt.clear()
     assert failure.status_code == 503 and patient.study_id in failure.text
-    assert "Someone else tried" not in first.get(f"/screening/patients/{patient}/").text
+    assert "An earlier attempt" not in first.get(f"/screening/patients/{patient}/").text
 
     colleague = in_a_browser(browse("investigator"))
     refusal = press_randomize(colleague, patient)
-    assert "Someone else tried" in refusal.text and not Assignment.objects.exists()
+    assert "An earlier attempt" in refusal.text and not Assignment.objects.exists()
     sent = inputs_of(refusal) | {"confirmed": "on", "has_asked": "on"}
     assert names_an_arm(colleague.post(f"/screening/patients/{patient}/randomize/", sent, follow=True).text)
+
+
+def test_once_a_page_has_advised_an_envelope_its_own_user_is_asked_too(coordinator, browse):
+    patient = screen(coordinator)
+    client = in_a_browser(browse("coordinator"))
+    assert client.post(f"/screening/patients/{patient}/randomize/gave-up/").status_code == 204
+    assert "An earlier attempt" in press_randomize(client, patient).text
+    assert not Assignment.objects.exists()
 
 
 def test_notes_of_failed_attempts_are_few_and_named_only_by_study_ids(rf, settings, tmp_path, monkeypatch):

@@ -7,6 +7,7 @@
   const serverClockAhead = serverTime * 1000 - Date.now();
   let isWaiting = false;
   let isServerAway = false;
+  let mustTellServer = false;
 
   function show(selector, isShown) {
     for (const part of form.querySelectorAll(selector)) part.hidden = !isShown;
@@ -16,6 +17,7 @@
     // An answer that came now would show an arm to someone who may be opening an envelope.
     window.stop();
     isWaiting = false;
+    mustTellServer = hasTriedAgain && form.action.endsWith("/randomize/");
     for (const part of form.children) part.hidden = true;
     show(hasTriedAgain ? "[data-last-advice]" : "[data-first-advice]", true);
     for (const button of form.querySelectorAll("button")) {
@@ -41,8 +43,16 @@
     else form.requestSubmit(button);
   }
 
+  // So that whoever comes to this patient next is asked about the envelope.
+  async function tellServerOfAdvice() {
+    const request = { method: "POST", body: new FormData(form), signal: AbortSignal.timeout(PROBE_EVERY_MS) };
+    const answer = await fetch(`${form.action}gave-up/`, request).catch(() => null);
+    if (answer !== null && answer.status < 500) mustTellServer = false;
+  }
+
   setInterval(() => {
-    if (!isWaiting && !document.hidden) probe();
+    if (mustTellServer) tellServerOfAdvice();
+    else if (!isWaiting && !document.hidden) probe();
   }, PROBE_EVERY_MS);
 
   // Tells the server when this was sent, by the server's own clock, so that it never draws after we give up.
