@@ -23,6 +23,7 @@ from hobit.trial.actions import create_site, create_trial
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from operations.installation import bring_up_to_date
+from tests.chromium import chromium  # noqa: F401
 from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enroll, make_ready_for_good
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

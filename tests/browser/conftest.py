@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import signal
 import subprocess
 import tempfile
@@ -11,24 +10,11 @@ from pathlib import Path
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.helpers import HOBIT, eventually
 from tests.smtp import smtp_server
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-# Each new window would load the address bar's own web pages, at more cost than most tests' pages.
-UNUSED_FEATURES = (
-    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"
-)
-# Chromium reads only the last --disable-features, so Playwright's own are repeated.
-PLAYWRIGHT_DISABLES = (
-    "AimEnabled,AvoidCorsURLLoaderRestartOnRedirect,AvoidUnnecessaryBeforeUnloadCheckSync,"
-    "DestroyProfileOnBrowserClose,HttpsFirstBalancedModeAutoEnable,HttpsUpgrades,LensOverlay,MediaRouter,"
-    "NetworkTimeServiceQuerying,OptimizationHints,PaintHolding,PreconnectToSearch,"
-    "SuppressFullscreenFromUnfocusedView,ThirdPartyStoragePartitioning"
-)
-LEAN = ["--disable-gpu", f"--disable-features={UNUSED_FEATURES},{PLAYWRIGHT_DISABLES}"]
 # Half the usual, for speed, and enough for one past interim.
 SUBJECTS = 60
 TABLET = {"width": 820, "height": 1180}
@@ -109,17 +95,6 @@ def demo():
 def unused_installation():
     with installation() as empty:
         yield empty
-
-
-@pytest.fixture(scope="session")
-def chromium():
-    # The headless shell is the same engine without the browser's own windows, and so costs less.
-    first = os.environ.get("CHROMIUM", "chromium-headless-shell")
-    names = (first, "chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
-    assert program, "The browser tests need Chromium: install it, or name its program in CHROMIUM."
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET + LEAN)
 
 
 @pytest.fixture

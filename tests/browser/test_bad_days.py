@@ -109,7 +109,7 @@ def test_after_a_fatal_event_the_family_leaves_the_assessors_list(coordinator, s
 def test_an_event_that_stops_treatment_for_good_ends_it_and_its_form_is_due(coordinator, treated):
     report_event(coordinator, treated, ae_seriousness=["life_threatening"], ae_grade="4", ae_action="stopped")
     expect_no_session(coordinator, treated)
-    expect(banner(coordinator)).to_contain_text("permanently discontinued")
+    expect(banner(coordinator)).to_contain_text("stopped for good")
     expect(task(coordinator, treated, "End of treatment")).to_be_visible()
 
 

@@ -1,7 +1,6 @@
 """The same faults under the real web server, with the real limits and a crowd."""
 
 import json
-import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 from uuid import uuid4
@@ -9,7 +8,7 @@ from uuid import uuid4
 import pytest
 from django.conf import settings
 from django.db import connection
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from hobit.embedded import services
 from randomization.models import Assignment
@@ -104,12 +103,11 @@ def test_nine_requests_cut_short_by_a_kill_learn_the_truth_on_retry(web, randomi
 
 
 def test_the_page_gives_the_advice_when_the_web_server_is_frozen_and_nothing_is_drawn_later(
-    web, randomize, coordinator
+    chromium, web, randomize, coordinator
 ):
     patient = screen(coordinator)
     session = web.session_of("coordinator")
-    with sync_playwright() as playwright, ThreadPoolExecutor(1) as script:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium-headless-shell"))
+    with chromium.new_context() as browser, ThreadPoolExecutor(1) as script:
         page = browser.new_page()
         page.context.add_cookies([{"name": "sessionid", "value": session, "url": web.address}])
         # The page's wait is cut to a tenth, so that both tries fit in one freeze.
@@ -126,7 +124,6 @@ def test_the_page_gives_the_advice_when_the_web_server_is_frozen_and_nothing_is_
             expect(page.get_by_text("Use an envelope now")).to_be_visible(timeout=10_000)
             assert page.locator("main form button:visible").count() == 0
             time.sleep(max(0, frozen_at + 22 - time.monotonic()))
-        browser.close()
     # It was waiting in the kernel all that time, and its age counts from then.
     assert late.result().status_code == 503
     assert not Assignment.objects.exists()
