@@ -14,7 +14,8 @@ from django.db.models import Field, Model, UUIDField
 
 from hobit.audit.actions import WORKER, acting
 from hobit.trial.models import Subject
-from randomization.models import Assignment
+from randomization.models import Assignment, Reconciliation
+from randomization.state import last_sequence
 
 # A row's model and primary key.
 Row = tuple[type[Model], int]
@@ -105,6 +106,9 @@ def _own_values(row: Model, number: int, copies: dict[Row, int]) -> Iterator[tup
             yield field.attname, copies[field.related_model, value]
         elif field.unique and value is not None:
             yield field.attname, _unique_value(field, value, number)
+    if isinstance(row, Reconciliation):
+        # It must come after the copies of its assignments, or no later draw would replay.
+        yield "last_sequence", last_sequence()
 
 
 def _unique_value(field: Field, original: Any, number: int) -> object:

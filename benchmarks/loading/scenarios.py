@@ -16,7 +16,7 @@ from loading.pages import Survey, survey
 from loading.printing import print_page_survey, print_times
 from loading.server import Browser, Failed, Log, Server, serving
 from loading.users import Change, Coordinator, changes, hired_monitor, losses
-from randomization.models import Assignment
+from randomization.state import last_sequence
 
 USERS = 50
 FORMS_PER_USER = 4
@@ -58,7 +58,7 @@ def measure(parts: list[str], earlier: Survey | None) -> Survey | None:
 def _measure_entry(server: Server, parts: list[str]) -> list[str]:
     """Time data entry and randomization, check that nothing was lost, and return the errors."""
     random = Random(1)
-    enrolled_before = Assignment.objects.count()
+    sequence_before = last_sequence()
     sites = list(Site.objects.all())
     users = [Coordinator.hired(server, number, sites[number % len(sites)]) for number in range(USERS)]
     change_by_record: dict[int, Change] = {}
@@ -90,7 +90,7 @@ def _measure_entry(server: Server, parts: list[str]) -> list[str]:
     saves = sum(change.saves for change in all_changes)
     assignments = sum(len(user.randomized) for user in users)
     print(f"\nChecked afterward: {saves} saves and {assignments} assignments")
-    return [*errors, *losses(all_changes, users, enrolled_before)]
+    return [*errors, *losses(all_changes, users, sequence_before)]
 
 
 def _attempt(log: Log, action: UserAction) -> None:

@@ -178,13 +178,13 @@ def _inputs(page: bytes) -> dict[str, Any]:
     return sent
 
 
-def losses(made: list[Change], users: list[Coordinator], enrolled_before: int) -> Iterator[str]:
+def losses(made: list[Change], users: list[Coordinator], sequence_before: int) -> Iterator[str]:
     """Yield an error for each acknowledged write that is not stored once, or that does not replay."""
     for change in made:
         if not change.was_kept():
             yield f"{change.address} is not as it was saved."
 
-    new_assignments = Assignment.objects.filter(sequence__gt=enrolled_before)
+    new_assignments = Assignment.objects.filter(sequence__gt=sequence_before)
     stored_ids = list(new_assignments.values_list("subject__study_id", flat=True))
     acknowledged_ids = []
     for user in users:

@@ -70,6 +70,9 @@ class CleaningState:
 
     @cached_property
     def threads(self) -> list[Thread]:
+        # Most forms have none, and this costs a fraction of the query for the ones that the user may see.
+        if not Dcr.objects.filter(subject_id=self.casebook.subject.pk, **self._filters).exists():
+            return []
         dcrs = dcrs_for(self.user, self.casebook.catalog).filter(
             subject=self.casebook.subject, **self._filters
         )
