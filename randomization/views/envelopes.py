@@ -9,9 +9,8 @@ from uuid import UUID, uuid4
 from django import forms
 from django.contrib import messages
 from django.db.models import Q
-from django.http import Http404, HttpResponse
+from django.http import Http404, HttpResponse, HttpResponseNotAllowed
 from django.shortcuts import get_object_or_404, redirect, render
-from django.views.decorators.http import require_POST
 
 from crfs.actions import Entry
 from crfs.casebooks.casebook import Casebook, Sheet
@@ -216,9 +215,10 @@ def _void(
 
 
 @access(Permission.RANDOMIZE)
-@require_POST
 def note_envelope_advice(request: SignedInRequest, study_id: str) -> HttpResponse:
     """Hear from randomize.js that it told its user to open an envelope, while the server was out of reach."""
     subject = get_object_or_404(patients_for(request.user, Permission.RANDOMIZE), study_id=study_id)
+    if request.method != "POST":
+        return HttpResponseNotAllowed(["POST"])
     record_failure(request, subject.study_id, was_last_try=True)
     return HttpResponse(status=204)

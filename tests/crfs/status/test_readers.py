@@ -83,7 +83,7 @@ def test_due_and_overdue_are_one_number_everywhere(user, browse, role):
             counts = {
                 "home": int(re.search(rf">{state.title()}: (\d+)<", home)[1]),
                 "list": client.get(f"/work/?status={state}").context["page"].paginator.count,
-                "subjects": sum(map(int, re.findall(rf">(\d+) {state}<", subjects))),
+                "subjects": sum(map(int, re.findall(rf">{state.title()}: (\d+)<", subjects))),
                 "dashboard": len(client.get(f"/dashboard/forms.csv?state={state}").getvalue().splitlines())
                 - 1,
             }
