@@ -13,6 +13,7 @@ from hobit.accounts.permissions import Actor
 from hobit.audit.actions import System, action
 from hobit.celery import MAIL, wake
 from hobit.outbox.models import Mail
+from hobit.outbox.recipients import Holders, Recipient
 from hobit.trial.selectors import is_synthetic
 from hobit.trial.study import current_study
 
@@ -23,7 +24,7 @@ LONGEST_WAIT = timedelta(hours=1)
 def queue_mail(
     *,
     occasion: str,
-    to: Iterable[User],
+    to: Iterable[Recipient],
     title: str,
     template: str,
     context: Mapping[str, Any],
@@ -38,7 +39,10 @@ def queue_mail(
     subject_line = " ".join(f"[{tag}] {title}".split())
     body = render_to_string(template, {**context, "address": settings.HOBIT_URL})
     now = clock.now()
-    addresses = sorted({user.email for user in to})
+    users: list[User] = []
+    for recipient in to:
+        users += recipient.users() if isinstance(recipient, Holders) else [recipient]
+    addresses = sorted({user.email for user in users})
     messages = [
         Mail(
             occasion=occasion,
