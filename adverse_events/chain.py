@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from adverse_events.event_form import is_serious
-from adverse_events.models import Case, Filing, Stage
+from adverse_events.models import Case, Clock, Filing, Stage
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
@@ -22,6 +22,8 @@ class Transition:
     permission: Permission | None
     from_states: tuple[State, ...]
     to_states: tuple[State, ...]
+    # The deadline that taking the step meets.
+    meets: Clock.Kind | None = None
 
     def state_of(self, case: Case) -> State:
         """Return the state that this step moves: that of the expedited report, or the review's stage."""
@@ -84,6 +86,7 @@ STEPS = {
         permission=Permission.REVIEW_EVENTS,
         from_states=_CODABLE,
         to_states=(Stage.CODED,),
+        meets=Clock.Kind.REVIEW,
     ),
     "query": Transition(
         label="Queried",
@@ -96,12 +99,14 @@ STEPS = {
         permission=Permission.ENTER_SITE_FORMS,
         from_states=(Stage.QUERIED,),
         to_states=(Stage.MEDICAL_REVIEW,),
+        meets=Clock.Kind.ANSWER,
     ),
     "forward": Transition(
         label="Sent for adjudication",
         permission=Permission.REVIEW_EVENTS,
         from_states=_CODABLE,
         to_states=(Stage.SAFETY_REVIEW,),
+        meets=Clock.Kind.REVIEW,
     ),
     # Adjudication by a blinded safety monitor.
     "take_over": Transition(
@@ -121,12 +126,14 @@ STEPS = {
         permission=Permission.ADJUDICATE_EVENTS,
         from_states=(Stage.SAFETY_REVIEW,),
         to_states=(Stage.ARBITRATION, *RULED),
+        meets=Clock.Kind.RULING,
     ),
     "arbitrate": Transition(
         label="Arbitrated",
         permission=Permission.ADJUDICATE_EVENTS,
         from_states=(Stage.ARBITRATION,),
         to_states=RULED,
+        meets=Clock.Kind.RULING,
     ),
     # After adjudication.
     "decide": Transition(
@@ -134,12 +141,20 @@ STEPS = {
         permission=Permission.DECIDE_ON_EVENTS,
         from_states=(Stage.EXECUTIVE,),
         to_states=(Stage.NOTICE,),
+        meets=Clock.Kind.DECISION,
+    ),
+    "refer_back": Transition(
+        label="Referred back to the committee",
+        permission=None,
+        from_states=(Stage.NOTICE, Stage.IRB, Stage.FOLLOW_UP, Stage.CLOSED),
+        to_states=(Stage.EXECUTIVE,),
     ),
     "notify": Transition(
         label="Notices sent",
         permission=Permission.SEND_NOTICES,
         from_states=(Stage.NOTICE,),
         to_states=(Stage.IRB,),
+        meets=Clock.Kind.NOTICE,
     ),
     "receipts": Transition(
         label="All receipts are in",
@@ -179,6 +194,23 @@ STEPS = {
         to_states=(Filing.FILED,),
     ),
 }
+# Entries in a case's history that move it nowhere, with their labels. These keys are stored too.
+NOTES = {
+    "sign": "Causality signed",
+    "unchanged": "No change at follow-up",
+    "carry_out": "Decision carried out",
+    "set_aside": "Decision not carried out",
+}
+
+
+def label_of(step_name: str) -> str:
+    """Return how a step or a note reads in a case's history."""
+    return NOTES.get(step_name) or STEPS[step_name].label
+
+
+def is_under_serious_review(case: Case) -> bool:
+    """Whether the event is reported, and is reviewed as a serious one or has been."""
+    return case.first_notice_at is not None and case.stage not in (Stage.DRAFT, *NOT_SERIOUS, Stage.WITHDRAWN)
 
 
 def needs_ruling(case: Case) -> bool:

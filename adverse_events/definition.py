@@ -1,5 +1,6 @@
 """Reads a study's safety rules from its optional `safety.toml`. Without it there is no review chain."""
 
+from collections.abc import Iterator
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -7,8 +8,9 @@ from zoneinfo import ZoneInfo
 
 from django.conf import settings
 
+from adverse_events.reporting.definition import FormTrigger, ReportRule, WorkingDays
 from hobit.errors import HobitError
-from hobit.trial.study.files import Section, load_optional
+from hobit.trial.study.files import Section, load_optional, repeated
 from hobit.trial.study.schema import Count
 
 SAFETY_FILE = "safety.toml"
@@ -30,6 +32,19 @@ class Clocks(Section):
     sponsor_zone: ZoneInfo
     sponsor_country: str
     days_off: list[date] = []
+    # The trial's own limits for the other steps. With the defaults, a review fits into ten working days.
+    completion_hours: Count = 72
+    causality_hours: Count = 72
+    review_hours: Count = 24
+    answer_hours: Count = 48
+    decision_hours: Count = 48
+    action_hours: Count = 24
+    amendment_working_days: WorkingDays = 20
+    notice_hours: Count = 24
+    receipt_working_days: WorkingDays = 3
+    follow_up_days: Count = 14
+    # Reports that recur count from this day, or else from the first site's activation.
+    calendar_starts_on: date | None = None
 
 
 class Threshold(Section):
@@ -80,6 +95,17 @@ class Safety(Section):
     flags: list[Flag] = []
     assessor_logs: AssessorLogs = AssessorLogs()
     collection: Collection | None = None
+    # A serious event's report is complete once these are answered.
+    complete_fields: list[str] = ["ae_grade", "ae_relation", "ae_expected", "ae_outcome", "ae_narrative"]
+    required_reports: list[ReportRule] = []
+    report_triggers: list[FormTrigger] = []
+
+    def mistakes(self) -> Iterator[tuple[str, str]]:
+        for name in repeated(rule.name for rule in self.required_reports):
+            yield f"required_reports[{name}].name", "this name is used twice"
+        for rule in self.required_reports:
+            for key, message in rule.mistakes():
+                yield f"required_reports[{rule.name}].{key}", message
 
 
 def read_safety(folder: Path) -> Safety | None:

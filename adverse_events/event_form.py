@@ -19,6 +19,8 @@ QUOTED_FIELDS = {"ae_seriousness": "seriousness", "ae_grade": "grade", "ae_outco
 REVIEWED_FIELDS = {"ae_term": "term", "ae_onset_at": "onset", **QUOTED_FIELDS}
 # These reopen it once there is a ruling, with which they may no longer agree.
 OPINION_FIELDS = {"ae_relation": "relation", "ae_expected": "expectedness"}
+# The investigator signs these. A change to one needs a new signature.
+CAUSALITY_FIELDS = ("ae_term", "ae_seriousness", *OPINION_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,22 @@ class Ruling:
 def watched_answers(sheet: Sheet) -> dict[str, Any]:
     """Return the answers that a case keeps a copy of, so that it can tell which of them changed."""
     return {name: sheet.values.get(name) for name in (*REVIEWED_FIELDS, *OPINION_FIELDS, "ae_narrative")}
+
+
+def missing_answers(sheet: Sheet) -> list[str]:
+    """Return the labels of the answers that a complete report needs and this one lacks."""
+    labels = []
+    for name in current_safety().complete_fields:
+        # A record keeps the version of the form that it was entered on.
+        field = sheet.form.by_name.get(name)
+        if field and name not in sheet.values and sheet.is_shown(Cell(field)):
+            labels.append(field.label)
+    return labels
+
+
+def causality_in(answers: dict[str, Any]) -> dict[str, Any]:
+    """Return those of a case's watched answers that the investigator signs."""
+    return {name: answers.get(name) for name in CAUSALITY_FIELDS}
 
 
 def is_serious(sheet: Sheet) -> bool:

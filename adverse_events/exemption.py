@@ -9,8 +9,8 @@ from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.models import Lock
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import WORKER
+from hobit.outbox.recipients import holders
 
 
 class SeriousEvents:
@@ -57,7 +57,7 @@ def tell_data_manager(sheet: Sheet, lock: Lock) -> None:
     casebook = sheet.casebook
     subject = casebook.subject
     send_email(
-        users_with_roles(Role.DATA_MANAGER),
+        [holders(Role.DATA_MANAGER)],
         f"Locked data of {subject} changed for a safety report",
         text=f"{lock.what} is still locked. The record's history shows what changed.",
         path=reverse("form", args=[subject.study_id, sheet.visit, sheet.form.name]),

@@ -14,6 +14,7 @@ from adverse_events.definition import (
     Safety,
     read_safety,
 )
+from adverse_events.reporting.definition import FormTrigger
 from crfs.definitions.folder import StudyFolder
 from crfs.expressions import ExpressionError, parse
 from hobit.trial.study.files import InvalidStudy, Mistake, repeated, unknown
@@ -53,7 +54,11 @@ def _safety_mistakes(folder: StudyFolder, safety: Safety) -> KeyedMessages:
     for name in safety.history_forms:
         if name not in folder.forms:
             yield "history_forms", unknown("form", name, folder.forms)
+    for name in safety.complete_fields:
+        if name not in event_form.by_name:
+            yield "complete_fields", unknown("field", name, event_form.by_name)
     yield from _flag_mistakes(folder, safety.flags)
+    yield from _report_trigger_mistakes(folder, safety.report_triggers)
     yield from _assessor_log_mistakes(folder, safety.assessor_logs)
     if safety.collection:
         yield from _collection_mistakes(folder, safety.collection)
@@ -110,6 +115,28 @@ def _flag_mistakes(folder: StudyFolder, flags: list[Flag]) -> KeyedMessages:
                 yield f"{key}.shows", unknown("field", name, form.by_name)
             elif form.by_name[name].group:
                 yield f"{key}.shows", f"'{name}' should be a single value"
+        for name in condition_fields:
+            if name not in form.by_name:
+                yield f"{key}.when", unknown("field", name, form.by_name)
+
+
+def _report_trigger_mistakes(folder: StudyFolder, triggers: list[FormTrigger]) -> KeyedMessages:
+    for position, trigger in enumerate(triggers, start=1):
+        key = f"report_triggers[{position}]"
+        form = folder.forms.get(trigger.form)
+        if form is None:
+            yield f"{key}.form", unknown("form", trigger.form, folder.forms)
+            continue
+        date_field = form.by_name.get(trigger.date_field)
+        if date_field is None:
+            yield f"{key}.date_field", unknown("field", trigger.date_field, form.by_name)
+        elif date_field.type not in ("date", "datetime") or date_field.group:
+            yield f"{key}.date_field", "should be a single date, with or without a time"
+        try:
+            condition_fields = sorted(_fields_in(trigger.when))
+        except ExpressionError as error:
+            yield f"{key}.when", str(error)
+            continue
         for name in condition_fields:
             if name not in form.by_name:
                 yield f"{key}.when", unknown("field", name, form.by_name)

@@ -2,27 +2,42 @@
 
 from django.db.models import F
 
-from adverse_events.actions.clocks import send_reminders
 from adverse_events.actions.intake import sync_case
+from adverse_events.actions.reminders import needs_overdue_notice, needs_reminder, send_reminders
+from adverse_events.actions.upgrading import cases_to_upgrade, upgrade_case
 from adverse_events.definition import FORM, has_safety
 from adverse_events.models import Clock
+from adverse_events.reporting.actions.sources import open_scheduled_matters
+from adverse_events.reporting.actions.telling import settle_after_email
+from adverse_events.reporting.selectors import awaiting_email
 from crfs.models import Record
-from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.celery import URGENT, task
 
 
 @task(every_seconds=60, queue=URGENT)
 def chase_clocks() -> None:
-    """Send the reminders and overdue notices that have come due."""
-    for running in Clock.objects.filter(stopped_at=None, escalated_at=None).select_related("subject"):
-        if clock.now() >= running.remind_at:
+    """Stop the clocks that an email has met, and send the reminders and overdue notices that are due."""
+    for report in awaiting_email():
+        settle_after_email(report=report, by=WORKER)
+    for running in Clock.objects.filter(stopped_at=None):
+        if needs_reminder(running) or needs_overdue_notice(running):
             send_reminders(running=running, by=WORKER)
 
 
 @task(every_seconds=60, queue=URGENT)
 def notice_stray_changes() -> None:
-    """Update the case of each record changed outside the actions, or entered before safety was set up."""
+    """Update each case that an earlier release stored, or whose record was changed outside the actions."""
+    if not has_safety():
+        return
+    for case in cases_to_upgrade().select_related("subject"):
+        upgrade_case(case=case, by=WORKER)
+    for record in Record.objects.filter(form=FORM).exclude(case__revision=F("revision")):
+        sync_case(record=record, by=WORKER)
+
+
+@task(every_seconds=900, queue=URGENT)
+def open_scheduled_reports() -> None:
+    """Start the reports that the calendar or the end of the trial calls for."""
     if has_safety():
-        for record in Record.objects.filter(form=FORM).exclude(case__revision=F("revision")):
-            sync_case(record=record, by=WORKER)
+        open_scheduled_matters(by=WORKER)

@@ -7,7 +7,7 @@ from itertools import cycle
 from random import Random
 from uuid import uuid4
 
-from adverse_events.actions import filing, medical, notices, rulings
+from adverse_events.actions import decisions, filing, medical, notices, rulings
 from adverse_events.actions.prompts import explain_prompt
 from adverse_events.coding.selectors import search_terms
 from adverse_events.event_form import RELATED, Ruling
@@ -154,7 +154,7 @@ class Safety:
                 return step(rulings.rule, ruling=ruling, by=case.reviewer)
             case Stage.EXECUTIVE:
                 return step(
-                    notices.decide,
+                    decisions.decide,
                     decision="continue",
                     text=DECISION_REASON,
                     with_liaison=True,

@@ -4,11 +4,14 @@ from datetime import date
 from uuid import UUID
 
 from adverse_events.actions import clocks
-from adverse_events.actions.transitions import begin_step, checked_text, move
+from adverse_events.actions.transitions import begin_step, move
 from adverse_events.chain import STEPS
 from adverse_events.deadlines import end_of
 from adverse_events.definition import current_safety
 from adverse_events.models import Case, Clock, Filing
+from adverse_events.reporting.actions import evaluations
+from adverse_events.selectors.deadlines import SPONSORS_KINDS
+from adverse_events.texts import checked_text
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor
@@ -24,15 +27,18 @@ def update_filing(case: Case, by: Actor) -> None:
     elif case.filing in STEPS["expedite"].from_states:
         # A case is unblinded once exposure has been confirmed, so that is not asked again.
         next_state = Filing.TO_FILE if case.is_unblinded else Filing.EXPOSURE
-        move(case, "expedite", next_state, by)
         _start_clock(case)
+        move(case, "expedite", next_state, by)
 
 
 def drop_filing(case: Case, by: Actor) -> None:
     """Mark an expedited report that has not been filed as no longer needed, and void its clock."""
     if case.filing in STEPS["lapse"].from_states:
         move(case, "lapse", Filing.NOT_NEEDED, by)
-        clocks.void(case.clocks.filter(kind=Clock.Kind.FILING))
+        clocks.void(case.clocks.filter(kind__in=SPONSORS_KINDS))
+    elif case.filing == Filing.FILED:
+        # FDA has the report, but what is left of the evaluation is not owed any more.
+        clocks.drop(case.clocks.filter(kind=Clock.Kind.FILING))
 
 
 @action
@@ -45,8 +51,8 @@ def confirm_exposure(*, case: Case, token: UUID, was_exposed: bool, by: User) ->
     record_event(event="unblinding", details={"case": case.code}, by=by)
     if was_exposed:
         case.is_unblinded = True
-        move(case, "expose", Filing.TO_FILE, by, summary="Exposed: unblinded to the sponsor")
         _start_clock(case)
+        move(case, "expose", Filing.TO_FILE, by, summary="Exposed: unblinded to the sponsor")
     else:
         move(case, "expose", Filing.NOT_EXPOSED, by, summary="Not exposed")
         clocks.void(case.clocks.filter(kind=Clock.Kind.FILING))
@@ -54,24 +60,35 @@ def confirm_exposure(*, case: Case, token: UUID, was_exposed: bool, by: User) ->
 
 @action
 def record_filing(*, case: Case, token: UUID, filed_on: date, text: str = "", by: User) -> None:
-    """Record the day on which the sponsor filed the expedited report, and stop its clock."""
+    """Record the day on which the sponsor filed the expedited report with FDA.
+
+    That ends the clock of a follow-up report. The first report's runs on until everyone else is told too.
+    """
     begin_step(case, "file", token, by)
+    evaluations.adopt_earlier_filing(case)
     zone = current_safety().clocks.sponsor_zone
     now = clock.now()
-    filing_clock = case.clocks.get(kind=Clock.Kind.FILING, stopped_at=None)
-    earliest = filing_clock.started_at.astimezone(zone).date()
+    further_clock = clocks.running(case, Clock.Kind.FURTHER)
+    started_at = further_clock.started_at if further_clock else case.first_notice_at
+    earliest = (started_at or now).astimezone(zone).date()
     today = now.astimezone(zone).date()
     if not earliest <= filed_on <= today:
         raise Refused(f"The date of filing must be from {show_date(earliest)} to today.")
-    move(case, "file", Filing.FILED, by, summary=f"Filed on {show_date(filed_on)}", text=checked_text(text))
-    clocks.stop(case, Clock.Kind.FILING, min(now, end_of(filed_on, zone)))
+    reference = checked_text(text)
+    if further_clock:
+        clocks.stop(case, Clock.Kind.FURTHER, min(now, end_of(filed_on, zone)))
+    else:
+        evaluations.record_fda_told(case, filed_on, reference, by)
+    move(case, "file", Filing.FILED, by, summary=f"Filed on {show_date(filed_on)}", text=reference)
 
 
 def _start_clock(case: Case) -> None:
     """Start from the first notice, however long review took, or for a further report from the follow-up."""
-    was_filed_before = case.steps.filter(name="file").exists()
-    if was_filed_before and case.follow_up_at:
-        started_at = case.follow_up_at
-    else:
-        started_at = case.first_notice_at or clock.now()
-    clocks.start(case, Clock.Kind.FILING, started_at)
+    if case.steps.filter(name="file").exists():
+        evaluations.adopt_earlier_filing(case)
+        evaluations.resume(case)
+        clocks.start(case, Clock.Kind.FURTHER, case.follow_up_at or clock.now())
+        return
+    filing_clock = clocks.start(case, Clock.Kind.FILING, case.first_notice_at or clock.now())
+    if case.is_unblinded:
+        evaluations.open_evaluation(case, filing_clock)

@@ -3,9 +3,11 @@
 from uuid import uuid4
 
 from adverse_events.actions import clocks
+from adverse_events.actions.case_clocks import update_clocks
 from adverse_events.actions.filing import drop_filing
 from adverse_events.actions.prompts import prompt_after_change
-from adverse_events.actions.transitions import CODE_LENGTH, move
+from adverse_events.actions.transitions import move
+from adverse_events.actions.upgrading import upgrade
 from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, STEPS
 from adverse_events.definition import FORM, has_safety
 from adverse_events.event_form import (
@@ -14,10 +16,14 @@ from adverse_events.event_form import (
     REVIEWED_FIELDS,
     awareness_times,
     is_serious,
+    missing_answers,
     watched_answers,
 )
-from adverse_events.mail import SITE_STAFF, send_email
+from adverse_events.mail import send_email
 from adverse_events.models import Case, Clock, Stage
+from adverse_events.owners import SITE_STAFF
+from adverse_events.reporting.actions.sources import matters_after_change
+from adverse_events.texts import new_code
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Record
 from hobit import clock
@@ -25,16 +31,18 @@ from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
-from hobit.trial.actions import lock_subject, random_code
+from hobit.outbox.recipients import holders
+from hobit.trial.actions import lock_subject
 
 
 def after_change(casebook: Casebook, record: Record, reason: str, by: Actor) -> None:
-    """Update the case and the prompts. This runs inside the action that saved the record, under its lock."""
+    """Update the case, prompts and matters. This runs in the action that saved the record, under its lock."""
     if record.form == FORM and has_safety():
         # A record that was saved for the first time has no case to look for.
         stored = Case.objects.filter(record=record).first() if record.revision > 1 else None
         _update_case(casebook, record, stored, reason, by)
     prompt_after_change(casebook, record, by)
+    matters_after_change(casebook, record, by)
 
 
 @action
@@ -53,12 +61,15 @@ def _update_case(casebook: Casebook, record: Record, stored: Case | None, reason
     case = stored or _new_case(record)
     if case.revision == record.revision:
         return
+    if stored and stored.missing_answers is None:
+        upgrade(stored)
     sheet = casebook.sheet_of(record)
     is_removed = record.removed_at is not None
     counts_as_serious = not is_removed and is_serious(sheet)
 
     previous_answers = case.watched
     case.watched = watched_answers(sheet)
+    case.missing_answers = missing_answers(sheet)
     case.revision = record.revision
     if record.is_submitted and counts_as_serious:
         case.first_notice_at = case.first_notice_at or clock.now()
@@ -67,22 +78,34 @@ def _update_case(casebook: Casebook, record: Record, stored: Case | None, reason
     case.save()
 
     changed = {name for name in previous_answers if previous_answers[name] != case.watched[name]}
-    if not is_removed:
-        _advance(case, sheet, changed, reason, by)
-    elif case.stage != Stage.WITHDRAWN:
-        _withdraw(case, reason, by)
-
     if counts_as_serious:
         aware_at = awareness_times(sheet, case.became_serious_at)
         clocks.set_report_clock(case, aware_at, is_submitted=record.is_submitted)
     elif changed & QUOTED_FIELDS.keys():
-        # It may have been serious until now. A withdrawal has voided its clocks already.
+        # It may have been serious until now.
         clocks.void(case.clocks.filter(kind=Clock.Kind.REPORT))
+
+    if not is_removed:
+        _stop_met_clocks(case, changed)
+        _advance(case, sheet, changed, reason, by)
+        update_clocks(case, by)
+    elif case.stage != Stage.WITHDRAWN:
+        _withdraw(case, reason, by)
+
+
+def _stop_met_clocks(case: Case, changed: set[str]) -> None:
+    """Stop the clocks that the site has met by this save."""
+    if case.first_notice_at is None:
+        return
+    if not case.missing_answers:
+        clocks.stop(case, Clock.Kind.COMPLETION, clock.now())
+    if changed & {"ae_outcome", "ae_narrative"}:
+        clocks.stop(case, Clock.Kind.FOLLOW_UP, clock.now())
 
 
 def _new_case(record: Record) -> Case:
     return Case(
-        code=f"S-{random_code(CODE_LENGTH)}",
+        code=new_code("S"),
         subject=record.subject,
         record=record,
         moved_at=clock.now(),
@@ -124,7 +147,7 @@ def _advance(case: Case, sheet: Sheet, changed: set[str], reason: str, by: Actor
         case.save()
     elif "ae_narrative" in changed:
         send_email(
-            users_with_roles(Role.MEDICAL_MONITOR),
+            [holders(Role.MEDICAL_MONITOR)],
             f"Safety case {case} has a changed narrative",
             path=case.address,
             occasion=f"narrative {case} {case.revision}",
@@ -143,17 +166,20 @@ def _changes_that_reopen_review(case: Case, changed: set[str]) -> list[str]:
 
 def _withdraw(case: Case, reason: str, by: Actor) -> None:
     """Withdraw the case of a removed record, and tell everyone who had heard of it."""
+    clocks.void(case.clocks.all())
+    if case.pending_decision:
+        # Should the event be restored, the committee decides afresh.
+        case.pending_decision = ""
+        case.decided_on = {}
     step = move(case, "withdraw", Stage.WITHDRAWN, by, text=reason)
     drop_filing(case, by)
-    clocks.void(case.clocks.all())
     title = f"Safety case {case} was withdrawn"
     if case.first_notice_at:
         roles = [Role.MEDICAL_MONITOR]
         if case.is_shared:
             roles += [Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER, Role.EXECUTIVE, Role.DSMB_LIAISON]
-        send_email(
-            users_with_roles(*roles), title, path=case.address, occasion=f"safety step {step.pk}", by=by
-        )
+        recipients = users_with_roles(*roles, Role.INVESTIGATOR, site=case.subject.site)
+        send_email(recipients, title, path=case.address, occasion=f"safety step {step.pk}", by=by)
     latest_notice_by_site = {notice.site: notice for notice in case.notices.select_related("site")}
     for site, notice in latest_notice_by_site.items():
         send_email(

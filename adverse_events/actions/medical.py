@@ -5,12 +5,13 @@ from dataclasses import asdict
 from uuid import UUID
 
 from adverse_events.actions import clocks
-from adverse_events.actions.transitions import begin_step, checked_blinded_text, checked_text, move
+from adverse_events.actions.transitions import begin_step, move
 from adverse_events.chain import needs_ruling
 from adverse_events.coding.selectors import find_term
 from adverse_events.event_form import briefing_of
-from adverse_events.mail import reviewers_for
 from adverse_events.models import Case, Clock, Stage
+from adverse_events.owners import reviewers_for
+from adverse_events.texts import checked_blinded_text, checked_text
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.audit.actions import action
@@ -35,7 +36,7 @@ def code_event(*, case: Case, token: UUID, term: str, by: User) -> None:
         raise Refused("This event needs adjudication, so coding cannot end its review.")
     summary = _set_coding(case, term)
     move(case, "code", Stage.CODED, by, summary=summary)
-    clocks.void(case.clocks.all())
+    clocks.void(case.clocks.filter(kind__in=(Clock.Kind.REPORT, Clock.Kind.RULING)))
 
 
 @action
@@ -59,7 +60,7 @@ def forward_case(
     `harmless` holds the revealing words that the writer was warned of, and has confirmed.
     """
     begin_step(case, "forward", token, by)
-    narrative = checked_blinded_text(narrative, case, blank_message="Write the blinded narrative.")
+    narrative = checked_blinded_text(narrative, blank_message="Write the blinded narrative.")
     summary = _set_coding(case, term)
     revealing_words = current_study().revealing_words_in(narrative)
     if any(word not in harmless for word in revealing_words):
@@ -69,7 +70,6 @@ def forward_case(
     case.reviewer = _choose_reviewer(case)
     case.first_reviewer = None
     move(case, "forward", Stage.SAFETY_REVIEW, by, summary=summary, text=narrative)
-    clocks.start(case, Clock.Kind.RULING, clock.now())
 
 
 @action
@@ -83,6 +83,8 @@ def close_case(*, case: Case, token: UUID, text: str, by: User) -> None:
         by,
         text=checked_text(text, blank_message="Say why nothing more will come."),
     )
+    # The sponsor's clock runs on: an IRB that the site has not told is still owed the evaluation.
+    clocks.drop(Clock.objects.filter(notice__in=case.notices.all()))
 
 
 def _choose_reviewer(case: Case) -> User | None:

@@ -3,11 +3,13 @@
 from datetime import datetime
 
 from adverse_events.actions import clocks
-from adverse_events.actions.transitions import CODE_LENGTH, require_no_final_lock
+from adverse_events.actions.transitions import require_no_final_lock
 from adverse_events.definition import FORM, has_safety
 from adverse_events.flags import flag_forms, is_flag, unreported_flags
-from adverse_events.mail import SITE_STAFF, send_email
+from adverse_events.mail import Urgency, send_email
 from adverse_events.models import Clock, Prompt
+from adverse_events.owners import SITE_STAFF
+from adverse_events.texts import new_code
 from adverse_events.unreported import DEATH, unreported_death, unreported_in
 from crfs.casebooks.casebook import Casebook
 from crfs.models import Record
@@ -16,10 +18,10 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.errors import Refused
-from hobit.trial.actions import lock_subject, random_code
+from hobit.outbox.recipients import holders
+from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 
 
@@ -79,7 +81,7 @@ def _sync_prompts(
         prompt = stored.get(key)
         if prompt is None:
             prompt = casebook.subject.prompts.create(
-                code=f"P-{random_code(CODE_LENGTH)}", key=key, message=message, found_at=now
+                code=new_code("P"), key=key, message=message, found_at=now
             )
         elif prompt.cleared_at is not None:
             prompt.cleared_at = None
@@ -99,17 +101,20 @@ def _sync_prompts(
 def _ask_site(prompt: Prompt, casebook: Casebook, now: datetime, by: Actor) -> None:
     """Email the site about a prompt, and start the reporting clock if the event would be serious."""
     subject = casebook.subject
+    staff = [holders(*SITE_STAFF, site=subject.site)]
     if _is_urgent(prompt.key):
         due_at = clocks.due_at(Clock.Kind.REPORT, now)
-        prompt.clocks.create(kind=Clock.Kind.REPORT, subject=subject, started_at=now, due_at=due_at)
-    staff = users_with_roles(*SITE_STAFF, site=subject.site)
-    if is_flag(prompt.key):
+        deadline = prompt.clocks.create(
+            kind=Clock.Kind.REPORT, subject=subject, started_at=now, due_at=due_at
+        )
         title = f"{subject} may have a serious event to report"
-        send_email(staff, title, path=prompt.address, occasion=f"flag {prompt.code} {now}", by=by)
+        occasion = f"flag {prompt.code} {now}"
+        send_email(staff, title, path=prompt.address, occasion=occasion, deadline=deadline, by=by)
     else:
         # One message for all that are found together.
         title = f"{subject} may have an adverse event to report"
-        send_email(staff, title, path="/", occasion=f"prompts {subject} {casebook.now}", by=by)
+        occasion = f"prompts {subject} {casebook.now}"
+        send_email(staff, title, path="/", occasion=occasion, urgency=Urgency.ACTION, by=by)
 
 
 @action

@@ -3,17 +3,17 @@
 from dataclasses import asdict
 from uuid import UUID
 
-from adverse_events.actions import clocks
 from adverse_events.actions.filing import update_filing
-from adverse_events.actions.transitions import begin_step, checked_text, move, stage_after_ruling
+from adverse_events.actions.transitions import begin_step, move, stage_after_ruling
 from adverse_events.event_form import Ruling, site_disagrees
-from adverse_events.mail import reviewers_for, send_email
-from adverse_events.models import Case, Clock, Stage
-from hobit import clock
+from adverse_events.mail import Urgency, send_email
+from adverse_events.models import Case, Stage
+from adverse_events.owners import reviewers_for
+from adverse_events.texts import checked_text
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
+from hobit.outbox.recipients import holders
 
 
 @action
@@ -42,13 +42,11 @@ def rule(*, case: Case, token: UUID, ruling: Ruling, text: str = "", by: User) -
     """Record the first adjudication. It is final if the site agrees, and goes to arbitration if not."""
     begin_step(case, "rule", token, by)
     case.first_reviewer = by
-    clocks.stop(case, Clock.Kind.RULING, clock.now())
     _share_if_related(case, ruling, by)
     if site_disagrees(case.sheet(), ruling):
         arbiters = [reviewer for reviewer in reviewers_for(case) if reviewer != by]
         case.reviewer = arbiters[0] if arbiters else None
         move(case, "rule", Stage.ARBITRATION, by, summary=str(ruling), text=checked_text(text))
-        clocks.start(case, Clock.Kind.RULING, clock.now())
     else:
         case.latest_ruling = asdict(ruling)
         move(case, "rule", stage_after_ruling(case), by, summary=str(ruling), text=checked_text(text))
@@ -59,7 +57,6 @@ def rule(*, case: Case, token: UUID, ruling: Ruling, text: str = "", by: User) -
 def arbitrate(*, case: Case, token: UUID, ruling: Ruling, text: str = "", by: User) -> None:
     """Record the second safety monitor's adjudication, which is final."""
     begin_step(case, "arbitrate", token, by)
-    clocks.stop(case, Clock.Kind.RULING, clock.now())
     _share_if_related(case, ruling, by)
     case.latest_ruling = asdict(ruling)
     move(case, "arbitrate", stage_after_ruling(case), by, summary=str(ruling), text=checked_text(text))
@@ -72,9 +69,10 @@ def _share_if_related(case: Case, ruling: Ruling, by: User) -> None:
         return
     case.is_shared = True
     send_email(
-        users_with_roles(Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER),
+        [holders(Role.PRINCIPAL_INVESTIGATOR), holders(Role.PROJECT_MANAGER)],
         f"Safety case {case} is possibly related",
         path=case.address,
+        urgency=Urgency.URGENT,
         occasion=f"related {case.token}",
         by=by,
     )

@@ -1,23 +1,50 @@
 """Checks and records a step of the review chain. Each function here runs under the subject's lock."""
 
+from typing import NamedTuple
 from uuid import UUID, uuid4
 
+from adverse_events.actions import clocks
+from adverse_events.actions.case_clocks import update_clocks
 from adverse_events.chain import STEPS, WITH_SAFETY_MONITOR, State, may_take
 from adverse_events.event_form import FINAL_OUTCOMES
-from adverse_events.mail import TURNS, send_email, whose_turn
-from adverse_events.models import Case, CaseStep, Filing, Stage
+from adverse_events.mail import send_email
+from adverse_events.models import Case, CaseStep, Clock, Filing, Stage
+from adverse_events.owners import SITE_STAFF, adjudicators_of, reviewers_for
 from crfs.controls.locks import Locked, is_finally_locked
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, NotAllowed, require
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
-from hobit.common.text import clean_text
 from hobit.errors import Refused
+from hobit.outbox.recipients import Recipient, holders
 from hobit.trial.actions import lock_subject
 
-MAX_TEXT_LENGTH = 10_000
-CODE_LENGTH = 8
+Kind = Clock.Kind
+
+
+class Turn(NamedTuple):
+    """Who must act on a case in some state, by which clocks, and how the subject of their email ends."""
+
+    roles: tuple[Role, ...]
+    clock_kinds: tuple[Kind, ...]
+    request: str
+
+
+TURNS: dict[str, Turn] = {
+    Stage.MEDICAL_REVIEW: Turn((Role.MEDICAL_MONITOR,), (Kind.REVIEW, Kind.RULING), "needs your review"),
+    Stage.QUERIED: Turn(SITE_STAFF, (Kind.ANSWER,), "has a query for your site"),
+    # These two go to the one safety monitor who holds the case, and not to a role.
+    Stage.SAFETY_REVIEW: Turn((), (Kind.RULING,), "needs your adjudication"),
+    Stage.ARBITRATION: Turn((), (Kind.RULING,), "needs your adjudication"),
+    Stage.EXECUTIVE: Turn((Role.EXECUTIVE,), (Kind.DECISION,), "needs the executive committee's decision"),
+    Stage.NOTICE: Turn((Role.PROJECT_MANAGER,), (Kind.NOTICE,), "needs notices to the sites"),
+    Filing.EXPOSURE: Turn(
+        (Role.MEDICAL_MONITOR,), (Kind.FILING,), "needs exposure confirmed, for an expedited report"
+    ),
+    Filing.TO_FILE: Turn(
+        (Role.PRINCIPAL_INVESTIGATOR,), (Kind.FILING, Kind.FURTHER), "has an expedited report for you to file"
+    ),
+}
 
 
 def begin_step(case: Case, name: str, token: UUID, by: User) -> None:
@@ -54,42 +81,63 @@ def move(case: Case, name: str, to: State, by: Actor, *, summary: str = "", text
     before = step.state_of(case)
     if before not in step.from_states or to not in step.to_states:
         raise ValueError(f"The chain has no step '{name}' from {before} to {to}.")
-    case_step = CaseStep.objects.create(
-        case=case,
-        subject_id=case.subject_id,
-        name=name,
-        led_to=to,
-        summary=summary,
-        text=text,
-        token=case.token,
-        at=now,
-        by_id=by.pk,
-    )
+    case_step = add_to_history(case, name, by, led_to=to, summary=summary, text=text)
     if isinstance(to, Filing):
         case.filing = to
     else:
         case.stage = to
+        case.is_closed_by_hand = name == "close"
     case.moved_at = now
     case.token = uuid4()
     case.save()
+    if step.meets:
+        clocks.stop(case, step.meets, now)
+    if to in WITH_SAFETY_MONITOR:
+        clocks.start(case, Kind.RULING, now)
+    update_clocks(case, by)
     if to != before and to in TURNS:
         _email_whose_turn(case, to, case_step, by)
     return case_step
 
 
-def _email_whose_turn(case: Case, state: State, case_step: CaseStep, by: Actor) -> None:
-    recipients = whose_turn(case, state)
-    request = TURNS[state].request
-    if not recipients and state in WITH_SAFETY_MONITOR:
-        recipients = users_with_roles(Role.MEDICAL_MONITOR)
-        request = "has no safety monitor who may adjudicate it"
-    send_email(
-        recipients,
-        f"Safety case {case} {request}",
-        path=case.address,
-        occasion=f"safety step {case_step.pk}",
-        by=by,
+def add_to_history(
+    case: Case, name: str, by: Actor, *, led_to: State | None = None, summary: str = "", text: str = ""
+) -> CaseStep:
+    """Store a step or a note. On its own this leaves the case, and the pages open on it, as they are."""
+    return CaseStep.objects.create(
+        case=case,
+        subject_id=case.subject_id,
+        name=name,
+        led_to=led_to or case.stage,
+        summary=summary,
+        text=text,
+        token=case.token,
+        at=clock.now(),
+        by_id=by.pk,
     )
+
+
+def _email_whose_turn(case: Case, state: State, case_step: CaseStep, by: Actor) -> None:
+    turn = TURNS[state]
+    deadline = clocks.running(case, *turn.clock_kinds)
+
+    def send(recipients: list[Recipient], request: str, occasion: str) -> None:
+        title = f"Safety case {case} {request}"
+        send_email(recipients, title, path=case.address, occasion=occasion, deadline=deadline, by=by)
+
+    occasion = f"safety step {case_step.pk}"
+    if state in WITH_SAFETY_MONITOR:
+        send(adjudicators_of(case), turn.request, occasion)
+        if not reviewers_for(case):
+            request = "has no safety monitor who may adjudicate it"
+            send([holders(Role.MEDICAL_MONITOR)], request, f"{occasion} vacant")
+        return
+    # A central role is addressed without the site, which an alarm about its vacancy would otherwise name.
+    site = case.subject.site if state == Stage.QUERIED else None
+    recipients: list[Recipient] = [holders(*turn.roles, site=site)]
+    if state == Stage.EXECUTIVE:
+        recipients.append(holders(Role.DSMB_LIAISON))
+    send(recipients, turn.request, occasion)
 
 
 def stage_after_ruling(case: Case) -> Stage:
@@ -116,20 +164,3 @@ def decision_basis(case: Case) -> dict[str, object]:
         "term": case.coding["preferred_term"],
         "seriousness": case.watched["ae_seriousness"],
     }
-
-
-def checked_text(text: str, *, blank_message: str = "") -> str:
-    """Return the text cleaned up. Blank text is refused with the message `blank_message`, if there is one."""
-    text = clean_text(text)
-    if blank_message and not text:
-        raise Refused(blank_message)
-    if len(text) > MAX_TEXT_LENGTH:
-        raise Refused(f"Shorten the text to {MAX_TEXT_LENGTH:,} characters or fewer.")
-    return text
-
-
-def checked_blinded_text(text: str, case: Case, *, blank_message: str) -> str:
-    """Return required text for blinded readers, cleaned up. It must not hold the subject's study ID."""
-    if case.subject.study_id.lower() in text.lower():
-        raise Refused("Take the study ID out: this goes to people who must not know the subject.")
-    return checked_text(text, blank_message=blank_message)

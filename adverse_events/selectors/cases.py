@@ -5,7 +5,7 @@ from typing import Any
 from django.db.models import Q, QuerySet
 
 from adverse_events.chain import FINISHED, RULED
-from adverse_events.models import Case, CaseStep, Filing, Notice, Prompt, Stage
+from adverse_events.models import Case, CaseStep, Clock, Filing, Notice, Prompt, Stage
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, within_scope
 from hobit.accounts.roles import Permission
@@ -78,15 +78,18 @@ def steps_seen_by(user: User, case: Case) -> QuerySet[CaseStep]:
     if can(user, Permission.ADJUDICATE_EVENTS):
         # Only their own: the first adjudication would give away the site's opinion to an arbiter.
         return steps.filter(by=user, name__in=["take_over", "ask", "rule", "arbitrate"])
-    names = ["decide", "notify"]
+    names = ["decide", "carry_out", "refer_back", "set_aside", "notify"]
     if can(user, Permission.FILE_SAFETY_REPORTS):
         names += ["expose", "file"]
     return steps.filter(name__in=names)
 
 
 def unfinished_cases() -> QuerySet[Case]:
-    """Return the cases that are still in review, or whose expedited report is still owed."""
-    return Case.objects.filter(~Q(stage__in=FINISHED) | Q(filing__in=OWES_A_REPORT))
+    """Return the cases that are still in review, or on which anybody still owes something."""
+    running = Clock.objects.filter(stopped_at=None, case__isnull=False)
+    return Case.objects.filter(
+        ~Q(stage__in=FINISHED) | Q(filing__in=OWES_A_REPORT) | Q(pk__in=running.values("case"))
+    )
 
 
 def notices_for(user: User) -> QuerySet[Notice]:

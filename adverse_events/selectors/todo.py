@@ -6,11 +6,12 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from django.db.models import Prefetch, Q
+from django.urls import reverse
 
 from adverse_events.chain import WITH_SAFETY_MONITOR, State, may_review
-from adverse_events.models import Case, Clock, Filing, Prompt, Stage
+from adverse_events.models import DECISIONS, Case, Clock, Filing, Notice, Prompt, Stage
+from adverse_events.reporting.selectors import matters_for, may_record, sees_details
 from adverse_events.selectors.cases import (
-    OWES_A_REPORT,
     cases_for,
     notices_for,
     open_prompts,
@@ -24,38 +25,59 @@ from hobit.accounts.permissions import can, can_somewhere, within_scope
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Subject
 
+Kind = Clock.Kind
+
 
 class Duty(NamedTuple):
-    """What those with a permission must do while a case is in some state, and which clock times it."""
+    """What those with a permission must do while a case is in some state, and which clocks can time it."""
 
     state: State
     permission: Permission
     action: str
-    clock_kind: Clock.Kind | None
+    clock_kinds: tuple[Kind, ...] = ()
 
 
 # The position in this list ranks the work that has no running clock.
 DUTIES = [
-    Duty(Stage.DRAFT, Permission.ENTER_SITE_FORMS, "Submit the report", Clock.Kind.REPORT),
-    Duty(Filing.EXPOSURE, Permission.REVIEW_EVENTS, "Confirm exposure", Clock.Kind.FILING),
-    Duty(Filing.TO_FILE, Permission.FILE_SAFETY_REPORTS, "File the report", Clock.Kind.FILING),
-    Duty(Stage.MEDICAL_REVIEW, Permission.REVIEW_EVENTS, "Review and code", Clock.Kind.RULING),
-    Duty(Stage.QUERIED, Permission.ENTER_SITE_FORMS, "Answer the query", Clock.Kind.RULING),
-    Duty(Stage.EXECUTIVE, Permission.DECIDE_ON_EVENTS, "Record the decision", None),
-    Duty(Stage.NOTICE, Permission.SEND_NOTICES, "Send notices", None),
-    Duty(Stage.FOLLOW_UP, Permission.ENTER_SITE_FORMS, "Report the outcome when known", None),
-    Duty(Stage.CODING, Permission.REVIEW_EVENTS, "Code", None),
+    Duty(Stage.DRAFT, Permission.ENTER_SITE_FORMS, "Submit the report", (Kind.REPORT,)),
+    Duty(Filing.EXPOSURE, Permission.REVIEW_EVENTS, "Confirm exposure", (Kind.FILING,)),
+    Duty(Filing.TO_FILE, Permission.FILE_SAFETY_REPORTS, "File the report", (Kind.FURTHER, Kind.FILING)),
+    Duty(Stage.MEDICAL_REVIEW, Permission.REVIEW_EVENTS, "Review and code", (Kind.REVIEW,)),
+    Duty(Stage.QUERIED, Permission.ENTER_SITE_FORMS, "Answer the query", (Kind.ANSWER,)),
+    Duty(Stage.EXECUTIVE, Permission.DECIDE_ON_EVENTS, "Record the decision", (Kind.DECISION,)),
+    Duty(Stage.NOTICE, Permission.SEND_NOTICES, "Send notices", (Kind.NOTICE,)),
+    Duty(Stage.CODING, Permission.REVIEW_EVENTS, "Code"),
 ]
-# Where notices and prompts rank among those duties.
+
+
+class Task(NamedTuple):
+    """What those with a permission must do while a clock runs, whatever the case's stage."""
+
+    permission: Permission
+    action: str
+    # The page on which it is done. Each takes the case's code.
+    route: str
+
+
+TASKS: dict[str, Task] = {
+    Kind.COMPLETION: Task(Permission.ENTER_SITE_FORMS, "Complete the report", "case"),
+    Kind.CAUSALITY: Task(Permission.SIGN_SITE_FORMS, "Sign the causality", "sign_causality"),
+    Kind.FOLLOW_UP: Task(Permission.ENTER_SITE_FORMS, "Follow up the outcome", "follow_up"),
+    Kind.ACTION: Task(Permission.MANAGE_ENROLLMENT, "Carry out the decision", "carry_out"),
+    Kind.AMENDMENT: Task(Permission.MANAGE_ENROLLMENT, "Carry out the decision", "carry_out"),
+}
+# The medical monitor watches these from their start, and any other once it is overdue.
+ALWAYS_WATCHED = (Kind.REPORT, Kind.RULING, Kind.FILING, Kind.FURTHER)
+# Where notices and prompts rank among the duties.
 NOTICE_RANK = 5
 PROMPT_RANK = 6
 # How the action begins when it is someone else who must act.
-WAITING = "Waiting for the"
+WAITING = "Waiting:"
 
 
 @dataclass(frozen=True)
 class TodoItem:
-    """One row of the to-do list, for a case, a notice or a prompt."""
+    """One row of the to-do list, for a case, a notice, a prompt or a reportable matter."""
 
     action: str
     address: str
@@ -81,9 +103,10 @@ def todo_list(user: User) -> list[TodoItem]:
     items: list[TodoItem] = []
     cases = cases_for(user) & unfinished_cases()
     for case in cases.prefetch_related(_prefetch_running_clocks()):
-        items.extend(_case_items(user, case))
+        items.extend(_case_items(user, case, _running_clocks(case)))
     items.extend(_notice_items(user))
     items.extend(_prompt_items(user))
+    items.extend(_matter_items(user))
     return sorted(items, key=lambda item: item.sort_key)
 
 
@@ -96,57 +119,97 @@ def term_for(user: User, case: Case) -> str:
     return term
 
 
-def _case_items(user: User, case: Case) -> Iterator[TodoItem]:
+def case_todo(user: User, case: Case) -> list[TodoItem]:
+    """Return the user's tasks on one case that are done on a page of their own."""
+    running = case.clocks.filter(stopped_at=None)
+    return [item for item in _case_items(user, case, list(running)) if item.address != case.address]
+
+
+def _case_items(user: User, case: Case, running: list[Clock]) -> Iterator[TodoItem]:
     # Each clock is taken out of here by the first item that shows it.
-    unlisted_clocks: dict[str | None, Clock] = {clock.kind: clock for clock in _running_clocks(case)}
+    unlisted = {deadline.kind: deadline for deadline in running}
+    site = case.subject.site
     subject = case.subject if sees_in_full(user, case) else None
 
-    def item(action: str, clock_kind: str | None, rank: int = 0) -> TodoItem:
+    def item(action: str, *kinds: str, rank: int = 0, route: str = "case") -> TodoItem:
+        listed_kind = next((kind for kind in kinds if kind in unlisted), "")
         return TodoItem(
             action=action,
-            address=case.address,
+            address=reverse(route, args=[case.code]),
             code=case.code,
             about=term_for(user, case),
             since=case.moved_at,
             rank=rank,
-            clock=unlisted_clocks.pop(clock_kind, None),
+            clock=unlisted.pop(listed_kind, None),
             subject=subject,
         )
 
     for rank, duty in enumerate(DUTIES):
-        if duty.state in (case.stage, case.filing) and can(user, duty.permission, site=case.subject.site):
-            yield item(duty.action, duty.clock_kind, rank)
-    if (
-        case.stage in WITH_SAFETY_MONITOR
-        and can(user, Permission.ADJUDICATE_EVENTS)
-        and may_review(user, case)
-    ):
+        if duty.state in (case.stage, case.filing) and can(user, duty.permission, site=site):
+            yield item(duty.action, *duty.clock_kinds, rank=rank)
+    for kind, task in TASKS.items():
+        if kind in unlisted and can(user, task.permission, site=site):
+            action = task.action
+            if task.route == "carry_out":
+                action += f": {DECISIONS[case.pending_decision].lower()}"
+            yield item(action, kind, route=task.route)
+    is_with_monitor = case.stage in WITH_SAFETY_MONITOR
+    if is_with_monitor and can(user, Permission.ADJUDICATE_EVENTS) and may_review(user, case):
         action = "Adjudicate" if case.reviewer_id == user.pk else "Take over if needed"
-        yield item(action, Clock.Kind.RULING)
+        yield item(action, Kind.RULING)
     if can(user, Permission.REVIEW_EVENTS):
-        # The medical monitor watches every deadline, whoever owes it.
-        for clock in list(unlisted_clocks.values()):
-            yield item(f"{WAITING} {clock.get_kind_display().lower()}", clock.kind)
-    elif (
-        case.filing in OWES_A_REPORT
-        and can(user, Permission.FILE_SAFETY_REPORTS)
-        and Clock.Kind.FILING in unlisted_clocks
-    ):
-        yield item(f"{WAITING} finding on exposure", Clock.Kind.FILING)
+        for deadline in list(unlisted.values()):
+            if deadline.kind in ALWAYS_WATCHED or deadline.late_by:
+                yield item(f"{WAITING} {deadline.get_kind_display().lower()}", deadline.kind)
+    elif Kind.FILING in unlisted and can(user, Permission.FILE_SAFETY_REPORTS):
+        if case.filing == Filing.EXPOSURE:
+            yield item(f"{WAITING} finding on exposure", Kind.FILING)
+        else:
+            yield item("See that every IRB and investigator is told", Kind.FILING)
 
 
 def _notice_items(user: User) -> Iterator[TodoItem]:
     if not can_somewhere(user, Permission.ENTER_SITE_FORMS):
         return
     at_own_sites = within_scope(user, Permission.ENTER_SITE_FORMS)
-    for notice in notices_for(user).filter(at_own_sites, submitted_on=None):
+    notices = notices_for(user).filter(at_own_sites, submitted_on=None)
+    for notice in notices.prefetch_related(_prefetch_running_clocks()):
         yield TodoItem(
             action="Submit to the IRB",
             address=notice.address,
             code=notice.code,
-            about=f"Safety notice to {notice.site}",
+            about=f"Notice to {notice.site}",
             since=notice.sent_at,
             rank=NOTICE_RANK,
+            clock=next(iter(_running_clocks(notice)), None),
+        )
+
+
+def _matter_items(user: User) -> Iterator[TodoItem]:
+    running = Clock.objects.filter(stopped_at=None, matter__in=matters_for(user).values("pk"))
+    for deadline in running.select_related(
+        "site", "matter__site", "matter__subject__site", "report__matter__site"
+    ):
+        matter = deadline.matter
+        if matter is None:
+            continue
+        is_medical_monitor = can(user, Permission.REVIEW_EVENTS)
+        if deadline.kind == Kind.ASSESSMENT:
+            action = "Assess" if is_medical_monitor else ""
+        elif may_record(user, deadline.report):
+            action = deadline.report.label
+        else:
+            action = f"{WAITING} {deadline.report.label}" if is_medical_monitor and matter.reveals_arm else ""
+        if not action:
+            continue
+        yield TodoItem(
+            action=action,
+            address=matter.address,
+            code=matter.code,
+            about=matter.get_trigger_display(),
+            since=deadline.started_at,
+            clock=deadline,
+            subject=matter.subject if sees_details(user, matter) else None,
         )
 
 
@@ -179,11 +242,11 @@ def _prompt_action(user: User, prompt: Prompt) -> str:
 
 
 def _prefetch_running_clocks() -> "Prefetch[Any]":
-    running = Clock.objects.filter(stopped_at=None).select_related("subject__site")
+    running = Clock.objects.filter(stopped_at=None).select_related("subject__site", "site")
     return Prefetch("clocks", running, to_attr="running_clocks")
 
 
-def _running_clocks(case_or_prompt: Case | Prompt) -> list[Clock]:
+def _running_clocks(timed: Case | Notice | Prompt) -> list[Clock]:
     """Return what `_prefetch_running_clocks` read. The type checker does not know of that attribute."""
-    clocks: list[Clock] = vars(case_or_prompt)["running_clocks"]
+    clocks: list[Clock] = vars(timed)["running_clocks"]
     return clocks

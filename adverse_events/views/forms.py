@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 from django import forms
 
-from adverse_events.actions import filing, medical, notices, rulings
-from adverse_events.actions.transitions import MAX_TEXT_LENGTH
+from adverse_events.actions import decisions, filing, medical, notices, rulings
 from adverse_events.event_form import Ruling
-from adverse_events.models import Case
+from adverse_events.models import DECISIONS, Case
+from adverse_events.texts import MAX_TEXT_LENGTH
 from crfs.entry.dates import DayField
 from hobit.accounts.models import User
 from hobit.web.forms import PlainForm
@@ -156,12 +156,12 @@ class ArbitrateForm(AdjudicationForm):
 class DecideForm(StepForm):
     title = "The committee's decision"
     button = "Record the decision"
-    action = notices.decide
+    action = decisions.decide
     decision = forms.ChoiceField(
         label="What is to be done?",
-        choices=notices.DECISIONS,
+        choices=DECISIONS,
         widget=forms.RadioSelect,
-        help_text="This is only a record. The project manager or principal investigator changes enrollment.",
+        help_text="The project manager or principal investigator confirms a change, which then takes effect.",
     )
     text = text_area("Reasons")
     with_liaison = forms.BooleanField(label="The DSMB liaison took part")

@@ -40,7 +40,11 @@ def notice_page(request: SignedInRequest, code: str) -> HttpResponse:
         messages.success(request, f"{notice}: the submission is recorded.")
         return redirect("safety")
     may_record = can(request.user, Permission.ENTER_SITE_FORMS, site=notice.site)
-    context = {"notice": notice, "form": form if may_record else None}
+    context = {
+        "notice": notice,
+        "form": form if may_record else None,
+        "clocks": notice.clocks.filter(is_void=False),
+    }
     return render(request, "adverse_events/notice.html", context)
 
 

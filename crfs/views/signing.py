@@ -35,11 +35,16 @@ from hobit.web.forms import PlainForm, attempt
 ON_HOME_PAGE = 8
 
 
-class SignatureForm(PlainForm):
+class CredentialsForm(PlainForm):
+    """The two things that every signature asks for."""
+
     username = forms.CharField(
         max_length=64, widget=forms.TextInput({"autocomplete": "off", "autocapitalize": "none"})
     )
     password = forms.CharField(strip=False, widget=forms.PasswordInput({"autocomplete": "off"}))
+
+
+class SignatureForm(CredentialsForm):
     signing = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
     seen = forms.CharField(widget=forms.HiddenInput)
 

@@ -14,14 +14,15 @@ class Holders:
 
     roles: tuple[Role, ...]
     site: Site | None = None
+    but_not: User | None = None
 
     def users(self) -> list[User]:
-        return users_with_roles(*self.roles, site=self.site)
+        return [user for user in users_with_roles(*self.roles, site=self.site) if user != self.but_not]
 
 
 Recipient = User | Holders
 
 
-def holders(*roles: Role, site: Site | None = None) -> Holders:
+def holders(*roles: Role, site: Site | None = None, but_not: User | None = None) -> Holders:
     """Address any holder of these roles. If each role must be told, address each one separately."""
-    return Holders(roles, site)
+    return Holders(roles, site, but_not)

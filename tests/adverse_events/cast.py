@@ -2,7 +2,7 @@
 
 from uuid import uuid4
 
-from adverse_events.actions import filing, medical, notices, rulings
+from adverse_events.actions import decisions, filing, medical, notices, rulings
 from adverse_events.coding.selectors import search_terms
 from adverse_events.event_form import Ruling
 from adverse_events.models import Case, Notice
@@ -107,7 +107,7 @@ class Cast:
             "ask": (rulings.ask_for_more, {"text": text}),
             "rule": (rulings.rule, {"ruling": UNRELATED}),
             "arbitrate": (rulings.arbitrate, {"ruling": UNRELATED}),
-            "decide": (notices.decide, {"decision": "continue", "text": text, "with_liaison": True}),
+            "decide": (decisions.decide, {"decision": "continue", "text": text, "with_liaison": True}),
             "notify": (notices.send_notices, {"text": text}),
             "expose": (filing.confirm_exposure, {"was_exposed": True}),
             "file": (filing.record_filing, {"filed_on": self.subject.site.date_of(clock.now())}),

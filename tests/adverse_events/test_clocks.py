@@ -51,18 +51,18 @@ def test_hours_are_elapsed_hours(start, hours, due):
     ],
 )
 def test_ten_working_days_end_at_midnight_at_the_sponsor(notice, last_day):
-    assert after_working_days(chicago(notice), current_safety().clocks) == chicago(f"{last_day} 23:59:59")
+    assert after_working_days(chicago(notice), 10, current_safety().clocks) == chicago(f"{last_day} 23:59:59")
 
 
 def test_the_study_can_add_days_off():
     rules = current_safety().clocks.model_copy(update={"days_off": [date(2026, 4, 7)]})
-    assert after_working_days(chicago("2026-04-06 09:00"), rules) == chicago("2026-04-21 23:59:59")
+    assert after_working_days(chicago("2026-04-06 09:00"), 10, rules) == chicago("2026-04-21 23:59:59")
 
 
 @given(st.datetimes(datetime(2020, 1, 1), datetime(2040, 1, 1), timezones=st.just(UTC)), st.integers(0, 200))  # noqa: DTZ001
 def test_the_deadline_is_a_weekday_about_two_weeks_on_and_never_earlier_for_a_later_notice(notice, hours):
     due, later = (
-        after_working_days(start, current_safety().clocks)
+        after_working_days(start, 10, current_safety().clocks)
         for start in (notice, notice + timedelta(hours=hours))
     )
     assert due <= later and due.astimezone(CHICAGO).weekday() < 5

@@ -1,17 +1,12 @@
-"""The tables of the safety review: cases, their steps, notices to sites, prompts and clocks."""
-
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+"""The tables of the safety review: cases, their steps, notices to sites and prompts."""
 
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from adverse_events.definition import current_safety
 from adverse_events.event_form import Ruling
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Record
-from hobit import clock
 from hobit.accounts.models import User
 from hobit.audit.models import Audited
 from hobit.trial.models import Site, Subject
@@ -43,6 +38,16 @@ class Filing(models.TextChoices):
     NOT_EXPOSED = "not_exposed", "Not exposed: no report"
     TO_FILE = "to_file", "Report to be filed"
     FILED = "filed", "Report filed"
+
+
+# What the executive committee can decide. The labels are stored, as the summaries of steps.
+DECISIONS = {
+    "continue": "Continue without change",
+    "consent": "Change the consent form",
+    "protocol": "Change the protocol",
+    "pause": "Pause enrollment",
+    "stop": "Stop the trial",
+}
 
 
 class Case(Audited):
@@ -86,6 +91,15 @@ class Case(Audited):
     # Set when exposure is confirmed, which opens the safety report to the sponsor.
     is_unblinded = models.BooleanField(default=False)
 
+    # The labels of the answers that the report still lacks. None until they have been looked for.
+    missing_answers = models.JSONField(null=True)
+    # The answers over which the investigator last signed the event's causality.
+    signed_causality = models.JSONField(default=dict)
+    # The committee's decision, as a key of DECISIONS, until somebody has carried it out.
+    pending_decision = models.CharField(max_length=16, default="")
+    # The medical monitor closed it because nothing more will come, so nothing more is asked of the site.
+    is_closed_by_hand = models.BooleanField(default=False)
+
     class Meta:
         verbose_name = "safety case"
         constraints = [
@@ -112,7 +126,7 @@ class Case(Audited):
 
 
 class CaseStep(Audited):
-    """One step in a case's history. `name` is a key of `chain.STEPS`."""
+    """One step in a case's history. `name` is a key of `chain.STEPS` or of `chain.NOTES`."""
 
     has_frozen_columns = True
 
@@ -132,12 +146,13 @@ class CaseStep(Audited):
 
 
 class Notice(Audited):
-    """A safety notice to one site, which records when it submitted the notice to its IRB."""
+    """A notice to one site about a case or a required report, with the day on which its IRB was sent it."""
 
     has_frozen_columns = True
 
     code = models.CharField(max_length=12, unique=True)
-    case = models.ForeignKey(Case, models.PROTECT, related_name="notices")
+    case = models.ForeignKey(Case, models.PROTECT, null=True, related_name="notices")
+    report = models.ForeignKey("RequiredReport", models.PROTECT, null=True, related_name="notices")
     site = models.ForeignKey(Site, models.PROTECT, related_name="+")
     text = models.TextField()
     sent_at = models.DateTimeField()
@@ -155,6 +170,11 @@ class Notice(Audited):
     @property
     def address(self) -> str:
         return reverse("notice", args=[self.code])
+
+    @property
+    def occasion(self) -> str:
+        """Names the email that carries the notice."""
+        return f"notice {self.code}"
 
 
 class Prompt(Audited):
@@ -179,69 +199,3 @@ class Prompt(Audited):
     @property
     def address(self) -> str:
         return reverse("prompt", args=[self.code])
-
-
-class Clock(Audited):
-    """A deadline on a case or a prompt, from when it starts to run until it is met."""
-
-    class Kind(models.TextChoices):
-        REPORT = "report", "Site's report"
-        RULING = "ruling", "Safety monitor's adjudication"
-        FILING = "filing", "Sponsor's report"
-
-    has_frozen_columns = True
-
-    kind = models.CharField(max_length=6, choices=Kind.choices)
-    subject = models.ForeignKey(Subject, models.PROTECT, related_name="+")
-    case = models.ForeignKey(Case, models.PROTECT, null=True, related_name="clocks")
-    prompt = models.ForeignKey(Prompt, models.PROTECT, null=True, related_name="clocks")
-    started_at = models.DateTimeField()
-    due_at = models.DateTimeField()
-    stopped_at = models.DateTimeField(null=True)
-    # Stopped because nothing was owed after all.
-    is_void = models.BooleanField(default=False)
-    reminded_at = models.DateTimeField(null=True)
-    escalated_at = models.DateTimeField(null=True)
-
-    class Meta:
-        verbose_name = "safety clock"
-        ordering = ["pk"]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["case", "kind"], condition=Q(stopped_at=None), name="one_clock_of_a_kind_runs"
-            )
-        ]
-
-    @property
-    def zone(self) -> ZoneInfo:
-        """The time zone in which to show the deadline."""
-        if self.kind == self.Kind.REPORT:
-            return self.subject.site.zone
-        # The site's zone would tell a blinded reader where the subject is.
-        return current_safety().clocks.sponsor_zone
-
-    @property
-    def late_by(self) -> timedelta | None:
-        """How far past its deadline the clock stopped or is now, or None if it is not late."""
-        overrun = (self.stopped_at or clock.now()) - self.due_at
-        if self.is_void or overrun <= timedelta(0):
-            return None
-        return overrun
-
-    @property
-    def remind_at(self) -> datetime:
-        """When the reminder is due, which is with a third of the time left."""
-        return self.due_at - (self.due_at - self.started_at) / 3
-
-    @property
-    def seconds_left(self) -> int:
-        return int((self.due_at - clock.now()).total_seconds())
-
-    @property
-    def tone(self) -> str:
-        """The CSS class of the countdown's badge."""
-        if self.late_by:
-            return "bad"
-        if clock.now() >= self.remind_at:
-            return "warn"
-        return "due"

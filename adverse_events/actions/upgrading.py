@@ -1,0 +1,50 @@
+"""Gives a case from an earlier release the clocks that it would have had. They start now, not in the past."""
+
+from django.db.models import Q, QuerySet
+
+from adverse_events.actions.case_clocks import update_clocks
+from adverse_events.actions.decisions import EFFECTS
+from adverse_events.chain import FINISHED
+from adverse_events.event_form import missing_answers
+from adverse_events.models import DECISIONS, Case, Stage
+from adverse_events.reporting.actions.evaluations import adopt_earlier_filing
+from hobit.audit.actions import System, action
+from hobit.trial.actions import lock_subject
+from randomization.models import EnrolmentChange
+
+
+def cases_to_upgrade() -> QuerySet[Case]:
+    """Return the earlier release's cases that are unfinished, or that had an expedited report."""
+    return Case.objects.filter(~Q(stage__in=FINISHED) | Q(is_unblinded=True), missing_answers=None)
+
+
+@action
+def upgrade_case(*, case: Case, by: System) -> None:
+    lock_subject(case.subject)
+    case.refresh_from_db()
+    if case.missing_answers is None:
+        upgrade(case)
+        case.save()
+        if case.stage not in FINISHED:
+            update_clocks(case, by)
+
+
+def upgrade(case: Case) -> None:
+    """Fill in what the earlier release did not keep. The caller holds the subject's lock, and saves."""
+    case.missing_answers = missing_answers(case.sheet())
+    case.pending_decision = case.pending_decision or _decision_left_undone(case)
+    adopt_earlier_filing(case)
+
+
+def _decision_left_undone(case: Case) -> str:
+    """Return the committee's decision if it was only ever recorded, as far as that can be told."""
+    decided = case.steps.filter(name__in=("decide", "carry_out", "refer_back", "set_aside")).last()
+    if decided is None or decided.name != "decide" or case.stage == Stage.WITHDRAWN:
+        return ""
+    # The step holds only the decision's label, in the spelling of its day.
+    stored_label = decided.summary.replace("enrolment", "enrollment")
+    decision = next((key for key, label in DECISIONS.items() if label == stored_label), "")
+    if decision in ("pause", "stop"):
+        was_acted_on = EnrolmentChange.objects.filter(site=None, changed_at__gte=decided.at).exists()
+        return "" if was_acted_on else decision
+    return decision if decision in EFFECTS and case.stage == Stage.NOTICE else ""

@@ -1,0 +1,1 @@
+"""The reports that a regulation requires: what calls for each, by when, and who was told."""

@@ -1,0 +1,111 @@
+"""The small forms of the required reports' pages."""
+
+from typing import Any
+from uuid import uuid4
+
+from django import forms
+from django.db.models import QuerySet
+
+from adverse_events.models import Matter, RequiredReport, Trigger
+from adverse_events.reporting.actions.telling import is_recorded_on_the_case
+from adverse_events.views.forms import text_area, yes_or_no
+from crfs.entry.dates import DayField
+from hobit.trial.models import Subject
+from hobit.web.forms import PlainForm
+
+SERIOUS_QUESTION = "Could it cause death or serious injury if it happened again?"
+OPERATORS = ["Health professional", "Lay user or patient", "Someone else", "Nobody: it was not in use"]
+AVAILABILITIES = ["Yes", "No", "Returned to the manufacturer"]
+
+
+def _choice(label: str, options: list[str]) -> forms.ChoiceField:
+    return forms.ChoiceField(
+        label=label, choices=[(option, option) for option in options], widget=forms.RadioSelect
+    )
+
+
+class DeviceProblemForm(PlainForm):
+    request_key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
+    occurred_on = DayField(label="Date of the problem")
+    learned_on = DayField(label="Date the site's team learned of it")
+    description = text_area(
+        "What went wrong, and what was done", rows=6, help_text="Name no subject or person."
+    )
+    is_serious = yes_or_no(SERIOUS_QUESTION)
+    is_serious.help_text = "If you are not sure, choose Yes. The internal medical monitor assesses it too."
+    operator = _choice("Who was operating the device?", OPERATORS)
+    availability = _choice("Is the device available for evaluation?", AVAILABILITIES)
+
+
+class SubjectMatterForm(PlainForm):
+    request_key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
+    trigger = forms.ChoiceField(
+        label="What happened?",
+        choices=[
+            (
+                Trigger.EMERGENCY_DEVIATION.value,
+                "We left the protocol in an emergency, to protect the subject",
+            ),
+            (Trigger.NO_CONSENT.value, "The study treatment was given without consent"),
+        ],
+        widget=forms.RadioSelect,
+    )
+    subject = forms.ModelChoiceField(Subject.objects.none(), to_field_name="study_id", empty_label="")
+    occurred_on = DayField(label="Date it happened")
+    description = text_area("What happened, and why", rows=6, help_text="Give no name or record number.")
+
+    def offer(self, subjects: QuerySet[Subject]) -> None:
+        field: Any = self.fields["subject"]
+        field.queryset = subjects.order_by("study_id")
+
+
+class AssessmentForm(PlainForm):
+    is_serious = yes_or_no(SERIOUS_QUESTION)
+    text = text_area("Your assessment", rows=5)
+
+    def __init__(self, *arguments: Any, matter: Matter, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        if matter.trigger != Trigger.DEVICE_PROBLEM:
+            del self.fields["is_serious"]
+
+
+class ToldForm(PlainForm):
+    recipients = forms.TypedMultipleChoiceField(
+        label="Who was told?", coerce=int, widget=forms.CheckboxSelectMultiple
+    )
+    told_on = DayField(label="Date")
+    reference = text_area("How, with any reference", rows=2, required=False)
+
+    def __init__(self, *arguments: Any, report: RequiredReport, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        untold = report.notifications.filter(told_at=None).select_related("site")
+        field: Any = self.fields["recipients"]
+        field.choices = [(row.pk, str(row)) for row in untold if not is_recorded_on_the_case(row)]
+        field.error_messages["invalid_choice"] = (
+            "One of those has been recorded meanwhile. Check the list again."
+        )
+        if len(field.choices) == 1:
+            field.initial = [field.choices[0][0]]
+        if report.matter.trigger == Trigger.UNREASONABLE_RISK:
+            field.label = "What is done?"
+            self.fields["reference"] = text_area("What was ended", rows=3)
+
+
+class LetterForm(PlainForm):
+    text = text_area(
+        "Notice", rows=9, help_text="Name no subject, and nothing that could show a subject's arm."
+    )
+
+
+class RiskForm(PlainForm):
+    judged_on = DayField(label="Date of the judgment")
+    description = text_area(
+        "The risk, and what must end",
+        rows=6,
+        help_text="Every site is emailed this at once. Say what they must do for subjects under treatment.",
+    )
+
+
+class TrialEndForm(PlainForm):
+    ended_on = DayField(label="Date the trial ended")
+    description = text_area("How it ended")

@@ -1,0 +1,117 @@
+"""Who sees which reportable matters and how much of them, and who may act on each."""
+
+from django.db.models import Prefetch, Q, QuerySet
+
+from adverse_events.models import (
+    REPORTED_BY_SITES,
+    REVEALING,
+    Case,
+    Matter,
+    Notice,
+    Notification,
+    Party,
+    RequiredReport,
+    Trigger,
+)
+from hobit.accounts.models import User
+from hobit.accounts.permissions import can, within_scope
+from hobit.accounts.roles import Permission
+
+Owner = RequiredReport.Owner
+
+
+def matters_for(user: User) -> QuerySet[Matter]:
+    """Return the matters that the user may open, whether in full or blinded."""
+    visible = within_scope(user, Permission.ENTER_SITE_FORMS)
+    if can(user, Permission.REVIEW_EVENTS):
+        visible |= Q(pk__isnull=False)
+    if can(user, Permission.FILE_SAFETY_REPORTS):
+        # That an investigator owes a report of an event would give away the site's opinion of it.
+        visible |= ~Q(trigger=Trigger.ADVERSE_EFFECT)
+    if can(user, Permission.SEND_NOTICES):
+        visible |= ~Q(trigger__in=REVEALING)
+    return Matter.objects.filter(visible).select_related("site", "subject", "case")
+
+
+def sees_details(user: User, matter: Matter) -> bool:
+    """Whether a user who may open the matter may also see its site, subject, dates and description."""
+    if not matter.reveals_arm or can(user, Permission.VIEW_ARM, site=matter.site):
+        return True
+    return matter.is_unblinded and can(user, Permission.FILE_SAFETY_REPORTS)
+
+
+def sees_report(user: User, report: RequiredReport) -> bool:
+    """Whether a user who may open the matter may see this report of it. A site sees only its own."""
+    matter = report.matter
+    if report.owner == Owner.INVESTIGATOR:
+        return sees_details(user, matter)
+    return can(user, Permission.VIEW_RELATED_EVENTS) or can(user, Permission.REVIEW_EVENTS)
+
+
+def with_reports(matters: QuerySet[Matter]) -> QuerySet[Matter]:
+    """Fetch the matters' reports with them, each with its clock and recipients."""
+    recipients = Prefetch("notifications", Notification.objects.select_related("site", "recorded_by"))
+    reports = RequiredReport.objects.select_related("clock__site").prefetch_related(recipients)
+    return matters.prefetch_related(Prefetch("reports", reports))
+
+
+def may_record(user: User, report: RequiredReport) -> bool:
+    """Whether the user may record who was told."""
+    matter = report.matter
+    if report.owner == Owner.INVESTIGATOR:
+        return can(user, Permission.ENTER_SITE_FORMS, site=matter.site)
+    if can(user, Permission.FILE_SAFETY_REPORTS):
+        return True
+    return can(user, Permission.SEND_NOTICES) and not matter.reveals_arm
+
+
+def may_send_letter(user: User, report: RequiredReport) -> bool:
+    """Whether the user may send this report to the sites. An event's goes as its case's safety notice."""
+    if report.owner != Owner.SPONSOR or report.matter.trigger == Trigger.EVALUATION:
+        return False
+    goes_to_sites = any(notification.site_id for notification in report.notifications.all())
+    return goes_to_sites and may_record(user, report)
+
+
+def may_cancel(user: User, matter: Matter) -> bool:
+    """Whether the user may cancel the matter. The last two are undone where they were recorded."""
+    if matter.trigger in REPORTED_BY_SITES:
+        # The site cannot take back what the medical monitor has assessed, or the sponsor would stop short.
+        is_own_mistake = matter.assessed_at is None and can(
+            user, Permission.ENTER_SITE_FORMS, site=matter.site
+        )
+        return is_own_mistake or can(user, Permission.REVIEW_EVENTS)
+    if matter.trigger == Trigger.ADVERSE_EFFECT:
+        return can(user, Permission.SIGN_SITE_FORMS, site=matter.site)
+    if matter.trigger in (Trigger.EVALUATION, Trigger.IRB_WITHDRAWAL):
+        return False
+    return can(user, Permission.FILE_SAFETY_REPORTS)
+
+
+def may_judge_risk(user: User, matter: Matter) -> bool:
+    """Whether the user may judge this event or device problem an unreasonable risk."""
+    is_evaluated = matter.trigger in (Trigger.EVALUATION, Trigger.DEVICE_PROBLEM) and matter.is_unblinded
+    return is_evaluated and matter.cancelled_at is None and can(user, Permission.FILE_SAFETY_REPORTS)
+
+
+def evaluation_of(case: Case) -> RequiredReport | None:
+    """Return the sponsor's latest evaluation of the event, if exposure has been confirmed."""
+    return RequiredReport.objects.filter(matter__case=case, matter__trigger=Trigger.EVALUATION).last()
+
+
+def notices_of(report: RequiredReport) -> QuerySet[Notice]:
+    """Return the notices that carry this report to the sites."""
+    matter = report.matter
+    if matter.trigger == Trigger.EVALUATION:
+        return Notice.objects.filter(case=matter.case_id, sent_at__gte=matter.occurred_at)
+    return Notice.objects.filter(report=report)
+
+
+def awaiting_email() -> QuerySet[RequiredReport]:
+    """Return the open reports with an investigator who is not yet known to have been told."""
+    untold = Notification.objects.filter(party=Party.INVESTIGATOR, told_at=None)
+    return RequiredReport.objects.filter(clock__stopped_at=None, pk__in=untold.values("report"))
+
+
+def trial_end() -> Matter | None:
+    return Matter.objects.filter(trigger=Trigger.TRIAL_END, cancelled_at=None).first()
