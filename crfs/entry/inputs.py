@@ -13,6 +13,7 @@ from crfs.definitions.values import show_bounds
 from crfs.entry import dates
 from crfs.entry.findings import Finding
 from crfs.entry.review import MAX_ROWS, Review
+from crfs.entry.starting_texts import writer_for
 from crfs.entry.suggestions import suggestions_for
 from crfs.entry.typed import KEPT, MISSING_MARK, text, texts
 from crfs.selectors.cleaning import Thread
@@ -77,7 +78,7 @@ class Input:
             # The error can start with the finding's message, which the page shows already.
             self.error = self.error.removeprefix(finding.message).strip()
         self.notices = layout.notices.get(key, ())
-        self.focus = False
+        self.focus = key == layout.focused
         self.dcrs = layout.dcrs.get(key, ())
         self.is_uploaded = key in layout.uploaded
 
@@ -92,6 +93,10 @@ class Input:
     @property
     def has_history(self) -> bool:
         return self._review.sheet.record is not None and not self.field.calculation
+
+    @property
+    def has_starting_text(self) -> bool:
+        return writer_for(self._review.sheet, self.key) is not None
 
     @property
     def result(self) -> str:
@@ -237,14 +242,14 @@ class Layout:
         self,
         review: Review,
         errors: dict[str, str],
-        new_row: str,
+        focused: str,
         uploaded: Collection[str],
         dcrs: list[DcrAnswer],
     ) -> None:
         self.review = review
         self.errors = errors
         self.uploaded = uploaded
-        self._new_row = new_row
+        self.focused = focused
         # Each of these is by the key of its cell or row.
         self.dcrs: dict[str, list[DcrAnswer]] = {}
         for dcr_answer in dcrs:
@@ -277,7 +282,7 @@ class Layout:
         for position, row in enumerate(self._row_ids(group), start=1):
             row_key = f"{group.name}.{row}"
             inputs = [Input(self, Cell(field, row)) for field in fields]
-            inputs[0].focus = row_key == self._new_row
+            inputs[0].focus = row_key == self.focused
             if group.is_grid:
                 label = sheet.row_label(group, row)
                 is_removed = False

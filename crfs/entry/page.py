@@ -15,8 +15,10 @@ from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Form
 from crfs.definitions.values import Values
 from crfs.entry.conflict import Conflict, Difference
+from crfs.entry.identifiers import IDENTIFIERS, IdentifierCheck, check_entry
 from crfs.entry.inputs import DcrAnswer, Layout
 from crfs.entry.review import CLEAR_HIDDEN, FILLED, Review, review
+from crfs.entry.starting_texts import writer_for
 from crfs.entry.typed import KEPT, as_typed, new_row_id, text
 from crfs.entry.upload import Upload, read_upload
 from crfs.models import Record
@@ -56,13 +58,16 @@ class EntryPage:
         self.refusal = ""
         self.obstacles: dict[str, str] = {}
         self.differences: list[Difference] | None = None
-        self.new_row = ""
+        # The key of the row or field that takes the focus.
+        self.focused = ""
         self.upload = Upload()
         self.upload_error = ""
 
         if self.command.startswith("add:"):
-            self.new_row = f"{self.command.removeprefix('add:')}.{new_row_id()}"
-            self.typed[self.new_row] = KEPT
+            self.focused = f"{self.command.removeprefix('add:')}.{new_row_id()}"
+            self.typed[self.focused] = KEPT
+        if self.command.startswith("write:"):
+            self._add_starting_text(self.command.removeprefix("write:"))
         if request.FILES.get(":file") and not self.command.startswith("upload:"):
             # Saving with a file chosen would drop it unread, so preview the file instead.
             hourly_grid = next((group.name for group in self.form.groups if group.hours), "")
@@ -87,6 +92,12 @@ class EntryPage:
         None means that the page must be shown again.
         """
         if self.command not in ("submit", "draft"):
+            return None
+        # Drafts too: whatever is saved stays in the audit trail.
+        if self._check_identifiers().stops_save:
+            self.obstacles = self.review.obstacles(submitting=self.command == "submit")
+            self.obstacles[IDENTIFIERS] = "Some words may identify a person. Reword them, or confirm them."
+            self.typed[":attempted"] = self.command
             return None
         revision = text(self.typed, ":revision")
         entry = Entry(
@@ -114,7 +125,10 @@ class EntryPage:
         site = self.casebook.subject.site
         errors = self._errors()
         dcrs_at_top, dcrs_beside_inputs = self._place_dcrs(threads)
-        layout = Layout(reviewed, errors, self.new_row, self.upload.changed, dcrs_beside_inputs)
+        layout = Layout(reviewed, errors, self.focused, self.upload.changed, dcrs_beside_inputs)
+        identifiers = self._check_identifiers()
+        for suspect_text in identifiers.texts:
+            layout.notices.setdefault(suspect_text.key, []).append(suspect_text.message)
         inputs = draw("crfs/cells/form.jinja", parts=layout.parts(), site=site, record_address=record_address)
         prefilled = self._prefilled_inputs()
         prefilled_fields = [self.form.by_name[name.removeprefix(FILLED)] for name in prefilled]
@@ -133,6 +147,7 @@ class EntryPage:
             "differences": self.differences,
             "problems": self._problems(),
             "stranded": [(sheet.describe(cell), reviewed.as_written(cell)) for cell in reviewed.stranded],
+            "identifiers": identifiers,
             "clear_hidden": text(self.typed, CLEAR_HIDDEN),
             "reason": text(self.typed, REASON),
             "reason_error": errors.get(REASON),
@@ -147,6 +162,22 @@ class EntryPage:
                 ":version": self.form.version,
             },
         }
+
+    def _check_identifiers(self) -> IdentifierCheck:
+        return check_entry(self.form, self.typed, self.record, self.casebook.today)
+
+    def _add_starting_text(self, key: str) -> None:
+        """Put a draft from the record under whatever the field holds. Nothing is saved."""
+        # Not `self.review`, which would keep the field as it was.
+        sheet = review(self.casebook, self.visit, self.form, self.typed, self.record).sheet
+        writer = writer_for(sheet, key)
+        if writer is None:
+            return
+        own_text = text(self.typed, key)
+        draft = writer(sheet)
+        if draft not in own_text:
+            self.typed[key] = f"{own_text}\n\n{draft}".strip()
+        self.focused = key
 
     def _form_version(self, request: HttpRequest, name: str) -> Form:
         catalog = self.casebook.catalog

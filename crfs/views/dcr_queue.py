@@ -13,7 +13,7 @@ from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.controls.dcr_steps import STEPS, DcrParty
 from crfs.models import Dcr
 from crfs.selectors.dcrs import dcrs_for, waiting_for
-from crfs.views.dcrs import take_step
+from crfs.views.dcrs import confirmation_box, take_step
 from crfs.views.work import chosen_site
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
@@ -82,6 +82,7 @@ def queue(request: SignedInRequest) -> HttpResponse:
         "forms": sorted(forms, key=lambda form: form.title),
         "steps": bulk_steps,
         "refusal": refusal,
+        "confirmation": confirmation_box(request),
         "chosen": chosen_codes,
         "text": request.POST.get("text", ""),
     }

@@ -21,15 +21,22 @@ from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.web.forms import PlainForm, attempt
+from hobit.web.identifier_warning import CONFIRMATION, WarnsOfIdentifiers
 
 
-class RaiseForm(PlainForm):
+class RaiseForm(WarnsOfIdentifiers, PlainForm):
     text = forms.CharField(
         label="What should be clarified?",
         max_length=MAX_TEXT_LENGTH,
         widget=forms.Textarea({"rows": 4, "autofocus": True}),
     )
     request_key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
+
+
+class MessageForm(WarnsOfIdentifiers, PlainForm):
+    """The message that goes with a step. The action checks everything else about it."""
+
+    text = forms.Field(required=False)
 
 
 @access(Permission.RAISE_DCRS)
@@ -95,9 +102,17 @@ def dcr_detail(request: SignedInRequest, code: str) -> HttpResponse:
         "changes": changes,
         "seen": state_of(dcr, record),
         "refusal": refusal,
+        "confirmation": confirmation_box(request),
         "text": request.POST.get("text", ""),
     }
     return render(request, "crfs/dcr.html", location.context(record) | context)
+
+
+def confirmation_box(request: SignedInRequest) -> forms.BoundField | None:
+    """Return the checkbox that confirms the suspect words of a posted message, if it has any."""
+    message_form = MessageForm.of(request)
+    message_form.full_clean()
+    return message_form[CONFIRMATION] if CONFIRMATION in message_form.fields else None
 
 
 def take_step(request: SignedInRequest, dcrs: list[Dcr]) -> str:
@@ -105,6 +120,9 @@ def take_step(request: SignedInRequest, dcrs: list[Dcr]) -> str:
     step = request.POST.get("step", "")
     text = request.POST.get("text", "")
     seen = request.POST.get("seen", "")
+    message_form = MessageForm(request.POST)
+    if not message_form.is_valid():
+        return str(message_form.errors["text"][0])
     try:
         move_dcrs(dcrs=dcrs, step=step, text=text, seen=seen, by=request.user)
     except (Refused, NotAllowed) as refusal:

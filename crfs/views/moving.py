@@ -14,9 +14,10 @@ from hobit.accounts.roles import Permission
 from hobit.trial.models import Site
 from hobit.trial.selectors import subject_or_404
 from hobit.web.forms import PlainForm, ReasonField, attempt
+from hobit.web.identifier_warning import WarnsOfIdentifiers
 
 
-class MoveForm(PlainForm):
+class MoveForm(WarnsOfIdentifiers, PlainForm):
     site = forms.ModelChoiceField(
         Site.objects.all(), label="New site", to_field_name="number", empty_label="Choose a site"
     )

@@ -24,7 +24,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
 from hobit.web import pages
-from hobit.web.forms import ReasonForm, attempt
+from hobit.web.forms import SubjectReasonForm, attempt
 
 
 @access(Permission.VIEW_SUBJECTS)
@@ -84,7 +84,7 @@ def _remove_or_restore(
     request: SignedInRequest, location: FormLocation, instance: int, *, removed: bool
 ) -> HttpResponse:
     record = location.record(instance)
-    reason_form = ReasonForm.of(request)
+    reason_form = SubjectReasonForm.of(request)
     if not location.is_entered_by_user:
         raise NotAllowed("Your role may read this form but not change it.")
     status_before = location.casebook.status

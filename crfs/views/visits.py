@@ -20,10 +20,11 @@ from hobit.accounts.permissions import NotAllowed, can
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Site
 from hobit.trial.selectors import subject_or_404
-from hobit.web.forms import PlainForm, ReasonField, ReasonForm, attempt
+from hobit.web.forms import PlainForm, ReasonField, SubjectReasonForm, attempt
+from hobit.web.identifier_warning import WarnsOfIdentifiers
 
 
-class NotDoneForm(PlainForm):
+class NotDoneForm(WarnsOfIdentifiers, PlainForm):
     visit = forms.ChoiceField(
         widget=forms.RadioSelect,
         error_messages={"invalid_choice": "None of your forms is due at that visit."},
@@ -85,7 +86,7 @@ def undo(request: SignedInRequest, study_id: str, visit: str) -> HttpResponse:
     back = reverse("subject", args=[study_id])
     if missed is None:
         return redirect(back)
-    form = ReasonForm.of(request)
+    form = SubjectReasonForm.of(request)
     if attempt(form, lambda entered: undo_not_done(missed=missed, by=request.user, **entered)):
         messages.success(request, "The visit's forms are expected again.")
         return redirect(back)

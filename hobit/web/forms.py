@@ -8,6 +8,7 @@ from django.http import HttpRequest
 
 from hobit.audit.actions import MAX_REASON_LENGTH
 from hobit.errors import Refused
+from hobit.web.identifier_warning import WarnsOfIdentifiers
 
 
 class PlainForm(forms.Form):
@@ -32,6 +33,10 @@ class ReasonField(forms.CharField):
 
 class ReasonForm(PlainForm):
     reason = ReasonField()
+
+
+class SubjectReasonForm(WarnsOfIdentifiers, ReasonForm):
+    """The reason for a change to a subject's records, where a writer might name the patient."""
 
 
 def attempt(form: forms.Form, act: Callable[[dict[str, Any]], object]) -> bool:
