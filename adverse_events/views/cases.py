@@ -20,6 +20,7 @@ from adverse_events.chain import (
 )
 from adverse_events.coding.selectors import find_term, search_terms
 from adverse_events.models import Case, Clock, Filing, Stage
+from adverse_events.narrative import blinded_draft
 from adverse_events.selectors.cases import (
     briefing_for,
     cases_for,
@@ -30,6 +31,7 @@ from adverse_events.selectors.cases import (
 )
 from adverse_events.selectors.todo import term_for
 from adverse_events.views.forms import FORMS, StepForm, TermForm
+from adverse_events.views.unsent import UnsentText, changes_in, unsent_texts
 from crfs.display.printout import blocks_of
 from crfs.selectors.cleaning import CleaningState
 from hobit.accounts.access import SignedInRequest, access
@@ -39,36 +41,89 @@ from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.trial.study import current_study
 
+# What was entered in forms that were not sent: the values by field, for each step's name.
+Changes = dict[str, dict[str, Any]]
+
 
 @access(Permission.VIEW_SAFETY)
 def case_page(request: SignedInRequest, code: str) -> HttpResponse:
-    """Show a case, and take the step whose form was posted."""
+    """Show a case, and take the step whose button was pressed."""
     user = request.user
     case = get_object_or_404(cases_for(user), code=code)
+    posted_step = request.POST.get("step", "")
+    if posted_step in FORMS and not _has_role_for(user, case, posted_step):
+        raise NotAllowed("Your role may not take this step.")
+    # Read before the step is taken, because that can change what the forms start from.
+    changes = _changes_by_step(request, case)
+    # Without JavaScript, the Search button posts the form too.
+    is_term_search = "find" in request.POST
+    if posted_step not in FORMS or is_term_search:
+        return _render_case(request, case, _offered_forms(user, case, changes), changes)
+
+    changes.pop(posted_step, None)
+    form = FORMS[posted_step](request.POST, prefix=posted_step)
+    if not _take_step(form, case, user):
+        form.forget_secrets()
+        forms = _offered_forms(user, case, changes) | {posted_step: form}
+        return _render_case(request, case, forms, changes)
+
+    messages.success(request, f"{case}: {STEPS[posted_step].label.lower()}.")
+    if changes:
+        case.refresh_from_db()
+        forms = _offered_forms(user, case, changes)
+        # A redirect would drop what was typed in the other forms.
+        if changes.keys() & forms.keys() or _unsent_texts(forms, changes):
+            return _render_case(request, case, forms, changes)
+    stays_on_case = posted_step in ("take_over", "expose")
+    return redirect(case.address if stays_on_case else "safety")
+
+
+def _has_role_for(user: User, case: Case, step_name: str) -> bool:
+    permission = STEPS[step_name].permission
+    return permission is not None and can(user, permission, site=case.subject.site)
+
+
+def _changes_by_step(request: SignedInRequest, case: Case) -> Changes:
+    """Return what was entered in each form of the posted page, whether or not it is still offered."""
+    changes = {}
+    for name, form_class in FORMS.items():
+        was_on_page = any(key.startswith(f"{name}-") for key in request.POST)
+        if was_on_page and _has_role_for(request.user, case, name):
+            untouched = form_class(prefix=name, initial=_initial_values(case, name))
+            if entered := changes_in(untouched, request.POST):
+                changes[name] = entered
+    return changes
+
+
+def _offered_forms(user: User, case: Case, changes: Changes) -> dict[str, StepForm]:
+    """Return the forms of the steps on offer. They are unbound, so one that was not sent shows no error."""
     forms = {}
     for name in _steps_to_offer(user, case):
-        forms[name] = FORMS[name](prefix=name, initial=_initial_values(case, name))
-
-    posted_step = request.POST.get("step", "")
-    if posted_step in FORMS:
-        step = STEPS[posted_step]
-        if step.permission is None or not can(user, step.permission, site=case.subject.site):
-            raise NotAllowed("Your role may not take this step.")
-        form = FORMS[posted_step](request.POST, prefix=posted_step)
-        forms[posted_step] = form
-        # Without JavaScript, the Search button posts the form too.
-        is_term_search = "find" in request.POST
-        if not is_term_search and _take_step(form, case, user):
-            messages.success(request, f"{case}: {step.label.lower()}.")
-            stays_on_case = posted_step in ("take_over", "expose")
-            return redirect(case.address if stays_on_case else "safety")
-    return _render_case(request, case, forms)
+        initial = _initial_values(case, name) | changes.get(name, {})
+        forms[name] = FORMS[name](prefix=name, initial=initial)
+    return forms
 
 
-def _render_case(request: SignedInRequest, case: Case, forms: dict[str, StepForm]) -> HttpResponse:
+def _unsent_texts(forms: dict[str, StepForm], changes: Changes) -> list[UnsentText]:
+    """Return the text that was typed in forms that the page no longer has."""
+    texts = []
+    for name, entered in changes.items():
+        if name not in forms:
+            texts += unsent_texts(FORMS[name](prefix=name), entered)
+    return texts
+
+
+def _render_case(
+    request: SignedInRequest, case: Case, forms: dict[str, StepForm], changes: Changes
+) -> HttpResponse:
     user = request.user
     label, tone = status_for(user, case)
     report_address = reverse("safety_report_pdf", args=[case.code]) if may_see_report(user, case) else ""
+    cards = [
+        _form_card(request, case, name, forms[name], is_unsent=name in changes)
+        for name in FORMS
+        if name in forms
+    ]
     context = {
         "code": case.code,
         # Only the full page has a site. Even its time zone would tell a blinded reader something.
@@ -76,7 +131,8 @@ def _render_case(request: SignedInRequest, case: Case, forms: dict[str, StepForm
         "term": term_for(user, case),
         "status": label,
         "tone": tone,
-        "forms": [_form_card(request, case, name, forms[name]) for name in FORMS if name in forms],
+        "forms": cards,
+        "unsent": _unsent_texts(forms, changes),
         "steps": [(STEPS[step.name].label, step) for step in steps_seen_by(user, case)],
         "report_address": report_address,
     }
@@ -133,6 +189,8 @@ def _initial_values(case: Case, step_name: str) -> dict[str, Any]:
         # The blinded narrative never starts from the site's own, which may reveal the arm.
         "narrative": case.briefing.get("narrative"),
     }
+    if step_name == "forward" and not initial["narrative"]:
+        initial["narrative"] = blinded_draft(case.sheet())
     if step_name == "notify":
         initial["text"] = _draft_notice(case)
     return initial
@@ -150,11 +208,17 @@ def _draft_notice(case: Case) -> str | None:
     )
 
 
-def _form_card(request: SignedInRequest, case: Case, name: str, form: StepForm) -> dict[str, Any]:
+def _form_card(
+    request: SignedInRequest, case: Case, name: str, form: StepForm, *, is_unsent: bool
+) -> dict[str, Any]:
     """Return what step_forms.html needs to show one step's form."""
-    card = {"name": name, "form": form, "is_open": form.is_bound or _is_usual_next_step(case, name, form)}
+    was_used = form.is_bound or is_unsent or request.POST.get("find") == name
+    is_open = was_used or _is_usual_next_step(case, name, form)
+    card = {"name": name, "form": form, "is_open": is_open, "is_unsent": is_unsent}
     if isinstance(form, TermForm):
-        query = request.POST.get("q", "") if form.is_bound else term_for(request.user, case)
+        query = _posted_query(request, name)
+        if query is None:
+            query = term_for(request.user, case)
         chosen_key = form["term"].value() or ""
         card["has_term_search"] = True
         card["query"] = query
@@ -162,6 +226,15 @@ def _form_card(request: SignedInRequest, case: Case, name: str, form: StepForm) 
         # The template shows the terms as radio buttons, in place of this hidden field.
         del form.fields["term"]
     return card
+
+
+def _posted_query(request: SignedInRequest, step_name: str) -> str | None:
+    """Return what was in this step's search box. Each `q` comes with a `q_for` that names its step."""
+    queries = request.POST.getlist("q")
+    step_names = request.POST.getlist("q_for")
+    if len(queries) == len(step_names):
+        return dict(zip(step_names, queries, strict=True)).get(step_name)
+    return request.POST.get("q") if request.POST.get("step") == step_name else None
 
 
 def _is_usual_next_step(case: Case, name: str, form: StepForm) -> bool:

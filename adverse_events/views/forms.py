@@ -1,6 +1,7 @@
 """A small form for each step that a person takes, with the action behind it."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any, ClassVar
 
 from django import forms
@@ -9,9 +10,11 @@ from adverse_events.actions import filing, medical, notices, rulings
 from adverse_events.actions.transitions import MAX_TEXT_LENGTH
 from adverse_events.event_form import Ruling
 from adverse_events.models import Case
+from adverse_events.narrative import PLACEHOLDER_START, has_placeholder
 from crfs.entry.dates import DayField
 from hobit.accounts.models import User
 from hobit.web.forms import PlainForm
+from hobit.web.identifier_warning import WarnsOfIdentifiers, is_secret
 
 
 def text_area(label: str, rows: int = 3, **options: Any) -> forms.CharField:
@@ -30,7 +33,7 @@ def yes_or_no(label: str) -> forms.TypedChoiceField:
     )
 
 
-class StepForm(PlainForm):
+class StepForm(WarnsOfIdentifiers, PlainForm):
     """The base of the step forms. Each field is passed to `action` as the keyword of the same name."""
 
     title: ClassVar[str]
@@ -47,10 +50,15 @@ class StepForm(PlainForm):
 
     def replace_posted(self, **values: str) -> None:
         """Replace some posted values, so that the page holds the new ones when it is shown again."""
-        data = dict(self.data.items())
+        # A copy of the request's data keeps every value of a field that has several.
+        data: Any = copy(self.data)
         for name, value in values.items():
             data[self.add_prefix(name)] = value
         self.data = data
+
+    def forget_secrets(self) -> None:
+        """Blank any password or one-time code, before the form is shown again."""
+        self.replace_posted(**{name: "" for name, field in self.fields.items() if is_secret(name, field)})
 
 
 class TermForm(StepForm):
@@ -72,8 +80,8 @@ class ForwardForm(TermForm):
     action = medical.forward_case
     narrative = text_area(
         "Blinded narrative",
-        rows=6,
-        help_text="Write it so that it could be true in any arm. Name no site or person.",
+        rows=8,
+        help_text="Write it so that it could be true in any arm. Give no site, person, age, sex or date.",
     )
     # Offered only beside a warning, and good only for the words that it named.
     is_checked = forms.BooleanField(
@@ -82,6 +90,12 @@ class ForwardForm(TermForm):
         widget=forms.HiddenInput,
     )
     warned_of = forms.CharField(required=False, widget=forms.HiddenInput)
+
+    def clean_narrative(self) -> str:
+        narrative: str = self.cleaned_data["narrative"]
+        if has_placeholder(narrative):
+            raise forms.ValidationError(f"Not sent: replace '{PLACEHOLDER_START} …]' with your own account.")
+        return narrative
 
     def act(self, case: Case, by: User) -> None:
         entered = dict(self.cleaned_data)

@@ -39,3 +39,12 @@ document.addEventListener("submit", (event) => {
   if (Date.now() - (form.sentAt ?? 0) < 5000) event.preventDefault();
   else form.sentAt = Date.now();
 });
+
+// Where one form holds several steps, Enter presses the first button of the step that it is typed in.
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.isComposing || !event.target.matches("input")) return;
+  const step = event.target.closest("[data-own-enter]");
+  if (!step) return;
+  event.preventDefault();
+  step.querySelector("button").click();
+});
