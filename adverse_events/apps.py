@@ -10,6 +10,7 @@ class AdverseEventsConfig(AppConfig):
         from adverse_events.actions.intake import after_change
         from adverse_events.definition import FORM
         from adverse_events.exemption import SeriousEvents, tell_data_manager
+        from adverse_events.narrative import site_draft
         from adverse_events.rules import event_findings
         from adverse_events.study_checks import study_mistakes
         from adverse_events.views import assessor, lists
@@ -18,6 +19,7 @@ class AdverseEventsConfig(AppConfig):
         from crfs.definitions.folder import add_study_check
         from crfs.entry.findings import add_rule
         from crfs.entry.partial_checks import certain_failures
+        from crfs.entry.starting_texts import add_starting_text
         from crfs.views.form_location import prefetch_forms_with
         from hobit.accounts.roles import Permission
         from hobit.web import pages
@@ -27,6 +29,7 @@ class AdverseEventsConfig(AppConfig):
         after_each_change(after_change)
         add_rule(certain_failures)
         add_rule(event_findings)
+        add_starting_text(FORM, "ae_narrative", site_draft)
         exemptions.add_exemption(SeriousEvents())
         exemptions.when_lock_is_passed(tell_data_manager)
         prefetch_forms_with(FORM, SESSION)

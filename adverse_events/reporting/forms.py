@@ -12,6 +12,7 @@ from adverse_events.views.forms import text_area, yes_or_no
 from crfs.entry.dates import DayField
 from hobit.trial.models import Subject
 from hobit.web.forms import PlainForm
+from hobit.web.identifier_warning import WarnsOfIdentifiers
 
 SERIOUS_QUESTION = "Could it cause death or serious injury if it happened again?"
 OPERATORS = ["Health professional", "Lay user or patient", "Someone else", "Nobody: it was not in use"]
@@ -24,7 +25,7 @@ def _choice(label: str, options: list[str]) -> forms.ChoiceField:
     )
 
 
-class DeviceProblemForm(PlainForm):
+class DeviceProblemForm(WarnsOfIdentifiers, PlainForm):
     request_key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
     occurred_on = DayField(label="Date of the problem")
     learned_on = DayField(label="Date the site's team learned of it")
@@ -37,7 +38,7 @@ class DeviceProblemForm(PlainForm):
     availability = _choice("Is the device available for evaluation?", AVAILABILITIES)
 
 
-class SubjectMatterForm(PlainForm):
+class SubjectMatterForm(WarnsOfIdentifiers, PlainForm):
     request_key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
     trigger = forms.ChoiceField(
         label="What happened?",
@@ -59,7 +60,7 @@ class SubjectMatterForm(PlainForm):
         field.queryset = subjects.order_by("study_id")
 
 
-class AssessmentForm(PlainForm):
+class AssessmentForm(WarnsOfIdentifiers, PlainForm):
     is_serious = yes_or_no(SERIOUS_QUESTION)
     text = text_area("Your assessment", rows=5)
 
@@ -69,7 +70,7 @@ class AssessmentForm(PlainForm):
             del self.fields["is_serious"]
 
 
-class ToldForm(PlainForm):
+class ToldForm(WarnsOfIdentifiers, PlainForm):
     recipients = forms.TypedMultipleChoiceField(
         label="Who was told?", coerce=int, widget=forms.CheckboxSelectMultiple
     )
@@ -91,13 +92,13 @@ class ToldForm(PlainForm):
             self.fields["reference"] = text_area("What was ended", rows=3)
 
 
-class LetterForm(PlainForm):
+class LetterForm(WarnsOfIdentifiers, PlainForm):
     text = text_area(
         "Notice", rows=9, help_text="Name no subject, and nothing that could show a subject's arm."
     )
 
 
-class RiskForm(PlainForm):
+class RiskForm(WarnsOfIdentifiers, PlainForm):
     judged_on = DayField(label="Date of the judgment")
     description = text_area(
         "The risk, and what must end",
@@ -106,6 +107,6 @@ class RiskForm(PlainForm):
     )
 
 
-class TrialEndForm(PlainForm):
+class TrialEndForm(WarnsOfIdentifiers, PlainForm):
     ended_on = DayField(label="Date the trial ended")
     description = text_area("How it ended")

@@ -17,18 +17,19 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.web.forms import PlainForm, attempt
+from hobit.web.identifier_warning import WarnsOfIdentifiers
 
 
 class CausalityForm(CredentialsForm):
     revision = forms.IntegerField(widget=forms.HiddenInput)
 
 
-class UnchangedForm(PlainForm):
+class UnchangedForm(WarnsOfIdentifiers, PlainForm):
     deadline = forms.IntegerField(widget=forms.HiddenInput)
     text = text_area("What was checked", required=False)
 
 
-class DecisionForm(PlainForm):
+class DecisionForm(WarnsOfIdentifiers, PlainForm):
     decision = forms.CharField(widget=forms.HiddenInput)
     text = text_area(
         "Note",

@@ -4,23 +4,26 @@ from datetime import datetime
 from typing import Any
 
 from django.contrib import messages
+from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
-from adverse_events.actions.clocks import due_at
+from adverse_events.actions.clocks import due_at, running
 from adverse_events.chain import (
     IN_MEDICAL_REVIEW,
     NOT_SERIOUS,
     STEPS,
     WITH_SAFETY_MONITOR,
+    label_of,
     may_review,
     needs_ruling,
     steps_for,
 )
 from adverse_events.coding.selectors import find_term, search_terms
-from adverse_events.models import Case, Clock, Filing, Stage
+from adverse_events.models import Case, Clock, Filing, Notice, Stage
 from adverse_events.narrative import blinded_draft
+from adverse_events.reporting.selectors import matters_for
 from adverse_events.selectors.cases import (
     briefing_for,
     cases_for,
@@ -29,7 +32,8 @@ from adverse_events.selectors.cases import (
     status_for,
     steps_seen_by,
 )
-from adverse_events.selectors.todo import term_for
+from adverse_events.selectors.deadlines import clocks_seen_by
+from adverse_events.selectors.todo import case_todo, term_for
 from adverse_events.views.forms import FORMS, StepForm, TermForm
 from adverse_events.views.unsent import UnsentText, changes_in, unsent_texts
 from crfs.display.printout import blocks_of
@@ -74,7 +78,7 @@ def case_page(request: SignedInRequest, code: str) -> HttpResponse:
         # A redirect would drop what was typed in the other forms.
         if changes.keys() & forms.keys() or _unsent_texts(forms, changes):
             return _render_case(request, case, forms, changes)
-    stays_on_case = posted_step in ("take_over", "expose")
+    stays_on_case = posted_step in ("take_over", "expose", "file")
     return redirect(case.address if stays_on_case else "safety")
 
 
@@ -124,6 +128,7 @@ def _render_case(
         for name in FORMS
         if name in forms
     ]
+    clocks = list(clocks_seen_by(user, case))
     context = {
         "code": case.code,
         # Only the full page has a site. Even its time zone would tell a blinded reader something.
@@ -133,8 +138,12 @@ def _render_case(
         "tone": tone,
         "forms": cards,
         "unsent": _unsent_texts(forms, changes),
-        "steps": [(STEPS[step.name].label, step) for step in steps_seen_by(user, case)],
+        "steps": [(label_of(step.name), step) for step in steps_seen_by(user, case)],
         "report_address": report_address,
+        "clocks": clocks,
+        "stopped_clocks": [deadline for deadline in clocks if deadline.stopped_at],
+        "tasks": case_todo(user, case),
+        "matters": matters_for(user).filter(case=case, cancelled_at=None).order_by("pk"),
     }
     if sees_in_full(user, case):
         return render(request, "adverse_events/case_in_full.html", context | _full_context(user, case))
@@ -265,9 +274,9 @@ def _full_context(user: User, case: Case) -> dict[str, Any]:
         "blocks": blocks_of(sheet, reader=user),
         "marks": CleaningState(user, sheet.casebook, visit=record.visit, form=record.form).marks(record),
         "arm": current_study().arm(subject.assignment.arm),
-        "clocks": case.clocks.filter(is_void=False),
+        "missing_answers": case.missing_answers if running(case, Clock.Kind.COMPLETION) else [],
         "would_be_due": _possible_filing_deadline(case),
-        "receipts": case.notices.select_related("site") if can(user, Permission.VIEW_ARM) else [],
+        "receipts": _receipts(case) if can(user, Permission.VIEW_ARM) else [],
     }
 
 
@@ -282,15 +291,11 @@ def _possible_filing_deadline(case: Case) -> datetime | None:
 def _blinded_context(user: User, case: Case) -> dict[str, Any]:
     """Return what a blinded reader sees. The case is left out, so that no template can reach its subject."""
     briefing = briefing_for(user, case)
-    clocks = case.clocks.filter(is_void=False)
     if can(user, Permission.ADJUDICATE_EVENTS):
         may_act = case.stage in WITH_SAFETY_MONITOR and may_review(user, case)
-        running = clocks.filter(kind=Clock.Kind.RULING, stopped_at=None) if may_act else []
-        return {"briefing": briefing, "clocks": running, "is_idle": not may_act}
-    may_file = can(user, Permission.FILE_SAFETY_REPORTS)
-    return {
-        "briefing": briefing,
-        "ruling": case.ruling,
-        "clocks": clocks.filter(kind=Clock.Kind.FILING) if may_file else [],
-        "receipts": case.notices.select_related("site"),
-    }
+        return {"briefing": briefing, "is_idle": not may_act}
+    return {"briefing": briefing, "ruling": case.ruling, "receipts": _receipts(case)}
+
+
+def _receipts(case: Case) -> QuerySet[Notice]:
+    return case.notices.select_related("site").prefetch_related("clocks")

@@ -19,6 +19,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.web.forms import PlainForm, ReasonField, attempt
+from hobit.web.identifier_warning import WarnsOfIdentifiers
 
 
 class ReceiptForm(PlainForm):
@@ -26,7 +27,7 @@ class ReceiptForm(PlainForm):
     reference = forms.CharField(label="The IRB's reference", max_length=200, required=False)
 
 
-class ExplanationForm(PlainForm):
+class ExplanationForm(WarnsOfIdentifiers, PlainForm):
     reason = ReasonField(label="Or say why there is no event to report")
 
 

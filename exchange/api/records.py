@@ -12,6 +12,7 @@ from crfs.actions import set_removed
 from crfs.casebooks.casebook import Sheet
 from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import may_read_notes, may_view, note
+from crfs.entry.identifiers import identifier_warnings
 from crfs.models import Record
 from crfs.selectors import casebooks_of
 from crfs.selectors.records import records_for
@@ -46,6 +47,9 @@ class FormRecord(serializers.Serializer[Any]):
     calculated = serializers.DictField(child=serializers.CharField())
     checks = serializers.ListField(
         child=serializers.DictField(), help_text="Those that failed. One with no comment is open"
+    )
+    warnings = serializers.ListField(
+        child=serializers.CharField(), help_text="Text that may identify a person. It was saved all the same"
     )
 
 
@@ -112,6 +116,7 @@ def _serialize(user: User, sheet: Sheet, record: Record) -> dict[str, Any]:
         "values": record.values,
         "calculated": _calculated_values(sheet),
         "checks": checks,
+        "warnings": identifier_warnings(sheet),
     }
 
 

@@ -12,6 +12,7 @@ from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import TO_ENTER
 from crfs.display.history import Change, changes_in
+from crfs.entry.identifiers import identifier_warnings
 from crfs.entry.review import Review
 from crfs.models import Record
 from exchange.amending import Amendment, definition_of, find_record, save_entry
@@ -44,6 +45,7 @@ class Outcome:
     is_submitted: bool
     changes: list[Change]
     open_checks: list[str]
+    warnings: list[str]
 
 
 @dataclass
@@ -183,6 +185,7 @@ def _save(edit: Edit, subject: Subject, form: str, reason: str, by: User) -> Out
         is_submitted=saved.is_submitted,
         changes=list(changes_in(reviewed.sheet, {"values": before}, {"values": changed})),
         open_checks=_open_checks(saved, reviewed),
+        warnings=identifier_warnings(reviewed.sheet),
     )
 
 

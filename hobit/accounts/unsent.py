@@ -32,7 +32,8 @@ def posted_fields(request: HttpRequest) -> Fields:
     """Return the posted names and values, without passwords and whatever else must not be sent again."""
     fields = []
     for name, values in request.POST.lists():
-        if name in NEVER_CARRIED:
+        # A form with a prefix puts it before each name, as in "sign-password".
+        if name.rpartition("-")[2] in NEVER_CARRIED:
             continue
         for value in values:
             fields.append((name, value))
