@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from crfs.casebooks.form_values import Cell
 from crfs.status.facts import facts_on, treatment_holds_from_draft
 from crfs.status.parts import Consent, Fact, FollowUp, Kind, Location, Part, State, SubjectStatus, Task, Vital
+from crfs.status.reconsent import decide_revised_consent
 from regulatory.selectors import reconsent_needed_from
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def decide(casebook: "Casebook") -> SubjectStatus:
         return status
     # Each of these steps reads the parts that were decided before it.
     status = replace(status, location=_location(casebook, facts), follow_up=_follow_up(casebook, status))
+    status = replace(status, revised_consent=decide_revised_consent(casebook, status))
     status = replace(status, tasks=_consent_tasks(casebook, status))
     return with_treatment(casebook, status)
 
@@ -192,7 +194,7 @@ def _follow_up(casebook: "Casebook", status: SubjectStatus) -> Part[FollowUp]:
 
 
 def _consent_tasks(casebook: "Casebook", status: SubjectStatus) -> tuple[Task, ...]:
-    if status.follow_up is None or status.follow_up.state is not FollowUp.ACTIVE:
+    if not status.is_active:
         return ()
     tasks = [_in_person_consent_task(casebook, status), _consent_renewal_task(casebook, status)]
     return tuple(task for task in tasks if task is not None)
@@ -220,9 +222,8 @@ def _consent_renewal_task(casebook: "Casebook", status: SubjectStatus) -> Task |
         since = casebook.subject.day_zero or casebook.today
         text = "Nobody has consented yet: seek consent, and log each attempt"
     else:
-        changed_on = reconsent_needed_from(casebook.subject.site)
-        consented_on = status.consent.on or date.min
-        if changed_on is None or changed_on <= consented_on:
+        changed_on = _unsigned_form_starts_on(casebook, status)
+        if changed_on is None:
             return None
         since = changed_on
         text = "The consent form has changed: ask for consent again"
@@ -231,6 +232,22 @@ def _consent_renewal_task(casebook: "Casebook", status: SubjectStatus) -> Task |
     counted_from = max(since, attempt.on) if attempt else since
     due_by = counted_from + timedelta(days=rules.within_days)
     return Task(rules.renewal_form, since, due_by, text)
+
+
+def _unsigned_form_starts_on(casebook: "Casebook", status: SubjectStatus) -> date | None:
+    """Return the first day of a changed consent form that the subject has still to sign, if there is one.
+
+    The change was either ordered for the whole trial, or marked by the site as needing consent again.
+    """
+    first_days = []
+    revised = status.revised_consent
+    if revised and not revised.is_signed:
+        first_days.append(revised.starts_on)
+    marked_from = reconsent_needed_from(casebook.subject.site)
+    consented_on = status.consent.on or date.min
+    if marked_from and marked_from > consented_on:
+        first_days.append(marked_from)
+    return min(first_days, default=None)
 
 
 def _first_unanswered_waking(facts: Sequence[Fact]) -> date | None:

@@ -68,6 +68,8 @@ class ConsentForms(Section):
     in_person_form: str = ""
     renewal_form: str = ""
     within_days: Days = 14
+    # By the `date` field of a source of consent, the field that says which version was signed.
+    versions: dict[Name, Name] = {}
 
 
 class StatusFile(Section):
@@ -188,6 +190,9 @@ class _StatusChecker:
         for key in ("in_person_form", "renewal_form"):
             for message in self._consent_form_mistakes(getattr(file.consent, key)):
                 yield f"consent.{key}", message
+        for date_field, version_field in file.consent.versions.items():
+            for message in self._version_mistakes(file, date_field, version_field):
+                yield f"consent.versions.{date_field}", message
         for fact, fill in file.fill.items():
             for name in fill.dates:
                 for message in self._date_mistakes(name):
@@ -262,6 +267,26 @@ class _StatusChecker:
         dated_visits = [visit.name for visit in self.study.visits if visit.day is not None]
         if name not in dated_visits:
             yield unknown("visit with a day", name, dated_visits)
+
+    def _version_mistakes(self, file: StatusFile, date_field: str, version_field: str) -> Iterator[str]:
+        consents = [*file.sources.get("consented", []), *file.sources.get("consented_in_person", [])]
+        consent_dates = [source.date for source in consents if source.date in self.form_by_field]
+        if date_field not in consent_dates:
+            yield unknown("date of consent", date_field, consent_dates)
+            return
+        field = self.references.field_named(version_field)
+        if field is None:
+            yield unknown("field", version_field, self.form_by_field)
+            return
+        form = self.form_by_field[version_field]
+        # Saving any other form does not decide the status again. None of these reveals the arm.
+        consent_forms = [self.form_by_field[name].name for name in consent_dates]
+        is_beside_date = form.name == self.form_by_field[date_field].name
+        has_one_record = not form.repeats and len(self.references.visits_of(form)) == 1
+        if field.type != "decimal" or field.group:
+            yield f"'{version_field}' should be a single value of the type decimal"
+        elif not is_beside_date and not (has_one_record and form.name in consent_forms):
+            yield f"'{version_field}' should be on the date's form, or on a consent form filled in once"
 
     def _consent_form_mistakes(self, name: str) -> Iterator[str]:
         if not name:

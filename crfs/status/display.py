@@ -8,6 +8,7 @@ from django.urls import reverse
 from crfs.casebooks.casebook import Casebook
 from crfs.definitions.permissions import may_view
 from crfs.status.parts import Consent, FollowUp, Location, Origin, Part, Treatment, Vital
+from crfs.status.reconsent import Reconsent, reconsent_of
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
@@ -47,6 +48,12 @@ BADGES: dict[str, dict[Any, tuple[str, str]]] = {
 }
 # The states that a list of subjects leaves out.
 UNREMARKABLE = (Vital.ALIVE, Consent.GIVEN, FollowUp.ACTIVE, FollowUp.ENDED, Location.IN_HOSPITAL)
+# What stands beside the badge of a subject who must consent again.
+RECONSENT_NOTES = {
+    Reconsent.AWAITING_FORM: "awaiting the site's revised form",
+    Reconsent.OWED: "on the site's revised form",
+    Reconsent.UNTRACKED: "this study has no consent log, so the new consent cannot be tracked here",
+}
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,8 @@ def banner_lines(user: User, casebook: Casebook) -> list[StatusLine]:
     """Return the lines of a subject's banner. A central reader gets none."""
     if not _may_see_clinical_details(user, casebook):
         return []
-    return [_line(casebook, name, part) for name, part in _parts_to_show(user, casebook).items()]
+    lines = [_line(casebook, name, part) for name, part in _parts_to_show(user, casebook).items()]
+    return lines + _reconsent_lines(casebook)
 
 
 def headline(user: User, casebook: Casebook) -> list[StatusLine]:
@@ -96,7 +104,7 @@ def headline(user: User, casebook: Casebook) -> list[StatusLine]:
         is_usual = any(part.state is state for state in UNREMARKABLE)
         if name != "treatment" and not is_usual:
             lines.append(_line(casebook, name, part))
-    return lines
+    return lines + _reconsent_lines(casebook)
 
 
 def details_for(user: User, casebook: Casebook) -> tuple[str, ...]:
@@ -147,6 +155,24 @@ def _line(casebook: Casebook, name: str, part: Part[Any]) -> StatusLine:
         when = f"about {when}"
     source, address = _source(casebook, part.origin)
     return StatusLine(text, tone, when, part.why, source, address)
+
+
+def _reconsent_lines(casebook: Casebook) -> list[StatusLine]:
+    """Return one line if an order to revise the consent form still asks something of the subject."""
+    state = reconsent_of(casebook)
+    if state is None or state is Reconsent.GIVEN:
+        return []
+    status = casebook.status
+    text = "Must consent again"
+    if status.consent.state is Consent.PENDING:
+        text = "Must sign the revised form"
+    elif state is Reconsent.UNTRACKED:
+        # It stays after the subject has signed, so it must not claim that they have not.
+        text = "Consent form revised"
+    when = ""
+    if status.revised_consent and state is not Reconsent.AWAITING_FORM:
+        when = f"from {show_date(status.revised_consent.starts_on)}"
+    return [StatusLine(text, "warn", when, RECONSENT_NOTES[state], source="", address="")]
 
 
 def _source(casebook: Casebook, origin: Origin | None) -> tuple[str, str]:

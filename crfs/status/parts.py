@@ -132,6 +132,18 @@ class Task:
 
 
 @dataclass(frozen=True)
+class RevisedConsent:
+    """Whether a subject has signed the form with which their site answered an order to revise it."""
+
+    order_id: int
+    # The first day on which the form can be signed.
+    starts_on: date
+    is_signed: bool
+    # False for a subject who has never signed an older form, and so has not consented "again".
+    follows_old_form: bool
+
+
+@dataclass(frozen=True)
 class SubjectStatus:
     """All that is concluded about a subject from their records, with the facts that it is based on."""
 
@@ -147,6 +159,13 @@ class SubjectStatus:
     tasks: tuple[Task, ...] = ()
     # The screening answers that the banner shows, such as age and sex, as text.
     details: tuple[str, ...] = ()
+    # None until the site has answered an order. Pages ask `crfs.status.reconsent.reconsent_of`.
+    revised_consent: RevisedConsent | None = None
+
+    @property
+    def is_active(self) -> bool:
+        """Whether the subject is in follow-up: enrolled, and not dead, withdrawn, lost or completed."""
+        return self.follow_up is not None and self.follow_up.state is FollowUp.ACTIVE
 
     @property
     def died_on(self) -> date | None:

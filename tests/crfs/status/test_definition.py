@@ -18,6 +18,10 @@ from hobit.trial.study.files import InvalidStudy
         ('"day14"]', '"logs"]', "bedside_visits"),
         ('renewal_form = "consent_log"', 'renewal_form = "gose"', "should be a site's form"),
         ('end_reason = "died"', 'end_reason = "dead"', "fill.died.answers"),
+        ('consented_at = "consent_version"', 'death_date = "consent_version"', "versions.death_date"),
+        ('= "consent_version"', '= "consent_versoin"', "versions.consented_at.*consent_version"),
+        ('= "consent_version"', '= "consent_taker"', "of the type decimal"),
+        ('= "consent_version"', '= "reconsent_version"', "filled in once"),
     ],
 )
 def test_a_mistake_in_the_status_file_is_named(study_folder, old, new, mistake):
