@@ -9,14 +9,17 @@ class CrfsConfig(AppConfig):
     def ready(self) -> None:
         from crfs.actions.status import update_statuses_at
         from crfs.definitions.folder import add_study_check
+        from crfs.selectors.reconsent import count_reconsents
         from crfs.status.definition import study_mistakes
         from crfs.views import dcr_queue, scores, signing, work
         from hobit.accounts.roles import Permission
         from hobit.web import pages
         from regulatory.actions import after_consent_form_change
+        from regulatory.reconsent.progress import count_subjects_with
 
         add_study_check(study_mistakes)
         after_consent_form_change(update_statuses_at)
+        count_subjects_with(count_reconsents)
 
         # The first number of a link or a panel is its position on the page.
         pages.HOME.add(28, Permission.RESCORE, "crfs/home_scores.html", scores.home_panel)

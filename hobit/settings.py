@@ -58,6 +58,7 @@ INSTALLED_APPS = [
     "hobit.web",
     "hobit.startup",
     "regulatory",
+    "regulatory.reconsent",
     "crfs",
     "randomization",
     "treatment",

@@ -5,6 +5,7 @@ from django.urls import include, path
 PACKAGES_WITH_PAGES = (
     "hobit.web",
     "regulatory",
+    "regulatory.reconsent",
     "crfs",
     "randomization",
     "treatment",

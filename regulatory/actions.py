@@ -174,6 +174,13 @@ def withdraw(*, filing: Delegation | Training | Document, reason: str, by: User)
         _notify_listeners(filing, by)
 
 
+def announce_consent_form_change(site: Site, by: User) -> None:
+    """Run the listeners when what a site's consent forms require has changed, though the forms have not."""
+    _lock_documents(site)
+    for listener in _consent_form_listeners:
+        listener(site, by)
+
+
 def _notify_listeners(document: Document, by: User) -> None:
     if document.is_consent_form:
         for listener in _consent_form_listeners:

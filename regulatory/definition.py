@@ -41,6 +41,9 @@ class Requirements(Section):
     """The whole of `regulatory.toml`. The defaults apply to a study that has no such file."""
 
     remind_days_before: list[Days] = [60, 30, 7]
+    # After an order to revise the consent form: a site's days to record it, and the reminder's days before.
+    revised_consent_days: Days = 30
+    revised_consent_remind_days: Days = 7
     courses: list[Requirement] = [
         Requirement(name="gcp", label="Good clinical practice", valid_months=36),
         Requirement(name="protocol", label="Protocol training"),

@@ -25,6 +25,7 @@ from monitoring.models import Deviation
 from operations.health import allocation, pulses
 from randomization.actions.envelopes import issue_envelopes, record_envelope
 from randomization.models import Assignment, Reconciliation
+from regulatory.reconsent.actions import order_reconsent
 from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
@@ -64,6 +65,7 @@ WHO_MAY = {
         (KNOW_ARMS, "assignment treatment read_disagreements read_disagreements_csv"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "enrolment"),
         ({"project_manager", "principal_investigator"}, "enrolment_state site_enrolment_state"),
+        ({"project_manager", "principal_investigator"}, "reconsent cancel_reconsent"),
         (CLEANERS | BEDSIDE | {"project_manager", "principal_investigator"}, "site_files site_file"),
         ({"project_manager"}, "activate_site suspend_site"),
         (
@@ -167,6 +169,7 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     opening = {"number": spare.number, "code": spare.code, "opened_at": clock.now(), "confirmed": True}
     record_envelope(subject=subject, by=coordinator, **opening)
     special["settle_pair"] = Reconciliation.objects.get().pk
+    special["cancel_reconsent"] = order_reconsent(reason="A new risk", by=user("project_manager")).pk
     case = Cast(subject, user).reach("irb")
     prompt = Prompt.objects.create(code="P-1", subject=subject, found_at=clock.now())
     codes = {

@@ -14,6 +14,7 @@ from crfs.expressions import Reference, Value, parse
 from crfs.models import Record, StoredStatus
 from crfs.status.deciding import decide
 from crfs.status.parts import SubjectStatus
+from crfs.status.reconsent import stored_statuses
 from hobit import clock
 from hobit.trial.models import Subject
 from hobit.trial.study.schema import Visit
@@ -247,4 +248,4 @@ def _instance_number(record: Record) -> int:
 
 
 def _fetch_status(subject: Subject) -> StoredStatus | None:
-    return StoredStatus.objects.filter(subject_id=subject.pk).first()
+    return stored_statuses().filter(subject_id=subject.pk).first()

@@ -9,6 +9,7 @@ from itertools import groupby
 from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.models import Record, StoredStatus
+from crfs.status.reconsent import stored_statuses
 from hobit.trial.models import Subject
 
 RECORDS_AT_ONCE = 200
@@ -22,7 +23,7 @@ class _StatusLoader:
 
     @cached_property
     def _by_subject(self) -> dict[int, StoredStatus]:
-        rows = StoredStatus.objects.filter(subject__in=self._subjects)
+        rows = stored_statuses().filter(subject__in=self._subjects)
         return {row.subject_id: row for row in rows.iterator(RECORDS_AT_ONCE)}
 
     def find(self, subject: Subject) -> StoredStatus | None:

@@ -26,6 +26,7 @@ TABLES_WITH_FINAL_ROWS = [
     "randomization_envelope",
     "randomization_restorehold",
     "randomization_screenfailure",
+    "reconsent_reconsentorder",
     "regulatory_delegation",
     "regulatory_document",
     "regulatory_training",

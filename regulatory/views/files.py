@@ -20,7 +20,9 @@ def site_files(request: SignedInRequest) -> HttpResponse:
     sites = list(sites_for(request.user, Permission.VIEW_SITE_FILES))
     if len(sites) == 1 and not can(request.user, Permission.VIEW_SITE_FILES):
         return redirect("site_file", sites[0].number)
-    return render(request, "regulatory/sites.html", {"files": files_of(sites)})
+    may_manage = can(request.user, Permission.MANAGE_ENROLLMENT)
+    context = {"files": files_of(sites), "may_manage_enrollment": may_manage}
+    return render(request, "regulatory/sites.html", context)
 
 
 @access(Permission.VIEW_SITE_FILES)

@@ -23,6 +23,7 @@ from monitoring.models import CheckRun, SiteVisit
 from monitoring.selectors.deviations import deviations_for
 from randomization.models import EnrolmentChange, ScreenFailure
 from regulatory.models import FILINGS, Activation
+from regulatory.reconsent.models import ReconsentOrder
 
 SIGN_IN_EVENTS = (
     "sign_in",
@@ -156,7 +157,7 @@ def _about_the_trial(user: User) -> Q:
         visible |= _about_tables(User, Grant, Site, SecondFactor, Link, AccessReview)
         visible |= Q(operation__in=SIGN_IN_EVENTS)
     if can(user, Permission.MANAGE_ENROLLMENT):
-        visible |= _about_tables(EnrolmentChange)
+        visible |= _about_tables(EnrolmentChange, ReconsentOrder)
     if can(user, Permission.LOCK):
         visible |= _about_tables(FormVersion, StudyVersion, CheckRun, Grant)
         visible |= Q(table_name="")
