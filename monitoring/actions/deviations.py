@@ -8,10 +8,10 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from hobit.trial.actions import lock_subject, random_code
 from monitoring.models import Deviation
 from monitoring.rules.deviations import deviations_of
@@ -93,7 +93,7 @@ def classify_deviation(
             details = {"subject": subject.study_id, "site": subject.site, "label": deviation.label}
         queue_mail(
             occasion=f"major {deviation} {uuid4()}",
-            to=users_with_roles(Role.PRINCIPAL_INVESTIGATOR),
+            to=[holders(Role.PRINCIPAL_INVESTIGATOR)],
             title="A major protocol deviation",
             template="monitoring/mail/major.txt",
             context=details,
