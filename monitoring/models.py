@@ -1,4 +1,4 @@
-"""Runs of the checks, protocol deviations, and monitors' visits to sites."""
+"""Runs of the checks, protocol deviations, departures from the care guidelines, and monitoring visits."""
 
 import hashlib
 import json
@@ -78,6 +78,76 @@ class Deviation(Audited):
         """A hash of what its page shows, so that nobody classifies what they have not seen."""
         shown = self.label, self.description, self.occurred_on.isoformat(), str(self.grade), self.note
         return hashlib.sha256(json.dumps(shown).encode()).hexdigest()
+
+
+class Departure(Audited):
+    """One subject's study day on which a goal of the care guidelines was missed, with its review.
+
+    Roles that may not know the arm read these, so nothing here tells of an hour or of a gap in the readings.
+    """
+
+    has_frozen_columns = True
+
+    # Random, as running numbers would tell which departures are one subject's.
+    code = models.CharField(max_length=12, unique=True)
+    subject = models.ForeignKey(Subject, models.PROTECT, related_name="departures")
+    # The site that gave the care, even if the subject has moved since.
+    site = models.ForeignKey(Site, models.PROTECT, related_name="+")
+    goal = models.CharField(max_length=100)
+    visit = models.CharField(max_length=100)
+    began_on = models.DateField()
+    # Empty if its form reveals the arm.
+    reading = models.TextField()
+    found_at = models.DateTimeField()
+
+    # When a digest counted it.
+    announced_at = models.DateTimeField(null=True)
+    # Set for good once the data no longer shows it.
+    withdrawn_at = models.DateTimeField(null=True)
+
+    note = models.TextField(default="")
+    reviewed_at = models.DateTimeField(null=True)
+    reviewed_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+
+    # Not stored: `departures_for` sets it for a reader who may see it.
+    study_id: str
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["subject", "goal", "visit"],
+                condition=Q(withdrawn_at=None),
+                name="one_departure_a_day",
+            ),
+            models.CheckConstraint(
+                condition=Q(note="", reviewed_at=None, reviewed_by=None)
+                | (~Q(note="") & Q(reviewed_at__isnull=False, reviewed_by__isnull=False)),
+                name="reviewed_has_who_when_and_note",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.code
+
+    @property
+    def awaits_review(self) -> bool:
+        return self.withdrawn_at is None and self.reviewed_at is None
+
+    @property
+    def status(self) -> str:
+        if self.withdrawn_at:
+            return "Withdrawn"
+        return "Reviewed" if self.reviewed_at else "Not reviewed"
+
+
+class GuidelineDays(Audited):
+    """The study days on which a subject had the data to judge each goal: the denominators of departures."""
+
+    has_frozen_columns = True
+
+    subject = models.OneToOneField(Subject, models.PROTECT, related_name="+")
+    site = models.ForeignKey(Site, models.PROTECT, related_name="+")
+    visits_by_goal = models.JSONField()
 
 
 class SiteVisit(Audited):

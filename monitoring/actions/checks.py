@@ -19,6 +19,7 @@ from hobit.database.locks import transaction_lock
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from monitoring.actions.deviations import update_deviations
+from monitoring.guidelines.actions import send_departure_digest, update_departures
 from monitoring.models import CheckRun
 from monitoring.rules.checks import failures_of
 
@@ -51,17 +52,20 @@ def next_run(*, by: System) -> CheckRun | None:
 
 @action
 def finish_run(*, run: CheckRun, counts: Counter[str], failed_subjects: Sequence[str], by: System) -> None:
-    CheckRun.objects.filter(pk=run.pk, finished_at=None).update(
+    """Record the end of a run. A night's run also sends the digest of departures from the care guidelines."""
+    was_unfinished = CheckRun.objects.filter(pk=run.pk, finished_at=None).update(
         finished_at=clock.now(),
         proposed=counts["proposed"],
         closed=counts["closed"],
         failed_subjects=list(failed_subjects),
     )
+    if was_unfinished and run.night:
+        send_departure_digest(night=run.night, by=by)
 
 
 @action
 def check_subject(*, subject: Subject, by: System) -> Counter[str]:
-    """Update the subject's DCRs, deviations and possible unreported events. Count the DCRs that changed.
+    """Update the subject's DCRs, deviations, departures and possible unreported events. Count changed DCRs.
 
     Locked data is checked too: a form can be made inconsistent by a change to another.
     """
@@ -73,6 +77,7 @@ def check_subject(*, subject: Subject, by: System) -> Counter[str]:
     casebook = Casebook(subject, submitted_only=True)
     counts = update_check_dcrs(casebook=casebook, failures=_failures(casebook), by=by)
     update_deviations(casebook=casebook, by=by)
+    update_departures(casebook=casebook, by=by)
     update_prompts(casebook=casebook, by=by)
     return counts
 

@@ -8,6 +8,7 @@ from django.conf import settings
 
 from crfs.definitions.folder import StudyFolder
 from hobit.trial.study.files import InvalidStudy, Mistake, load_optional
+from monitoring.guidelines.references import GuidelineChecker
 from monitoring.rules.references import MonitoringChecker
 from monitoring.rules.schema import MONITORING_FILE, Monitoring
 
@@ -31,5 +32,8 @@ def study_mistakes(folder: StudyFolder) -> Iterator[Mistake]:
     except InvalidStudy as invalid:
         yield from invalid.mistakes
         return
-    for key, message in MonitoringChecker(folder, monitoring).mistakes():
+    problems = list(MonitoringChecker(folder, monitoring).mistakes())
+    if not problems:
+        problems = list(GuidelineChecker(folder, monitoring).mistakes())
+    for key, message in problems:
         yield Mistake(MONITORING_FILE, key, message)

@@ -21,7 +21,7 @@ def care_deviations(casebook: Casebook, monitoring: Monitoring) -> Iterator[Dete
             if cell is None or record is None:
                 continue
             missed_on = _missed_on(CellScope(extras, sheet, cell), care)
-            if missed_on is None or _had_left_by(missed_on, casebook):
+            if missed_on is None or had_left_by(missed_on, casebook):
                 continue
             details = details_of(sheet, care.detail_fields)
             yield DetectedDeviation(
@@ -51,7 +51,7 @@ def _missed_on(scope: CellScope, care: Care) -> date | None:
     return day_zero + timedelta(day)
 
 
-def _had_left_by(day: date, casebook: Casebook) -> bool:
+def had_left_by(day: date, casebook: Casebook) -> bool:
     """Whether the subject had died, withdrawn or left by then.
 
     These have no time of day, so their own date gets the benefit of the doubt.
