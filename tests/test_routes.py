@@ -87,6 +87,8 @@ WHO_MAY = {
         ({"data_manager"}, "scores"),
         ({"data_manager"}, "checks trial_lock lock_form unlock_form lock_subject unlock_subject"),
         (SEE_CASEBOOKS | {"principal_investigator"}, "deviations deviation"),
+        (SEE_CASEBOOKS | {"executive", "principal_investigator"}, "guidelines guidelines_csv"),
+        (SEE_CASEBOOKS | {"executive", "principal_investigator"}, "departures departures_csv"),
         (SEE_SUBJECTS | {"administrator"}, "trail trail_csv"),
         (SEE_SAFETY, "safety case"),
         (KNOW_ARMS, "notice prompt"),

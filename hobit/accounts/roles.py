@@ -33,6 +33,8 @@ class Permission(Enum):
     VIEW_DEVIATIONS = "see protocol deviations"
     CLASSIFY_DEVIATIONS = "classify deviations"
     CLASSIFY_TREATMENT_DEVIATIONS = "classify deviations that reveal the arm"
+    VIEW_DEPARTURES = "see departures from the care guidelines"
+    REVIEW_DEPARTURES = "review departures from the care guidelines"
     VIEW_SAFETY = "see the safety pages"
     VIEW_RELATED_EVENTS = "see related events, blinded"
     REVIEW_EVENTS = "review and code adverse events"
@@ -121,6 +123,7 @@ ALL = Scope.ALL_SITES
 
 # Sets of permissions from which the roles below are built.
 _RELATED_EVENTS = frozenset({P.VIEW_SAFETY, P.VIEW_RELATED_EVENTS})
+_CARE_REVIEW = frozenset({P.VIEW_DEPARTURES, P.REVIEW_DEPARTURES})
 _MEDICAL = frozenset(
     {P.CLASSIFY_TREATMENT_DEVIATIONS, P.REVIEW_EVENTS, P.VIEW_FAILED_MAIL, P.VIEW_REQUIRED_REPORTS}
 )
@@ -131,6 +134,7 @@ _CASEBOOKS = _ENROLLMENT | {
     P.VIEW_SUBJECTS,
     P.VIEW_SITE_FORMS,
     P.VIEW_DEVIATIONS,
+    P.VIEW_DEPARTURES,
     P.VIEW_AUDIT,
 }
 # For roles that know each subject's arm.
@@ -184,12 +188,15 @@ RIGHTS = {
     ),
     Role.MEDICAL_MONITOR: Rights(ALL, RoleGroup.CONDUCT, _OPEN_LABEL | _MEDICAL | {P.VIEW_OPEN_REPORTS}),
     Role.SAFETY_MONITOR: Rights(ALL, RoleGroup.BLINDED, frozenset({P.VIEW_SAFETY, P.ADJUDICATE_EVENTS})),
-    Role.EXECUTIVE: Rights(ALL, RoleGroup.CONDUCT, _OVERSIGHT | _RELATED_EVENTS | {P.DECIDE_ON_EVENTS}),
+    Role.EXECUTIVE: Rights(
+        ALL, RoleGroup.CONDUCT, _OVERSIGHT | _RELATED_EVENTS | _CARE_REVIEW | {P.DECIDE_ON_EVENTS}
+    ),
     Role.PRINCIPAL_INVESTIGATOR: Rights(
         ALL,
         RoleGroup.CONDUCT,
         _OVERSIGHT
         | _RELATED_EVENTS
+        | _CARE_REVIEW
         | {P.MANAGE_ENROLLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES, P.REVIEW_ACCESS}
         | {P.VIEW_REQUIRED_REPORTS},
     ),

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from hobit.trial.study.files import Section, repeated
 from hobit.trial.study.schema import Count, Days, Hours, Name, Text
+from monitoring.guidelines.schema import Guidelines
 
 MONITORING_FILE = "monitoring.toml"
 # What a field's `suggest` key can name.
@@ -134,6 +135,7 @@ class Monitoring(Section):
     searches: list[Search] = []
     comparisons: list[Comparison] = []
     deviations: Deviations = Deviations()
+    guidelines: Guidelines = Guidelines()
     verification: Verification = Verification()
     visits: SiteVisits = SiteVisits()
 

@@ -19,7 +19,7 @@ from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
 from hobit.trial.models import Site, StudyVersion, Subject
 from hobit.trial.selectors import patients_for, subjects_for
-from monitoring.models import CheckRun, SiteVisit
+from monitoring.models import CheckRun, Departure, SiteVisit
 from monitoring.selectors.deviations import deviations_for
 from randomization.models import EnrolmentChange, ScreenFailure
 from regulatory.models import FILINGS, Activation
@@ -124,6 +124,7 @@ def _about_subjects(user: User, catalog: Catalog, revealing: bool) -> Q:
     return (
         _about_rows(CaseStep.objects.filter(events))
         | _about_rows(Prompt.objects.filter(events))
+        | _about_rows(Departure.objects.filter(events))
         | _about_rows(Notice.objects.filter(within_scope(user, Permission.VIEW_ARM)))
         | _about_records(records_for(user, catalog, revealing=revealing), dcr_forms=[])
         | _about_rows(DcrMessage.objects.filter(dcr__in=dcrs.values("pk")))
