@@ -1,7 +1,7 @@
 """Finds terms in the study's list and in the loaded dictionaries. They are the same for every user."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -66,7 +66,7 @@ def find_term(key: str) -> Coding | None:
 
     A key from a superseded release still works, as a form may have been open during the load.
     """
-    for _, coding in _study_list_terms():
+    for _, coding in study_list_terms():
         if coding.key == key:
             return coding
     parsed_key = _DICTIONARY_KEY.fullmatch(key)
@@ -77,7 +77,25 @@ def find_term(key: str) -> Coding | None:
     term = terms.select_related("release").first()
     if term is None:
         return None
-    return _coding(term, term.release)
+    return coding_of(term, term.release)
+
+
+def current_terms(keys: Collection[str]) -> dict[str, Coding]:
+    """Return, by its earlier key, each of these terms that the versions in use still have.
+
+    A term keeps its code from one version to the next.
+    """
+    codes = {key.rpartition(":")[2] for key in keys}
+    releases = {release.pk: release for release in releases_in_use()}
+    codings = [coding for _, coding in study_list_terms()]
+    for term in Term.objects.filter(release__in=list(releases), code__in=codes):
+        codings.append(coding_of(term, releases[term.release_id]))
+    current = {_without_version(coding.key): coding for coding in codings}
+    return {key: current[_without_version(key)] for key in keys if _without_version(key) in current}
+
+
+def _without_version(key: str) -> tuple[str, str]:
+    return key.partition(":")[0], key.rpartition(":")[2]
 
 
 def releases_in_use() -> list[Release]:
@@ -87,7 +105,8 @@ def releases_in_use() -> list[Release]:
     return list(highest_by_dictionary.values())
 
 
-def _study_list_terms() -> Iterator[tuple[ListedTerm, Coding]]:
+def study_list_terms() -> Iterator[tuple[ListedTerm, Coding]]:
+    """Yield each term of the study's list, with its coding."""
     study_list = current_list()
     if study_list is None:
         return
@@ -109,7 +128,7 @@ def _study_list_terms() -> Iterator[tuple[ListedTerm, Coding]]:
 
 def _study_list_matches(typed: str) -> list[_Match]:
     matches = []
-    for term, coding in _study_list_terms():
+    for term, coding in study_list_terms():
         fit = _listed_fit(term, typed)
         if fit is not None:
             matches.append(_Match(fit, coding))
@@ -142,7 +161,7 @@ def _dictionary_matches(typed: str, limit: int) -> list[_Match]:
     if typed.isdigit():
         with_code = terms.filter(code=typed).order_by("release")
         if with_code:
-            return [_Match(_Fit.EXACT, _coding(term, releases[term.release_id])) for term in with_code]
+            return [_Match(_Fit.EXACT, coding_of(term, releases[term.release_id])) for term in with_code]
     distinct_words = dict.fromkeys(typed.split())
     prefixes = " & ".join(f"{word}:*" for word in distinct_words)
     # A cast, not to_tsquery(), whose parser would cut the words again by rules of its own.
@@ -157,10 +176,10 @@ def _dictionary_matches(typed: str, limit: int) -> list[_Match]:
         .annotate(fit=fit)
         .order_by("fit", Length("plain_name"), "plain_name", "pk")
     )
-    return [_Match(_Fit(term.fit), _coding(term, releases[term.release_id])) for term in best_first[:limit]]
+    return [_Match(_Fit(term.fit), coding_of(term, releases[term.release_id])) for term in best_first[:limit]]
 
 
-def _coding(term: Term, release: Release) -> Coding:
+def coding_of(term: Term, release: Release) -> Coding:
     return Coding(
         key=f"{release.dictionary}:{release.version}:{term.code}",
         dictionary=release.dictionary,

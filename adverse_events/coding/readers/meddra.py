@@ -1,4 +1,4 @@
-"""Reads a MedDRA ASCII release. docs/conduct/safety.md lists the fields that are read from each file."""
+"""Reads a MedDRA ASCII release. docs/conduct/coding.md lists the fields that are read from each file."""
 
 from collections.abc import Mapping
 from pathlib import Path
