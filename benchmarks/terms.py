@@ -21,6 +21,7 @@ REPEATS = 11
 COMMON = ["disorder", "acute", "pain", "infection", "syndrome", "increased", "chronic", "pneumonia"]
 SYLLABLES = ["ca", "dio", "neu", "ro", "pa", "thy", "hy", "per", "gas", "tri", "my", "al", "os", "te", "lé"]
 TYPED = ("p", "pn", "pneu", "pneumonia", "acute pneu", "pain chr ac", "cadioneu", "zzz")
+REPORTED = ("Tension pneumonia during transport", "acute pain disorder with chronic infection", "pnuemonia")
 
 
 def write_release(folder: Path, random: Random) -> None:
@@ -70,6 +71,7 @@ def main(folder: Path) -> None:
     from adverse_events.coding.actions import load_release
     from adverse_events.coding.readers import read_dictionary
     from adverse_events.coding.selectors import search_terms
+    from adverse_events.coding.suggestions import suggest_terms
     from hobit.audit.actions import shell_user
     from hobit.embedded import services
     from operations.installation import bring_up_to_date
@@ -84,6 +86,11 @@ def main(folder: Path) -> None:
             ours = median_milliseconds(search_terms, text)
             baseline = median_milliseconds(scan, text)
             print(f"{text:14}{ours:6.1f} ms, scan{baseline:6.1f} ms  {ours / baseline:.2f}x")
+        start = time.perf_counter()
+        suggest_terms(REPORTED[0])
+        print(f"First suggestion, which counts the words: {time.perf_counter() - start:.2f} s")
+        for text in REPORTED:
+            print(f"{text:45}{median_milliseconds(suggest_terms, text):6.1f} ms")
         connection.close()
 
 

@@ -90,7 +90,7 @@ WHO_MAY = {
         (SEE_CASEBOOKS | {"executive", "principal_investigator"}, "guidelines guidelines_csv"),
         (SEE_CASEBOOKS | {"executive", "principal_investigator"}, "departures departures_csv"),
         (SEE_SUBJECTS | {"administrator"}, "trail trail_csv"),
-        (SEE_SAFETY, "safety case"),
+        (SEE_SAFETY, "safety events_csv case"),
         (KNOW_ARMS, "notice prompt"),
         ({"medical_monitor"}, "terms safety_report_pdf"),
         (BOARD, "prepare_report report_pdf"),

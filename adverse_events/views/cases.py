@@ -20,7 +20,6 @@ from adverse_events.chain import (
     needs_ruling,
     steps_for,
 )
-from adverse_events.coding.selectors import find_term, search_terms
 from adverse_events.models import Case, Clock, Filing, Notice, Stage
 from adverse_events.narrative import blinded_draft
 from adverse_events.reporting.selectors import matters_for
@@ -35,6 +34,7 @@ from adverse_events.selectors.cases import (
 from adverse_events.selectors.deadlines import clocks_seen_by
 from adverse_events.selectors.todo import case_todo, term_for
 from adverse_events.views.forms import FORMS, StepForm, TermForm
+from adverse_events.views.terms import term_choices
 from adverse_events.views.unsent import UnsentText, changes_in, unsent_texts
 from crfs.display.printout import blocks_of
 from crfs.selectors.cleaning import CleaningState
@@ -150,25 +150,6 @@ def _render_case(
     return render(request, "adverse_events/case_blinded.html", context | _blinded_context(user, case))
 
 
-@access(Permission.REVIEW_EVENTS)
-def term_search(request: SignedInRequest) -> HttpResponse:
-    """Return the choice of terms for a coding form, as the user types in its search box."""
-    step_name = request.GET.get("step", "")
-    query = request.GET.get("q", "")
-    chosen_key = request.GET.get(f"{step_name}-term", "")
-    context = {"name": step_name} | _term_choices(query, chosen_key)
-    return render(request, "adverse_events/terms.html", context)
-
-
-def _term_choices(query: str, chosen_key: str) -> dict[str, Any]:
-    """Return the terms to offer. One that is chosen already comes first, whatever the search finds."""
-    chosen = find_term(chosen_key)
-    terms = [term for term in search_terms(query) if term != chosen]
-    if chosen:
-        terms.insert(0, chosen)
-    return {"chosen": chosen, "terms": terms}
-
-
 def _take_step(form: StepForm, case: Case, by: User) -> bool:
     """Run the form's action and return whether it succeeded. A refusal becomes an error on the form."""
     if not form.is_valid():
@@ -231,7 +212,7 @@ def _form_card(
         chosen_key = form["term"].value() or ""
         card["has_term_search"] = True
         card["query"] = query
-        card |= _term_choices(query, chosen_key)
+        card |= term_choices(query, chosen_key)
         # The template shows the terms as radio buttons, in place of this hidden field.
         del form.fields["term"]
     return card
