@@ -9,12 +9,12 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.celery import wake
 from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from reports.cut import Cut
@@ -25,13 +25,14 @@ from reports.selectors.archive import provisional_reports, to_review, unreported
 # The keys are the DataCut fields that number the schedule's periods.
 KINDS_BY_PERIOD = {"safety_period": (Kind.SAFETY, *FOR_SITES), "full_period": FOR_A_MEETING}
 BOARD = (Role.DSMB_MEMBER, Role.DSMB_LIAISON)
-EMAILED_ON_RELEASE = {
-    Kind.OPEN: (*BOARD, Role.PRINCIPAL_INVESTIGATOR),
-    Kind.CLOSED: BOARD,
-    Kind.SAFETY: BOARD,
-    Kind.SITES: (Role.EXECUTIVE, Role.PROJECT_MANAGER),
-    Kind.SITE: (Role.INVESTIGATOR,),
-    Kind.FINAL: (*BOARD, Role.EXECUTIVE, Role.PRINCIPAL_INVESTIGATOR),
+# Everyone with these roles is emailed. The email is held for a group of roles in which there is nobody.
+EMAILED_ON_RELEASE: dict[Kind, list[tuple[Role, ...]]] = {
+    Kind.OPEN: [BOARD, (Role.PRINCIPAL_INVESTIGATOR,)],
+    Kind.CLOSED: [BOARD],
+    Kind.SAFETY: [BOARD],
+    Kind.SITES: [(Role.EXECUTIVE, Role.PROJECT_MANAGER)],
+    Kind.SITE: [(Role.INVESTIGATOR,)],
+    Kind.FINAL: [BOARD, (Role.EXECUTIVE, Role.PRINCIPAL_INVESTIGATOR)],
 }
 
 
@@ -92,7 +93,7 @@ def fail_report(*, report: Report, problem: str, by: System) -> None:
     _finish(report, by, problem=problem)
     queue_mail(
         occasion=f"cut {report.cut_id} failed",
-        to=users_with_roles(Role.STATISTICIAN),
+        to=[holders(Role.STATISTICIAN)],
         title="A report could not be prepared",
         template="reports/mail/failed.txt",
         context={"problem": problem},
@@ -122,7 +123,7 @@ def release_report(*, report: Report, by: User) -> None:
         Release.objects.create(report=released, at=clock.now(), by=by)
         queue_mail(
             occasion=f"report {released.pk}",
-            to=users_with_roles(*EMAILED_ON_RELEASE[Kind(released.kind)], site=released.site),
+            to=[holders(*roles, site=released.site) for roles in EMAILED_ON_RELEASE[Kind(released.kind)]],
             title=f"Released: {released}",
             template="reports/mail/ready.txt",
             context={"report": released},
@@ -154,7 +155,7 @@ def open_key(*, report: Report, reason: str, by: User) -> Report:
     KeyOpening.objects.create(edition=edition, reason=reason, at=clock.now(), by=by)
     queue_mail(
         occasion=f"key {edition.pk}",
-        to=users_with_roles(Role.STATISTICIAN),
+        to=[holders(Role.STATISTICIAN)],
         title="The liaison opened the code key",
         template="reports/mail/key.txt",
         context={},
@@ -208,7 +209,7 @@ def _finish(report: Report, by: System, **fields: object) -> None:
     if to_review().filter(cut=report.cut_id).exists():
         queue_mail(
             occasion=f"cut {report.cut_id}",
-            to=users_with_roles(Role.STATISTICIAN),
+            to=[holders(Role.STATISTICIAN)],
             title="Reports are waiting for your review",
             template="reports/mail/review.txt",
             context={},

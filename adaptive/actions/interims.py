@@ -17,13 +17,13 @@ from hobit import __version__, clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, acting, action
 from hobit.celery import INTERIMS, wake
 from hobit.database.locks import session_lock
 from hobit.database.snapshot import snapshot
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from hobit.trial.study import current_study
 from randomization.actions.assignment import publish_vector
 
@@ -142,7 +142,7 @@ def _lock_if_unfinished(number: int) -> Interim | None:
 def _email_about_rerun(interim: Interim, by: Actor) -> None:
     queue_mail(
         occasion=f"rerun of interim {interim.number}",
-        to=users_with_roles(Role.STATISTICIAN),
+        to=[holders(Role.STATISTICIAN)],
         title=f"{interim} was interrupted, and is being run again",
         template="adaptive/mail/run_again.txt",
         context={"number": interim.number},
@@ -158,7 +158,7 @@ def _finish_and_email(interim: Interim, by: Actor) -> None:
     # Email is not private, so it carries no result. The board learns the result from the closed report.
     queue_mail(
         occasion=f"interim {interim.number}",
-        to=users_with_roles(Role.STATISTICIAN),
+        to=[holders(Role.STATISTICIAN)],
         title=title,
         template="adaptive/mail/finished.txt",
         context={"number": interim.number, "published": published, "problem": interim.problem},

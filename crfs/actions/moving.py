@@ -13,6 +13,7 @@ from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Site, Subject
 from regulatory.readiness import latest_activations
@@ -36,7 +37,7 @@ def move_subject(*, subject: Subject, site: Site, reason: str, by: User) -> None
     # The email leaves out the reason, which is free text, because blinded assessors get it too.
     queue_mail(
         occasion=f"moved {subject} {uuid4()}",
-        to=[*users_with_roles(*NOTIFIED_ROLES, site=earlier), *users_with_roles(*NOTIFIED_ROLES, site=site)],
+        to=[holders(*NOTIFIED_ROLES, site=earlier), holders(*NOTIFIED_ROLES, site=site)],
         title=f"{subject} has moved from {earlier} to {site}",
         template="crfs/mail/moved.txt",
         context={"study_id": subject.study_id, "earlier": earlier, "site": site},

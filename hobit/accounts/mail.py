@@ -7,10 +7,11 @@ from uuid import uuid4
 from hobit.accounts.models import Link, User
 from hobit.accounts.permissions import Actor
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import Recipient
 
 
 def send_account_mail(
-    to: Iterable[User],
+    to: Iterable[Recipient],
     title: str,
     template: str,
     context: Mapping[str, Any],

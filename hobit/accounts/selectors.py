@@ -90,9 +90,16 @@ def held_grants() -> QuerySet[Grant]:
 
 def holders_of(*roles: Role, site: Site | None = None) -> list[Grant]:
     """Return active users' grants of these roles: the central ones, and those at the site."""
-    grants = Grant.objects.filter(
-        Q(site=None) | Q(site=site), role__in=roles, revoked_at=None, user__is_active=True
-    )
+    return _in_effect(Grant.objects.filter(Q(site=None) | Q(site=site), role__in=roles))
+
+
+def every_holding() -> list[Grant]:
+    """Return the grants of every role, at every site, that `holders_of` counts."""
+    return _in_effect(Grant.objects.select_related("site"))
+
+
+def _in_effect(grants: QuerySet[Grant]) -> list[Grant]:
+    grants = grants.filter(revoked_at=None, user__is_active=True)
     # Until an invitation is accepted, nothing shows whose mailbox it went to.
     return [
         grant

@@ -84,6 +84,8 @@ ABOVE_FORM = Panels()
 BELOW_FORM = Panels()
 # On a form's read-only page. Each panel is given the form's location and its record.
 ON_READING = Panels()
+# On the page that activates a site. Each panel is given the site.
+ON_ACTIVATION = Panels()
 
 _links: list[Link] = []
 

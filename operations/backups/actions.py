@@ -4,9 +4,9 @@ from datetime import date, datetime
 
 from hobit import clock
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from operations.backups.models import Backup, RestoreTest
 from operations.backups.selectors import last_backup
 
@@ -22,7 +22,7 @@ def record_failure(*, at: datetime, night: date, problem: str, by: System) -> No
     Backup.objects.create(taken_at=at, nightly=True, problem=problem)
     queue_mail(
         occasion=f"backup {night} failed",
-        to=users_with_roles(Role.ADMINISTRATOR),
+        to=[holders(Role.ADMINISTRATOR)],
         title="The nightly backup failed",
         template="backups/mail/failed.txt",
         context={"problem": problem, "last": last_backup()},
@@ -37,7 +37,7 @@ def record_restore_test(*, file_name: str, problem: str, by: System) -> None:
     if problem:
         queue_mail(
             occasion=f"restore test {test.finished_at.isoformat()} failed",
-            to=users_with_roles(Role.ADMINISTRATOR),
+            to=[holders(Role.ADMINISTRATOR)],
             title="The newest backup could not be restored",
             template="backups/mail/restore_failed.txt",
             context={"test": test},
@@ -50,7 +50,7 @@ def email_archive_trouble(*, occasion: str, problem: str, is_over: bool, by: Sys
     title = "Continuous archiving was interrupted" if is_over else "Continuous archiving is failing"
     queue_mail(
         occasion=occasion,
-        to=users_with_roles(Role.ADMINISTRATOR),
+        to=[holders(Role.ADMINISTRATOR)],
         title=title,
         template="backups/mail/archive_trouble.txt",
         context={"problem": problem, "is_over": is_over},

@@ -2,9 +2,9 @@
 
 from hobit import clock
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from operations.health.models import AuditCheck
 
 
@@ -21,7 +21,7 @@ def email_failed_check(*, check: AuditCheck, by: System) -> None:
     """
     queue_mail(
         occasion=f"audit check {check.finished_at.isoformat()}",
-        to=users_with_roles(Role.ADMINISTRATOR),
+        to=[holders(Role.ADMINISTRATOR)],
         title="The audit trail failed its check",
         template="health/audit_failed.txt",
         context={"at": check.finished_at},

@@ -5,14 +5,12 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import connection
-from django.db.models import Max
 
 from hobit import clock
 from hobit.celery import app
 from hobit.database.deadline import until
 from hobit.liveness.stalls import recent_stalls
-from hobit.outbox.models import Mail
-from hobit.outbox.selectors import stuck_mail
+from hobit.outbox.selectors import is_mail_failing, stuck_mail
 from hobit.trial.study import current_study
 from operations.backups.selectors import current_nightly_failure, last_backup
 from operations.editions.shipped import edition_notice
@@ -21,6 +19,7 @@ from operations.health.allocation import allocation_obstacle
 from operations.health.items import Item, State
 from operations.health.probe import GIVE_UP_SECONDS, Probe
 from operations.health.selectors import installed_at, last_audit_check
+from operations.readiness.vacancies import alarming_vacancies
 
 # A process that has not been heard from for this long is taken to be down.
 SILENT = timedelta(minutes=1)
@@ -40,7 +39,7 @@ def examine() -> list[Item]:
     has_database = stored is not None
     has_broker = bool(broker_run.wait())
     if stored is None:
-        stored = [_needs_database(name) for name in ("mail", "backup", "audit")]
+        stored = [_needs_database(name) for name in ("mail", "roles", "backup", "audit")]
     return [
         _server("database", has_database, "Nothing can be saved. Sites must use their envelopes."),
         _allocation(allocation_run.wait(), has_database=has_database),
@@ -66,7 +65,7 @@ def failing(items: list[Item]) -> list[Item]:
 
 def stored_items() -> list[Item]:
     """Run the checks that read the database."""
-    return [_mail(), _backup(), _audit(), *safeguards.safeguard_items()]
+    return [_mail(), _roles(), _backup(), _audit(), *safeguards.safeguard_items()]
 
 
 def _needs_database(name: str) -> Item:
@@ -128,16 +127,20 @@ def _hung_work() -> Item:
 
 
 def _mail() -> Item:
-    newest_stuck_at = stuck_mail().aggregate(at=Max("queued_at"))["at"]
-    if newest_stuck_at:
-        # One mistyped address is retried forever, and must not hide every later fault from a monitor.
-        if Mail.objects.filter(sent_at__gte=newest_stuck_at).exists():
-            text = "Some email is unsent, though other email is going out. The home page lists it."
-            return Item("mail", State.NOTICE, text)
+    if is_mail_failing():
         return Item("mail", State.FAILING, "Email is not going out. The home page lists it, with the reason.")
+    if stuck_mail().exists():
+        text = "Some email is unsent, though other email is going out. The home page lists it."
+        return Item("mail", State.NOTICE, text)
     if settings.EMAIL_BACKEND.endswith("filebased.EmailBackend"):
         return Item("mail", State.NOTICE, "Email is only written to files, so nobody gets it. Set SMTP_URL.")
     return Item("mail", State.OK, "No email is overdue.")
+
+
+def _roles() -> Item:
+    if alarming_vacancies():
+        return Item("roles", State.FAILING, "A role that the trial needs has nobody. The home page names it.")
+    return Item("roles", State.OK, "No work is waiting on a vacant role.")
 
 
 def _backup() -> Item:

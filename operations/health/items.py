@@ -14,6 +14,7 @@ LABELS = {
     "simulator": "Simulator",
     "tasks": "Hung work",
     "mail": "Email",
+    "roles": "Vacant roles",
     "backup": "Last backup",
     "audit": "Last audit check",
     "archive": "Continuous archive",

@@ -1,11 +1,11 @@
 """Emails the administrators about work that hung and was ended."""
 
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, action
 from hobit.liveness.stalls import Stall
 from hobit.outbox.actions import queue_mail
 from hobit.outbox.models import Mail
+from hobit.outbox.recipients import holders
 
 LONGEST_OCCASION = 200
 
@@ -23,7 +23,7 @@ def email_stalls(*, stalls: list[Stall], by: System) -> None:
         if occasion not in already_reported:
             queue_mail(
                 occasion=occasion,
-                to=users_with_roles(Role.ADMINISTRATOR),
+                to=[holders(Role.ADMINISTRATOR)],
                 title="Work on the server hung, and was ended",
                 template="health/stalled.txt",
                 context={"stall": stall},

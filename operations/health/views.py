@@ -48,6 +48,8 @@ def home_panel(user: User) -> dict[str, Any] | None:
     if not is_synthetic():
         shown_states.append(State.NOTICE)
     items = [item for item in examine() if item.state in shown_states and not _is_starting(item)]
+    # Vacant roles have a panel of their own, which names them.
+    items = [item for item in items if item.name != "roles"]
     if not items:
         return None
     return {"items": items}

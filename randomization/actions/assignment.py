@@ -16,6 +16,7 @@ from hobit.accounts.selectors import holders_of
 from hobit.audit.actions import System, action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import Recipient, holders
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
@@ -182,10 +183,10 @@ def _frozen_screening_data(sheet: Sheet) -> dict[str, Any]:
     return {"form_version": sheet.form.version, "values": sheet.values, "numbers": numbers}
 
 
-def _email_recipients(subject: Subject) -> list[User]:
+def _email_recipients(subject: Subject) -> list[Recipient]:
     """Return who hears of a randomization. If a site has primary coordinators, its others do not."""
-    grants = list(holders_of(Role.EXECUTIVE, Role.DATA_MANAGER, Role.INVESTIGATOR, site=subject.site))
+    overseers = holders(Role.EXECUTIVE, Role.DATA_MANAGER, Role.INVESTIGATOR, site=subject.site)
     coordinators = holders_of(Role.COORDINATOR, site=subject.site)
     primary_coordinators = [grant for grant in coordinators if grant.is_primary]
-    grants.extend(primary_coordinators or coordinators)
-    return [grant.user for grant in grants]
+    told_coordinators = [grant.user for grant in primary_coordinators or coordinators]
+    return [overseers, *told_coordinators]

@@ -4,10 +4,10 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from hobit.trial.models import Site
 from randomization.models import EnrollmentState, EnrolmentChange, Envelope
 from randomization.state import Enrollment, lock_allocation
@@ -51,7 +51,7 @@ def _email_affected_sites(change: EnrolmentChange, before: Enrollment, by: User)
             continue
         queue_mail(
             occasion=f"enrolment {change.pk} at {site.number}",
-            to=users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
+            to=[holders(Role.COORDINATOR, Role.INVESTIGATOR, site=site)],
             title=f"Enrollment is {state.value} at {site}",
             template="randomization/mail/enrollment.txt",
             context={"site": site, "state": state.value},

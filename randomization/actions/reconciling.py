@@ -11,11 +11,11 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System, acting, action
 from hobit.common.text import clean_text
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from hobit.trial.actions import CODE_ALPHABET, lock_subject
 from hobit.trial.models import Site, Subject
 from hobit.trial.study import current_study
@@ -184,7 +184,7 @@ def _email_about_restore(hold: RestoreHold, title: str, by: User | System) -> No
     for site in Site.objects.all():
         queue_mail(
             occasion=f"restore {hold.pk} at {site.number} {hold.lifted_at is None}",
-            to=users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
+            to=[holders(Role.COORDINATOR, Role.INVESTIGATOR, site=site)],
             title=title,
             template="randomization/mail/restored.txt",
             context={"hold": hold, "site": site, "obstacle": enrollment.obstacle(site)},
@@ -193,7 +193,7 @@ def _email_about_restore(hold: RestoreHold, title: str, by: User | System) -> No
     if hold.lifted_at is None:
         queue_mail(
             occasion=f"restore {hold.pk}",
-            to=users_with_roles(Role.STATISTICIAN, Role.PROJECT_MANAGER),
+            to=[holders(Role.STATISTICIAN), holders(Role.PROJECT_MANAGER)],
             title="The system was restored: the unblinded statistician must reconcile it",
             template="randomization/mail/restored.txt",
             context={"hold": hold, "site": None},

@@ -6,9 +6,9 @@ from crfs.models import ExpectedForm
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import holders
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
 from randomization.actions.enrollment import void_unused_envelopes
@@ -117,10 +117,10 @@ def _send_email(reconciliation: Reconciliation, by: User) -> None:
     """Ask the statistician to confirm, or tell the site. The evidence is left out: it can name an arm."""
     subject = reconciliation.standing.subject
     if reconciliation.is_provisional:
-        recipients = users_with_roles(Role.STATISTICIAN)
+        recipients = [holders(Role.STATISTICIAN)]
         title = f"{subject} has two assignments: please confirm which stands"
     else:
-        recipients = users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=subject.site)
+        recipients = [holders(Role.COORDINATOR, Role.INVESTIGATOR, site=subject.site)]
         title = f"The assignment of {subject} has been settled: check the treatment"
     queue_mail(
         occasion=f"reconciliation {reconciliation.pk}",
@@ -137,7 +137,7 @@ def _warn_site(reconciliation: Reconciliation, by: User) -> None:
     subject = reconciliation.standing.subject
     queue_mail(
         occasion=f"reconciliation {reconciliation.pk} at the site",
-        to=users_with_roles(Role.COORDINATOR, Role.INVESTIGATOR, site=subject.site),
+        to=[holders(Role.COORDINATOR, Role.INVESTIGATOR, site=subject.site)],
         title=f"{subject} was assigned twice: check the treatment now",
         template="randomization/mail/assigned_twice.txt",
         context={"study_id": subject.study_id},

@@ -78,7 +78,7 @@ def test_a_new_trial_is_healthy_and_a_stranger_learns_only_states(database):
 def test_the_endpoint_answers_when_the_database_does_not(database, broken_port, monkeypatch):
     elsewhere = connection.settings_dict | {"HOST": "127.0.0.1", "PORT": broken_port}
     monkeypatch.setitem(connections.settings, "default", elsewhere)
-    unknown = dict.fromkeys(("allocation", "mail", "backup", "audit"), "unknown")
+    unknown = dict.fromkeys(("allocation", "mail", "roles", "backup", "audit"), "unknown")
     assert ask() == (503, WELL | {"database": "failing"} | unknown)
 
 

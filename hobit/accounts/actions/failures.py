@@ -5,8 +5,8 @@ from hobit.accounts.mail import send_account_mail
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action, record_event
+from hobit.outbox.recipients import Recipient, holders
 
 
 @action
@@ -21,7 +21,7 @@ def record_failed_attempt(
     if not locks_account or holder is None:
         return
     record_event(event="account_locked", details=details, by=by)
-    recipients = users_with_roles(Role.ADMINISTRATOR)
+    recipients: list[Recipient] = [holders(Role.ADMINISTRATOR)]
     if holder.is_active:
         recipients.append(holder)
     send_account_mail(

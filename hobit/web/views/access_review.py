@@ -15,6 +15,7 @@ from hobit.accounts.actions.grants import record_access_review
 from hobit.accounts.models import AccessReview, User
 from hobit.accounts.roles import Permission
 from hobit.accounts.selectors import GrantForReview, grants_for_review, last_review_for
+from hobit.accounts.vacancies import sole_grant_ids
 from hobit.common.text import as_spreadsheet_text
 from hobit.trial.models import Trial
 from hobit.web.downloads import download_csv
@@ -66,6 +67,7 @@ def review(request: SignedInRequest) -> HttpResponse:
     context = {
         "holdings": current,
         "revoked": revoked,
+        "sole_grant_ids": sole_grant_ids(),
         "last": last_review_for(request.user),
         "reviews": reviews,
         "form": form,

@@ -1,6 +1,6 @@
 """The administrator's pages: inviting people, granting and revoking roles, and managing accounts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from django import forms
@@ -12,10 +12,12 @@ from django.views.decorators.http import require_POST
 
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.actions import accounts as actions
-from hobit.accounts.actions import grant_role, revoke_role
+from hobit.accounts.actions import grant_role
+from hobit.accounts.actions.departures import deactivate_with_notice, revoke_with_notice
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import account_statuses, accounts_for
+from hobit.accounts.vacancies import losses_without
 from hobit.errors import Refused
 from hobit.trial.models import Site
 from hobit.web.forms import PlainForm, ReasonField, ReasonForm, attempt
@@ -54,6 +56,13 @@ class InvitationForm(RoleForm, PersonForm):
     field_order = ["name", "email", "username"]
 
 
+class LastHolderForm(ReasonForm):
+    is_confirmed = forms.BooleanField(
+        label="I understand that this work will have nobody",
+        error_messages={"required": "Check this box to go ahead."},
+    )
+
+
 class CorrectionForm(PersonForm):
     reason = ReasonField()
 
@@ -77,11 +86,16 @@ def home_panel(user: User) -> dict[str, Any]:
 
 @access(Permission.MANAGE_ACCOUNTS)
 def invite(request: SignedInRequest) -> HttpResponse:
-    form = InvitationForm.of(request)
+    form = InvitationForm.of(request, initial=_suggested_role(request))
     if attempt(form, lambda entered: actions.invite_user(by=request.user, **entered)):
         messages.success(request, _invitation_notice(form.cleaned_data["email"]))
         return redirect("accounts")
     return render(request, "accounts/invite.html", {"form": form})
+
+
+def _suggested_role(request: SignedInRequest) -> dict[str, str]:
+    """Return the role and the site's ID that a link to the invitation form has chosen, if any."""
+    return {"role": request.GET.get("role", ""), "site": request.GET.get("site", "")}
 
 
 @access(Permission.MANAGE_ACCOUNTS)
@@ -104,7 +118,8 @@ def revoke(request: SignedInRequest, number: int, grant_number: int) -> HttpResp
     return _change(
         request,
         holder,
-        lambda entered: revoke_role(grant=grant, by=request.user, **entered),
+        lambda entered: revoke_with_notice(grant=grant, by=request.user, **entered),
+        losses=losses_without([grant]),
         title="Revoke the role",
         effect=f"{grant.title}.",
         done=f"{holder.username} no longer has that role.",
@@ -134,20 +149,22 @@ def correct(request: SignedInRequest, number: int) -> HttpResponse:
 def set_active(request: SignedInRequest, number: int, is_active: bool) -> HttpResponse:
     holder = _holder(request, number)
     if is_active:
-        title = "Reactivate the account"
-        effect = "They can sign in again, with the roles that the account has."
-        done = f"{holder.username} is active again."
-    else:
-        title = "Deactivate the account"
-        effect = "Their sessions and API tokens end at once. What they entered and signed stays."
-        done = f"{holder.username} is deactivated."
+        return _change(
+            request,
+            holder,
+            lambda entered: actions.set_active(user=holder, is_active=True, by=request.user, **entered),
+            title="Reactivate the account",
+            effect="They can sign in again, with the roles that the account has.",
+            done=f"{holder.username} is active again.",
+        )
     return _change(
         request,
         holder,
-        lambda entered: actions.set_active(user=holder, is_active=is_active, by=request.user, **entered),
-        title=title,
-        effect=effect,
-        done=done,
+        lambda entered: deactivate_with_notice(user=holder, by=request.user, **entered),
+        losses=losses_without(holder.grants.all()),
+        title="Deactivate the account",
+        effect="Their sessions and API tokens end at once. What they entered and signed stays.",
+        done=f"{holder.username} is deactivated.",
     )
 
 
@@ -207,6 +224,7 @@ def _change(
     act: Callable[[dict[str, Any]], object],
     *,
     form: PlainForm | None = None,
+    losses: Sequence[str] = (),
     title: str,
     effect: str,
     done: str,
@@ -214,11 +232,17 @@ def _change(
     """Serve a page that asks for a reason, then changes the account by calling `act`.
 
     `effect` tells the administrator what will happen, and `done` confirms it afterward.
+    `losses` names the work that the change leaves with nobody, which the administrator must confirm.
     """
-    if form is None:
+    # Removing oneself is refused, so there is nothing to confirm.
+    if holder == request.user:
+        losses = ()
+    if losses:
+        form = LastHolderForm.of(request)
+    elif form is None:
         form = ReasonForm.of(request)
     if attempt(form, act):
         messages.success(request, done)
         return redirect("account", holder.pk)
-    context = {"holder": holder, "form": form, "title": title, "effect": effect}
+    context = {"holder": holder, "form": form, "title": title, "effect": effect, "losses": losses}
     return render(request, "accounts/change.html", context)

@@ -116,7 +116,7 @@ def test_deactivation_ends_sessions_tokens_and_links_at_once_and_for_good(browse
     stranger().post(FORGOTTEN, {"typed": "monitor"})
     link = link_sent_to(monitor.email)
     assert live_token(token) and is_signed_in(theirs)
-    client.post(f"/people/{monitor.pk}/deactivate/", {"reason": "Left"})
+    client.post(f"/people/{monitor.pk}/deactivate/", {"reason": "Left", "is_confirmed": "on"})
     assert not live_token(token) and not is_signed_in(theirs)
     assert "do not match" in give_password("monitor").text
     client.post(f"/people/{monitor.pk}/reactivate/", {"reason": "Back"})

@@ -1,0 +1,1 @@
+"""What the trial and its sites lack before the first patient, and the alarm for a vacant role."""

@@ -1,0 +1,64 @@
+"""Decides which vacant roles raise the alarm.
+
+An alarm that began with a held message would show that the message exists, and so could give away an arm or
+a result. So a role that the running trial needs raises the same alarm whether or not email is held for it.
+"""
+
+from django.db.models import Exists, OuterRef
+
+from crfs.controls.locks import is_finally_locked
+from hobit import clock
+from hobit.accounts.selectors import every_holding
+from hobit.outbox.models import HeldMail
+from hobit.outbox.recipients import Holders
+from hobit.outbox.selectors import latest_waiting_mail
+from hobit.trial.models import Site, Subject
+from operations.readiness.needs import central_needs, grants_of, site_needs
+from regulatory.readiness import latest_activations
+
+
+def alarming_vacancies() -> list[Holders]:
+    """Return the vacant roles that the running trial needs, or for which email that is no secret is held."""
+    sites = _sites_at_work()
+    wanted = _needed_at(sites)
+    for held in latest_waiting_mail():
+        # A site that is not active and has no subject can do without staff. Its email just waits.
+        if not held.is_secret and (held.site is None or held.site in sites):
+            wanted.append(held.holders)
+    holdings = every_holding()
+    vacant = [addressee for addressee in wanted if not grants_of(addressee, holdings)]
+
+    # Filling a narrower vacancy fills a wider one too, so the wider one is left out. Needs come first, so
+    # that a held message can never replace one of them.
+    vacancies: list[Holders] = []
+    for addressee in vacant:
+        if not any(addressee.includes(listed) for listed in vacancies):
+            vacancies.append(addressee)
+    return vacancies
+
+
+def secrets_without_a_reader() -> list[HeldMail]:
+    """Return the newest secret message for each role that is still vacant."""
+    return [held for held in latest_waiting_mail() if held.is_secret and not held.holders.users()]
+
+
+def _needed_at(sites: list[Site]) -> list[Holders]:
+    """Return the roles that are needed while these sites are at work, the narrowest first."""
+    # People leave a trial that is over.
+    if not sites or is_finally_locked():
+        return []
+    needs = central_needs()
+    for site in sites:
+        needs += site_needs(site)
+    needed = [need.holders for need in needs]
+    return sorted(needed, key=lambda addressee: len(addressee.roles))
+
+
+def _sites_at_work() -> list[Site]:
+    """Return the sites that are active or have a subject."""
+    subjects = Subject.objects.filter(site=OuterRef("pk")).exclude(enrolled_at=None)
+    enrolling_ids = set(Site.objects.filter(Exists(subjects)).values_list("pk", flat=True))
+    sites = list(Site.objects.order_by("number"))
+    activations = latest_activations(sites, clock.now())
+    active_ids = {site_id for site_id, activation in activations.items() if activation.is_active}
+    return [site for site in sites if site.pk in enrolling_ids | active_ids]
