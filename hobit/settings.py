@@ -71,6 +71,7 @@ INSTALLED_APPS = [
     "operations",
     "operations.backups",
     "operations.health",
+    "operations.readiness",
     "demo",
 ]
 MIDDLEWARE = [

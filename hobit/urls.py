@@ -16,6 +16,7 @@ PACKAGES_WITH_PAGES = (
     "exchange",
     "operations",
     "operations.health",
+    "operations.readiness",
 )
 
 urlpatterns = [path("", include(f"{package}.urls")) for package in PACKAGES_WITH_PAGES]

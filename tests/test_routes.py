@@ -52,6 +52,7 @@ WHO_MAY = {
         ({"administrator"}, "accounts account revoke_role sites add_site correct_site invite invite_again"),
         ({"administrator"}, "correct_account unlock_account deactivate reactivate reset_second_factor"),
         ({"administrator", "project_manager", "principal_investigator"}, "access_review access_review_csv"),
+        ({"administrator", "project_manager", "principal_investigator"}, "readiness send_test_email"),
         (EVERYONE, "health health_live"),
         ({"administrator"}, "health_details"),
         (SEE_SUBJECTS, "subjects subject work calendar casebook_pdf"),

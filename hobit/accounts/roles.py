@@ -66,6 +66,7 @@ class Permission(Enum):
     RELEASE_REPORTS = "prepare and release reports"
     OPEN_KEY = "open the code key"
     VIEW_CLOSED_REPORTS = "see closed reports"
+    VIEW_READINESS = "see what the trial lacks"
     REVIEW_ACCESS = "review who has access"
     MANAGE_ACCOUNTS = "manage accounts and sites"
 
@@ -124,6 +125,7 @@ ALL = Scope.ALL_SITES
 # Sets of permissions from which the roles below are built.
 _RELATED_EVENTS = frozenset({P.VIEW_SAFETY, P.VIEW_RELATED_EVENTS})
 _CARE_REVIEW = frozenset({P.VIEW_DEPARTURES, P.REVIEW_DEPARTURES})
+_LEADING = frozenset({P.REVIEW_ACCESS, P.VIEW_READINESS, P.VIEW_REQUIRED_REPORTS})
 _MEDICAL = frozenset(
     {P.CLASSIFY_TREATMENT_DEVIATIONS, P.REVIEW_EVENTS, P.VIEW_FAILED_MAIL, P.VIEW_REQUIRED_REPORTS}
 )
@@ -177,14 +179,9 @@ RIGHTS = {
         RoleGroup.CONDUCT,
         _CASEBOOKS
         | _RELATED_EVENTS
-        | {
-            P.MANAGE_ENROLLMENT,
-            P.CLASSIFY_DEVIATIONS,
-            P.SEND_NOTICES,
-            P.VIEW_OPEN_REPORTS,
-            P.VIEW_REQUIRED_REPORTS,
-        }
-        | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES, P.MOVE_SUBJECTS, P.REVIEW_ACCESS},
+        | _LEADING
+        | {P.MANAGE_ENROLLMENT, P.CLASSIFY_DEVIATIONS, P.SEND_NOTICES, P.VIEW_OPEN_REPORTS}
+        | {P.VIEW_SITE_FILES, P.KEEP_SITE_FILES, P.ACTIVATE_SITES, P.MOVE_SUBJECTS},
     ),
     Role.MEDICAL_MONITOR: Rights(ALL, RoleGroup.CONDUCT, _OPEN_LABEL | _MEDICAL | {P.VIEW_OPEN_REPORTS}),
     Role.SAFETY_MONITOR: Rights(ALL, RoleGroup.BLINDED, frozenset({P.VIEW_SAFETY, P.ADJUDICATE_EVENTS})),
@@ -196,9 +193,9 @@ RIGHTS = {
         RoleGroup.CONDUCT,
         _OVERSIGHT
         | _RELATED_EVENTS
+        | _LEADING
         | _CARE_REVIEW
-        | {P.MANAGE_ENROLLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES, P.REVIEW_ACCESS}
-        | {P.VIEW_REQUIRED_REPORTS},
+        | {P.MANAGE_ENROLLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES},
     ),
     Role.DSMB_MEMBER: Rights(ALL, RoleGroup.BOARD, _DSMB),
     Role.DSMB_LIAISON: Rights(ALL, RoleGroup.BOARD, _DSMB | _RELATED_EVENTS | {P.OPEN_KEY}),
@@ -206,6 +203,6 @@ RIGHTS = {
     Role.ADMINISTRATOR: Rights(
         ALL,
         RoleGroup.ADMINISTRATION,
-        frozenset({P.MANAGE_ACCOUNTS, P.REVIEW_ACCESS, P.VIEW_AUDIT, P.VIEW_FAILED_MAIL, P.VIEW_HEALTH}),
+        _LEADING | {P.MANAGE_ACCOUNTS, P.VIEW_AUDIT, P.VIEW_FAILED_MAIL, P.VIEW_HEALTH},
     ),
 }

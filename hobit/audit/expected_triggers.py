@@ -22,6 +22,7 @@ TABLES_WITH_FINAL_ROWS = [
     "exchange_token",
     "monitoring_checkrun",
     "monitoring_sitevisit",
+    "outbox_heldmail",
     "outbox_mail",
     "randomization_envelope",
     "randomization_restorehold",

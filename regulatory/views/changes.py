@@ -13,6 +13,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
+from hobit.web import pages
 from hobit.web.forms import ReasonForm, attempt
 from regulatory import actions
 from regulatory.models import FILINGS
@@ -31,11 +32,13 @@ def activation(request: SignedInRequest, site_number: int, is_active: bool) -> H
         lead = "Staff with delegation and training can then randomize."
         [file] = files_of([site])
         lacking = file.lacking_documents
+        panels = pages.ON_ACTIVATION.render(request.user, site, site=site)
     else:
         verb = "Suspend"
         success_message = f"{site} is suspended."
         lead = "Nobody can then randomize here. Screening, data entry and safety reports continue."
         lacking = []
+        panels = []
     return _handle_form(
         request,
         site,
@@ -45,6 +48,7 @@ def activation(request: SignedInRequest, site_number: int, is_active: bool) -> H
         title=f"{verb} {site}",
         lead=lead,
         lacking=lacking,
+        panels=panels,
         button=verb,
     )
 
