@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from random import Random
 from typing import NamedTuple
 
-from demo.answers import Answers, pick
+from demo.answers import Answers, pick, yes_no
 from demo.answers.case import Case
 
 LAST_COLLECTION_DAY = 9
@@ -59,7 +59,7 @@ def adverse_event(random: Random, case: Case, event: Event, onset: float) -> Ans
     in_treatment = case.dives and onset < 5
     is_related = in_treatment and event.interest in ("pneumothorax", "seizure", "ards")
     relation = "possible" if is_related else pick(random, unrelated=70, unlikely=30)
-    return {
+    answers: Answers = {
         "ae_term": event.term,
         "ae_onset_at": case.at(onset),
         "ae_aware_at": case.at(onset + random.uniform(0.01, 0.25)),
@@ -71,6 +71,21 @@ def adverse_event(random: Random, case: Case, event: Event, onset: float) -> Ans
         "ae_treatment": [event.treatment],
         "ae_outcome": "ongoing",
         "ae_narrative": event.narrative,
+    }
+    if event.seriousness == "none":
+        return answers
+    required_intervention = event.treatment == "procedure"
+    return answers | for_the_report(had_dives=bool(case.dives), required_intervention=required_intervention)
+
+
+def for_the_report(*, had_dives: bool, required_intervention: bool = False) -> Answers:
+    """Return what the individual safety report needs of a serious event. Each site has one chamber."""
+    return {
+        "ae_intervention": yes_no(required_intervention),
+        "ae_product_problem": yes_no(False),
+        "ae_device_operator": "professional" if had_dives else "not_used",
+        "ae_device_available": yes_no(True) if had_dives else "",
+        "ae_reported_to_fda": yes_no(False),
     }
 
 
@@ -94,6 +109,7 @@ def fatal_event(case: Case) -> Answers:
         "ae_treatment": ["medication", "support"],
         "ae_outcome": "fatal",
         "ae_narrative": "The subject worsened despite full treatment, and died in the unit.",
+        **for_the_report(had_dives=bool(case.dives)),
     }
 
 

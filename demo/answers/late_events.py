@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from adverse_events.models import Filing, Stage
 from demo.answers import Answers, yes_no
+from demo.answers.events import for_the_report
 
 
 class LateEvent(NamedTuple):
@@ -19,7 +20,7 @@ class LateEvent(NamedTuple):
 
     def answers(self, reported_at: datetime) -> Answers:
         is_serious = self.waits_at != Stage.CODING
-        return {
+        answers: Answers = {
             "ae_term": self.term,
             "ae_onset_at": (reported_at - timedelta(hours=30)).isoformat(),
             "ae_aware_at": (reported_at - timedelta(hours=7)).isoformat(),
@@ -31,6 +32,9 @@ class LateEvent(NamedTuple):
             "ae_outcome": "ongoing",
             "ae_narrative": self.narrative,
         }
+        if isinstance(self.waits_at, Filing):
+            answers |= for_the_report(had_dives=True)
+        return answers
 
 
 def late_death(died_at: datetime) -> Answers:

@@ -1,9 +1,7 @@
 """PDFs about one subject, form or case, which are rendered on request and not stored."""
 
 from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404
 
-from adverse_events.selectors.cases import cases_for, may_see_report
 from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import installed_forms
 from crfs.definitions.permissions import TO_VIEW
@@ -15,6 +13,7 @@ from hobit.web.downloads import download
 from hobit.web.pdf_views import makes_pdf
 from reports.casebook import render_casebook
 from reports.safety_report import render_safety_report
+from reports.views.safety_report import reportable_case_or_404
 from reports.worksheets import render_worksheets
 
 
@@ -41,7 +40,5 @@ def worksheet_pdf(request: SignedInRequest, form: str) -> HttpResponse:
 @access(Permission.VIEW_SAFETY)
 @makes_pdf
 def safety_report_pdf(request: SignedInRequest, code: str) -> HttpResponse:
-    case = get_object_or_404(cases_for(request.user), code=code)
-    if not may_see_report(request.user, case):
-        raise Http404
+    case = reportable_case_or_404(request.user, code)
     return download(request, render_safety_report(case, request.user), f"safety-report-{case}.pdf")

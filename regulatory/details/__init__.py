@@ -1,0 +1,1 @@
+"""What individual safety reports say about the sponsor, the sites and their devices."""

@@ -1,0 +1,95 @@
+"""The individual report of a device problem that harmed nobody, and so has no subject."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from adverse_events.definition import current_safety
+from hobit import clock
+from hobit.accounts.models import User
+from hobit.documents.pdf import render_snapshot_pdf
+from hobit.trial.models import Site
+from hobit.trial.times import show_date, show_instant
+from regulatory.details.models import Device
+from reports.safety_report import from_files
+from reports.safety_report.items import Item, Parts, missing_from, yes_or_no
+
+FROM_SITE = "The site's coordinator or investigator can supply"
+NO_PATIENT = "Does not apply: no patient was harmed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceProblemFacts:
+    """What the report needs to know of a device problem."""
+
+    code: str
+    site: Site
+    device: Device | None
+    occurred_on: date
+    # When the site learned of it, and when the sponsor did.
+    learned_at: datetime
+    first_notice_at: datetime
+    description: str
+    # In the words to print, such as "Health professional". It is blank if nobody has said.
+    operator: str
+    is_available_for_evaluation: bool | None
+    reporter: User
+    was_reported_to_fda: bool | None = None
+    # How many reports of this problem the sponsor filed before this one.
+    earlier_reports: int = 0
+
+
+def render_device_problem_report(problem: DeviceProblemFacts) -> bytes:
+    return render_snapshot_pdf("reports/safety_report/base.html", lambda: _contents(problem))
+
+
+def missing_problem_items(problem: DeviceProblemFacts) -> list[str]:
+    """Return sentences that say what the problem's report lacks, and who can supply it."""
+    return missing_from(parts_of(problem))
+
+
+def _contents(problem: DeviceProblemFacts) -> dict[str, object]:
+    return {
+        "number": problem.code,
+        "type_of_report": from_files.type_of_report(problem.earlier_reports),
+        "site": problem.site,
+        "now": clock.now(),
+        "parts": parts_of(problem),
+    }
+
+
+def parts_of(problem: DeviceProblemFacts) -> Parts:
+    site = problem.site
+    told_fda = yes_or_no(problem.was_reported_to_fda)
+    return {
+        "patient": [Item("Identifier, age, sex and weight", NO_PATIENT)],
+        "event": [
+            Item("Adverse event or product problem", "Product problem"),
+            Item("Outcomes, including required intervention", NO_PATIENT),
+            Item("Date of the problem", show_date(problem.occurred_on)),
+            Item("When the site's team became aware", show_instant(problem.learned_at, site.zone)),
+            from_files.report_date_item(clock.now()),
+        ],
+        "description": [Item("Description", problem.description, FROM_SITE)],
+        "history": [Item("Tests, history and concomitant products", NO_PATIENT)],
+        "facility": from_files.facility_items(site),
+        "device": [
+            Item("Study device", current_safety().device),
+            *_identity(problem.device),
+            Item("Operator of the device", problem.operator, FROM_SITE),
+            Item("Available for evaluation", yes_or_no(problem.is_available_for_evaluation), FROM_SITE),
+        ],
+        "reporter": from_files.reporter_items(problem.reporter, site, told_fda=told_fda),
+        "sponsor": from_files.sponsor_items(problem.code, problem.first_notice_at, problem.earlier_reports),
+        "evaluation": [
+            Item("Type of event", "Malfunction"),
+            from_files.follow_up_item(problem.earlier_reports),
+            *from_files.evaluation_items(problem.code),
+        ],
+    }
+
+
+def _identity(device: Device | None) -> list[Item]:
+    if device is None:
+        return from_files.unidentified_device(FROM_SITE)
+    implant_dates = [Item("Dates implanted and explanted", NO_PATIENT)]
+    return [Item("The site's name for it", device.name), *from_files.device_items(device, implant_dates)]

@@ -1,0 +1,52 @@
+"""What an individual safety report still lacks, and the page for its device's evaluation."""
+
+from typing import Any
+
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404
+
+from adverse_events.models import Case
+from adverse_events.selectors.cases import cases_for, may_see_report
+from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.models import User
+from hobit.accounts.roles import Permission
+from regulatory.details.actions import record_evaluation
+from regulatory.details.forms import DetailsForm
+from regulatory.details.selectors import evaluation_of
+from regulatory.details.views import handle_form
+from reports.safety_report import missing_items
+
+
+def reportable_case_or_404(user: User, code: str) -> Case:
+    """Return the case, if the user may see its individual safety report."""
+    case = get_object_or_404(cases_for(user), code=code)
+    if not may_see_report(user, case):
+        raise Http404
+    return case
+
+
+def case_panel(user: User, case: Case) -> dict[str, Any] | None:
+    """Return the context of the panel that says what the report lacks, for those who may see the report."""
+    if not may_see_report(user, case):
+        return None
+    return {"code": case.code, "missing": missing_items(case)}
+
+
+@access(Permission.VIEW_SAFETY)
+def case_evaluation(request: SignedInRequest, code: str) -> HttpResponse:
+    case = reportable_case_or_404(request.user, code)
+    return evaluation_page(request, case.code, back=case.address)
+
+
+def evaluation_page(request: SignedInRequest, report_number: str, *, back: str) -> HttpResponse:
+    """Show or save the evaluation of a report's device. The caller checks that the user may see it."""
+    return handle_form(
+        request,
+        DetailsForm.of(request, row=evaluation_of(report_number)),
+        lambda answers: record_evaluation(report_number=report_number, answers=answers, by=request.user),
+        back=back,
+        back_label=report_number,
+        title="The device's evaluation",
+        lead="What the sponsor or the manufacturer found and did. The individual safety report prints it.",
+        success_message="The evaluation is saved.",
+    )
