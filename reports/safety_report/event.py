@@ -13,7 +13,6 @@ from reports.safety_report.items import missing_from
 from treatment.fields import SESSION
 
 OTHER_EVENT_FIELDS = ("ae_term", "ae_onset_at")
-ASSESSMENT_FIELDS = ("ae_grade", "ae_relation", "ae_expected", "ae_action", "ae_treatment")
 SESSION_FIELDS = (
     "session_number",
     "session_started_at",
@@ -58,7 +57,6 @@ def _contents(case: Case, reader: User) -> dict[str, object]:
         "case": case,
         "subject": subject,
         "casebook": casebook,
-        "assessment": _answers(items.event, ASSESSMENT_FIELDS),
         "other_events": [_answers(sheet, OTHER_EVENT_FIELDS) for sheet in other_events],
         "arm": casebook.study.arm(subject.assignment.arm),
         "sessions": [_answers(sheet, SESSION_FIELDS) for sheet in sessions],

@@ -15,6 +15,7 @@ IN_CASEBOOK = "The site's coordinator or investigator can submit in the subject'
 # A record keeps the version of the form that it was entered on, so it never gains a question.
 NOT_ASKED = "This version of the adverse event form does not ask, so the site can only say in its narrative"
 NO_DEVICE = "Does not apply: no study device was used"
+ASSESSMENT_FIELDS = ("ae_grade", "ae_relation", "ae_expected", "ae_action", "ae_treatment")
 # These are left out of the report when they are blank.
 ONLY_IF_GIVEN = ("ae_serious_aware_at", "ae_resolved_on")
 
@@ -37,6 +38,7 @@ class EventItems:
             "patient": self._patient(),
             "event": self._event(),
             "description": [self._answer("ae_narrative", "Narrative")],
+            "assessment": self._assessment(),
             "history": self._history(),
             "facility": from_files.facility_items(self.site),
             "device": self._device(),
@@ -76,14 +78,30 @@ class EventItems:
         for name in ONLY_IF_GIVEN:
             if text := _text(self.event, name):
                 items.append(Item(self.event.form.by_name[name].label, text))
-        if self.casebook.died_on:
-            items.append(Item("Date of death", show_date(self.casebook.died_on)))
-        elif is_fatal(self.event):
-            items.append(self._answer("ae_death_date", "Date of death"))
+        items += self._death()
         if submitted_at := self.case.record.submitted_at:
             items.append(Item("Reported by the site", show_instant(submitted_at, self.casebook.zone)))
         items.append(from_files.report_date_item(self.casebook.now))
         return items
+
+    def _death(self) -> list[Item]:
+        """Return the date of death in the subject's status, and the form's own if that differs."""
+        if self.casebook.died_on is None:
+            return [self._answer("ae_death_date", "Date of death")] if is_fatal(self.event) else []
+        if not self.casebook.status.vital.is_exact:
+            # The status has only an estimate, which must not pass for the date.
+            remedy = "The site's coordinator or investigator can add to the form that reports the death"
+            return [Item("Date of death", "", remedy)]
+        in_status = show_date(self.casebook.died_on)
+        on_form = _text(self.event, "ae_death_date")
+        if on_form and on_form != in_status:
+            return [Item("Date of death", f"{in_status}, but {on_form} on this event's form")]
+        return [Item("Date of death", in_status)]
+
+    def _assessment(self) -> list[Item]:
+        fields = self.event.form.by_name
+        asked = [fields[name] for name in ASSESSMENT_FIELDS if name in fields]
+        return [self._answer(field.name, field.label) for field in asked if self.event.is_shown(Cell(field))]
 
     def _history(self) -> list[Item]:
         """Return a line for each form of tests, history or concomitant products that the study names."""

@@ -15,6 +15,7 @@ from hobit import clock
 from hobit.accounts.models import Grant
 from hobit.audit.actions import WORKER
 from hobit.trial.models import Site, StudyVersion
+from hobit.trial.times import show_date
 from operations.editions.shipped import released_editions
 from operations.installation import bring_up_to_date
 from regulatory.details import actions
@@ -31,7 +32,16 @@ from reports.safety_report.whereabouts import device_names
 from tests.adverse_events.cast import Cast
 from tests.adverse_events.visits import event_page
 from tests.helpers import behind_the_triggers, enroll, pdf_pages, save_anyway
+from tests.studies.boost3 import randomize, screen
+from tests.studies.conftest import boost3  # noqa: F401
 
+ASSESSMENT = {
+    "ae_grade": "3",
+    "ae_relation": "probable",
+    "ae_expected": "0",
+    "ae_action": "none",
+    "ae_treatment": ["procedure"],
+}
 ANSWERS = {
     "ae_product_problem": "1",
     "ae_intervention": "1",
@@ -39,6 +49,7 @@ ANSWERS = {
     "ae_device_available": "1",
     "ae_reported_to_fda": "0",
     "ae_outcome": "ongoing",
+    **ASSESSMENT,
     "ae_narrative": "The door seal failed at depth.",
 }
 EVALUATION = {
@@ -122,16 +133,19 @@ def test_every_item_comes_from_the_form_and_the_files(cast, files, user):
 
 @pytest.mark.long
 def test_the_pdf_prints_each_item_and_marks_each_gap(cast, files, user):
+    save_anyway(cast.subject, "logs", "medications", {"medications_any": "0"}, user("coordinator"))
     case = cast.report(**ANSWERS)
     text = " ".join(pdf_pages(render_safety_report(case, user("medical_monitor"))))
     items = [item for items in EventItems(case).parts().values() for item in items]
     assert [item.text for item in items if item.text not in text] == []
     assert text.count("Not recorded") == sum(not item.text for item in items) > 0
+    assert part(case, "history")["Concomitant medications"] == "See the appendix"
+    assert "Was any medication given?" in text.partition("Appendix:")[2]
     assert "It is not Form FDA 3500A, and makes no claim of compliance" in text
 
 
 def test_the_case_page_says_who_can_supply_each_gap_only_to_readers_of_the_report(cast, browse):
-    case = cast.reach("exposure")
+    case = cast.reach("exposure", **ASSESSMENT)
     missing = missing_items(case)
     assert (
         f"{ON_EVENT_FORM}: Product problem; Required intervention to prevent permanent impairment; "
@@ -231,6 +245,25 @@ def test_a_reporter_who_has_left_keeps_their_occupation(cast, coordinator):
     case = cast.report()
     Grant.objects.filter(user=coordinator).update(revoked_at=clock.now())
     assert part(case, "reporter")["Occupation"] == "Site coordinator"
+
+
+def test_a_death_gives_its_date_or_asks_for_it(cast, site):
+    case = cast.report(ae_seriousness=["death"])
+    assert part(case, "event")["Date of death"] == ""
+    today = site.date_of(clock.now())
+    assert part(cast.amend(ae_death_date=str(today)), "event")["Date of death"] == show_date(today)
+
+
+@pytest.mark.long
+def test_an_implant_has_its_dates_in_another_study(boost3, site, coordinator, user):  # noqa: F811
+    add_device(site, "Probe", "LOT-1", is_implanted=True, is_single_use=True)
+    cast = Cast(randomize(subject=screen(coordinator), revision=1, by=coordinator).subject, user)
+    today = site.date_of(clock.now())
+    assert part(cast.report(ae_implanted_on=str(today)), "device").items() >= {
+        ("Date implanted", show_date(today)),
+        ("Date explanted", "None reported"),
+        ("Initial use or reuse", "Initial use"),
+    }
 
 
 def test_a_follow_up_has_its_number(cast):
