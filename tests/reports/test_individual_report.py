@@ -135,12 +135,13 @@ def test_every_item_comes_from_the_form_and_the_files(cast, files, user):
 def test_the_pdf_prints_each_item_and_marks_each_gap(cast, files, user):
     save_anyway(cast.subject, "logs", "medications", {"medications_any": "0"}, user("coordinator"))
     case = cast.report(**ANSWERS)
-    text = " ".join(pdf_pages(render_safety_report(case, user("medical_monitor"))))
+    pages = pdf_pages(render_safety_report(case, user("medical_monitor")))
+    text = " ".join(pages)
     items = [item for items in EventItems(case).parts().values() for item in items]
     assert [item.text for item in items if item.text not in text] == []
     assert text.count("Not recorded") == sum(not item.text for item in items) > 0
     assert part(case, "history")["Concomitant medications"] == "See the appendix"
-    assert "Was any medication given?" in text.partition("Appendix:")[2]
+    assert "Was any medication given?" in pages[-1]
     assert "It is not Form FDA 3500A, and makes no claim of compliance" in text
 
 
