@@ -10,6 +10,7 @@ from django.db import connection, transaction
 
 from demo.bad_days import BAD_DAYS, BadDay, seek_a_representative
 from demo.cleaning import Cleaning
+from demo.details import record_details
 from demo.history import History, fail_screening
 from demo.interims import Interims
 from demo.regulatory import change_a_consent_form, file_documents, shorten_a_delegation
@@ -69,6 +70,7 @@ def build_demo(
     opened_at = min(start, _ago(now, oldest_days_ago)) - timedelta(days=14)
     with clock.pretend(opened_at):
         staff = open_sites(password)
+        record_details(staff)
     file_documents(staff, opened_at)
 
     _enroll_subjects(random, staff, subjects, bad_days, start=start, now=now, progress=progress)

@@ -59,6 +59,7 @@ INSTALLED_APPS = [
     "hobit.startup",
     "regulatory",
     "regulatory.reconsent",
+    "regulatory.details",
     "crfs",
     "randomization",
     "treatment",

@@ -6,6 +6,7 @@ PACKAGES_WITH_PAGES = (
     "hobit.web",
     "regulatory",
     "regulatory.reconsent",
+    "regulatory.details",
     "crfs",
     "randomization",
     "treatment",

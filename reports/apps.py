@@ -8,14 +8,19 @@ class ReportsConfig(AppConfig):
 
     def ready(self) -> None:
         from crfs.definitions.folder import add_study_check
+        from crfs.entry.suggestions import add_suggestions
         from crfs.status.definition import add_sources
         from hobit.accounts.roles import Permission
         from hobit.web import pages
         from reports.definition import status_sources, study_mistakes
+        from reports.safety_report.whereabouts import SITE_DEVICES, device_names
         from reports.views.archive import home_panel
+        from reports.views.safety_report import case_panel
 
         add_study_check(study_mistakes)
         add_sources(status_sources)
+        add_suggestions(SITE_DEVICES, device_names)
+        pages.SAFETY_CASE.add(50, Permission.VIEW_SAFETY, "reports/safety_report/panel.html", case_panel)
         pages.add_link(pages.Link(5, "Dashboard", "dashboard", Permission.VIEW_DASHBOARD))
         pages.add_link(pages.Link(60, "Reports", "reports", Permission.VIEW_REPORTS))
         pages.HOME.add(50, Permission.VIEW_CLOSED_REPORTS, "reports/latest.html", home_panel)

@@ -4,7 +4,7 @@ from django.urls import path
 
 from reports.dashboard import views as dashboard
 from reports.trail import views as trail
-from reports.views import archive, pdfs
+from reports.views import archive, pdfs, safety_report
 
 urlpatterns = [
     path("reports/", archive.reports, name="reports"),
@@ -17,6 +17,7 @@ urlpatterns = [
     path("dashboard/<slug:topic>.csv", dashboard.listing_csv, name="dashboard_csv"),
     path("subjects/<slug:study_id>/casebook.pdf", pdfs.casebook_pdf, name="casebook_pdf"),
     path("safety/cases/<slug:code>/report.pdf", pdfs.safety_report_pdf, name="safety_report_pdf"),
+    path("safety/cases/<slug:code>/evaluation/", safety_report.case_evaluation, name="case_evaluation"),
     path("worksheets/<slug:form>.pdf", pdfs.worksheet_pdf, name="worksheet_pdf"),
     path("audit/", trail.trail, name="trail"),
     path("audit/trail.csv", trail.trail_csv, name="trail_csv"),

@@ -25,6 +25,7 @@ from monitoring.models import Deviation
 from operations.health import allocation, pulses
 from randomization.actions.envelopes import issue_envelopes, record_envelope
 from randomization.models import Assignment, Reconciliation
+from regulatory.details.models import Device
 from regulatory.reconsent.actions import order_reconsent
 from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
@@ -68,6 +69,10 @@ WHO_MAY = {
         ({"project_manager", "principal_investigator"}, "enrolment_state site_enrolment_state"),
         ({"project_manager", "principal_investigator"}, "reconsent cancel_reconsent"),
         (CLEANERS | BEDSIDE | {"project_manager", "principal_investigator"}, "site_files site_file"),
+        (CLEANERS | BEDSIDE | {"project_manager", "principal_investigator"}, "site_details"),
+        ({"project_manager", "principal_investigator"}, "sponsor_details"),
+        ({"project_manager", "investigator"}, "change_facility add_device"),
+        ({"project_manager", "investigator"}, "correct_device retire_device reinstate_device"),
         ({"project_manager"}, "activate_site suspend_site"),
         (
             {"project_manager", "investigator"},
@@ -93,7 +98,7 @@ WHO_MAY = {
         (SEE_SUBJECTS | {"administrator"}, "trail trail_csv"),
         (SEE_SAFETY, "safety events_csv case"),
         (KNOW_ARMS, "notice prompt"),
-        ({"medical_monitor"}, "terms safety_report_pdf"),
+        ({"medical_monitor"}, "terms safety_report_pdf case_evaluation"),
         (BOARD, "prepare_report report_pdf"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "reports"),
         ({"statistician"}, "release_report"),
@@ -168,6 +173,8 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     )
     visit = log_visit(site=site, kind="first", visited_on=subject.day_zero, notes="Seen", by=user("monitor"))
     special["remove_visit"] = visit.pk
+    device = Device.objects.create(site=site, name="Unit 1", recorded_at=clock.now())
+    special |= dict.fromkeys(("correct_device", "retire_device", "reinstate_device"), device.pk)
     [spare] = issue_envelopes(site=site, count=1, batch=uuid4(), by=statistician)
     opening = {"number": spare.number, "code": spare.code, "opened_at": clock.now(), "confirmed": True}
     record_envelope(subject=subject, by=coordinator, **opening)
@@ -178,6 +185,7 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     codes = {
         "case": case.code,
         "safety_report_pdf": case.code,
+        "case_evaluation": case.code,
         "notice": case.notices.first().code,
         "prompt": prompt.code,
     }

@@ -44,6 +44,7 @@ from hobit.accounts.permissions import NotAllowed, can
 from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.trial.study import current_study
+from hobit.web import pages
 
 # What was entered in forms that were not sent: the values by field, for each step's name.
 Changes = dict[str, dict[str, Any]]
@@ -144,6 +145,7 @@ def _render_case(
         "stopped_clocks": [deadline for deadline in clocks if deadline.stopped_at],
         "tasks": case_todo(user, case),
         "matters": matters_for(user).filter(case=case, cancelled_at=None).order_by("pk"),
+        "panels": pages.SAFETY_CASE.render(user, case),
     }
     if sees_in_full(user, case):
         return render(request, "adverse_events/case_in_full.html", context | _full_context(user, case))

@@ -50,6 +50,7 @@ class Permission(Enum):
     MANAGE_ENROLLMENT = "pause or close enrollment"
     VIEW_SITE_FILES = "see a site's regulatory file"
     KEEP_SITE_FILES = "record delegation, training and documents"
+    KEEP_SPONSOR_DETAILS = "record the sponsor's details"
     ACTIVATE_SITES = "activate or suspend sites"
     VIEW_ALLOCATION = "see the allocation and interim results"
     RUN_INTERIM = "start an interim analysis"
@@ -125,7 +126,7 @@ ALL = Scope.ALL_SITES
 # Sets of permissions from which the roles below are built.
 _RELATED_EVENTS = frozenset({P.VIEW_SAFETY, P.VIEW_RELATED_EVENTS})
 _CARE_REVIEW = frozenset({P.VIEW_DEPARTURES, P.REVIEW_DEPARTURES})
-_LEADING = frozenset({P.REVIEW_ACCESS, P.VIEW_READINESS, P.VIEW_REQUIRED_REPORTS})
+_LEADING = frozenset({P.REVIEW_ACCESS, P.VIEW_READINESS, P.VIEW_REQUIRED_REPORTS, P.KEEP_SPONSOR_DETAILS})
 _MEDICAL = frozenset(
     {P.CLASSIFY_TREATMENT_DEVIATIONS, P.REVIEW_EVENTS, P.VIEW_FAILED_MAIL, P.VIEW_REQUIRED_REPORTS}
 )

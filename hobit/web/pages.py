@@ -86,6 +86,8 @@ BELOW_FORM = Panels()
 ON_READING = Panels()
 # On the page that activates a site. Each panel is given the site.
 ON_ACTIVATION = Panels()
+# On a safety case's page. Each panel is given the case.
+SAFETY_CASE = Panels()
 
 _links: list[Link] = []
 

@@ -20,8 +20,11 @@ def site_files(request: SignedInRequest) -> HttpResponse:
     sites = list(sites_for(request.user, Permission.VIEW_SITE_FILES))
     if len(sites) == 1 and not can(request.user, Permission.VIEW_SITE_FILES):
         return redirect("site_file", sites[0].number)
-    may_manage = can(request.user, Permission.MANAGE_ENROLLMENT)
-    context = {"files": files_of(sites), "may_manage_enrollment": may_manage}
+    context = {
+        "files": files_of(sites),
+        "may_manage_enrollment": can(request.user, Permission.MANAGE_ENROLLMENT),
+        "may_keep_sponsor": can(request.user, Permission.KEEP_SPONSOR_DETAILS),
+    }
     return render(request, "regulatory/sites.html", context)
 
 

@@ -22,6 +22,7 @@ from hobit.trial.selectors import patients_for, subjects_for
 from monitoring.models import CheckRun, Departure, SiteVisit
 from monitoring.selectors.deviations import deviations_for
 from randomization.models import EnrolmentChange, ScreenFailure
+from regulatory.details.models import Device, Facility, Sponsor
 from regulatory.models import FILINGS, Activation
 from regulatory.reconsent.models import ReconsentOrder
 
@@ -152,11 +153,13 @@ def _about_the_trial(user: User) -> Q:
     # An entry with no table is an event, such as a sign-in or a download. Users see their own.
     visible = Q(table_name="", user_id=user.pk)
     visible |= _about_rows(SiteVisit.objects.filter(within_scope(user, Permission.VIEW_MONITORING)))
-    for model in (Activation, *FILINGS.values()):
+    for model in (Activation, Facility, Device, *FILINGS.values()):
         visible |= _about_rows(model.objects.filter(within_scope(user, Permission.VIEW_SITE_FILES)))
     if can(user, Permission.MANAGE_ACCOUNTS):
         visible |= _about_tables(User, Grant, Site, SecondFactor, Link, AccessReview)
         visible |= Q(operation__in=SIGN_IN_EVENTS)
+    if can(user, Permission.KEEP_SPONSOR_DETAILS):
+        visible |= _about_tables(Sponsor)
     if can(user, Permission.MANAGE_ENROLLMENT):
         visible |= _about_tables(EnrolmentChange, ReconsentOrder)
     if can(user, Permission.LOCK):

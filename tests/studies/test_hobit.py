@@ -273,7 +273,8 @@ def test_each_kind_of_seriousness_starts_a_review_even_months_after_treatment(co
         cast = Cast(enroll(coordinator).subject, user)
     assert {kind: cast.report(ae_seriousness=[kind]).stage for kind in field("ae_seriousness").options} == {
         **dict.fromkeys(
-            ("death", "life_threatening", "hospitalization", "disability", "important"), "medical_review"
+            ("death", "life_threatening", "hospitalization", "disability", "congenital", "important"),
+            "medical_review",
         ),
         "none": "coding",
     }
