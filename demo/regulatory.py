@@ -6,19 +6,24 @@ Site 1, which has the logins, is in order.
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
+from django.db.models import Max
+
 from demo.staff import Staff
 from hobit import clock
 from hobit.accounts.roles import Role
 from hobit.trial.models import Site
 from regulatory.actions import end_delegation, record_delegation, record_document
-from regulatory.definition import CONSENT_FORM, current_requirements
-from regulatory.models import Task
+from regulatory.definition import CONSENT_FORM, IRB_APPROVAL, current_requirements
+from regulatory.models import Document, Task
 
 # Days left, by site number and document.
 NEAR_THEIR_END = {(2, "irb_approval"): 19, (4, "licence"): -6, (9, "chamber"): 44}
 SHORT_DELEGATION_SITE = 3
 SHORT_DELEGATION_DAYS = 12
 CHANGED_CONSENT_SITE = 2
+# The sites before this one have the logins and the other examples, so their approval never lapses.
+FIRST_SITE_THAT_MAY_LAPSE = 5
+LAPSED_DAYS_AGO = 4
 
 
 def file_documents(staff: Staff, opened_at: datetime) -> None:
@@ -59,7 +64,11 @@ def _valid_periods(
     # Work back from the current version to the one that was valid at the opening.
     periods: list[tuple[date, date | None]] = []
     while last_day >= opened_on:
-        periods.insert(0, (last_day - length + timedelta(1), last_day))
+        first_day = last_day - length + timedelta(1)
+        if document == IRB_APPROVAL:
+            # The site opened with an approval. One that starts earlier would not replace it.
+            first_day = max(first_day, opened_on)
+        periods.insert(0, (first_day, last_day))
         last_day -= length
     return periods
 
@@ -89,4 +98,24 @@ def shorten_a_delegation(staff: Staff) -> None:
     end_delegation(site=site, user=user, task=Task.RANDOMIZE, reason=reason, by=by)
     record_delegation(
         site=site, user=user, valid_from=today, valid_until=today + timedelta(SHORT_DELEGATION_DAYS), by=by
+    )
+
+
+def let_an_approval_lapse(staff: Staff) -> None:
+    """Let the IRB approval expire at the site that has gone longest without enrolling."""
+    sites = Site.objects.filter(number__gte=FIRST_SITE_THAT_MAY_LAPSE)
+    last_enrolled_on = {}
+    for site in sites.annotate(last_enrolled_at=Max("subjects__enrolled_at")):
+        last_enrolled_at = site.last_enrolled_at
+        last_enrolled_on[site] = site.date_of(last_enrolled_at) if last_enrolled_at else date.min
+    quietest = min(last_enrolled_on, key=lambda site: last_enrolled_on[site])
+    current = Document.objects.filter(site=quietest, name=IRB_APPROVAL).latest("valid_from")
+    today = quietest.date_of(clock.now())
+    record_document(
+        site=quietest,
+        name=IRB_APPROVAL,
+        reference=f"{current.reference}, shortened by the IRB",
+        valid_from=current.valid_from,
+        valid_until=max(last_enrolled_on[quietest], today - timedelta(LAPSED_DAYS_AGO)),
+        by=staff.central[Role.PROJECT_MANAGER],
     )

@@ -1,22 +1,26 @@
 """Every change to a site's regulatory file."""
 
-from collections.abc import Callable
-from datetime import date, timedelta
+from collections.abc import Callable, Sequence
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, TypeVar
 
+from django.db.models import Max
+
 from hobit import clock
 from hobit.accounts.models import User
-from hobit.accounts.permissions import require
-from hobit.accounts.roles import Permission
-from hobit.audit.actions import action
+from hobit.accounts.permissions import Actor, require
+from hobit.accounts.roles import Permission, Role
+from hobit.audit.actions import acting, action
 from hobit.common.text import clean_text
 from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
+from hobit.outbox.recipients import Recipient, holders
 from hobit.trial.models import Site, Trial
 from hobit.trial.times import show_date
-from regulatory.definition import CONSENT_FORM, Requirement, current_requirements
+from regulatory.definition import CONSENT_FORM, IRB_APPROVAL, Requirement, current_requirements
+from regulatory.enforcement import Enforcement, set_by_study
 from regulatory.models import (
     MAX_REFERENCE_LENGTH,
     VERSION_DIGITS,
@@ -24,16 +28,21 @@ from regulatory.models import (
     Activation,
     Delegation,
     Document,
+    IrbWithdrawal,
+    Rule,
+    RuleSwitch,
     Task,
     Training,
 )
 from regulatory.selectors import staff_of
+from regulatory.staff import STAFF_ROLES, staff_at, staff_with, tasks_of
 
 # A date further from today than this is a slip in the year.
 MAX_DISTANCE_FROM_TODAY = timedelta(days=50 * 365)
 
 FilingT = TypeVar("FilingT", Delegation, Training, Document)
 _consent_form_listeners: list[Callable[[Site, User], None]] = []
+_irb_withdrawal_listeners: list[Callable[[IrbWithdrawal, User], None]] = []
 
 
 def after_consent_form_change(listener: Callable[[Site, User], None]) -> None:
@@ -42,6 +51,27 @@ def after_consent_form_change(listener: Callable[[Site, User], None]) -> None:
     The allocation's lock is not held, so a listener may lock subjects.
     """
     _consent_form_listeners.append(listener)
+
+
+def after_irb_withdrawal(listener: Callable[[IrbWithdrawal, User], None]) -> None:
+    """Register work that must commit with the recording of an IRB's withdrawal, and with its undoing.
+
+    The allocation's lock is not held yet, so a listener may lock subjects.
+    """
+    _irb_withdrawal_listeners.append(listener)
+
+
+@action
+def switch_on(*, rule: Rule, reason: str, by: User) -> None:
+    """Start to enforce a rule that the study leaves open. If it is on already, do nothing."""
+    require(by, Permission.ACTIVATE_SITES)
+    if not reason:
+        raise Refused("Give a reason.")
+    if set_by_study(rule) is False:
+        raise Refused("The study's regulatory.toml switches this rule off. Amend the study to switch it on.")
+    _lock_randomization()
+    if not Enforcement.read().is_on(rule):
+        RuleSwitch.objects.create(rule=rule, is_on=True, changed_at=clock.now())
 
 
 @action
@@ -63,7 +93,7 @@ def set_activation(*, site: Site, is_active: bool, reason: str, by: User) -> Non
     # The site must hear of it: an envelope can be opened without asking the system.
     queue_mail(
         occasion=f"activation {change.pk}",
-        to=staff_of(site),
+        to=[holders(Role.COORDINATOR, site=site), holders(Role.INVESTIGATOR, site=site)],
         title=f"{site} is {state}",
         template="regulatory/mail/activation.txt",
         context={"site": site, "is_active": is_active},
@@ -84,6 +114,10 @@ def record_delegation(
     _require_may_record_for(user, site, by)
     _check_dates("Delegation", site, valid_from, valid_until)
     _lock_randomization()
+    # Under the lock, so that no delegation is recorded just as its role is lost.
+    roles = staff_with(site, user.pk).member(user.pk).present_roles
+    if task not in tasks_of(roles):
+        raise Refused(f"{user.name} has no role at {site} that may {Task(task).label}.")
     return _record_once(Delegation, site, valid_from, valid_until, by, user=user, task=task, ended_at=None)
 
 
@@ -102,6 +136,19 @@ def end_delegation(*, site: Site, user: User, task: Task | None = None, reason: 
         delegations = delegations.filter(task=task)
     today = site.date_of(clock.now())
     delegations.exclude(valid_until__lt=today).update(ended_at=clock.now())
+
+
+def end_delegations_without_role(user: User, by: Actor) -> None:
+    """End each of the person's delegations that none of their present roles at its site allows."""
+    site_ids = list(user.grants.filter(role__in=STAFF_ROLES).values_list("site", flat=True))
+    if not site_ids:
+        return
+    with acting(by, "The role that this delegation depended on was lost"):
+        _lock_randomization()
+        now = clock.now()
+        for staff in staff_at(Site.objects.filter(pk__in=site_ids), user.pk).values():
+            stranded = staff.member(user.pk).delegations_without_role(now)
+            Delegation.objects.filter(pk__in=[delegation.pk for delegation in stranded]).update(ended_at=now)
 
 
 @action
@@ -144,6 +191,11 @@ def record_document(
         _check_version(version)
     last_day = _last_day(requirement, site, valid_from, valid_until)
     _lock_documents(site)
+    only_if_newer = {}
+    if name == IRB_APPROVAL:
+        _lock_randomization()
+        # An IRB may reinstate an approval word for word. That is a new entry, and no double click.
+        only_if_newer = {"pk__gt": _last_approval_withdrawn_by_irb(site)}
     document = _record_once(
         Document,
         site,
@@ -154,6 +206,7 @@ def record_document(
         reference=reference,
         version=version,
         needs_reconsent=needs_reconsent,
+        **only_if_newer,
     )
     _notify_listeners(document, by)
     return document
@@ -167,11 +220,85 @@ def withdraw(*, filing: Delegation | Training | Document, reason: str, by: User)
         raise Refused("Give a reason.")
     if isinstance(filing, Document):
         _lock_documents(filing.site)
-    else:
+    if not isinstance(filing, Document) or filing.name == IRB_APPROVAL:
         _lock_randomization()
     type(filing).objects.filter(pk=filing.pk, withdrawn_at=None).update(withdrawn_at=clock.now())
     if isinstance(filing, Document):
         _notify_listeners(filing, by)
+
+
+@action
+def record_irb_withdrawal(*, site: Site, learned_at: datetime, reason: str, by: User) -> IrbWithdrawal:
+    """Record that the IRB withdrew or suspended its approval, which stops randomization at the site.
+
+    Asking again with the same time and reason returns the same withdrawal.
+    """
+    require(by, Permission.KEEP_SITE_FILES, site=site)
+    if not reason:
+        raise Refused("Give the IRB's reason.")
+    now = clock.now()
+    if learned_at > now:
+        raise Refused("The time when the site learned of it lies in the future. Check the date and time.")
+    _check_dates("The IRB's withdrawal", site, site.date_of(learned_at), None)
+    _lock_documents(site)
+    last_approval = Document.objects.filter(site=site, name=IRB_APPROVAL).order_by("pk").last()
+    withdrawal, is_new = IrbWithdrawal.objects.get_or_create(
+        site=site,
+        learned_at=learned_at,
+        reason=reason,
+        cancelled_at=None,
+        defaults={"last_approval": last_approval, "recorded_at": now, "recorded_by": by},
+    )
+    if is_new:
+        _announce(withdrawal, "irb_withdrawal", f"Urgent: the IRB has withdrawn its approval of {site}", by)
+    return withdrawal
+
+
+@action
+def cancel_irb_withdrawal(*, withdrawal: IrbWithdrawal, reason: str, by: User) -> None:
+    """Undo a withdrawal that was entered in error. If it is undone already, do nothing."""
+    site = withdrawal.site
+    require(by, Permission.KEEP_SITE_FILES, site=site)
+    if not reason:
+        raise Refused("Give a reason.")
+    _lock_documents(site)
+    withdrawal.refresh_from_db()
+    if withdrawal.cancelled_at is not None:
+        return
+    withdrawal.cancelled_at = clock.now()
+    withdrawal.save(update_fields=["cancelled_at"])
+    _announce(withdrawal, "irb_withdrawal_undone", f"The IRB withdrawal at {site} was entered in error", by)
+
+
+def _announce(withdrawal: IrbWithdrawal, event: str, title: str, by: User) -> None:
+    """Tell the listeners and the people of a withdrawal or its undoing, then wait for any draw under way."""
+    site = withdrawal.site
+    for listener in _irb_withdrawal_listeners:
+        listener(withdrawal, by)
+    # After the listeners, which may lock subjects. No draw can start from here until this has committed.
+    _lock_randomization()
+    recipients: list[Recipient] = [
+        holders(Role.INVESTIGATOR, site=site),
+        holders(Role.PROJECT_MANAGER),
+        holders(Role.PRINCIPAL_INVESTIGATOR),
+        *staff_of(site),
+    ]
+    queue_mail(
+        occasion=f"{event} {withdrawal.pk}",
+        to=recipients,
+        title=title,
+        template=f"regulatory/mail/{event}.txt",
+        # The reason is left out: assessors get this too, and free text can name a treatment.
+        context={"site": site, "learned_at": withdrawal.learned_at},
+        by=by,
+    )
+
+
+def _last_approval_withdrawn_by_irb(site: Site) -> int:
+    """Return the ID of the last approval that was on file at any of the IRB's withdrawals, or 0."""
+    withdrawals = IrbWithdrawal.objects.filter(site=site, cancelled_at=None)
+    last_id: int = withdrawals.aggregate(last=Max("last_approval", default=0))["last"]
+    return last_id
 
 
 def _notify_listeners(document: Document, by: User) -> None:
@@ -191,7 +318,8 @@ def _check_version(version: Decimal) -> None:
 def _lock_documents(site: Site) -> None:
     """Wait for other changes to this site's documents.
 
-    No document stops randomization, and taking that lock before a listener locks subjects could deadlock.
+    Take this before the allocation's lock. A change to a consent form never takes that one, because holding
+    it while a listener locks subjects could deadlock.
     """
     transaction_lock(f"documents of site {site.pk}")
 
@@ -206,10 +334,13 @@ def _require_may_record_for(user: User, site: Site, by: User) -> None:
     if user.pk == by.pk:
         raise Refused("Nobody records their own delegation or training. Ask the project manager.")
     if not staff_of(site).filter(pk=user.pk).exists():
-        raise Refused(f"{user.name} is not a coordinator or investigator at {site}. Ask the administrator.")
+        raise Refused(
+            f"{user.name} is not a coordinator or investigator at {site}, nor an outcome assessor there. "
+            "Ask the administrator."
+        )
 
 
-def _find_requirement(name: str, requirements: list[Requirement], kind: str) -> Requirement:
+def _find_requirement(name: str, requirements: Sequence[Requirement], kind: str) -> Requirement:
     for requirement in requirements:
         if requirement.name == name:
             return requirement

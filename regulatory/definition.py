@@ -1,14 +1,14 @@
 """What a study asks of its sites: the optional `regulatory.toml`. docs/conduct/sites.md explains each key."""
 
 from calendar import monthrange
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from django.conf import settings
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_optional, repeated
 from hobit.trial.study.schema import Days, Name, Text
@@ -16,6 +16,11 @@ from hobit.trial.study.schema import Days, Name, Text
 REGULATORY_FILE = "regulatory.toml"
 # The name of the document whose versions subjects sign.
 CONSENT_FORM = "consent_form"
+# The name of the document without which a site cannot randomize.
+IRB_APPROVAL = "irb_approval"
+
+# The values of `regulatory.models.Task`.
+TaskName = Literal["randomize", "consent", "interview", "sign"]
 
 
 class Requirement(Section):
@@ -37,20 +42,42 @@ class Requirement(Section):
         return date(year, month, min(first_day.day, days_in_month))
 
 
+class Course(Requirement):
+    """A course, and the tasks that need it."""
+
+    tasks: Annotated[list[TaskName], Field(min_length=1)] = ["randomize", "consent", "interview", "sign"]
+
+
+class Enforce(Section):
+    """The rules that a study switches on or off. `regulatory.enforcement` decides one that is left out."""
+
+    irb_approval: bool | None = None
+    delegation: bool | None = None
+
+
 class Requirements(Section):
     """The whole of `regulatory.toml`. The defaults apply to a study that has no such file."""
 
     remind_days_before: list[Days] = [60, 30, 7]
-    courses: list[Requirement] = [
-        Requirement(name="gcp", label="Good clinical practice", valid_months=36),
-        Requirement(name="protocol", label="Protocol training"),
+    enforce: Enforce = Enforce()
+    courses: list[Course] = [
+        Course(name="gcp", label="Good clinical practice", valid_months=36),
+        Course(name="protocol", label="Protocol training"),
     ]
     documents: list[Requirement] = [
-        Requirement(name="irb_approval", label="IRB approval", valid_months=12),
+        Requirement(name=IRB_APPROVAL, label="IRB approval", valid_months=12),
         Requirement(name=CONSENT_FORM, label="Approved consent form"),
         Requirement(name="agreement", label="Site agreement"),
         Requirement(name="licence", label="Investigator's medical license"),
     ]
+
+    @field_validator("documents")
+    @classmethod
+    def _with_irb_approval(cls, documents: list[Requirement]) -> list[Requirement]:
+        """Add the IRB's approval to a list that lacks it, or a site that it stops could never record it."""
+        if any(document.name == IRB_APPROVAL for document in documents):
+            return documents
+        return [*documents, Requirement(name=IRB_APPROVAL, label="IRB approval", required=False)]
 
     @property
     def notice_days(self) -> int:
@@ -83,7 +110,7 @@ def requirement_mistakes(folder: Path) -> list[Mistake]:
     return []
 
 
-def label_of(name: str, listed: list[Requirement]) -> str:
+def label_of(name: str, listed: Sequence[Requirement]) -> str:
     """Return the label of a course or document, or its name if an amendment has dropped it."""
     for requirement in listed:
         if requirement.name == name:

@@ -1,4 +1,4 @@
-"""The tables of a site's regulatory file: activations, delegations, training and documents."""
+"""The tables of a site's regulatory file: activations, delegations, training, documents and IRB stops."""
 
 import re
 from decimal import Decimal
@@ -24,6 +24,25 @@ class Task(models.TextChoices):
 
     RANDOMIZE = "randomize", "randomize"
     CONSENT = "consent", "take consent"
+    INTERVIEW = "interview", "hold outcome interviews"
+    SIGN = "sign", "sign"
+
+
+class Rule(models.TextChoices):
+    """What a study may enforce. Each value is a key of `[enforce]` in `regulatory.toml`."""
+
+    IRB_APPROVAL = "irb_approval", "Randomizing needs current IRB approval"
+    DELEGATION = "delegation", "Consent, outcome interviews and signing need delegation and training"
+
+
+class RuleSwitch(Audited):
+    """One switching of a rule on or off, by an upgrade, the study or the project manager."""
+
+    has_frozen_columns = True
+
+    rule = models.CharField(max_length=20, choices=Rule.choices)
+    is_on = models.BooleanField()
+    changed_at = models.DateTimeField()
 
 
 class Activation(Audited):
@@ -129,6 +148,30 @@ class Document(Filing):
     @property
     def title(self) -> str:
         return f"{label_of(self.name, current_requirements().documents)} ({self.details})"
+
+
+class IrbWithdrawal(Audited):
+    """An IRB's withdrawal or suspension of its approval. It stops randomization until a newer approval."""
+
+    has_frozen_columns = True
+
+    site = models.ForeignKey(Site, models.PROTECT, related_name="+")
+    learned_at = models.DateTimeField()
+    # Free text, which can name a treatment if its author knows arms.
+    reason = models.TextField()
+    # The approval that had been recorded last. Only one that is recorded after it can be newer.
+    last_approval = models.ForeignKey(Document, models.PROTECT, null=True, related_name="+")
+    recorded_at = models.DateTimeField()
+    recorded_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    # When it was undone, as entered in error.
+    cancelled_at = models.DateTimeField(null=True)
+
+    class Meta:
+        verbose_name = "IRB withdrawal"
+
+    @property
+    def title(self) -> str:
+        return "The IRB's withdrawal of its approval"
 
 
 def show_version(version: Decimal) -> str:

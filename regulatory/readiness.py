@@ -1,35 +1,34 @@
-"""Works out whether a person may randomize at a site. Callers check who may see the answer."""
+"""Works out whether a person may randomize, or do another task, at a site. Callers check who may see it."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from typing import Self
 
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
+from hobit.errors import Refused
 from hobit.trial.models import Site
-from regulatory.definition import current_requirements
-from regulatory.models import Activation, Delegation, Task, Training
-from regulatory.validity import State, Validity, state_on, validity_of
-
-# No course can have these names. They are stored in the `occasion` of each reminder, so must not change.
-DELEGATION_NAMES = {Task.RANDOMIZE: "", Task.CONSENT: "delegation-consent"}
+from regulatory.approval import Approval, approvals_of
+from regulatory.definition import Course, current_requirements
+from regulatory.models import Activation, Rule, Task
+from regulatory.staff import SiteStaff, StaffMember, staff_at, staff_with, tasks_of
+from regulatory.validity import State, Validity
 
 
 @dataclass(frozen=True)
 class Readiness:
-    """One person's delegations and training at a site, and whether the site is active."""
+    """One person's delegations and training at a site, and whether the site is active and approved."""
 
     site: Site
     user: User
+    at: datetime
     activation: Activation | None
-    delegation: Validity
-    training: list[Validity]
-    # Randomizing does not need it.
-    consent_delegation: Validity
+    approval: Approval
+    member: StaffMember
 
     @classmethod
     def of(cls, user: User, site: Site, at: datetime | None = None) -> "Readiness":
@@ -41,13 +40,65 @@ class Readiness:
         return self.activation is not None and self.activation.is_active
 
     @property
-    def validities(self) -> list[Validity]:
-        """The delegation and the courses that bear on randomizing."""
-        return [self.delegation, *self.training]
+    def site_may_randomize(self) -> bool:
+        return self.site_is_active and not self.approval.stops_randomization
 
     @property
+    def delegation(self) -> Validity:
+        """The delegation to randomize."""
+        return self.member.delegation(Task.RANDOMIZE, self.at)
+
+    @property
+    def consent_delegation(self) -> Validity:
+        return self._delegation(Task.CONSENT)
+
+    @cached_property
+    def lacking(self) -> list[Validity]:
+        """Whatever randomizing requires and this person does not have."""
+        return self.member.lacking(Task.RANDOMIZE, self.at)
+
+    @property
+    def expiring(self) -> list[Validity]:
+        """Whatever bears on randomizing and is about to expire."""
+        validities = [self.delegation, *self.member.courses_for(Task.RANDOMIZE, self.at)]
+        return [validity for validity in validities if validity.is_expiring]
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        """The tasks that this person's roles at the site allow to be delegated."""
+        return tasks_of(self.member.present_roles)
+
+    @property
+    def randomizes(self) -> bool:
+        return Task.RANDOMIZE in self.tasks
+
+    @cached_property
     def delegations(self) -> dict[Task, Validity]:
-        return {Task.RANDOMIZE: self.delegation, Task.CONSENT: self.consent_delegation}
+        """The delegation of each of this person's tasks."""
+        return {task: self._delegation(task) for task in self.tasks}
+
+    @cached_property
+    def training(self) -> list[tuple[Course, Validity]]:
+        """The courses for this person's tasks. One is required only if a task in force needs it."""
+        expected_tasks = [task for task in self.tasks if self._is_expected(task)]
+        rows = []
+        for course in current_requirements().courses:
+            if any(task in course.tasks for task in self.tasks):
+                is_needed = any(task in course.tasks for task in expected_tasks)
+                validity = self.member.training(course, self.at)
+                rows.append((course, replace(validity, required=course.required and is_needed)))
+        return rows
+
+    @property
+    def cells(self) -> list[Validity | None]:
+        """A row of the site's table: every task, then every course. None where it is not this person's."""
+        by_course = {course.name: validity for course, validity in self.training}
+        cells = [self.delegations.get(task) for task in Task]
+        return cells + [by_course.get(course.name) for course in current_requirements().courses]
+
+    @property
+    def ready_tasks(self) -> list[Task]:
+        return [task for task in self.tasks if not self.member.lacking(task, self.at)]
 
     @property
     def has_delegation_to_end(self) -> bool:
@@ -57,32 +108,36 @@ class Readiness:
 
     @property
     def tracked(self) -> list[Validity]:
-        """The delegations and courses that warnings and reminders cover."""
-        if self.has_ended_delegation:
-            return [self.consent_delegation]
-        return [*self.validities, self.consent_delegation]
+        """The delegations and courses that warnings and reminders cover.
 
-    @property
-    def lacking(self) -> list[Validity]:
-        """Whatever randomizing requires and this person does not have."""
-        return [validity for validity in self.validities if validity.is_lacking]
+        A delegation that was ended on purpose needs no reminder, and nor do the courses for it.
+        """
+        tracked = []
+        ongoing_tasks = []
+        for task, validity in self.delegations.items():
+            if validity.state is State.ENDED:
+                continue
+            tracked.append(validity)
+            if self._is_expected(task):
+                ongoing_tasks.append(task)
+        for course, validity in self.training:
+            if any(task in course.tasks for task in ongoing_tasks):
+                tracked.append(validity)
+        return tracked
 
-    @property
-    def expiring(self) -> list[Validity]:
-        return [validity for validity in self.validities if validity.is_expiring]
-
-    @property
-    def has_ended_delegation(self) -> bool:
-        """Whether the delegation to randomize was ended on purpose, so that nobody needs a reminder of it."""
-        return self.delegation.state is State.ENDED
+    def tasks_that_need(self, validity: Validity) -> list[Task]:
+        """Return the tasks that this person may not do without this delegation or course."""
+        tasks = []
+        for task, delegation in self.delegations.items():
+            needed = [self.member.delegation(task, self.at), *self.member.courses_for(task, self.at)]
+            is_needed = any(item.name == validity.name and item.required for item in needed)
+            if is_needed and self._is_expected(task) and delegation.state is not State.ENDED:
+                tasks.append(task)
+        return tasks
 
     @property
     def who_can_record(self) -> str:
-        """The people who can record this person's delegation and training, in words."""
-        # Nobody records their own.
-        if can(self.user, Permission.KEEP_SITE_FILES, site=self.site):
-            return "the project manager or another investigator of the site"
-        return "the site's investigator or the project manager"
+        return who_can_record(self.user, self.site)
 
     @property
     def obstacles(self) -> list[str]:
@@ -91,80 +146,52 @@ class Readiness:
         if not self.site_is_active:
             state = "is suspended" if self.activation else "is not yet active"
             messages.append(f"{self.site} {state}. Ask the project manager to activate it.")
+        if self.approval.stops_randomization:
+            messages.append(self.approval.obstacle)
         if self.lacking:
-            details = ". ".join(str(validity) for validity in self.lacking)
-            messages.append(
-                f"Your delegation or training at {self.site} is not in order. "
-                f"{details}. Ask {self.who_can_record} to record what is needed."
-            )
+            messages.append(_not_in_order(self.user, self.site, self.lacking))
         return messages
+
+    def _delegation(self, task: Task) -> Validity:
+        # A site may leave taking consent to some of its staff, so nobody is reported for lacking that.
+        is_required = task is not Task.CONSENT and self._is_expected(task)
+        return replace(self.member.delegation(task, self.at), required=is_required)
+
+    def _is_expected(self, task: Task) -> bool:
+        """Return whether the file should show this person as ready for the task."""
+        if task is Task.RANDOMIZE:
+            return True
+        if not self.approval.enforcement.is_on(Rule.DELEGATION):
+            return False
+        return task is not Task.CONSENT or self.member.delegation(task, self.at).is_valid
 
 
 @dataclass(frozen=True)
 class SiteRecords:
-    """The activations, delegations and training of some sites, read in three queries."""
+    """The activations, IRB approvals and staff of some sites, by the site's ID. It takes three queries."""
 
     at: datetime
     activations: dict[int, Activation]
-    delegations: list[Delegation]
-    trainings: list[Training]
+    approvals: dict[int, Approval]
+    staff: dict[int, SiteStaff]
 
     @classmethod
     def read(cls, sites: Sequence[Site], user: User | None = None, at: datetime | None = None) -> Self:
         """Read one user's records or, without a user, everyone's. They are judged as of `at`, or now."""
         at = at or clock.now()
-        delegations = Delegation.objects.filter(site__in=sites, withdrawn_at=None)
-        trainings = Training.objects.filter(site__in=sites, withdrawn_at=None)
-        if user:
-            delegations = delegations.filter(user=user)
-            trainings = trainings.filter(user=user)
-        return cls(at, latest_activations(sites, at), list(delegations), list(trainings))
+        chosen = Site.objects.filter(pk__in=[site.pk for site in sites])
+        user_id = user.pk if user else None
+        return cls(at, latest_activations(sites, at), approvals_of(chosen, at), staff_at(chosen, user_id))
 
     def readiness(self, user: User, site: Site) -> Readiness:
-        delegations = [
-            delegation
-            for delegation in self.delegations
-            if delegation.site_id == site.pk and delegation.user_id == user.pk
-        ]
         return Readiness(
-            site,
-            user,
-            self.activations.get(site.pk),
-            delegation=self._delegation(Task.RANDOMIZE, delegations, site),
-            training=self._training(user, site),
-            consent_delegation=self._delegation(Task.CONSENT, delegations, site),
+            site=site,
+            user=user,
+            at=self.at,
+            activation=self.activations.get(site.pk),
+            approval=self.approvals[site.pk],
+            member=self.staff[site.pk].member(user.pk),
         )
-
-    def _training(self, user: User, site: Site) -> list[Validity]:
-        """Return the validity of each of the study's courses for one person."""
-        periods_by_course = defaultdict(list)
-        for training in self.trainings:
-            if training.site_id == site.pk and training.user_id == user.pk:
-                periods_by_course[training.course].append((training.valid_from, training.valid_until))
-        today = site.date_of(self.at)
-        courses = current_requirements().courses
-        return [validity_of(course, periods_by_course[course.name], today) for course in courses]
-
-    def _delegation(self, task: Task, delegations: Iterable[Delegation], site: Site) -> Validity:
-        """Return the validity of one person's delegation of a task."""
-        periods = []
-        days_ended = []
-        for delegation in delegations:
-            if delegation.task != task:
-                continue
-            if delegation.ended_at is not None and delegation.ended_at <= self.at:
-                days_ended.append(site.date_of(delegation.ended_at))
-            else:
-                periods.append((delegation.valid_from, delegation.valid_until))
-        state, day = state_on(periods, site.date_of(self.at))
-        if days_ended and state in (State.MISSING, State.EXPIRED):
-            # Show whichever came last: a delegation that expired, or one that someone ended.
-            last_ended = max(days_ended)
-            if day is None or day < last_ended:
-                state = State.ENDED
-                day = last_ended
-        is_required = task is Task.RANDOMIZE
-        return Validity(DELEGATION_NAMES[task], f"Delegation to {task.label}", is_required, state, day)
 
 
 def latest_activations(sites: Iterable[Site], at: datetime) -> dict[int, Activation]:
@@ -179,3 +206,37 @@ def readiness_at(sites: Iterable[Site], user: User) -> list[Readiness]:
     site_list = list(sites)
     records = SiteRecords.read(site_list, user)
     return [records.readiness(user, site) for site in site_list]
+
+
+def require_delegated(user: User, site: Site, task: Task) -> None:
+    """Raise `Refused` if the user lacks delegation or training for the task, and the trial enforces them."""
+    obstacle = delegation_obstacle(user, site, task)
+    if obstacle:
+        raise Refused(obstacle)
+
+
+def delegation_obstacle(user: User, site: Site, task: Task) -> str:
+    """Return the message with which `require_delegated` would refuse, or "" if it would not."""
+    staff = staff_with(site, user.pk)
+    if task is not Task.RANDOMIZE and not staff.enforcement.is_on(Rule.DELEGATION):
+        return ""
+    lacking = staff.member(user.pk).lacking(task, clock.now())
+    if not lacking:
+        return ""
+    return f"You cannot {task.label} now. {_not_in_order(user, site, lacking)}"
+
+
+def who_can_record(user: User, site: Site) -> str:
+    """Return the people who can record this person's delegation and training, in words."""
+    # Nobody records their own.
+    if can(user, Permission.KEEP_SITE_FILES, site=site):
+        return "the project manager or another investigator of the site"
+    return "the site's investigator or the project manager"
+
+
+def _not_in_order(user: User, site: Site, lacking: list[Validity]) -> str:
+    details = ". ".join(str(validity) for validity in lacking)
+    return (
+        f"Your delegation or training at {site} is not in order. "
+        f"{details}. Ask {who_can_record(user, site)} to record what is needed."
+    )

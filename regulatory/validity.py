@@ -19,6 +19,8 @@ class State(StrEnum):
     EXPIRED = auto()
     # Someone ended a delegation before its last day.
     ENDED = auto()
+    # The IRB withdrew its approval.
+    WITHDRAWN = auto()
     FUTURE = auto()
     MISSING = auto()
 
@@ -28,6 +30,7 @@ DESCRIPTIONS = {
     State.EXPIRING: "expires on {}",
     State.EXPIRED: "expired on {}",
     State.ENDED: "ended on {}",
+    State.WITHDRAWN: "withdrawn by the IRB, as learned on {}",
     State.FUTURE: "starts on {}",
     State.MISSING: "missing",
 }

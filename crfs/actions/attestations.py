@@ -18,6 +18,8 @@ from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
+from regulatory.models import Task
+from regulatory.readiness import require_delegated
 
 
 @action
@@ -81,6 +83,7 @@ def _sign(*, records: Sequence[Record], as_casebook: bool, signing: UUID, by: Us
 
     if Attestation.objects.filter(signing=signing).exists():
         return
+    require_delegated(by, subject.site, Task.SIGN)
     Attestation.objects.bulk_create(
         _attestation(
             Attestation.Kind.SIGNED,

@@ -31,6 +31,8 @@ from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.trial.selectors import subject_or_404
 from hobit.web.forms import PlainForm, attempt
+from regulatory.models import Task
+from regulatory.readiness import delegation_obstacle
 
 ON_HOME_PAGE = 8
 
@@ -124,6 +126,7 @@ def _sign(
         "as_casebook": as_casebook,
         "meaning": CASEBOOK_MEANINGS[owner] if as_casebook else FORM_MEANING,
         "lock": cleaning.locks.over(None if as_casebook else records[0]),
+        "obstacle": delegation_obstacle(request.user, site, Task.SIGN),
         "rows": rows,
         "drafts": drafts,
         "unresolved": sum(thread.dcr.status in Dcr.ISSUED for thread in cleaning.threads),

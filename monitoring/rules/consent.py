@@ -20,6 +20,7 @@ from regulatory.consent import ConsentFile, consent_files_of
 from regulatory.models import show_version
 
 NOT_DELEGATED = "consent_not_delegated"
+NOT_TRAINED = "consent_not_trained"
 NOT_APPROVED = "consent_version"
 
 _files_by_casebook: WeakKeyDictionary[Casebook, list[ConsentFile]] = WeakKeyDictionary()
@@ -78,11 +79,24 @@ def faults_of(sheet: Sheet, consent: Consent) -> Iterator[ConsentFault]:
     elif takers_files and not any(file.was_delegated(str(taker), moment) for file in takers_files):
         message = f"By the site's file, {taker} was not delegated to take consent on {show_date(day)}."
         yield ConsentFault(NOT_DELEGATED, consent.taker_field, day, message)
+    elif courses := _courses_lacking(takers_files, str(taker), moment):
+        message = (
+            f"By the site's file, {taker} was not trained to take consent on {show_date(day)}. "
+            f"Not in force: {'; '.join(courses)}."
+        )
+        yield ConsentFault(NOT_TRAINED, consent.taker_field, day, message)
 
     # `was_approved` gives None where a file cannot say, and that is no fault.
     if isinstance(version, Decimal) and all(file.was_approved(version, moment) is False for file in files):
         message = f"By the site's file, version {show_version(version)} was not approved on {show_date(day)}."
         yield ConsentFault(NOT_APPROVED, consent.version_field, day, message)
+
+
+def _courses_lacking(files: list[ConsentFile], taker: str, moment: date) -> list[str]:
+    """Return the courses that the taker lacked. Being in order at one site that delegated them is enough."""
+    delegating = [file for file in files if file.was_delegated(taker, moment)]
+    lacking_by_site = [file.courses_lacking(taker, moment) for file in delegating]
+    return min(lacking_by_site, key=len, default=[])
 
 
 def _files_that_apply(casebook: Casebook, moment: date) -> list[ConsentFile]:

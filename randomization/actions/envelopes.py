@@ -29,6 +29,8 @@ from regulatory.readiness import Readiness
 
 MAX_BATCH = 20
 CODE_LENGTH = 5
+# The key of this flag among an assignment's deviations.
+NO_IRB_APPROVAL = "no_irb_approval"
 
 
 class NeedsConfirmation(Refused):
@@ -263,6 +265,9 @@ def _readiness_deviations(readiness: Readiness) -> dict[str, str]:
     deviations = {}
     if not readiness.site_is_active:
         deviations["site_not_active"] = "The site was not active at the opening."
+    if readiness.approval.was_breached:
+        state = readiness.approval.validity.description
+        deviations[NO_IRB_APPROVAL] = f"The site had no current IRB approval at the opening ({state})."
     if readiness.lacking:
         missing = ". ".join(str(requirement) for requirement in readiness.lacking)
         deviations["user_not_ready"] = f"The person who recorded it was not ready at the opening. {missing}."

@@ -22,6 +22,7 @@ from randomization.actions.enrollment import set_enrollment
 from randomization.models import EnrollmentState
 from randomization.selectors import site_counts, subjects_randomized_at
 from randomization.state import Enrollment
+from regulatory.approval import approvals_of
 from regulatory.readiness import latest_activations
 
 MAX_TICKS = 8
@@ -48,9 +49,11 @@ def enrollment_overview(request: SignedInRequest) -> HttpResponse:
     sites = sites_for(request.user, Permission.VIEW_ENROLLMENT)
     counts = site_counts(sites)
     activations = latest_activations(sites, clock.now())
+    approvals = approvals_of(sites, clock.now()).values()
     context = _progress(request.user) | {
         "counts": counts,
         "active_site_ids": {site_id for site_id, activation in activations.items() if activation.is_active},
+        "unapproved_site_ids": {approval.site.pk for approval in approvals if approval.stops_randomization},
         "may_manage": can(request.user, Permission.MANAGE_ENROLLMENT),
     }
     return render(request, "randomization/enrollment.html", context)

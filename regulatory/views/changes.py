@@ -31,12 +31,14 @@ def activation(request: SignedInRequest, site_number: int, is_active: bool) -> H
         lead = "Staff with delegation and training can then randomize."
         [file] = files_of([site])
         lacking = file.lacking_documents
+        obstacle = file.approval.obstacle
     else:
         verb = "Suspend"
         success_message = f"{site} is suspended."
         lead = "Nobody can then randomize here. Screening, data entry and safety reports continue."
         lacking = []
-    return _handle_form(
+        obstacle = ""
+    return handle_form(
         request,
         site,
         ActivationForm.of(request),
@@ -45,6 +47,7 @@ def activation(request: SignedInRequest, site_number: int, is_active: bool) -> H
         title=f"{verb} {site}",
         lead=lead,
         lacking=lacking,
+        obstacle=obstacle,
         button=verb,
     )
 
@@ -52,7 +55,7 @@ def activation(request: SignedInRequest, site_number: int, is_active: bool) -> H
 @access(Permission.KEEP_SITE_FILES)
 def qualify(request: SignedInRequest, site_number: int, number: int) -> HttpResponse:
     """Record one person's delegations and training, all together or not at all."""
-    site = _editable_site_or_404(request, site_number)
+    site = editable_site_or_404(request, site_number)
     by = request.user
     user = get_object_or_404(staff_of(site), pk=number)
     readiness = Readiness.of(user, site)
@@ -69,7 +72,7 @@ def qualify(request: SignedInRequest, site_number: int, number: int) -> HttpResp
                 site=site, user=user, course=course, completed_on=first_day, expires_on=last_day, by=by
             )
 
-    return _handle_form(
+    return handle_form(
         request,
         site,
         form,
@@ -82,12 +85,12 @@ def qualify(request: SignedInRequest, site_number: int, number: int) -> HttpResp
 
 @access(Permission.KEEP_SITE_FILES)
 def end_delegation(request: SignedInRequest, site_number: int, number: int) -> HttpResponse:
-    site = _editable_site_or_404(request, site_number)
+    site = editable_site_or_404(request, site_number)
     user = get_object_or_404(staff_of(site), pk=number)
-    return _handle_form(
+    return handle_form(
         request,
         site,
-        EndDelegationForm.of(request),
+        EndDelegationForm.of(request, tasks=Readiness.of(user, site).tasks),
         lambda entered: actions.end_delegation(site=site, user=user, by=request.user, **entered),
         success_message=f"The delegation of {user.name} at {site} has ended.",
         title="End a delegation",
@@ -98,8 +101,8 @@ def end_delegation(request: SignedInRequest, site_number: int, number: int) -> H
 
 @access(Permission.KEEP_SITE_FILES)
 def add_document(request: SignedInRequest, site_number: int) -> HttpResponse:
-    site = _editable_site_or_404(request, site_number)
-    return _handle_form(
+    site = editable_site_or_404(request, site_number)
+    return handle_form(
         request,
         site,
         DocumentForm.of(request, initial={"name": request.GET.get("name")}),
@@ -113,13 +116,13 @@ def add_document(request: SignedInRequest, site_number: int) -> HttpResponse:
 
 @access(Permission.KEEP_SITE_FILES)
 def withdraw(request: SignedInRequest, site_number: int, kind: str, number: int) -> HttpResponse:
-    site = _editable_site_or_404(request, site_number)
+    site = editable_site_or_404(request, site_number)
     if kind not in FILINGS:
         raise Http404
     filing = FILINGS[kind].objects.filter(site=site, pk=number).first()
     if filing is None:
         raise Http404
-    return _handle_form(
+    return handle_form(
         request,
         site,
         ReasonForm.of(request),
@@ -132,11 +135,11 @@ def withdraw(request: SignedInRequest, site_number: int, kind: str, number: int)
     )
 
 
-def _editable_site_or_404(request: SignedInRequest, number: int) -> Site:
+def editable_site_or_404(request: SignedInRequest, number: int) -> Site:
     return get_object_or_404(sites_for(request.user, Permission.KEEP_SITE_FILES), number=number)
 
 
-def _handle_form(
+def handle_form(
     request: SignedInRequest,
     site: Site,
     form: forms.Form,

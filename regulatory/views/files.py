@@ -11,7 +11,9 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.trial.selectors import sites_for
 from regulatory.definition import current_requirements
-from regulatory.selectors import activations_of, files_of, filings_of
+from regulatory.models import Task
+from regulatory.selectors import activations_of, files_of, filings_of, irb_withdrawals_of
+from regulatory.views.offers import offers_panel
 
 
 @access(Permission.VIEW_SITE_FILES)
@@ -20,7 +22,10 @@ def site_files(request: SignedInRequest) -> HttpResponse:
     sites = list(sites_for(request.user, Permission.VIEW_SITE_FILES))
     if len(sites) == 1 and not can(request.user, Permission.VIEW_SITE_FILES):
         return redirect("site_file", sites[0].number)
-    return render(request, "regulatory/sites.html", {"files": files_of(sites)})
+    context: dict[str, Any] = {"files": files_of(sites)}
+    if can(request.user, Permission.ACTIVATE_SITES):
+        context |= offers_panel(request.user) or {}
+    return render(request, "regulatory/sites.html", context)
 
 
 @access(Permission.VIEW_SITE_FILES)
@@ -30,9 +35,11 @@ def site_file(request: SignedInRequest, site_number: int) -> HttpResponse:
     context = {
         "site": site,
         "file": file,
+        "tasks": list(Task),
         "courses": current_requirements().courses,
         "filings": filings_of(site),
         "activations": activations_of(site),
+        "irb_withdrawals": irb_withdrawals_of(site, request.user),
         "may_keep": can(request.user, Permission.KEEP_SITE_FILES, site=site),
         "may_activate": can(request.user, Permission.ACTIVATE_SITES, site=site),
     }

@@ -1,20 +1,28 @@
 """The forms for activating a site and for recording its delegations, training and documents."""
 
+from datetime import datetime
 from typing import Any
 
 from django import forms
 
+from hobit.trial.models import Site
+from hobit.trial.times import instants_at
 from hobit.web.forms import PlainForm, ReasonField
 from regulatory.definition import Requirement, current_requirements
 from regulatory.models import MAX_REFERENCE_LENGTH, VERSION_DIGITS, VERSION_PLACES, Task
 from regulatory.readiness import Readiness
 from regulatory.validity import Period, Validity
 
+# Outside these years a date is a slip, and may not convert to UTC.
+FIRST_YEAR = 1900
+LAST_YEAR = 2199
 # The names of the two fields that hold a period's first day and its last.
 FieldNames = tuple[str, str]
 DELEGATION_FIELDS = {
     Task.RANDOMIZE: ("valid_from", "valid_until"),
     Task.CONSENT: ("consent_from", "consent_until"),
+    Task.INTERVIEW: ("interview_from", "interview_until"),
+    Task.SIGN: ("sign_from", "sign_until"),
 }
 
 
@@ -31,13 +39,6 @@ class ActivationForm(PlainForm):
     )
 
 
-def _task_choices() -> list[tuple[str, str]]:
-    choices = [("", "All of them")]
-    for task in Task:
-        choices.append((task.value, f"Only to {task.label}"))
-    return choices
-
-
 def _document_choices() -> list[tuple[str, str]]:
     choices = [("", "Choose a document")]
     for document in current_requirements().documents:
@@ -46,14 +47,51 @@ def _document_choices() -> list[tuple[str, str]]:
 
 
 class EndDelegationForm(PlainForm):
-    task = forms.TypedChoiceField(
-        label="Which delegation?",
-        choices=_task_choices,
-        coerce=Task,
-        empty_value=None,
-        required=False,
-    )
+    field_order = ["task", "reason"]
+
     reason = ReasonField()
+
+    def __init__(self, *args: Any, tasks: list[Task], **options: Any) -> None:
+        super().__init__(*args, **options)
+        choices = [("", "All of them")]
+        for task in tasks:
+            choices.append((task.value, f"Only to {task.label}"))
+        self.fields["task"] = forms.TypedChoiceField(
+            label="Which delegation?", choices=choices, coerce=Task, empty_value=None, required=False
+        )
+        self.order_fields(self.field_order)
+
+
+class IrbWithdrawalForm(PlainForm):
+    day = DateField(label="Date when the site learned of it")
+    time = forms.TimeField(
+        label="Time when the site learned of it",
+        input_formats=["%H:%M", "%H%M"],
+        widget=forms.TextInput({"autocomplete": "off"}),
+        error_messages={"invalid": "Type the time on the 24-hour clock, such as 14:30."},
+    )
+    reason = ReasonField(label="The IRB's reason", help_text="Do not name a subject or a treatment.")
+
+    def __init__(self, *args: Any, site: Site, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._site = site
+        self.fields["time"].help_text = f"On the 24-hour clock, in the site's time zone ({site.time_zone})."
+
+    def clean(self) -> dict[str, Any]:
+        """Replace `day` and `time` with one instant, `learned_at`."""
+        day = self.cleaned_data.pop("day", None)
+        time = self.cleaned_data.pop("time", None)
+        if day is None or time is None:
+            return self.cleaned_data
+        if not FIRST_YEAR <= day.year <= LAST_YEAR:
+            raise forms.ValidationError({"day": "Check the year."})
+        instants = instants_at(datetime.combine(day, time), self._site.zone)
+        if not instants:
+            message = f"There was no {time:%H:%M} that night: the clocks went forward. Check the time."
+            raise forms.ValidationError({"time": message})
+        # When the clocks go back, a time comes twice. The earlier one makes no deadline too late.
+        self.cleaned_data["learned_at"] = min(instants)
+        return self.cleaned_data
 
 
 class DocumentForm(PlainForm):
@@ -93,7 +131,7 @@ class QualificationForm(PlainForm):
         self._pairs: list[tuple[Validity, FieldNames]] = []
         for task, validity in readiness.delegations.items():
             self._add_pair(validity, DELEGATION_FIELDS[task], "From", "Until", "Leave blank for no end date.")
-        for course, validity in zip(current_requirements().courses, readiness.training, strict=True):
+        for course, validity in readiness.training:
             self._add_pair(
                 validity, _course_fields(course), "Completed on", "Expires on", _expiry_hint(course)
             )

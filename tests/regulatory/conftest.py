@@ -1,12 +1,17 @@
+import shutil
 from datetime import UTC, datetime
+from importlib import import_module
 
 import pytest
+from django.db import connection
 
 from hobit import clock
 from hobit.accounts.actions import create_user, grant_role
 from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER
+from hobit.config.environment import SHIPPED_STUDIES
 from hobit.trial.actions import create_site
+from regulatory.upgrading import update_site_files
 
 
 @pytest.fixture(autouse=True)
@@ -34,3 +39,13 @@ def coordinator(site, user):
 @pytest.fixture
 def manager(user):
     return user("project_manager")
+
+
+@pytest.fixture
+def running_trial(database, study_folder, settings):
+    """A trial that existed before the upgrade, and still has release 0.1.0's regulatory.toml."""
+    shutil.copy(SHIPPED_STUDIES / "released/0.1.0/hobit/regulatory.toml", study_folder)
+    settings.HOBIT_STUDY = study_folder
+    with connection.cursor() as cursor:
+        cursor.execute(import_module("regulatory.migrations.0003_enforcement").LEAVE_RULES_OFF)
+    update_site_files(WORKER)

@@ -127,7 +127,7 @@ def test_ending_one_task_leaves_the_other_and_by_default_all_end(site, coordinat
 
 def test_a_delegation_to_take_consent_is_reminded_of_before_it_expires(site, coordinator, manager):
     last_day = date(2025, 6, 5)
-    for task in Task:
+    for task in (Task.RANDOMIZE, Task.CONSENT):
         actions.record_delegation(
             site=site, user=coordinator, task=task, valid_from=TODAY, valid_until=last_day, by=manager
         )

@@ -19,6 +19,7 @@ from randomization.models import Assignment, ScreenFailure
 from regulatory.actions import (
     end_delegation,
     record_delegation,
+    record_document,
     record_training,
     set_activation,
     withdraw,
@@ -40,6 +41,7 @@ def test_randomizing_needs_an_active_site_delegation_and_every_course(site, coor
     person = {"site": site, "user": coordinator, "by": user("investigator4")}
     steps = {
         "Site 4 is not yet active. Ask the project manager": lambda: set_activation(site=site, is_active=True, reason="Visited", by=manager),
+        "Site 4 has no current IRB approval on file (missing)": lambda: record_document(site=site, name="irb_approval", reference="1", valid_from=TODAY, by=manager),
         "Delegation to randomize: missing": lambda: record_delegation(valid_from=TODAY, **person),
         "Good clinical practice: missing": lambda: record_training(course="gcp", completed_on=TODAY, **person),
         "Protocol training: missing": lambda: record_training(course="protocol", completed_on=TODAY, **person),
@@ -138,7 +140,7 @@ def test_the_nurse_is_told_early_and_a_colleague_randomizes_the_patient(
 
 @pytest.mark.parametrize(
     ("ready_since_minutes", "flags"),
-    [(10, []), (1, ["site_not_active"]), (None, ["site_not_active", "user_not_ready"])],
+    [(10, []), (1, ["site_not_active"]), (None, ["no_irb_approval", "site_not_active", "user_not_ready"])],
 )
 def test_an_envelope_is_accepted_and_flagged_by_how_things_stood_at_its_opening(
     ready_since_minutes, flags, site, coordinator, manager, statistician

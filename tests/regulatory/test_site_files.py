@@ -155,6 +155,10 @@ def test_two_forms_lead_from_a_new_site_to_its_first_subject_and_a_refusal_keeps
         assert all(inputs_of(page)[name] == [value] for name, value in (typed | slip).items())
     page = client.post(address, typed, follow=True)
     assert "Valid until 15 Jan 2027" in page.text and "&lt;b&gt;Visited" in page.text
+    assert "No IRB approval" in client.get("/enrolment/").text
+    approval = {"name": "irb_approval", "reference": "1", "valid_from": "2025-06-01"}
+    client.post("/regulatory/sites/4/documents/new/", approval)
+    assert "No IRB approval" not in client.get("/enrolment/").text
     assert enroll(coordinator).sequence == 1
 
 

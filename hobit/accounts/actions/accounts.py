@@ -9,7 +9,7 @@ from django.contrib.auth.hashers import make_password
 from hobit.accounts import attempts
 from hobit.accounts.actions.administering import require_administrator
 from hobit.accounts.actions.credentials import end_links, revoke_credentials
-from hobit.accounts.actions.grants import grant_role, witnesses
+from hobit.accounts.actions.grants import announce_role_loss, grant_role, witnesses
 from hobit.accounts.actions.links import clean_email, issue_link
 from hobit.accounts.actions.second_factor import remove_second_factor
 from hobit.accounts.mail import notify_of_change, send_account_mail
@@ -143,7 +143,10 @@ def _move_invitation(user: User, email: str, by: User) -> None:
 
 @action
 def set_active(*, user: User, is_active: bool, reason: str, by: Actor) -> None:
-    """Deactivate or reactivate an account. Reactivating restores its roles, but no session, token or link."""
+    """Deactivate or reactivate an account.
+
+    Reactivating restores its roles, but no session, token, link or delegation.
+    """
     _require_another_administrator(user, reason, by)
     user.refresh_from_db()
     if user.is_active == is_active:
@@ -155,6 +158,7 @@ def set_active(*, user: User, is_active: bool, reason: str, by: Actor) -> None:
         notify_of_change(user, f"Your account was {verb}", f"{by.audit_name} {verb} your account.", by=by)
     if not is_active:
         revoke_credentials(user)
+        announce_role_loss(user, by)
     elif isinstance(by, User):
         title = f"{user.username} was reactivated"
         context = {"holder": user, "giver": by}

@@ -1,5 +1,7 @@
 """Gives and takes away roles, and records reviews of who holds them."""
 
+from collections.abc import Callable
+
 from hobit import clock
 from hobit.accounts.actions.administering import require_administrator
 from hobit.accounts.mail import notify_of_change, send_account_mail
@@ -11,6 +13,21 @@ from hobit.audit.actions import action
 from hobit.common.text import clean_text
 from hobit.errors import Refused
 from hobit.trial.models import Site
+
+_role_loss_listeners: list[Callable[[User, Actor], None]] = []
+
+
+def after_role_loss(listener: Callable[[User, Actor], None]) -> None:
+    """Register work that must commit with the revoking of a role, or the deactivation of an account.
+
+    The listener is called with the user who lost the role, and with whoever took it away.
+    """
+    _role_loss_listeners.append(listener)
+
+
+def announce_role_loss(user: User, by: Actor) -> None:
+    for listener in _role_loss_listeners:
+        listener(user, by)
 
 
 @action
@@ -70,6 +87,8 @@ def revoke_role(*, grant: Grant, reason: str, by: Actor) -> None:
         message = f"{by.audit_name} took away your role {grant.title}."
         notify_of_change(grant.user, "A role was taken away", message, by=by)
     grant.user.forget_cached_grants()
+    if was_held:
+        announce_role_loss(grant.user, by)
 
 
 @action

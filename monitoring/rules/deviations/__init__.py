@@ -10,6 +10,7 @@ from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.rules.deviations.enrollment import central_read_deviations, enrollment_deviations
 from monitoring.rules.deviations.reported import reported_deviations
 from monitoring.rules.deviations.sessions import session_deviations
+from monitoring.rules.deviations.site_file import interview_deviations, irb_withdrawal_deviations
 from monitoring.rules.deviations.visits import visit_deviations
 
 
@@ -19,6 +20,8 @@ def deviations_of(casebook: Casebook) -> Iterator[DetectedDeviation]:
     rules = monitoring.deviations
     yield from reported_deviations(casebook, rules.reported)
     yield from enrollment_deviations(casebook)
+    yield from irb_withdrawal_deviations(casebook)
+    yield from interview_deviations(casebook)
     yield from central_read_deviations(casebook, monitoring.comparisons)
     yield from consent_deviations(casebook, rules.consents)
     yield from care_deviations(casebook, monitoring)

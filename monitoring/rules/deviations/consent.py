@@ -1,14 +1,15 @@
-"""Consent taken by someone not delegated to take it, or on a version that was not approved."""
+"""Consent taken by someone not delegated or not trained to take it, or on a version that was not approved."""
 
 from collections.abc import Iterator
 
 from crfs.casebooks.casebook import Casebook
-from monitoring.rules.consent import NOT_APPROVED, NOT_DELEGATED, faults_of
+from monitoring.rules.consent import NOT_APPROVED, NOT_DELEGATED, NOT_TRAINED, faults_of
 from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.rules.schema import Consent
 
 LABELS = {
     NOT_DELEGATED: "Consent taken by someone not delegated",
+    NOT_TRAINED: "Consent taken by someone not trained",
     NOT_APPROVED: "Consent taken on a version not approved",
 }
 
