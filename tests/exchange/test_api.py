@@ -16,7 +16,8 @@ from hobit.accounts.actions import revoke_role
 from hobit.audit.actions import WORKER, acting, shell_user
 from hobit.audit.models import AuditEntry
 from randomization.models import Assignment
-from regulatory.actions import end_delegation
+from regulatory.actions import end_delegation, withdraw
+from regulatory.models import Document
 from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
@@ -161,6 +162,16 @@ def test_the_api_randomizes_only_for_a_person_who_is_delegated(api, coordinator,
         f"subjects/{screen(coordinator)}/randomization/", {"revision": 1}, key="a"
     )
     assert answer.status_code == 409 and "Delegation to randomize: ended" in answer.json()["detail"]
+    assert not Assignment.objects.exists()
+
+
+def test_the_api_randomizes_only_with_current_irb_approval(api, coordinator, site, user):
+    for approval in Document.objects.filter(site=site, name="irb_approval"):
+        withdraw(filing=approval, reason="Another study's", by=user("investigator"))
+    answer = api("coordinator").send(
+        f"subjects/{screen(coordinator)}/randomization/", {"revision": 1}, key="a"
+    )
+    assert answer.status_code == 409 and "no current IRB approval" in answer.json()["detail"]
     assert not Assignment.objects.exists()
 
 
