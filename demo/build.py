@@ -13,7 +13,7 @@ from demo.cleaning import Cleaning
 from demo.details import record_details
 from demo.history import History, fail_screening
 from demo.interims import Interims
-from demo.regulatory import change_a_consent_form, file_documents, shorten_a_delegation
+from demo.regulatory import change_a_consent_form, file_documents, let_an_approval_lapse, shorten_a_delegation
 from demo.safety import Safety
 from demo.staff import Staff, Team, hire_staff
 from hobit import clock
@@ -91,6 +91,7 @@ def build_demo(
     safety.explain_old_prompts()
     shorten_a_delegation(staff)
     change_a_consent_form(staff)
+    let_an_approval_lapse(staff)
     progress("")
 
 

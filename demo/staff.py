@@ -12,9 +12,10 @@ from hobit.accounts.roles import RIGHTS, Role, Scope
 from hobit.audit.actions import System
 from hobit.trial.actions import create_site
 from hobit.trial.models import Site
-from regulatory.actions import record_delegation, record_training, set_activation
-from regulatory.definition import current_requirements
-from regulatory.models import Task
+from regulatory.actions import record_delegation, record_document, record_training, set_activation
+from regulatory.approval import approval_of
+from regulatory.definition import IRB_APPROVAL
+from regulatory.readiness import Readiness
 
 EAST = "America/New_York"
 CENTRAL = "America/Chicago"
@@ -69,8 +70,7 @@ def hire_staff(password: str, by: System) -> Staff:
     arbiter = _account(SECOND_SAFETY_MONITOR, "Second medical safety monitor", hashed, by)
     grant_role(user=arbiter, role=Role.SAFETY_MONITOR, by=by)
     for team in teams:
-        bedside = [team.members[Role.COORDINATOR], team.members[Role.INVESTIGATOR]]
-        make_ready(team.site, bedside, central[Role.PROJECT_MANAGER])
+        make_ready(team.site, team.members.values(), central[Role.PROJECT_MANAGER])
     return Staff(teams, central)
 
 
@@ -106,13 +106,17 @@ def _hire_central_staff(
 
 
 def make_ready(site: Site, users: Iterable[User], manager: User) -> None:
-    """Activate the site, and give these users every delegation and training course from today."""
-    today = site.date_of(clock.now())
+    """Activate and approve the site, and give these users every delegation and course of their roles."""
+    now = clock.now()
+    today = site.date_of(now)
+    if not approval_of(site, now).validity.is_valid:
+        record_document(site=site, name=IRB_APPROVAL, reference="Approval", valid_from=today, by=manager)
     set_activation(site=site, is_active=True, reason="The initiation visit is done", by=manager)
     for user in users:
-        for task in Task:
+        readiness = Readiness.of(user, site)
+        for task in readiness.tasks:
             record_delegation(site=site, user=user, task=task, valid_from=today, by=manager)
-        for course in current_requirements().courses:
+        for course, _ in readiness.training:
             record_training(site=site, user=user, course=course.name, completed_on=today, by=manager)
 
 

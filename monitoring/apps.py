@@ -14,7 +14,7 @@ class MonitoringConfig(AppConfig):
         from hobit.web import pages
         from monitoring.guidelines import views as guidelines
         from monitoring.guidelines.selectors import has_guidelines
-        from monitoring.rules import consent_entry
+        from monitoring.rules import consent_entry, interviews
         from monitoring.rules.definition import study_mistakes
         from monitoring.rules.schema import CONSENT_TAKERS, CONSENT_VERSIONS
         from monitoring.selectors.deviations import TO_CLASSIFY
@@ -41,4 +41,7 @@ class MonitoringConfig(AppConfig):
             37, Permission.REVIEW_DEPARTURES, "monitoring/home_departures.html", guidelines.home_panel
         )
         pages.SUBJECT.add(30, Permission.VIEW_DEVIATIONS, "monitoring/subject.html", deviations.subject_panel)
+        pages.ABOVE_FORM.add(
+            5, Permission.ENTER_OUTCOME_FORMS, "regulatory/interviewer.html", interviews.interview_panel
+        )
         pages.ON_READING.add(10, Permission.VERIFY, "monitoring/verify.html", verification.verification_panel)

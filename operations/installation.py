@@ -31,6 +31,7 @@ from hobit.trial.models import Trial
 from operations.editions.installed import installed_definition
 from operations.editions.settling import copy_for_new_trial, resolve_study_folder
 from randomization.actions.assignment import draw_arm_codes
+from regulatory.upgrading import update_site_files
 
 
 def refresh_derived_data() -> None:
@@ -44,6 +45,7 @@ def refresh_derived_data() -> None:
     by = shell_user()
     draw_arm_codes(by=by)
     update_derived_data(by)
+    update_site_files(by)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import re
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from html.parser import HTMLParser
 from pathlib import Path
 from threading import Barrier
@@ -24,7 +24,7 @@ from hobit.accounts.models import User
 from hobit.errors import HobitError
 from randomization.actions.assignment import randomize
 from randomization.actions.screening import screen_patient
-from regulatory.actions import record_training
+from regulatory.actions import record_document, record_training
 from regulatory.selectors import staff_of
 
 HOBIT = str(Path(sys.executable).with_name("hobit"))
@@ -59,11 +59,15 @@ def facts(**changes):
 
 
 def make_ready_for_good(site):
-    """Tests travel in time, so the staff take the course that expires again and again, from 2018 to 2045."""
+    """Tests travel in time, so the IRB approval and the course that expires are renewed from 2018 to 2045."""
     manager = User.objects.get(username="project_manager")
     staff = list(staff_of(site))
     with clock.pretend(datetime(2018, 1, 1, 12, tzinfo=UTC)):
         make_ready(site, staff, manager)
+        for year in range(2019, 2045):
+            record_document(
+                site=site, name="irb_approval", reference="Renewal", valid_from=date(year, 1, 1), by=manager
+            )
     for year in range(2021, 2045, 3):
         with clock.pretend(now := datetime(year, 1, 1, 12, tzinfo=UTC)):
             for user in staff:

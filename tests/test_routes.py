@@ -25,6 +25,7 @@ from monitoring.models import Deviation
 from operations.health import allocation, pulses
 from randomization.actions.envelopes import issue_envelopes, record_envelope
 from randomization.models import Assignment, Reconciliation
+from regulatory.actions import cancel_irb_withdrawal, record_irb_withdrawal
 from regulatory.details.models import Device
 from regulatory.reconsent.actions import order_reconsent
 from reports.actions import archive_report, release_report, request_reports
@@ -73,11 +74,12 @@ WHO_MAY = {
         ({"project_manager", "principal_investigator"}, "sponsor_details"),
         ({"project_manager", "investigator"}, "change_facility add_device"),
         ({"project_manager", "investigator"}, "correct_device retire_device reinstate_device"),
-        ({"project_manager"}, "activate_site suspend_site"),
+        ({"project_manager"}, "activate_site suspend_site enforce_irb_approval enforce_delegation"),
         (
             {"project_manager", "investigator"},
             "qualify_staff end_delegation add_site_document withdraw_filing",
         ),
+        ({"project_manager", "investigator"}, "record_irb_withdrawal cancel_irb_withdrawal"),
         ({"statistician"}, "allocation envelopes envelopes_pdf void_envelope"),
         ({"statistician"}, "reconcile settle_pair settle_double enter_lost"),
         ({"statistician"}, "interims interim interim_table start_interim interim_history"),
@@ -189,6 +191,10 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
         "notice": case.notices.first().code,
         "prompt": prompt.code,
     }
+    stop = record_irb_withdrawal(site=site, learned_at=clock.now(), reason="Audit", by=user("investigator"))
+    # Undone, so that the site can still randomize.
+    cancel_irb_withdrawal(withdrawal=stop, reason="Another study's", by=user("investigator"))
+    special["cancel_irb_withdrawal"] = stop.pk
     found = {}
     for route in routes():
         known = usual | {"number": special.get(route.name, 1), "code": codes.get(route.name, usual["code"])}

@@ -30,6 +30,7 @@ TABLES_WITH_FINAL_ROWS = [
     "reconsent_reconsentorder",
     "regulatory_delegation",
     "regulatory_document",
+    "regulatory_irbwithdrawal",
     "regulatory_training",
     "reports_datacut",
     "reports_report",

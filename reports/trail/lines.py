@@ -19,7 +19,7 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.audit.models import AuditEntry
 from hobit.trial.models import Site, Subject
-from regulatory.models import Activation, Delegation, Document, Filing, Training
+from regulatory.models import Activation, Delegation, Document, Filing, IrbWithdrawal, Training
 
 # Gaps in IDs would tell a blinded reader about rows that they may not see. The other columns add nothing.
 HIDDEN_COLUMNS = ("id", "request_key", "signing", "token", "key", "at", "session_epoch", "last_step")
@@ -91,10 +91,11 @@ class _Titles:
                 Delegation.objects.select_related("site", "user"),
                 Training.objects.select_related("site", "user"),
                 Document.objects.select_related("site"),
+                IrbWithdrawal.objects.select_related("site"),
             )
         }
 
-    def site_file_item(self, entry: AuditEntry) -> Activation | Filing | None:
+    def site_file_item(self, entry: AuditEntry) -> Activation | Filing | IrbWithdrawal | None:
         """Return the item in a site's regulatory file that the entry is about, if it is about one."""
         return self.site_files.get(entry.table_name, {}).get(entry.row_id)
 
@@ -126,7 +127,7 @@ def _title_and_changes(
     if _is_of(Subject, entry) and entry.old and "site_id" in entry.old:
         return "Moved to another site", [_site_change(entry)]
     changes = list(_plain_changes(entry))
-    if _is_of(MissedVisit, entry):
+    if _is_of(MissedVisit, entry) or _is_of(IrbWithdrawal, entry):
         # The entry's own reason gives the same words, to those who may read them.
         changes = [change for change in changes if change.key != "reason"]
     return titles.of(entry), changes
@@ -138,7 +139,7 @@ def _site_of(entry: AuditEntry, subject: Subject | None, titles: _Titles) -> Sit
         return subject.site
     # An investigator's reason for changing the site's file can name a subject's treatment too.
     item = titles.site_file_item(entry)
-    return item.site if isinstance(item, Filing) else None
+    return item.site if isinstance(item, Filing | IrbWithdrawal) else None
 
 
 def _record_title(record: Record, form: Form, catalog: Catalog) -> str:

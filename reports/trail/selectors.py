@@ -23,7 +23,7 @@ from monitoring.models import CheckRun, Departure, SiteVisit
 from monitoring.selectors.deviations import deviations_for
 from randomization.models import EnrolmentChange, ScreenFailure
 from regulatory.details.models import Device, Facility, Sponsor
-from regulatory.models import FILINGS, Activation
+from regulatory.models import FILINGS, Activation, IrbWithdrawal, RuleSwitch
 from regulatory.reconsent.models import ReconsentOrder
 
 SIGN_IN_EVENTS = (
@@ -153,8 +153,10 @@ def _about_the_trial(user: User) -> Q:
     # An entry with no table is an event, such as a sign-in or a download. Users see their own.
     visible = Q(table_name="", user_id=user.pk)
     visible |= _about_rows(SiteVisit.objects.filter(within_scope(user, Permission.VIEW_MONITORING)))
-    for model in (Activation, Facility, Device, *FILINGS.values()):
+    for model in (Activation, IrbWithdrawal, Facility, Device, *FILINGS.values()):
         visible |= _about_rows(model.objects.filter(within_scope(user, Permission.VIEW_SITE_FILES)))
+    if can(user, Permission.VIEW_SITE_FILES):
+        visible |= _about_tables(RuleSwitch)
     if can(user, Permission.MANAGE_ACCOUNTS):
         visible |= _about_tables(User, Grant, Site, SecondFactor, Link, AccessReview)
         visible |= Q(operation__in=SIGN_IN_EVENTS)

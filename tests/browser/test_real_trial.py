@@ -48,6 +48,11 @@ def make_ready(page):
         field.fill(f"{site_time(days=2):%Y-%m-%d}")
     page.locator("main button.primary").click()
     expect(page.get_by_role("status")).to_contain_text("Recorded")
+    page.get_by_role("link", name="Record the IRB's approval").click()
+    page.get_by_label("Reference or version").fill("IRB 1")
+    page.get_by_label("Valid from").fill(f"{site_time(days=2):%Y-%m-%d}")
+    press(page, "Record")
+    expect(page.get_by_role("status")).to_contain_text("The document is recorded")
 
 
 def come_back_after_a_time_out(page, study_id, recovery_code):
