@@ -11,6 +11,7 @@ class AdverseEventsConfig(AppConfig):
         from adverse_events.definition import FORM
         from adverse_events.exemption import SeriousEvents, tell_data_manager
         from adverse_events.narrative import site_draft
+        from adverse_events.reporting.actions.sources import follow_irb_withdrawal
         from adverse_events.rules import event_findings
         from adverse_events.study_checks import study_mistakes
         from adverse_events.views import assessor, lists
@@ -23,10 +24,12 @@ class AdverseEventsConfig(AppConfig):
         from crfs.views.form_location import prefetch_forms_with
         from hobit.accounts.roles import Permission
         from hobit.web import pages
+        from regulatory.actions import after_irb_withdrawal
         from treatment.fields import SESSION
 
         add_study_check(study_mistakes)
         after_each_change(after_change)
+        after_irb_withdrawal(follow_irb_withdrawal)
         add_rule(certain_failures)
         add_rule(event_findings)
         add_starting_text(FORM, "ae_narrative", site_draft)

@@ -52,7 +52,7 @@ def adjudicators_of(case: Case) -> list[Recipient]:
     for reviewer in eligible:
         if reviewer.pk == case.reviewer_id:
             return [reviewer]
-    return [*eligible] or [holders(Role.SAFETY_MONITOR, but_not=case.first_reviewer)]
+    return [*eligible]
 
 
 def who_owes(deadline: Clock) -> list[Recipient]:

@@ -4,12 +4,14 @@ from django.db.models import F
 
 from adverse_events.actions.intake import sync_case
 from adverse_events.actions.reminders import needs_overdue_notice, needs_reminder, send_reminders
+from adverse_events.actions.rulings import reassign
 from adverse_events.actions.upgrading import cases_to_upgrade, upgrade_case
 from adverse_events.definition import FORM, has_safety
 from adverse_events.models import Clock
 from adverse_events.reporting.actions.sources import open_scheduled_matters
 from adverse_events.reporting.actions.telling import settle_after_email
 from adverse_events.reporting.selectors import awaiting_email
+from adverse_events.selectors.cases import cases_without_a_reviewer
 from crfs.models import Record
 from hobit.audit.actions import WORKER
 from hobit.celery import URGENT, task
@@ -17,9 +19,11 @@ from hobit.celery import URGENT, task
 
 @task(every_seconds=60, queue=URGENT)
 def chase_clocks() -> None:
-    """Stop the clocks that an email has met, and send the reminders and overdue notices that are due."""
+    """Count the notices that have gone out, find each case a reviewer, and send what reminders are due."""
     for report in awaiting_email():
         settle_after_email(report=report, by=WORKER)
+    for case in cases_without_a_reviewer().select_related("subject"):
+        reassign(case=case, by=WORKER)
     for running in Clock.objects.filter(stopped_at=None):
         if needs_reminder(running) or needs_overdue_notice(running):
             send_reminders(running=running, by=WORKER)

@@ -14,6 +14,7 @@ from demo.details import record_details
 from demo.history import History, fail_screening
 from demo.interims import Interims
 from demo.regulatory import change_a_consent_form, file_documents, let_an_approval_lapse, shorten_a_delegation
+from demo.required_reports import report_a_device_problem, report_an_emergency_deviation
 from demo.safety import Safety
 from demo.staff import Staff, Team, hire_staff
 from hobit import clock
@@ -86,6 +87,8 @@ def build_demo(
     progress("Reviewing adverse events")
     safety = Safety(random, staff, now)
     safety.act_out()
+    report_a_device_problem(staff, now)
+    report_an_emergency_deviation(staff, now)
     progress("Checking, monitoring and signing")
     Cleaning(random, staff, password, now).act_out()
     safety.explain_old_prompts()

@@ -5,14 +5,15 @@ from datetime import datetime, time, timedelta
 from functools import partial
 from itertools import cycle
 from random import Random
+from typing import cast
 from uuid import uuid4
 
-from adverse_events.actions import decisions, filing, medical, notices, rulings
+from adverse_events.actions import clocks, decisions, filing, medical, notices, rulings, site_tasks
 from adverse_events.actions.prompts import explain_prompt
 from adverse_events.coding.selectors import search_terms
 from adverse_events.event_form import RELATED, Ruling
 from adverse_events.flags import is_flag
-from adverse_events.models import Case, Filing, Stage
+from adverse_events.models import Case, Clock, Filing, Stage
 from adverse_events.selectors.cases import open_prompts
 from adverse_events.unreported import DEATH, unreported_in
 from crfs.actions import Entry, set_removed
@@ -43,13 +44,16 @@ class Safety:
         self.central = staff.central
         self.now = now
         self.coordinators = {team.site: team.members[Role.COORDINATOR] for team in staff.teams}
+        self.investigators = {team.site: team.members[Role.INVESTIGATOR] for team in staff.teams}
 
     def act_out(self) -> None:
         self._report_deaths()
         for case in Case.objects.select_related("subject__site").order_by("moved_at"):
-            self._review(case, case.record.saved_at, hours_a_step=(3, 30))
+            self._sign(case)
+            self._review(case, case.moved_at, hours_a_step=(3, 25))
         for event, subject in zip(LATE_EVENTS, cycle(self._in_follow_up()), strict=False):
             self._report(event, subject)
+        self._follow_up()
 
     def explain_old_prompts(self) -> None:
         """Explain the possible unreported events of subjects who enrolled over a month ago, except deaths."""
@@ -106,7 +110,29 @@ class Safety:
             record = self._save(subject, entry)
             if event.waits_at == Stage.WITHDRAWN:
                 set_removed(record=record, removed=True, reason="Entered for the wrong subject.", by=by)
-        self._review(Case.objects.get(record=record), at, hours_a_step=(2, 4), event=event)
+        case = Case.objects.get(record=record)
+        self._sign(case)
+        self._review(case, at, hours_a_step=(2, 4), event=event)
+
+    def _sign(self, case: Case) -> None:
+        """Have the investigator sign the causality a day or two after the report, if that time has come."""
+        deadline = clocks.running(case, Clock.Kind.CAUSALITY)
+        if deadline is None:
+            return
+        at = deadline.started_at + timedelta(hours=self.random.uniform(24, 48))
+        if at < self.now:
+            with clock.pretend(at):
+                by = self.investigators[case.subject.site]
+                site_tasks.record_causality_signature(case=case, revision=case.record.revision, by=by)
+
+    def _follow_up(self) -> None:
+        """Answer each request for follow-up the day before it is due, until the one that is running now."""
+        overdue = Clock.objects.filter(kind=Clock.Kind.FOLLOW_UP, stopped_at=None, due_at__lt=self.now)
+        while deadline := overdue.select_related("case__subject__site").first():
+            case = cast(Case, deadline.case)
+            with clock.pretend(deadline.due_at - timedelta(days=1)):
+                by = self.coordinators[case.subject.site]
+                site_tasks.confirm_unchanged(case=case, deadline=deadline.pk, by=by)
 
     def _review(
         self, case: Case, at: datetime, hours_a_step: tuple[int, int], event: LateEvent | None = None

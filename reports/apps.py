@@ -15,12 +15,14 @@ class ReportsConfig(AppConfig):
         from reports.definition import status_sources, study_mistakes
         from reports.safety_report.whereabouts import SITE_DEVICES, device_names
         from reports.views.archive import home_panel
-        from reports.views.safety_report import case_panel
+        from reports.views.safety_report import case_panel, problem_panel
 
         add_study_check(study_mistakes)
         add_sources(status_sources)
         add_suggestions(SITE_DEVICES, device_names)
-        pages.SAFETY_CASE.add(50, Permission.VIEW_SAFETY, "reports/safety_report/panel.html", case_panel)
+        report_template = "reports/safety_report/panel.html"
+        pages.SAFETY_CASE.add(50, Permission.VIEW_SAFETY, report_template, case_panel)
+        pages.REPORTABLE_MATTER.add(50, Permission.VIEW_REQUIRED_REPORTS, report_template, problem_panel)
         pages.add_link(pages.Link(5, "Dashboard", "dashboard", Permission.VIEW_DASHBOARD))
         pages.add_link(pages.Link(60, "Reports", "reports", Permission.VIEW_REPORTS))
         pages.HOME.add(50, Permission.VIEW_CLOSED_REPORTS, "reports/latest.html", home_panel)

@@ -18,6 +18,14 @@ urlpatterns = [
     path("subjects/<slug:study_id>/casebook.pdf", pdfs.casebook_pdf, name="casebook_pdf"),
     path("safety/cases/<slug:code>/report.pdf", pdfs.safety_report_pdf, name="safety_report_pdf"),
     path("safety/cases/<slug:code>/evaluation/", safety_report.case_evaluation, name="case_evaluation"),
+    path(
+        "safety/required/matters/<slug:code>/report.pdf", pdfs.problem_report_pdf, name="problem_report_pdf"
+    ),
+    path(
+        "safety/required/matters/<slug:code>/evaluation/",
+        safety_report.problem_evaluation,
+        name="problem_evaluation",
+    ),
     path("worksheets/<slug:form>.pdf", pdfs.worksheet_pdf, name="worksheet_pdf"),
     path("audit/", trail.trail, name="trail"),
     path("audit/trail.csv", trail.trail_csv, name="trail_csv"),

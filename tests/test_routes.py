@@ -31,6 +31,7 @@ from regulatory.reconsent.actions import order_reconsent
 from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
+from tests.adverse_events.test_required_reports import assessed_problem
 from tests.helpers import screen
 
 EVERYONE = {role.value for role in Role}
@@ -100,6 +101,15 @@ WHO_MAY = {
         (SEE_SUBJECTS | {"administrator"}, "trail trail_csv"),
         (SEE_SAFETY, "safety events_csv case"),
         (KNOW_ARMS, "notice prompt"),
+        ({"investigator"}, "sign_causality"),
+        (BEDSIDE, "follow_up report_device_problem report_about_subject"),
+        ({"project_manager", "principal_investigator"}, "carry_out"),
+        (BEDSIDE | {"medical_monitor", "project_manager", "principal_investigator"}, "required_reports"),
+        # These are about an assessed device problem, and the sponsor's report of it.
+        (BEDSIDE | {"medical_monitor", "principal_investigator"}, "matter"),
+        ({"medical_monitor"}, "assess_matter cancel_matter"),
+        ({"medical_monitor", "principal_investigator"}, "problem_report_pdf problem_evaluation"),
+        ({"principal_investigator"}, "record_trial_end judge_risk record_told retract_told send_letter"),
         ({"medical_monitor"}, "terms safety_report_pdf case_evaluation"),
         (BOARD, "prepare_report report_pdf"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "reports"),
@@ -191,6 +201,10 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
         "notice": case.notices.first().code,
         "prompt": prompt.code,
     }
+    codes |= dict.fromkeys(("sign_causality", "follow_up", "carry_out"), case.code)
+    problem = assessed_problem(user)
+    usual["name"] = "sponsor_device_problem"
+    special["retract_told"] = problem.reports.get(name=usual["name"]).notifications.first().pk
     stop = record_irb_withdrawal(site=site, learned_at=clock.now(), reason="Audit", by=user("investigator"))
     # Undone, so that the site can still randomize.
     cancel_irb_withdrawal(withdrawal=stop, reason="Another study's", by=user("investigator"))
@@ -198,6 +212,8 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     found = {}
     for route in routes():
         known = usual | {"number": special.get(route.name, 1), "code": codes.get(route.name, usual["code"])}
+        if "matters/" in str(route.pattern):
+            known["code"] = problem.code
         if "patients/" in str(route.pattern):
             known["study_id"] = patient.study_id
         found[route.name] = reverse(
@@ -247,7 +263,7 @@ def test_to_another_sites_staff_nothing_of_site_1_exists(role, addresses, browse
             page = client.get(address)
             if name == "worksheet_pdf":
                 continue
-            if re.search("HB-|/[QSNP]-|/sites/1/", address):
+            if re.search("HB-|/[QSNPR]-|/sites/1/", address):
                 assert (page.status_code, client.post(address).status_code) == (404, 404), name
             else:
                 assert "HB-" not in page.text and "Site 1" not in page.text, name

@@ -24,6 +24,7 @@ from hobit.trial.actions import lock_subject
 from randomization.actions.enrollment import set_enrollment
 from randomization.models import EnrollmentState
 from randomization.state import Enrollment, lock_allocation
+from regulatory.reconsent.actions import order_reconsent
 
 # What confirming each decision does.
 EFFECTS = {
@@ -67,7 +68,7 @@ def carry_out(*, case: Case, decision: str, text: str = "", by: User) -> None:
     elif decision == "stop":
         set_enrollment(site=None, state=EnrollmentState.CLOSED, reason=reason, by=by)
     elif decision == "consent":
-        pass  # RECONSENT
+        order_reconsent(reason=reason, by=by)
     case.pending_decision = ""
     case.save()
     add_to_history(case, "carry_out", by, summary=DECISIONS[decision], text=text)

@@ -3,17 +3,20 @@
 from dataclasses import asdict
 from uuid import UUID
 
+from adverse_events.actions import clocks
 from adverse_events.actions.filing import update_filing
 from adverse_events.actions.transitions import begin_step, move, stage_after_ruling
+from adverse_events.chain import WITH_SAFETY_MONITOR
 from adverse_events.event_form import Ruling, site_disagrees
 from adverse_events.mail import Urgency, send_email
-from adverse_events.models import Case, Stage
+from adverse_events.models import Case, Clock, Stage
 from adverse_events.owners import reviewers_for
 from adverse_events.texts import checked_text
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.audit.actions import action
+from hobit.audit.actions import System, action
 from hobit.outbox.recipients import holders
+from hobit.trial.actions import lock_subject
 
 
 @action
@@ -27,6 +30,26 @@ def take_over(*, case: Case, token: UUID, by: User) -> None:
     recipients = [reviewer for reviewer in reviewers_for(case) if reviewer == previous_reviewer]
     send_email(
         recipients, f"Safety case {case} was taken over", path="/", occasion=f"safety step {step.pk}", by=by
+    )
+
+
+@action
+def reassign(*, case: Case, by: System) -> None:
+    """Hand a case that no safety monitor holds to the longest-serving one who may adjudicate it, if any."""
+    lock_subject(case.subject)
+    case.refresh_from_db()
+    eligible = reviewers_for(case)
+    if case.stage not in WITH_SAFETY_MONITOR or not eligible or case.reviewer in eligible:
+        return
+    case.reviewer = eligible[0]
+    step = move(case, "take_over", Stage(case.stage), by, summary=f"Assigned to {case.reviewer.name}")
+    send_email(
+        [case.reviewer],
+        f"Safety case {case} needs your adjudication",
+        path=case.address,
+        occasion=f"safety step {step.pk}",
+        deadline=clocks.running(case, Clock.Kind.RULING),
+        by=by,
     )
 
 

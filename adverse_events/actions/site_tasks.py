@@ -17,6 +17,8 @@ from hobit.accounts.roles import Permission
 from hobit.audit.actions import action
 from hobit.errors import Refused
 from hobit.trial.actions import lock_subject
+from regulatory.models import Task
+from regulatory.readiness import require_delegated
 
 CAUSALITY_MEANING = "I have assessed this event, and these answers are my judgment of its causality."
 
@@ -49,6 +51,7 @@ def sign_causality(*, case: Case, revision: int, username: str, password: str, b
 def record_causality_signature(*, case: Case, revision: int, by: User) -> None:
     """Store the signature of someone whose identity is confirmed. Only the final lock prevents it."""
     _begin(case, Permission.SIGN_SITE_FORMS, by)
+    require_delegated(by, case.subject.site, Task.SIGN)
     if revision != case.record.revision:
         raise Refused("Nothing was signed: the report changed after you opened this page. Look at it again.")
     sheet = case.sheet()

@@ -19,6 +19,7 @@ FOR EACH ROW EXECUTE FUNCTION audit_freeze(
 class Migration(migrations.Migration):
     dependencies = [
         ("adverse_events", "0003_plain_labels"),
+        ("details", "0001_initial"),
         ("trial", "0003_unseen_arm"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
@@ -132,6 +133,15 @@ class Migration(migrations.Migration):
                 ),
                 ("key", models.CharField(max_length=150, unique=True)),
                 ("description", models.TextField()),
+                (
+                    "device",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="details.device",
+                    ),
+                ),
                 ("details", models.JSONField(default=dict)),
                 ("occurred_at", models.DateTimeField()),
                 ("learned_at", models.DateTimeField()),

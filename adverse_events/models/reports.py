@@ -8,6 +8,7 @@ from adverse_events.models.clocks import Clock
 from hobit.accounts.models import User
 from hobit.audit.models import Audited
 from hobit.trial.models import Site, Subject
+from regulatory.details.models import Device
 
 
 class Trigger(models.TextChoices):
@@ -45,7 +46,8 @@ class Matter(Audited):
     # For an unreasonable risk, the event's evaluation or the device problem that showed it.
     origin = models.ForeignKey("self", models.PROTECT, null=True, related_name="risks")
     description = models.TextField()
-    # For a device problem, the answers about the device.
+    device = models.ForeignKey(Device, models.PROTECT, null=True, related_name="+")
+    # For a device problem, its `operator` and `is_available`. For a periodic report, the name of its `rule`.
     details = models.JSONField(default=dict)
 
     # What is known only to the day is stored as the start of that day.

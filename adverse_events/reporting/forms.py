@@ -10,23 +10,23 @@ from adverse_events.models import Matter, RequiredReport, Trigger
 from adverse_events.reporting.actions.telling import is_recorded_on_the_case
 from adverse_events.views.forms import text_area, yes_or_no
 from crfs.entry.dates import DayField
-from hobit.trial.models import Subject
+from hobit.trial.models import Site, Subject
 from hobit.web.forms import PlainForm
 from hobit.web.identifier_warning import WarnsOfIdentifiers
+from regulatory.details.models import Device
 
 SERIOUS_QUESTION = "Could it cause death or serious injury if it happened again?"
 OPERATORS = ["Health professional", "Lay user or patient", "Someone else", "Nobody: it was not in use"]
-AVAILABILITIES = ["Yes", "No", "Returned to the manufacturer"]
-
-
-def _choice(label: str, options: list[str]) -> forms.ChoiceField:
-    return forms.ChoiceField(
-        label=label, choices=[(option, option) for option in options], widget=forms.RadioSelect
-    )
 
 
 class DeviceProblemForm(WarnsOfIdentifiers, PlainForm):
     request_key = forms.UUIDField(widget=forms.HiddenInput, initial=uuid4)
+    device = forms.ModelChoiceField(
+        Device.objects.none(),
+        label="Which device?",
+        required=False,
+        empty_label="One that is not in the site's file",
+    )
     occurred_on = DayField(label="Date of the problem")
     learned_on = DayField(label="Date the site's team learned of it")
     description = text_area(
@@ -34,8 +34,21 @@ class DeviceProblemForm(WarnsOfIdentifiers, PlainForm):
     )
     is_serious = yes_or_no(SERIOUS_QUESTION)
     is_serious.help_text = "If you are not sure, choose Yes. The internal medical monitor assesses it too."
-    operator = _choice("Who was operating the device?", OPERATORS)
-    availability = _choice("Is the device available for evaluation?", AVAILABILITIES)
+    operator = forms.ChoiceField(
+        label="Who was operating the device?",
+        choices=[(operator, operator) for operator in OPERATORS],
+        widget=forms.RadioSelect,
+    )
+    is_available = yes_or_no("Is the device available for evaluation?")
+    was_reported_to_fda = yes_or_no("Has the site also reported this to FDA?")
+
+    def __init__(self, *arguments: Any, site: Site, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        field: Any = self.fields["device"]
+        # A retired device is offered too, since its fault may be why it was retired.
+        field.queryset = site.devices.all()
+        if field.queryset.count() == 1:
+            field.initial = field.queryset.get()
 
 
 class SubjectMatterForm(WarnsOfIdentifiers, PlainForm):
@@ -55,7 +68,8 @@ class SubjectMatterForm(WarnsOfIdentifiers, PlainForm):
     occurred_on = DayField(label="Date it happened")
     description = text_area("What happened, and why", rows=6, help_text="Give no name or record number.")
 
-    def offer(self, subjects: QuerySet[Subject]) -> None:
+    def __init__(self, *arguments: Any, subjects: QuerySet[Subject], **options: Any) -> None:
+        super().__init__(*arguments, **options)
         field: Any = self.fields["subject"]
         field.queryset = subjects.order_by("study_id")
 

@@ -33,6 +33,21 @@ def matters_for(user: User) -> QuerySet[Matter]:
     return Matter.objects.filter(visible).select_related("site", "subject", "case")
 
 
+def matters_in_full(user: User) -> QuerySet[Matter]:
+    """Return the matters whose details the user may see by their role alone, without an unblinding."""
+    return matters_for(user).filter(~Q(trigger__in=REVEALING) | within_scope(user, Permission.VIEW_ARM))
+
+
+def reports_for(user: User, matters: QuerySet[Matter]) -> QuerySet[RequiredReport]:
+    """Return the reports of these matters, which the user sees in full, without the sponsor's for a site."""
+    reports = RequiredReport.objects.filter(matter__in=matters.values("pk"))
+    return reports if _is_on_sponsors_side(user) else reports.filter(owner=Owner.INVESTIGATOR)
+
+
+def _is_on_sponsors_side(user: User) -> bool:
+    return can(user, Permission.VIEW_RELATED_EVENTS) or can(user, Permission.REVIEW_EVENTS)
+
+
 def sees_details(user: User, matter: Matter) -> bool:
     """Whether a user who may open the matter may also see its site, subject, dates and description."""
     if not matter.reveals_arm or can(user, Permission.VIEW_ARM, site=matter.site):
@@ -45,7 +60,7 @@ def sees_report(user: User, report: RequiredReport) -> bool:
     matter = report.matter
     if report.owner == Owner.INVESTIGATOR:
         return sees_details(user, matter)
-    return can(user, Permission.VIEW_RELATED_EVENTS) or can(user, Permission.REVIEW_EVENTS)
+    return _is_on_sponsors_side(user)
 
 
 def with_reports(matters: QuerySet[Matter]) -> QuerySet[Matter]:
@@ -92,6 +107,14 @@ def may_judge_risk(user: User, matter: Matter) -> bool:
     """Whether the user may judge this event or device problem an unreasonable risk."""
     is_evaluated = matter.trigger in (Trigger.EVALUATION, Trigger.DEVICE_PROBLEM) and matter.is_unblinded
     return is_evaluated and matter.cancelled_at is None and can(user, Permission.FILE_SAFETY_REPORTS)
+
+
+def may_see_individual_report(user: User, matter: Matter) -> bool:
+    """Whether the user may download a device problem's individual safety report."""
+    if matter.trigger != Trigger.DEVICE_PROBLEM:
+        return False
+    is_opened_to_user = matter.is_unblinded and can(user, Permission.FILE_SAFETY_REPORTS)
+    return is_opened_to_user or can(user, Permission.REVIEW_EVENTS)
 
 
 def evaluation_of(case: Case) -> RequiredReport | None:

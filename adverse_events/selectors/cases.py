@@ -4,11 +4,12 @@ from typing import Any
 
 from django.db.models import Q, QuerySet
 
-from adverse_events.chain import FINISHED, RULED
+from adverse_events.chain import FINISHED, RULED, WITH_SAFETY_MONITOR
 from adverse_events.models import Case, CaseStep, Clock, Filing, Notice, Prompt, Stage
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, within_scope
-from hobit.accounts.roles import Permission
+from hobit.accounts.roles import Permission, Role
+from hobit.accounts.selectors import users_with_roles
 
 SITE_LOOKUP = "subject__site"
 OWES_A_REPORT = (Filing.EXPOSURE, Filing.TO_FILE)
@@ -90,6 +91,12 @@ def unfinished_cases() -> QuerySet[Case]:
     return Case.objects.filter(
         ~Q(stage__in=FINISHED) | Q(filing__in=OWES_A_REPORT) | Q(pk__in=running.values("case"))
     )
+
+
+def cases_without_a_reviewer() -> QuerySet[Case]:
+    """Return the cases awaiting adjudication that nobody holds, or whose holder has lost the role."""
+    monitors = users_with_roles(Role.SAFETY_MONITOR)
+    return Case.objects.filter(stage__in=WITH_SAFETY_MONITOR).exclude(reviewer__in=monitors)
 
 
 def notices_for(user: User) -> QuerySet[Notice]:

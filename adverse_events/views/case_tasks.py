@@ -18,6 +18,8 @@ from hobit.accounts.permissions import require
 from hobit.accounts.roles import Permission
 from hobit.web.forms import PlainForm, attempt
 from hobit.web.identifier_warning import WarnsOfIdentifiers
+from regulatory.models import Task
+from regulatory.readiness import delegation_obstacle
 
 
 class CausalityForm(CredentialsForm):
@@ -58,6 +60,7 @@ def sign_causality(request: SignedInRequest, code: str) -> HttpResponse:
         "answers": site_tasks.causality_answers(sheet),
         "narrative": answer_of(sheet, "ae_narrative")[1],
         "lacking": site_tasks.opinions_lacking(sheet),
+        "obstacle": delegation_obstacle(request.user, case.subject.site, Task.SIGN),
         "meaning": site_tasks.CAUSALITY_MEANING,
     }
     return render(request, "adverse_events/causality.html", context | _about(case))

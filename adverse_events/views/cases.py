@@ -177,7 +177,6 @@ def _steps_to_offer(user: User, case: Case) -> list[str]:
 def _initial_values(case: Case, step_name: str) -> dict[str, Any]:
     initial = {
         "token": case.token,
-        "term": case.coding.get("key"),
         # The blinded narrative never starts from the site's own, which may reveal the arm.
         "narrative": case.briefing.get("narrative"),
     }

@@ -17,6 +17,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can, can_somewhere
 from hobit.accounts.roles import Permission
+from hobit.trial.selectors import sites_for
 
 ITEMS_ON_HOME_PAGE = 5
 NOTICES_SHOWN = 20
@@ -26,7 +27,11 @@ NOTICES_SHOWN = 20
 def safety(request: SignedInRequest) -> HttpResponse:
     """Show the user's to-do list and their cases."""
     user = request.user
-    context = list_context(request) | {"tasks": todo_list(user)}
+    context = list_context(request) | {
+        "tasks": todo_list(user),
+        "has_required_reports": has_safety() and can_somewhere(user, Permission.VIEW_REQUIRED_REPORTS),
+        "own_sites": sites_for(user, Permission.ENTER_SITE_FORMS),
+    }
     if can_somewhere(user, Permission.ENTER_SITE_FORMS):
         # Site staff have their prompts and their unsubmitted notices on the to-do list.
         submitted_notices = notices_for(user).exclude(submitted_on=None)

@@ -75,6 +75,7 @@ def adverse_event(random: Random, case: Case, event: Event, onset: float) -> Ans
     if event.seriousness == "none":
         return answers
     required_intervention = event.treatment == "procedure"
+    answers["ae_expected"] = yes_no(True)
     return answers | for_the_report(had_dives=bool(case.dives), required_intervention=required_intervention)
 
 
@@ -105,6 +106,7 @@ def fatal_event(case: Case) -> Answers:
         "ae_grade": "5",
         "ae_special_interest": "none",
         "ae_relation": "unrelated",
+        "ae_expected": yes_no(True),
         "ae_action": "stopped" if case.last_day < 5 else "na",
         "ae_treatment": ["medication", "support"],
         "ae_outcome": "fatal",

@@ -7,6 +7,13 @@ from adverse_events.models import Filing, Stage
 from demo.answers import Answers, yes_no
 from demo.answers.events import for_the_report
 
+SPECIAL_INTEREST = {
+    "Seizure": "seizure",
+    "Pneumonia": "pneumonia",
+    "Pneumothorax": "pneumothorax",
+    "Acute respiratory distress syndrome": "ards",
+}
+
 
 class LateEvent(NamedTuple):
     """An adverse event that was reported `hours_ago`, and whose review has stopped at `waits_at`."""
@@ -32,6 +39,12 @@ class LateEvent(NamedTuple):
             "ae_outcome": "ongoing",
             "ae_narrative": self.narrative,
         }
+        # The newest report is left incomplete, so that its site has that task.
+        if self.waits_at != Stage.MEDICAL_REVIEW:
+            answers |= {
+                "ae_special_interest": SPECIAL_INTEREST.get(self.term, "none"),
+                "ae_treatment": ["support"],
+            }
         if isinstance(self.waits_at, Filing):
             answers |= for_the_report(had_dives=True)
         return answers

@@ -88,6 +88,8 @@ ON_READING = Panels()
 ON_ACTIVATION = Panels()
 # On a safety case's page. Each panel is given the case.
 SAFETY_CASE = Panels()
+# On the page of a matter that calls for a report, such as a device problem. Each panel is given the matter.
+REPORTABLE_MATTER = Panels()
 
 _links: list[Link] = []
 

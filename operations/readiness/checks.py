@@ -14,6 +14,7 @@ from hobit.trial.models import Site
 from hobit.trial.selectors import is_synthetic
 from operations.readiness.lacks import Facts, Lack, Remedy
 from operations.readiness.needs import Need, central_needs, grants_of, need_for, site_needs
+from regulatory.details.selectors import missing_for_trial
 from regulatory.selectors import SiteFile
 
 ADMINISTRATOR = "Administrator"
@@ -55,6 +56,20 @@ def any_site(facts: Facts) -> Iterator[Lack]:
     if not Site.objects.exists():
         remedy = Remedy("Add a site", ADMINISTRATOR, reverse("add_site"), Permission.MANAGE_ACCOUNTS)
         yield Lack("A site", "The trial has no site.", remedy)
+
+
+def sponsor_details(facts: Facts) -> Iterator[Lack]:
+    if has_safety() and (gaps := missing_for_trial()):
+        who = "Project manager or principal investigator"
+        remedy = Remedy("Record them", who, reverse("sponsor_details"), Permission.KEEP_SPONSOR_DETAILS)
+        yield Lack("The sponsor's details, for safety reports", " ".join(gaps), remedy)
+
+
+def site_details(facts: Facts, file: SiteFile) -> Iterator[Lack]:
+    if has_safety() and (gaps := facts.gaps_in_site_details[file.site.pk]):
+        address = reverse("site_details", args=[file.site.number])
+        remedy = Remedy("Record them", FILE_KEEPERS, address, Permission.VIEW_SITE_FILES)
+        yield Lack("Facility and devices, for safety reports", " ".join(gaps), remedy)
 
 
 def site_roles(facts: Facts, file: SiteFile) -> Iterator[Lack]:
@@ -138,6 +153,7 @@ TRIAL_CHECKS: list[Callable[[Facts], Iterable[Lack]]] = [
     second_safety_monitor,
     central_invitations,
     working_mail,
+    sponsor_details,
     any_site,
 ]
 SITE_CHECKS: list[Callable[[Facts, SiteFile], Iterable[Lack]]] = [
@@ -145,5 +161,6 @@ SITE_CHECKS: list[Callable[[Facts, SiteFile], Iterable[Lack]]] = [
     site_invitations,
     approvals,
     delegation_and_training,
+    site_details,
     activation,
 ]

@@ -8,6 +8,8 @@ from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.accounts.selectors import every_holding, held_grants
+from hobit.trial.models import Site
+from regulatory.details.selectors import missing_by_site
 
 
 @dataclass(frozen=True)
@@ -53,3 +55,7 @@ class Facts:
     def has_assessor_forms(self) -> bool:
         catalog = installed_forms()
         return any(catalog.current(name).owner == "assessor" for name in catalog.current_keys)
+
+    @cached_property
+    def gaps_in_site_details(self) -> dict[int, list[str]]:
+        return missing_by_site(Site.objects.all())

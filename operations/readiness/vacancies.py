@@ -6,9 +6,11 @@ a result. So a role that the running trial needs raises the same alarm whether o
 
 from django.db.models import Exists, OuterRef
 
+from adverse_events.models import Case, Stage
 from crfs.controls.locks import is_finally_locked
 from hobit import clock
-from hobit.accounts.selectors import every_holding
+from hobit.accounts.roles import Role
+from hobit.accounts.selectors import every_holding, users_with_roles
 from hobit.outbox.models import HeldMail
 from hobit.outbox.recipients import Holders
 from hobit.outbox.selectors import latest_waiting_mail
@@ -34,7 +36,28 @@ def alarming_vacancies() -> list[Holders]:
     for addressee in vacant:
         if not any(addressee.includes(listed) for listed in vacancies):
             vacancies.append(addressee)
+    if _lacks_an_arbiter():
+        vacancies.append(Arbiter((Role.SAFETY_MONITOR,)))
     return vacancies
+
+
+class Arbiter(Holders):
+    """A safety monitor other than the one who adjudicated first."""
+
+    @property
+    def key(self) -> str:
+        return "arbiter"
+
+    def __str__(self) -> str:
+        return f"Second {Role.SAFETY_MONITOR.label.lower()}"
+
+
+def _lacks_an_arbiter() -> bool:
+    """Whether a case awaits arbitration, and the only safety monitor is the one who adjudicated it."""
+    monitors = users_with_roles(Role.SAFETY_MONITOR)
+    if len(monitors) != 1:
+        return False
+    return Case.objects.filter(stage=Stage.ARBITRATION, first_reviewer=monitors[0]).exists()
 
 
 def secrets_without_a_reader() -> list[HeldMail]:

@@ -2,6 +2,7 @@
 
 from reports.safety_report.device_problem import (
     DeviceProblemFacts,
+    facts_of,
     missing_problem_items,
     render_device_problem_report,
 )
@@ -9,6 +10,7 @@ from reports.safety_report.event import missing_items, render_safety_report
 
 __all__ = [
     "DeviceProblemFacts",
+    "facts_of",
     "missing_items",
     "missing_problem_items",
     "render_device_problem_report",

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from adverse_events.definition import current_safety
+from adverse_events.models import Matter
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.documents.pdf import render_snapshot_pdf
 from hobit.trial.models import Site
-from hobit.trial.times import show_date, show_instant
+from hobit.trial.times import show_date
 from regulatory.details.models import Device
 from reports.safety_report import from_files
 from reports.safety_report.items import Item, Parts, missing_from, yes_or_no
@@ -26,7 +27,7 @@ class DeviceProblemFacts:
     device: Device | None
     occurred_on: date
     # When the site learned of it, and when the sponsor did.
-    learned_at: datetime
+    learned_on: date
     first_notice_at: datetime
     description: str
     # In the words to print, such as "Health professional". It is blank if nobody has said.
@@ -36,6 +37,26 @@ class DeviceProblemFacts:
     was_reported_to_fda: bool | None = None
     # How many reports of this problem the sponsor filed before this one.
     earlier_reports: int = 0
+
+
+def facts_of(matter: Matter) -> DeviceProblemFacts:
+    """Return the facts of a device problem that a site has reported."""
+    site = matter.site
+    if site is None or matter.reported_by is None:
+        raise ValueError(f"{matter} is no device problem.")
+    return DeviceProblemFacts(
+        code=matter.code,
+        site=site,
+        device=matter.device,
+        occurred_on=site.date_of(matter.occurred_at),
+        learned_on=site.date_of(matter.learned_at),
+        first_notice_at=matter.notice_at,
+        description=matter.description,
+        operator=matter.details["operator"],
+        is_available_for_evaluation=matter.details["is_available"],
+        reporter=matter.reported_by,
+        was_reported_to_fda=matter.details["was_reported_to_fda"],
+    )
 
 
 def render_device_problem_report(problem: DeviceProblemFacts) -> bytes:
@@ -66,7 +87,7 @@ def parts_of(problem: DeviceProblemFacts) -> Parts:
             Item("Adverse event or product problem", "Product problem"),
             Item("Outcomes, including required intervention", NO_PATIENT),
             Item("Date of the problem", show_date(problem.occurred_on)),
-            Item("When the site's team became aware", show_instant(problem.learned_at, site.zone)),
+            Item("When the site's team became aware", show_date(problem.learned_on)),
             from_files.report_date_item(clock.now()),
         ],
         "description": [Item("Description", problem.description, FROM_SITE)],

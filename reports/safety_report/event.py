@@ -2,7 +2,8 @@
 
 from adverse_events.definition import current_safety
 from adverse_events.event_form import answer_of
-from adverse_events.models import Case, Clock
+from adverse_events.models import Case
+from adverse_events.selectors.deadlines import SPONSORS_KINDS
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.display.printout import blocks_of
 from hobit.accounts.models import User
@@ -62,7 +63,7 @@ def _contents(case: Case, reader: User) -> dict[str, object]:
         "sessions": [_answers(sheet, SESSION_FIELDS) for sheet in sessions],
         "appendix": _appendix(casebook, reader),
         "steps": case.steps.filter(name__in=["rule", "arbitrate", "decide", "expose", "file"]),
-        "deadline": case.clocks.filter(kind=Clock.Kind.FILING, is_void=False).last(),
+        "deadline": case.clocks.filter(kind__in=SPONSORS_KINDS, is_void=False).last(),
     }
 
 

@@ -6,7 +6,8 @@ from datetime import UTC, date, datetime, time, timedelta
 from django.db.models import BooleanField, Model, Q, QuerySet
 from django.db.models.expressions import RawSQL
 
-from adverse_events.models import CaseStep, Notice, Prompt
+from adverse_events.models import CaseStep, Notice, Notification, Prompt
+from adverse_events.reporting.selectors import matters_in_full, reports_for
 from crfs.casebooks.catalog import Catalog
 from crfs.controls.locks import is_finally_locked
 from crfs.definitions.permissions import TO_VIEW
@@ -122,10 +123,15 @@ def _about_subjects(user: User, catalog: Catalog, revealing: bool) -> Q:
         deviations = deviations.filter(reveals_arm=False)
     patients = patients_for(user, Permission.VIEW_SCREENING)
     events = within_scope(user, Permission.VIEW_ARM, "subject__site") if revealing else NOTHING
+    matters = matters_in_full(user)
+    if not revealing:
+        matters = matters.filter(subject=None)
     return (
         _about_rows(CaseStep.objects.filter(events))
         | _about_rows(Prompt.objects.filter(events))
         | _about_rows(Departure.objects.filter(events))
+        | _about_rows(matters)
+        | _about_rows(Notification.objects.filter(report__in=reports_for(user, matters)))
         | _about_rows(Notice.objects.filter(within_scope(user, Permission.VIEW_ARM)))
         | _about_records(records_for(user, catalog, revealing=revealing), dcr_forms=[])
         | _about_rows(DcrMessage.objects.filter(dcr__in=dcrs.values("pk")))

@@ -12,8 +12,8 @@ from hobit.trial.selectors import is_synthetic, subject_or_404
 from hobit.web.downloads import download
 from hobit.web.pdf_views import makes_pdf
 from reports.casebook import render_casebook
-from reports.safety_report import render_safety_report
-from reports.views.safety_report import reportable_case_or_404
+from reports.safety_report import facts_of, render_device_problem_report, render_safety_report
+from reports.views.safety_report import reportable_case_or_404, reportable_problem_or_404
 from reports.worksheets import render_worksheets
 
 
@@ -42,3 +42,10 @@ def worksheet_pdf(request: SignedInRequest, form: str) -> HttpResponse:
 def safety_report_pdf(request: SignedInRequest, code: str) -> HttpResponse:
     case = reportable_case_or_404(request.user, code)
     return download(request, render_safety_report(case, request.user), f"safety-report-{case}.pdf")
+
+
+@access(Permission.VIEW_REQUIRED_REPORTS)
+@makes_pdf
+def problem_report_pdf(request: SignedInRequest, code: str) -> HttpResponse:
+    matter = reportable_problem_or_404(request.user, code)
+    return download(request, render_device_problem_report(facts_of(matter)), f"safety-report-{matter}.pdf")

@@ -4,8 +4,10 @@ from typing import Any
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
+from django.urls import reverse
 
-from adverse_events.models import Case
+from adverse_events.models import Case, Matter
+from adverse_events.reporting.selectors import matters_for, may_see_individual_report
 from adverse_events.selectors.cases import cases_for, may_see_report
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
@@ -14,7 +16,7 @@ from regulatory.details.actions import record_evaluation
 from regulatory.details.forms import DetailsForm
 from regulatory.details.selectors import evaluation_of
 from regulatory.details.views import handle_form
-from reports.safety_report import missing_items
+from reports.safety_report import facts_of, missing_items, missing_problem_items
 
 
 def reportable_case_or_404(user: User, code: str) -> Case:
@@ -29,7 +31,34 @@ def case_panel(user: User, case: Case) -> dict[str, Any] | None:
     """Return the context of the panel that says what the report lacks, for those who may see the report."""
     if not may_see_report(user, case):
         return None
-    return {"code": case.code, "missing": missing_items(case)}
+    return {
+        "missing": missing_items(case),
+        "evaluation_address": reverse("case_evaluation", args=[case.code]),
+    }
+
+
+def reportable_problem_or_404(user: User, code: str) -> Matter:
+    """Return the device problem, if the user may see its individual safety report."""
+    matter = get_object_or_404(matters_for(user), code=code)
+    if not may_see_individual_report(user, matter):
+        raise Http404
+    return matter
+
+
+def problem_panel(user: User, matter: Matter) -> dict[str, Any] | None:
+    if not may_see_individual_report(user, matter):
+        return None
+    return {
+        "missing": missing_problem_items(facts_of(matter)),
+        "evaluation_address": reverse("problem_evaluation", args=[matter.code]),
+        "pdf_address": reverse("problem_report_pdf", args=[matter.code]),
+    }
+
+
+@access(Permission.VIEW_REQUIRED_REPORTS)
+def problem_evaluation(request: SignedInRequest, code: str) -> HttpResponse:
+    matter = reportable_problem_or_404(request.user, code)
+    return evaluation_page(request, matter.code, back=matter.address)
 
 
 @access(Permission.VIEW_SAFETY)

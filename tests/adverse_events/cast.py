@@ -2,18 +2,29 @@
 
 from uuid import uuid4
 
-from adverse_events.actions import decisions, filing, medical, notices, rulings
+from adverse_events.actions import decisions, filing, medical, notices, rulings, site_tasks
 from adverse_events.coding.selectors import search_terms
 from adverse_events.event_form import Ruling
 from adverse_events.models import Case, Notice
 from crfs.actions import set_removed
 from hobit import clock
 from hobit.outbox.models import Mail
-from tests.helpers import save, save_anyway
+from tests.helpers import PASSWORD, save, save_anyway
 
 UNRELATED = Ruling(True, False, False)
 RELATED = Ruling(True, False, True)
 EXPEDITED = Ruling(True, True, True)
+# With these, a serious event's report is complete.
+THE_REST = {
+    "ae_grade": "3",
+    "ae_special_interest": "pneumothorax",
+    "ae_relation": "possible",
+    "ae_expected": "1",
+    "ae_action": "none",
+    "ae_treatment": ["procedure"],
+    "ae_outcome": "ongoing",
+    "ae_narrative": "A chest tube was placed.",
+}
 NOT_SERIOUS = {"ae_seriousness": ["none"]}
 WHO = {
     **dict.fromkeys(("code", "query", "forward", "close", "expose"), "medical_monitor"),
@@ -123,6 +134,15 @@ class Cast:
             case = self.take(step, **details)
         assert state in (case.stage, case.filing)
         return case
+
+    def sign(self, by="investigator", **details):
+        case = self.case
+        usual = {"revision": case.record.revision, "username": by, "password": PASSWORD}
+        site_tasks.sign_causality(case=case, by=self.user(by), **usual | details)
+        return self.case
+
+    def running(self):
+        return sorted(self.case.clocks.filter(stopped_at=None).values_list("kind", flat=True))
 
     def receive(self, site_number):
         notice = Notice.objects.get(case=self.case, site__number=site_number, submitted_on=None)

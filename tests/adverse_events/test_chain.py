@@ -187,7 +187,7 @@ def test_an_event_can_become_serious_be_withdrawn_and_be_restored(cast):
     assert (case.stage, case.steps.last().text, told("withdrawn")) == (
         "withdrawn",
         "In error",
-        ["medical_monitor"],
+        ["investigator", "medical_monitor"],
     )
     assert not case.clocks.filter(stopped_at=None).exists()
     assert cast.take("restore").stage == "medical_review"
@@ -240,7 +240,7 @@ def test_exposure_is_a_recorded_unblinding_and_a_follow_up_needs_a_further_repor
     cast.amend(ae_outcome="resolving")
     cast.take("forward")
     case = cast.take("rule", ruling=EXPEDITED)
-    assert (case.filing, case.clocks.get(stopped_at=None).started_at) == ("to_file", case.follow_up_at)
+    assert (case.filing, case.clocks.get(kind="further").started_at) == ("to_file", case.follow_up_at)
     assert cast.take("withdraw").filing == "not_needed"
 
 

@@ -167,7 +167,8 @@ def test_the_list_filters_and_the_trail_shows_the_steps(cast, browse):
         return list(client.get("/safety/", query).context["page"])
 
     assert [listed(show=show) for show in ("unfinished", "serious", "coded", "late", "\0")] == [
-        [waiting],
+        # The closed one still lacks answers and a signature.
+        [waiting, closed],
         [waiting, closed],
         [coded],
         [],

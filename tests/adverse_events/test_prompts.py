@@ -114,7 +114,7 @@ def test_a_death_starts_a_clock_that_only_a_report_stops(enter, cast, coordinato
     with pytest.raises(Refused, match="always a serious"):
         explain_prompt(prompt=Prompt.objects.get(), reason="Expected", by=coordinator)
     cast.report(ae_seriousness=["death"])
-    assert not open_prompts().exists() and not Clock.objects.filter(stopped_at=None).exists()
+    assert not open_prompts().exists() and not Clock.objects.filter(kind="report", stopped_at=None).exists()
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_a_draft_that_is_first_submitted_as_serious_is_timed_from_first_awarenes
     cast.report(submit=False, **SERIOUS | NOT_SERIOUS)
     send(browse("coordinator"), event_page(cast.subject, 1), UPGRADE)
     assert not cast.case.record.findings
-    assert cast.case.clocks.get().started_at == datetime.fromisoformat("2025-06-20T15:00Z")
+    assert cast.case.clocks.get(kind="report").started_at == datetime.fromisoformat("2025-06-20T15:00Z")
 
 
 def test_collection_ends_after_the_last_treatment_or_at_discharge(coordinator, browse):

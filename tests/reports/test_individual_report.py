@@ -318,7 +318,7 @@ def problem(files, site, coordinator):
         site=site,
         device=site.devices.get(),
         occurred_on=date(2025, 6, 2),
-        learned_at=clock.now(),
+        learned_on=clock.now().date(),
         first_notice_at=clock.now(),
         description="The door <b>seal</b> leaked in a test run.",
         operator="Health professional",

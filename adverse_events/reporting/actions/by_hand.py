@@ -1,7 +1,6 @@
 """The reportable matters that people enter, and the medical monitor's assessment of a site's."""
 
 from datetime import date, datetime, timedelta
-from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -25,6 +24,7 @@ from hobit.trial.models import Site, Subject
 from hobit.trial.times import show_date
 from randomization.models import EnrollmentState
 from randomization.state import Enrollment
+from regulatory.details.models import Device
 from regulatory.selectors import opened_sites
 
 # A date further back than this is a slip in the year.
@@ -39,12 +39,17 @@ def report_device_problem(
     learned_on: date,
     description: str,
     is_serious: bool,
-    details: dict[str, Any],
+    device: Device | None,
+    operator: str,
+    is_available: bool,
+    was_reported_to_fda: bool = False,
     request_key: UUID,
     by: User,
 ) -> Matter:
     """Report a problem with a device that injured nobody. No lock prevents it."""
     require(by, Permission.ENTER_SITE_FORMS, site=site)
+    if device and device.site_id != site.pk:
+        raise Refused(f"{device} is not a device of {site}.")
     if learned_on < occurred_on:
         raise Refused("The team cannot have learned of it before it happened.")
     return open_matter(
@@ -53,7 +58,12 @@ def report_device_problem(
         by,
         site=site,
         description=checked_blinded_text(description, blank_message="Describe the problem."),
-        details=details,
+        device=device,
+        details={
+            "operator": checked_text(operator),
+            "is_available": is_available,
+            "was_reported_to_fda": was_reported_to_fda,
+        },
         is_serious=is_serious,
         occurred_at=_start_of_past_day(occurred_on, site.zone),
         learned_at=_start_of_past_day(learned_on, site.zone),

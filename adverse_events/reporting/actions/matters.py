@@ -120,7 +120,7 @@ def update_reports(matter: Matter, by: Actor) -> None:
 
 
 def _start(matter: Matter, rule: ReportRule, by: Actor) -> None:
-    site = matter.site if rule.owner == RequiredReport.Owner.INVESTIGATOR else None
+    site = matter.site if rule.owner == "investigator" else None
     deadline = Clock(kind=Clock.Kind.REQUIRED, matter=matter, subject=matter.subject, site=site)
     _set_times(deadline, matter, rule)
     deadline.save()

@@ -20,14 +20,16 @@ from crfs.models import Record
 from crfs.selectors.records import end_of_study_records
 from crfs.status.parts import Kind, SubjectStatus
 from hobit import clock
-from hobit.accounts.permissions import Actor
-from hobit.audit.actions import System, action
+from hobit.accounts.models import User
+from hobit.accounts.permissions import Actor, can
+from hobit.accounts.roles import Permission
+from hobit.audit.actions import System, acting, action
 from hobit.common.dates import months_later
 from hobit.trial.models import Subject
 from hobit.trial.times import show_date
 from randomization.models import EnrollmentState
 from randomization.state import Enrollment
-from regulatory.models import Activation
+from regulatory.models import Activation, IrbWithdrawal
 from treatment.fields import SESSION
 
 # A report that recurs appears on the to-do list this long before it is due.
@@ -120,6 +122,27 @@ def _had_consent(status: SubjectStatus, day: date) -> bool:
 def _at_the_site(subject: Subject, day: date, description: str) -> dict[str, Any]:
     occurred_at = start_of(day, subject.site.zone)
     return {"site": subject.site, "subject": subject, "description": description, "occurred_at": occurred_at}
+
+
+def follow_irb_withdrawal(withdrawal: IrbWithdrawal, by: User) -> None:
+    """Start the reports of a withdrawn approval, or cancel them if it was entered in error."""
+    if not has_safety() or not rules_for(Trigger.IRB_WITHDRAWAL):
+        return
+    facts = None
+    if withdrawal.cancelled_at is None:
+        # The project manager speaks for the sponsor, and may have known for as long as the site has.
+        is_known_to_sponsor = can(by, Permission.ACTIVATE_SITES)
+        facts = {
+            "site": withdrawal.site,
+            # The site's own reason is free text, which could name a treatment.
+            "description": f"The IRB of {withdrawal.site} withdrew or suspended its approval.",
+            "occurred_at": withdrawal.learned_at,
+            "notice_at": withdrawal.learned_at if is_known_to_sponsor else clock.now(),
+            "reported_by": by,
+        }
+    # Under no reason, or the audit trail would show the site's reason to blinded readers of the matter.
+    with acting(by):
+        follow_source(f"withdrawal {withdrawal.pk}", Trigger.IRB_WITHDRAWAL, facts, by)
 
 
 @action

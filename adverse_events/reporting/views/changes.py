@@ -22,16 +22,10 @@ from hobit.web.forms import ReasonForm, attempt
 @access(Permission.ENTER_SITE_FORMS)
 def report_device_problem(request: SignedInRequest, site_number: int) -> HttpResponse:
     site = get_object_or_404(sites_for(request.user, Permission.ENTER_SITE_FORMS), number=site_number)
-
-    def report(entered: dict[str, Any]) -> Matter:
-        answers = dict(entered)
-        details = {name: answers.pop(name) for name in ("operator", "availability")}
-        return by_hand.report_device_problem(site=site, details=details, by=request.user, **answers)
-
     return _handle(
         request,
-        forms.DeviceProblemForm.of(request),
-        report,
+        forms.DeviceProblemForm.of(request, site=site),
+        lambda entered: by_hand.report_device_problem(site=site, by=request.user, **entered),
         title=f"Report a device problem at {site}",
         lead="For a fault that injured nobody. If a subject was harmed, report an event on their page.",
         button="Report the problem",
@@ -41,11 +35,10 @@ def report_device_problem(request: SignedInRequest, site_number: int) -> HttpRes
 
 @access(Permission.ENTER_SITE_FORMS)
 def report_about_subject(request: SignedInRequest) -> HttpResponse:
-    form = forms.SubjectMatterForm.of(request)
-    form.offer(subjects_for(request.user, Permission.ENTER_SITE_FORMS))
+    subjects = subjects_for(request.user, Permission.ENTER_SITE_FORMS)
     return _handle(
         request,
-        form,
+        forms.SubjectMatterForm.of(request, subjects=subjects),
         lambda entered: by_hand.report_about_subject(by=request.user, **entered),
         title="Report an emergency deviation, or treatment without consent",
         lead="This tells the sponsor, and starts the clock for your IRB. Check that it is not listed yet.",

@@ -8,7 +8,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 
-from adverse_events.definition import has_safety
+from adverse_events.definition import current_safety, has_safety
 from adverse_events.models import REPORTED_BY_SITES, Clock, Matter, Notification, RequiredReport, Trigger
 from adverse_events.reporting import selectors
 from adverse_events.reporting.actions.telling import is_recorded_on_the_case
@@ -17,6 +17,7 @@ from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission, Role
 from hobit.trial.selectors import sites_for
+from hobit.web import pages
 
 PAGE_SIZE = 50
 
@@ -67,6 +68,7 @@ def register(request: SignedInRequest) -> HttpResponse:
         "page": page,
         "rows": rows,
         "own_sites": sites_for(user, Permission.ENTER_SITE_FORMS) if has_safety() else [],
+        "lacks_rules": has_safety() and not current_safety().required_reports,
         "may_end": has_safety() and can(user, Permission.FILE_SAFETY_REPORTS) and not selectors.trial_end(),
     }
     return render(request, "adverse_events/reporting/register.html", context)
@@ -85,6 +87,7 @@ def matter_page(request: SignedInRequest, code: str) -> HttpResponse:
         "may_assess": is_open and may_assess,
         "may_cancel": is_open and selectors.may_cancel(user, matter),
         "may_judge_risk": selectors.may_judge_risk(user, matter),
+        "panels": pages.REPORTABLE_MATTER.render(user, matter),
         "investigators": _investigators() if matter.trigger == Trigger.CALENDAR else [],
     }
     return render(request, "adverse_events/reporting/matter.html", context)

@@ -1,0 +1,345 @@
+"""Each row of the regulation's table is a clock, with an owner and a record of who was told when."""
+
+from datetime import date, datetime, timedelta
+from uuid import uuid4
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from adverse_events.actions.notices import record_receipt
+from adverse_events.models import Matter, Notice, RequiredReport
+from adverse_events.reporting.actions import by_hand
+from adverse_events.reporting.actions.letters import send_letter
+from adverse_events.reporting.actions.matters import cancel_matter
+from adverse_events.reporting.actions.telling import record_told
+from adverse_events.selectors.todo import todo_list
+from adverse_events.tasks import chase_clocks, open_scheduled_reports
+from crfs.actions import set_removed
+from crfs.definitions.folder import read_folder
+from crfs.models import Lock
+from demo.answers.treatment import session
+from hobit import clock
+from hobit.accounts.permissions import NotAllowed
+from hobit.audit.models import AuditEntry
+from hobit.common.dates import months_later
+from hobit.errors import Refused
+from hobit.outbox.tasks import send_due_mail
+from hobit.trial.study import current_study
+from hobit.trial.study.files import InvalidStudy
+from randomization.actions.enrollment import set_enrollment
+from randomization.models import EnrollmentState
+from regulatory.actions import cancel_irb_withdrawal, record_irb_withdrawal
+from tests.adverse_events.cast import told
+from tests.helpers import enroll, enroll_in_arm, inputs_of, pdf_pages, save, save_anyway
+
+# A Wednesday, with no holiday for seven weeks.
+NOW = datetime(2026, 4, 8, 9, tzinfo=ZoneInfo("America/Chicago"))
+MONDAY = date(2026, 4, 6)
+TUESDAY = date(2026, 4, 7)
+EVERYONE = "FDA, IRB 1, IRB 2, IRB 3, Investigator 1, Investigator 2, Investigator 3"
+
+
+@pytest.fixture(autouse=True)
+def wednesday():
+    with clock.pretend(NOW):
+        yield
+
+
+def later(**duration):
+    return clock.pretend(NOW + timedelta(**duration))
+
+
+def owed():
+    """Return each running report's name, with its last day and who is still to be told."""
+    found = {}
+    for report in RequiredReport.objects.filter(clock__stopped_at=None):
+        untold = ", ".join(
+            str(row).replace(" of Site", "") for row in report.notifications.filter(told_at=None)
+        )
+        found[report.name] = (f"{report.clock.due_at.astimezone(report.clock.zone):%d %b %Y}", untold)
+    return found
+
+
+def tell_all(name, by, reference=""):
+    report = RequiredReport.objects.get(name=name, clock__stopped_at=None)
+    untold = list(report.notifications.filter(told_at=None).values_list("pk", flat=True))
+    today = clock.now().astimezone(report.clock.zone).date()
+    record_told(report=report, recipients=untold, told_on=today, reference=reference, by=by)
+
+
+def report_problem(user, **changes):
+    answers = {
+        "site": user("coordinator").current_grants[0].site,
+        "device": None,
+        "occurred_on": MONDAY,
+        "learned_on": TUESDAY,
+        "description": "A valve stuck.",
+        "is_serious": True,
+        "operator": "Health professional",
+        "is_available": True,
+        "request_key": uuid4(),
+        "by": user("coordinator"),
+    }
+    return by_hand.report_device_problem(**answers | changes)
+
+
+def assessed_problem(user):
+    problem = report_problem(user)
+    by_hand.assess(matter=problem, text="It could.", by=user("medical_monitor"))
+    return problem
+
+
+def set_trial(state, user):
+    set_enrollment(site=None, state=state, reason="Safety", by=user("project_manager"))
+
+
+def test_a_serious_device_problem_starts_the_investigators_and_the_sponsors_clocks(user):
+    problem = report_problem(user)
+    assert owed() == {
+        "site_device_problem": ("21 Apr 2026", "IRB 1"),
+        "sponsor_device_problem": ("22 Apr 2026", EVERYONE),
+    }
+    assert told("needs your assessment") == ["medical_monitor"]
+    assert told("Investigator's report of a serious device problem") == ["investigator"]
+    assert told("Sponsor's evaluation of a serious device problem") == ["principal_investigator"]
+    with later(days=15):
+        chase_clocks()
+    assert told("Overdue: investigator's report") == ["coordinator", "investigator", "medical_monitor"]
+    assert told("Overdue: sponsor's evaluation") == ["medical_monitor", "principal_investigator"]
+    assert [item.address for item in todo_list(user("principal_investigator"))] == [problem.address]
+    assert todo_list(user("project_manager")) == todo_list(user("coordinator2")) == []
+
+
+def test_a_device_problem_is_reported_on_a_page_once_and_keeps_what_was_typed(browse, user):
+    client = browse("coordinator")
+    address = "/safety/required/sites/1/device-problem/"
+    assert address in client.get("/safety/").text
+    typed = inputs_of(client.get(address)) | {
+        "occurred_on": "2026-04-09",
+        "learned_on": "2026-04-09",
+        "description": "<b>A seal</b> leaked.",
+        "is_serious": "0",
+        "operator": "Health professional",
+        "is_available": "1",
+        "was_reported_to_fda": "0",
+    }
+    refusal = client.post(address, typed).text
+    assert "has not come yet" in refusal and "&lt;b&gt;A seal&lt;/b&gt; leaked." in refusal
+    typed |= {"occurred_on": "2026-04-06", "learned_on": "2026-04-07"}
+    pages = [client.post(address, typed, follow=True).text for _ in range(2)]
+    assert Matter.objects.count() == 1 and "&lt;b&gt;A seal" in pages[1] and owed() == {}
+
+
+def test_the_medical_monitors_assessment_decides_and_the_clocks_keep_their_start(user):
+    problem = report_problem(user, is_serious=False)
+    monitor = user("medical_monitor")
+    with later(days=5):
+        by_hand.assess(matter=problem, text="It could.", is_serious=True, by=monitor)
+        assert owed()["sponsor_device_problem"][0] == "22 Apr 2026"
+        by_hand.assess(matter=problem, text="A relief valve covers it.", is_serious=False, by=monitor)
+    assert owed() == {} and problem.clocks.get(kind="assessment").late_by == timedelta(days=4)
+
+
+def test_the_sponsor_sees_a_sites_matter_only_after_a_recorded_unblinding(user, browse):
+    problem = report_problem(user)
+    pdf_address = f"{problem.address}report.pdf"
+    sponsor = browse("principal_investigator")
+    for address in (problem.address, "/safety/required/", "/", f"{problem.address}risk/"):
+        assert "valve" not in sponsor.get(address).text
+    assert "6 Apr" not in sponsor.get(problem.address).text and sponsor.get(pdf_address).status_code == 404
+    by_hand.assess(matter=problem, text="It could.", by=user("medical_monitor"))
+    assert "valve" in sponsor.get(problem.address).text
+    assert AuditEntry.objects.get(operation="unblinding").actor == "medical_monitor"
+    printed = " ".join(pdf_pages(sponsor.get(pdf_address).content))
+    assert "A valve stuck." in printed and "Product problem" in printed and "7 Apr 2026" in printed
+    for role in ("project_manager", "coordinator2"):
+        assert browse(role).get(problem.address).status_code == 404
+        assert "valve" not in browse(role).get("/audit/").text
+    assert "Site 2" not in browse("coordinator").get(problem.address).text
+
+
+def test_a_letter_tells_each_investigator_and_each_site_records_its_irb(user, browse):
+    problem = assessed_problem(user)
+    sponsor = user("principal_investigator")
+    report = problem.reports.get(name="sponsor_device_problem")
+    send_letter(report=report, text="Check the valve.", by=sponsor)
+    with pytest.raises(Refused, match="sent already"):
+        send_letter(report=report, text="Check the valve.", by=sponsor)
+    send_due_mail()
+    chase_clocks()
+    notice = Notice.objects.get(site__number=2)
+    assert "Check the valve." in browse("coordinator2").get(notice.address).text
+    record_receipt(notice=notice, submitted_on=NOW.date(), by=user("coordinator2"))
+    assert owed()["sponsor_device_problem"][1] == "FDA, IRB 1, IRB 3"
+
+
+@pytest.mark.parametrize(("days", "last_day"), [(1, "16 Apr 2026"), (19, "29 Apr 2026")])
+def test_an_unreasonable_risk_ends_within_5_days_of_the_judgment_and_15_of_first_notice(days, last_day, user):
+    problem = assessed_problem(user)
+    sponsor = user("principal_investigator")
+    with later(days=days):
+        judgment = {"judged_on": clock.now().date(), "description": "Stop diving."}
+        with pytest.raises(NotAllowed):
+            by_hand.judge_unreasonable_risk(origin=problem, by=user("project_manager"), **judgment)
+        by_hand.judge_unreasonable_risk(origin=problem, by=sponsor, **judgment)
+        assert owed()["termination"][0] == last_day and "coordinator3" in told("unreasonable risk")
+        with pytest.raises(Refused, match="can still be randomized"):
+            tell_all("termination", sponsor, "All dives")
+        set_trial(EnrollmentState.PAUSED, user)
+        tell_all("termination", sponsor, "All dives")
+    assert "termination" not in owed()
+
+
+def test_an_emergency_deviation_on_the_form_starts_5_days_from_when_it_happened(user):
+    with later(days=-3):
+        subject = enroll(user("coordinator")).subject
+    typed = {
+        "treatment_deviation_kind": "duration",
+        "treatment_deviation_date": str(MONDAY),
+        "treatment_deviation_found_on": str(TUESDAY),
+        "treatment_deviation_cause": "clinical",
+        "treatment_deviation_emergency": "1",
+        "treatment_deviation_description": "Surfaced early.",
+        "treatment_deviation_effects": ["none"],
+        "treatment_deviation_actions": ["none"],
+        "treatment_deviation_irb": "pending",
+    }
+    coordinator = user("coordinator")
+    record = save_anyway(subject, "logs", "treatment_deviation", typed, coordinator, is_new=True)
+    assert owed() == {"site_emergency_deviation": ("13 Apr 2026", "IRB 1")}
+    corrected = typed | {"treatment_deviation_date": str(TUESDAY)}
+    record = save(subject, "logs", "treatment_deviation", corrected, coordinator, reason="Typo")
+    assert owed()["site_emergency_deviation"][0] == "14 Apr 2026"
+    set_removed(record=record, removed=True, reason="In error", by=coordinator)
+    assert owed() == {} and todo_list(user("medical_monitor")) == []
+
+
+def test_use_without_consent_can_be_reported_under_the_final_lock(subject, user):
+    Lock.objects.create(is_final=True, locked_at=clock.now(), locked_by=user("data_manager"))
+    answers = {
+        "trigger": "no_consent",
+        "occurred_on": MONDAY,
+        "description": "No form.",
+        "request_key": uuid4(),
+    }
+    with pytest.raises(NotAllowed):
+        by_hand.report_about_subject(subject=subject, by=user("coordinator2"), **answers)
+    by_hand.report_about_subject(subject=subject, by=user("coordinator"), **answers)
+    assert owed() == {
+        "site_no_consent": ("13 Apr 2026", "IRB 1"),
+        "sponsor_no_consent": ("15 Apr 2026", "FDA"),
+    }
+    tell_all("site_no_consent", user("investigator"))
+    tell_all("sponsor_no_consent", user("principal_investigator"))
+    assert owed() == {}
+
+
+@pytest.mark.parametrize(("withdrew_on", "is_owed"), [(MONDAY, True), (TUESDAY, False)])
+def test_a_session_after_the_day_of_withdrawal_is_use_without_consent(withdrew_on, is_owed, user):
+    coordinator = user("coordinator")
+    with later(days=-2):
+        subject = enroll_in_arm(4, coordinator)
+    answers = session(current_study().arm(4), 1, NOW - timedelta(days=1))
+    save_anyway(subject, "treatment", "session", answers, coordinator, is_new=True)
+    assert owed() == {}
+    ending = {
+        "end_reason": "withdrew",
+        "withdrawal_date": str(withdrew_on),
+        "last_contact_date": str(withdrew_on),
+    }
+    save_anyway(subject, "end", "end_of_study", ending, coordinator)
+    assert owed().get("site_no_consent") == (("14 Apr 2026", "IRB 1") if is_owed else None)
+
+
+def test_a_withdrawn_irb_approval_goes_to_fda_and_every_site(site, user, browse):
+    learned_at = NOW - timedelta(days=8)
+    investigator = user("investigator")
+    withdrawal = record_irb_withdrawal(site=site, learned_at=learned_at, reason="A dive", by=investigator)
+    assert owed() == {"sponsor_irb_withdrawal": ("15 Apr 2026", EVERYONE)}
+    # The site took six working days to tell the sponsor.
+    assert RequiredReport.objects.get(name="site_irb_withdrawal").clock.late_by
+    manager = browse("project_manager")
+    assert "A dive" not in manager.get(Matter.objects.get().address).text + manager.get("/audit/").text
+    cancel_irb_withdrawal(withdrawal=withdrawal, reason="Another study's", by=investigator)
+    assert owed() == {}
+
+
+def test_the_list_of_investigators_recurs_every_6_months_and_the_progress_report_every_year(user):
+    """The sites were activated on 1 January 2018."""
+    first_days = {}
+    for days in range(0, 280, 10):
+        with later(days=days):
+            open_scheduled_reports()
+            open_scheduled_reports()
+            for name, (last_day, untold) in owed().items():
+                first_days[name, last_day, untold] = f"{clock.now():%d %b}"
+                tell_all(name, user("project_manager"))
+    assert first_days == {
+        ("investigator_list", "01 Jul 2026", "FDA"): "07 Jun",
+        ("investigator_list", "01 Jan 2027", "FDA"): "04 Dec",
+        ("progress_report", "01 Jan 2027", "FDA, IRB 1, IRB 2, IRB 3"): "04 Dec",
+    }
+
+
+def test_the_trials_end_starts_its_last_two_reports_and_ends_those_that_recur(subject, user):
+    ending = {"ended_on": MONDAY, "description": "Stopped early.", "by": user("principal_investigator")}
+    with pytest.raises(Refused, match="First close enrollment"):
+        by_hand.record_trial_end(**ending)
+    set_trial(EnrollmentState.CLOSED, user)
+    open_scheduled_reports()
+    assert owed() == {}
+    by_hand.record_trial_end(**ending)
+    with later(days=70):
+        open_scheduled_reports()
+    assert owed() == {"end_notice": ("18 May 2026", "FDA"), "final_report": ("06 Oct 2026", EVERYONE)}
+
+
+def test_the_trial_ends_by_itself_with_its_last_subject(subject, user):
+    set_trial(EnrollmentState.CLOSED, user)
+    today = str(NOW.date())
+    ending = {"end_reason": "withdrew", "withdrawal_date": today, "last_contact_date": today}
+    save_anyway(subject, "end", "end_of_study", ending, user("coordinator"))
+    open_scheduled_reports()
+    open_scheduled_reports()
+    assert owed()["end_notice"] == ("20 May 2026", "FDA") and Matter.objects.count() == 1
+
+
+def test_a_site_can_cancel_its_own_mistake_but_not_what_has_been_assessed(user):
+    cancel_matter(matter=report_problem(user), reason="Entered twice", by=user("coordinator"))
+    assert owed() == {} and "principal_investigator" in told("was cancelled")
+    problem = assessed_problem(user)
+    for role in ("coordinator", "principal_investigator"):
+        with pytest.raises(NotAllowed):
+            cancel_matter(matter=problem, reason="Awkward", by=user(role))
+
+
+def test_text_for_blinded_readers_takes_no_study_id(subject, user):
+    with pytest.raises(Refused, match="study ID"):
+        report_problem(user, description=f"During the dive of {subject.study_id.lower()}")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("working_days = 30", "working_days = 30\nmonths = 1", "either working_days or months"),
+        ('tell = ["sponsor"]', 'tell = ["fda"]', "the investigator cannot tell 'fda'"),
+        ('name = "final_report"', 'name = "end_notice"', "used twice"),
+        ('trigger = "trial_end"', 'trigger = "trial_ends"', "trial_end"),
+        ('date_field = "treatment_deviation_date"', 'date_field = "treatment_deviation_kind"', "single date"),
+        ('    "ae_narrative",', '    "ae_story",', "no field named 'ae_story'"),
+    ],
+)
+def test_a_mistake_in_the_rules_is_named(old, new, message, study_folder):
+    rules = study_folder / "safety.toml"
+    rules.write_text(rules.read_text().replace(old, new, 1))
+    with pytest.raises(InvalidStudy, match=message):
+        read_folder(study_folder)
+
+
+@given(st.dates(date(2000, 1, 1), date(2100, 1, 1)), st.integers(0, 120))
+def test_months_later_keeps_the_day_unless_the_month_is_too_short(day, months):
+    end = months_later(day, months)
+    assert (end.year - day.year) * 12 + end.month - day.month == months
+    assert end.day == day.day or (end.day < day.day and (end + timedelta(days=1)).day == 1)
