@@ -53,7 +53,7 @@ def report_an_emergency_deviation(staff: Staff, now: datetime) -> None:
             subject=subject,
             trigger=Trigger.EMERGENCY_DEVIATION,
             occurred_on=team.site.date_of(clock.now()),
-            description="Scheduled study procedures were abandoned for an urgent scan, after a pupil dilated.",
+            description="Study procedures were abandoned for an urgent scan, after a pupil dilated.",
             request_key=uuid4(),
             by=team.members[Role.COORDINATOR],
         )

@@ -24,12 +24,7 @@ def update_clocks(case: Case, by: Actor) -> None:
     running_kinds = set(case.clocks.filter(stopped_at=None).values_list("kind", flat=True))
     for kind, is_owed in is_owed_by_kind.items():
         if is_owed and kind not in running_kinds:
-            started = case.clocks.create(
-                kind=kind,
-                subject=case.subject,
-                started_at=clock.now(),
-                due_at=clocks.due_at(kind, clock.now()),
-            )
+            started = clocks.start(case, kind, clock.now())
             _ask_owners(case, started, by)
         elif kind in running_kinds and not is_owed:
             clocks.drop(case.clocks.filter(kind=kind))

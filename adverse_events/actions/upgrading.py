@@ -15,7 +15,7 @@ from randomization.models import EnrolmentChange
 
 def cases_to_upgrade() -> QuerySet[Case]:
     """Return the earlier release's cases that are unfinished, or that had an expedited report."""
-    return Case.objects.filter(~Q(stage__in=FINISHED) | Q(is_unblinded=True), missing_answers=None)
+    return Case.objects.filter(~Q(stage__in=FINISHED) | Q(is_unblinded=True), missing_answers__isnull=True)
 
 
 @action

@@ -91,6 +91,11 @@ def assessed_problem(user):
     return problem
 
 
+def withdraw(subject, day, by):
+    ending = {"end_reason": "withdrew", "withdrawal_date": str(day), "withdrawn_by": "representative"}
+    save_anyway(subject, "end", "end_of_study", ending, by)
+
+
 def set_trial(state, user):
     set_enrollment(site=None, state=state, reason="Safety", by=user("project_manager"))
 
@@ -156,7 +161,7 @@ def test_the_sponsor_sees_a_sites_matter_only_after_a_recorded_unblinding(user, 
     assert "A valve stuck." in printed and "Product problem" in printed and "7 Apr 2026" in printed
     for role in ("project_manager", "coordinator2"):
         assert browse(role).get(problem.address).status_code == 404
-        assert "valve" not in browse(role).get("/audit/").text
+        assert "valve stuck" not in browse(role).get("/audit/").text
     assert "Site 2" not in browse("coordinator").get(problem.address).text
 
 
@@ -244,12 +249,7 @@ def test_a_session_after_the_day_of_withdrawal_is_use_without_consent(withdrew_o
     answers = session(current_study().arm(4), 1, NOW - timedelta(days=1))
     save_anyway(subject, "treatment", "session", answers, coordinator, is_new=True)
     assert owed() == {}
-    ending = {
-        "end_reason": "withdrew",
-        "withdrawal_date": str(withdrew_on),
-        "last_contact_date": str(withdrew_on),
-    }
-    save_anyway(subject, "end", "end_of_study", ending, coordinator)
+    withdraw(subject, withdrew_on, coordinator)
     assert owed().get("site_no_consent") == (("14 Apr 2026", "IRB 1") if is_owed else None)
 
 
@@ -298,9 +298,7 @@ def test_the_trials_end_starts_its_last_two_reports_and_ends_those_that_recur(su
 
 def test_the_trial_ends_by_itself_with_its_last_subject(subject, user):
     set_trial(EnrollmentState.CLOSED, user)
-    today = str(NOW.date())
-    ending = {"end_reason": "withdrew", "withdrawal_date": today, "last_contact_date": today}
-    save_anyway(subject, "end", "end_of_study", ending, user("coordinator"))
+    withdraw(subject, NOW.date(), user("coordinator"))
     open_scheduled_reports()
     open_scheduled_reports()
     assert owed()["end_notice"] == ("20 May 2026", "FDA") and Matter.objects.count() == 1

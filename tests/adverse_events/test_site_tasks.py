@@ -73,7 +73,7 @@ def test_the_investigator_signs_what_the_page_showed_and_a_change_needs_a_new_si
     address = f"{cast.report().address}causality/"
     investigator = browse("investigator")
     assert "Before you can sign" in investigator.get(address).text
-    with pytest.raises(Refused, match="First answer this.*Relationship"):
+    with pytest.raises(Refused, match=r"First answer this.*Relationship"):
         cast.sign()
 
     cast.amend(**THE_REST)
