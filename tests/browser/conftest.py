@@ -12,6 +12,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.in_process import page_for  # noqa: F401
 from tests.helpers import HOBIT, eventually
 from tests.smtp import smtp_server
 

@@ -86,7 +86,7 @@ def test_an_sae_goes_through_arbitration_to_the_irb_receipt(demo, sign_in):
     expect(sponsor.get_by_role("status")).to_contain_text("report filed")
 
     executive = follow("executive", "decision")
-    executive.get_by_label("Change the consent form").check()
+    executive.get_by_label("Change the protocol").check()
     executive.get_by_label("Reasons").fill("The risk must be named.")
     executive.get_by_label("The DSMB liaison took part").check()
     press(executive, "Record the decision")
