@@ -90,6 +90,13 @@ class TodoItem:
     subject: Subject | None = None
 
     @property
+    def is_pressing(self) -> bool:
+        """Whether it has a deadline. A routine follow-up's counts only once its reminder is due."""
+        if self.clock is None:
+            return False
+        return self.clock.kind != Kind.FOLLOW_UP or self.clock.tone != "due"
+
+    @property
     def sort_key(self) -> tuple[bool, int, datetime]:
         """The user's own work sorts before what others owe, and within each, work with a deadline first."""
         is_waiting = self.action.startswith(WAITING)

@@ -42,12 +42,12 @@ def safety(request: SignedInRequest) -> HttpResponse:
 
 
 def home_panel(user: User) -> dict[str, Any] | None:
-    """Show the top of the to-do list, and every further item that has a deadline."""
+    """Show the top of the to-do list, and every further item whose deadline matters now."""
     items = todo_list(user)
     if not items and not can(user, Permission.ADJUDICATE_EVENTS):
         return None
     shown = items[:ITEMS_ON_HOME_PAGE]
-    shown += [item for item in items[ITEMS_ON_HOME_PAGE:] if item.clock]
+    shown += [item for item in items[ITEMS_ON_HOME_PAGE:] if item.is_pressing]
     return {"tasks": shown, "total": len(items)}
 
 
