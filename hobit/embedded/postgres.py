@@ -50,7 +50,16 @@ class Postgres:
     def is_running(self) -> bool:
         # Under any other name, each check would be logged as a refused connection.
         connection_options = ("--host", self.sockets, "--port", "5432", "--username", EMBEDDED_NAME)
-        return self._run("pg_isready", *connection_options, check=False) == 0
+        # Not through `_run`: to change account, Python would copy this whole process for every check.
+        probe = subprocess.run(
+            [POSTGRESQL.folder() / "pg_isready", *connection_options],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            cwd="/",
+            env=_without_client_settings(),
+            start_new_session=True,
+        )
+        return probe.returncode == 0
 
     def start(self) -> None:
         if self._comes_back_by_itself():

@@ -18,7 +18,7 @@ from hobit.config.environment import without_owner
 from hobit.embedded import services
 from hobit.errors import HobitError
 from hobit.serving.children import PARTS, Child, child_for
-from hobit.serving.watchdog import Watchdog
+from hobit.serving.watchdog import Watchdog, is_any_descendant_stopped
 
 LOOPBACK = "127.0.0.1"
 # A server that listens on every address is reached here by the loopback address of the same family.
@@ -103,9 +103,10 @@ def _watch(children: list[Child], environment: dict[str, str], report: Callable[
     while True:
         time.sleep(WATCH_SECONDS)
         has_broker = needs_broker and broker_answers()
+        any_stopped = is_any_descendant_stopped()
         for child in children:
             with _reporting_failure(report):
-                watchdogs[child.name].look(WATCH_SECONDS, has_broker=has_broker)
+                watchdogs[child.name].look(WATCH_SECONDS, has_broker=has_broker, any_stopped=any_stopped)
                 if not child.is_alive():
                     report(f"The {child.name} process stopped and is being restarted.{child.see_log}")
                     child.start(environment)

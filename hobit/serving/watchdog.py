@@ -28,31 +28,27 @@ class Watchdog:
         # For each heartbeat, how much longer it may stay silent.
         self.seconds_left = dict.fromkeys(child.pulses, FIRST_PULSE_SECONDS)
 
-    def look(self, seconds: float, *, has_broker: bool) -> None:
-        """Kill what has frozen, `seconds` after the last check. Whoever started a process replaces it."""
-        self._end_stopped_processes(seconds)
+    def look(self, seconds: float, *, has_broker: bool, any_stopped: bool = True) -> None:
+        """Kill what has frozen, `seconds` after the last check. Whoever started a process replaces it.
+
+        Finding a part's processes means reading every process on the machine. A caller who knows that
+        none is suspended can spare that with `any_stopped`.
+        """
+        self._end_stopped_processes(seconds, self.child.family() if any_stopped else [])
         if self._has_lost_a_pulse(seconds, has_broker):
             record_stall(f"The {self.child.name} part gave no sign of life, and was restarted.")
             self.child.kill()
 
-    def _end_stopped_processes(self, seconds: float) -> None:
+    def _end_stopped_processes(self, seconds: float, family: list[psutil.Process]) -> None:
         """Kill suspended processes, which keep their locks while the rest of the part seems to be alive."""
         self.stopped_for = {
-            process: self.stopped_for.get(process, 0) + seconds for process in self._stopped_processes()
+            process: self.stopped_for.get(process, 0) + seconds for process in _stopped_among(family)
         }
         for process, duration in self.stopped_for.items():
             if duration >= STOPPED_SECONDS:
                 with suppress(psutil.Error):
                     process.kill()
                     record_stall(f"A process of the {self.child.name} part was frozen, and was replaced.")
-
-    def _stopped_processes(self) -> list[psutil.Process]:
-        stopped = []
-        for process in self.child.family():
-            with suppress(psutil.Error):
-                if process.status() == psutil.STATUS_STOPPED:
-                    stopped.append(process)
-        return stopped
 
     def _has_lost_a_pulse(self, seconds: float, has_broker: bool) -> bool:
         for name in self.child.pulses:
@@ -66,6 +62,24 @@ class Watchdog:
                 # Nothing pulses without Redis, and a restart would not bring Redis back.
                 self.seconds_left[name] = max(self.seconds_left[name], SILENT_SECONDS)
         return any(remaining <= 0 for remaining in self.seconds_left.values())
+
+
+def is_any_descendant_stopped() -> bool:
+    """Return whether a process of any part is suspended. If that cannot be told, each part should look."""
+    try:
+        descendants = psutil.Process().children(recursive=True)
+    except (OSError, psutil.Error):
+        return True
+    return bool(_stopped_among(descendants))
+
+
+def _stopped_among(processes: list[psutil.Process]) -> list[psutil.Process]:
+    stopped = []
+    for process in processes:
+        with suppress(psutil.Error):
+            if process.status() == psutil.STATUS_STOPPED:
+                stopped.append(process)
+    return stopped
 
 
 def _pulse_of(name: str) -> float:
