@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import chain
+from operator import attrgetter
 
 from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.casebooks.form_values import ExpressionScope, FormValues
@@ -129,7 +130,8 @@ class Casebook:
         missing_forms = forms & self._unfetched
         if missing_forms:
             records = Record.objects.filter(subject_id=self.subject.pk, form__in=missing_forms)
-            self.take(missing_forms, records.order_by("pk"))
+            # Sorted here, because Django takes longer to write an ORDER BY than to run this query.
+            self.take(missing_forms, sorted(records, key=attrgetter("pk")))
 
     def records(self, visit: str, form: str, *, with_removed: bool = False) -> list[Record]:
         """Return the records of a form at a visit, in order of their instance numbers."""
@@ -247,4 +249,5 @@ def _instance_number(record: Record) -> int:
 
 
 def _fetch_status(subject: Subject) -> StoredStatus | None:
-    return StoredStatus.objects.filter(subject_id=subject.pk).first()
+    # There is at most one, and `first` would add a costly ORDER BY.
+    return next(iter(StoredStatus.objects.filter(subject_id=subject.pk)), None)
