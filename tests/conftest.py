@@ -1,10 +1,12 @@
 """Every database test starts from the same trial: three sites ready to randomize, and a user for each role."""
 
+import fcntl
 import gc
 import os
 import shutil
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
@@ -129,6 +131,14 @@ def _turn(item):
     return 1 if item.path.parent.name in ("tests", "adverse_events", "crfs") else 3
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Workers take turns. In a fresh checkout they would otherwise both compile every module, in step."""
+    with Path(__file__).open() as turn:
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        return (yield)
+
+
 def pytest_collection_modifyitems(items):
     items.sort(key=_turn)
     for item in items:
@@ -138,6 +148,11 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     """All that is imported by now stays, so no search for garbage need go through it again."""
+    gc.freeze()
+
+
+def pytest_sessionfinish():
+    """Or pytest, and then Python, would spend seconds searching for garbage on the way out."""
     gc.freeze()
 
 

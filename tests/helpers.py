@@ -5,6 +5,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from html.parser import HTMLParser
 from pathlib import Path
 from threading import Barrier
@@ -148,8 +149,14 @@ def eventually(find, seconds=180):
     return found
 
 
-def pdf_pages(content):
+@lru_cache(maxsize=64)
+def _pdf_pages(content):
     return [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(content)).pages]
+
+
+def pdf_pages(content):
+    """Crawls meet the same file again and again, so each is read once."""
+    return list(_pdf_pages(bytes(content)))
 
 
 class _Inputs(HTMLParser):
