@@ -1,6 +1,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 from urllib.parse import urljoin
+from weakref import WeakSet
 from zoneinfo import ZoneInfo
 
 from axe_playwright_python.sync_playwright import Axe
@@ -9,9 +10,24 @@ from playwright.sync_api import expect
 from hobit.trial.times import instants_at
 
 SITE_ZONE = ZoneInfo("America/Chicago")
+# axe spends a third of its time parsing the same few colors, so each is parsed once for a page.
+PARSE_COLORS_ONCE = """
+    const { prototype } = axe.commons.color.Color;
+    const parse = prototype.parseString;
+    const parsed = new Map();
+    prototype.parseString = function (text) {
+        if (parsed.has(text)) return Object.assign(this, parsed.get(text));
+        const { r, g, b, alpha } = parse.call(this, text);
+        parsed.set(text, { r, g, b, alpha });
+        return this;
+    };
+"""
+DEFINE_AXE_LOADER = f"window.loadAxe = (function () {{ {Axe().axe_script}\n{PARSE_COLORS_ONCE} }}); undefined"
+_pages_with_loader = WeakSet()
 # Filtered in the browser: carrying the whole result out takes longer than finding it.
 # A rule's findings all have the rule's impact, so the milder rules need not run.
 SERIOUS_VIOLATIONS = """async () => {
+    if (!window.axe) loadAxe();
     const mild = axe._audit.rules.filter((rule) => ["minor", "moderate"].includes(rule.impact));
     const rules = Object.fromEntries(mild.map((rule) => [rule.id, { enabled: false }]));
     const { violations } = await axe.run({ rules, reporter: "no-passes", selectors: false });
@@ -34,10 +50,10 @@ def answer(page, answers):
             page.locator(f'[name="{name}:time"]').fill(f"{value:%H%M}")
             if len(instants_at(value.replace(tzinfo=None), SITE_ZONE)) > 1:
                 page.locator(f'[name="{name}:fold"][value="{value:%z}"]').check()
-        elif (kind := inputs.first.evaluate("input => input.type")) in ("radio", "checkbox"):
+        elif (kind := inputs.first.get_attribute("type")) in ("radio", "checkbox"):
             for code in [value] if isinstance(value, str) else value:
                 page.locator(f'[name="{name}"][value="{code}"]').check()
-        elif kind.startswith("select"):
+        elif kind is None and page.locator(f'select[name="{name}"]').count():
             inputs.select_option(value)
         else:
             inputs.fill(value)
@@ -101,5 +117,9 @@ def submit(page):
 
 
 def serious_violations(page):
-    page.evaluate(Axe().axe_script)
+    if page not in _pages_with_loader:
+        # Chromium compiles a tab's init script once, but an evaluated one for every document.
+        _pages_with_loader.add(page)
+        page.add_init_script(DEFINE_AXE_LOADER)
+        page.evaluate(DEFINE_AXE_LOADER)
     return [(page.url, *violation) for violation in page.evaluate(SERIOUS_VIOLATIONS)]

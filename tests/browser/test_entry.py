@@ -23,6 +23,8 @@ from tests.helpers import pdf_pages
 
 FOUND = read_folder(settings.HOBIT_STUDY)
 LOGINS = {Role.COORDINATOR: "coordinator", Role.ASSESSOR: "assessor", Role.CT_READER: "ct-reader"}
+# A locator would load Playwright's own script into each page, which costs as much as the page.
+LOCAL_LINKS = """[...document.querySelectorAll('a[href^="/"]')].map((link) => link.getAttribute("href"))"""
 PASTE = """(cell, text) => {
     const clipboardData = new DataTransfer();
     clipboardData.setData("text/plain", text);
@@ -253,6 +255,8 @@ def test_axe_finds_nothing_serious_on_any_kind_of_page_of_any_role(demo, sign_in
     checked = set()
     stranger.evaluate("document.body.append(document.createElement('button'))")
     assert [rule for _, rule, _ in serious_violations(stranger)] == ["button-name"]
+    stranger.evaluate("document.querySelector('label').style.color = '#aaa'")
+    assert [rule for _, rule, _ in serious_violations(stranger)] == ["button-name", "color-contrast"]
     stranger.close()
     for username in (
         "coordinator",
@@ -280,8 +284,6 @@ def test_axe_finds_nothing_serious_on_any_kind_of_page_of_any_role(demo, sign_in
                 checked.add(kind_of(address))
                 violations += serious_violations(page)
             assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), address
-            waiting += page.locator('a[href^="/"]').evaluate_all(
-                "links => links.map(link => link.getAttribute('href'))"
-            )
+            waiting += page.evaluate(LOCAL_LINKS)
     assert violations == []
     assert len(seen) >= 28
