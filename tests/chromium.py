@@ -18,7 +18,11 @@ PLAYWRIGHT_DISABLES = (
     "NetworkTimeServiceQuerying,OptimizationHints,PaintHolding,PreconnectToSearch,"
     "SuppressFullscreenFromUnfocusedView,ThirdPartyStoragePartitioning"
 )
-LEAN = ["--disable-gpu", f"--disable-features={UNUSED_FEATURES},{PLAYWRIGHT_DISABLES}"]
+# Each navigation would get a new frame and compositor, where the last one's will do.
+COSTLY_FEATURES = "RenderDocument"
+LEAN = ["--disable-gpu", f"--disable-features={UNUSED_FEATURES},{COSTLY_FEATURES},{PLAYWRIGHT_DISABLES}"]
+# No page lives long enough to repay the JavaScript engine's optimizing compilers.
+LEAN.append("--js-flags=--no-opt --no-maglev")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,7 @@
 """Whether data may change. Every action that writes about a subject asks here."""
 
+from operator import attrgetter
+
 from django.db.models import Q
 
 from crfs.casebooks.casebook import Sheet
@@ -19,7 +21,9 @@ class Locks:
     def __init__(self, subject: Subject | None) -> None:
         subject_id = subject.pk if subject else None
         on_trial_or_subject = Q(subject=None) | Q(subject_id=subject_id)
-        self.all = list(Lock.objects.filter(on_trial_or_subject, unlocked_at=None).order_by("pk"))
+        in_force = Lock.objects.filter(on_trial_or_subject, unlocked_at=None)
+        # Sorted here, because Django takes longer to write an ORDER BY than to run this query.
+        self.all = sorted(in_force, key=attrgetter("pk"))
 
     def over(self, record: Record | None = None) -> Lock | None:
         """Return the widest lock that applies: the trial's, then the subject's, then this record's."""
