@@ -150,6 +150,8 @@ class Migration(migrations.Migration):
                 ("assessment", models.TextField(default="")),
                 ("assessed_at", models.DateTimeField(null=True)),
                 ("is_unblinded", models.BooleanField(default=False)),
+                ("lifted_at", models.DateTimeField(null=True)),
+                ("lift_reason", models.TextField(default="")),
                 ("cancelled_at", models.DateTimeField(null=True)),
                 ("cancel_reason", models.TextField(default="")),
                 (
@@ -349,6 +351,7 @@ class Migration(migrations.Migration):
         Guard(
             "adverse_events_matter",
             changeable=[
+                "description",
                 "occurred_at",
                 "learned_at",
                 "is_serious",
@@ -356,6 +359,8 @@ class Migration(migrations.Migration):
                 "assessed_at",
                 "assessed_by_id",
                 "is_unblinded",
+                "lifted_at",
+                "lift_reason",
                 "cancelled_at",
                 "cancelled_by_id",
                 "cancel_reason",

@@ -65,6 +65,10 @@ class Matter(Audited):
     # Set when the medical monitor opens its details to the sponsor.
     is_unblinded = models.BooleanField(default=False)
 
+    # Sites are warned of an unreasonable risk until the sponsor lifts the warning.
+    lifted_at = models.DateTimeField(null=True)
+    lift_reason = models.TextField(default="")
+
     cancelled_at = models.DateTimeField(null=True)
     # None if the data that raised it was corrected.
     cancelled_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")

@@ -138,3 +138,8 @@ def awaiting_email() -> QuerySet[RequiredReport]:
 
 def trial_end() -> Matter | None:
     return Matter.objects.filter(trigger=Trigger.TRIAL_END, cancelled_at=None).first()
+
+
+def standing_risks() -> QuerySet[Matter]:
+    """Return the unreasonable risks that sites must be warned of. Their descriptions are for any site."""
+    return Matter.objects.filter(trigger=Trigger.UNREASONABLE_RISK, cancelled_at=None, lifted_at=None)

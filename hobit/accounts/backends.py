@@ -10,7 +10,7 @@ class Accounts(ModelBackend):
 
     def get_user(self, user_id: int) -> User | None:
         held = Grant.objects.filter(user_id=user_id, revoked_at=None)
-        grants = list(held.select_related("user").order_by("pk"))
+        grants = sorted(held.select_related("user"), key=lambda grant: grant.pk)
         if not grants:
             return super().get_user(user_id)
         user = grants[0].user
