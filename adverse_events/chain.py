@@ -108,6 +108,12 @@ STEPS = {
         to_states=(Stage.SAFETY_REVIEW,),
         meets=Clock.Kind.REVIEW,
     ),
+    "recall": Transition(
+        label="Recalled",
+        permission=Permission.REVIEW_EVENTS,
+        from_states=WITH_SAFETY_MONITOR,
+        to_states=(Stage.MEDICAL_REVIEW,),
+    ),
     # Adjudication by a blinded safety monitor.
     "take_over": Transition(
         label="Taken over",
@@ -165,7 +171,7 @@ STEPS = {
     "close": Transition(
         label="Closed without further follow-up",
         permission=Permission.REVIEW_EVENTS,
-        from_states=(Stage.IRB, Stage.FOLLOW_UP),
+        from_states=(Stage.IRB, Stage.FOLLOW_UP, Stage.CLOSED),
         to_states=(Stage.CLOSED,),
     ),
     # The expedited report.

@@ -125,3 +125,11 @@ def current_safety() -> Safety:
     if safety is None:
         raise HobitError(f"The study has no {SAFETY_FILE}.")
     return safety
+
+
+class SponsorsOffice:
+    """Stands in for a site wherever a page shows times, so that they are shown in the sponsor's zone."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return current_safety().clocks.sponsor_zone

@@ -9,6 +9,7 @@ from hobit.accounts.models import User
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import users_with_roles
 from hobit.outbox.recipients import Recipient, holders
+from hobit.trial.models import Site
 
 Kind = Clock.Kind
 SITE_STAFF = (Role.COORDINATOR, Role.INVESTIGATOR)
@@ -39,6 +40,11 @@ OWNERS: dict[str, Owners] = {
     Kind.FURTHER: Owners((Role.PRINCIPAL_INVESTIGATOR,), (Role.MEDICAL_MONITOR,)),
     Kind.ASSESSMENT: Owners((Role.MEDICAL_MONITOR,), (Role.PRINCIPAL_INVESTIGATOR,)),
 }
+
+
+def everyone_at(site: Site) -> list[Recipient]:
+    """Return a site's coordinators and its investigator, for whom an email waits if there is none."""
+    return [holders(Role.INVESTIGATOR, site=site), *users_with_roles(Role.COORDINATOR, site=site)]
 
 
 def reviewers_for(case: Case) -> list[User]:

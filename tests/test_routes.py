@@ -105,11 +105,16 @@ WHO_MAY = {
         (BEDSIDE, "follow_up report_device_problem report_about_subject"),
         ({"project_manager", "principal_investigator"}, "carry_out"),
         (BEDSIDE | {"medical_monitor", "project_manager", "principal_investigator"}, "required_reports"),
+        (BEDSIDE | {"medical_monitor", "project_manager", "principal_investigator"}, "required_reports_csv"),
+        (BEDSIDE | {"medical_monitor"}, "correct_matter_dates"),
         # These are about an assessed device problem, and the sponsor's report of it.
         (BEDSIDE | {"medical_monitor", "principal_investigator"}, "matter"),
         ({"medical_monitor"}, "assess_matter cancel_matter"),
         ({"medical_monitor", "principal_investigator"}, "problem_report_pdf problem_evaluation"),
-        ({"principal_investigator"}, "record_trial_end judge_risk record_told retract_told send_letter"),
+        (
+            {"principal_investigator"},
+            "record_trial_end judge_risk lift_warning record_told retract_told send_letter",
+        ),
         ({"medical_monitor"}, "terms safety_report_pdf case_evaluation"),
         (BOARD, "prepare_report report_pdf"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "reports"),

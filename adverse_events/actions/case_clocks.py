@@ -27,6 +27,7 @@ def update_clocks(case: Case, by: Actor) -> None:
             started = clocks.start(case, kind, clock.now())
             _ask_owners(case, started, by)
         elif kind in running_kinds and not is_owed:
+            _release_owners(case, kind, by)
             clocks.drop(case.clocks.filter(kind=kind))
     update_site_report(case, by)
 
@@ -60,7 +61,24 @@ def _ask_owners(case: Case, started: Clock, by: Actor) -> None:
         text = f"The executive committee has decided: {DECISIONS[case.pending_decision].lower()}."
     else:
         return
-    occasion = f"clock {started.pk}"
+    occasion = f"clock {started.pk} {case.token}"
     send_email(
         who_owes(started), title, text=text, path=case.address, occasion=occasion, deadline=started, by=by
     )
+
+
+def _release_owners(case: Case, kind: Kind, by: Actor) -> None:
+    """Tell those who were given a deadline that the case has moved on without them."""
+    deadline = clocks.running(case, kind)
+    if deadline is None:
+        return
+    if kind == Kind.ANSWER:
+        title = f"Safety case {case} has gone on without your answer"
+        text = "Put anything that you learn on the event's form."
+    elif kind in clocks.SUSPENDED_KINDS and case.stage in IN_MEDICAL_REVIEW:
+        title = f"Safety case {case} is being reviewed again"
+        text = "Your deadline is suspended until it comes back to you. The adjudication stands until then."
+    else:
+        return
+    occasion = f"released {deadline.pk} {case.token}"
+    send_email(who_owes(deadline), title, text=text, path=case.address, occasion=occasion, by=by)

@@ -11,6 +11,18 @@ from adverse_events.models import Case, Clock
 from hobit import clock
 
 Kind = Clock.Kind
+# Their owners cannot act while a follow-up is being reviewed, so that time does not count against them.
+SUSPENDED_KINDS = (Kind.DECISION, Kind.NOTICE)
+# Removing an event and restoring it gives none of these more time.
+RESUMED_KINDS = (
+    *SUSPENDED_KINDS,
+    Kind.COMPLETION,
+    Kind.CAUSALITY,
+    Kind.REVIEW,
+    Kind.RULING,
+    Kind.FILING,
+    Kind.FURTHER,
+)
 
 
 def due_at(kind: Kind, start: datetime) -> datetime:
@@ -46,10 +58,31 @@ def running(case: Case, *kinds: Kind) -> Clock | None:
 
 
 def start(case: Case, kind: Kind, at: datetime) -> Clock:
-    """Start a clock, unless one of its kind is running: a follow-up gives nobody more time."""
-    return running(case, kind) or case.clocks.create(
-        kind=kind, subject=case.subject, started_at=at, due_at=due_at(kind, at)
-    )
+    """Start a clock, unless one of its kind is running or can run on: a follow-up gives nobody more time."""
+    return running(case, kind) or resume(case, kind) or _new_clock(case, kind, at)
+
+
+def resume(case: Case, kind: Kind) -> Clock | None:
+    """Let the case's latest clock of this kind run on, and return it, if it was dropped."""
+    latest = case.clocks.filter(kind=kind).last() if kind in RESUMED_KINDS else None
+    if latest is None or not latest.is_dropped:
+        return None
+    if kind in SUSPENDED_KINDS and latest.stopped_at:
+        latest.due_at += clock.now() - latest.stopped_at
+    latest.stopped_at = None
+    latest.is_void = False
+    latest.is_dropped = False
+    latest.save()
+    return latest
+
+
+def forget(case: Case, kind: Kind) -> None:
+    """Make the next clock of this kind a new one, because what it times is new."""
+    case.clocks.filter(kind=kind, is_dropped=True).update(is_dropped=False)
+
+
+def _new_clock(case: Case, kind: Kind, at: datetime) -> Clock:
+    return case.clocks.create(kind=kind, subject=case.subject, started_at=at, due_at=due_at(kind, at))
 
 
 def stop(case: Case, kind: Kind, at: datetime) -> None:
@@ -68,8 +101,8 @@ def drop(clocks: QuerySet[Clock]) -> None:
     One that was missed stays on record as late. The others were not met, so they are not on time but void.
     """
     now = clock.now()
-    clocks.filter(stopped_at=None, due_at__lt=now).update(stopped_at=now)
-    void(clocks)
+    clocks.filter(stopped_at=None, due_at__lt=now).update(stopped_at=now, is_dropped=True)
+    clocks.filter(stopped_at=None).update(stopped_at=now, is_dropped=True, is_void=True)
 
 
 def set_report_clock(case: Case, aware_at: Sequence[datetime], *, is_submitted: bool) -> None:

@@ -50,6 +50,7 @@ def decide(*, case: Case, token: UUID, decision: str, text: str, with_liaison: b
     if decision != case.pending_decision:
         # This replaces any earlier decision that has not been carried out.
         clocks.drop(case.clocks.filter(kind__in=(Clock.Kind.ACTION, Clock.Kind.AMENDMENT)))
+    clocks.forget(case, Clock.Kind.NOTICE)
     case.pending_decision = decision if decision in EFFECTS else ""
     case.decided_on = decision_basis(case)
     case.owes_notices = True

@@ -10,6 +10,8 @@ from adverse_events.deadlines import end_of
 from adverse_events.definition import current_safety
 from adverse_events.models import Case, Clock, Filing
 from adverse_events.reporting.actions import evaluations
+from adverse_events.reporting.actions.telling import lock_reports, settle
+from adverse_events.reporting.selectors import evaluation_of
 from adverse_events.selectors.deadlines import SPONSORS_KINDS
 from adverse_events.texts import checked_text
 from hobit import clock
@@ -32,13 +34,13 @@ def update_filing(case: Case, by: Actor) -> None:
 
 
 def drop_filing(case: Case, by: Actor) -> None:
-    """Mark an expedited report that has not been filed as no longer needed, and void its clock."""
+    """Mark an expedited report as no longer needed, and drop what is left of the sponsor's clocks."""
+    if case.filing == Filing.NOT_NEEDED:
+        return
+    lock_reports()
     if case.filing in STEPS["lapse"].from_states:
         move(case, "lapse", Filing.NOT_NEEDED, by)
-        clocks.void(case.clocks.filter(kind__in=SPONSORS_KINDS))
-    elif case.filing == Filing.FILED:
-        # FDA has the report, but what is left of the evaluation is not owed any more.
-        clocks.drop(case.clocks.filter(kind=Clock.Kind.FILING))
+    clocks.drop(case.clocks.filter(kind__in=SPONSORS_KINDS))
 
 
 @action
@@ -69,8 +71,8 @@ def record_filing(*, case: Case, token: UUID, filed_on: date, text: str = "", by
     zone = current_safety().clocks.sponsor_zone
     now = clock.now()
     further_clock = clocks.running(case, Clock.Kind.FURTHER)
-    started_at = further_clock.started_at if further_clock else case.first_notice_at
-    earliest = (started_at or now).astimezone(zone).date()
+    # There was no report to file before the adjudication called for one.
+    earliest = case.steps.filter(name="expedite").latest("pk").at.astimezone(zone).date()
     today = now.astimezone(zone).date()
     if not earliest <= filed_on <= today:
         raise Refused(f"The date of filing must be from {show_date(earliest)} to today.")
@@ -84,11 +86,15 @@ def record_filing(*, case: Case, token: UUID, filed_on: date, text: str = "", by
 
 def _start_clock(case: Case) -> None:
     """Start from the first notice, however long review took, or for a further report from the follow-up."""
+    lock_reports()
     if case.steps.filter(name="file").exists():
         evaluations.adopt_earlier_filing(case)
-        evaluations.resume(case)
+        if evaluation := evaluation_of(case):
+            clocks.resume(case, Clock.Kind.FILING)
+            settle(evaluation)
         clocks.start(case, Clock.Kind.FURTHER, case.follow_up_at or clock.now())
         return
     filing_clock = clocks.start(case, Clock.Kind.FILING, case.first_notice_at or clock.now())
-    if case.is_unblinded:
+    # A clock that runs on keeps its evaluation, and with it whoever has been told already.
+    if case.is_unblinded and not hasattr(filing_clock, "report"):
         evaluations.open_evaluation(case, filing_clock)

@@ -8,7 +8,7 @@ from adverse_events.actions.filing import drop_filing
 from adverse_events.actions.prompts import prompt_after_change
 from adverse_events.actions.transitions import move
 from adverse_events.actions.upgrading import upgrade
-from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, STEPS
+from adverse_events.chain import IN_MEDICAL_REVIEW, NOT_SERIOUS, RULED, STEPS
 from adverse_events.definition import FORM, has_safety
 from adverse_events.event_form import (
     OPINION_FIELDS,
@@ -20,9 +20,10 @@ from adverse_events.event_form import (
     watched_answers,
 )
 from adverse_events.mail import send_email
-from adverse_events.models import Case, Clock, Stage
-from adverse_events.owners import SITE_STAFF
+from adverse_events.models import Case, Clock, Filing, Stage
+from adverse_events.owners import everyone_at
 from adverse_events.reporting.actions.sources import matters_after_change
+from adverse_events.reporting.actions.telling import lock_reports
 from adverse_events.texts import new_code
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.models import Record
@@ -31,7 +32,7 @@ from hobit.accounts.permissions import Actor
 from hobit.accounts.roles import Role
 from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
-from hobit.outbox.recipients import holders
+from hobit.outbox.recipients import Recipient, holders
 from hobit.trial.actions import lock_subject
 
 
@@ -88,6 +89,9 @@ def _update_case(casebook: Casebook, record: Record, stored: Case | None, reason
     if not is_removed:
         _stop_met_clocks(case, changed)
         _advance(case, sheet, changed, reason, by)
+        if "ae_onset_at" in changed and case.filing == Filing.NOT_EXPOSED:
+            # The finding was about the old onset, so the next adjudication asks for it again.
+            move(case, "lapse", Filing.NOT_NEEDED, by, summary="The onset has changed")
         update_clocks(case, by)
     elif case.stage != Stage.WITHDRAWN:
         _withdraw(case, reason, by)
@@ -138,7 +142,9 @@ def _advance(case: Case, sheet: Sheet, changed: set[str], reason: str, by: Actor
     elif case.stage == Stage.CODED and "ae_term" in changed:
         move(case, "rename", Stage.CODING, by, text=reason)
     elif case.stage in STEPS["follow_up"].from_states and reopening_changes:
-        case.follow_up_at = clock.now()
+        # Of several follow-ups that are reviewed together, the first starts the sponsor's clock.
+        if case.stage in RULED or case.follow_up_at is None:
+            case.follow_up_at = clock.now()
         summary = f"Changed: {', '.join(reopening_changes)}"
         move(case, "follow_up", Stage.MEDICAL_REVIEW, by, summary=summary, text=reason)
     elif case.stage in NOT_SERIOUS or case.stage in IN_MEDICAL_REVIEW:
@@ -166,7 +172,10 @@ def _changes_that_reopen_review(case: Case, changed: set[str]) -> list[str]:
 
 def _withdraw(case: Case, reason: str, by: Actor) -> None:
     """Withdraw the case of a removed record, and tell everyone who had heard of it."""
-    clocks.void(case.clocks.all())
+    lock_reports()
+    clocks.void(case.clocks.filter(kind=Clock.Kind.REPORT))
+    clocks.drop(case.clocks.all())
+    clocks.drop(Clock.objects.filter(notice__in=case.notices.all()))
     if case.pending_decision:
         # Should the event be restored, the committee decides afresh.
         case.pending_decision = ""
@@ -175,17 +184,19 @@ def _withdraw(case: Case, reason: str, by: Actor) -> None:
     drop_filing(case, by)
     title = f"Safety case {case} was withdrawn"
     if case.first_notice_at:
-        roles = [Role.MEDICAL_MONITOR]
-        if case.is_shared:
-            roles += [Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER, Role.EXECUTIVE, Role.DSMB_LIAISON]
-        recipients = users_with_roles(*roles, Role.INVESTIGATOR, site=case.subject.site)
-        send_email(recipients, title, path=case.address, occasion=f"safety step {step.pk}", by=by)
+        send_email(_who_had_heard(case), title, path=case.address, occasion=f"safety step {step.pk}", by=by)
     latest_notice_by_site = {notice.site: notice for notice in case.notices.select_related("site")}
     for site, notice in latest_notice_by_site.items():
-        send_email(
-            users_with_roles(*SITE_STAFF, site=site),
-            title,
-            path=notice.address,
-            occasion=f"withdrawn {notice} {step.pk}",
-            by=by,
-        )
+        occasion = f"withdrawn {notice} {step.pk}"
+        send_email(everyone_at(site), title, path=notice.address, occasion=occasion, by=by)
+
+
+def _who_had_heard(case: Case) -> list[Recipient]:
+    roles = [Role.MEDICAL_MONITOR, Role.INVESTIGATOR]
+    if case.is_shared:
+        roles += [Role.PRINCIPAL_INVESTIGATOR, Role.PROJECT_MANAGER, Role.EXECUTIVE, Role.DSMB_LIAISON]
+    recipients: list[Recipient] = [holders(role, site=case.subject.site) for role in roles]
+    reviewer_ids = (case.reviewer_id, case.first_reviewer_id)
+    return recipients + [
+        monitor for monitor in users_with_roles(Role.SAFETY_MONITOR) if monitor.pk in reviewer_ids
+    ]

@@ -60,7 +60,9 @@ def record_receipt(*, notice: Notice, submitted_on: date, reference: str = "", b
     notice.reference = checked_blinded_text(reference)
     notice.recorded_by = by
     notice.save()
-    notice.clocks.filter(is_void=False).update(stopped_at=min(now, end_of(submitted_on, notice.site.zone)))
+    notice.clocks.filter(is_void=False, is_dropped=False).update(
+        stopped_at=min(now, end_of(submitted_on, notice.site.zone))
+    )
     settle_reports_of(notice)
     case = Case.objects.filter(pk=notice.case_id or 0, stage=Stage.IRB).first()
     if case is None:

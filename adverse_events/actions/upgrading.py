@@ -2,20 +2,22 @@
 
 from django.db.models import Q, QuerySet
 
+from adverse_events.actions import clocks
 from adverse_events.actions.case_clocks import update_clocks
 from adverse_events.actions.decisions import EFFECTS
 from adverse_events.chain import FINISHED
 from adverse_events.event_form import missing_answers
-from adverse_events.models import DECISIONS, Case, Stage
+from adverse_events.models import DECISIONS, Case, Clock, Stage
 from adverse_events.reporting.actions.evaluations import adopt_earlier_filing
+from hobit import clock
 from hobit.audit.actions import System, action
 from hobit.trial.actions import lock_subject
 from randomization.models import EnrolmentChange
 
 
 def cases_to_upgrade() -> QuerySet[Case]:
-    """Return the earlier release's cases that are unfinished, or that had an expedited report."""
-    return Case.objects.filter(~Q(stage__in=FINISHED) | Q(is_unblinded=True), missing_answers__isnull=True)
+    """Return the earlier release's cases that are unfinished, or that were found to be related."""
+    return Case.objects.filter(~Q(stage__in=FINISHED) | Q(is_shared=True), missing_answers__isnull=True)
 
 
 @action
@@ -25,15 +27,25 @@ def upgrade_case(*, case: Case, by: System) -> None:
     if case.missing_answers is None:
         upgrade(case)
         case.save()
-        if case.stage not in FINISHED:
-            update_clocks(case, by)
+        update_clocks(case, by)
 
 
 def upgrade(case: Case) -> None:
     """Fill in what the earlier release did not keep. The caller holds the subject's lock, and saves."""
     case.missing_answers = missing_answers(case.sheet())
     case.pending_decision = case.pending_decision or _decision_left_undone(case)
+    # A review that ended under the earlier release's rules asks nothing more of the site.
+    case.is_closed_by_hand = case.stage == Stage.CLOSED
     adopt_earlier_filing(case)
+    if case.stage not in FINISHED:
+        _start_receipt_clocks(case)
+
+
+def _start_receipt_clocks(case: Case) -> None:
+    now = clock.now()
+    due_at = clocks.due_at(Clock.Kind.RECEIPT, now)
+    for notice in case.notices.filter(submitted_on=None, clocks=None):
+        notice.clocks.create(kind=Clock.Kind.RECEIPT, site=notice.site, started_at=now, due_at=due_at)
 
 
 def _decision_left_undone(case: Case) -> str:

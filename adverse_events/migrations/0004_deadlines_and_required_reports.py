@@ -4,14 +4,20 @@ from django.db import migrations, models
 
 from hobit.audit.guards import Guard
 
-# The trigger lists the columns that may change, so it is made again with the new ones among them.
-LET_THEM_CHANGE = """
+# Each trigger lists the columns that may change, so it is made again with the new ones among them.
+LET_CASES_CHANGE = """
 CREATE OR REPLACE TRIGGER audit_freeze BEFORE UPDATE ON adverse_events_case
 FOR EACH ROW EXECUTE FUNCTION audit_freeze(
     'stage', 'filing', 'moved_at', 'token', 'revision', 'watched', 'first_notice_at', 'follow_up_at',
     'coding', 'briefing', 'reviewer_id', 'first_reviewer_id', 'latest_ruling', 'is_shared', 'decided_on',
     'owes_notices', 'is_unblinded', 'became_serious_at', 'missing_answers', 'signed_causality',
     'pending_decision', 'is_closed_by_hand'
+)
+"""
+LET_CLOCKS_CHANGE = """
+CREATE OR REPLACE TRIGGER audit_freeze BEFORE UPDATE ON adverse_events_clock
+FOR EACH ROW EXECUTE FUNCTION audit_freeze(
+    'started_at', 'due_at', 'stopped_at', 'is_void', 'is_dropped', 'reminded_at', 'escalated_at'
 )
 """
 
@@ -347,13 +353,15 @@ class Migration(migrations.Migration):
                 fields=("report", "party", "site"), name="recipient_is_listed_once", nulls_distinct=False
             ),
         ),
-        migrations.RunSQL([LET_THEM_CHANGE]),
+        migrations.AddField(model_name="clock", name="is_dropped", field=models.BooleanField(default=False)),
+        migrations.RunSQL([LET_CASES_CHANGE, LET_CLOCKS_CHANGE]),
         Guard(
             "adverse_events_matter",
             changeable=[
                 "description",
                 "occurred_at",
                 "learned_at",
+                "notice_at",
                 "is_serious",
                 "assessment",
                 "assessed_at",

@@ -50,6 +50,8 @@ class Clock(Audited):
     stopped_at = models.DateTimeField(null=True)
     # Stopped because nothing was owed after all.
     is_void = models.BooleanField(default=False)
+    # Stopped without being met, because it was owed no longer. It runs on if it is owed again.
+    is_dropped = models.BooleanField(default=False)
     reminded_at = models.DateTimeField(null=True)
     # When the latest overdue notice went out.
     escalated_at = models.DateTimeField(null=True)
@@ -62,6 +64,11 @@ class Clock(Audited):
                 fields=["case", "kind"], condition=Q(stopped_at=None), name="one_clock_of_a_kind_runs"
             )
         ]
+
+    @property
+    def is_owed(self) -> bool:
+        """Whether it is running or was met, and has not been called off."""
+        return not self.is_void and not self.is_dropped
 
     @property
     def owing_site(self) -> Site | None:

@@ -6,16 +6,18 @@ from uuid import uuid4
 from django import forms
 from django.db.models import QuerySet
 
-from adverse_events.models import Matter, RequiredReport, Trigger
+from adverse_events.models import Matter, Party, RequiredReport, Trigger
 from adverse_events.reporting.actions.telling import is_recorded_on_the_case
 from adverse_events.views.forms import text_area, yes_or_no
 from crfs.entry.dates import DayField
 from hobit.trial.models import Site, Subject
-from hobit.web.forms import PlainForm
+from hobit.web.forms import PlainForm, ReasonField
 from hobit.web.identifier_warning import WarnsOfIdentifiers
 from regulatory.details.models import Device
 
 SERIOUS_QUESTION = "Could it cause death or serious injury if it happened again?"
+# Their keys are those of no notification.
+ALL_OF_A_PARTY = {-1: (Party.IRB, "Every IRB below"), -2: (Party.INVESTIGATOR, "Every investigator below")}
 OPERATORS = ["Health professional", "Lay user or patient", "Someone else", "Nobody: it was not in use"]
 
 
@@ -95,7 +97,8 @@ class ToldForm(WarnsOfIdentifiers, PlainForm):
         super().__init__(*arguments, **options)
         untold = report.notifications.filter(told_at=None).select_related("site")
         field: Any = self.fields["recipients"]
-        field.choices = [(row.pk, str(row)) for row in untold if not is_recorded_on_the_case(row)]
+        self.untold = [row for row in untold if not is_recorded_on_the_case(row)]
+        field.choices = [*self._shortcuts(), *((row.pk, str(row)) for row in self.untold)]
         field.error_messages["invalid_choice"] = (
             "One of those has been recorded meanwhile. Check the list again."
         )
@@ -104,6 +107,35 @@ class ToldForm(WarnsOfIdentifiers, PlainForm):
         if report.matter.trigger == Trigger.UNREASONABLE_RISK:
             field.label = "What is done?"
             self.fields["reference"] = text_area("What was ended", rows=3)
+
+    def _shortcuts(self) -> list[tuple[int, str]]:
+        shortcuts = []
+        for key, (party, label) in ALL_OF_A_PARTY.items():
+            if sum(row.party == party for row in self.untold) > 1:
+                shortcuts.append((key, label))
+        return shortcuts
+
+    def clean_recipients(self) -> list[int]:
+        chosen = self.cleaned_data["recipients"]
+        parties = [party for key, (party, _) in ALL_OF_A_PARTY.items() if key in chosen]
+        return [row.pk for row in self.untold if row.pk in chosen or row.party in parties]
+
+
+class DatesForm(WarnsOfIdentifiers, PlainForm):
+    occurred_on = DayField(label="Date it happened")
+    learned_on = DayField(label="Date the site's team learned of it")
+    notice_on = DayField(
+        label="Date the sponsor was first told", help_text="Such as by phone, before it was entered here."
+    )
+    reason = ReasonField()
+
+    def __init__(self, *arguments: Any, names: list[str], **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.fields = {name: self.fields[name] for name in (*names, "reason")}
+
+
+class LiftForm(WarnsOfIdentifiers, PlainForm):
+    reason = ReasonField(label="What has changed, and what sites may do now")
 
 
 class LetterForm(WarnsOfIdentifiers, PlainForm):

@@ -103,6 +103,27 @@ def may_cancel(user: User, matter: Matter) -> bool:
     return can(user, Permission.FILE_SAFETY_REPORTS)
 
 
+def dates_open_to(user: User, matter: Matter) -> list[str]:
+    """Return the names of the dates that the user may correct. Those from data are corrected there."""
+    if matter.cancelled_at:
+        return []
+    if matter.trigger == Trigger.IRB_WITHDRAWAL:
+        return ["notice_on"] if can(user, Permission.VIEW_RELATED_EVENTS) else []
+    if matter.trigger not in REPORTED_BY_SITES:
+        return []
+    is_medical_monitor = can(user, Permission.REVIEW_EVENTS)
+    names = []
+    if matter.reported_by_id and (
+        is_medical_monitor or can(user, Permission.ENTER_SITE_FORMS, site=matter.site)
+    ):
+        names.append("occurred_on")
+        if matter.trigger == Trigger.DEVICE_PROBLEM:
+            names.append("learned_on")
+    if is_medical_monitor:
+        names.append("notice_on")
+    return names
+
+
 def may_judge_risk(user: User, matter: Matter) -> bool:
     """Whether the user may judge this event or device problem an unreasonable risk."""
     is_evaluated = matter.trigger in (Trigger.EVALUATION, Trigger.DEVICE_PROBLEM) and matter.is_unblinded
@@ -127,6 +148,8 @@ def notices_of(report: RequiredReport) -> QuerySet[Notice]:
     matter = report.matter
     if matter.trigger == Trigger.EVALUATION:
         return Notice.objects.filter(case=matter.case_id, sent_at__gte=matter.occurred_at)
+    if matter.trigger == Trigger.ADVERSE_EFFECT:
+        return Notice.objects.filter(case=matter.case_id, site=matter.site_id)
     return Notice.objects.filter(report=report)
 
 

@@ -91,10 +91,11 @@ class TodoItem:
 
     @property
     def is_pressing(self) -> bool:
-        """Whether it has a deadline. A routine follow-up's counts only once its reminder is due."""
+        """Whether it has a deadline. A follow-up's, or someone else's, counts once its reminder is due."""
         if self.clock is None:
             return False
-        return self.clock.kind != Kind.FOLLOW_UP or self.clock.tone != "due"
+        can_wait = self.clock.kind == Kind.FOLLOW_UP or self.action.startswith(WAITING)
+        return not can_wait or self.clock.tone != "due"
 
     @property
     def sort_key(self) -> tuple[bool, int, datetime]:

@@ -20,7 +20,8 @@ from adverse_events.chain import (
     needs_ruling,
     steps_for,
 )
-from adverse_events.models import Case, Clock, Filing, Notice, Stage
+from adverse_events.definition import SponsorsOffice, current_safety
+from adverse_events.models import Case, Clock, Filing, Matter, Notice, Stage
 from adverse_events.narrative import blinded_draft
 from adverse_events.reporting.selectors import matters_for
 from adverse_events.selectors.cases import (
@@ -132,8 +133,8 @@ def _render_case(
     clocks = list(clocks_seen_by(user, case))
     context = {
         "code": case.code,
-        # Only the full page has a site. Even its time zone would tell a blinded reader something.
-        "site": None,
+        # Only the full page has the site. Even its time zone would tell a blinded reader something.
+        "site": SponsorsOffice(),
         "term": term_for(user, case),
         "status": label,
         "tone": tone,
@@ -144,12 +145,20 @@ def _render_case(
         "clocks": clocks,
         "stopped_clocks": [deadline for deadline in clocks if deadline.stopped_at],
         "tasks": case_todo(user, case),
-        "matters": matters_for(user).filter(case=case, cancelled_at=None).order_by("pk"),
+        "matters": _open_matters(user, case),
         "panels": pages.SAFETY_CASE.render(user, case),
     }
     if sees_in_full(user, case):
         return render(request, "adverse_events/case_in_full.html", context | _full_context(user, case))
     return render(request, "adverse_events/case_blinded.html", context | _blinded_context(user, case))
+
+
+def _open_matters(user: User, case: Case) -> QuerySet[Matter]:
+    """Return the case's matters whose reports are owed or were made."""
+    matters = matters_for(user).filter(
+        case=case, reports__clock__is_void=False, reports__clock__is_dropped=False
+    )
+    return matters.distinct().order_by("pk")
 
 
 def _take_step(form: StepForm, case: Case, by: User) -> bool:
@@ -171,6 +180,12 @@ def _steps_to_offer(user: User, case: Case) -> list[str]:
     names = steps_for(user, case)
     if "code" in names and needs_ruling(case):
         names.remove("code")
+    if (
+        "close" in names
+        and case.stage == Stage.CLOSED
+        and not running(case, Clock.Kind.COMPLETION, Clock.Kind.CAUSALITY)
+    ):
+        names.remove("close")
     return names
 
 
@@ -193,6 +208,7 @@ def _draft_notice(case: Case) -> str | None:
         return None
     return (
         f"An adverse event in {current_study().trial.name} has been reviewed: {case.briefing['term']}.\n"
+        f"Study device: {current_safety().device}.\n"
         f"Adjudication: {case.ruling}.\n\n{case.briefing['narrative']}\n\n"
         f"The executive committee's decision: {decision.summary}. {decision.text}\n\n"
         "Please submit this notice to your IRB, and record the date."

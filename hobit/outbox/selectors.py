@@ -11,6 +11,7 @@ from hobit.trial.selectors import is_synthetic
 
 # Mail that nobody has even tried for this long means that no worker is running.
 STALLED_AFTER = timedelta(minutes=15)
+FILE_BACKEND = "django.core.mail.backends.filebased.EmailBackend"
 SMTP_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
 
 
@@ -39,6 +40,11 @@ def mail_server() -> str:
     if settings.EMAIL_BACKEND != SMTP_BACKEND:
         return ""
     return f"{settings.EMAIL_HOST}:{settings.EMAIL_PORT}"
+
+
+def is_mail_written_to_files() -> bool:
+    """Return whether email goes into the data folder, where it counts as sent and reaches nobody."""
+    return settings.EMAIL_BACKEND == FILE_BACKEND
 
 
 def is_server_proven() -> bool:

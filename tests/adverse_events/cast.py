@@ -27,7 +27,7 @@ THE_REST = {
 }
 NOT_SERIOUS = {"ae_seriousness": ["none"]}
 WHO = {
-    **dict.fromkeys(("code", "query", "forward", "close", "expose"), "medical_monitor"),
+    **dict.fromkeys(("code", "query", "forward", "close", "expose", "recall"), "medical_monitor"),
     **dict.fromkeys(("rule", "ask"), "safety_monitor"),
     **dict.fromkeys(("take_over", "arbitrate"), "arbiter"),
     "answer": "coordinator",
@@ -115,6 +115,7 @@ class Cast:
             "forward": (medical.forward_case, {"term": term, "narrative": "A lung collapsed."}),
             "close": (medical.close_case, {"text": text}),
             "take_over": (rulings.take_over, {}),
+            "recall": (rulings.recall, {"text": text}),
             "ask": (rulings.ask_for_more, {"text": text}),
             "rule": (rulings.rule, {"ruling": UNRELATED}),
             "arbitrate": (rulings.arbitrate, {"ruling": UNRELATED}),

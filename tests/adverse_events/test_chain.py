@@ -37,13 +37,13 @@ ALLOWED = {
     "coded": "code forward",
     "medical_review": "query forward",
     "queried": "answer forward",
-    "safety_review": "rule ask take_over",
-    "arbitration": "arbitrate",
+    "safety_review": "rule ask take_over recall",
+    "arbitration": "arbitrate recall",
     "executive": "decide",
     "notice": "notify",
     "irb": "close",
     "follow_up": "close",
-    "closed": "",
+    "closed": "close",
     "withdrawn": "",
     "exposure": "decide expose",
     "not_exposed": "decide expose",
@@ -187,7 +187,7 @@ def test_an_event_can_become_serious_be_withdrawn_and_be_restored(cast):
     assert (case.stage, case.steps.last().text, told("withdrawn")) == (
         "withdrawn",
         "In error",
-        ["investigator", "medical_monitor"],
+        ["investigator", "medical_monitor", "safety_monitor"],
     )
     assert not case.clocks.filter(stopped_at=None).exists()
     assert cast.take("restore").stage == "medical_review"
@@ -326,3 +326,13 @@ def test_the_study_id_stays_out_of_decisions_and_notices(state, step, cast):
     cast.reach(state)
     with pytest.raises(Refused, match="study ID"):
         cast.take(step, text=f"About {cast.subject}")
+
+
+def test_a_recalled_narrative_is_gone_at_once_and_the_case_goes_to_another_monitor(cast, browse):
+    address = cast.reach("safety_review").address
+    assert "A lung collapsed" in browse("safety_monitor").get(address).text
+    cast.take("recall")
+    assert "A lung collapsed" not in browse("safety_monitor").get(address).text
+    assert told("was recalled") == ["safety_monitor"]
+    case = cast.take("forward", narrative="Something else.")
+    assert case.reviewer.username == "arbiter" and case.clocks.filter(kind="ruling").count() == 1

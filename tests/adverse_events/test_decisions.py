@@ -114,3 +114,14 @@ def test_a_follow_up_does_not_lose_a_decision_and_a_withdrawal_ends_it(cast):
     cast.take("restore")
     cast.take("forward")
     assert cast.take("rule", ruling=RELATED).stage == "executive"
+
+
+def test_a_follow_up_suspends_the_committees_clock_and_does_not_restart_it(cast):
+    first = cast.reach("executive").clocks.get(kind="decision")
+    with clock.pretend(first.started_at + timedelta(hours=47)):
+        cast.amend(ae_outcome="resolving")
+    assert told("being reviewed again") == ["executive"]
+    with clock.pretend(first.started_at + timedelta(hours=100)):
+        cast.take("forward")
+        resumed = cast.take("rule", ruling=RELATED).clocks.get(kind="decision")
+        assert (resumed.stopped_at, resumed.due_at - clock.now()) == (None, timedelta(hours=1))

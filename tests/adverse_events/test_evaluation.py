@@ -6,12 +6,16 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from adverse_events.models import Case, Clock, Matter, Party, RequiredReport
+from adverse_events.reporting.actions.matters import cancel_matter
 from adverse_events.reporting.actions.telling import record_told, retract
 from adverse_events.reporting.selectors import evaluation_of
 from adverse_events.tasks import chase_clocks, notice_stray_changes
 from hobit import clock
+from hobit.accounts.actions import grant_role, revoke_role
 from hobit.accounts.permissions import NotAllowed
+from hobit.accounts.roles import Role
 from hobit.errors import Refused
+from hobit.outbox.models import Mail
 from hobit.outbox.tasks import send_due_mail
 from tests.adverse_events.cast import EXPEDITED, RELATED, THE_REST, Cast, told
 from tests.helpers import behind_the_triggers, enroll
@@ -83,7 +87,7 @@ def test_filing_with_fda_on_day_9_and_telling_the_sites_on_day_20_is_late(event,
     page = browse("principal_investigator").get(event.case.address).text
     assert filing_clock(event).late_by > timedelta(days=5) and "Late by 5 days" in page
     record = browse("principal_investigator").get(evaluation_of(event.case).matter.address).text
-    assert record.count("26 Apr 2026") == 6 and "15 Apr 2026" in record
+    assert record.partition("<th>When")[2].count("26 Apr 2026") == 6 and "15 Apr 2026" in record
 
 
 @pytest.mark.parametrize("backend", ["tests.adverse_events.test_clocks.Refusing", "filebased"])
@@ -228,6 +232,7 @@ def test_a_case_that_an_earlier_release_called_on_time_is_corrected(event):
         notice_stray_changes()
         assert filing_clock(event).late_by and untold(event) == ["IRB of Site 2", "IRB of Site 3"]
         assert Case.objects.get().pending_decision == "pause"
+        assert Clock.objects.filter(kind="receipt", stopped_at=None).count() == 2
         # What the earlier release never asked for is not late.
         assert not event.case.clocks.get(kind="causality").late_by
     assert Matter.objects.filter(trigger="evaluation").count() == 1
@@ -254,3 +259,93 @@ def test_the_investigator_must_tell_the_irb_as_soon_as_the_site_finds_it_unexpec
     assert RequiredReport.objects.get().clock.is_void
     cast.take("expose")
     assert not RequiredReport.objects.get(owner="investigator").clock.is_void
+
+
+def test_a_former_investigator_who_is_now_a_coordinator_does_not_count_as_told(event, user, site):
+    administrator = user("administrator")
+    with on_day(1):
+        revoke_role(grant=user("investigator").current_grants[0], reason="Stepped down", by=administrator)
+        grant_role(user=user("investigator"), role=Role.COORDINATOR, site=site, by=administrator)
+    with on_day(2):
+        event.take("notify")
+        deliver()
+    assert [name for name in untold(event) if "Investigator" in name] == ["Investigator of Site 1"]
+
+
+def test_a_site_with_two_investigators_is_told_when_both_are(event, user, site):
+    with on_day(1):
+        grant_role(user=user("investigator2"), role=Role.INVESTIGATOR, site=site, by=user("administrator"))
+        event.take("notify")
+        delayed = Mail.objects.filter(recipient="investigator2@example.invalid", sent_at=None)
+        delayed.update(next_attempt_at=FIRST_NOTICE + timedelta(days=2))
+        deliver()
+        assert "Investigator of Site 1" in untold(event)
+    with on_day(3):
+        deliver()
+    assert evaluation_of(event.case).notifications.get(party="investigator", site=site).told_on == date(
+        2026, 4, 9
+    )
+
+
+def test_a_corrected_onset_asks_about_exposure_again(cast):
+    cast.reach("not_exposed")
+    for news, filing in (
+        ({"ae_outcome": "resolving"}, "not_exposed"),
+        ({"ae_onset_at": str(cast.subject.day_zero)}, "exposure"),
+    ):
+        cast.amend(**news)
+        cast.take("forward")
+        assert cast.take("rule", ruling=EXPEDITED).filing == filing
+
+
+def test_the_first_of_two_follow_ups_starts_the_further_reports_clock(event):
+    with on_day(1):
+        event.take("file")
+    for day, outcome in ((2, "resolving"), (6, "ongoing")):
+        with on_day(day):
+            event.amend(ae_outcome=outcome)
+            event.take("forward")
+    with on_day(7):
+        case = event.take("rule", ruling=EXPEDITED)
+    assert case.clocks.get(kind="further").started_at == FIRST_NOTICE + timedelta(days=2)
+
+
+def test_an_event_that_is_removed_and_restored_keeps_who_was_told(event):
+    with on_day(1):
+        event.take("notify")
+        deliver()
+        event.receive(1)
+    with on_day(2):
+        event.take("withdraw")
+        assert not Clock.objects.filter(stopped_at=None).exists()
+        event.take("restore")
+        event.take("forward")
+        event.take("rule", ruling=EXPEDITED)
+    assert untold(event) == ["FDA", "IRB of Site 2", "IRB of Site 3"] and "filing" in event.running()
+
+
+def test_a_wrong_date_of_filing_is_refused_or_can_be_taken_back(event, user):
+    sponsor = user("principal_investigator")
+    with on_day(20):
+        with pytest.raises(Refused, match="must be from"):
+            event.take("file", filed_on=date(2026, 4, 5))
+        event.take("file", filed_on=date(2026, 4, 7))
+        report = evaluation_of(event.case)
+        fda = report.notifications.get(party=Party.FDA)
+        retract(notification=fda, reason="Typo", by=sponsor)
+        record_told(report=report, recipients=[fda.pk], told_on=date(2026, 4, 17), by=sponsor)
+    assert report.notifications.get(party=Party.FDA).told_on == date(2026, 4, 17)
+
+
+def test_an_adjudication_revives_a_report_that_the_investigator_had_called_off(cast, user):
+    cast.report(**THE_REST | {"ae_expected": "0"})
+    cancel_matter(matter=Matter.objects.get(), reason="Expected after all", by=user("investigator"))
+    cast.take("forward")
+    assert RequiredReport.objects.get().clock.is_void
+    cast.take("rule", ruling=EXPEDITED)
+    assert RequiredReport.objects.get().clock.stopped_at is None
+    # The site's submission of the case's notice tells its IRB too.
+    cast.take("decide")
+    cast.take("notify")
+    cast.receive(1)
+    assert RequiredReport.objects.get().clock.stopped_at is not None

@@ -14,6 +14,7 @@ from adverse_events.reporting.actions import by_hand
 from adverse_events.reporting.actions.letters import send_letter
 from adverse_events.reporting.actions.matters import cancel_matter
 from adverse_events.reporting.actions.telling import record_told
+from adverse_events.reporting.selectors import standing_risks
 from adverse_events.selectors.todo import todo_list
 from adverse_events.tasks import chase_clocks, open_scheduled_reports
 from crfs.actions import set_removed
@@ -261,6 +262,10 @@ def test_a_withdrawn_irb_approval_goes_to_fda_and_every_site(site, user, browse)
     # The site took six working days to tell the sponsor.
     assert RequiredReport.objects.get(name="site_irb_withdrawal").clock.late_by
     manager = browse("project_manager")
+    address = f"{Matter.objects.get().address}dates/"
+    manager.post(address, {"notice_on": "2026-04-01", "reason": "The site phoned"})
+    assert owed()["sponsor_irb_withdrawal"][0] == "08 Apr 2026"
+    assert not RequiredReport.objects.get(name="site_irb_withdrawal").clock.late_by
     assert "A dive" not in manager.get(Matter.objects.get().address).text + manager.get("/audit/").text
     cancel_irb_withdrawal(withdrawal=withdrawal, reason="Another study's", by=investigator)
     assert owed() == {}
@@ -311,6 +316,65 @@ def test_a_site_can_cancel_its_own_mistake_but_not_what_has_been_assessed(user):
     for role in ("coordinator", "principal_investigator"):
         with pytest.raises(NotAllowed):
             cancel_matter(matter=problem, reason="Awkward", by=user(role))
+
+
+def test_a_wrong_date_can_be_corrected_and_the_deadlines_follow(user, browse):
+    with pytest.raises(Refused, match="Check the year"):
+        report_problem(user, occurred_on=date(2016, 4, 6))
+    problem = report_problem(user, occurred_on=date(2025, 4, 6), learned_on=date(2025, 4, 7))
+    typed = {"occurred_on": "2026-04-06", "learned_on": "2026-04-05", "reason": "Wrong year"}
+    client = browse("coordinator")
+    assert "must have happened before" in client.post(f"{problem.address}dates/", typed).text
+    client.post(f"{problem.address}dates/", typed | {"learned_on": "2026-04-07", "notice_on": "2026-04-07"})
+    assert [last_day for last_day, _ in owed().values()] == ["21 Apr 2026", "22 Apr 2026"]
+    assert told("corrected the dates") == ["medical_monitor"]
+
+
+def test_a_refused_date_does_not_show_the_sponsor_a_hidden_one(user):
+    report = report_problem(user).reports.get(owner="sponsor")
+    recipients = [report.notifications.first().pk]
+    with pytest.raises(Refused, match="from 8 Apr 2026"):
+        record_told(report=report, recipients=recipients, told_on=TUESDAY, by=user("principal_investigator"))
+
+
+@pytest.mark.parametrize("how", ["lifted", "taken back"])
+def test_whoever_was_warned_of_a_risk_is_told_of_its_end(how, user):
+    sponsor = user("principal_investigator")
+    judgment = {"judged_on": NOW.date(), "description": "Stop diving.", "by": sponsor}
+    risk = by_hand.judge_unreasonable_risk(origin=assessed_problem(user), **judgment)
+    if how == "lifted":
+        with pytest.raises(Refused, match="First record"):
+            by_hand.lift_warning(risk=risk, reason="Repaired", by=sponsor)
+        set_trial(EnrollmentState.PAUSED, user)
+        tell_all("termination", sponsor, "All dives")
+        assert standing_risks().exists()
+        by_hand.lift_warning(risk=risk, reason="Repaired", by=sponsor)
+    else:
+        cancel_matter(matter=risk, reason="In error", by=sponsor)
+    assert told(f"is {how}") == told("has found an unreasonable risk") and not standing_risks().exists()
+
+
+def test_every_irb_can_be_recorded_at_once_and_the_record_downloaded(user, browse):
+    problem = assessed_problem(user)
+    report = problem.reports.get(owner="sponsor")
+    send_letter(report=report, text="Check the valve.", by=user("principal_investigator"))
+    sponsor = browse("principal_investigator")
+    typed = {"recipients": "-1", "told_on": "2026-04-08", "reference": "=Courier"}
+    sponsor.post(f"{problem.address}reports/{report.name}/told/", typed)
+    assert "IRB" not in owed()[report.name][1] and "FDA" in owed()[report.name][1]
+    assert not Notice.objects.filter(clocks__stopped_at=None).exists()
+    assert "Check the valve." in sponsor.get(problem.address).text
+    lines = sponsor.get("/safety/required/who-was-told.csv").text.splitlines()
+    assert sum("2026-04-08,On time,'=Courier,principal_investigator" in line for line in lines) == 3
+
+
+def test_a_matter_from_before_the_study_had_rules_gets_its_reports(user, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("adverse_events.reporting.actions.matters.rules_for", lambda trigger: [])
+        report_problem(user)
+    assert owed() == {}
+    open_scheduled_reports()
+    assert owed()["sponsor_device_problem"][0] == "22 Apr 2026"
 
 
 def test_text_for_blinded_readers_takes_no_study_id(subject, user):

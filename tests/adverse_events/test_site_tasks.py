@@ -209,3 +209,29 @@ def test_a_case_goes_to_the_next_monitor_when_its_own_leaves(cast, user):
     dismiss(user, "safety_monitor")
     chase_clocks()
     assert Case.objects.get().reviewer == user("arbiter") and "arbiter" in told("needs your adjudication")
+
+
+def test_removing_and_restoring_an_event_wipes_no_lateness_and_gives_no_more_time(cast):
+    before = {deadline.kind: deadline.due_at for deadline in cast.reach("safety_review").clocks.all()}
+    with clock.pretend(clock.now() + timedelta(days=4)):
+        assert cast.take("withdraw").clocks.get(kind="causality").late_by
+        cast.take("restore")
+        case = cast.take("forward")
+    for kind in ("causality", "completion", "ruling"):
+        assert case.clocks.get(kind=kind, stopped_at=None).due_at == before[kind]
+
+
+def test_a_case_that_closed_by_itself_can_be_closed_by_hand_if_the_site_will_never_sign(cast, browse):
+    def is_offered():
+        return "Close the case" in browse("medical_monitor").get(cast.case.address).text
+
+    cast.reach("closed")
+    assert is_offered()
+    cast.take("close")
+    assert cast.running() == [] and not is_offered()
+
+
+def test_the_site_is_told_when_a_case_goes_on_without_its_answer(cast):
+    cast.reach("queried")
+    cast.take("forward")
+    assert told("without your answer") == ["coordinator", "investigator"]

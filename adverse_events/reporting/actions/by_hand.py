@@ -6,29 +6,38 @@ from zoneinfo import ZoneInfo
 
 from adverse_events.deadlines import start_of
 from adverse_events.definition import current_safety
-from adverse_events.mail import Urgency, send_email
-from adverse_events.models import REPORTED_BY_SITES, Clock, Matter, RequiredReport, Trigger
-from adverse_events.owners import SITE_STAFF
-from adverse_events.reporting.actions.matters import open_matter, update_reports
+from adverse_events.mail import send_email
+from adverse_events.models import (
+    REPORTED_BY_SITES,
+    Clock,
+    Matter,
+    Notification,
+    Party,
+    RequiredReport,
+    Trigger,
+)
+from adverse_events.reporting.actions.matters import announce_risk, open_matter, update_reports
 from adverse_events.reporting.actions.telling import lock_reports
-from adverse_events.reporting.selectors import may_judge_risk, trial_end
+from adverse_events.reporting.selectors import dates_open_to, may_judge_risk, standing_risks, trial_end
 from adverse_events.texts import checked_blinded_text, checked_text
 from hobit import clock
 from hobit.accounts.models import User
-from hobit.accounts.permissions import NotAllowed, require
+from hobit.accounts.permissions import NotAllowed, can, require
 from hobit.accounts.roles import Permission, Role
-from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action, record_event
 from hobit.errors import Refused
+from hobit.outbox.recipients import holders
 from hobit.trial.models import Site, Subject
 from hobit.trial.times import show_date
 from randomization.models import EnrollmentState
 from randomization.state import Enrollment
 from regulatory.details.models import Device
-from regulatory.selectors import opened_sites
+from regulatory.models import Activation
 
 # A date further back than this is a slip in the year.
 LONGEST_DELAY = timedelta(days=5 * 365)
+# A site may be testing its devices for this long before it opens.
+PREPARATION = timedelta(days=60)
 
 
 @action
@@ -65,8 +74,8 @@ def report_device_problem(
             "was_reported_to_fda": was_reported_to_fda,
         },
         is_serious=is_serious,
-        occurred_at=_start_of_past_day(occurred_on, site.zone),
-        learned_at=_start_of_past_day(learned_on, site.zone),
+        occurred_at=_start_of_day_at(site, occurred_on),
+        learned_at=_start_of_day_at(site, learned_on),
         reported_by=by,
     )
 
@@ -86,9 +95,37 @@ def report_about_subject(
         site=subject.site,
         subject=subject,
         description=checked_text(description, blank_message="Describe what happened."),
-        occurred_at=_start_of_past_day(occurred_on, subject.site.zone),
+        occurred_at=_start_of_day_at(subject.site, occurred_on),
         reported_by=by,
     )
+
+
+@action
+def correct_dates(*, matter: Matter, days: dict[str, date], reason: str, by: User) -> None:
+    """Correct some of `occurred_on`, `learned_on` and `notice_on`. The deadlines follow."""
+    lock_reports()
+    matter.refresh_from_db()
+    site = matter.site
+    if site is None or not days.keys() <= set(dates_open_to(by, matter)):
+        raise NotAllowed("Your role may not correct that date.")
+    checked_blinded_text(reason, blank_message="Give a reason.")
+    if "occurred_on" in days:
+        matter.occurred_at = _start_of_day_at(site, days["occurred_on"])
+        matter.learned_at = _start_of_day_at(site, days.get("learned_on", days["occurred_on"]))
+    notice_on = days.get("notice_on")
+    if notice_on and notice_on != site.date_of(matter.notice_at):
+        matter.notice_at = _start_of_day_at(site, notice_on)
+    dates_in_order = [site.date_of(at) for at in (matter.occurred_at, matter.learned_at, matter.notice_at)]
+    if dates_in_order != sorted(dates_in_order):
+        raise Refused("It must have happened before the site learned of it, and the sponsor was told last.")
+    matter.save()
+    sponsor_told = Notification.objects.filter(report__matter=matter, party=Party.SPONSOR)
+    sponsor_told.update(told_on=site.date_of(matter.notice_at), told_at=matter.notice_at)
+    update_reports(matter, by)
+    if matter.reveals_arm and not can(by, Permission.REVIEW_EVENTS):
+        title = f"The site has corrected the dates of {matter}"
+        occasion = f"corrected {matter} {clock.now()}"
+        send_email([holders(Role.MEDICAL_MONITOR)], title, path=matter.address, occasion=occasion, by=by)
 
 
 @action
@@ -113,7 +150,7 @@ def assess(*, matter: Matter, text: str, is_serious: bool = True, by: User) -> N
         matter.save()
         record_event(event="unblinding", details={"matter": matter.code}, by=by)
         send_email(
-            users_with_roles(Role.PRINCIPAL_INVESTIGATOR),
+            [holders(Role.PRINCIPAL_INVESTIGATOR)],
             f"{matter.get_trigger_display()} {matter} is assessed, and ready for your report",
             path=matter.address,
             occasion=f"assessed {matter}",
@@ -145,16 +182,22 @@ def judge_unreasonable_risk(*, origin: Matter, judged_on: date, description: str
         notice_at=origin.notice_at,
         reported_by=by,
     )
-    recipients = users_with_roles(
-        Role.PROJECT_MANAGER, Role.MEDICAL_MONITOR, Role.EXECUTIVE, Role.DSMB_LIAISON
-    )
-    for site in opened_sites():
-        recipients += users_with_roles(*SITE_STAFF, site=site)
-    title = f"The sponsor has found an unreasonable risk ({risk})"
-    send_email(
-        recipients, title, text=description, path="/", occasion=f"risk {risk}", urgency=Urgency.URGENT, by=by
-    )
+    announce_risk(risk, f"The sponsor has found an unreasonable risk ({risk})", description, by)
     return risk
+
+
+@action
+def lift_warning(*, risk: Matter, reason: str, by: User) -> None:
+    """End the warning that sites see of an unreasonable risk, once it is dealt with, and tell them why."""
+    require(by, Permission.FILE_SAFETY_REPORTS)
+    lock_reports()
+    if not standing_risks().filter(pk=risk.pk).exists():
+        raise Refused("Sites are not being warned of this.")
+    if risk.clocks.filter(stopped_at=None).exists():
+        raise Refused("First record that the part which carries the risk has been ended.")
+    reason = checked_blinded_text(reason, blank_message="Tell the sites what has changed.")
+    Matter.objects.filter(pk=risk.pk).update(lifted_at=clock.now(), lift_reason=reason)
+    announce_risk(risk, f"The warning of an unreasonable risk ({risk}) is lifted", reason, by)
 
 
 @action
@@ -174,6 +217,13 @@ def record_trial_end(*, ended_on: date, description: str, by: User) -> Matter:
         occurred_at=_start_of_past_day(ended_on, current_safety().clocks.sponsor_zone),
         reported_by=by,
     )
+
+
+def _start_of_day_at(site: Site, day: date) -> datetime:
+    first_activation = Activation.objects.filter(site=site).order_by("pk").first()
+    if first_activation and day < site.date_of(first_activation.changed_at) - PREPARATION:
+        raise Refused(f"Check the year of {show_date(day)}: that is long before {site} opened.")
+    return _start_of_past_day(day, site.zone)
 
 
 def _start_of_past_day(day: date, zone: ZoneInfo) -> datetime:

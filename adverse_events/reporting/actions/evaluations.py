@@ -51,14 +51,6 @@ def record_fda_told(case: Case, filed_on: date, reference: str, by: User) -> Non
         settle(report)
 
 
-def resume(case: Case) -> None:
-    """Let the clock run again if it was dropped, for a case that is found to be expedited after all."""
-    lock_reports()
-    report = evaluation_of(case)
-    if report and report.notifications.filter(told_at=None).exists():
-        Clock.objects.filter(pk=report.clock_id).update(stopped_at=None, is_void=False)
-
-
 def adopt_earlier_filing(case: Case) -> None:
     """Give an evaluation to a case from a release in which the filing with FDA alone stopped the clock."""
     if not case.is_unblinded or evaluation_of(case):
@@ -80,8 +72,11 @@ def adopt_earlier_filing(case: Case) -> None:
     fda = report.notifications.get(party=Party.FDA)
     mark_told(fda, filed_on, at=filed_at, reference=filing.text, by=filing.by)
     settle(report)
-    if case.stage != Stage.WITHDRAWN and case.ruling and case.ruling.is_expedited:
-        resume(case)
+    is_still_expedited = (
+        case.stage != Stage.WITHDRAWN and case.ruling is not None and case.ruling.is_expedited
+    )
+    if is_still_expedited and report.notifications.filter(told_at=None).exists():
+        Clock.objects.filter(pk=first_clock.pk).update(stopped_at=None)
 
 
 def _expedited_at(case: Case) -> datetime:

@@ -7,18 +7,16 @@ from adverse_events.deadlines import end_of
 from adverse_events.definition import current_safety
 from adverse_events.mail import send_email
 from adverse_events.models import Case, Clock, Notice, RequiredReport
-from adverse_events.owners import SITE_STAFF
+from adverse_events.owners import SITE_STAFF, everyone_at
 from adverse_events.reporting.actions.telling import lock_reports
 from adverse_events.reporting.selectors import may_send_letter
 from adverse_events.texts import checked_blinded_text, new_code
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed
-from hobit.accounts.roles import Role
 from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.errors import Refused
-from hobit.outbox.recipients import Recipient, holders
 from hobit.trial.models import Site
 from regulatory.selectors import opened_sites
 
@@ -30,7 +28,7 @@ def send_letter(*, report: RequiredReport, text: str, by: User) -> None:
         raise NotAllowed("Your role may not send this report to the sites.")
     lock_reports()
     report.clock.refresh_from_db()
-    if report.clock.is_void:
+    if not report.clock.is_owed:
         raise Refused("Nothing was sent: this report is no longer required.")
     text = checked_blinded_text(text, blank_message="Write the notice.")
     if report.notices.filter(text=text).exists():
@@ -59,8 +57,8 @@ def notify_sites(
     last_day = due_at.astimezone(current_safety().clocks.sponsor_zone).date()
     opened = set(opened_sites())
     for site in Site.objects.all():
-        staff = users_with_roles(*SITE_STAFF, site=site)
         if site not in opened:
+            staff = users_with_roles(*SITE_STAFF, site=site)
             # A site that never opened may have no IRB, and its receipt would be awaited forever.
             send_email(staff, title, text=text, path="/", occasion=occasion, by=by)
             continue
@@ -70,9 +68,8 @@ def notify_sites(
         deadline = notice.clocks.create(
             kind=Clock.Kind.RECEIPT, site=site, started_at=now, due_at=end_of(last_day, site.zone)
         )
-        recipients: list[Recipient] = [holders(Role.INVESTIGATOR, site=site), *staff]
         send_email(
-            recipients,
+            everyone_at(site),
             title,
             text=text,
             path=notice.address,

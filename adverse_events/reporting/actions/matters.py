@@ -4,12 +4,14 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from django.db.models import QuerySet
+
 from adverse_events.actions import clocks
 from adverse_events.deadlines import after_working_days, end_of
 from adverse_events.definition import current_safety
-from adverse_events.mail import send_email
-from adverse_events.models import REPORTED_BY_SITES, Clock, Matter, RequiredReport, Trigger
-from adverse_events.owners import who_owes
+from adverse_events.mail import Urgency, send_email
+from adverse_events.models import REPORTED_BY_SITES, Clock, Matter, Notice, RequiredReport, Trigger
+from adverse_events.owners import everyone_at, who_owes
 from adverse_events.reporting.actions.telling import list_recipients, lock_reports, settle
 from adverse_events.reporting.definition import ReportRule
 from adverse_events.reporting.selectors import may_cancel
@@ -22,7 +24,7 @@ from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import action
 from hobit.common.dates import months_later
 from hobit.errors import Refused
-from hobit.outbox.recipients import holders
+from hobit.outbox.recipients import Recipient, holders
 from regulatory.selectors import opened_sites
 
 
@@ -51,18 +53,19 @@ def follow_source(key: str, trigger: Trigger, facts: dict[str, Any] | None, by: 
         if facts is not None:
             open_matter(key, trigger, by, **facts)
         return
-    # What a person has cancelled stays cancelled.
-    if matter.cancelled_by_id or _agrees(matter, facts):
+    if _agrees(matter, facts):
         return
     lock_reports()
     matter.refresh_from_db()
     if facts is None:
         _cancel(matter, "The data no longer shows it.", by)
         return
+    matter.description = facts["description"]
     matter.occurred_at = facts["occurred_at"]
     matter.learned_at = facts.get("learned_at", matter.occurred_at)
     was_cancelled = matter.cancelled_at is not None
     matter.cancelled_at = None
+    matter.cancelled_by = None
     matter.cancel_reason = ""
     matter.save()
     if was_cancelled and trigger in REPORTED_BY_SITES and matter.assessed_at is None:
@@ -73,7 +76,10 @@ def follow_source(key: str, trigger: Trigger, facts: dict[str, Any] | None, by: 
 def _agrees(matter: Matter, facts: dict[str, Any] | None) -> bool:
     if facts is None:
         return matter.cancelled_at is not None
-    return matter.cancelled_at is None and matter.occurred_at == facts["occurred_at"]
+    if matter.occurred_at != facts["occurred_at"] or matter.description != facts["description"]:
+        return False
+    # What a person has cancelled stays cancelled, for as long as the facts are those that they judged.
+    return matter.cancelled_at is None or matter.cancelled_by_id is not None
 
 
 @action
@@ -94,20 +100,38 @@ def _cancel(matter: Matter, reason: str, by: Actor) -> None:
     matter.cancel_reason = reason
     matter.save()
     running = list(matter.clocks.filter(stopped_at=None))
-    clocks.void(matter.clocks.all())
+    _call_off(matter, matter.clocks.all())
     recipients = [recipient for deadline in running for recipient in who_owes(deadline)]
     if matter.reveals_arm:
         recipients += users_with_roles(Role.MEDICAL_MONITOR)
+    if matter.trigger == Trigger.UNREASONABLE_RISK:
+        announce_risk(matter, f"The finding of an unreasonable risk ({matter}) is taken back", reason, by)
     occasion = f"cancelled {matter} {matter.cancelled_at}"
     send_email(
         recipients, f"Reportable matter {matter} was cancelled", path=matter.address, occasion=occasion, by=by
     )
 
 
+def _call_off(matter: Matter, deadlines: QuerySet[Clock]) -> None:
+    """Void these clocks of the matter, and stop chasing the sites for its notices."""
+    clocks.void(deadlines)
+    clocks.drop(Clock.objects.filter(notice__in=Notice.objects.filter(report__matter=matter)))
+
+
+def announce_risk(risk: Matter, title: str, text: str, by: Actor) -> None:
+    """Email news of an unreasonable risk to every opened site, and to everyone who oversees safety."""
+    roles = (Role.PROJECT_MANAGER, Role.MEDICAL_MONITOR, Role.EXECUTIVE, Role.DSMB_LIAISON)
+    recipients: list[Recipient] = [holders(role) for role in roles]
+    for site in opened_sites():
+        recipients += everyone_at(site)
+    occasion = f"risk {risk} {title}"
+    send_email(recipients, title, text=text, path="/", occasion=occasion, urgency=Urgency.URGENT, by=by)
+
+
 def update_reports(matter: Matter, by: Actor) -> None:
     """Start, resume or void the matter's reports, as it now stands. The caller holds the lock."""
     if not matter.calls_for_reports:
-        clocks.void(matter.clocks.filter(kind=Clock.Kind.REQUIRED))
+        _call_off(matter, matter.clocks.filter(kind=Clock.Kind.REQUIRED))
         return
     report_by_name = {report.name: report for report in matter.reports.select_related("clock")}
     for rule in rules_for(matter.trigger):
@@ -141,6 +165,7 @@ def _restart(report: RequiredReport, rule: ReportRule, by: Actor) -> None:
         deadline.is_void = False
         deadline.stopped_at = None
     deadline.save(update_fields=["started_at", "due_at", "is_void", "stopped_at"])
+    settle(report)
     if was_void:
         _ask_owner(report, by)
 

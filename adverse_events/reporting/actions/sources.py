@@ -11,7 +11,8 @@ from adverse_events.deadlines import start_of
 from adverse_events.definition import current_safety, has_safety
 from adverse_events.event_form import RELATED, days_of
 from adverse_events.models import Case, Clock, Filing, Matter, Trigger
-from adverse_events.reporting.actions.matters import follow_source, open_matter, rules_for
+from adverse_events.reporting.actions.matters import follow_source, open_matter, rules_for, update_reports
+from adverse_events.reporting.actions.telling import lock_reports
 from adverse_events.reporting.definition import FormTrigger, ReportRule
 from adverse_events.reporting.selectors import trial_end
 from crfs.casebooks.casebook import Casebook
@@ -21,8 +22,7 @@ from crfs.selectors.records import end_of_study_records
 from crfs.status.parts import Kind, SubjectStatus
 from hobit import clock
 from hobit.accounts.models import User
-from hobit.accounts.permissions import Actor, can
-from hobit.accounts.roles import Permission
+from hobit.accounts.permissions import Actor
 from hobit.audit.actions import System, acting, action
 from hobit.common.dates import months_later
 from hobit.trial.models import Subject
@@ -48,11 +48,17 @@ def update_site_report(case: Case, by: Actor) -> None:
             "site": case.subject.site,
             "subject": case.subject,
             "case": case,
-            "description": f"Safety case {case} may be serious, unexpected and related.",
+            "description": _grounds(case),
             "occurred_at": first_report.started_at if first_report else case.first_notice_at,
             "notice_at": case.first_notice_at,
         }
     follow_source(f"case {case.pk}", Trigger.ADVERSE_EFFECT, facts, by)
+
+
+def _grounds(case: Case) -> str:
+    if case.ruling and case.ruling.is_expedited:
+        return f"Safety case {case} was adjudicated as serious, unexpected and related."
+    return f"The site's form says that safety case {case} is serious, unexpected and related."
 
 
 def _looks_expedited(case: Case) -> bool:
@@ -90,32 +96,37 @@ def _follow_form(casebook: Casebook, record: Record, trigger: FormTrigger, by: A
 
 
 def _follow_consent(casebook: Casebook, by: Actor) -> None:
+    """Follow the two ways in which a session can lack consent, which are separate matters."""
     subject = casebook.subject
-    day = _first_day_treated_without_consent(casebook.submitted())
-    facts = None
-    if day:
-        facts = _at_the_site(subject, day, "A session is recorded for a day on which there was no consent.")
-    follow_source(f"no consent {subject.pk}", Trigger.NO_CONSENT, facts, by)
+    status = casebook.status
+    days = _days_of_treatment(casebook.submitted())
+    withdrew_on = status.withdrew_on if status.consent.is_exact else None
+    days_by_episode = {
+        "before any consent": [day for day in days if not _had_consented(status, day)],
+        "after the day on which consent was withdrawn": [
+            day for day in days if withdrew_on and withdrew_on < day
+        ],
+    }
+    for episode, days_without_consent in days_by_episode.items():
+        facts = None
+        if days_without_consent:
+            facts = _at_the_site(subject, min(days_without_consent), f"A session is recorded {episode}.")
+        follow_source(f"session of {subject.pk} {episode.split()[0]}", Trigger.NO_CONSENT, facts, by)
 
 
-def _first_day_treated_without_consent(casebook: Casebook) -> date | None:
+def _days_of_treatment(casebook: Casebook) -> list[date]:
+    """Return the days of the sessions, or none while it cannot be told whether there was consent."""
     screening = casebook.study.screening
     has_consent_on_record = casebook.catalog.status_rules.has(Kind.CONSENTED)
     # After an envelope or a restore, consent may just not have been entered yet.
     if not has_consent_on_record or not casebook.records(screening.visit, screening.form):
-        return None
+        return []
     starts = [sheet.value("session_started_at") for sheet in casebook.sheets_with("session_started_at")]
-    days = sorted(start.astimezone(casebook.zone).date() for start in starts if isinstance(start, datetime))
-    for day in days:
-        if not _had_consent(casebook.status, day):
-            return day
-    return None
+    return [start.astimezone(casebook.zone).date() for start in starts if isinstance(start, datetime)]
 
 
-def _had_consent(status: SubjectStatus, day: date) -> bool:
-    """Whether consent, or an exception from it, can have been in force on that day."""
-    if status.withdrew_on and status.consent.is_exact and status.withdrew_on < day:
-        return False
+def _had_consented(status: SubjectStatus, day: date) -> bool:
+    """Whether consent, or an exception from it, can have been given by that day."""
     return any(fact.on <= day or not fact.is_exact for fact in status.facts_of(*CONSENT_KINDS))
 
 
@@ -130,14 +141,11 @@ def follow_irb_withdrawal(withdrawal: IrbWithdrawal, by: User) -> None:
         return
     facts = None
     if withdrawal.cancelled_at is None:
-        # The project manager speaks for the sponsor, and may have known for as long as the site has.
-        is_known_to_sponsor = can(by, Permission.ACTIVATE_SITES)
         facts = {
             "site": withdrawal.site,
             # The site's own reason is free text, which could name a treatment.
             "description": f"The IRB of {withdrawal.site} withdrew or suspended its approval.",
             "occurred_at": withdrawal.learned_at,
-            "notice_at": withdrawal.learned_at if is_known_to_sponsor else clock.now(),
             "reported_by": by,
         }
     # Under no reason, or the audit trail would show the site's reason to blinded readers of the matter.
@@ -148,6 +156,7 @@ def follow_irb_withdrawal(withdrawal: IrbWithdrawal, by: User) -> None:
 @action
 def open_scheduled_matters(*, by: System) -> None:
     """Open the trial's end once it has come, and until then each report that recurs as its day nears."""
+    _start_reports_of_new_rules(by)
     if trial_end() is not None:
         return
     if ended_at := _last_subject_left_at():
@@ -157,6 +166,16 @@ def open_scheduled_matters(*, by: System) -> None:
             return
     for rule in rules_for(Trigger.CALENDAR):
         _open_next_period(rule, by)
+
+
+def _start_reports_of_new_rules(by: System) -> None:
+    """Start the reports of matters that were entered before the study had rules for them."""
+    triggers = {rule.trigger for rule in current_safety().required_reports}
+    for matter in Matter.objects.filter(
+        trigger__in=triggers, reports=None, is_serious=True, cancelled_at=None
+    ):
+        lock_reports()
+        update_reports(matter, by)
 
 
 def _last_subject_left_at() -> datetime | None:

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterable
 from datetime import date, datetime
 
-from django.conf import settings
 from django.db.models import Q
 
+from adverse_events.actions import clocks
 from adverse_events.deadlines import end_of
 from adverse_events.models import Clock, Notice, Notification, Party, RequiredReport, Trigger
-from adverse_events.reporting.selectors import may_record, notices_of
+from adverse_events.reporting.selectors import may_record, notices_of, sees_details
 from adverse_events.texts import checked_blinded_text
 from hobit import clock
 from hobit.accounts.models import Grant, User
@@ -18,6 +18,7 @@ from hobit.audit.actions import System, action
 from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
 from hobit.outbox.models import Mail
+from hobit.outbox.selectors import is_mail_written_to_files
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
 from randomization.models import EnrollmentState
@@ -62,7 +63,11 @@ def record_told(
     if len(notifications) != len(set(recipients)):
         raise Refused("Nothing was saved: one of these is recorded already. Look at the list again.")
     zone = report.clock.zone
-    earliest_day = min(report.matter.occurred_at, report.clock.started_at).astimezone(zone).date()
+    earliest = report.clock.started_at
+    # The refusal names this day, so it must not be one that is hidden from the user.
+    if sees_details(by, report.matter):
+        earliest = min(earliest, report.matter.occurred_at)
+    earliest_day = earliest.astimezone(zone).date()
     if not earliest_day <= told_on <= clock.now().astimezone(zone).date():
         raise Refused(f"The date must be from {show_date(earliest_day)} to today.")
     reference = checked_blinded_text(reference)
@@ -72,7 +77,15 @@ def record_told(
         if notification.party == Party.TERMINATION:
             _require_ended(report, reference)
         mark_told(notification, told_on, reference=reference, by=by)
+        if notification.party == Party.IRB:
+            _release_site(report, notification)
     settle(report)
+
+
+def _release_site(report: RequiredReport, notification: Notification) -> None:
+    """Stop chasing a site for a notice whose content the sponsor has taken to its IRB."""
+    if report.owner == RequiredReport.Owner.SPONSOR:
+        clocks.drop(Clock.objects.filter(notice__in=notices_of(report), site=notification.site))
 
 
 @action
@@ -83,8 +96,8 @@ def retract(*, notification: Notification, reason: str, by: User) -> None:
     notification.refresh_from_db()
     if not reason:
         raise Refused("Give a reason.")
-    if notification.recorded_by is None or is_recorded_on_the_case(notification):
-        raise Refused("Only what was recorded by hand on this page can be taken back.")
+    if notification.recorded_by is None:
+        raise Refused("Only what was recorded by hand can be taken back.")
     notification.told_on = None
     notification.told_at = None
     notification.reference = ""
@@ -95,8 +108,11 @@ def retract(*, notification: Notification, reason: str, by: User) -> None:
 
 
 def is_recorded_on_the_case(notification: Notification) -> bool:
-    """Whether this is an event's report to FDA, which is a step of the event's case."""
-    return notification.party == Party.FDA and notification.report.matter.trigger == Trigger.EVALUATION
+    """Whether this is an event's report to FDA, which is first recorded as a step of the event's case."""
+    matter = notification.report.matter
+    if notification.party != Party.FDA or matter.trigger != Trigger.EVALUATION or matter.case is None:
+        return False
+    return not matter.case.steps.filter(name="file").exists()
 
 
 def mark_told(
@@ -130,15 +146,15 @@ def settle(report: RequiredReport) -> None:
     instants = [notification.told_at for notification in notifications if notification.told_at]
     if len(instants) == len(notifications):
         last_told_at = max(instants, default=clock.now())
-        Clock.objects.filter(pk=report.clock_id, is_void=False).update(stopped_at=last_told_at)
+        Clock.objects.filter(pk=report.clock_id, is_void=False, is_dropped=False).update(
+            stopped_at=last_told_at
+        )
 
 
 def settle_reports_of(notice: Notice) -> None:
     """Settle the reports that a notice can count toward."""
     lock_reports()
-    concerned = Q(pk=notice.report_id or 0) | Q(
-        matter__case=notice.case_id or 0, matter__trigger=Trigger.EVALUATION
-    )
+    concerned = Q(matter__case=notice.case) if notice.case_id else Q(pk=notice.report_id)
     for report in RequiredReport.objects.filter(concerned):
         settle(report)
 
@@ -155,7 +171,7 @@ def _begin(report: RequiredReport, by: User) -> None:
         raise NotAllowed("Your role may not record this report.")
     lock_reports()
     report.clock.refresh_from_db()
-    if report.clock.is_void:
+    if not report.clock.is_owed:
         raise Refused("Nothing was saved: this report is no longer required.")
 
 
@@ -184,15 +200,21 @@ def _take_receipt(notification: Notification, notices: list[Notice]) -> None:
 
 
 def _take_email(notification: Notification, notices: list[Notice]) -> None:
-    """Count an investigator as told when a mail server has accepted the notice, and no sooner."""
-    if hasattr(settings, "EMAIL_FILE_PATH") and settings.EMAIL_BACKEND.endswith("filebased.EmailBackend"):
+    """Count a site's investigators as told once a mail server has accepted the notice for each of them."""
+    if is_mail_written_to_files():
         return
-    investigators = Grant.objects.filter(role=Role.INVESTIGATOR, site=notification.site)
-    emails = Mail.objects.filter(
-        occasion__in=[notice.occasion for notice in notices],
-        recipient__in=investigators.values("user__email"),
-    )
-    first_sent = emails.exclude(sent_at=None).order_by("sent_at").first()
-    if first_sent and first_sent.sent_at:
-        told_on = first_sent.sent_at.astimezone(notification.report.clock.zone).date()
-        mark_told(notification, told_on, at=first_sent.sent_at, reference="Notice sent by email")
+    grants = list(Grant.objects.filter(role=Role.INVESTIGATOR, site=notification.site).select_related("user"))
+    emails = Mail.objects.filter(occasion__in=[notice.occasion for notice in notices])
+    first_sent_to: dict[str, datetime] = {}
+    unsent_to = set()
+    for email in emails.order_by("sent_at"):
+        own_grants = [grant for grant in grants if grant.user.email == email.recipient]
+        if email.sent_at is None:
+            if any(grant.revoked_at is None and grant.user.is_active for grant in own_grants):
+                unsent_to.add(email.recipient)
+        elif any(grant.revoked_at is None or grant.revoked_at > email.queued_at for grant in own_grants):
+            first_sent_to.setdefault(email.recipient, email.sent_at)
+    if first_sent_to and unsent_to <= first_sent_to.keys():
+        told_at = max(first_sent_to.values())
+        told_on = told_at.astimezone(notification.report.clock.zone).date()
+        mark_told(notification, told_on, at=told_at, reference="Notice sent by email")

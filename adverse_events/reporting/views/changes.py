@@ -13,9 +13,11 @@ from adverse_events.models import Matter, Notification, RequiredReport
 from adverse_events.reporting import forms, selectors
 from adverse_events.reporting.actions import by_hand, letters, matters, telling
 from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Permission
 from hobit.trial.selectors import sites_for, subjects_for
+from hobit.trial.study import current_study
 from hobit.web.forms import ReasonForm, attempt
 
 
@@ -89,7 +91,52 @@ def judge_risk(request: SignedInRequest, code: str) -> HttpResponse:
         title="Judge it an unreasonable risk",
         lead="The part of the trial that carries the risk must then be ended, under a clock.",
         button="Record the judgment and tell the sites",
-        success="The judgment is recorded, and the sites are told. Now pause or close enrollment.",
+        success="The judgment is recorded, and every site is warned. Now pause or close enrollment.",
+    )
+
+
+@access(Permission.FILE_SAFETY_REPORTS)
+def lift_warning(request: SignedInRequest, code: str) -> HttpResponse:
+    matter = _matter_or_404(request, code)
+    return _handle(
+        request,
+        forms.LiftForm.of(request),
+        lambda entered: by_hand.lift_warning(risk=matter, by=request.user, **entered),
+        matter=matter,
+        title="Lift the warning to sites",
+        lead="Sites are emailed this, and no longer see the warning. Enrollment stays as it is.",
+        button="Lift the warning",
+        success="The warning is lifted.",
+    )
+
+
+@access(Permission.VIEW_REQUIRED_REPORTS)
+def correct_dates(request: SignedInRequest, code: str) -> HttpResponse:
+    matter = _matter_or_404(request, code)
+    names = selectors.dates_open_to(request.user, matter)
+    site = matter.site
+    if site is None or not names:
+        raise NotAllowed("Your role may not correct these dates.")
+    instants = {
+        "occurred_on": matter.occurred_at,
+        "learned_on": matter.learned_at,
+        "notice_on": matter.notice_at,
+    }
+    initial = {name: site.date_of(instants[name]) for name in names}
+
+    def correct(entered: dict[str, Any]) -> None:
+        days = {name: entered[name] for name in names}
+        by_hand.correct_dates(matter=matter, days=days, reason=entered["reason"], by=request.user)
+
+    return _handle(
+        request,
+        forms.DatesForm.of(request, names=names, initial=initial),
+        correct,
+        matter=matter,
+        title="Correct the dates",
+        lead="The deadlines follow them. The audit trail keeps the old dates.",
+        button="Save the dates",
+        success="The dates are corrected.",
     )
 
 
@@ -148,7 +195,7 @@ def send_letter(request: SignedInRequest, code: str, name: str) -> HttpResponse:
     _require(selectors.may_send_letter(request.user, report))
     return _handle(
         request,
-        forms.LetterForm.of(request),
+        forms.LetterForm.of(request, initial={"text": _draft_letter(request.user, report)}),
         lambda entered: letters.send_letter(report=report, by=request.user, **entered),
         matter=report.matter,
         title=f"Send to every site: {report.label}",
@@ -157,6 +204,18 @@ def send_letter(request: SignedInRequest, code: str, name: str) -> HttpResponse:
         button="Send the notices",
         success="The notices are on their way.",
     )
+
+
+def _draft_letter(user: User, report: RequiredReport) -> str:
+    matter = report.matter
+    paragraphs = [f"{current_study().trial.name}: {report.label} ({matter})."]
+    if selectors.sees_details(user, matter):
+        if device := matter.device:
+            model = device.model_number or "not recorded"
+            paragraphs.append(f"Device: {device.brand_name}, {device.common_name}, model {model}.")
+        paragraphs += [matter.description, matter.assessment]
+    paragraphs.append("Please submit this notice to your IRB, and record the date.")
+    return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
 
 
 def _matter_or_404(request: SignedInRequest, code: str) -> Matter:

@@ -5,21 +5,43 @@ from typing import Any
 
 from django.core.paginator import Paginator
 from django.db.models import Exists, OuterRef, QuerySet
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, render
 
-from adverse_events.definition import current_safety, has_safety
-from adverse_events.models import REPORTED_BY_SITES, Clock, Matter, Notification, RequiredReport, Trigger
+from adverse_events.definition import SponsorsOffice, current_safety, has_safety
+from adverse_events.models import (
+    REPORTED_BY_SITES,
+    Clock,
+    Matter,
+    Notice,
+    Notification,
+    RequiredReport,
+    Trigger,
+)
 from adverse_events.reporting import selectors
 from adverse_events.reporting.actions.telling import is_recorded_on_the_case
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission, Role
+from hobit.common.text import as_spreadsheet_text
+from hobit.outbox.selectors import is_mail_written_to_files
 from hobit.trial.selectors import sites_for
 from hobit.web import pages
+from hobit.web.downloads import download_csv
 
 PAGE_SIZE = 50
+CSV_HEADINGS = [
+    "Matter",
+    "Safety case",
+    "Report",
+    "Due on",
+    "Recipient",
+    "Told on",
+    "State",
+    "How",
+    "Recorded by",
+]
 
 
 @dataclass(frozen=True)
@@ -30,6 +52,13 @@ class ShownReport:
     notifications: list[Notification]
     may_record: bool
     may_send: bool
+
+    @property
+    def letters(self) -> QuerySet[Notice]:
+        """One notice of each sending, for its text and its time."""
+        is_sponsors = self.report.owner == RequiredReport.Owner.SPONSOR
+        notices = selectors.notices_of(self.report) if is_sponsors else Notice.objects.none()
+        return notices.order_by("sent_at").distinct("sent_at")
 
     @property
     def told(self) -> int:
@@ -46,7 +75,7 @@ def shown_reports(user: User, matter: Matter) -> list[ShownReport]:
     for report in matter.reports.all():
         if not selectors.sees_report(user, report):
             continue
-        is_owed = not report.clock.is_void
+        is_owed = report.clock.is_owed
         shown.append(
             ShownReport(
                 report=report,
@@ -86,11 +115,49 @@ def matter_page(request: SignedInRequest, code: str) -> HttpResponse:
         "risks": matter.risks.filter(pk__in=selectors.matters_for(user).values("pk")),
         "may_assess": is_open and may_assess,
         "may_cancel": is_open and selectors.may_cancel(user, matter),
-        "may_judge_risk": selectors.may_judge_risk(user, matter),
+        "may_judge_risk": selectors.may_judge_risk(user, matter)
+        and not matter.risks.filter(cancelled_at=None),
+        "may_correct": bool(selectors.dates_open_to(user, matter)),
+        "is_warned_of": selectors.standing_risks().filter(pk=matter.pk).exists(),
+        "is_sponsor": can(user, Permission.FILE_SAFETY_REPORTS),
+        "mail_goes_nowhere": is_mail_written_to_files(),
+        "office": SponsorsOffice(),
         "panels": pages.REPORTABLE_MATTER.render(user, matter),
         "investigators": _investigators() if matter.trigger == Trigger.CALENDAR else [],
     }
     return render(request, "adverse_events/reporting/matter.html", context)
+
+
+@access(Permission.VIEW_REQUIRED_REPORTS)
+def register_csv(request: SignedInRequest) -> HttpResponseBase:
+    """Download who was told of what, and when. It names no subject, and holds no description."""
+    lines = [CSV_HEADINGS]
+    for matter in _listed(request.user):
+        for shown in shown_reports(request.user, matter):
+            for notification in shown.notifications:
+                lines.append([as_spreadsheet_text(text) for text in _csv_line(shown.report, notification)])
+    return download_csv(request, lines, "who-was-told.csv")
+
+
+def _csv_line(report: RequiredReport, notification: Notification) -> list[str]:
+    deadline = report.clock
+    if notification.told_at:
+        state = "Late" if notification.told_at > deadline.due_at else "On time"
+    elif not deadline.is_owed:
+        state = "No longer required"
+    else:
+        state = "Overdue" if deadline.late_by else "Not yet"
+    return [
+        report.matter.code,
+        str(report.matter.case or ""),
+        report.label,
+        str(deadline.due_at.astimezone(deadline.zone).date()),
+        str(notification),
+        str(notification.told_on or ""),
+        state,
+        notification.reference,
+        notification.recorded_by.name if notification.recorded_by else "",
+    ]
 
 
 def _listed(user: User) -> QuerySet[Matter]:
