@@ -26,6 +26,7 @@ ROLES = [
     "medical_monitor",
     "monitor",
     "project_manager",
+    "principal_investigator",
     "administrator",
     "dsmb_liaison",
     "safety_monitor",

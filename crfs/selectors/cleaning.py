@@ -97,8 +97,9 @@ class CleaningState:
     def marks_alone(self, record: Record) -> SignOffs:
         """Return the same as `marks` without reading other records', for a page about one record."""
         if record not in self._fetched_alone:
-            attestations = Attestation.objects.filter(record=record).order_by("pk")
-            self._fetched_alone[record] = self._sign_offs(record, list(attestations))
+            # Only a submitted record can be signed or verified, and none goes back to being a draft.
+            attestations = list(record.attestations.order_by("pk")) if record.is_submitted else []
+            self._fetched_alone[record] = self._sign_offs(record, attestations)
         return self._fetched_alone[record]
 
     def _sign_offs(self, record: Record, attestations: list[Attestation]) -> SignOffs:

@@ -13,6 +13,7 @@ from django.db.models import QuerySet, Subquery
 from crfs.expressions import Reference
 from crfs.models import StoredStatus
 from crfs.status.parts import Fact, Kind, RevisedConsent, SubjectStatus
+from hobit.trial.models import Subject
 from regulatory.reconsent.revisions import RevisedForm
 from regulatory.reconsent.selectors import latest_order_id, revision_at
 
@@ -33,7 +34,19 @@ class Reconsent(Enum):
 
 def stored_statuses() -> QuerySet[StoredStatus]:
     """Return the stored statuses, each with the latest order's ID, so that a page needs no query for it."""
-    return StoredStatus.objects.annotate(latest_order_id=Subquery(latest_order_id()))
+    return StoredStatus.objects.annotate(**order_annotations())
+
+
+def order_annotations() -> dict[str, Subquery]:
+    return {"latest_order_id": Subquery(latest_order_id())}
+
+
+def stored_status_of(subject: Subject) -> StoredStatus | None:
+    """Return the status that was fetched with a subject, who was annotated with `order_annotations`."""
+    stored: StoredStatus | None = getattr(subject, "stored_status", None)
+    if stored is not None:
+        vars(stored)["latest_order_id"] = vars(subject)["latest_order_id"]
+    return stored
 
 
 def reconsent_of(casebook: "Casebook") -> Reconsent | None:
@@ -55,7 +68,9 @@ def reconsent_of(casebook: "Casebook") -> Reconsent | None:
 
 def decide_revised_consent(casebook: "Casebook", status: SubjectStatus) -> RevisedConsent | None:
     """Decide whether the subject has signed their present site's revised form. None if it has none."""
-    revision = revision_at(casebook.subject.site)
+    site = casebook.subject.site
+    # A site that is not stored, as when a study is tried out without a database, has no orders.
+    revision = revision_at(site) if site.pk else None
     form = revision.latest_form if revision else None
     if form is None:
         return None

@@ -15,6 +15,7 @@ from crfs.models import Record
 from crfs.scheduling.expected import window_to_enter
 from crfs.scheduling.slots import status_of
 from crfs.selectors.cleaning import CleaningState, Thread
+from crfs.status.reconsent import order_annotations, stored_status_of
 from hobit.accounts.access import SignedInRequest
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
@@ -44,9 +45,9 @@ class FormLocation:
     def find(cls, request: SignedInRequest, study_id: str, visit: str, form: str) -> "FormLocation":
         """Look up the parts of an address. A form that the user may not see is a 404."""
         user = request.user
-        subject = subject_or_404(user, study_id, related=["stored_status"])
+        subject = subject_or_404(user, study_id, related=["stored_status"], annotations=order_annotations())
         # Read now: a save that is refused and rolled back would leave its own status on the subject.
-        stored_status = getattr(subject, "stored_status", None)
+        stored_status = stored_status_of(subject)
         casebook = Casebook(subject, find_status=lambda _: stored_status)
         planned = casebook.study.visit(visit)
         if planned is None or form not in planned.forms:

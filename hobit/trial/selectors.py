@@ -1,7 +1,8 @@
 """Reads the trial, and the sites and subjects that a user may see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
@@ -48,13 +49,14 @@ def subject_or_404(
     permission: Permission = Permission.VIEW_SUBJECTS,
     *,
     related: Sequence[str] = (),
+    annotations: Mapping[str, Any] | None = None,
 ) -> Subject:
-    """Return the subject with this study ID from `subjects_for`, with `related` in the same query.
+    """Return the subject with this study ID from `subjects_for`, with `related` and `annotations`.
 
     Any page could give the arm away. So until the site has read the assignment, this raises `ArmUnseen` for a
     user who may see arms, which sends them to it.
     """
-    subjects = subjects_for(user, permission).select_related("site", *related)
+    subjects = subjects_for(user, permission).select_related("site", *related).annotate(**annotations or {})
     subject = get_object_or_404(subjects, study_id=study_id)
     if subject.is_arm_unseen and can(user, Permission.VIEW_ARM, site=subject.site):
         raise ArmUnseen(subject.study_id)

@@ -18,7 +18,9 @@ SECRETS = {
     "ae_action": "shortened",
 }
 NOT_FOR_BLINDED = re.compile(
-    r"HB-|Burst drum|At depth|ended early|Hyperbaric oxygen|Control|\bATA\b|Relationship to|Question for site"
+    r"HB-|Burst drum|At depth|ended early|Hyperbaric oxygen|Control|\bATA\b|Question for site"
+    # Except in the list of what an unblinded case's report lacks.
+    r"|Relationship to(?! study treatment[;.])"
 )
 SPONSOR_SIDE = ["project_manager", "executive", "principal_investigator", "dsmb_liaison"]
 
