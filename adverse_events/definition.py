@@ -103,6 +103,12 @@ class Safety(Section):
     def mistakes(self) -> Iterator[tuple[str, str]]:
         for name in repeated(rule.name for rule in self.required_reports):
             yield f"required_reports[{name}].name", "this name is used twice"
+        # A notice to the sites belongs to a matter, so it could not say which of two reports it carries.
+        to_sites = [
+            rule for rule in self.required_reports if rule.goes_to_sites and rule.trigger != "calendar"
+        ]
+        for trigger in repeated(rule.trigger for rule in to_sites):
+            yield "required_reports", f"only one report of '{trigger}' can go to every IRB or investigator"
         for rule in self.required_reports:
             for key, message in rule.mistakes():
                 yield f"required_reports[{rule.name}].{key}", message

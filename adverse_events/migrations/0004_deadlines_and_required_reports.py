@@ -335,12 +335,12 @@ class Migration(migrations.Migration):
         ),
         migrations.AddField(
             model_name="notice",
-            name="report",
+            name="matter",
             field=models.ForeignKey(
                 null=True,
                 on_delete=django.db.models.deletion.PROTECT,
                 related_name="notices",
-                to="adverse_events.requiredreport",
+                to="adverse_events.matter",
             ),
         ),
         migrations.AddConstraint(

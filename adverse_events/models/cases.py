@@ -146,13 +146,13 @@ class CaseStep(Audited):
 
 
 class Notice(Audited):
-    """A notice to one site about a case or a required report, with the day on which its IRB was sent it."""
+    """A notice to one site about a case or a reportable matter, with the day on which its IRB was sent it."""
 
     has_frozen_columns = True
 
     code = models.CharField(max_length=12, unique=True)
     case = models.ForeignKey(Case, models.PROTECT, null=True, related_name="notices")
-    report = models.ForeignKey("RequiredReport", models.PROTECT, null=True, related_name="notices")
+    matter = models.ForeignKey("Matter", models.PROTECT, null=True, related_name="notices")
     site = models.ForeignKey(Site, models.PROTECT, related_name="+")
     text = models.TextField()
     sent_at = models.DateTimeField()

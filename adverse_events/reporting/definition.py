@@ -45,6 +45,10 @@ class ReportRule(Section):
     working_days_from_notice: WorkingDays | None = None
     source: str = ""
 
+    @property
+    def goes_to_sites(self) -> bool:
+        return "every_irb" in self.tell or "every_investigator" in self.tell
+
     def mistakes(self) -> Iterator[tuple[str, str]]:
         if (self.working_days is None) == (self.months is None):
             yield "working_days", "give either working_days or months"

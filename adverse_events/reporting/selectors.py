@@ -84,8 +84,7 @@ def may_send_letter(user: User, report: RequiredReport) -> bool:
     """Whether the user may send this report to the sites. An event's goes as its case's safety notice."""
     if report.owner != Owner.SPONSOR or report.matter.trigger == Trigger.EVALUATION:
         return False
-    goes_to_sites = any(notification.site_id for notification in report.notifications.all())
-    return goes_to_sites and may_record(user, report)
+    return _goes_to_sites(report) and may_record(user, report)
 
 
 def may_cancel(user: User, matter: Matter) -> bool:
@@ -150,7 +149,13 @@ def notices_of(report: RequiredReport) -> QuerySet[Notice]:
         return Notice.objects.filter(case=matter.case_id, sent_at__gte=matter.occurred_at)
     if matter.trigger == Trigger.ADVERSE_EFFECT:
         return Notice.objects.filter(case=matter.case_id, site=matter.site_id)
-    return Notice.objects.filter(report=report)
+    if report.owner != Owner.SPONSOR or not _goes_to_sites(report):
+        return Notice.objects.none()
+    return matter.notices.all()
+
+
+def _goes_to_sites(report: RequiredReport) -> bool:
+    return any(notification.site_id for notification in report.notifications.all())
 
 
 def awaiting_email() -> QuerySet[RequiredReport]:

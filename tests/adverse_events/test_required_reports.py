@@ -387,6 +387,7 @@ def test_text_for_blinded_readers_takes_no_study_id(subject, user):
     [
         ("working_days = 30", "working_days = 30\nmonths = 1", "either working_days or months"),
         ('tell = ["sponsor"]', 'tell = ["fda"]', "the investigator cannot tell 'fda'"),
+        ('tell = ["fda"]\nruns_from = "occurred"', 'tell = ["every_irb"]', "only one report of 'trial_end'"),
         ('name = "final_report"', 'name = "end_notice"', "used twice"),
         ('trigger = "trial_end"', 'trigger = "trial_ends"', "trial_end"),
         ('date_field = "treatment_deviation_date"', 'date_field = "treatment_deviation_kind"', "single date"),

@@ -6,10 +6,10 @@ from adverse_events.actions import clocks
 from adverse_events.deadlines import end_of
 from adverse_events.definition import current_safety
 from adverse_events.mail import send_email
-from adverse_events.models import Case, Clock, Notice, RequiredReport
+from adverse_events.models import Case, Clock, Matter, Notice, RequiredReport
 from adverse_events.owners import SITE_STAFF, everyone_at
 from adverse_events.reporting.actions.telling import lock_reports
-from adverse_events.reporting.selectors import may_send_letter
+from adverse_events.reporting.selectors import may_send_letter, notices_of
 from adverse_events.texts import checked_blinded_text, new_code
 from hobit import clock
 from hobit.accounts.models import User
@@ -31,14 +31,14 @@ def send_letter(*, report: RequiredReport, text: str, by: User) -> None:
     if not report.clock.is_owed:
         raise Refused("Nothing was sent: this report is no longer required.")
     text = checked_blinded_text(text, blank_message="Write the notice.")
-    if report.notices.filter(text=text).exists():
+    if notices_of(report).filter(text=text).exists():
         raise Refused("This notice has been sent already.")
     due_at = report.clock.due_at
     if due_at <= clock.now():
         due_at = clocks.due_at(Clock.Kind.RECEIPT, clock.now())
     occasion = f"letter {report.pk} {clock.now()}"
     notify_sites(
-        f"Notice of the sponsor: {report.label}", text, due_at, report=report, occasion=occasion, by=by
+        f"Notice of the sponsor: {report.label}", text, due_at, matter=report.matter, occasion=occasion, by=by
     )
 
 
@@ -48,7 +48,7 @@ def notify_sites(
     due_at: datetime,
     *,
     case: Case | None = None,
-    report: RequiredReport | None = None,
+    matter: Matter | None = None,
     occasion: str,
     by: User,
 ) -> None:
@@ -63,7 +63,7 @@ def notify_sites(
             send_email(staff, title, text=text, path="/", occasion=occasion, by=by)
             continue
         notice = Notice.objects.create(
-            code=new_code("N"), case=case, report=report, site=site, text=text, sent_at=now
+            code=new_code("N"), case=case, matter=matter, site=site, text=text, sent_at=now
         )
         deadline = notice.clocks.create(
             kind=Clock.Kind.RECEIPT, site=site, started_at=now, due_at=end_of(last_day, site.zone)

@@ -10,7 +10,7 @@ from adverse_events.actions import clocks
 from adverse_events.deadlines import after_working_days, end_of
 from adverse_events.definition import current_safety
 from adverse_events.mail import Urgency, send_email
-from adverse_events.models import REPORTED_BY_SITES, Clock, Matter, Notice, RequiredReport, Trigger
+from adverse_events.models import REPORTED_BY_SITES, Clock, Matter, RequiredReport, Trigger
 from adverse_events.owners import everyone_at, who_owes
 from adverse_events.reporting.actions.telling import list_recipients, lock_reports, settle
 from adverse_events.reporting.definition import ReportRule
@@ -115,7 +115,7 @@ def _cancel(matter: Matter, reason: str, by: Actor) -> None:
 def _call_off(matter: Matter, deadlines: QuerySet[Clock]) -> None:
     """Void these clocks of the matter, and stop chasing the sites for its notices."""
     clocks.void(deadlines)
-    clocks.drop(Clock.objects.filter(notice__in=Notice.objects.filter(report__matter=matter)))
+    clocks.drop(Clock.objects.filter(notice__in=matter.notices.all()))
 
 
 def announce_risk(risk: Matter, title: str, text: str, by: Actor) -> None:

@@ -154,7 +154,7 @@ def settle(report: RequiredReport) -> None:
 def settle_reports_of(notice: Notice) -> None:
     """Settle the reports that a notice can count toward."""
     lock_reports()
-    concerned = Q(matter__case=notice.case) if notice.case_id else Q(pk=notice.report_id)
+    concerned = Q(matter__case=notice.case) if notice.case_id else Q(matter=notice.matter)
     for report in RequiredReport.objects.filter(concerned):
         settle(report)
 
