@@ -7,6 +7,7 @@ class AdverseEventsConfig(AppConfig):
     name = "adverse_events"
 
     def ready(self) -> None:
+        from adverse_events import bedside
         from adverse_events.actions.intake import after_change
         from adverse_events.definition import FORM
         from adverse_events.exemption import SeriousEvents, tell_data_manager
@@ -24,7 +25,9 @@ class AdverseEventsConfig(AppConfig):
         from crfs.views.form_location import prefetch_forms_with
         from hobit.accounts.roles import Permission
         from hobit.web import pages
+        from randomization.stops import add_order_source
         from regulatory.actions import after_irb_withdrawal
+        from treatment.cautions import add_caution_source
         from treatment.fields import SESSION
 
         add_study_check(study_mistakes)
@@ -36,6 +39,10 @@ class AdverseEventsConfig(AppConfig):
         exemptions.add_exemption(SeriousEvents())
         exemptions.when_lock_is_passed(tell_data_manager)
         prefetch_forms_with(FORM, SESSION)
+        prefetch_forms_with(SESSION, FORM)
+        add_caution_source(FORM, bedside.undecided_events)
+        add_order_source(bedside.risk_orders)
+        add_order_source(bedside.committee_orders)
 
         pages.add_link(pages.Link(31, "Safety", "safety", Permission.VIEW_SAFETY))
         pages.HOME.add(25, Permission.VIEW_SAFETY, "adverse_events/home.html", lists.home_panel)

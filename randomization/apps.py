@@ -21,6 +21,10 @@ class RandomizationConfig(AppConfig):
         pages.add_link(pages.Link(51, "Allocation", "allocation", Permission.VIEW_ALLOCATION))
         pages.add_link(pages.Link(52, "Envelopes", "envelopes", Permission.MANAGE_ENVELOPES))
         pages.add_link(pages.Link(53, "Reconcile", "reconcile", Permission.RECONCILE))
+        pages.HOME.add(-1, Permission.RANDOMIZE, "randomization/stops.html", assignments.home_stops_panel)
+        pages.SUBJECT.add(
+            -1, Permission.VIEW_ARM, "randomization/stops.html", assignments.subject_stops_panel
+        )
         pages.HOME.add(5, Permission.RECONCILE, "randomization/home_reconcile.html", reconciling.home_panel)
         pages.HOME.add(10, Permission.RANDOMIZE, "randomization/home_screening.html", assignments.home_panel)
         pages.HOME.add(70, Permission.VIEW_ENROLLMENT, "randomization/progress.html", progress_panel)

@@ -15,6 +15,10 @@ from hobit.trial.study import current_study
 from randomization.balance import Candidate, Ledger, Rule
 from randomization.models import AllocationVector, Assignment, EnrollmentState, EnrolmentChange, RestoreHold
 
+AWAITS_RECONCILING = (
+    "Randomization is closed after a restore, until the unblinded statistician has reconciled it."
+)
+
 
 @dataclass(frozen=True)
 class Enrollment:
@@ -60,20 +64,29 @@ class Enrollment:
         return max(states, key=least_strict_first.index)
 
     def obstacle(self, site: Site) -> str:
-        """Return why nobody can be randomized at this site, or an empty string if they can."""
+        """Return the chief reason why nobody can be randomized at this site, or "" if they can."""
+        obstacles = self.obstacles(site)
+        return obstacles[0] if obstacles else ""
+
+    def obstacles(self, site: Site) -> list[str]:
+        """Return every reason why nobody can be randomized online at this site, the chief one first."""
+        closures = self.closures(site)
+        if self.awaits_reconciling and not self.is_full:
+            return [AWAITS_RECONCILING, *closures]
+        return closures
+
+    def closures(self, site: Site) -> list[str]:
+        """Return the obstacles that rule out an envelope too, which a restore does not."""
         if self.is_full:
-            return (
-                f"Enrollment is closed: the trial has all its {current_study().trial.max_subjects} subjects."
-            )
-        if self.awaits_reconciling:
-            return (
-                "Randomization is closed after a restore, until the unblinded statistician has reconciled it."
-            )
-        state = self.state(site)
-        if state is EnrollmentState.OPEN:
-            return ""
-        where = "at all sites" if self.own_state(None) is state else "at this site"
-        return f"Enrollment is {state.value} {where}."
+            maximum = current_study().trial.max_subjects
+            return [f"Enrollment is closed: the trial has all its {maximum} subjects."]
+        closures = []
+        for state in (EnrollmentState.CLOSED, EnrollmentState.PAUSED):
+            if self.own_state(None) is state:
+                closures.append(f"Enrollment is {state.value} at all sites.")
+            if self.own_state(site) is state:
+                closures.append(f"Enrollment is {state.value} at this site.")
+        return closures
 
 
 def restore_hold() -> RestoreHold | None:

@@ -17,8 +17,10 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.clinical.burden import HOUR
-from hobit.trial.selectors import subject_or_404, subjects_for
+from hobit.trial.selectors import sites_for, subject_or_404, subjects_for
 from hobit.trial.study import current_study
+from randomization.stops import Stops
+from treatment.cautions import caution_forms, cautions_for
 from treatment.course import Course, Session, course_of
 from treatment.exposure import exposure_of
 from treatment.fields import FIELDS, HOURLY, LUNGS, SESSION
@@ -40,6 +42,7 @@ def treatment(request: SignedInRequest, study_id: str) -> HttpResponse:
     days = [Sheet(casebook, visit, form, {}) for visit in casebook.catalog.visits_of(HOURLY)]
     context = _summary_context(request.user, course) | _plot_context(course, days)
     context["plan"] = plan_of(course)
+    context |= _cautions_context(course, Stops.at([subject.site]))
     return render(request, "treatment/treatment.html", context)
 
 
@@ -55,11 +58,13 @@ def home_panel(user: User) -> dict[str, Any] | None:
         .filter(enrolled_at__gte=enrolled_since, is_arm_unseen=False)
         .select_related("assignment")
     )
-    rows = []
-    for casebook in casebooks_of(subjects, forms=FIELDS):
+    courses = []
+    for casebook in casebooks_of(subjects, forms=[*FIELDS, *caution_forms()]):
         course = course_of(casebook)
         if course and next_session(course):
-            rows.append(_summary_context(user, course))
+            courses.append(course)
+    stops = Stops.at(sites_for(user, Permission.RANDOMIZE))
+    rows = [_summary_context(user, course) | _cautions_context(course, stops) for course in courses]
     if not rows:
         return None
 
@@ -77,7 +82,10 @@ def subject_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:
     course = course_of(casebook)
     if course is None:
         return None
-    return _summary_context(user, course)
+    context = _summary_context(user, course)
+    if context["next"]:
+        context |= _cautions_context(course, Stops.at([casebook.subject.site]))
+    return context
 
 
 def session_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
@@ -90,7 +98,9 @@ def session_panel(user: User, sheet: Sheet) -> dict[str, Any] | None:
     window = course.windows.get(session.number or 0)
     is_still_to_start = session.began is None and not session.is_skipped
     is_outside_window = window is not None and not window.holds(now)
-    return _stops_context(course, at=session.began or now) | {
+    context = _stops_context(course, at=session.began or now)
+    context |= _cautions_context(course, Stops.at([sheet.casebook.subject.site]))
+    return context | {
         "number": session.number,
         "window": window,
         "is_untimely": is_still_to_start and is_outside_window,
@@ -140,6 +150,16 @@ def _stops_context(course: Course, at: datetime | None = None) -> dict[str, Any]
         "course": course,
         "has_ended": course.ending.at <= (at or now),
         "holds": course.holds_at(at or now + HOUR),
+    }
+
+
+def _cautions_context(course: Course, stops: Stops) -> dict[str, Any]:
+    """Return the context of cautions.html: the stops at the subject's site, and their own cautions."""
+    casebook = course.casebook
+    is_under_treatment = course.arm.has_sessions and not course.has_ended
+    return {
+        "stops": stops.only_at(casebook.subject.site),
+        "cautions": cautions_for(casebook) if is_under_treatment else [],
     }
 
 

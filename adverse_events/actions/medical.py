@@ -9,6 +9,7 @@ from adverse_events.actions.transitions import begin_step, move
 from adverse_events.chain import needs_ruling
 from adverse_events.coding.selectors import find_term
 from adverse_events.event_form import briefing_of
+from adverse_events.identifying import identifying_words_in
 from adverse_events.models import Case, Clock, Stage
 from adverse_events.owners import reviewers_for
 from adverse_events.texts import checked_blinded_text, checked_text
@@ -20,12 +21,20 @@ from hobit.trial.study import current_study
 
 
 class NarrativeMayReveal(Refused):
-    """The blinded narrative has words that could give away the arm."""
+    """The blinded narrative has words that could give away the arm, or lead to the subject."""
 
-    def __init__(self, revealing_words: list[str]) -> None:
-        quoted = ", ".join(f"'{word}'" for word in revealing_words)
-        super().__init__(f"Not sent: {quoted} may reveal the arm. Reword it, or confirm that it does not.")
-        self.revealing_words = revealing_words
+    def __init__(self, revealing_words: list[str], identifying_words: list[str]) -> None:
+        warnings = []
+        if revealing_words:
+            warnings.append(f"{_quoted(revealing_words)} may reveal the arm")
+        if identifying_words:
+            warnings.append(f"{_quoted(identifying_words)} may identify the subject or the site")
+        super().__init__(f"Not sent: {', and '.join(warnings)}. Reword it, or confirm that it does not.")
+        self.words = [*revealing_words, *identifying_words]
+
+
+def _quoted(words: list[str]) -> str:
+    return ", ".join(f"'{word}'" for word in words)
 
 
 @action
@@ -57,14 +66,15 @@ def forward_case(
 ) -> None:
     """Code the event and send it to a blinded safety monitor for adjudication.
 
-    `harmless` holds the revealing words that the writer was warned of, and has confirmed.
+    `harmless` holds the words that the writer was warned of, and has confirmed.
     """
     begin_step(case, "forward", token, by)
     narrative = checked_blinded_text(narrative, blank_message="Write the blinded narrative.")
     summary = _set_coding(case, term)
     revealing_words = current_study().revealing_words_in(narrative)
-    if any(word not in harmless for word in revealing_words):
-        raise NarrativeMayReveal(revealing_words)
+    identifying_words = identifying_words_in(narrative)
+    if any(word not in harmless for word in revealing_words + identifying_words):
+        raise NarrativeMayReveal(revealing_words, identifying_words)
     case.briefing = briefing_of(case.sheet(), case.coding["preferred_term"], narrative)
     case.first_notice_at = case.first_notice_at or clock.now()
     case.reviewer = _choose_reviewer(case)

@@ -116,7 +116,7 @@ def _file_columns(events: EventList) -> dict[str, Callable[[EventRow], str]]:
         columns["Site"] = lambda row: str(row.subject.site.number) if row.subject else ""
     if events.shows_revealing_fields():
         columns["Reported term"] = lambda row: row.reported_term
-    columns["Coded term"] = lambda row: row.coded_term
+    columns["Coded term"] = lambda row: row.coded_term or "Not yet coded"
     if events.knows_arms:
         columns["Organ class"] = lambda row: row.organ_class
     texts: dict[str, Callable[[EventRow], str]] = {

@@ -16,6 +16,9 @@ from hobit.accounts.models import User
 from hobit.web.forms import PlainForm
 from hobit.web.identifier_warning import WarnsOfIdentifiers, is_secret
 
+# Between the words that a warning named. A date or a site's name can hold a comma, but never a tab.
+WORD_SEPARATOR = "\t"
+
 
 def text_area(label: str, rows: int = 3, **options: Any) -> forms.CharField:
     return forms.CharField(
@@ -85,7 +88,7 @@ class ForwardForm(TermForm):
     )
     # Offered only beside a warning, and good only for the words that it named.
     is_checked = forms.BooleanField(
-        label="I have checked these words, and they do not reveal the arm",
+        label="I have checked these words, and they do not reveal the arm, the subject or the site",
         required=False,
         widget=forms.HiddenInput,
     )
@@ -100,13 +103,13 @@ class ForwardForm(TermForm):
     def act(self, case: Case, by: User) -> None:
         entered = dict(self.cleaned_data)
         is_checked = entered.pop("is_checked")
-        warned_of = entered.pop("warned_of").split(",")
+        warned_of = entered.pop("warned_of").split(WORD_SEPARATOR)
         harmless = warned_of if is_checked else []
         try:
             medical.forward_case(case=case, harmless=harmless, by=by, **entered)
         except medical.NarrativeMayReveal as warning:
             self.fields["is_checked"].widget = forms.CheckboxInput()
-            self.replace_posted(is_checked="", warned_of=",".join(warning.revealing_words))
+            self.replace_posted(is_checked="", warned_of=WORD_SEPARATOR.join(warning.words))
             raise
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from django import forms
 
-from hobit.trial.times import instants_at
+from hobit.trial.times import instants_at, show_date
 
 FIRST_YEAR = 1900
 LAST_YEAR = 2199
@@ -16,6 +16,8 @@ TIME_WITHOUT_DAY = "A time needs a whole date. Add the day, or leave the time bl
 _DAY_FORMATS = ("%Y-%m-%d", "%Y/%m/%d", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y")
 _MONTH_FORMATS = ("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+# The day and the month in either order, then the year.
+YEAR_LAST_DAY = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})", re.ASCII)
 _TIME = re.compile(r"([01]?\d|2[0-3])[:.h ]?([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 
 
@@ -34,14 +36,14 @@ def parse_date(text: str) -> date:
         # What a date picker sends, read without strptime, which is slow.
         if _ISO_DAY.fullmatch(text) and FIRST_YEAR <= int(text[:4]) <= LAST_YEAR:
             return date.fromisoformat(text)
-    if day := _parse_any_format(text, _DAY_FORMATS):
+    if day := _parse_day(text):
         return day
     raise ValueError(f"'{text:.40}' is not a date. Type it as year-month-day, such as 2026-03-14.")
 
 
 def parse_partial_date(text: str) -> str:
     """Return a day, a month or a year in ISO 8601: 2019-03-14, 2019-03 or 2019."""
-    if day := _parse_any_format(text, _DAY_FORMATS):
+    if day := _parse_day(text):
         return day.isoformat()
     if month := _parse_any_format(text, _MONTH_FORMATS):
         return f"{month:%Y-%m}"
@@ -120,6 +122,22 @@ def _parse_iso_datetime(text: str) -> datetime | None:
         if has_colon_time and FIRST_YEAR <= whole.year <= LAST_YEAR:
             return whole.replace(microsecond=0)
     return None
+
+
+def _parse_day(text: str) -> date | None:
+    """Return the day, or None if the text is not one. Raise if it can be read as two different days."""
+    match = YEAR_LAST_DAY.fullmatch(text.strip())
+    if match is None:
+        return _parse_any_format(text, _DAY_FORMATS)
+    slashed = "/".join(match.groups())
+    month_first = _parse_any_format(slashed, ("%m/%d/%Y",))
+    day_first = _parse_any_format(slashed, ("%d/%m/%Y",))
+    if month_first and day_first and month_first != day_first:
+        raise ValueError(
+            f"'{match[0]}' could be {show_date(month_first)} or {show_date(day_first)}. "
+            f"Type it as year-month-day: {month_first} or {day_first}."
+        )
+    return month_first or day_first
 
 
 def _parse_any_format(text: str, formats: tuple[str, ...]) -> date | None:

@@ -27,6 +27,7 @@ from randomization.state import (
     target_of,
     vector_in_force,
 )
+from randomization.stops import Stops
 from randomization.views.receipts import has_just_randomized, is_awaiting, is_browser, stop_awaiting
 from randomization.views.screening import waiting_patients
 from regulatory.readiness import readiness_at
@@ -104,14 +105,26 @@ def eligibility_panel(user: User, about: Casebook | Sheet) -> dict[str, Any] | N
     return {"eligibility": eligibility}
 
 
+def home_stops_panel(user: User) -> dict[str, Any] | None:
+    """Warn, above all else, of what the sponsor or the IRB of one of the user's sites has stopped."""
+    stops = Stops.at(sites_for(user, Permission.RANDOMIZE))
+    return {"stops": stops} if stops.bear_on_treatment else None
+
+
+def subject_stops_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:
+    stops = Stops.at([casebook.subject.site])
+    return {"stops": stops} if stops.bear_on_treatment else None
+
+
 def home_panel(user: User) -> dict[str, Any]:
     """Show whether the user can randomize at each of their sites, and the patients who are waiting."""
     enrollment = Enrollment.now()
     trial_lock_notice = lock_notice()
     sites = []
     for readiness in readiness_at(sites_for(user, Permission.RANDOMIZE), user):
-        obstacle = trial_lock_notice or enrollment.obstacle(readiness.site)
-        sites.append((readiness.site, obstacle, readiness))
+        obstacles = [trial_lock_notice] if trial_lock_notice else []
+        obstacles += enrollment.obstacles(readiness.site)
+        sites.append((readiness.site, obstacles, readiness))
     return {
         "sites": sites,
         "waiting": waiting_patients(user),

@@ -1,5 +1,6 @@
 """The pages that show the progress of enrollment, and that open, pause or close it."""
 
+from copy import copy
 from datetime import UTC, datetime
 from typing import Any
 
@@ -22,10 +23,14 @@ from randomization.actions.enrollment import set_enrollment
 from randomization.models import EnrollmentState
 from randomization.selectors import site_counts, subjects_randomized_at
 from randomization.state import Enrollment
+from randomization.stops import Order, Stops
 from regulatory.approval import approvals_of
 from regulatory.readiness import latest_activations
 
 MAX_TICKS = 8
+RISK_NOT_CONFIRMED = (
+    "Not opened: an unreasonable risk stands. Read it above, and confirm below to open anyway."
+)
 
 
 class StateForm(PlainForm):
@@ -42,6 +47,40 @@ class StateForm(PlainForm):
     reason = ReasonField(
         help_text="Seen by those who manage enrollment. Sites are told of the change by email."
     )
+
+
+class StateOverRiskForm(StateForm):
+    """For enrollment that is paused or closed while an unreasonable risk stands."""
+
+    despite_risk = forms.BooleanField(
+        label="I have read the unreasonable risk above, and enrollment is to open although it stands",
+        help_text="Needed only to open enrollment.",
+        required=False,
+    )
+    # The confirmation is good only for the risks that the page showed.
+    risks_shown = forms.CharField(required=False, widget=forms.HiddenInput)
+
+    def __init__(self, *args: Any, risks: list[Order], **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.risk_codes = ", ".join(risk.code for risk in risks)
+        self.initial["risks_shown"] = self.risk_codes
+
+    def clean(self) -> dict[str, Any]:
+        entered = self.cleaned_data
+        is_ticked = entered.pop("despite_risk", False)
+        saw_every_risk = entered.pop("risks_shown", "") == self.risk_codes
+        if entered.get("state") is not EnrollmentState.OPEN:
+            return entered
+        if not (is_ticked and saw_every_risk):
+            # The page now shows every risk, and asks again.
+            data: Any = copy(self.data)
+            data["risks_shown"] = self.risk_codes
+            data["despite_risk"] = ""
+            self.data = data
+            raise forms.ValidationError(RISK_NOT_CONFIRMED)
+        if "reason" in entered:
+            entered["reason"] += f" (Confirmed despite the unreasonable risk {self.risk_codes}.)"
+        return entered
 
 
 @access(Permission.VIEW_ENROLLMENT)
@@ -67,7 +106,13 @@ def change_enrollment_state(request: SignedInRequest, site_number: int | None = 
     if site_number is not None:
         site = get_object_or_404(sites, number=site_number)
     enrollment = Enrollment.now()
-    form = StateForm.of(request, initial={"state": enrollment.own_state(site)})
+    stops = Stops.at([site] if site else sites)
+    own_state = enrollment.own_state(site)
+    form: StateForm
+    if stops.risks and own_state is not EnrollmentState.OPEN:
+        form = StateOverRiskForm.of(request, initial={"state": own_state}, risks=stops.risks)
+    else:
+        form = StateForm.of(request, initial={"state": own_state})
     if attempt(form, lambda entered: set_enrollment(site=site, by=request.user, **entered)):
         state = Enrollment.now().state(site)
         where = f"at {site}" if site else "for the trial"
@@ -78,6 +123,8 @@ def change_enrollment_state(request: SignedInRequest, site_number: int | None = 
         "form": form,
         "overall": enrollment.state(),
         "latest": enrollment.latest_change(site),
+        "trial_change": enrollment.latest_change(None),
+        "stops": stops,
     }
     return render(request, "randomization/enrollment_state.html", context)
 

@@ -16,6 +16,7 @@ from crfs.actions import Entry
 from crfs.casebooks.casebook import Casebook, Sheet
 from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
+from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
 from hobit.documents.pdf import render_pdf
 from hobit.errors import Refused
@@ -30,10 +31,11 @@ from randomization.actions import envelopes as actions
 from randomization.eligibility import assess
 from randomization.models import Assignment, Envelope
 from randomization.selectors import envelopes_for, screening_casebooks, screening_log_details
-from randomization.state import lock_notice
+from randomization.state import Enrollment, lock_notice
 from randomization.views.instants import InstantForm
 from randomization.views.receipts import never_arrived, stop_awaiting
 from randomization.views.screening import renewing_key, screening_entry_page
+from regulatory.readiness import Readiness
 
 # A site is offered the patients whom it screened this recently.
 RECENTLY = timedelta(days=7)
@@ -128,12 +130,26 @@ def site_envelopes(request: SignedInRequest, site_number: int) -> HttpResponse:
     recent = patients.filter(screened_at__gte=clock.now() - RECENTLY).order_by("-screened_at")
     context = {
         "site": site,
+        "reasons_not_to_open": _reasons_not_to_open(request.user, site),
         "envelopes": envelopes_for(request.user, Permission.RANDOMIZE).filter(site=site),
         "patients": [
             (casebook.subject, screening_log_details(casebook)) for casebook in screening_casebooks(recent)
         ],
     }
     return render(request, "randomization/site_envelopes.html", context)
+
+
+def _reasons_not_to_open(user: User, site: Site) -> list[str]:
+    """Return every reason why nobody at the site may open an envelope now."""
+    reasons = Enrollment.now().closures(site)
+    if locked := lock_notice():
+        reasons.append(locked)
+    readiness = Readiness.of(user, site)
+    if not readiness.site_is_active:
+        reasons.append(f"{site} is not active.")
+    if readiness.approval.stops_randomization:
+        reasons.append(readiness.approval.obstacle)
+    return reasons
 
 
 @access(Permission.RANDOMIZE)

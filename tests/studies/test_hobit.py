@@ -262,9 +262,9 @@ def test_the_predictors_of_crash_are_collected_and_no_score_is_worked_out():
 
 
 def test_the_event_form_states_the_period_of_collection_and_takes_a_ctcae_grade():
-    instructions = catalog().current("adverse_event").instructions
+    stated = field("ae_seriousness").help
     for words in ("5 days after the last treatment", "day 10 for control", "discharge, whichever is first", "serious ones until the end of study"):  # fmt: skip
-        assert words in instructions
+        assert words in stated
     assert (field("ae_grade").label, list(field("ae_grade").options)) == ("CTCAE grade", list("12345"))
 
 
