@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
-from crfs.entry.dates import TIME_WITHOUT_DAY, is_month_or_year, parse_partial_date
+from crfs.entry.dates import TIME_WITHOUT_DAY, YEAR_LAST_DAY, is_month_or_year, parse_partial_date
 from exchange.imports.blanks import is_blank, is_placeholder, missing_code
 from hobit.tables import Row, TableError
 from hobit.tables.datetimes import read_datetimes
@@ -71,7 +71,8 @@ class DateColumn:
         with suppress(ValueError):
             if ISO_INSTANT.fullmatch(text):
                 return datetime.fromisoformat(text).isoformat()
-            if self._is_partial:
+            # A date such as 12/24/2026 is read with its column, to which it shows the order of day and month.
+            if self._is_partial and not YEAR_LAST_DAY.fullmatch(text.strip()):
                 # A spreadsheet may write the year 2026 as 2026.0.
                 return parse_partial_date(re.sub(r"^(\d{4})[.,]0+$", r"\1", text))
         return ""

@@ -130,3 +130,10 @@ def test_an_imported_onset_is_as_exact_as_its_cells(day, time, expected, subject
 def test_an_imported_time_is_not_taken_for_the_day_of_a_month(subject, preview):
     [problem] = preview(lines([HEADER, row(subject, "2025-06", "10")])).problems
     assert "needs a whole date" in str(problem)
+
+
+def test_one_imported_onset_shows_the_order_of_day_and_month_for_the_rest(subject, coordinator, preview):
+    found = preview(lines([HEADER, row(subject, "06/14/2025", ""), row(subject, "06/05/2025", "")]))
+    assert found.problems == []
+    apply_import(planned=found.ready, reason="From the hospital", by=coordinator)
+    assert stored(subject, "ae_onset_at") == ["2025-06-14", "2025-06-05"]
