@@ -136,6 +136,14 @@ class CloseForm(StepForm):
     text = text_area("Why nothing more will come")
 
 
+class RecallForm(StepForm):
+    title = "Recall it from the safety monitor"
+    button = "Recall the case"
+    action = rulings.recall
+    is_usual = False
+    text = text_area("Why it is recalled", help_text="The safety monitor is not shown this.")
+
+
 class TakeOverForm(StepForm):
     title = "This case is not assigned to you"
     button = "Take it over"
@@ -217,6 +225,7 @@ FORMS: dict[str, type[StepForm]] = {
     "forward": ForwardForm,
     "query": QueryForm,
     "answer": AnswerForm,
+    "recall": RecallForm,
     "take_over": TakeOverForm,
     "rule": AdjudicationForm,
     "arbitrate": ArbitrateForm,

@@ -28,7 +28,7 @@ from hobit.trial.models import Site
 from monitoring.selectors.blockers import blockers
 from regulatory.actions import set_activation
 from tests.adverse_events.cast import EXPEDITED, NOT_SERIOUS, RELATED, ROUTES, WHO, told
-from tests.helpers import at_once
+from tests.helpers import at_once, inputs_of
 
 # Written out apart from the product's table: the steps that people may take in each state.
 ALLOWED = {
@@ -331,7 +331,10 @@ def test_the_study_id_stays_out_of_decisions_and_notices(state, step, cast):
 def test_a_recalled_narrative_is_gone_at_once_and_the_case_goes_to_another_monitor(cast, browse):
     address = cast.reach("safety_review").address
     assert "A lung collapsed" in browse("safety_monitor").get(address).text
-    cast.take("recall")
+    medical = browse("medical_monitor")
+    medical.post(
+        address, inputs_of(medical.get(address)) | {"step": "recall", "recall-text": "It named a site"}
+    )
     assert "A lung collapsed" not in browse("safety_monitor").get(address).text
     assert told("was recalled") == ["safety_monitor"]
     case = cast.take("forward", narrative="Something else.")
