@@ -16,6 +16,7 @@ class MonitoringConfig(AppConfig):
         from monitoring.guidelines.selectors import has_guidelines
         from monitoring.rules import consent_entry, interviews
         from monitoring.rules.definition import study_mistakes
+        from monitoring.rules.revised_consent import revised_consent_findings
         from monitoring.rules.schema import CONSENT_TAKERS, CONSENT_VERSIONS
         from monitoring.selectors.deviations import TO_CLASSIFY
         from monitoring.views import deviations, sites, verification
@@ -25,6 +26,7 @@ class MonitoringConfig(AppConfig):
         add_suggestions(CONSENT_TAKERS, consent_entry.consent_takers)
         add_suggestions(CONSENT_VERSIONS, consent_entry.consent_versions, field_type="decimal")
         add_rule(consent_entry.consent_findings)
+        add_rule(revised_consent_findings)
 
         # The first number of a link or a panel is its position on the page.
         pages.add_link(pages.Link(33, "Checks", "checks", Permission.MANAGE_DCRS))

@@ -19,6 +19,7 @@ from hobit.outbox.actions import queue_mail
 from hobit.outbox.recipients import Recipient, holders
 from hobit.trial.models import Site, Trial
 from hobit.trial.times import show_date
+from regulatory.approval import approval_of, reinstates
 from regulatory.definition import CONSENT_FORM, IRB_APPROVAL, Requirement, current_requirements
 from regulatory.enforcement import Enforcement, set_by_study
 from regulatory.models import (
@@ -93,7 +94,7 @@ def set_activation(*, site: Site, is_active: bool, reason: str, by: User) -> Non
     # The site must hear of it: an envelope can be opened without asking the system.
     queue_mail(
         occasion=f"activation {change.pk}",
-        to=[holders(Role.COORDINATOR, site=site), holders(Role.INVESTIGATOR, site=site)],
+        to=[holders(Role.COORDINATOR, Role.INVESTIGATOR, site=site)],
         title=f"{site} is {state}",
         template="regulatory/mail/activation.txt",
         context={"site": site, "is_active": is_active},
@@ -192,10 +193,12 @@ def record_document(
     last_day = _last_day(requirement, site, valid_from, valid_until)
     _lock_documents(site)
     only_if_newer = {}
+    withdrawal = None
     if name == IRB_APPROVAL:
         _lock_randomization()
         # An IRB may reinstate an approval word for word. That is a new entry, and no double click.
         only_if_newer = {"pk__gt": _last_approval_withdrawn_by_irb(site)}
+        withdrawal = approval_of(site, clock.now()).withdrawal
     document = _record_once(
         Document,
         site,
@@ -209,6 +212,8 @@ def record_document(
         **only_if_newer,
     )
     _notify_listeners(document, by)
+    if withdrawal and reinstates(document, withdrawal, site):
+        _tell_of_reinstatement(document, "irb_reinstatement", f"The IRB has approved {site} again", by)
     return document
 
 
@@ -222,9 +227,12 @@ def withdraw(*, filing: Delegation | Training | Document, reason: str, by: User)
         _lock_documents(filing.site)
     if not isinstance(filing, Document) or filing.name == IRB_APPROVAL:
         _lock_randomization()
-    type(filing).objects.filter(pk=filing.pk, withdrawn_at=None).update(withdrawn_at=clock.now())
+    standing = type(filing).objects.filter(pk=filing.pk, withdrawn_at=None)
+    was_standing = standing.update(withdrawn_at=clock.now())
     if isinstance(filing, Document):
         _notify_listeners(filing, by)
+        if was_standing and filing.name == IRB_APPROVAL:
+            _tell_if_stopped_again(filing, by)
 
 
 def announce_consent_form_change(site: Site, by: User) -> None:
@@ -284,21 +292,45 @@ def _announce(withdrawal: IrbWithdrawal, event: str, title: str, by: User) -> No
         listener(withdrawal, by)
     # After the listeners, which may lock subjects. No draw can start from here until this has committed.
     _lock_randomization()
-    recipients: list[Recipient] = [
-        holders(Role.INVESTIGATOR, site=site),
-        holders(Role.PROJECT_MANAGER),
-        holders(Role.PRINCIPAL_INVESTIGATOR),
-        *staff_of(site),
-    ]
     queue_mail(
         occasion=f"{event} {withdrawal.pk}",
-        to=recipients,
+        to=_concerned_with_approval(site),
         title=title,
         template=f"regulatory/mail/{event}.txt",
         # The reason is left out: assessors get this too, and free text can name a treatment.
         context={"site": site, "learned_at": withdrawal.learned_at},
         by=by,
     )
+
+
+def _tell_if_stopped_again(mistaken: Document, by: User) -> None:
+    """Take back the news of a new approval, if the IRB's withdrawal stands without it."""
+    site = mistaken.site
+    withdrawal = approval_of(site, clock.now()).withdrawal
+    if withdrawal and reinstates(mistaken, withdrawal, site):
+        title = f"Urgent: the new IRB approval of {site} was entered in error"
+        _tell_of_reinstatement(mistaken, "irb_reinstatement_undone", title, by)
+
+
+def _tell_of_reinstatement(approval: Document, event: str, title: str, by: User) -> None:
+    queue_mail(
+        occasion=f"{event} {approval.pk}",
+        to=_concerned_with_approval(approval.site),
+        title=title,
+        template=f"regulatory/mail/{event}.txt",
+        context={"site": approval.site, "approval": approval},
+        by=by,
+    )
+
+
+def _concerned_with_approval(site: Site) -> list[Recipient]:
+    """Return who is told when the IRB withdraws its approval, and when that ends."""
+    return [
+        holders(Role.COORDINATOR, Role.INVESTIGATOR, site=site),
+        holders(Role.PROJECT_MANAGER),
+        holders(Role.PRINCIPAL_INVESTIGATOR),
+        *staff_of(site),
+    ]
 
 
 def _last_approval_withdrawn_by_irb(site: Site) -> int:

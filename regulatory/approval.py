@@ -24,6 +24,8 @@ class Approval:
     # The IRB's withdrawal, unless a newer approval has followed it.
     withdrawal: IrbWithdrawal | None
     enforcement: Enforcement
+    # The approvals up to this ID were on file at a withdrawal. They never come back into force.
+    last_withdrawn_id: int
 
     @property
     def is_enforced(self) -> bool:
@@ -93,7 +95,9 @@ def _approval(
     withdrawals: list[IrbWithdrawal],
     enforcement: Enforcement,
 ) -> Approval:
-    periods = periods_in_force([(document.valid_from, document.valid_until) for document in documents])
+    last_withdrawn_id = max((withdrawal.last_approval_id or 0 for withdrawal in withdrawals), default=0)
+    surviving = [document for document in documents if document.pk > last_withdrawn_id]
+    periods = periods_in_force([(document.valid_from, document.valid_until) for document in surviving])
     state, day = state_on(periods, site.date_of(at))
     standing = None
     for withdrawal in withdrawals:
@@ -107,16 +111,21 @@ def _approval(
     is_listed_as_required = any(kind.name == IRB_APPROVAL and kind.required for kind in listed)
     is_required = is_listed_as_required or enforcement.is_on(Rule.IRB_APPROVAL) or standing is not None
     validity = Validity(IRB_APPROVAL, label_of(IRB_APPROVAL, listed), is_required, state, day)
-    return Approval(site, at, validity, standing, enforcement)
+    return Approval(site, at, validity, standing, enforcement, last_withdrawn_id)
+
+
+def reinstates(document: Document, withdrawal: IrbWithdrawal, site: Site) -> bool:
+    """Return whether this approval is newer than the withdrawal, and so lifts it once it has begun."""
+    # A renewal that was on file already was withdrawn with the rest.
+    if document.pk <= (withdrawal.last_approval_id or 0):
+        return False
+    return document.valid_from >= site.date_of(withdrawal.learned_at)
 
 
 def _lifts(document: Document, withdrawal: IrbWithdrawal, site: Site, at: datetime) -> bool:
     """Return whether this approval is newer than the withdrawal, and had begun by the given instant."""
-    # A renewal that was on file already was withdrawn with the rest.
-    if document.pk <= (withdrawal.last_approval_id or 0):
+    if not reinstates(document, withdrawal, site) or document.valid_from > site.date_of(at):
         return False
     learned_on = site.date_of(withdrawal.learned_at)
-    if not learned_on <= document.valid_from <= site.date_of(at):
-        return False
     # An approval has no time of day, so one dated the day of the withdrawal counts from its recording.
     return document.valid_from > learned_on or document.recorded_at <= at

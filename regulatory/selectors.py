@@ -157,6 +157,8 @@ def _document_rows(
         periods = periods_in_force([(version.valid_from, version.valid_until) for version in versions])
         is_approval = requirement.name == IRB_APPROVAL
         validity = approval.validity if is_approval else validity_of(requirement, periods, today)
+        if is_approval and approval.withdrawal is None:
+            versions = [version for version in versions if version.pk > approval.last_withdrawn_id]
         rows.append((validity, _version_to_show(versions, today)))
     return rows
 

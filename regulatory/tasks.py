@@ -28,13 +28,15 @@ def _remind(file: SiteFile, validity: Validity, person: User | None) -> None:
     if not due_reminders:
         return
     site = file.site
-    recipients: list[Recipient] = [holders(Role.PROJECT_MANAGER), holders(Role.INVESTIGATOR, site=site)]
+    recipients: list[Recipient] = [holders(Role.PROJECT_MANAGER)]
     if person:
         item = f"{validity.label} of {person.name}"
         recipients.append(person)
+        # Not held for the role, because a site may do without an investigator.
+        recipients += holders(Role.INVESTIGATOR, site=site).users()
     else:
         item = validity.label
-        recipients.append(holders(Role.COORDINATOR, site=site))
+        recipients.append(holders(Role.COORDINATOR, Role.INVESTIGATOR, site=site))
     stops_the_site = person is None and validity.name == IRB_APPROVAL and file.approval.is_enforced
     person_id = person.pk if person else None
     queue_mail(

@@ -40,11 +40,21 @@ class EntryPage:
     The page's own inputs start with a colon, which no field's name can. `:do` is the button that was pressed,
     `:revision` and `:opened` are the record as the page first showed it, and `:attempted` is the last save
     that was refused.
+
+    On an urgent page, words that may identify a person are pointed out but never hold up the save.
     """
 
     def __init__(
-        self, request: HttpRequest, casebook: Casebook, visit: str, form: str, record: Record | None = None
+        self,
+        request: HttpRequest,
+        casebook: Casebook,
+        visit: str,
+        form: str,
+        record: Record | None = None,
+        *,
+        is_urgent: bool = False,
     ) -> None:
+        self.is_urgent = is_urgent
         self.casebook = casebook
         self.visit = visit
         self.record = record
@@ -94,7 +104,7 @@ class EntryPage:
         if self.command not in ("submit", "draft"):
             return None
         # Drafts too: whatever is saved stays in the audit trail.
-        if self._check_identifiers().stops_save:
+        if not self.is_urgent and self._check_identifiers().stops_save:
             self.obstacles = self.review.obstacles(submitting=self.command == "submit")
             self.obstacles[IDENTIFIERS] = "Some words may identify a person. Reword them, or confirm them."
             self.typed[":attempted"] = self.command
@@ -148,6 +158,7 @@ class EntryPage:
             "problems": self._problems(),
             "stranded": [(sheet.describe(cell), reviewed.as_written(cell)) for cell in reviewed.stranded],
             "identifiers": identifiers,
+            "is_urgent": self.is_urgent,
             "clear_hidden": text(self.typed, CLEAR_HIDDEN),
             "reason": text(self.typed, REASON),
             "reason_error": errors.get(REASON),

@@ -19,6 +19,8 @@ from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
 from hobit.web.downloads import download_csv
 from hobit.web.forms import PlainForm, ReasonField, attempt
+from hobit.web.identifier_warning import WarnsOfIdentifiers
+from monitoring.guidelines import outliers
 from monitoring.guidelines.actions import review_departures
 from monitoring.guidelines.selectors import departures_for, goal_days, has_guidelines, tallies, unreviewed
 from monitoring.models import Departure
@@ -49,7 +51,7 @@ COUNT_HEADINGS = (
 LIST_HEADINGS = ("Code", "Site", "Subject", "Date", "Guideline", "Reading", "Status", "Reviewed by", "Note")
 
 
-class ReviewForm(PlainForm):
+class ReviewForm(WarnsOfIdentifiers, PlainForm):
     reason = ReasonField(label="Note", help_text="The site's staff and the project manager can read it.")
 
 
@@ -81,13 +83,19 @@ class Selection:
 @access(Permission.VIEW_DEPARTURES)
 def counts(request: SignedInRequest) -> HttpResponse:
     selection = Selection.of(request)
-    days = goal_days(selection.sites, selection.labels)
+    # A site is compared with all the others, whichever of them the filter shows.
+    all_days = goal_days(selection.all_sites, selection.labels)
+    shown_ids = {site.pk for site in selection.sites}
+    days = [day for day in all_days if day.site_id in shown_ids]
+    sees_every_site = can(request.user, Permission.VIEW_DEPARTURES)
     by_goal = tallies(days, lambda day: day.goal)
     by_site = tallies(days, lambda day: day.site_id)
     context = {
         **selection.filters,
         "by_goal": [(goal, label, by_goal.get(goal)) for goal, label in selection.labels.items()],
         "by_site": [(site, by_site.get(site.pk)) for site in selection.sites],
+        "outlying_ids": outliers.outlying_sites(all_days) if sees_every_site else set(),
+        "outlier_rule": outliers.RULE if sees_every_site else "",
     }
     return render(request, "monitoring/guidelines.html", context)
 

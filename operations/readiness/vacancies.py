@@ -6,7 +6,7 @@ a result. So a role that the running trial needs raises the same alarm whether o
 
 from django.db.models import Exists, OuterRef
 
-from adverse_events.models import Case, Stage
+from adverse_events.definition import has_safety
 from crfs.controls.locks import is_finally_locked
 from hobit import clock
 from hobit.accounts.roles import Role
@@ -22,7 +22,9 @@ from regulatory.readiness import latest_activations
 def alarming_vacancies() -> list[Holders]:
     """Return the vacant roles that the running trial needs, or for which email that is no secret is held."""
     sites = _sites_at_work()
-    wanted = _needed_at(sites)
+    # People leave a trial that is over.
+    is_running = bool(sites) and not is_finally_locked()
+    wanted = _needed_at(sites) if is_running else []
     for held in latest_waiting_mail():
         # A site that is not active and has no subject can do without staff. Its email just waits.
         if not held.is_secret and (held.site is None or held.site in sites):
@@ -36,7 +38,7 @@ def alarming_vacancies() -> list[Holders]:
     for addressee in vacant:
         if not any(addressee.includes(listed) for listed in vacancies):
             vacancies.append(addressee)
-    if _lacks_an_arbiter():
+    if is_running and _lacks_an_arbiter():
         vacancies.append(Arbiter((Role.SAFETY_MONITOR,)))
     return vacancies
 
@@ -53,11 +55,8 @@ class Arbiter(Holders):
 
 
 def _lacks_an_arbiter() -> bool:
-    """Whether a case awaits arbitration, and the only safety monitor is the one who adjudicated it."""
-    monitors = users_with_roles(Role.SAFETY_MONITOR)
-    if len(monitors) != 1:
-        return False
-    return Case.objects.filter(stage=Stage.ARBITRATION, first_reviewer=monitors[0]).exists()
+    """Whether there is only one safety monitor. To wait for a case would show that its site disagreed."""
+    return has_safety() and len(users_with_roles(Role.SAFETY_MONITOR)) == 1
 
 
 def secrets_without_a_reader() -> list[HeldMail]:
@@ -67,9 +66,6 @@ def secrets_without_a_reader() -> list[HeldMail]:
 
 def _needed_at(sites: list[Site]) -> list[Holders]:
     """Return the roles that are needed while these sites are at work, the narrowest first."""
-    # People leave a trial that is over.
-    if not sites or is_finally_locked():
-        return []
     needs = central_needs()
     for site in sites:
         needs += site_needs(site)

@@ -29,8 +29,9 @@ from regulatory.readiness import Readiness
 
 MAX_BATCH = 20
 CODE_LENGTH = 5
-# The key of this flag among an assignment's deviations.
+# The keys of these flags among an assignment's deviations.
 NO_IRB_APPROVAL = "no_irb_approval"
+USER_NOT_READY = "user_not_ready"
 
 
 class NeedsConfirmation(Refused):
@@ -270,5 +271,21 @@ def _readiness_deviations(readiness: Readiness) -> dict[str, str]:
         deviations[NO_IRB_APPROVAL] = f"The site had no current IRB approval at the opening ({state})."
     if readiness.lacking:
         missing = ". ".join(str(requirement) for requirement in readiness.lacking)
-        deviations["user_not_ready"] = f"The person who recorded it was not ready at the opening. {missing}."
+        deviations[USER_NOT_READY] = f"The person who recorded it was not ready at the opening. {missing}."
+    return deviations
+
+
+def standing_deviations(assignment: Assignment) -> dict[str, str]:
+    """Return the flags of an assignment, less any that the site's file has since disproved.
+
+    A withdrawal may have been undone, or a renewal or a course filed late. The stored flags never change.
+    """
+    deviations: dict[str, str] = dict(assignment.deviations)
+    by_the_file = deviations.keys() & {NO_IRB_APPROVAL, USER_NOT_READY}
+    if not by_the_file:
+        return deviations
+    enrolling_site = Site.objects.get(number=assignment.site_number)
+    readiness = Readiness.of(assignment.recorded_by, enrolling_site, assignment.randomized_at)
+    for disproved in by_the_file - _readiness_deviations(readiness).keys():
+        del deviations[disproved]
     return deviations

@@ -93,7 +93,7 @@ def screening_entry_page(request: SignedInRequest, casebook: Casebook) -> EntryP
     screening = casebook.study.screening
     records = casebook.records(screening.visit, screening.form)
     record = records[0] if records else None
-    return EntryPage(request, casebook, screening.visit, screening.form, record)
+    return EntryPage(request, casebook, screening.visit, screening.form, record, is_urgent=True)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from hobit.common.text import clean_text
 from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
 from hobit.trial.models import Site
+from hobit.trial.times import show_date
 from regulatory.details.models import Details, Device, Evaluation, Facility, Sponsor
 from regulatory.details.selectors import evaluation_of, facility_of, the_sponsor
 
@@ -84,8 +85,13 @@ def set_retirement(*, device: Device, retired_on: date | None, by: User) -> None
 
 
 @action
-def record_evaluation(*, report_number: str, answers: Answers, by: User) -> Evaluation:
-    """Record the evaluation of one report's device. The caller checks that the user may see that report."""
+def record_evaluation(
+    *, report_number: str, answers: Answers, earliest_day: date = date.min, by: User
+) -> Evaluation:
+    """Record the evaluation of one report's device. The caller checks that the user may see that report.
+
+    `earliest_day` is the first on which the event or the problem can have happened.
+    """
     if not can(by, Permission.REVIEW_EVENTS):
         require(by, Permission.FILE_SAFETY_REPORTS)
     transaction_lock(LOCK)
@@ -95,6 +101,10 @@ def record_evaluation(*, report_number: str, answers: Answers, by: User) -> Eval
     latest_day = clock.now().date() + timedelta(days=1)
     if evaluation.returned_on and evaluation.returned_on > latest_day:
         raise Refused("The date of return cannot be in the future.")
+    if evaluation.returned_on and evaluation.returned_on < earliest_day:
+        raise Refused(
+            f"The date of return cannot be before the event: give {show_date(earliest_day)} or later."
+        )
     evaluation.save()
     return evaluation
 

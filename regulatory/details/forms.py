@@ -5,6 +5,7 @@ from typing import Any
 from django import forms
 
 from hobit.web.forms import PlainForm
+from hobit.web.identifier_warning import WarnsOfIdentifiers
 from regulatory.details.models import Details
 from regulatory.views.forms import DateField
 
@@ -21,6 +22,12 @@ class DetailsForm(PlainForm):
             if isinstance(field.widget, forms.Textarea):
                 field.widget.attrs["rows"] = 4
             self.fields[name] = field
+
+
+class EvaluationForm(WarnsOfIdentifiers, DetailsForm):
+    """Unlike the other details, an evaluation is about one event, and so may name a patient."""
+
+    identifying_fields = ("codes", "correction_number")
 
 
 class RetirementForm(PlainForm):

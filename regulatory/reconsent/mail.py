@@ -60,8 +60,4 @@ def tell_of_cancellation(order: ReconsentOrder, site: Site, open_task: SiteTask 
 
 
 def _those_who_act(site: Site) -> list[Holders]:
-    return [
-        holders(Role.COORDINATOR, site=site),
-        holders(Role.INVESTIGATOR, site=site),
-        holders(Role.PROJECT_MANAGER),
-    ]
+    return [holders(Role.COORDINATOR, Role.INVESTIGATOR, site=site), holders(Role.PROJECT_MANAGER)]

@@ -75,8 +75,15 @@ class SiteRevision:
         if form.valid_from < self._day_of(order):
             # An old form that was filed late.
             return False
+        old_forms = self._forms_before(order) or self._forms_recorded_before(form)
+        if not old_forms:
+            # With nothing to compare it with, it may well be the old form.
+            return False
         # The IRB's yearly renewal of the old form is not a revision.
-        return not any(_is_same_form(form, old_form) for old_form in self._forms_before(order))
+        return all(_is_newer(form, old_form) for old_form in old_forms)
+
+    def _forms_recorded_before(self, form: Document) -> list[Document]:
+        return [other for other in self.forms if other.withdrawn_at is None and other.pk < form.pk]
 
     def _forms_before(self, order: ReconsentOrder) -> list[Document]:
         """Return the forms that the site had at the time of the order, even if they were filed later."""
@@ -88,8 +95,8 @@ class SiteRevision:
         return self.site.date_of(order.ordered_at)
 
 
-def _is_same_form(form: Document, other: Document) -> bool:
+def _is_newer(form: Document, other: Document) -> bool:
     """Compare two forms by version number or, if either has none, by reference."""
     if form.known_version is not None and other.known_version is not None:
-        return form.known_version == other.known_version
-    return form.reference.casefold() == other.reference.casefold()
+        return form.known_version > other.known_version
+    return form.reference.casefold() != other.reference.casefold()

@@ -9,15 +9,20 @@ from django.db import transaction
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
+from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.trial.models import Site
 from hobit.trial.selectors import sites_for
+from hobit.trial.times import show_date
 from hobit.web import pages
 from hobit.web.forms import ReasonForm, attempt
 from regulatory import actions
-from regulatory.models import FILINGS
+from regulatory.approval import approval_of, reinstates
+from regulatory.definition import IRB_APPROVAL
+from regulatory.models import FILINGS, Document
 from regulatory.readiness import Readiness
+from regulatory.reconsent.selectors import revision_at
 from regulatory.selectors import files_of, staff_of
 from regulatory.views.forms import ActivationForm, DocumentForm, EndDelegationForm, QualificationForm
 
@@ -106,15 +111,50 @@ def end_delegation(request: SignedInRequest, site_number: int, number: int) -> H
 @access(Permission.KEEP_SITE_FILES)
 def add_document(request: SignedInRequest, site_number: int) -> HttpResponse:
     site = editable_site_or_404(request, site_number)
+
+    def record(entered: dict[str, Any]) -> None:
+        document = actions.record_document(site=site, by=request.user, **entered)
+        if shortfall := _shortfall_of(document):
+            messages.warning(request, shortfall)
+
     return handle_form(
         request,
         site,
         DocumentForm.of(request, initial={"name": request.GET.get("name")}),
-        lambda entered: actions.record_document(site=site, by=request.user, **entered),
+        record,
         success_message="The document is recorded.",
         title="Record a document",
         lead="The document itself stays in the site's binder.",
         button="Record",
+    )
+
+
+def _shortfall_of(document: Document) -> str:
+    """Return why a new document has not done what its recorder may expect of it, or "" if it has."""
+    if document.name == IRB_APPROVAL:
+        return _why_still_stopped(document)
+    revision = revision_at(document.site) if document.is_consent_form else None
+    if revision and revision.unanswered:
+        return (
+            f"This does not count as the revised consent form that {document.site} must record. "
+            "If it is that form, withdraw the entry and record it with “Subjects must consent again” checked."
+        )
+    return ""
+
+
+def _why_still_stopped(document: Document) -> str:
+    site = document.site
+    approval = approval_of(site, clock.now())
+    withdrawal = approval.withdrawal
+    if withdrawal is None:
+        return approval.obstacle
+    first_day = show_date(document.valid_from)
+    if reinstates(document, withdrawal, site):
+        return f"Nobody can randomize at {site} until this approval starts, on {first_day}."
+    learned_on = show_date(site.date_of(withdrawal.learned_at))
+    return (
+        f"Still nobody can randomize at {site}: this approval starts on {first_day}, before the site learned "
+        f"of the IRB's withdrawal. Only one that is valid from {learned_on} or later lifts it."
     )
 
 

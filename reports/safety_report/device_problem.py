@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from adverse_events.definition import current_safety
-from adverse_events.models import Matter
+from adverse_events.models import Matter, Notification, Party
 from hobit import clock
 from hobit.accounts.models import User
 from hobit.documents.pdf import render_snapshot_pdf
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
 from regulatory.details.models import Device
-from reports.safety_report import from_files
+from reports.safety_report import from_files, review
 from reports.safety_report.items import Item, Parts, missing_from, yes_or_no
 
 FROM_SITE = "The site's coordinator or investigator can supply"
@@ -37,6 +37,8 @@ class DeviceProblemFacts:
     was_reported_to_fda: bool | None = None
     # How many reports of this problem the sponsor filed before this one.
     earlier_reports: int = 0
+    # The medical monitor's assessment, and any judgment of unreasonable risk.
+    conclusions: tuple[Item, ...] = ()
 
 
 def facts_of(matter: Matter) -> DeviceProblemFacts:
@@ -44,6 +46,7 @@ def facts_of(matter: Matter) -> DeviceProblemFacts:
     site = matter.site
     if site is None or matter.reported_by is None:
         raise ValueError(f"{matter} is no device problem.")
+    risks = review.risks_of(Matter.objects.filter(pk=matter.pk))
     return DeviceProblemFacts(
         code=matter.code,
         site=site,
@@ -56,7 +59,22 @@ def facts_of(matter: Matter) -> DeviceProblemFacts:
         is_available_for_evaluation=matter.details["is_available"],
         reporter=matter.reported_by,
         was_reported_to_fda=matter.details["was_reported_to_fda"],
+        earlier_reports=_earlier_reports(matter, risks),
+        conclusions=(review.assessment_item(matter), *review.risk_items(risks)),
     )
+
+
+def _earlier_reports(matter: Matter, risks: list[Matter]) -> int:
+    """Count the times that FDA was told. With nothing new since the last, this is still that report."""
+    to_fda = Notification.objects.filter(report__matter=matter, party=Party.FDA)
+    filings = [notification.told_at for notification in to_fda if notification.told_at]
+    if not filings:
+        return 0
+    last_filed_at = max(filings)
+    was_assessed_since = matter.assessed_at is not None and matter.assessed_at > last_filed_at
+    if was_assessed_since or review.has_news_since(last_filed_at, matter.code, risks):
+        return len(filings)
+    return len(filings) - 1
 
 
 def render_device_problem_report(problem: DeviceProblemFacts) -> bytes:
@@ -101,6 +119,7 @@ def parts_of(problem: DeviceProblemFacts) -> Parts:
         ],
         "reporter": from_files.reporter_items(problem.reporter, site, told_fda=told_fda),
         "sponsor": from_files.sponsor_items(problem.code, problem.first_notice_at, problem.earlier_reports),
+        "conclusions": list(problem.conclusions),
         "evaluation": [
             Item("Type of event", "Malfunction"),
             from_files.follow_up_item(problem.earlier_reports),

@@ -11,6 +11,7 @@ from hobit.documents.pdf import render_snapshot_pdf
 from reports.safety_report.event_items import EventItems
 from reports.safety_report.from_files import type_of_report
 from reports.safety_report.items import missing_from
+from reports.safety_report.review import sponsors_time
 from treatment.fields import SESSION
 
 OTHER_EVENT_FIELDS = ("ae_term", "ae_onset_at")
@@ -49,6 +50,7 @@ def _contents(case: Case, reader: User) -> dict[str, object]:
         if sheet.form.name == SESSION and sheet.value("session_started_at")
     ]
     other_events = [sheet for sheet in casebook.sheets_with("ae_term") if sheet.record != case.record]
+    steps = case.steps.filter(name__in=["rule", "arbitrate", "decide", "expose", "file"])
     return {
         "number": case.code,
         "type_of_report": type_of_report(items.earlier_reports),
@@ -62,7 +64,7 @@ def _contents(case: Case, reader: User) -> dict[str, object]:
         "arm": casebook.study.arm(subject.assignment.arm),
         "sessions": [_answers(sheet, SESSION_FIELDS) for sheet in sessions],
         "appendix": _appendix(casebook, reader),
-        "steps": case.steps.filter(name__in=["rule", "arbitrate", "decide", "expose", "file"]),
+        "steps": [(sponsors_time(step.at), step) for step in steps],
         "deadline": case.clocks.filter(kind__in=SPONSORS_KINDS, is_void=False).last(),
     }
 

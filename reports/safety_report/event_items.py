@@ -6,7 +6,7 @@ from adverse_events.models import Case, Filing
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell
 from hobit.trial.times import show_date, show_instant
-from reports.safety_report import from_files
+from reports.safety_report import from_files, review
 from reports.safety_report.items import Item, Parts
 from reports.safety_report.whereabouts import began_at, device_named, devices_in_use, site_at
 
@@ -29,9 +29,17 @@ class EventItems:
         self.event = self.casebook.sheet_of(case.record)
         self.began_at = began_at(self.event)
         self.site = site_at(case.subject, self.began_at)
-        self.earlier_reports = case.steps.filter(name="file").count()
-        if case.filing == Filing.FILED:
-            self.earlier_reports -= 1  # The latest filing is this report itself.
+        self.risks = review.risks_of(case.matters.all())
+        self.earlier_reports = self._count_earlier_reports()
+
+    def _count_earlier_reports(self) -> int:
+        """Count the filings. With nothing new since the last, this is still that report."""
+        filings = list(self.case.steps.filter(name="file").values_list("at", flat=True))
+        if not filings or self.case.filing != Filing.FILED:
+            return len(filings)
+        if review.has_news_since(max(filings), self.case.code, self.risks):
+            return len(filings)
+        return len(filings) - 1
 
     def parts(self) -> Parts:
         return {
@@ -46,6 +54,7 @@ class EventItems:
             "sponsor": from_files.sponsor_items(
                 self.case.code, self.case.first_notice_at, self.earlier_reports
             ),
+            "conclusions": review.risk_items(self.risks),
             "evaluation": self._evaluation(),
         }
 

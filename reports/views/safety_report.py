@@ -1,19 +1,22 @@
 """What an individual safety report still lacks, and the page for its device's evaluation."""
 
+from datetime import date
 from typing import Any
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
+from adverse_events.event_form import days_of
 from adverse_events.models import Case, Matter
 from adverse_events.reporting.selectors import matters_for, may_see_individual_report
 from adverse_events.selectors.cases import cases_for, may_see_report
+from crfs.casebooks.casebook import Casebook
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.roles import Permission
 from regulatory.details.actions import record_evaluation
-from regulatory.details.forms import DetailsForm
+from regulatory.details.forms import EvaluationForm
 from regulatory.details.selectors import evaluation_of
 from regulatory.details.views import handle_form
 from reports.safety_report import facts_of, missing_items, missing_problem_items
@@ -58,21 +61,33 @@ def problem_panel(user: User, matter: Matter) -> dict[str, Any] | None:
 @access(Permission.VIEW_REQUIRED_REPORTS)
 def problem_evaluation(request: SignedInRequest, code: str) -> HttpResponse:
     matter = reportable_problem_or_404(request.user, code)
-    return evaluation_page(request, matter.code, back=matter.address)
+    return evaluation_page(request, matter.code, facts_of(matter).occurred_on, back=matter.address)
 
 
 @access(Permission.VIEW_SAFETY)
 def case_evaluation(request: SignedInRequest, code: str) -> HttpResponse:
     case = reportable_case_or_404(request.user, code)
-    return evaluation_page(request, case.code, back=case.address)
+    return evaluation_page(request, case.code, _earliest_onset(case), back=case.address)
 
 
-def evaluation_page(request: SignedInRequest, report_number: str, *, back: str) -> HttpResponse:
+def _earliest_onset(case: Case) -> date:
+    """Return the first day on which the event can have begun: its onset, or else the day of enrollment."""
+    event = Casebook(case.subject).sheet_of(case.record)
+    if days := days_of(event, "ae_onset_at"):
+        return days.first
+    return case.subject.site.date_of(case.subject.assignment.randomized_at)
+
+
+def evaluation_page(
+    request: SignedInRequest, report_number: str, earliest_day: date, *, back: str
+) -> HttpResponse:
     """Show or save the evaluation of a report's device. The caller checks that the user may see it."""
     return handle_form(
         request,
-        DetailsForm.of(request, row=evaluation_of(report_number)),
-        lambda answers: record_evaluation(report_number=report_number, answers=answers, by=request.user),
+        EvaluationForm.of(request, row=evaluation_of(report_number)),
+        lambda answers: record_evaluation(
+            report_number=report_number, answers=answers, earliest_day=earliest_day, by=request.user
+        ),
         back=back,
         back_label=report_number,
         title="The device's evaluation",

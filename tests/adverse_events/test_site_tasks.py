@@ -21,6 +21,7 @@ from hobit.outbox.tasks import send_due_mail
 from hobit.trial.models import Site
 from monitoring.selectors.blockers import blockers
 from operations.readiness.tasks import raise_alarms
+from operations.readiness.vacancies import alarming_vacancies
 from regulatory.actions import end_delegation
 from regulatory.models import Task
 from tests.adverse_events.cast import NOT_SERIOUS, RELATED, THE_REST, told
@@ -190,13 +191,15 @@ def test_an_arbitration_with_no_second_monitor_raises_the_alarm_until_one_is_app
     dismiss(user, "arbiter")
     cast.reach("safety_review", ae_relation="unrelated")
     raise_alarms()
-    assert told("Second medical safety monitor") == []
+    # The alarm is on before the ruling and no louder after it, so it shows no disagreement.
+    assert len(told("Second medical safety monitor")) == 3
     cast.take("rule", ruling=RELATED)
     chase_clocks()
     raise_alarms()
     assert len(told("Second medical safety monitor")) == 3 and cast.case.reviewer is None
 
     appoint("second", Role.SAFETY_MONITOR)
+    assert alarming_vacancies() == []
     chase_clocks()
     chase_clocks()
     assert told("needs your adjudication") == ["safety_monitor", "second"]

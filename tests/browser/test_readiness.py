@@ -82,6 +82,8 @@ def test_a_serious_event_with_no_medical_monitor_raises_the_alarm_and_reaches_th
     for role in OTHER_CENTRAL_ROLES:
         newcomer.context.clear_cookies()
         take_up(newcomer, invite(administrator, inbox, role, role=role))
+    newcomer.context.clear_cookies()
+    take_up(newcomer, invite(administrator, inbox, "arbiter", role="safety_monitor"))
     alarm = mail_to(inbox, "admin", f"Nobody has the role {MEDICAL_MONITOR}")
     assert not re.search(f"{study_id}|{code}|Cardiac", alarm.as_string())
     link = invite(administrator, inbox, "medical", role="medical_monitor")

@@ -2,6 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from crfs.casebooks.casebook import Casebook, Sheet
+from crfs.entry.findings import findings_of
 from crfs.models import Record
 from demo.answers.treatment import session
 from hobit import clock
@@ -125,3 +127,20 @@ def test_the_principal_investigator_hears_each_time_that_a_deviation_becomes_maj
         classify_deviation(deviation=deviation, grade=grade, reason="Reviewed", by=user("medical_monitor"))
         counts.append(Mail.objects.filter(occasion__startswith="major").count())
     assert counts == [1, 1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("emergency", "report", "is_queried"),
+    [
+        ("1", "not_needed", True),
+        ("1", "pending", False),
+        ("0", "not_needed", False),
+        ("", "not_needed", False),
+    ],
+)
+def test_an_emergency_deviation_that_is_not_for_the_irb_is_queried(emergency, report, is_queried, subject):
+    casebook = Casebook(subject)
+    answers = {"treatment_deviation_emergency": emergency, "treatment_deviation_irb": report}
+    values = {name: answer for name, answer in answers.items() if answer}
+    sheet = Sheet(casebook, "logs", casebook.catalog.current("treatment_deviation"), values)
+    assert ("emergency_reported" in [finding.check for finding in findings_of(sheet)]) == is_queried

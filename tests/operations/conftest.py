@@ -1,6 +1,11 @@
 import pytest
 from django.db import connection
 
+from hobit.accounts.actions import create_user, grant_role
+from hobit.accounts.roles import Role
+from hobit.audit.actions import WORKER
+from tests.helpers import PASSWORD
+
 
 @pytest.fixture
 def home(settings, tmp_path):
@@ -38,3 +43,13 @@ def move(committing, settings, tmp_path, monkeypatch):
     yield go
     on_server("DROP DATABASE IF EXISTS elsewhere WITH (FORCE)", "DROP ROLE IF EXISTS unit")
     settings.HOBIT_HOME = home
+
+
+@pytest.fixture
+def second_monitor(database):
+    """The usual trial has one safety monitor, which raises the alarm."""
+    deputy = create_user(
+        username="deputy", name="deputy", email="deputy@example.invalid", password=PASSWORD, by=WORKER
+    )
+    grant_role(user=deputy, role=Role.SAFETY_MONITOR, by=WORKER)
+    return deputy

@@ -37,6 +37,8 @@ def running(monkeypatch):
     """Every part has just given a sign of life, and no earlier answer is remembered."""
     monkeypatch.setattr(probe, "FRESH_SECONDS", 0)
     monkeypatch.setattr(probe, "ABANDON_SECONDS", 0)
+    # The usual trial has one safety monitor, and the probe's connection would not see an uncommitted second.
+    monkeypatch.setattr("operations.readiness.vacancies._lacks_an_arbiter", lambda: False)
     for part in ("worker", "simulator", "beat", pulses.WORK):
         pulses.touch(part)
 

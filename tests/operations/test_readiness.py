@@ -8,6 +8,7 @@ import pytest
 from django.core import mail as django_mail
 from django.db import DatabaseError, transaction
 
+from demo.details import DEVICE, SPONSOR
 from hobit import clock
 from hobit.accounts.actions import create_user, grant_role, revoke_role
 from hobit.accounts.actions.accounts import invite_user
@@ -29,10 +30,11 @@ from operations.readiness.tasks import raise_alarms
 from operations.readiness.vacancies import alarming_vacancies
 from regulatory.actions import record_document, set_activation
 from regulatory.definition import current_requirements
+from regulatory.details.actions import add_device, record_facility, record_sponsor
 from tests.helpers import PASSWORD, at_once, enroll
 from tests.hobit.test_outbox import smtp  # noqa: F401
 
-pytestmark = pytest.mark.usefixtures("database")
+pytestmark = pytest.mark.usefixtures("second_monitor")
 
 LEADERS = ["administrator", "principal_investigator", "project_manager"]
 
@@ -212,6 +214,14 @@ def test_nothing_that_the_leaders_see_shows_that_revealing_mail_is_held(
     assert seen() == before
 
 
+def test_one_safety_monitor_raises_the_alarm_while_the_trial_runs_with_no_case(second_monitor, user):
+    assert alarms() == []
+    revoke_role(grant=second_monitor.grants.get(), reason="Left", by=WORKER)
+    assert (alarms(), roles_health().state) == (["Second medical safety monitor"], "failing")
+    suspend_every_site(user("project_manager"))
+    assert alarms() == []
+
+
 def test_only_the_statistician_hears_of_mail_held_for_the_board():
     vacate(Role.DSMB_MEMBER)
     write_to(holders(Role.DSMB_MEMBER))
@@ -276,11 +286,16 @@ def test_untrained_staff_are_named_to_the_project_manager(user, site):
 def test_the_home_panel_goes_when_nothing_is_lacking(user, browse):
     manager = user("project_manager")
     client = browse("project_manager")
+    record_sponsor(answers=SPONSOR, by=manager)
+    revoke_role(grant=user("deputy").grants.get(), reason="Left", by=WORKER)
     assert "Check readiness" in client.get("/").text
     assert list(lacks(manager)) == ["Second medical safety monitor"]
     appoint(Role.SAFETY_MONITOR)
     today = clock.now().date()
     for site in Site.objects.all():
+        facility = {"name": "Hospital", "address": "1 Test Street", "phone": "000"}
+        record_facility(site=site, answers=facility, by=manager)
+        add_device(site=site, answers=DEVICE | {"name": "Chamber 1", "serial_number": "SN-1"}, by=manager)
         for document in current_requirements().documents:
             record_document(
                 site=site,
@@ -372,7 +387,7 @@ def test_removing_one_of_two_holders_warns_only_for_safety_monitors(user, browse
     deputy = appoint(Role.MEDICAL_MONITOR)
     assert client.post(f"/people/{deputy.pk}/deactivate/", {"reason": "Left"}).status_code == 302
     assert readers_of("must take over") == []
-    arbiter = appoint(Role.SAFETY_MONITOR, name="arbiter")
+    arbiter = user("deputy")
     assert "nobody to arbitrate" in client.get(f"/people/{arbiter.pk}/deactivate/").text
 
 

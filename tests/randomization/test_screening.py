@@ -303,3 +303,14 @@ def test_consent_that_was_awaited_is_recorded_without_a_reason(coordinator, brow
     signed = {"consent": "signed", "consented_at": ago(minutes=1)}
     assert client.post(address, inputs_of(client.get(address)) | signed | {":do": "draft"}).status_code == 302
     assert patient.records.get().values["consent"] == "signed"
+
+
+def test_a_name_in_a_reason_is_pointed_out_but_never_holds_up_screening(coordinator, browse):
+    client = browse("coordinator")
+    patient = screen(coordinator)
+    address = reverse("correct_screening", args=[patient.study_id])
+    typed = inputs_of(client.get(address)) | {"age": "35", ":reason": "As Dr. Patel says"}
+    checked = client.post(address, typed).text
+    assert "looks like a name" in checked and "I have checked these words" not in checked
+    assert client.post(address, typed | {":do": "submit"}).status_code == 302
+    assert patient.records.get().values["age"] == 35

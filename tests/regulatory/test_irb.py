@@ -6,21 +6,25 @@ from uuid import uuid4
 
 import pytest
 from django.db import connection, transaction
+from django.urls import reverse
 
 from demo.staff import make_ready
 from hobit import clock
+from hobit.accounts.models import Grant
 from hobit.accounts.permissions import NotAllowed
 from hobit.audit.actions import WORKER
 from hobit.database.queries import fetch
 from hobit.errors import Refused
-from hobit.outbox.models import Mail
+from hobit.outbox.models import HeldMail, Mail
 from monitoring.actions.checks import check_subject
 from randomization.actions.assignment import randomize
 from randomization.actions.envelopes import issue_envelopes, record_envelope
 from randomization.models import Assignment
 from regulatory import actions
-from regulatory.models import Document, IrbWithdrawal
+from regulatory.models import Delegation, Document, IrbWithdrawal
 from regulatory.readiness import Readiness
+from regulatory.reconsent.actions import order_reconsent
+from regulatory.selectors import files_of
 from regulatory.tasks import send_expiry_reminders
 from tests.helpers import enroll, eventually, inputs_of, screen
 
@@ -259,3 +263,84 @@ def test_a_draw_waits_for_a_withdrawal_that_is_being_recorded_and_is_then_refuse
             eventually(lambda: drawing.done() or fetch("SELECT 1 FROM pg_locks WHERE NOT granted"), 20)
         with pytest.raises(Refused, match="withdrawn or suspended"):
             drawing.result()
+
+
+def test_a_renewal_from_before_a_withdrawal_never_outlives_the_reinstatement(
+    site, coordinator, approve, withdraw_approval
+):
+    approve(TODAY + timedelta(10), reference="Renewal")
+    withdraw_approval()
+    reinstatement = approve(TODAY, TODAY + timedelta(20))
+    with clock.pretend(clock.now() + timedelta(20)):
+        assert Readiness.of(coordinator, site).obstacles == []
+        [file] = files_of([site])
+        assert reinstatement in [shown for _, shown in file.documents]
+    with clock.pretend(clock.now() + timedelta(21)), pytest.raises(Refused, match="expired on 22 Jun 2025"):
+        enroll(coordinator)
+
+
+def test_an_envelopes_flag_goes_when_the_withdrawal_is_undone(manager, withdraw_approval, open_envelope):
+    withdrawal = withdraw_approval(minutes_ago=5)
+    assignment = open_envelope(2)
+    assert deviation_keys(assignment) == ["envelope/no_irb_approval"]
+    actions.cancel_irb_withdrawal(withdrawal=withdrawal, reason="Another study's letter", by=manager)
+    assert deviation_keys(assignment) == []
+
+
+def test_an_envelopes_flag_goes_only_with_a_late_renewal_that_covers_the_opening(
+    manager, approve, open_envelope
+):
+    approve(TODAY - timedelta(9), TODAY - timedelta(1))
+    assignment = open_envelope(5)
+    approve(TODAY + timedelta(1))
+    assert deviation_keys(assignment) == ["envelope/no_irb_approval"]
+    renewal = approve(TODAY)
+    assert deviation_keys(assignment) == []
+    actions.withdraw(filing=renewal, reason="A mistake", by=manager)
+    assert deviation_keys(assignment) == ["envelope/no_irb_approval"]
+
+
+def test_an_envelopes_flag_goes_when_the_delegation_is_filed_late(site, coordinator, manager, open_envelope):
+    for delegation in Delegation.objects.filter(user=coordinator):
+        actions.withdraw(filing=delegation, reason="Wrong dates", by=manager)
+    assignment = open_envelope(5)
+    assert deviation_keys(assignment) == ["envelope/user_not_ready"]
+    actions.record_delegation(site=site, user=coordinator, valid_from=TODAY - timedelta(9), by=manager)
+    assert deviation_keys(assignment) == []
+
+
+def test_an_approval_says_why_it_lifts_no_withdrawal_and_one_that_does_is_announced(
+    browse, manager, withdraw_approval
+):
+    def record(first_day):
+        typed = {"name": "irb_approval", "reference": "Letter", "valid_from": first_day}
+        return client.post(reverse("add_site_document", args=[4]), typed, follow=True).text
+
+    def told(words):
+        return sorted(Mail.objects.filter(title__contains=words).values_list("recipient", flat=True))
+
+    client = browse("investigator4")
+    withdraw_approval()
+    assert "this approval starts on 1 Jun 2025, before the site learned" in record("2025-06-01")
+    assert told("approved Site 4 again") == []
+    for _ in range(2):
+        assert "this approval starts" not in record("2025-06-02")
+    assert told("approved Site 4 again") == told("has withdrawn its approval") != []
+    actions.withdraw(filing=Document.objects.latest("pk"), reason="Another site's", by=manager)
+    assert told("new IRB approval of Site 4 was entered in error") == told("has withdrawn its approval")
+    assert "until this approval starts, on 5 Jun 2025" in record("2025-06-05")
+
+
+@pytest.mark.parametrize("absent", ["coordinator4", "investigator4"])
+def test_a_site_with_one_bedside_role_has_no_email_held(absent, site, manager, approve, withdraw_approval):
+    Grant.objects.filter(user__username=absent).update(revoked_at=clock.now())
+    actions.set_activation(site=site, is_active=False, reason="Audit", by=manager)
+    order_reconsent(reason="A risk", by=manager)
+    approve(TODAY, TODAY + timedelta(3))
+    send_expiry_reminders()
+    withdraw_approval(by="project_manager")
+    [present] = {"coordinator4", "investigator4"} - {absent}
+    titles = " ".join(Mail.objects.filter(recipient__startswith=present).values_list("title", flat=True))
+    for words in ("is suspended", "revised consent form", "expires on", "has withdrawn"):
+        assert words in titles
+    assert not HeldMail.objects.exists()

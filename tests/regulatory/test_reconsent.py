@@ -6,6 +6,7 @@ from threading import Barrier
 
 import pytest
 from django.db import transaction
+from django.urls import reverse
 
 from hobit import clock
 from hobit.accounts.models import Grant
@@ -111,6 +112,7 @@ def test_the_task_is_on_the_home_page_until_the_form_is_recorded(order, record, 
         ("1", 3, {"reference": "Yearly renewal"}, False),
         (None, 3, {}, False),
         ("0.9", -300, {}, False),
+        ("0.9", 3, {}, False),
         ("2", -1, {"needs_reconsent": True}, True),
     ],
 )
@@ -118,6 +120,17 @@ def test_only_a_new_form_completes_the_task(order, record, version, first_day, m
     with on_day(3):
         record(version, day(first_day), **more)
     assert task_of(1).is_open != is_revised
+
+
+def test_a_site_with_no_form_on_file_cannot_answer_with_the_old_one(record, manager, browse):
+    order_reconsent(reason="A risk", by=manager)
+    typed = {"name": "consent_form", "reference": "IRB 7", "valid_from": day(0), "version": "1"}
+    page = browse("investigator").post(reverse("add_site_document", args=[1]), typed, follow=True)
+    assert "does not count as the revised consent form" in page.text
+    record("1", day(1))
+    assert task_of(1).is_open
+    revised = record("2", day(2))
+    assert task_of(1).form.document == revised
 
 
 def test_withdrawing_the_form_reopens_the_task_with_its_deadline(order, record, manager):
@@ -159,7 +172,12 @@ def test_a_second_order_keeps_the_earlier_deadline_and_one_form_answers_both(ord
         assert Mail.objects.filter(body__contains="Site 2 must still record").count() == 3
         order_reconsent(reason="A third risk", by=manager)
         record_document(
-            site=task_of(2).site, name="consent_form", reference="v3", valid_from=day(10), by=manager
+            site=task_of(2).site,
+            name="consent_form",
+            reference="v3",
+            valid_from=day(10),
+            needs_reconsent=True,
+            by=manager,
         )
         assert not task_of(2).is_open
 

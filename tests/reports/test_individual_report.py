@@ -4,8 +4,12 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 import pytest
+from django.template.loader import render_to_string
 
+from adverse_events.definition import current_safety
 from adverse_events.models import Case
+from adverse_events.reporting.actions import by_hand
+from adverse_events.reporting.selectors import evaluation_of
 from crfs.actions.moving import move_subject
 from crfs.casebooks.casebook import Casebook
 from crfs.entry.review import review
@@ -15,13 +19,15 @@ from hobit import clock
 from hobit.accounts.models import Grant
 from hobit.audit.actions import WORKER
 from hobit.trial.models import Site, StudyVersion
-from hobit.trial.times import show_date
+from hobit.trial.times import show_date, show_instant
 from operations.editions.shipped import released_editions
 from operations.installation import bring_up_to_date
 from regulatory.details import actions
 from reports.safety_report import (
     DeviceProblemFacts,
     device_problem,
+    event,
+    facts_of,
     missing_items,
     missing_problem_items,
     render_device_problem_report,
@@ -30,6 +36,7 @@ from reports.safety_report import (
 from reports.safety_report.event_items import NO_DEVICE, NOT_ASKED, ON_EVENT_FORM, EventItems
 from reports.safety_report.whereabouts import device_names
 from tests.adverse_events.cast import Cast
+from tests.adverse_events.test_required_reports import assessed_problem, tell_all
 from tests.adverse_events.visits import event_page
 from tests.helpers import behind_the_triggers, enroll, pdf_pages, save_anyway
 from tests.studies.boost3 import randomize, screen
@@ -169,8 +176,11 @@ def test_the_sponsor_records_the_evaluation_from_the_case_page(cast, browse):
     address = f"{case.address}evaluation/"
     assert address in client.get(case.address).text
     assert "cannot be in the future" in client.post(address, EVALUATION | {"returned_on": "2999-01-01"}).text
+    assert "cannot be before the event" in client.post(address, EVALUATION).text
+    typed = EVALUATION | {"returned_on": clock.now().date(), "correction_number": "C-1"}
+    assert "looks like a name" in client.post(address, typed | {"summary": "Mr. John Smith was in it."}).text
     for _ in range(2):
-        assert client.post(address, EVALUATION | {"correction_number": "C-1"})["Location"] == case.address
+        assert client.post(address, typed)["Location"] == case.address
     assert part(case, "evaluation")["Reported as a correction or removal"] == "Yes, number C-1"
     assert "evaluation:" not in " ".join(missing_items(case))
 
@@ -344,3 +354,39 @@ def test_a_device_problem_says_what_it_lacks(problem):
         "The site's coordinator or investigator can supply: "
         f"{UNIDENTIFIED}; Operator of the device; Available for evaluation."
     )
+
+
+def judge_risk(origin, user):
+    origin.refresh_from_db()
+    today = clock.now().astimezone(current_safety().clocks.sponsor_zone).date()
+    return by_hand.judge_unreasonable_risk(
+        origin=origin, judged_on=today, description="Valves fail.", by=user("principal_investigator")
+    )
+
+
+def test_a_device_problems_report_has_the_conclusions_and_follows_up_what_fda_was_told(user):
+    def type_of_report():
+        return texts(device_problem.parts_of(facts_of(matter))["sponsor"])["Type of report"]
+
+    sponsor = user("principal_investigator")
+    matter = assessed_problem(user)
+    judge_risk(matter, user)
+    actions.record_evaluation(report_number=matter.code, answers={"summary": "Awaited."}, by=sponsor)
+    tell_all("sponsor_device_problem", sponsor)
+    assert type_of_report() == "Initial report"
+    actions.record_evaluation(report_number=matter.code, answers={"summary": "Worn."}, by=sponsor)
+    assert type_of_report() == "Follow-up report 1"
+    page = render_to_string("reports/safety_report/base.html", device_problem._contents(facts_of(matter)))
+    assert "It could. (medical_monitor" in page and "Valves fail." in page
+
+
+def test_an_events_report_has_the_risk_and_the_sponsors_times_but_no_stage(cast, user):
+    case = cast.reach("to_file")
+    assert part(cast.take("file"), "sponsor")["Type of report"] == "Initial report"
+    judge_risk(evaluation_of(case).matter, user)
+    assert part(case, "sponsor")["Type of report"] == "Follow-up report 1"
+    contents = event._contents(case, user("medical_monitor"))
+    page = render_to_string("reports/safety_report/event.html", contents)
+    assert "Valves fail." in page and "Stage:" not in page
+    ruled_at = show_instant(case.steps.get(name="rule").at, current_safety().clocks.sponsor_zone)
+    assert f"<tr><td>{ruled_at}</td>" in page

@@ -7,6 +7,7 @@ from crfs.definitions.values import Values
 from monitoring.rules.deviations.detected import DetectedDeviation
 from monitoring.rules.reads import reading_of
 from monitoring.rules.schema import Comparison
+from randomization.actions.envelopes import standing_deviations
 from randomization.eligibility import assess
 
 INELIGIBLE = "ineligible"
@@ -39,7 +40,7 @@ def enrollment_deviations(casebook: Casebook) -> Iterator[DetectedDeviation]:
     why = _why_ineligible(sheet) if sheet else assignment.deviations.get(INELIGIBLE)
     if why:
         yield deviation(INELIGIBLE, INELIGIBLE, "Randomized although ineligible", why)
-    for flag, description in sorted(assignment.deviations.items()):
+    for flag, description in sorted(standing_deviations(assignment).items()):
         if flag not in (INELIGIBLE, QUOTA):
             yield deviation(f"envelope/{flag}", "envelope", "Envelope procedure not followed", description)
     if assignment.pk and assignment.upheld_by.exclude(superseded=None).exists():

@@ -22,7 +22,7 @@ from regulatory.reconsent.progress import SubjectCounts
 from tests.crfs.status import stories
 from tests.crfs.status.stories import day, on_day
 from tests.crfs.test_pages import queries_to_open_and_save
-from tests.helpers import enroll, save_anyway, screen
+from tests.helpers import enroll, inputs_of, save_anyway, screen
 from tests.studies import boost3 as boost3_study
 from tests.studies.conftest import boost3  # noqa: F401
 from tests.studies.test_status import first_edition  # noqa: F401
@@ -32,6 +32,10 @@ PROGRESS = "/regulatory/reconsent/"
 
 @pytest.fixture
 def order(user):
+    """Every site has version 1 on file by then."""
+    for site in Site.objects.all():
+        old_form = {"name": "consent_form", "reference": "v1", "valid_from": day(-100)}
+        record_document(site=site, by=user("project_manager"), **old_form)
     return lambda reason="A new risk": order_reconsent(reason=reason, by=user("project_manager"))
 
 
@@ -79,7 +83,8 @@ def test_an_order_is_followed_from_the_sites_form_to_the_subjects_consent(story,
         story.enter(consent_on_version(1, 27))
         assert standing(story) == (Reconsent.OWED, Status.DUE)
         story.enter(consent_on_version(2, 27))
-        assert standing(story) == (Reconsent.GIVEN, Status.SUBMITTED)
+        # The query on the old version was left for later.
+        assert standing(story) == (Reconsent.GIVEN, Status.OPEN_CHECKS)
         assert "Must consent again" not in story.page(browse("coordinator")).text
         rebuild_status(subject=story.subject, by=WORKER)
         progress = browse("principal_investigator").get(PROGRESS).context["progress"]
@@ -244,3 +249,22 @@ def test_boost3_tracks_it_in_its_log(boost3, coordinator, order, revise, consent
         save_anyway(subject, *consent_on_version(2, 1), coordinator, is_new=True)
         assert next(slots_of(Casebook(subject), ["consent_log"])).note == ""
         assert count_reconsents()[subject.site_id] == SubjectCounts(consented=int(consent == "signed"))
+
+
+def test_the_log_queries_a_signature_on_the_old_version_and_lists_each_version(story, order, revise, browse):
+    def sent(version, number):
+        _, _, typed = consent_on_version(version, number)
+        return client.post(
+            f"{address}new/", inputs_of(client.get(f"{address}new/")) | typed | {":do": "submit"}
+        )
+
+    address = reverse("form", args=[story.subject.study_id, "logs", "consent_log"])
+    with on_day(5):
+        client = browse("coordinator")
+        order()
+        revise(5)
+        assert "The revised consent form, version 2.0, is required" in sent(1, 5).text
+        assert sent(1, 4).status_code == 302
+        assert sent(2, 5).status_code == 302
+        listed = client.get(address).text
+    assert "signed · version 1" in listed and "signed · version 2" in listed

@@ -281,3 +281,10 @@ def test_a_study_without_guidelines_has_no_such_feature(enter, settings, browse)
     assert {client.get(address).status_code for address in PAGES} == {404}
     assert "/care/" not in client.get("/").text
     assert (current(), digests(), GuidelineDays.objects.count()) == ([], [], 0)
+
+
+def test_a_note_that_may_identify_a_person_is_not_saved_unconfirmed(enter, browse):
+    enter("labs", labs(glucose="300"))
+    typed = {"selected": Departure.objects.get().code, "reason": "Spoke to Mr. John Smith"}
+    assert "looks like a name" in browse("principal_investigator").post(LIST, typed).text
+    assert Departure.objects.get().reviewed_at is None
