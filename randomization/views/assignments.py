@@ -15,6 +15,7 @@ from hobit.accounts.permissions import can
 from hobit.accounts.roles import Permission
 from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
+from randomization.actions.envelopes import standing_deviations
 from randomization.actions.receipts import send_assignment, show_assignment
 from randomization.eligibility import assess, screening_sheet
 from randomization.models import Assignment
@@ -137,7 +138,7 @@ def _assignment_context(user: User, assignment: Assignment) -> dict[str, Any]:
     """Return what a site may see. The sequence and the probabilities would help to guess the next arm."""
     study = current_study()
     deadline = assignment.treatment_deadline
-    deviations = dict(assignment.deviations)
+    deviations = standing_deviations(assignment)
     if not can(user, Permission.VIEW_ALLOCATION):
         # That an arm's quota was full would give away a count by arm.
         deviations.pop("quota", None)
