@@ -205,6 +205,7 @@ NOTES = {
     "sign": "Causality signed",
     "unchanged": "No change at follow-up",
     "carry_out": "Decision carried out",
+    "refile": "Date of filing corrected",
     "set_aside": "Decision not carried out",
 }
 
@@ -233,6 +234,8 @@ def needs_ruling(case: Case) -> bool:
 
 def may_review(user: User, case: Case) -> bool:
     """Whether this safety monitor may hold the case now. The arbiter is never the first reviewer."""
+    if user.pk in case.unblinded_reviewers:
+        return False
     return case.stage != Stage.ARBITRATION or user.pk != case.first_reviewer_id
 
 

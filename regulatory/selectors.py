@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from django.db.models import Max, Q, QuerySet
+from django.db.models import Q, QuerySet
 
 from hobit.accounts.models import Grant, User
 from hobit.accounts.permissions import can
@@ -109,13 +109,11 @@ def recorded_consent_forms() -> QuerySet[Document]:
     return forms.order_by("valid_from", "pk")
 
 
-def reconsent_needed_from(site: Site) -> date | None:
-    """Return the first day of the site's latest consent form that needs re-consent. It may lie ahead."""
+def form_needing_reconsent(site: Site) -> Document | None:
+    """Return the site's latest consent form that needs re-consent. Its first day may lie ahead."""
     if site.pk is None:
         return None
-    changed = recorded_consent_forms().filter(site=site, needs_reconsent=True)
-    latest: date | None = changed.aggregate(latest=Max("valid_from"))["latest"]
-    return latest
+    return recorded_consent_forms().filter(site=site, needs_reconsent=True).last()
 
 
 def opened_sites() -> QuerySet[Site]:

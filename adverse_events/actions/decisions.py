@@ -4,8 +4,8 @@ from uuid import UUID
 
 from adverse_events.actions import clocks
 from adverse_events.actions.case_clocks import update_clocks
+from adverse_events.actions.history import add_to_history
 from adverse_events.actions.transitions import (
-    add_to_history,
     begin_step,
     decision_basis,
     move,

@@ -14,8 +14,7 @@ from adverse_events.owners import reviewers_for
 from adverse_events.texts import checked_text
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
-from hobit.accounts.selectors import users_with_roles
-from hobit.audit.actions import System, action
+from hobit.audit.actions import System, action, record_event
 from hobit.outbox.recipients import holders
 from hobit.trial.actions import lock_subject
 
@@ -55,19 +54,19 @@ def reassign(*, case: Case, by: System) -> None:
 
 
 @action
-def recall(*, case: Case, token: UUID, text: str, by: User) -> None:
+def recall(*, case: Case, token: UUID, text: str, may_reveal: bool, by: User) -> None:
     """Take a case back from its safety monitor, to correct a narrative that is wrong or reveals the arm.
 
-    The narrative is withdrawn at once. The case goes next to a monitor who has not been sent it, if any.
+    The narrative is withdrawn at once. If it may have revealed the arm, whoever was sent it is barred.
     """
     begin_step(case, "recall", token, by)
     reason = checked_text(text, blank_message="Say why it is recalled.")
-    monitors = users_with_roles(Role.SAFETY_MONITOR)
-    holder = [monitor for monitor in monitors if monitor.pk == case.reviewer_id]
-    others = [monitor for monitor in monitors if monitor.pk not in (case.reviewer_id, case.first_reviewer_id)]
+    reader_ids = [user_id for user_id in (case.reviewer_id, case.first_reviewer_id) if user_id]
+    holder = [monitor for monitor in reviewers_for(case) if monitor.pk == case.reviewer_id]
     case.briefing = case.briefing | {"narrative": ""}
-    case.reviewer = others[0] if others else case.reviewer
-    case.first_reviewer = None
+    if may_reveal:
+        case.unblinded_reviewers = sorted({*case.unblinded_reviewers, *reader_ids})
+        record_event(event="unblinding", details={"case": case.code, "safety_monitors": reader_ids}, by=by)
     step = move(case, "recall", Stage.MEDICAL_REVIEW, by, text=reason)
     send_email(holder, f"Safety case {case} was recalled", path="/", occasion=f"recalled {step.pk}", by=by)
 

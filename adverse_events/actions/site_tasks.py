@@ -2,7 +2,8 @@
 
 from adverse_events.actions import clocks
 from adverse_events.actions.case_clocks import update_clocks
-from adverse_events.actions.transitions import add_to_history, require_no_final_lock
+from adverse_events.actions.history import add_to_history
+from adverse_events.actions.transitions import require_no_final_lock
 from adverse_events.chain import is_under_serious_review
 from adverse_events.event_form import CAUSALITY_FIELDS, OPINION_FIELDS, answer_of, causality_in
 from adverse_events.models import Case, Clock

@@ -5,6 +5,7 @@ from uuid import UUID, uuid4
 
 from adverse_events.actions import clocks
 from adverse_events.actions.case_clocks import update_clocks
+from adverse_events.actions.history import add_to_history
 from adverse_events.chain import STEPS, WITH_SAFETY_MONITOR, State, may_take
 from adverse_events.event_form import FINAL_OUTCOMES
 from adverse_events.mail import send_email
@@ -98,23 +99,6 @@ def move(case: Case, name: str, to: State, by: Actor, *, summary: str = "", text
     if to != before and to in TURNS:
         _email_whose_turn(case, to, case_step, by)
     return case_step
-
-
-def add_to_history(
-    case: Case, name: str, by: Actor, *, led_to: State | None = None, summary: str = "", text: str = ""
-) -> CaseStep:
-    """Store a step or a note. On its own this leaves the case, and the pages open on it, as they are."""
-    return CaseStep.objects.create(
-        case=case,
-        subject_id=case.subject_id,
-        name=name,
-        led_to=led_to or case.stage,
-        summary=summary,
-        text=text,
-        token=case.token,
-        at=clock.now(),
-        by_id=by.pk,
-    )
 
 
 def _email_whose_turn(case: Case, state: State, case_step: CaseStep, by: Actor) -> None:

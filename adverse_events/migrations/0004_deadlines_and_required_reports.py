@@ -11,7 +11,7 @@ FOR EACH ROW EXECUTE FUNCTION audit_freeze(
     'stage', 'filing', 'moved_at', 'token', 'revision', 'watched', 'first_notice_at', 'follow_up_at',
     'coding', 'briefing', 'reviewer_id', 'first_reviewer_id', 'latest_ruling', 'is_shared', 'decided_on',
     'owes_notices', 'is_unblinded', 'became_serious_at', 'missing_answers', 'signed_causality',
-    'pending_decision', 'is_closed_by_hand'
+    'pending_decision', 'is_closed_by_hand', 'unblinded_reviewers'
 )
 """
 LET_CLOCKS_CHANGE = """
@@ -354,6 +354,9 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddField(model_name="clock", name="is_dropped", field=models.BooleanField(default=False)),
+        migrations.AddField(
+            model_name="case", name="unblinded_reviewers", field=models.JSONField(default=list)
+        ),
         migrations.RunSQL([LET_CASES_CHANGE, LET_CLOCKS_CHANGE]),
         Guard(
             "adverse_events_matter",

@@ -97,6 +97,8 @@ class Case(Audited):
     signed_causality = models.JSONField(default=dict)
     # The committee's decision, as a key of DECISIONS, until somebody has carried it out.
     pending_decision = models.CharField(max_length=16, default="")
+    # The IDs of the safety monitors who were sent a narrative that may have revealed the arm.
+    unblinded_reviewers = models.JSONField(default=list)
     # The medical monitor closed it because nothing more will come, so nothing more is asked of the site.
     is_closed_by_hand = models.BooleanField(default=False)
 

@@ -17,7 +17,10 @@ from regulatory.details.models import Device
 
 SERIOUS_QUESTION = "Could it cause death or serious injury if it happened again?"
 # Their keys are those of no notification.
-ALL_OF_A_PARTY = {-1: (Party.IRB, "Every IRB below"), -2: (Party.INVESTIGATOR, "Every investigator below")}
+ALL_OF_A_PARTY = {
+    -1: (Party.IRB, "All the IRBs in this list"),
+    -2: (Party.INVESTIGATOR, "All the investigators in this list"),
+}
 OPERATORS = ["Health professional", "Lay user or patient", "Someone else", "Nobody: it was not in use"]
 
 

@@ -81,7 +81,7 @@ def steps_seen_by(user: User, case: Case) -> QuerySet[CaseStep]:
         return steps.filter(by=user, name__in=["take_over", "ask", "rule", "arbitrate"])
     names = ["decide", "carry_out", "refer_back", "set_aside", "notify"]
     if can(user, Permission.FILE_SAFETY_REPORTS):
-        names += ["expose", "file"]
+        names += ["expose", "file", "refile"]
     return steps.filter(name__in=names)
 
 

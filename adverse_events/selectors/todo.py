@@ -173,7 +173,7 @@ def _case_items(user: User, case: Case, running: list[Clock]) -> Iterator[TodoIt
         if case.filing == Filing.EXPOSURE:
             yield item(f"{WAITING} finding on exposure", Kind.FILING)
         else:
-            yield item("See that every IRB and investigator is told", Kind.FILING)
+            yield item("See that FDA, every IRB and every investigator are told", Kind.FILING)
 
 
 def _notice_items(user: User) -> Iterator[TodoItem]:

@@ -141,6 +141,10 @@ class RecallForm(StepForm):
     button = "Recall the case"
     action = rulings.recall
     is_usual = False
+    may_reveal = yes_or_no("Could the narrative have revealed the arm?")
+    may_reveal.help_text = (
+        "If so, another safety monitor must adjudicate, and this is recorded as an unblinding."
+    )
     text = text_area("Why it is recalled", help_text="The safety monitor is not shown this.")
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from crfs.casebooks.form_values import Cell
 from crfs.status.facts import facts_on, treatment_holds_from_draft
 from crfs.status.parts import Consent, Fact, FollowUp, Kind, Location, Part, State, SubjectStatus, Task, Vital
-from crfs.status.reconsent import decide_revised_consent
-from regulatory.selectors import reconsent_needed_from
+from crfs.status.reconsent import decide_revised_consent, has_signed
+from regulatory.selectors import form_needing_reconsent
 
 if TYPE_CHECKING:
     from crfs.casebooks.casebook import Casebook
@@ -243,10 +243,9 @@ def _unsigned_form_starts_on(casebook: "Casebook", status: SubjectStatus) -> dat
     revised = status.revised_consent
     if revised and not revised.is_signed:
         first_days.append(revised.starts_on)
-    marked_from = reconsent_needed_from(casebook.subject.site)
-    consented_on = status.consent.on or date.min
-    if marked_from and marked_from > consented_on:
-        first_days.append(marked_from)
+    marked = form_needing_reconsent(casebook.subject.site)
+    if marked and not has_signed(marked, casebook, status):
+        first_days.append(marked.valid_from)
     return min(first_days, default=None)
 
 

@@ -4,6 +4,7 @@ Whether they have signed their site's revised form is stored with the status. Th
 yet is decided on reading, so that an order takes effect at once without locking any subject.
 """
 
+from datetime import date
 from decimal import Decimal
 from enum import Enum, auto
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from crfs.expressions import Reference
 from crfs.models import StoredStatus
 from crfs.status.parts import Fact, Kind, RevisedConsent, SubjectStatus
 from hobit.trial.models import Subject
+from regulatory.models import Document
 from regulatory.reconsent.revisions import RevisedForm
 from regulatory.reconsent.selectors import latest_order_id, revision_at
 
@@ -82,6 +84,23 @@ def decide_revised_consent(casebook: "Casebook", status: SubjectStatus) -> Revis
         # The study names no record of consent, so randomization is the only sign of it.
         is_signed = _was_enrolled_under(form, casebook)
     return RevisedConsent(form.order.pk, form.starts_on, is_signed, follows_old_form=not all(on_revised_form))
+
+
+def has_signed(form: Document, casebook: "Casebook", status: SubjectStatus) -> bool:
+    """Return whether consent was given since this form began, and not on a version known to be older."""
+    consents = status.facts_of(Kind.CONSENTED, Kind.CONSENTED_IN_PERSON)
+    if not consents:
+        # The study may keep no record of consent, which then dates from randomization.
+        return (status.consent.on or date.min) >= form.valid_from
+    needed_version = form.known_version
+    for consent in consents:
+        signed_version = _version_signed(consent, casebook)
+        is_older = (
+            signed_version is not None and needed_version is not None and signed_version < needed_version
+        )
+        if consent.on >= form.valid_from and not is_older:
+            return True
+    return False
 
 
 def _latest_order_id(casebook: "Casebook") -> int | None:

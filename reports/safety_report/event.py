@@ -50,7 +50,7 @@ def _contents(case: Case, reader: User) -> dict[str, object]:
         if sheet.form.name == SESSION and sheet.value("session_started_at")
     ]
     other_events = [sheet for sheet in casebook.sheets_with("ae_term") if sheet.record != case.record]
-    steps = case.steps.filter(name__in=["rule", "arbitrate", "decide", "expose", "file"])
+    steps = case.steps.filter(name__in=["rule", "arbitrate", "decide", "expose", "file", "refile"])
     return {
         "number": case.code,
         "type_of_report": type_of_report(items.earlier_reports),

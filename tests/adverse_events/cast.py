@@ -115,7 +115,7 @@ class Cast:
             "forward": (medical.forward_case, {"term": term, "narrative": "A lung collapsed."}),
             "close": (medical.close_case, {"text": text}),
             "take_over": (rulings.take_over, {}),
-            "recall": (rulings.recall, {"text": text}),
+            "recall": (rulings.recall, {"text": text, "may_reveal": False}),
             "ask": (rulings.ask_for_more, {"text": text}),
             "rule": (rulings.rule, {"ruling": UNRELATED}),
             "arbitrate": (rulings.arbitrate, {"ruling": UNRELATED}),

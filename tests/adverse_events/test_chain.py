@@ -333,9 +333,12 @@ def test_a_recalled_narrative_is_gone_at_once_and_the_case_goes_to_another_monit
     assert "A lung collapsed" in browse("safety_monitor").get(address).text
     medical = browse("medical_monitor")
     medical.post(
-        address, inputs_of(medical.get(address)) | {"step": "recall", "recall-text": "It named a site"}
+        address,
+        inputs_of(medical.get(address))
+        | {"step": "recall", "recall-text": "It named a dive", "recall-may_reveal": "1"},
     )
     assert "A lung collapsed" not in browse("safety_monitor").get(address).text
     assert told("was recalled") == ["safety_monitor"]
     case = cast.take("forward", narrative="Something else.")
     assert case.reviewer.username == "arbiter" and case.clocks.filter(kind="ruling").count() == 1
+    assert not succeeds(cast, "take_over", "safety_monitor")

@@ -78,7 +78,7 @@ def test_filing_with_fda_on_day_9_and_telling_the_sites_on_day_20_is_late(event,
     with on_day(16):
         chase_clocks()
         assert told("Overdue: sponsor's report") == ["medical_monitor", "principal_investigator"]
-        assert "See that every IRB and investigator is told" in browse("principal_investigator").get("/").text
+        assert "every investigator are told" in browse("principal_investigator").get("/").text
     with on_day(20):
         event.take("notify")
         deliver()
@@ -335,6 +335,7 @@ def test_a_wrong_date_of_filing_is_refused_or_can_be_taken_back(event, user):
         retract(notification=fda, reason="Typo", by=sponsor)
         record_told(report=report, recipients=[fda.pk], told_on=date(2026, 4, 17), by=sponsor)
     assert report.notifications.get(party=Party.FDA).told_on == date(2026, 4, 17)
+    assert event.case.steps.last().summary == "Filed on 17 Apr 2026"
 
 
 def test_an_adjudication_revives_a_report_that_the_investigator_had_called_off(cast, user):

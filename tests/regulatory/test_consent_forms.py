@@ -11,12 +11,17 @@ from hobit.outbox.models import Mail
 from regulatory import actions
 from regulatory.models import Delegation, Document, Task
 from regulatory.readiness import Readiness
-from regulatory.selectors import reconsent_needed_from
+from regulatory.selectors import form_needing_reconsent
 from regulatory.tasks import send_expiry_reminders
 from tests.helpers import enroll, inputs_of
 
 TODAY = date(2025, 6, 2)
 NEW_DOCUMENT = "/regulatory/sites/4/documents/new/"
+
+
+def reconsent_needed_from(site):
+    form = form_needing_reconsent(site)
+    return form.valid_from if form else None
 
 
 @pytest.fixture

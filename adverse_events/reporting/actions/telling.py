@@ -6,6 +6,7 @@ from datetime import date, datetime
 from django.db.models import Q
 
 from adverse_events.actions import clocks
+from adverse_events.actions.history import add_to_history
 from adverse_events.deadlines import end_of
 from adverse_events.models import Clock, Notice, Notification, Party, RequiredReport, Trigger
 from adverse_events.reporting.selectors import may_record, notices_of, sees_details
@@ -77,6 +78,7 @@ def record_told(
         if notification.party == Party.TERMINATION:
             _require_ended(report, reference)
         mark_told(notification, told_on, reference=reference, by=by)
+        _note_on_the_case(notification, f"Filed on {show_date(told_on)}", by)
         if notification.party == Party.IRB:
             _release_site(report, notification)
     settle(report)
@@ -103,8 +105,16 @@ def retract(*, notification: Notification, reason: str, by: User) -> None:
     notification.reference = ""
     notification.recorded_by = None
     notification.save()
+    _note_on_the_case(notification, "The date of the first filing is taken back", by)
     Clock.objects.filter(pk=report.clock_id).update(stopped_at=None)
     settle(report)
+
+
+def _note_on_the_case(notification: Notification, summary: str, by: User) -> None:
+    """Put a correction of an event's filing in its case's history, which has the first date."""
+    matter = notification.report.matter
+    if notification.party == Party.FDA and matter.trigger == Trigger.EVALUATION and matter.case:
+        add_to_history(matter.case, "refile", by, summary=summary)
 
 
 def is_recorded_on_the_case(notification: Notification) -> bool:

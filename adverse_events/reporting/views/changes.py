@@ -9,9 +9,10 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
-from adverse_events.models import Matter, Notification, RequiredReport
+from adverse_events.models import Matter, Notification, RequiredReport, Trigger
 from adverse_events.reporting import forms, selectors
 from adverse_events.reporting.actions import by_hand, letters, matters, telling
+from hobit import clock
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed
@@ -19,6 +20,7 @@ from hobit.accounts.roles import Permission
 from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
 from hobit.web.forms import ReasonForm, attempt
+from regulatory.approval import approval_of
 
 
 @access(Permission.ENTER_SITE_FORMS)
@@ -214,6 +216,14 @@ def _draft_letter(user: User, report: RequiredReport) -> str:
             model = device.model_number or "not recorded"
             paragraphs.append(f"Device: {device.brand_name}, {device.common_name}, model {model}.")
         paragraphs += [matter.description, matter.assessment]
+        for risk in matter.risks.filter(cancelled_at=None):
+            paragraphs.append(f"The sponsor has judged this an unreasonable risk: {risk.description}")
+    if (
+        matter.trigger == Trigger.IRB_WITHDRAWAL
+        and matter.site
+        and not approval_of(matter.site, clock.now()).withdrawal
+    ):
+        paragraphs.append("The IRB has since given its approval again.")
     paragraphs.append("Please submit this notice to your IRB, and record the date.")
     return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)
 

@@ -76,3 +76,11 @@ def test_a_small_change_to_the_form_calls_for_nothing(story, site, user):
     with on_day(20):
         change_the_consent_form(site, user, 20, needs_reconsent=False)
         assert story.slot("logs", "consent_log").status is Status.AS_NEEDED
+
+
+def test_consent_on_the_old_version_does_not_answer_for_a_changed_form(story, site, user):
+    with on_day(20):
+        change_the_consent_form(site, user, 20)
+        visit, form, answers = stories.later_consent("given", 20)
+        story.enter((visit, form, answers | {"reconsent_version": "1"}))
+        assert story.slot("logs", "consent_log").status is Status.DUE
