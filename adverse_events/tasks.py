@@ -3,7 +3,14 @@
 from django.db.models import F
 
 from adverse_events.actions.intake import sync_case
-from adverse_events.actions.reminders import needs_overdue_notice, needs_reminder, send_reminders
+from adverse_events.actions.reminders import (
+    needs_overdue_notice,
+    needs_reminder,
+    newcomers,
+    send_reminders,
+    tell_owners,
+    untold_owners,
+)
 from adverse_events.actions.rulings import reassign
 from adverse_events.actions.upgrading import cases_to_upgrade, upgrade_case
 from adverse_events.definition import FORM, has_safety
@@ -24,7 +31,10 @@ def chase_clocks() -> None:
         settle_after_email(report=report, by=WORKER)
     for case in cases_without_a_reviewer().select_related("subject"):
         reassign(case=case, by=WORKER)
+    new_user_ids = newcomers()
     for running in Clock.objects.filter(stopped_at=None):
+        if new_user_ids and (untold := untold_owners(running, among=new_user_ids)):
+            tell_owners(running=running, owners=untold, by=WORKER)
         if needs_reminder(running) or needs_overdue_notice(running):
             send_reminders(running=running, by=WORKER)
 

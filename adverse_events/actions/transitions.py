@@ -8,7 +8,7 @@ from adverse_events.actions.case_clocks import update_clocks
 from adverse_events.actions.history import add_to_history
 from adverse_events.chain import STEPS, WITH_SAFETY_MONITOR, State, may_take
 from adverse_events.event_form import FINAL_OUTCOMES
-from adverse_events.mail import send_email
+from adverse_events.mail import Urgency, send_email
 from adverse_events.models import Case, CaseStep, Clock, Filing, Stage
 from adverse_events.owners import SITE_STAFF, adjudicators_of, reviewers_for
 from crfs.controls.locks import Locked, is_finally_locked
@@ -16,8 +16,9 @@ from hobit import clock
 from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, NotAllowed, require
 from hobit.accounts.roles import Role
+from hobit.accounts.selectors import users_with_roles
 from hobit.errors import Refused
-from hobit.outbox.recipients import Recipient, holders
+from hobit.outbox.recipients import Recipient, holders, users_among
 from hobit.trial.actions import lock_subject
 
 Kind = Clock.Kind
@@ -122,6 +123,19 @@ def _email_whose_turn(case: Case, state: State, case_step: CaseStep, by: Actor) 
     if state == Stage.EXECUTIVE:
         recipients.append(holders(Role.DSMB_LIAISON))
     send(recipients, turn.request, occasion)
+    if state == Stage.MEDICAL_REVIEW and not users_among(recipients):
+        title = f"Nobody has been told of safety case {case}"
+        text = "The trial has no internal medical monitor at present. Phone the sponsor about this event."
+        site_staff = users_with_roles(*SITE_STAFF, site=case.subject.site)
+        send_email(
+            site_staff,
+            title,
+            text=text,
+            path=case.address,
+            occasion=f"{occasion} vacant",
+            urgency=Urgency.URGENT,
+            by=by,
+        )
 
 
 def stage_after_ruling(case: Case) -> Stage:

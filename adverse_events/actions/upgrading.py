@@ -5,9 +5,11 @@ from django.db.models import Q, QuerySet
 from adverse_events.actions import clocks
 from adverse_events.actions.case_clocks import update_clocks
 from adverse_events.actions.decisions import EFFECTS
+from adverse_events.actions.reminders import tell_owners
 from adverse_events.chain import FINISHED
 from adverse_events.event_form import missing_answers
 from adverse_events.models import DECISIONS, Case, Clock, Stage
+from adverse_events.owners import who_owes
 from adverse_events.reporting.actions.evaluations import adopt_earlier_filing
 from hobit import clock
 from hobit.audit.actions import System, action
@@ -28,6 +30,14 @@ def upgrade_case(*, case: Case, by: System) -> None:
         upgrade(case)
         case.save()
         update_clocks(case, by)
+        _tell_of_new_clocks(case, by)
+
+
+def _tell_of_new_clocks(case: Case, by: System) -> None:
+    """Email the owners of the clocks that are otherwise announced by a step, which was taken long ago."""
+    kinds = (Clock.Kind.REVIEW, Clock.Kind.ANSWER, Clock.Kind.DECISION, Clock.Kind.NOTICE, Clock.Kind.RECEIPT)
+    for running in Clock.objects.filter(Q(case=case) | Q(notice__case=case), kind__in=kinds, stopped_at=None):
+        tell_owners(running=running, owners=who_owes(running), by=by)
 
 
 def upgrade(case: Case) -> None:

@@ -44,6 +44,7 @@ DUTIES = [
     Duty(Filing.TO_FILE, Permission.FILE_SAFETY_REPORTS, "File the report", (Kind.FURTHER, Kind.FILING)),
     Duty(Stage.MEDICAL_REVIEW, Permission.REVIEW_EVENTS, "Review and code", (Kind.REVIEW,)),
     Duty(Stage.QUERIED, Permission.ENTER_SITE_FORMS, "Answer the query", (Kind.ANSWER,)),
+    Duty(Stage.QUERIED, Permission.REVIEW_EVENTS, "Review, with or without the answer", (Kind.REVIEW,)),
     Duty(Stage.EXECUTIVE, Permission.DECIDE_ON_EVENTS, "Record the decision", (Kind.DECISION,)),
     Duty(Stage.NOTICE, Permission.SEND_NOTICES, "Send notices", (Kind.NOTICE,)),
     Duty(Stage.CODING, Permission.REVIEW_EVENTS, "Code"),

@@ -42,7 +42,8 @@ from crfs.selectors.cleaning import CleaningState
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can
-from hobit.accounts.roles import Permission
+from hobit.accounts.roles import Permission, Role
+from hobit.accounts.selectors import users_with_roles
 from hobit.errors import Refused
 from hobit.trial.study import current_study
 from hobit.web import pages
@@ -273,6 +274,8 @@ def _full_context(user: User, case: Case) -> dict[str, Any]:
         "marks": CleaningState(user, sheet.casebook, visit=record.visit, form=record.form).marks(record),
         "arm": current_study().arm(subject.assignment.arm),
         "missing_answers": case.missing_answers if running(case, Clock.Kind.COMPLETION) else [],
+        "lacks_medical_monitor": case.stage in IN_MEDICAL_REVIEW
+        and not users_with_roles(Role.MEDICAL_MONITOR),
         "would_be_due": _possible_filing_deadline(case),
         "receipts": _receipts(case) if can(user, Permission.VIEW_ARM) else [],
     }

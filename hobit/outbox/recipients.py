@@ -1,5 +1,6 @@
 """Addresses an email to a role, so that it is noticed when nobody holds the role."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hobit.accounts.models import User
@@ -54,3 +55,11 @@ def holders(*roles: Role, site: Site | None = None, is_secret: bool = False) -> 
     is_for_board = all(RIGHTS[role].group is RoleGroup.BOARD for role in roles)
     ordered_roles = tuple(role for role in Role if role in roles)
     return Holders(ordered_roles, site, is_secret or is_for_board)
+
+
+def users_among(recipients: Iterable[Recipient]) -> list[User]:
+    """Return the users whom an email to these recipients would reach now."""
+    users = []
+    for recipient in recipients:
+        users += recipient.users() if isinstance(recipient, Holders) else [recipient]
+    return users

@@ -233,6 +233,7 @@ def test_a_case_that_an_earlier_release_called_on_time_is_corrected(event):
         assert filing_clock(event).late_by and untold(event) == ["IRB of Site 2", "IRB of Site 3"]
         assert Case.objects.get().pending_decision == "pause"
         assert Clock.objects.filter(kind="receipt", stopped_at=None).count() == 2
+        assert "investigator2" in told("see to the submission")
         # What the earlier release never asked for is not late.
         assert not event.case.clocks.get(kind="causality").late_by
     assert Matter.objects.filter(trigger="evaluation").count() == 1

@@ -166,6 +166,7 @@ def test_closing_a_case_by_hand_ends_what_the_site_owes_and_keeps_what_was_late(
 
 def test_a_query_gives_the_medical_monitor_no_more_time(cast):
     running = cast.reach("queried").clocks.get(kind="review")
+    assert [item.clock for item in todo_list(cast.user("medical_monitor"))] == [running]
     with clock.pretend(running.started_at + timedelta(hours=30)):
         cast.take("answer")
         case = cast.take("forward")
@@ -238,3 +239,19 @@ def test_the_site_is_told_when_a_case_goes_on_without_its_answer(cast):
     cast.reach("queried")
     cast.take("forward")
     assert told("without your answer") == ["coordinator", "investigator"]
+
+
+def test_whoever_takes_over_a_role_is_told_once_of_the_deadlines_that_are_running(cast, user):
+    cast.report()
+    dismiss(user, "medical_monitor")
+    appoint("successor", Role.MEDICAL_MONITOR)
+    chase_clocks()
+    chase_clocks()
+    assert told("see to the medical review") == ["successor"]
+
+
+def test_the_site_is_told_when_nobody_has_heard_of_its_event(cast, user, browse):
+    dismiss(user, "medical_monitor")
+    case = cast.report()
+    assert told("Urgent: Nobody has been told") == ["coordinator", "investigator"]
+    assert "Phone the sponsor" in browse("coordinator").get(case.address).text
