@@ -21,7 +21,9 @@ from crfs.entry.review import review
 from crfs.models import Record
 from demo.staff import make_ready
 from hobit import clock
+from hobit.accounts.actions import create_user, grant_role
 from hobit.accounts.models import User
+from hobit.audit.actions import shell_user
 from hobit.errors import HobitError
 from randomization.actions.assignment import randomize
 from randomization.actions.screening import screen_patient
@@ -233,3 +235,12 @@ def save_anyway(subject, visit, form, typed, by, *, is_new=False):
     found = review(casebook, visit, casebook.catalog.current(form), typed, record).findings
     typed = typed | {f"later:{finding.name}": "1" for finding in found}
     return save(subject, visit, form, typed, by, reason="As it happened", instance=uuid4() if is_new else 1)
+
+
+def appoint(username, role, site=None):
+    by = shell_user()
+    new = create_user(
+        username=username, name=username, email=f"{username}@example.invalid", password=None, by=by
+    )
+    grant_role(user=new, role=role, site=site, by=by)
+    return new

@@ -150,6 +150,8 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     """An address for each route, all about site 1."""
     # This test's own transaction holds the allocation lock.
     monkeypatch.setattr(allocation, "TAKE_AND_RELEASE", "SELECT 1")
+    # The health check has its own connection, which would not see a second safety monitor appointed here.
+    monkeypatch.setattr("operations.readiness.vacancies._lacks_an_arbiter", lambda: False)
     for part in ("worker", "beat", pulses.WORK):
         pulses.touch(part)
     patient = screen(coordinator, age="50")

@@ -1,20 +1,15 @@
 import pytest
 
 from hobit import clock
-from hobit.accounts.actions import create_user, grant_role
 from hobit.accounts.roles import Role
-from hobit.audit.actions import shell_user
 from tests.adverse_events.cast import Cast
 from tests.adverse_events.visits import START
-from tests.helpers import enroll
+from tests.helpers import appoint, enroll
 
 
 @pytest.fixture
 def cast(subject, user):
-    second = create_user(
-        username="arbiter", name="arbiter", email="arbiter@example.invalid", password=None, by=shell_user()
-    )
-    grant_role(user=second, role=Role.SAFETY_MONITOR, by=shell_user())
+    appoint("arbiter", Role.SAFETY_MONITOR)
     return Cast(subject, user)
 
 

@@ -11,10 +11,9 @@ from adverse_events.tasks import chase_clocks
 from crfs.actions.locks import lock_data, lock_trial
 from crfs.actions.moving import move_subject
 from hobit import clock
-from hobit.accounts.actions import create_user, grant_role, revoke_role
+from hobit.accounts.actions import revoke_role
 from hobit.accounts.permissions import NotAllowed
 from hobit.accounts.roles import Role
-from hobit.audit.actions import shell_user
 from hobit.audit.models import AuditEntry
 from hobit.errors import Refused
 from hobit.outbox.tasks import send_due_mail
@@ -25,17 +24,11 @@ from operations.readiness.vacancies import alarming_vacancies
 from regulatory.actions import end_delegation
 from regulatory.models import Task
 from tests.adverse_events.cast import NOT_SERIOUS, RELATED, THE_REST, told
-from tests.helpers import PASSWORD, inputs_of
+from tests.helpers import PASSWORD, appoint, inputs_of
 
 
 def actions_of(user):
     return sorted(item.action for item in todo_list(user) if item.clock)
-
-
-def appoint(username, role, site=None):
-    email = f"{username}@example.invalid"
-    new = create_user(username=username, name=username, email=email, password=None, by=shell_user())
-    grant_role(user=new, role=role, site=site, by=shell_user())
 
 
 def dismiss(user, username):
