@@ -4,14 +4,14 @@ Stored cuts are read through these classes, so a field may be added, with a defa
 """
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from reports.definition import Reporting
-from reports.rows import DcrRow, DeviationRow, EventRow, FormRow, PatientRow, ProgressRow, Row
+from reports.rows import DcrRow, DeviationRow, EventRow, FormRow, PatientRow, ProgressRow, Row, ThresholdRow
 
 # One subject's value of a measure: a number, the labels of the options that apply, or None if missing.
 Measured = float | tuple[str, ...] | None
@@ -114,6 +114,14 @@ class CutInterim:
 
 
 @dataclass(frozen=True)
+class CutThresholds:
+    """The codes of the events that have a threshold on forms that every arm has, and on other forms."""
+
+    on_shared_forms: list[str]
+    on_other_forms: list[str]
+
+
+@dataclass(frozen=True)
 class Cut:
     """The contents of a data cut. `DataCut` stores them, packed."""
 
@@ -154,6 +162,11 @@ class Cut:
     # The allocation rule, as `Rule.as_json` gives it.
     rule: dict[str, Any]
 
+    # The defaults describe a stored cut that lacks these fields.
+    thresholds: CutThresholds | None = None
+    past_threshold: list[ThresholdRow] = field(default_factory=list)
+    is_censored_at_last_contact: bool = False
+
     @property
     def last_day(self) -> int:
         """The study day of the last landmark, at which follow-up ends."""
@@ -168,6 +181,7 @@ class Cut:
             interims=[],
             forms=[row for row in self.forms if not row.reveals_arm],
             requests=[row for row in self.requests if not row.reveals_arm],
+            past_threshold=[replace(row, state_on_any_form=None) for row in self.past_threshold if row.state],
         )
 
     def packed(self) -> bytes:

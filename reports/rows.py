@@ -51,6 +51,16 @@ class ReviewState(StrEnum):
     CLOSED = "Closed"
     RULED = "Ruled on"
     UNDER_REVIEW = "Under review"
+    # A death for which the site has reported no fatal event.
+    NOT_REPORTED = "Death not reported"
+
+
+class ThresholdState(StrEnum):
+    """What a site has done about a subject's readings that met a threshold."""
+
+    REPORTED = "Reported"
+    EXPLAINED = "Explained"
+    OPEN = "Open"
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +87,7 @@ class ProgressRow(Row):
 
     state: Progress
     randomized_on: date
-    # Days from randomization to the death, or else to the last day on which the subject counts as alive.
+    # Days from randomization to the death, or else to the last real contact.
     last_day: int
     died: bool
 
@@ -142,6 +152,22 @@ class EventRow(Row):
     @property
     def is_fatal(self) -> bool:
         return self.led_to_death or self.grade == FATAL_GRADE
+
+    @property
+    def is_reported(self) -> bool:
+        """False for the row that stands for a death with no fatal event."""
+        return self.state is not ReviewState.NOT_REPORTED
+
+
+@dataclass(frozen=True, slots=True)
+class ThresholdRow(Row):
+    """A subject whose readings met the threshold of an event of special interest."""
+
+    event: str
+    # By the forms that every arm has. None if the threshold was met only on another form.
+    state: ThresholdState | None
+    # By all forms, so it depends on the arm. None in a pooled cut.
+    state_on_any_form: ThresholdState | None
 
 
 @dataclass(frozen=True, slots=True)

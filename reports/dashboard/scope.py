@@ -13,6 +13,8 @@ from hobit.accounts.permissions import can, can_somewhere, within_scope
 from hobit.accounts.roles import Permission
 from hobit.trial.models import FIRST_SITE_NUMBER, Site, Subject
 from hobit.trial.selectors import patients_for, sites_for
+from reports.rows import ProgressRow
+from reports.selectors.listings import progress_rows
 
 
 class DashboardScope:
@@ -56,6 +58,11 @@ class DashboardScope:
     def patients(self) -> QuerySet[Subject]:
         """The patients who are now at these sites."""
         return patients_for(self.user, Permission.VIEW_DASHBOARD).filter(site__in=self.sites)
+
+    @cached_property
+    def progress(self) -> list[ProgressRow]:
+        """The follow-up of these sites' subjects, which two topics read."""
+        return progress_rows(self.patients, self.now)
 
     @property
     def screened(self) -> QuerySet[Subject]:

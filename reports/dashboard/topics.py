@@ -28,7 +28,7 @@ from reports.rows import (
     ScreeningState,
 )
 from reports.selectors import listings
-from reports.selectors.events import event_rows
+from reports.selectors.events import events_and_unreported_deaths
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def _event_cells(scope: DashboardScope, row: EventRow) -> Cells:
     if not scope.unblinded_sites:
         return timeliness
     details = _subject_cell(scope, row) | {
-        "Case": Link(row.code, reverse("case", args=[row.code])),
+        "Case": Link(row.code, reverse("case", args=[row.code])) if row.is_reported else "",
         "Term": row.term,
         "Day": row.day,
         "Grade": row.grade,
@@ -139,7 +139,8 @@ def _event_cells(scope: DashboardScope, row: EventRow) -> Cells:
 
 def _serious_events(scope: DashboardScope) -> list[EventRow]:
     """Return the serious events by site and state, so that their order tells a blinded user nothing."""
-    rows = [row for row in event_rows(scope.patients, scope.now) if row.is_serious]
+    events = events_and_unreported_deaths(scope.patients, scope.progress, scope.now)
+    rows = [row for row in events if row.is_serious]
     return sorted(rows, key=lambda row: (row.site, row.state, str(row.reported_in_time)))
 
 
@@ -158,7 +159,7 @@ TOPICS = {
         noun="Subjects",
         permission=Permission.VIEW_ENROLLMENT,
         states=list(Progress),
-        rows=lambda scope: listings.progress_rows(scope.patients, scope.now),
+        rows=lambda scope: scope.progress,
         cells=_progress_cells,
     ),
     "forms": Topic(
@@ -185,6 +186,7 @@ TOPICS = {
         states=list(ReviewState),
         rows=_serious_events,
         cells=_event_cells,
+        remark="A death counts as a serious event even if the site has not reported it as one.",
     ),
 }
 

@@ -18,6 +18,7 @@ from reports.documents.sections import (
     outcomes,
     sites,
 )
+from reports.documents.sections.special_interest import special_interest
 from reports.documents.sections.summary import summary
 from reports.models import Kind
 
@@ -108,7 +109,7 @@ def _safety(breakdown: Breakdown) -> Iterator[Section]:
     yield deaths.deaths(breakdown)
     yield events.overview(breakdown)
     if breakdown.cut.special_interest:
-        yield events.special_interest(breakdown)
+        yield special_interest(breakdown)
     yield events.by_term(breakdown, serious=True)
     yield events.by_term(breakdown, serious=False)
 

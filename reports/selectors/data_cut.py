@@ -26,11 +26,13 @@ from randomization.selectors import arm_codes
 from randomization.state import Enrollment
 from regulatory.models import Activation
 from regulatory.readiness import latest_activations
-from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, Delivery, MeasuredRow
+from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, CutThresholds, Delivery, MeasuredRow
 from reports.definition import current_reporting
+from reports.rows import ThresholdRow
 from reports.selectors import listings
-from reports.selectors.events import event_rows
+from reports.selectors.events import events_and_unreported_deaths
 from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
+from reports.selectors.thresholds import ThresholdFinder
 from treatment import plan
 from treatment.course import Course, course_of
 from treatment.fields import FIELDS as TREATMENT_FORMS
@@ -57,11 +59,16 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
 
     measured = []
     assigned = []
-    for casebook in _casebooks(catalog, [rule.field for rule in rules.values()], now):
+    past_threshold: list[ThresholdRow] = []
+    finder = ThresholdFinder(catalog)
+    measured_fields = [rule.field for rule in rules.values()]
+    for casebook in _casebooks(catalog, [*measured_fields, *finder.fields], now):
         values = {name: measure_value(casebook, rule, measures[name]) for name, rule in rules.items()}
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
         assigned.append(_assigned_row(casebook, is_locked))
+        past_threshold += finder.rows(casebook)
 
+    progress = listings.progress_rows(patients, now)
     slots = slots_across(listings.enrolled_among(patients), catalog.current_keys, catalog, now=now)
     special_interest = {
         code: field_of(catalog, "ae_special_interest").options[code] for code in reporting.special_interest
@@ -83,18 +90,21 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         gose_labels={int(code): label for code, label in gose_options.items()},
         sites=_sites(enrollment, now),
         patients=listings.patient_rows(patients),
-        progress=listings.progress_rows(patients, now),
+        progress=progress,
         measured=measured,
         forms=list(listings.form_rows(slots, now)),
         requests=listings.dcr_rows(listings.enrolled_among(patients), list(catalog.current_keys), now),
         deviations=listings.deviation_rows(patients),
-        events=event_rows(patients, now),
+        events=events_and_unreported_deaths(patients, progress, now),
         arms=_arms(study, by),
         assigned=assigned,
         interviews=[response.visit for response in study.outcome.responses if response.kind == "favourable"],
         interims=[_interim(interim) for interim in interims],
         design=design_of(study).as_json() if study.design else {},
         rule=Rule.of(study).as_json(),
+        thresholds=CutThresholds(finder.shared_events, finder.partly_shared_events),
+        past_threshold=past_threshold,
+        is_censored_at_last_contact=True,
     )
 
 

@@ -1,5 +1,6 @@
 """Build the rows of adverse events, for the dashboard and the data cut."""
 
+from collections.abc import Iterable
 from datetime import datetime
 
 from django.db.models import QuerySet
@@ -7,15 +8,52 @@ from django.db.models import QuerySet
 from adverse_events.chain import RULED
 from adverse_events.event_form import RELATED, is_fatal, is_serious, onset_day
 from adverse_events.models import Case, Clock, Stage
+from adverse_events.unreported import DEATH
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.catalog import Catalog, installed_forms
 from crfs.casebooks.form_values import Cell
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from hobit.trial.models import Subject
 from reports.definition import current_reporting
-from reports.rows import EventRow, ReviewState
+from reports.rows import FATAL_GRADE, EventRow, ProgressRow, ReviewState
 
 UNCODED = "Not yet coded"
+UNREPORTED_DEATH = "Death with no fatal event reported"
+
+
+def events_and_unreported_deaths(
+    patients: QuerySet[Subject], progress: Iterable[ProgressRow], now: datetime
+) -> list[EventRow]:
+    """Return the reported events, and then a serious event for each death that none of them led to."""
+    events = event_rows(patients, now)
+    with_fatal_event = {row.subject for row in events if row.is_fatal}
+    clocks = Clock.objects.filter(subject__in=patients, prompt__key=DEATH, is_void=False)
+    overdue = set(clocks.filter(due_at__lt=now).values_list("subject__study_id", flat=True))
+    for row in progress:
+        if row.died and row.subject not in with_fatal_event:
+            events.append(_unreported_death(row, is_overdue=row.subject in overdue))
+    return events
+
+
+def _unreported_death(death: ProgressRow, *, is_overdue: bool) -> EventRow:
+    return EventRow(
+        subject=death.subject,
+        site=death.site,
+        state=ReviewState.NOT_REPORTED,
+        code="",
+        day=death.last_day,
+        term=UNREPORTED_DEATH,
+        organ_class=UNREPORTED_DEATH,
+        grade=FATAL_GRADE,
+        outcome="Fatal",
+        special_interest=(),
+        is_serious=True,
+        is_related=None,
+        is_unexpected=None,
+        is_ruled=False,
+        # Until its deadline, the report is neither in time nor late.
+        reported_in_time=False if is_overdue else None,
+    )
 
 
 def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:

@@ -4,7 +4,7 @@ Nothing here checks permissions: the caller passes only the patients that its us
 """
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 from django.db.models import Min, Q, QuerySet
 
@@ -14,7 +14,7 @@ from crfs.models import Dcr
 from crfs.scheduling.slots import Slot, Status
 from crfs.selectors import iter_casebooks
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
-from crfs.status.parts import FollowUp, Vital
+from crfs.status.parts import FollowUp
 from hobit.trial.models import Subject
 from monitoring.models import Deviation
 from randomization.models import ScreenFailure
@@ -82,38 +82,33 @@ def _progress(casebook: Casebook) -> ProgressRow:
     subject = casebook.subject
     start = subject.day_zero or casebook.today
     gose = final_gose(casebook)
-    state, last_day = _state_and_last_day(casebook, gose)
+    state = _progress_state(casebook, gose)
+    last_day = casebook.died_on or casebook.status.last_contact.on or start
     days = max((min(last_day, casebook.today) - start).days, 0)
     died = casebook.died_on is not None or gose == GOSE_DEAD
     return ProgressRow(subject.study_id, subject.site.number, state, start, days, died)
 
 
-def _state_and_last_day(casebook: Casebook, gose: int | None) -> tuple[Progress, date]:
-    """Return the subject's progress, with the day of death or else the last day they count as alive."""
+def _progress_state(casebook: Casebook, gose: int | None) -> Progress:
     status = casebook.status
     window = casebook.window(casebook.study.visit(casebook.study.outcome.responses[-1].visit))
-    last_contact = status.last_contact.on or casebook.today
     was_interviewed = gose not in (None, GOSE_DEAD)
     if status.died_on:
         if was_interviewed and window is not None and status.died_on >= window.opens:
             # The subject died after completing the final interview.
-            return Progress.COMPLETED, status.died_on
-        return Progress.DIED, status.died_on
+            return Progress.COMPLETED
+        return Progress.DIED
     if gose == GOSE_DEAD:
-        return Progress.DIED, last_contact
+        return Progress.DIED
     if was_interviewed:
-        last_day = max(window.target, last_contact) if window else last_contact
-        return Progress.COMPLETED, last_day
+        return Progress.COMPLETED
     if status.withdrew_on:
-        return Progress.WITHDREW, status.withdrew_on
+        return Progress.WITHDREW
     if status.follow_up and status.follow_up.state is FollowUp.LOST:
-        return Progress.LOST, last_contact
+        return Progress.LOST
     if window and casebook.today > window.closes:
-        return Progress.OVERDUE, last_contact
-    if status.vital.state is Vital.UNKNOWN:
-        return Progress.FOLLOWED, last_contact
-    # Deaths are reported at once and survivors seldom, so the last contact would overstate mortality.
-    return Progress.FOLLOWED, casebook.today
+        return Progress.OVERDUE
+    return Progress.FOLLOWED
 
 
 def form_rows(slots: Iterable[Slot], now: datetime) -> Iterator[FormRow]:

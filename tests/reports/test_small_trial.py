@@ -61,12 +61,16 @@ OPEN = [
     "DCRs issued 2 Closed 1 (50%) Answered 0 (0%) Awaiting an answer 0 (0%) Answer overdue 1 (50%)",
     "Answered within 14 days 50% 1/2 Days to an answer 3.0 (3.0–3.0)",
     "Deaths 1 (17%) By day 30 1 By day 91 1 By day 182 1",
-    "Alive at day 30 83% 4 at risk Alive at day 91 83% 2 at risk Alive at day 182 83% 2 at risk",
+    # Subjects 3 and 6 have no contact after day 0, so the death on day 10 is one of four at risk.
+    "Alive at day 30 75% 3 at risk Alive at day 91 75% 2 at risk Alive at day 182 75% 2 at risk",
+    "censored at their last real contact",
     "Any adverse event 3 (50%) Grade 3 or worse 2 (33%) Possibly related 1 (17%) Any serious event 3 (50%)",
     "Serious and possibly related 1 (17%) Serious, related and unexpected 0 (0%)",
     "All events 4 Grade 2 1 (25%) Grade 3 1 (25%) Grade 5 1 (25%) Not graded 1 (25%) Possibly related 1 (25%)",
     "Up to day 5 3 (75%) Days 6 to 30 1 (25%) Day of onset 3 (2–5)",
-    "Pneumothorax 1 (17%) Serious 1 (17%) Ruptured eardrum 0 (0%)",
+    "Pneumothorax, reported 1 (17%) Serious 1 (17%) Met the threshold 0 (0%)",
+    "Ruptured eardrum, reported 0 (0%) Serious 0 (0%) Pulmonary dysfunction, reported",
+    "These have no threshold here, so only reports count: Ruptured eardrum; Pneumonia; ARDS; Seizure.",
     "Pneumothorax 1 (17%) 1 / 1 / 1, day 2",
     "Pneumothorax 1 (17%) 2 / 1 / 1, day 3",
     "Pneumonia 1 (17%) 1 / 1 / 0, day 8",
@@ -108,10 +112,10 @@ CLOSED = [
     across("Favorable, as counted by the model", "50% 1/2", "–", "100% 1/1", "67% 2/3"),
     across("Deaths", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
     across(
-        "Alive at day 30", "67% 2 at risk", "– 0 at risk", "100% 2 at risk", "83% 4 at risk", "– 0 at risk"
+        "Alive at day 30", "50% 1 at risk", "– 0 at risk", "100% 2 at risk", "75% 3 at risk", "– 0 at risk"
     ),
     across("Any serious event", "1 (33%)", "1 (100%)", "1 (50%)", "3 (50%)"),
-    across("Pneumonia", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
+    across("Pneumonia, reported", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
     across("Pneumothorax", "0", "0", "1 (50%) 2 / 1 / 1 day 3", "1 (17%) 2 / 1 / 1 day 3"),
     "Each death Arm Subject Day Cause: the fatal event, as coded Control HB-",
     "8 Pneumonia 5 No No Fatal A HB-",

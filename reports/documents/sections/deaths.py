@@ -14,8 +14,15 @@ from reports.rows import ProgressRow
 
 NO_CAUSE = "No fatal event reported"
 CENSORING = (
-    "Subjects in follow-up count as alive up to the cut-off. Those who withdrew count up to that day, "
-    "and those who are lost, unreached or overdue up to their last real contact."
+    "Everyone not known to have died is censored at their last real contact. A death is usually learned of "
+    "at once, but survival only at the next contact, so survival is understated while follow-up is "
+    "incomplete. Deaths missed among those who are out of contact work the other way."
+)
+# The rule behind a stored cut that was not censored at the last contact.
+CENSORING_AT_CUTOFF = (
+    "In this data cut, subjects in follow-up count as alive up to the cutoff, which overstates survival if "
+    "a death is not yet known. Those who withdrew count up to that day, and those who are lost, unreached "
+    "or overdue up to their last real contact."
 )
 
 
@@ -62,7 +69,8 @@ def survival_figure(breakdown: Breakdown, curves: dict[str, trial.Curve], captio
     if breakdown.control:
         control = curves[breakdown.control.name]
         caption += " The dashed line is control."
-    return Figure(trial.survival(curves, at_risk, control), caption)
+    censoring = CENSORING if breakdown.cut.is_censored_at_last_contact else CENSORING_AT_CUTOFF
+    return Figure(trial.survival(curves, at_risk, control), f"{caption} {censoring}")
 
 
 def deaths(breakdown: Breakdown) -> Section:
@@ -77,7 +85,7 @@ def deaths(breakdown: Breakdown) -> Section:
     for day in cut.landmarks.values():
         dead_by_then = [row for row in dead if row.last_day <= day]
         lines.append(_count_line(breakdown, f"By day {day}", dead_by_then))
-    with_fatal_event = {row.subject for row in cut.events if row.is_fatal}
+    with_fatal_event = {row.subject for row in cut.events if row.is_fatal and row.is_reported}
     if unexplained := [row for row in dead if row.subject not in with_fatal_event]:
         lines.append(_count_line(breakdown, "With no fatal event reported", unexplained))
     for day in cut.landmarks.values():
@@ -88,7 +96,7 @@ def deaths(breakdown: Breakdown) -> Section:
         compared = {group.name: curves[group.name] for group in breakdown.compared}
         blocks.append(survival_figure(breakdown, compared, "Kaplan-Meier curves, with 95% intervals."))
     blocks += breakdown.tables("", lines)
-    blocks.append(note(f"Survival is the Kaplan-Meier estimate. {CENSORING}"))
+    blocks.append(note("Survival is the Kaplan-Meier estimate, censored as stated under the figure."))
     blocks += _death_listing(breakdown, dead)
     return Section("Deaths and survival", blocks)
 
@@ -115,7 +123,7 @@ def _death_listing(breakdown: Breakdown, dead: Sequence[ProgressRow]) -> Iterato
         return
     causes: dict[str, set[str]] = {}
     for event in breakdown.cut.events:
-        if event.is_fatal:
+        if event.is_fatal and event.is_reported:
             causes.setdefault(event.subject, set()).add(event.term)
     lines = []
     for group in breakdown.arms:

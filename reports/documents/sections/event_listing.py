@@ -27,7 +27,7 @@ def _event_line(arm_name: str, row: EventRow) -> Line:
         [
             arm_name,
             row.subject,
-            row.code,
+            row.code or NONE,
             fixed(row.day, 0),
             row.term,
             fixed(row.grade, 0),

@@ -1,6 +1,6 @@
-"""Adverse events: overall, by organ class and term, and of special interest (protocol §13.5.3.2)."""
+"""Adverse events: overall, and by organ class and term (protocol §13.5.3.2)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from reports.documents.blocks import (
     Block,
@@ -15,9 +15,9 @@ from reports.documents.blocks import (
 )
 from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import general
-from reports.documents.numbers import NONE, fixed, median, quartiles, share, wilson
-from reports.rows import EventRow
-from reports.selectors.events import UNCODED
+from reports.documents.numbers import NONE, counted, fixed, median, quartiles, share, wilson
+from reports.rows import EventRow, Row
+from reports.selectors.events import UNCODED, UNREPORTED_DEATH
 
 SEVERE = 3
 KINDS: dict[str, Callable[[EventRow], object]] = {
@@ -46,9 +46,10 @@ def overview(breakdown: Breakdown) -> Section:
     return Section(
         "Adverse events",
         [
-            *_risk_figure(breakdown, kinds, "Subjects with at least one such event, with 95% intervals."),
+            *risk_figure(breakdown, kinds, "Subjects with at least one such event, with 95% intervals."),
             *breakdown.tables("Subjects with", subject_lines),
             note(f"Of all who were randomized, however long they have been followed. {WHO_ASSESSES}"),
+            *about_unreported_deaths(breakdown),
             Heading("Severity, relation and timing"),
             *breakdown.tables("Events", event_lines),
         ],
@@ -78,23 +79,14 @@ def _event_lines(breakdown: Breakdown, title: str, events: Sequence[EventRow]) -
     return lines
 
 
-def special_interest(breakdown: Breakdown) -> Section:
-    kinds = {}
-    for code, label in breakdown.cut.special_interest.items():
-        kinds[label] = [row for row in breakdown.cut.events if code in row.special_interest]
-    lines = []
-    for label, rows in kinds.items():
-        serious = [row for row in rows if row.is_serious]
-        lines.append(breakdown.subjects_with(label, rows, "group"))
-        lines.append(breakdown.subjects_with("Serious", serious, "inner"))
-    return Section(
-        "Events of special interest",
-        [
-            *_risk_figure(breakdown, kinds, "Subjects with the event, serious or not, with 95% intervals."),
-            *breakdown.tables("Subjects with", lines),
-            note("An event counts if the site marked it as one of these, or if it was coded as one."),
-        ],
-    )
+def about_unreported_deaths(breakdown: Breakdown) -> Iterator[Text]:
+    """Yield a note on how deaths with no fatal event are counted, if there are any."""
+    count = sum(not row.is_reported for row in breakdown.cut.events)
+    if count:
+        yield note(
+            f"This includes {counted(count, 'death')} with no fatal event reported. "
+            "Such a death counts as a serious event of grade 5 on the day of death."
+        )
 
 
 def by_term(breakdown: Breakdown, *, serious: bool) -> Section:
@@ -112,7 +104,7 @@ def by_term(breakdown: Breakdown, *, serious: bool) -> Section:
     lines = []
     for organ_class, class_events in classes.items():
         lines.append(_term_line(breakdown, organ_class, class_events, "group"))
-        if organ_class == UNCODED:
+        if organ_class in (UNCODED, UNREPORTED_DEATH):
             continue
         for term, term_events in _most_common(breakdown, class_events, lambda row: row.term).items():
             lines.append(_term_line(breakdown, term, term_events, "inner"))
@@ -123,7 +115,7 @@ def by_term(breakdown: Breakdown, *, serious: bool) -> Section:
     return Section(
         title,
         [
-            *_risk_figure(
+            *risk_figure(
                 breakdown, classes, "Subjects with an event in the organ class, with 95% intervals."
             ),
             legend(key),
@@ -168,7 +160,7 @@ def _onset_days(rows: Sequence[EventRow]) -> list[int]:
     return [row.day for row in rows if row.day is not None]
 
 
-def _risk_figure(breakdown: Breakdown, kinds: dict[str, list[EventRow]], caption: str) -> Iterator[Block]:
+def risk_figure(breakdown: Breakdown, kinds: Mapping[str, Sequence[Row]], caption: str) -> Iterator[Block]:
     """Yield a figure of the percentage of subjects with each kind of event, unless there are no subjects."""
     everyone = breakdown.everyone
     if not everyone.size:

@@ -15,7 +15,8 @@ from reports.documents.blocks import Block, Cell, Figure, Heading, Line, Section
 from reports.documents.breakdown import Breakdown
 from reports.documents.figures import general, trial
 from reports.documents.numbers import NONE, fixed, quartiles, share
-from reports.documents.sections.deaths import CENSORING, survival_data, survival_figure
+from reports.documents.sections.deaths import survival_data, survival_figure
+from reports.documents.sections.events import about_unreported_deaths
 from reports.documents.sections.final import SEED, covariates_of, labels_of, subjects_of
 from reports.rows import EventRow
 
@@ -110,9 +111,7 @@ def survival(breakdown: Breakdown) -> Section:
         [
             survival_figure(breakdown, curves, "The posterior median, with its 95% interval."),
             Table(head, lines, widths=(20,)),
-            note(
-                f"Death from any cause. Each arm is fitted alone, with a prior worth one subject. {CENSORING}"
-            ),
+            note("Death from any cause. Each arm is fitted alone, with a prior worth one subject."),
         ],
     )
 
@@ -131,6 +130,7 @@ def incidence(breakdown: Breakdown) -> Section:
         blocks += _incidence_blocks(breakdown, events, rng)
     covariates = labels_of(cut, cut.reporting.final.safety_covariates)
     blocks.append(note(f"Bayesian logistic regression, against control. Adjusted for: {covariates}."))
+    blocks += about_unreported_deaths(breakdown)
     return Section("Incidence of serious events", blocks)
 
 
