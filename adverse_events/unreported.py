@@ -21,8 +21,8 @@ def unreported_in(casebook: Casebook) -> dict[str, str]:
     events = casebook.sheets_with("ae_term")
     messages = unreported_death(casebook)
     for threshold in current_safety().thresholds:
-        for day in _days_past_threshold(threshold, casebook):
-            is_reported = any(_covers(event, threshold.event, day) for event in events)
+        for day in days_past_threshold(threshold, casebook):
+            is_reported = any(covers(event, threshold.event, day) for event in events)
             if not is_reported:
                 messages.setdefault(f"{threshold.event} {day}", f"{threshold.message} on {show_date(day)}.")
     return messages
@@ -37,7 +37,7 @@ def unreported_death(casebook: Casebook) -> dict[str, str]:
     return {DEATH: "The subject has died, but no event is reported as having led to death."}
 
 
-def _days_past_threshold(threshold: Threshold, casebook: Casebook) -> Iterator[date]:
+def days_past_threshold(threshold: Threshold, casebook: Casebook) -> Iterator[date]:
     """Yield the day of each reading that meets the threshold's condition."""
     for sheet in casebook.sheets_with(threshold.field):
         field = sheet.form.by_name.get(threshold.field)
@@ -70,7 +70,7 @@ def _day_of_reading(read_at: object, sheet: Sheet) -> date:
     return casebook.subject.day_zero or casebook.today
 
 
-def _covers(event: Sheet, kind: str, day: date) -> bool:
+def covers(event: Sheet, kind: str, day: date) -> bool:
     """Whether the event is of this kind and may have been going on that day, given partly known dates."""
     onset = days_of(event, "ae_onset_at")
     resolution = days_of(event, "ae_resolved_on")
