@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 from adaptive.design import design_of, require_design
 from adaptive.engine.double_check import DoubleCheck
-from adaptive.engine.inputs import Design
+from adaptive.engine.evidence import warnings_about
 from adaptive.models import Interim
 from adaptive.responses import subject_rows
 from adaptive.schedule import first_due_at, next_due_at
@@ -26,6 +26,8 @@ from hobit.outbox.actions import queue_mail
 from hobit.outbox.recipients import holders
 from hobit.trial.study import current_study
 from randomization.actions.assignment import publish_vector
+from randomization.balance import Rule
+from randomization.models import AllocationVector
 
 # An interim that keeps killing its worker must end in a message, not in a loop.
 MAX_ATTEMPTS = 5
@@ -79,6 +81,7 @@ def begin_attempt(*, number: int, by: System) -> Interim | None:
 def finish_interim(*, number: int, checked: DoubleCheck, by: System) -> None:
     """Store the result, and publish its vector only if both engines pass their diagnostics and agree.
 
+    If the responses cannot compare the arms, the shares in force are published again.
     The result and the vector commit together. An interim that has already finished is left as it is.
     """
     interim = _lock_if_unfinished(number)
@@ -86,11 +89,18 @@ def finish_interim(*, number: int, checked: DoubleCheck, by: System) -> None:
         return
     interim.result = checked.as_json()
     interim.result["versions"]["hobit"] = __version__
-    if failures := checked.failures(Design.from_json(interim.design)):
+    subjects, design = interim.inputs()
+    arm_names = [arm.name for arm in current_study().arms]
+    interim.result["warnings"] = warnings_about(subjects, arm_names, final=False)
+    if failures := checked.failures(design):
         interim.status = Interim.Status.WITHHELD
         interim.problem = " ".join(failures)
     else:
         shares = [arm.allocation for arm in checked.first.arms]
+        if not checked.first.is_comparable:
+            shares = _shares_in_force()
+            for figures, share in zip(interim.result["arms"], shares, strict=True):
+                figures["allocation"] = share
         interim.status = Interim.Status.PUBLISHED
         interim.vector = publish_vector(shares=shares, source=str(interim), by=by)
     _finish_and_email(interim, by)
@@ -133,6 +143,13 @@ def _create_interim(*, due_at: datetime | None = None, started_by: User | None =
     )
     wake("adaptive.tasks.run_interim", interim.number, queue=INTERIMS)
     return interim
+
+
+def _shares_in_force() -> list[float]:
+    """Return the latest vector's shares, or those that apply until one is published."""
+    if latest := AllocationVector.objects.order_by("pk").last():
+        return list(latest.shares)
+    return list(Rule.of(current_study()).default_target())
 
 
 def _lock_if_unfinished(number: int) -> Interim | None:

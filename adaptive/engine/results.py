@@ -84,6 +84,8 @@ class Analysis:
     # The Monte Carlo standard error of each figure, laid out as in a Summary.
     errors: dict[str, list[float]]
     is_close_call: bool
+    # False if the responses cannot compare the arms. The decision then does not rest on the figures.
+    is_comparable: bool = True
 
     def as_json(self) -> dict[str, Any]:
         """Return the result unrounded. A number that is not finite becomes null, as JSON has no NaN."""
@@ -93,6 +95,7 @@ class Analysis:
             "arms": [_finite(asdict(arm)) for arm in self.arms],
             "errors": {name: list(map(_finite_or_none, errors)) for name, errors in self.errors.items()},
             "is_close_call": self.is_close_call,
+            "is_comparable": self.is_comparable,
             "diagnostics": _finite(asdict(self.diagnostics)),
             "versions": dict(self.versions),
         }

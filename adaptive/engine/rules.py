@@ -33,17 +33,27 @@ def allocate(summary: Summary, enrolled: Ints, design: Design) -> Floats:
 
 
 def decide(
-    *, p_better: ArrayLike, p_phase3: ArrayLike, enrolled: ArrayLike, final: bool, design: Design
+    *,
+    p_better: ArrayLike,
+    p_phase3: ArrayLike,
+    enrolled: ArrayLike,
+    final: bool,
+    design: Design,
+    is_comparable: ArrayLike = True,
 ) -> NDArray[np.str_]:
-    """Return the design's decision, from the best arm's probabilities and the whole trial's enrollment."""
+    """Return the design's decision, from the best arm's probabilities and the whole trial's enrollment.
+
+    `is_comparable` is from `evidence.can_compare`. Without it, no boundary is crossed.
+    """
     p_better, p_phase3, enrolled = map(np.asarray, (p_better, p_phase3, enrolled))
+    is_comparable = np.asarray(is_comparable, dtype=bool)
     if final:
         succeeded = (p_better >= design.success_p_better) & (p_phase3 >= design.success_p_phase3)
-        return np.where(succeeded, SUCCESS, NO_SUCCESS)
+        return np.where(succeeded & is_comparable, SUCCESS, NO_SUCCESS)
     futile = (enrolled >= design.futility_from) & (p_better <= design.futility_p_better)
     convincing = (enrolled >= design.early_success_from) & (p_better >= design.early_success_p_better)
-    unless_futile = np.where(convincing, EARLY_SUCCESS, CONTINUE)
-    return np.where(futile, FUTILITY, unless_futile)
+    unless_futile = np.where(convincing & is_comparable, EARLY_SUCCESS, CONTINUE)
+    return np.where(futile & is_comparable, FUTILITY, unless_futile)
 
 
 def of_best_arm(summary: Summary, by_active_arm: Floats) -> Floats:
@@ -52,12 +62,15 @@ def of_best_arm(summary: Summary, by_active_arm: Floats) -> Floats:
     return np.take_along_axis(by_active_arm, best, axis=-1)[..., 0]
 
 
-def decision_of(summary: Summary, enrolled: Ints, design: Design, *, final: bool) -> NDArray[np.str_]:
+def decision_of(
+    summary: Summary, enrolled: Ints, design: Design, *, final: bool, is_comparable: ArrayLike = True
+) -> NDArray[np.str_]:
     """Return the design's decision for a posterior. `enrolled` is by arm."""
     return decide(
         p_better=of_best_arm(summary, summary.p_better),
         p_phase3=of_best_arm(summary, summary.p_phase3),
         enrolled=enrolled.sum(axis=-1),
+        is_comparable=is_comparable,
         final=final,
         design=design,
     )
@@ -97,9 +110,13 @@ def conclude(
     final: bool,
     diagnostics: Diagnostics,
     versions: dict[str, str],
+    is_comparable: bool = True,
 ) -> Analysis:
     """Apply the design's rules to one trial's posterior, and return the whole Analysis."""
     allocation = allocate(summary, enrolled, design)
+    if not is_comparable:
+        # The engine does not know the vector in force, so it gives the one that a trial starts with.
+        allocation[1:] = (1 - design.control_share) / (design.arm_count - 1)
     arms = []
     for index in range(design.arm_count):
         result = ArmResult(
@@ -116,10 +133,11 @@ def conclude(
     return Analysis(
         # Index 0 of the active arms is arm 2.
         best_arm=int(summary.p_best.argmax()) + 2,
-        decision=str(decision_of(summary, enrolled, design, final=final)),
+        decision=str(decision_of(summary, enrolled, design, final=final, is_comparable=is_comparable)),
         arms=tuple(arms),
         diagnostics=diagnostics,
         versions=versions,
         errors={name: getattr(errors, name).tolist() for name in FIGURES},
-        is_close_call=bool(is_close_call(summary, errors, enrolled, design, final=final)),
+        is_close_call=is_comparable and bool(is_close_call(summary, errors, enrolled, design, final=final)),
+        is_comparable=is_comparable,
     )

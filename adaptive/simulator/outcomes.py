@@ -23,6 +23,7 @@ class Look:
     p_phase3: Floats
     decisions: NDArray[np.str_]
     shares: Floats
+    is_comparable: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,12 @@ def _successes(candidates: list[Design], plan: Plan, outcomes: Outcomes) -> Ints
     def decisions(look: Look, design: Design, *, final: bool) -> np.ndarray:
         sizes = look.enrolled.sum(axis=1)
         return decide(
-            p_better=look.p_better, p_phase3=look.p_phase3, enrolled=sizes, final=final, design=design
+            p_better=look.p_better,
+            p_phase3=look.p_phase3,
+            enrolled=sizes,
+            final=final,
+            design=design,
+            is_comparable=look.is_comparable,
         )
 
     counts = []

@@ -4,7 +4,9 @@ import math
 from dataclasses import fields, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from adaptive.engine.evidence import can_compare
 from adaptive.engine.fast.kernel import Effort, lane_means, random_seeds
 from adaptive.engine.fast.lanes import WIDTH
 from adaptive.engine.fast.model import model_of
@@ -52,6 +54,8 @@ def run_block(plan: Plan, seed: int, block: int, size: int, effort: Effort = FIR
         if not len(enrolling):
             break
         look = _look(plan, cohort, enrolling, weeks[enrolling], sampler_rng, effort, final=False)
+        # A trial whose arms cannot be compared yet keeps its vector.
+        look = replace(look, shares=np.where(look.is_comparable[:, None], look.shares, shares[enrolling]))
         interims.append(look)
         endings.append(_part(look, look.decisions != CONTINUE))
         shares[enrolling] = look.shares
@@ -94,6 +98,7 @@ def _look(
     model = model_of(design, LOG_ODDS_PER_SD if plan.score else 0)
     responses = cohort.responses(trials, weeks)
     scores = cohort.scores(trials)
+    is_comparable = can_compare(arms, responses, final=final)
 
     def sample(which: Ints, multiple: int) -> Floats:
         more = effort._replace(rounds=effort.rounds * multiple, with_phase3=final)
@@ -108,17 +113,24 @@ def _look(
     for grown in GROWTH:
         summary, errors = figures_and_errors(means[unsettled])
         is_close = is_close_call(summary, errors, enrolled[unsettled], design, final=final)
-        unsettled = unsettled[is_close]
+        unsettled = unsettled[is_close & is_comparable[unsettled]]
         # The new draws join the running means, weighted by their share of all the draws.
         new_means = sample(unsettled, grown - drawn)
         means[unsettled] += (new_means - means[unsettled]) * (1 - drawn / grown)
         drawn = grown
     summary, _ = figures_and_errors(means)
-    return _conclusions(plan, trials, weeks, enrolled, summary, final=final)
+    return _conclusions(plan, trials, weeks, enrolled, summary, is_comparable, final=final)
 
 
 def _conclusions(
-    plan: Plan, trials: Ints, weeks: Floats, enrolled: Ints, summary: Summary, *, final: bool
+    plan: Plan,
+    trials: Ints,
+    weeks: Floats,
+    enrolled: Ints,
+    summary: Summary,
+    is_comparable: NDArray[np.bool_],
+    *,
+    final: bool,
 ) -> Look:
     return Look(
         trials=trials,
@@ -127,8 +139,9 @@ def _conclusions(
         best_arm=summary.p_best.argmax(axis=1) + 2,
         p_better=of_best_arm(summary, summary.p_better),
         p_phase3=of_best_arm(summary, summary.p_phase3),
-        decisions=decision_of(summary, enrolled, plan.design, final=final),
+        decisions=decision_of(summary, enrolled, plan.design, final=final, is_comparable=is_comparable),
         shares=allocate(summary, enrolled, plan.design),
+        is_comparable=is_comparable,
     )
 
 

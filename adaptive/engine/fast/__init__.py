@@ -9,6 +9,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from adaptive.engine.evidence import can_compare
 from adaptive.engine.fast.kernel import Effort
 from adaptive.engine.fast.model import model_of
 from adaptive.engine.fast.pairs import average_r_hat, new_batch, run_batch, stray_r_hat
@@ -96,6 +97,7 @@ def analyze_mixture(
             reruns=ATTEMPTS.index((thinning, batch_count)),
         ),
         versions={name: version(name) for name in LIBRARIES},
+        is_comparable=bool(can_compare(completions[0].arms, completions[0].responses, final=final)),
     )
 
 

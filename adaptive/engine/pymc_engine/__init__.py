@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from adaptive.engine.evidence import can_compare
 from adaptive.engine.inputs import Design, Subjects
 from adaptive.engine.pymc_engine.imputation import impute
 from adaptive.engine.pymc_engine.model import BATCH, compiled_model, prior_of
@@ -67,6 +68,7 @@ def analyze(
         final=final,
         diagnostics=diagnose(batches, imputations=len(successes)),
         versions={name: version(name) for name in LIBRARIES},
+        is_comparable=bool(can_compare(subjects.arms, subjects.responses, final=final)),
     )
 
 

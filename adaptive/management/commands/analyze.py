@@ -8,6 +8,7 @@ from django.core.management.base import CommandParser
 
 from adaptive.design import design_of
 from adaptive.engine.double_check import ENGINES, analyze_with
+from adaptive.engine.evidence import warnings_about
 from adaptive.engine.results import FIGURES, Analysis
 from adaptive.subject_table import parse_table_file
 from hobit.errors import HobitError
@@ -54,19 +55,25 @@ class Command(HobitCommand):
         finally:
             self.progress("")
 
-        if failures := analysis.diagnostics.failures(design):
+        warnings = warnings_about(subjects, [arm.name for arm in study.arms], final=options["final"])
+        failures = analysis.diagnostics.failures(design)
+        if failures and analysis.is_comparable:
             raise HobitError(
                 f"The analysis failed its diagnostics, so there is no result. {' '.join(failures)} "
                 "Try another --seed, and check [design.diagnostics] in study.toml."
             )
+        if failures:
+            reasons = " ".join(failures)
+            warnings.append(f"The figures failed their diagnostics, but do not decide anything. {reasons}")
         if options["json"]:
-            self.stdout.write(json.dumps(analysis.as_json() | {"seed": seed}, indent=1, allow_nan=False))
+            result = analysis.as_json() | {"warnings": warnings, "seed": seed}
+            self.stdout.write(json.dumps(result, indent=1, allow_nan=False))
         else:
-            self.stdout.write(as_text(analysis, study, seed))
+            self.stdout.write(as_text(analysis, study, seed, warnings, passed=not failures))
 
 
-def as_text(analysis: Analysis, study: Study, seed: int) -> str:
-    """Return the analysis as a table by arm, followed by the decision and the diagnostics."""
+def as_text(analysis: Analysis, study: Study, seed: int, warnings: list[str], *, passed: bool) -> str:
+    """Return the analysis as a table by arm, followed by the decision, the diagnostics and warnings."""
     width = max(len(arm.name) for arm in study.arms) + 3
 
     def line(label: str, *cells: object) -> str:
@@ -78,14 +85,16 @@ def as_text(analysis: Analysis, study: Study, seed: int) -> str:
         cells = ("-" if value is None else f"{value:.3f}" for value in values)
         lines.append(line(f"{arm.arm} {study.arm(arm.arm).name}", arm.enrolled, *cells))
     diagnostics = analysis.diagnostics
+    outcome = "passed" if passed else "failed"
     lines += [
         "",
         f"Best arm: {analysis.best_arm} ({study.arm(analysis.best_arm).name})",
         f"Decision: {analysis.decision}",
-        f"Diagnostics passed: R-hat {diagnostics.r_hat:.3f}, "
+        f"Diagnostics {outcome}: R-hat {diagnostics.r_hat:.3f}, "
         f"{diagnostics.effective_draws:,.0f} effective draws, "
         f"{diagnostics.divergences} divergences (seed {seed})",
     ]
     if analysis.is_close_call:
         lines.append("Close call: even with more draws, Monte Carlo error could change this decision.")
+    lines += [f"Warning: {warning}" for warning in warnings]
     return "\n".join(lines)

@@ -10,23 +10,29 @@ import numpy as np
 
 from adaptive.engine import fast
 from adaptive.engine.double_check import analyze_with, double_check
+from adaptive.engine.evidence import warnings_about
 from adaptive.engine.inputs import Design, Floats, Subjects
 from adaptive.engine.results import Analysis
+from adaptive.engine.rules import EARLY_SUCCESS
 from adaptive.final import missing
 from adaptive.final.logistic import NotConverged
 from adaptive.subject_table import response_codes
-from reports.cut import Cut, Measured, has_option
+from reports.cut import Cut, CutInterim, Measured, has_option
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, Text, callout, note
 from reports.documents.breakdown import Breakdown
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, counted, fixed, share
 from reports.documents.sections import outcomes
+from reports.documents.sections.interims import is_comparable
 from reports.documents.sections.outcomes import Result
+from reports.documents.stopping import stop_sentence, stopping_interim
 
 # Fixed beforehand, so that nobody can try seeds until one gives the answer they like.
 SEED = 1
 PRIMARY = "Primary: longitudinal imputation"
 VERDICTS = {"success": "Success", "no_success": "No success"}
+# For a trial that was stopped, whose verdict does not come from the final thresholds.
+THRESHOLDS = {"success": "Met", "no_success": "Not met"}
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,9 @@ def primary_fits(cut: Cut) -> dict[str, Fit]:
     checked = double_check(subjects, design, seed=SEED, final=True)
     failures = checked.failures(design)
     primary = Fit(None, " ".join(failures)) if failures else Fit(checked.as_json())
+    if not checked.first.is_comparable:
+        # Filling in the outcomes some other way would make a verdict out of nothing.
+        return {PRIMARY: primary}
     return {
         PRIMARY: primary,
         "Imputation by logistic regression": regression_fit(cut),
@@ -125,11 +134,15 @@ def result(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
         blocks.append(
             callout("Provisional: the data are not finally locked, so this is not the trial's result.")
         )
+    if headline := _headline(breakdown, primary.result):
+        blocks.append(callout(headline))
+    blocks.append(Text(_rule_text(cut)))
+    arm_names = [breakdown.name_of(arm) for arm in range(1, len(design["doses"]) + 1)]
+    blocks += [Text(f"Warning: {text}") for text in warnings_about(subjects_of(cut), arm_names, final=True)]
     if primary.result:
         caption = "The dose response, in all who were randomized."
         gap = fixed(primary.result["second_engine"]["largest_gap"], 3)
         blocks += [
-            callout(_verdict_text(breakdown, primary.result)),
             outcomes.dose_response(breakdown, primary.result, cut.assigned, caption),
             primary.block(breakdown),
             note(
@@ -145,22 +158,65 @@ def result(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
             blocks.append(
                 Text(f"Interim {interim.number}, at {interim.enrolled} subjects, advised: {advice}.")
             )
-    return Section("The primary result", blocks, has_own_page=True)
+    # It has no page of its own, so that the verdict and its rule are on the report's first page.
+    return Section("The primary result", blocks)
 
 
-def _verdict_text(breakdown: Breakdown, result: Result) -> str:
-    design = breakdown.cut.design
-    best = outcomes.best_of(result)
-    text = (
-        f"{VERDICTS[result['decision']]}. The arm most likely to be best is "
-        f"{breakdown.name_of(best['arm'])}. The probability that it is better "
-        f"than control is {fixed(best['p_better'], 3)}, and that it would win a phase III trial "
-        f"{fixed(best['p_phase3'], 3)}. "
-        f"Success needs {design['success_p_better']} and {design['success_p_phase3']}."
-    )
+def _headline(breakdown: Breakdown, result: Result | None) -> str:
+    """Return the trial's verdict with the final posterior beside it, or "" if there is no verdict."""
+    if interim := stopping_interim(breakdown.cut):
+        return _stopped_text(breakdown, interim, result)
+    if result is None:
+        return ""
+    text = f"{VERDICTS[result['decision']]}. {_posterior_text(breakdown, result)}"
     if result["is_close_call"]:
         text += " This is a close call: Monte Carlo error could change the verdict."
     return text
+
+
+def _stopped_text(breakdown: Breakdown, interim: CutInterim, result: Result | None) -> str:
+    """Return the verdict of a trial that was stopped on this interim's advice."""
+    assert interim.result is not None
+    succeeded = interim.result["decision"] == EARLY_SUCCESS
+    verdict = VERDICTS["success" if succeeded else "no_success"]
+    best = outcomes.best_of(interim.result)
+    text = (
+        f"{verdict}. {stop_sentence(breakdown.cut, interim)} The best arm was then "
+        f"{breakdown.name_of(best['arm'])}, with a probability of {fixed(best['p_better'], 3)} of being "
+        "better than control."
+    )
+    if result is None:
+        return f"{text} The final posterior failed its checks, which does not change the verdict."
+    meets = "meets" if result["decision"] == "success" else "does not meet"
+    text += (
+        f" The final posterior {meets} the final thresholds, which does not change the verdict. "
+        f"{_posterior_text(breakdown, result)}"
+    )
+    if result["is_close_call"]:
+        text += " Whether it meets them is a close call, within Monte Carlo error."
+    return text
+
+
+def _posterior_text(breakdown: Breakdown, result: Result) -> str:
+    if not is_comparable(result):
+        return "There are no outcomes by which to compare the arms."
+    best = outcomes.best_of(result)
+    return (
+        f"The arm most likely to be best is {breakdown.name_of(best['arm'])}. The probability that it is "
+        f"better than control is {fixed(best['p_better'], 3)}, and that it would win a phase III trial "
+        f"{fixed(best['p_phase3'], 3)}."
+    )
+
+
+def _rule_text(cut: Cut) -> str:
+    design = cut.design
+    return (
+        "The rule: a trial that was stopped for early success is a success, and one that was stopped for "
+        "futility is not. It was so stopped if enrollment ended before the maximum, and the last interim "
+        "published by then gave that advice. In any other trial, success needs a probability of "
+        f"{design['success_p_better']} that the best arm is better than control, and of "
+        f"{design['success_p_phase3']} that it would win a phase III trial."
+    )
 
 
 def missing_outcomes(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
@@ -168,14 +224,17 @@ def missing_outcomes(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
     cut = breakdown.cut
     missing_flags = missing.is_missing(subjects_of(cut))
     unknown = [row for row, is_missing in zip(cut.assigned, missing_flags, strict=True) if is_missing]
-    lines = [Line([name, *_verdict_cells(breakdown, fit.result)]) for name, fit in fits.items()]
+    is_stopped = stopping_interim(cut) is not None
+    words = THRESHOLDS if is_stopped else VERDICTS
+    column = "Final thresholds" if is_stopped else "Verdict"
+    lines = [Line([name, *_verdict_cells(breakdown, fit.result, words)]) for name, fit in fits.items()]
     blocks: list[Block] = [
         Text(
             f"The final outcome is missing for {share(len(unknown), len(cut.assigned))} of "
             f"{counted(len(cut.assigned), 'subject')}."
         ),
         *_rates_figure(breakdown, fits),
-        Table(["Analysis", "Best arm", "Verdict", "P(better)", "P(phase III)"], lines, (38, 18, 18)),
+        Table(["Analysis", "Best arm", column, "P(better)", "P(phase III)"], lines, (38, 18, 18)),
         *breakdown.tables("", [breakdown.subjects_with("Outcome missing", unknown)]),
         note(
             "The regression uses the arm, the early responses, and: "
@@ -198,11 +257,11 @@ def missing_outcomes(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
     return Section("Missing outcomes and sensitivity", blocks)
 
 
-def _verdict_cells(breakdown: Breakdown, result: Result | None) -> list[str]:
+def _verdict_cells(breakdown: Breakdown, result: Result | None, words: dict[str, str]) -> list[str]:
     if result is None:
         return [NONE] * 4
     best = outcomes.best_of(result)
-    verdict = VERDICTS[result["decision"]]
+    verdict = words[result["decision"]]
     if result["is_close_call"]:
         verdict += " (close)"
     return [breakdown.name_of(best["arm"]), verdict, fixed(best["p_better"], 3), fixed(best["p_phase3"], 3)]

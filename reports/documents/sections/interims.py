@@ -17,6 +17,7 @@ from reports.documents.sections.outcomes import (
     rate_intervals,
     results_table,
 )
+from reports.documents.stopping import stop_sentence, stopping_interim
 
 
 def latest_interim(breakdown: Breakdown) -> CutInterim | None:
@@ -25,18 +26,32 @@ def latest_interim(breakdown: Breakdown) -> CutInterim | None:
     return published[-1] if published else None
 
 
+def is_comparable(result: Result) -> bool:
+    """Return whether the responses could compare the arms. A stored result may not say."""
+    return bool(result.get("is_comparable", True))
+
+
 def advice(breakdown: Breakdown) -> str:
     """Return what the latest published interim advises, as a short paragraph."""
     latest = latest_interim(breakdown)
     if latest is None or latest.result is None:
         return "No interim analysis has been published yet."
-    best = best_of(latest.result)
-    text = (
-        f"Interim {latest.number} advises: {latest.advice.lower()}. The arm most likely to be best is "
-        f"{breakdown.name_of(best['arm'])}; the probability that it is better than control is "
-        f"{fixed(best['p_better'], 3)}."
-    )
-    if latest.crossed_a_boundary:
+    text = f"Interim {latest.number} advises: {latest.advice.lower()}."
+    if is_comparable(latest.result):
+        best = best_of(latest.result)
+        text += (
+            f" The arm most likely to be best is {breakdown.name_of(best['arm'])}; the probability that it "
+            f"is better than control is {fixed(best['p_better'], 3)}."
+        )
+    else:
+        # The stored warnings name arms, which this report may show only by letter.
+        text += (
+            " Control, or every active arm, has no response yet. The arms cannot be compared, so no "
+            "boundary applies and the allocation stays as it was."
+        )
+    if stopped_by := stopping_interim(breakdown.cut):
+        text += f" {stop_sentence(breakdown.cut, stopped_by)}"
+    elif latest.crossed_a_boundary:
         text += " A crossed boundary is advice: the trial goes on until a person stops it."
     crossed = [interim for interim in breakdown.cut.interims if interim.crossed_a_boundary]
     if crossed and crossed[0] is not latest:
@@ -69,13 +84,16 @@ def interims(breakdown: Breakdown, *, unblinded: bool = False) -> Section:
 
 
 def _interim_line(interim: CutInterim) -> Line:
+    advised = interim.advice or NONE
+    if interim.result and not is_comparable(interim.result):
+        advised += " (no comparison)"
     return Line(
         [
             str(interim.number),
             show_date(interim.cut_at),
             "Scheduled" if interim.is_scheduled else "Unscheduled",
             interim.status,
-            interim.advice or NONE,
+            advised,
             str(interim.enrolled),
         ]
     )

@@ -1,0 +1,46 @@
+"""Works out from a data cut whether the trial was stopped on an interim's advice."""
+
+from randomization.models import EnrollmentState
+from reports.cut import Cut, CutInterim
+
+
+def stopping_interim(cut: Cut) -> CutInterim | None:
+    """Return the interim on whose advice enrollment ended before the maximum, or None.
+
+    Only the advice that stood when enrollment closed counts. An earlier boundary was not acted on, and
+    a later interim cannot have been the reason.
+    """
+    has_ended = cut.enrolment == EnrollmentState.CLOSED or cut.is_locked
+    if not has_ended or len(cut.assigned) >= cut.max_subjects:
+        return None
+    for interim in _last_before_closing(cut):
+        if interim.crossed_a_boundary:
+            return interim
+    return None
+
+
+def _last_before_closing(cut: Cut) -> list[CutInterim]:
+    """Return the last interim published before enrollment ended, or the two that it could be."""
+    published = [interim for interim in cut.interims if interim.result]
+    if closed_at := cut.enrollment_closed_at:
+        before = [interim for interim in published if (interim.finished_at or interim.cut_at) <= closed_at]
+        return before[-1:]
+    # The time of closing is not known. No interim is scheduled after it, and nobody is enrolled.
+    surely_before = []
+    perhaps_after = []
+    for interim in published:
+        if interim.is_scheduled or interim.enrolled < len(cut.assigned):
+            surely_before.append(interim)
+            perhaps_after.clear()
+        else:
+            perhaps_after.append(interim)
+    return surely_before[-1:] + perhaps_after[:1]
+
+
+def stop_sentence(cut: Cut, interim: CutInterim) -> str:
+    """Return why and when the trial was stopped, given the interim that advised it."""
+    advice = interim.advice.lower()
+    return (
+        f"The trial was stopped for {advice}: interim {interim.number} advised it at {interim.enrolled} "
+        f"subjects, and enrollment then ended at {len(cut.assigned)} of at most {cut.max_subjects}."
+    )
