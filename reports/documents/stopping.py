@@ -27,7 +27,7 @@ def _last_before_closing(cut: Cut) -> list[CutInterim]:
         return before[-1:]
     # The time of closing is not known. No interim is scheduled after it, and nobody is enrolled.
     surely_before = []
-    perhaps_after = []
+    perhaps_after: list[CutInterim] = []
     for interim in published:
         if interim.is_scheduled or interim.enrolled < len(cut.assigned):
             surely_before.append(interim)
