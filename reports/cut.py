@@ -107,6 +107,7 @@ class CutInterim:
     design: dict[str, Any]
     # None unless the interim was published.
     result: dict[str, Any] | None
+    finished_at: datetime | None = None
 
     @property
     def crossed_a_boundary(self) -> bool:
@@ -161,6 +162,8 @@ class Cut:
     design: dict[str, Any]
     # The allocation rule, as `Rule.as_json` gives it.
     rule: dict[str, Any]
+    # When a person closed enrollment in the whole trial. None if nobody has, or the cut does not say.
+    enrollment_closed_at: datetime | None = None
 
     # The defaults describe a stored cut that lacks these fields.
     thresholds: CutThresholds | None = None

@@ -105,7 +105,15 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         thresholds=CutThresholds(finder.shared_events, finder.partly_shared_events),
         past_threshold=past_threshold,
         is_censored_at_last_contact=True,
+        enrollment_closed_at=_closed_at(enrollment),
     )
+
+
+def _closed_at(enrollment: Enrollment) -> datetime | None:
+    change = enrollment.latest_change(None)
+    if change and change.state == EnrollmentState.CLOSED:
+        return change.changed_at
+    return None
 
 
 def _landmarks(study: Study) -> dict[str, int]:
@@ -236,4 +244,5 @@ def _interim(interim: Interim) -> CutInterim:
         is_close_call=interim.is_close_call,
         design=interim.design,
         result=interim.result if interim.vector_id else None,
+        finished_at=interim.finished_at,
     )
