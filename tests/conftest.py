@@ -58,7 +58,7 @@ def django_db_setup(django_db_blocker):
                 )
                 grant_role(user=user, role=role, site=site, by=by)
         # Tests count mail from none.
-        with patch("regulatory.actions.queue_mail"):
+        with patch("regulatory.actions.activation.queue_mail"):
             for site in sites:
                 make_ready_for_good(site)
         with connection.cursor() as cursor:
