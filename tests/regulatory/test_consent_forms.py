@@ -49,7 +49,7 @@ def test_consent_is_needed_again_from_the_latest_standing_form_that_asks_for_it(
 
 def test_followers_hear_of_each_consent_form_and_commit_with_it(record, site, manager, monkeypatch):
     heard = []
-    monkeypatch.setattr(actions, "_consent_form_listeners", [])
+    monkeypatch.setattr(actions.documents, "_consent_form_listeners", [])
     actions.after_consent_form_change(lambda at, by: heard.append((at, by, reconsent_needed_from(at))))
     for name, needs_reconsent in (("licence", False), ("consent_form", True)):
         document = record(name=name, needs_reconsent=needs_reconsent)

@@ -166,7 +166,7 @@ def test_only_a_newer_approval_that_has_begun_lifts_a_withdrawal(
 
 def test_a_withdrawal_and_its_undoing_each_tell_people_and_listeners_once(user, browse, monkeypatch):
     heard = []
-    monkeypatch.setattr(actions, "_irb_withdrawal_listeners", [])
+    monkeypatch.setattr(actions.irb, "_irb_withdrawal_listeners", [])
     actions.after_irb_withdrawal(lambda withdrawal, by: heard.append((withdrawal.cancelled_at, by)))
     client = browse("investigator4")
     for _ in range(2):
@@ -188,7 +188,7 @@ def test_a_listener_that_fails_undoes_the_withdrawal(withdraw_approval, monkeypa
     def refuse(withdrawal, by):
         raise Refused("No clock")
 
-    monkeypatch.setattr(actions, "_irb_withdrawal_listeners", [refuse])
+    monkeypatch.setattr(actions.irb, "_irb_withdrawal_listeners", [refuse])
     with pytest.raises(Refused, match="No clock"):
         withdraw_approval()
     assert not IrbWithdrawal.objects.exists()
