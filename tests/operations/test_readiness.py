@@ -261,6 +261,7 @@ def test_a_new_site_lacks_everything_and_each_reader_gets_only_links_that_they_m
         "Outcome assessor",
         "Approvals and documents",
         "Delegation and training",
+        "Facility and devices, for safety reports",
         "Activation",
     ]
     for name in LEADERS:
