@@ -8,7 +8,6 @@ from playwright.sync_api import expect
 from tests.adverse_events.cast import Cast
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("has_script", [True, False])
 def test_nothing_typed_is_lost_and_enter_sends_no_step(has_script, page_for, subject, user):
     cast = Cast(subject, user)

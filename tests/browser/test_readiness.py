@@ -2,7 +2,6 @@
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import answer, press, randomize, screen, serious_violations, site_time, submit
@@ -44,7 +43,6 @@ def report_a_serious_event(page):
     return study_id, page.get_by_role("link", name=re.compile("^S-")).first.inner_text()
 
 
-@pytest.mark.long
 def test_a_serious_event_with_no_medical_monitor_raises_the_alarm_and_reaches_the_first_one(
     unused_installation, tablet, hobit
 ):
