@@ -116,6 +116,9 @@ def _special_interest(sheet: Sheet, term: str) -> tuple[str, ...]:
 
 
 def _counts_as_serious(case: Case, sheet: Sheet) -> bool:
+    # A death is serious by definition, whatever the site or an adjudication says.
+    if is_fatal(sheet):
+        return True
     adjudication = case.ruling
     if adjudication is None:
         return is_serious(sheet)

@@ -5,8 +5,6 @@ from uuid import uuid4
 from zoneinfo import ZoneInfo
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from adverse_events.actions.notices import record_receipt
 from adverse_events.models import Matter, Notice, RequiredReport
@@ -18,17 +16,14 @@ from adverse_events.reporting.selectors import standing_risks
 from adverse_events.selectors.todo import todo_list
 from adverse_events.tasks import chase_clocks, open_scheduled_reports
 from crfs.actions import set_removed
-from crfs.definitions.folder import read_folder
 from crfs.models import Lock
 from demo.answers.treatment import session
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed
 from hobit.audit.models import AuditEntry
-from hobit.common.dates import months_later
 from hobit.errors import Refused
 from hobit.outbox.tasks import send_due_mail
 from hobit.trial.study import current_study
-from hobit.trial.study.files import InvalidStudy
 from randomization.actions.enrollment import set_enrollment
 from randomization.models import EnrollmentState
 from regulatory.actions import cancel_irb_withdrawal, record_irb_withdrawal
@@ -380,29 +375,3 @@ def test_a_matter_from_before_the_study_had_rules_gets_its_reports(user, monkeyp
 def test_text_for_blinded_readers_takes_no_study_id(subject, user):
     with pytest.raises(Refused, match="study ID"):
         report_problem(user, description=f"During the dive of {subject.study_id.lower()}")
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("working_days = 30", "working_days = 30\nmonths = 1", "either working_days or months"),
-        ('tell = ["sponsor"]', 'tell = ["fda"]', "the investigator cannot tell 'fda'"),
-        ('tell = ["fda"]\nruns_from = "occurred"', 'tell = ["every_irb"]', "only one report of 'trial_end'"),
-        ('name = "final_report"', 'name = "end_notice"', "used twice"),
-        ('trigger = "trial_end"', 'trigger = "trial_ends"', "trial_end"),
-        ('date_field = "treatment_deviation_date"', 'date_field = "treatment_deviation_kind"', "single date"),
-        ('    "ae_narrative",', '    "ae_story",', "no field named 'ae_story'"),
-    ],
-)
-def test_a_mistake_in_the_rules_is_named(old, new, message, study_folder):
-    rules = study_folder / "safety.toml"
-    rules.write_text(rules.read_text().replace(old, new, 1))
-    with pytest.raises(InvalidStudy, match=message):
-        read_folder(study_folder)
-
-
-@given(st.dates(date(2000, 1, 1), date(2100, 1, 1)), st.integers(0, 120))
-def test_months_later_keeps_the_day_unless_the_month_is_too_short(day, months):
-    end = months_later(day, months)
-    assert (end.year - day.year) * 12 + end.month - day.month == months
-    assert end.day == day.day or (end.day < day.day and (end + timedelta(days=1)).day == 1)

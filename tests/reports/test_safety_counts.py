@@ -7,10 +7,13 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from adverse_events.actions.prompts import explain_prompt
+from adverse_events.event_form import Ruling
 from adverse_events.models import Prompt
 from demo.answers.treatment import hourly, session
 from hobit import clock
+from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER
+from hobit.trial.models import Subject
 from hobit.trial.study import current_study
 from monitoring.actions.checks import check_subject
 from reports.cut import Cut
@@ -19,8 +22,9 @@ from reports.documents.sections import deaths, events, indicators, secondary
 from reports.documents.sections.special_interest import special_interest
 from reports.documents.sections.summary import summary
 from reports.selectors.data_cut import take_cut
+from reports.selectors.events import event_rows
 from tests.adverse_events.cast import Cast
-from tests.helpers import enroll_in_arm, save_anyway
+from tests.helpers import appoint, enroll_in_arm, save_anyway
 from tests.reports.test_dashboard import downloaded, numbers
 from tests.reports.test_small_trial import lines_of
 
@@ -146,3 +150,14 @@ def test_a_stored_cut_without_the_newer_fields_reads_and_says_how_it_was_counted
     section = str(special_interest(breakdown))
     assert "reported events only" in section and "Met the threshold" not in section
     assert "alive up to the cutoff" in deaths.deaths(breakdown).blocks[0].caption
+
+
+def test_a_fatal_event_counts_as_serious_even_if_it_was_adjudicated_not_to_be(subject, user):
+    cast = Cast(subject, user)
+    appoint("arbiter", Role.SAFETY_MONITOR)
+    not_serious = Ruling(serious=False, unexpected=False, related=False)
+    cast.reach("safety_review", ae_seriousness=["death"])
+    cast.take("rule", ruling=not_serious)
+    assert cast.take("arbitrate", ruling=not_serious).ruling == not_serious
+    [event] = event_rows(Subject.objects.all(), clock.now())
+    assert event.is_ruled and event.is_serious
