@@ -19,6 +19,7 @@ from hobit.trial.study.files import InvalidStudy, Mistake, Section, load_file, u
 from hobit.trial.study.schema import Count, Name, Positive, Text
 
 REPORTS_FILE = "reports.toml"
+MAX_POOLS = 2
 MEASURABLE = ("integer", "decimal", "yesno", "choice", "choices", "calculated")
 
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -83,6 +84,8 @@ class Reporting(Section):
     final: Final = Final()
     special_interest: dict[str, list[str]] = {}
     measures: dict[Name, MeasureRule] = {}
+    # The numbers of the arms that the safety tables pool, by each pool's name.
+    pools: dict[Text, list[Count]] = {}
 
     def rules(self) -> dict[str, MeasureRule]:
         """Return the rule of every measure that a report uses. A name with no rule stands for that field."""
@@ -145,6 +148,7 @@ def _mistakes(folder: StudyFolder, reporting: Reporting) -> Iterator[tuple[str, 
         fields.update(form.by_name)
     yield from _measure_mistakes(folder, reporting, fields)
     yield from _status_mistakes(reporting, fields)
+    yield from _pool_mistakes(folder, reporting)
 
     events = {}
     if EVENT_FORM in folder.forms and "ae_special_interest" in fields:
@@ -152,6 +156,19 @@ def _mistakes(folder: StudyFolder, reporting: Reporting) -> Iterator[tuple[str, 
     for code in reporting.special_interest:
         if code not in events:
             yield "special_interest", unknown("event", code, events)
+
+
+def _pool_mistakes(folder: StudyFolder, reporting: Reporting) -> Iterator[tuple[str, str]]:
+    arm_count = len(folder.study.arms)
+    if len(reporting.pools) > MAX_POOLS:
+        yield "pools", f"a page has room for {MAX_POOLS} pools beside the pool of all active arms"
+    for name, arms in reporting.pools.items():
+        if not all(2 <= arm <= arm_count for arm in arms):
+            yield f"pools.{name}", f"can hold only active arms, which are numbered 2 to {arm_count}"
+        elif len(set(arms)) != len(arms):
+            yield f"pools.{name}", "names an arm twice"
+        elif len(arms) < 2:
+            yield f"pools.{name}", "needs at least two arms"
 
 
 def _measure_mistakes(

@@ -99,16 +99,20 @@ class Table:
     lines: Sequence[Line]
     # One percentage for each text column. The number columns share the rest of the width equally.
     widths: Sequence[float] = (40,)
+    # What follows its number. Without one, it takes the heading that it stands under.
+    title: str = ""
+    # One weight for each number column, if they are not to be equally wide.
+    weights: Sequence[float] = ()
 
     @property
     def columns(self) -> list[PrintedColumn]:
         text_columns = len(self.widths)
-        number_columns = len(self.head) - text_columns
-        number_width = (100 - sum(self.widths)) / max(number_columns, 1)
+        weights = self.weights or [1] * (len(self.head) - text_columns)
+        width_per_weight = (100 - sum(self.widths)) / max(sum(weights), 1)
         columns = []
         for index, heading in enumerate(self.head):
             is_number = index >= text_columns
-            width = number_width if is_number else self.widths[index]
+            width = width_per_weight * weights[index - text_columns] if is_number else self.widths[index]
             columns.append(PrintedColumn(_texts(heading), round(width, 2), is_number))
         return columns
 
@@ -127,10 +131,12 @@ class Table:
         return cells
 
 
-def long_table(head: Sequence[Cell], lines: Sequence[Line], widths: Sequence[float]) -> Iterator[Table]:
+def long_table(
+    head: Sequence[Cell], lines: Sequence[Line], widths: Sequence[float], title: str = ""
+) -> Iterator[Table]:
     """Yield a table in parts, because one long table takes far longer to lay out than several short ones."""
     for start in range(0, len(lines), LINES_AT_A_TIME):
-        yield Table(head, lines[start : start + LINES_AT_A_TIME], widths)
+        yield Table(head, lines[start : start + LINES_AT_A_TIME], widths, title)
 
 
 def _texts(cell: Cell) -> tuple[str, ...]:
@@ -145,3 +151,5 @@ class Section:
     title: str
     blocks: Sequence[Block] = field(default_factory=list)
     has_own_page: bool = False
+    # Its pages are turned sideways, for tables that have the pooled columns too.
+    is_wide: bool = False

@@ -1,23 +1,31 @@
 """Split a cut's subjects into the columns of a report: pooled, by letter code, or by the arm's name."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self, TypeVar
 
 from randomization.selectors import CONTROL
 from reports.cut import Cut, CutArm, Measured
 from reports.documents.blocks import Cell, Line, Table
+from reports.documents.differences import Difference, Risk, risk_difference
 from reports.documents.numbers import share
 from reports.rows import Row
 
 AnyRow = TypeVar("AnyRow", bound=Row)
 
 ALL = "All"
-# How many groups fit across a page.
+ALL_ACTIVE = "All active"
+# How many groups fit across a page, upright and sideways.
 MAX_COLUMNS = 9
+MAX_COLUMNS_SIDEWAYS = 12
 # Widths, as percentages of the page.
 COLUMN_PERCENT = 8.6
+SIDEWAYS_COLUMN_PERCENT = 6.4
+NARROWEST_LABEL = 16
 WIDEST_LABEL = 62
+# A pool's column is this many times as wide as the others, to hold the interval.
+POOL_WEIGHT = 1.65
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Group:
     name: str
     subjects: frozenset[str]
     arm: CutArm | None = None
+    is_pool: bool = False
 
     @property
     def size(self) -> int:
@@ -40,6 +49,11 @@ class Group:
         """Return how many of this group's subjects have at least one of the rows."""
         return len({row.subject for row in rows} & self.subjects)
 
+    def risk(self, rows: Iterable[Row], among: Iterable[Row] | None = None) -> Risk:
+        """Return how many subjects have any of the rows: of the group, or of those with a row in `among`."""
+        total = self.size if among is None else self.count_having(among)
+        return Risk(self.count_having(rows), total)
+
 
 @dataclass(frozen=True)
 class Breakdown:
@@ -47,6 +61,8 @@ class Breakdown:
 
     cut: Cut
     arms: Sequence[Group] = ()
+    # Several active arms together. Only a breakdown `for_safety` has them.
+    pools: Sequence[Group] = ()
 
     @classmethod
     def pooled(cls, cut: Cut) -> Self:
@@ -61,14 +77,38 @@ class Breakdown:
         in_study_order = sorted(cut.arms, key=lambda arm: arm.number)
         return cls(cut, [_group(cut, arm, arm.name) for arm in in_study_order])
 
+    def for_safety(self) -> Self:
+        """Return this breakdown with the study's pools and that of all active arms, if control is named.
+
+        Its tables need a section that `is_wide`.
+        """
+        if self.control is None:
+            return self
+        active = [arm.number for arm in self.cut.arms if arm.number != 1]
+        pools = []
+        for name, numbers in {**self.cut.reporting.pools, ALL_ACTIVE: active}.items():
+            subjects = frozenset(row.subject for row in self.cut.assigned if row.arm in numbers)
+            pools.append(Group(name, subjects, is_pool=True))
+        return replace(self, pools=pools)
+
     @property
+    def is_wide(self) -> bool:
+        """Whether its tables need the page turned sideways."""
+        return bool(self.pools) and len(self.groups) > 6
+
+    @property
+    def names_arms(self) -> bool:
+        """Whether the report is unblinded."""
+        return bool(self.arms) and all(group.arm and group.name == group.arm.name for group in self.arms)
+
+    @cached_property
     def everyone(self) -> Group:
         return Group(ALL, frozenset(row.subject for row in self.cut.progress))
 
     @property
     def groups(self) -> list[Group]:
-        """The columns of a table: each arm, and then everyone."""
-        return [*self.arms, self.everyone]
+        """The columns of a table: each arm, each pool, and then everyone."""
+        return [*self.arms, *self.pools, self.everyone]
 
     @property
     def compared(self) -> Sequence[Group]:
@@ -100,22 +140,54 @@ class Breakdown:
         """Return a table line with the label, and then `cell(group)` for each group."""
         return Line([label, *map(cell, self.groups)], style)
 
-    def subjects_with(self, label: str, rows: Sequence[Row], style: str = "") -> Line:
-        """Return a table line with the number and percentage of subjects who have any of the rows."""
-        return self.line(label, lambda group: share(group.count_having(rows), group.size), style)
+    def difference(
+        self, group: Group, rows: Sequence[Row], among: Sequence[Row] | None = None
+    ) -> Difference | None:
+        """Return the group's risk of having any of the rows, less control's."""
+        if self.control is None:
+            return None
+        return risk_difference(group.risk(rows, among), self.control.risk(rows, among))
 
-    def tables(self, corner: str, lines: Iterable[Line]) -> Iterator[Table]:
+    def subjects_cell(
+        self, group: Group, rows: Sequence[Row], among: Sequence[Row] | None = None
+    ) -> tuple[str, ...]:
+        """Return the number and percentage of subjects with any of the rows, and a pool's difference."""
+        risk = group.risk(rows, among)
+        subjects = share(risk.count, risk.total)
+        if group.is_pool and (difference := self.difference(group, rows, among)):
+            return subjects, str(difference)
+        return (subjects,)
+
+    def subjects_with(
+        self, label: str, rows: Sequence[Row], style: str = "", *, among: Sequence[Row] | None = None
+    ) -> Line:
+        """Return a table line with the number and percentage of subjects who have any of the rows.
+
+        With `among`, the denominator is the subjects who have one of those rows. Print it on its own line.
+        """
+        return self.line(label, lambda group: self.subjects_cell(group, rows, among), style)
+
+    def tables(self, corner: str, lines: Iterable[Line], title: str = "") -> Iterator[Table]:
         """Yield the lines as one table, or as several if the groups do not fit across a page."""
-        headings = [(group.name, f"n={group.size}") for group in self.groups]
         lines = list(lines)
-        for start in range(0, len(headings), MAX_COLUMNS):
-            shown = headings[start : start + MAX_COLUMNS]
+        groups = self.groups
+        across = MAX_COLUMNS_SIDEWAYS if self.is_wide else MAX_COLUMNS
+        column_percent = SIDEWAYS_COLUMN_PERCENT if self.is_wide else COLUMN_PERCENT
+        for start in range(0, len(groups), across):
+            shown = groups[start : start + across]
             shown_lines = []
             for line in lines:
                 label, *cells = line.cells
                 shown_lines.append(Line([label, *cells[start : start + len(shown)]], line.style))
-            label_width = min(100 - COLUMN_PERCENT * len(shown), WIDEST_LABEL)
-            yield Table([corner, *shown], shown_lines, [label_width])
+            weights = [POOL_WEIGHT if group.is_pool else 1 for group in shown]
+            label_width = min(max(100 - column_percent * sum(weights), NARROWEST_LABEL), WIDEST_LABEL)
+            yield Table([corner, *map(_heading, shown)], shown_lines, [label_width], title, weights)
+
+
+def _heading(group: Group) -> Cell:
+    if group.is_pool:
+        return group.name, f"n={group.size}", "Difference (95% CI)"
+    return group.name, f"n={group.size}"
 
 
 def _group(cut: Cut, arm: CutArm, name: str) -> Group:

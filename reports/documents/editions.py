@@ -1,12 +1,12 @@
 """Which sections each kind of report has, and the blinding mark on its pages."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
-from hobit.documents.pdf import render_pdf
 from reports.cut import Cut
 from reports.documents.blocks import Line, Section, Table, Text
 from reports.documents.breakdown import Breakdown
+from reports.documents.document import Document, Progress, render_document
 from reports.documents.sections import (
     conduct,
     deaths,
@@ -36,19 +36,23 @@ BY_CODE = (
 BY_NAME = "This report names the arms."
 
 
-@dataclass(frozen=True)
-class Document:
-    """A report that is ready to be laid out."""
+def render_report(
+    kind: Kind,
+    cut: Cut,
+    site: int | None = None,
+    *,
+    author: str = "",
+    commentary: Section | None = None,
+    progress: Progress = lambda step: None,
+) -> bytes:
+    """Return the report as a PDF. `site` is the site's number, for a report card.
 
-    title: str
-    mark: str
-    about: str
-    sections: list[Section]
-
-
-def render_report(kind: Kind, cut: Cut, site: int | None = None) -> bytes:
-    """Return the report as a PDF. `site` is the site's number, for a report card."""
-    return render_pdf("reports/report_pdf.html", {"document": compose(kind, cut, site), "cut_at": cut.at})
+    The statistician's `commentary` comes before the other sections.
+    """
+    progress("Counting and drawing")
+    document = compose(kind, cut, site)
+    sections = [commentary, *document.sections] if commentary else document.sections
+    return render_document(replace(document, author=author, sections=sections), cut.at, progress)
 
 
 def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:

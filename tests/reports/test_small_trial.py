@@ -19,7 +19,8 @@ from adaptive.final import logistic
 from reports.cut import CutInterim
 from reports.documents.blocks import Figure, Heading, Line, Section, Table, Text
 from reports.documents.breakdown import Breakdown
-from reports.documents.editions import Document, compose, render_report
+from reports.documents.document import Document
+from reports.documents.editions import compose, render_report
 from reports.documents.numbers import fixed, percent
 from reports.documents.sections import deaths, enrollment, final, interims, secondary
 from reports.models import Kind

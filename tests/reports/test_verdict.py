@@ -14,7 +14,7 @@ from randomization.actions.enrollment import set_enrollment
 from randomization.models import EnrollmentState, EnrolmentChange
 from reports.cut import Cut, CutInterim
 from reports.documents.breakdown import Breakdown
-from reports.documents.editions import Document
+from reports.documents.document import Document
 from reports.documents.sections import final, interims
 from reports.documents.stopping import stopping_interim
 from reports.selectors.data_cut import take_cut

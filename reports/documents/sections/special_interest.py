@@ -75,7 +75,7 @@ def _on_every_form(breakdown: Breakdown) -> Iterator[Block]:
     cut = breakdown.cut
     if not breakdown.arms or cut.thresholds is None:
         return
-    names_arms = all(group.arm and group.name == group.arm.name for group in breakdown.arms)
+    names_arms = breakdown.names_arms
     # By letter, a count that rose would show that the letter's arm has those forms.
     columns = breakdown if names_arms else Breakdown(cut)
     lines = []

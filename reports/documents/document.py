@@ -1,0 +1,32 @@
+"""A whole report, ready to be laid out, and its typesetting."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+from hobit.documents.pdf import render_pdf
+from reports.documents.blocks import Section
+
+# Is told, in a few words, what is being done.
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Document:
+    """A report that is ready to be laid out."""
+
+    title: str
+    # Printed on every page.
+    mark: str
+    # How the arms are shown.
+    about: str
+    sections: list[Section]
+    # What stands on page one, under the title and before the contents.
+    first_page: Section | None = None
+    author: str = ""
+
+
+def render_document(document: Document, cut_at: datetime, progress: Progress) -> bytes:
+    """Return the document as a PDF."""
+    progress("Typesetting")
+    return render_pdf("reports/report_pdf.html", {"document": document, "cut_at": cut_at})
