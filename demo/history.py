@@ -26,10 +26,14 @@ from randomization.actions.assignment import randomize
 from randomization.actions.envelopes import record_envelope
 from randomization.actions.screening import current_failure, screen_patient, sync_screen_failure_log
 from randomization.eligibility import assess, screening_sheet
+from randomization.models import Assignment
 
 # The share of recent forms that nobody has entered yet, and how long a form counts as recent.
 BACKLOG = 0.25
 BACKLOG_DAYS = 21
+# A harm is planted in this arm, for the board to find.
+HARMFUL_ARM = "2.5 ATA"
+SPARED_ONE_IN = 4
 
 
 def fail_screening(random: Random, team: Team, at: datetime) -> None:
@@ -103,6 +107,9 @@ class History:
             dives=arm.pressure_ata is not None,
             staff_names=team.names,
         )
+        if arm.name == HARMFUL_ARM:
+            number_in_arm = Assignment.objects.filter(arm=self.assignment.arm).count()
+            self.case = replace(self.case, is_harmed=number_in_arm % SPARED_ONE_IN != 0)
 
     def _open_an_envelope(self) -> None:
         envelope = self.team.site.envelopes.filter(assignment=None).earliest("number")

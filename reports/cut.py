@@ -11,7 +11,17 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from reports.definition import Reporting
-from reports.rows import DcrRow, DeviationRow, EventRow, FormRow, PatientRow, ProgressRow, Row, ThresholdRow
+from reports.rows import (
+    DcrRow,
+    DeviationRow,
+    EventRow,
+    FormRow,
+    PatientRow,
+    PossibleEventRow,
+    ProgressRow,
+    Row,
+    ThresholdRow,
+)
 
 # One subject's value of a measure: a number, the labels of the options that apply, or None if missing.
 Measured = float | tuple[str, ...] | None
@@ -169,6 +179,7 @@ class Cut:
     thresholds: CutThresholds | None = None
     past_threshold: list[ThresholdRow] = field(default_factory=list)
     is_censored_at_last_contact: bool = False
+    possible_events: list[PossibleEventRow] | None = None
 
     @property
     def last_day(self) -> int:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
 
+SEVERE_GRADE = 3
 FATAL_GRADE = 5
 
 
@@ -154,9 +155,26 @@ class EventRow(Row):
         return self.led_to_death or self.grade == FATAL_GRADE
 
     @property
+    def counted_grade(self) -> int | None:
+        """The grade under which it is counted. A fatal event has grade 5, whatever was entered."""
+        return FATAL_GRADE if self.is_fatal else self.grade
+
+    @property
+    def is_severe(self) -> bool:
+        return (self.counted_grade or 0) >= SEVERE_GRADE
+
+    @property
     def is_reported(self) -> bool:
         """False for the row that stands for a death with no fatal event."""
         return self.state is not ReviewState.NOT_REPORTED
+
+
+@dataclass(frozen=True, slots=True)
+class PossibleEventRow(Row):
+    """A sign of a serious event that the site has not reported yet."""
+
+    # A draft marked as serious. Otherwise it was told of at a follow-up contact.
+    is_draft: bool
 
 
 @dataclass(frozen=True, slots=True)

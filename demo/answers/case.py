@@ -38,6 +38,8 @@ class Case:
     prophylaxis_days: int
     # The names of the site's staff, by role.
     staff_names: Mapping[str, str]
+    # Whether the subject suffers the harm that the demo plants in one arm.
+    is_harmed: bool = False
 
     @property
     def dies_in_hospital(self) -> bool:

@@ -39,12 +39,20 @@ EAR = Event(
     "Middle ear barotrauma", 0.06, 1, "none", "none", "none", "Blood behind the eardrum after a dive."
 )
 
+# The sites think it unrelated, so only a comparison of the arms shows it.
+PLANTED = Event(
+    "Pulmonary dysfunction", 1, 3, "hospitalization", "pulmonary", "support",
+    "Gas exchange worsened over a day, and the ventilator's settings had to be raised.",
+)  # fmt: skip
+
 
 def adverse_events(random: Random, case: Case) -> Iterator[tuple[float, Answers]]:
     """Yield each of the subject's adverse events, with the day on which it is reported."""
     possible_events = list(EVENTS)
     if case.dives:
         possible_events.append(EAR)
+    if case.is_harmed:
+        possible_events.append(PLANTED)
     for event in possible_events:
         if random.random() < event.share:
             latest_day = 4 if event is EAR else LAST_COLLECTION_DAY

@@ -129,7 +129,7 @@ def _event_cells(scope: DashboardScope, row: EventRow) -> Cells:
         "Case": Link(row.code, reverse("case", args=[row.code])) if row.is_reported else "",
         "Term": row.term,
         "Day": row.day,
-        "Grade": row.grade,
+        "Grade": row.counted_grade,
     }
     if row.site not in scope.unblinded_sites:
         # The columns stay, because other sites' rows fill them, but are blank.

@@ -148,15 +148,13 @@ class Breakdown:
             return None
         return risk_difference(group.risk(rows, among), self.control.risk(rows, among))
 
-    def subjects_cell(
-        self, group: Group, rows: Sequence[Row], among: Sequence[Row] | None = None
-    ) -> tuple[str, ...]:
+    def subjects_cell(self, group: Group, rows: Sequence[Row], among: Sequence[Row] | None = None) -> Cell:
         """Return the number and percentage of subjects with any of the rows, and a pool's difference."""
         risk = group.risk(rows, among)
         subjects = share(risk.count, risk.total)
         if group.is_pool and (difference := self.difference(group, rows, among)):
             return subjects, str(difference)
-        return (subjects,)
+        return subjects
 
     def subjects_with(
         self, label: str, rows: Sequence[Row], style: str = "", *, among: Sequence[Row] | None = None

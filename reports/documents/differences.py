@@ -13,6 +13,10 @@ class Risk:
     count: int
     total: int
 
+    @property
+    def percent(self) -> float:
+        return 100 * self.count / self.total
+
 
 @dataclass(frozen=True)
 class Difference:

@@ -18,6 +18,9 @@ from reports.documents.sections import (
     outcomes,
     sites,
 )
+from reports.documents.sections.first_page import first_page
+from reports.documents.sections.ranking import ranking
+from reports.documents.sections.site_safety import site_safety
 from reports.documents.sections.special_interest import special_interest
 from reports.documents.sections.summary import summary
 from reports.models import Kind
@@ -62,19 +65,24 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
     match kind:
         case Kind.OPEN:
             breakdown = Breakdown.pooled(cut)
-            sections = [summary(breakdown), *_conduct(breakdown), *_safety(breakdown)]
-            return Document("Open report to the data and safety monitoring board", OPEN, POOLED, sections)
+            title = "Open report to the data and safety monitoring board"
+            sections = [*_conduct(breakdown), *_safety(breakdown)]
+            return Document(title, OPEN, POOLED, sections, summary(breakdown))
         case Kind.CLOSED:
             title = "Closed report to the data and safety monitoring board"
-            return Document(title, CLOSED, by_code, _closed(Breakdown.by_code(cut)))
+            breakdown = Breakdown.by_code(cut)
+            page_one = first_page(breakdown, with_advice=bool(cut.design))
+            return Document(title, CLOSED, by_code, _closed(breakdown), page_one)
         case Kind.UNBLINDED:
-            sections = [_code_key(cut, has_doses), *_closed(Breakdown.by_name(cut), unblinded=True)]
-            return Document("Closed report, unblinded edition", UNBLINDED, BY_NAME, sections)
+            breakdown = Breakdown.by_name(cut)
+            page_one = first_page(breakdown, with_advice=bool(cut.design))
+            sections = [_code_key(cut, has_doses), *_closed(breakdown, unblinded=True)]
+            return Document("Closed report, unblinded edition", UNBLINDED, BY_NAME, sections, page_one)
         case Kind.SAFETY:
             title = "Safety report to the data and safety monitoring board"
             breakdown = Breakdown.by_code(cut)
-            sections = [summary(breakdown), *_safety(breakdown), event_listing.listing(breakdown)]
-            return Document(title, CLOSED, by_code, sections)
+            sections = [*_safety(breakdown), *_conduct(breakdown), event_listing.listing(breakdown)]
+            return Document(title, CLOSED, by_code, sections, first_page(breakdown, with_advice=False))
         case Kind.SITES:
             return Document("Comparison of sites", OPEN, POOLED, sites.all_sites(Breakdown.pooled(cut)))
         case Kind.SITE:
@@ -110,17 +118,19 @@ def _conduct(breakdown: Breakdown) -> Iterator[Section]:
 
 
 def _safety(breakdown: Breakdown) -> Iterator[Section]:
+    yield from ranking(breakdown)
     yield deaths.deaths(breakdown)
     yield events.overview(breakdown)
     if breakdown.cut.special_interest:
         yield special_interest(breakdown)
     yield events.by_term(breakdown, serious=True)
     yield events.by_term(breakdown, serious=False)
+    yield site_safety(breakdown)
 
 
 def _closed(breakdown: Breakdown, *, unblinded: bool = False) -> list[Section]:
     is_adaptive = bool(breakdown.cut.design)
-    sections = [summary(breakdown, with_advice=is_adaptive)]
+    sections = []
     if is_adaptive:
         sections.append(interims.interims(breakdown, unblinded=unblinded))
     sections.append(outcomes.gose(breakdown))

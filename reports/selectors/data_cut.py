@@ -30,7 +30,7 @@ from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, CutThresh
 from reports.definition import current_reporting
 from reports.rows import ThresholdRow
 from reports.selectors import listings
-from reports.selectors.events import events_and_unreported_deaths
+from reports.selectors.events import events_and_unreported_deaths, possible_serious_events
 from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
 from reports.selectors.thresholds import ThresholdFinder
 from treatment import plan
@@ -105,6 +105,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         thresholds=CutThresholds(finder.shared_events, finder.partly_shared_events),
         past_threshold=past_threshold,
         is_censored_at_last_contact=True,
+        possible_events=possible_serious_events(patients),
         enrollment_closed_at=_closed_at(enrollment),
     )
 
@@ -228,7 +229,8 @@ def _began_in_time(course: Course, now: datetime) -> bool | None:
     if course.given:
         first_started_at = course.given[0][0]
         return first_started_at <= deadline
-    if now <= deadline:
+    # A subject who died or withdrew before the deadline was not treated late.
+    if now <= deadline or course.ending.at <= deadline:
         return None
     return False
 

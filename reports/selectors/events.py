@@ -7,7 +7,9 @@ from django.db.models import QuerySet
 
 from adverse_events.chain import RULED
 from adverse_events.event_form import RELATED, is_fatal, is_serious, onset_day
+from adverse_events.flags import FLAG_KEY_PREFIX
 from adverse_events.models import Case, Clock, Stage
+from adverse_events.selectors.cases import open_prompts
 from adverse_events.unreported import DEATH
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.catalog import Catalog, installed_forms
@@ -15,7 +17,7 @@ from crfs.casebooks.form_values import Cell
 from crfs.selectors.casebooks import RECORDS_AT_ONCE
 from hobit.trial.models import Subject
 from reports.definition import current_reporting
-from reports.rows import FATAL_GRADE, EventRow, ProgressRow, ReviewState
+from reports.rows import FATAL_GRADE, EventRow, PossibleEventRow, ProgressRow, ReviewState
 
 UNCODED = "Not yet coded"
 UNREPORTED_DEATH = "Death with no fatal event reported"
@@ -54,6 +56,21 @@ def _unreported_death(death: ProgressRow, *, is_overdue: bool) -> EventRow:
         # Until its deadline, the report is neither in time nor late.
         reported_in_time=False if is_overdue else None,
     )
+
+
+def possible_serious_events(patients: QuerySet[Subject]) -> list[PossibleEventRow]:
+    """Return the serious events that are still drafts, and those told of at a contact but not reported."""
+    catalog = installed_forms()
+    rows = []
+    drafts = Case.objects.filter(subject__in=patients, stage=Stage.DRAFT).order_by("pk")
+    for case in drafts.select_related("record", "subject__site"):
+        subject = case.subject
+        if is_serious(Casebook(subject, catalog=catalog).sheet_of(case.record)):
+            rows.append(PossibleEventRow(subject.study_id, subject.site.number, is_draft=True))
+    flags = open_prompts().filter(subject__in=patients, key__startswith=FLAG_KEY_PREFIX).order_by("pk")
+    for study_id, site in flags.values_list("subject__study_id", "subject__site__number"):
+        rows.append(PossibleEventRow(study_id, site, is_draft=False))
+    return rows
 
 
 def event_rows(patients: QuerySet[Subject], now: datetime) -> list[EventRow]:

@@ -19,8 +19,8 @@ from monitoring.actions.checks import check_subject
 from reports.cut import Cut
 from reports.documents.breakdown import Breakdown
 from reports.documents.sections import deaths, events, indicators, secondary
+from reports.documents.sections.first_page import first_page
 from reports.documents.sections.special_interest import special_interest
-from reports.documents.sections.summary import summary
 from reports.selectors.data_cut import take_cut
 from reports.selectors.events import event_rows
 from tests.adverse_events.cast import Cast
@@ -72,23 +72,26 @@ def test_subjects_past_a_threshold_are_reported_explained_or_open_and_no_arm_sho
 
     assert not reported.prompts.exists() and not unchecked.prompts.exists()
     expected = [
-        ["CPP below 50 mmHg, reported", "1 (20%)"],
-        ["Serious", "1 (20%)"],
+        ["CPP below 50 mmHg", "4 (80%)"],
+        ["Reported", "1 (20%)"],
+        ["Reported as serious", "1 (20%)"],
         ["Met the threshold", "4 (80%)"],
         ["Of those, reported", "1"],
         ["Of those, explained", "1"],
         ["Of those, open", "2"],
     ]
-    assert lines_from(expected[0][0], pooled, 6) == expected
-    by_letter = lines_from(expected[0][0], closed, 6)
+    assert lines_from(expected[0][0], pooled, 7) == expected
+    by_letter = lines_from(expected[0][0], closed, 7)
     assert [[line[0], line[-1]] for line in by_letter] == expected
-    assert by_letter[2][1] == "4 (100%)"
+    assert by_letter[3][1] == "4 (100%)"
     # The session changes nothing in the open report, and nothing under a letter.
     assert cut.pooled().past_threshold == before.pooled().past_threshold
     assert lines_of(pooled) == lines_of(special_interest(Breakdown.pooled(before)))
     assert closed.blocks[:2] == special_interest(Breakdown.by_code(before)).blocks[:2]
-    assert lines_from("Pulmonary dysfunction", closed, 1) == [["Pulmonary dysfunction", "1 (20%)"]]
-    assert lines_from("Pulmonary dysfunction", named, 1)[0][4] == "1 (100%)"
+    *_, on_any_form = (line for line in lines_of(closed) if line[0] == "Pulmonary dysfunction")
+    assert on_any_form == ["Pulmonary dysfunction", "1 (20%)"]
+    *_, on_any_form = (line for line in lines_of(named) if line[0] == "Pulmonary dysfunction")
+    assert on_any_form[4] == "1 (100%)"
 
 
 @pytest.mark.long
@@ -117,7 +120,7 @@ def test_a_death_with_no_event_is_one_serious_event_everywhere_and_late_after_a_
     for label in ("Any adverse event", "Grade 3 or worse", "Any serious event"):
         assert [label, "1 (50%)"] in lines_of(overview)
     assert "This includes 1 death with no fatal event reported" in str(overview)
-    assert lines_from("A serious event", summary(closed), 1)[0][-1] == "1 (50%)"
+    assert lines_from("Any serious event", first_page(closed, with_advice=False), 1)[0][-1] == "1 (50%)"
     assert lines_of(deaths.deaths(closed))[-1][1:] == [subject.study_id, "4", "No fatal event reported"]
     analyzed = []
     monkeypatch.setattr(secondary, "_incidence_blocks", lambda _, rows, rng: analyzed.append(rows) or [])

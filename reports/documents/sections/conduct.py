@@ -18,6 +18,10 @@ SESSION_COUNTS: dict[str, Callable[[Delivery], int]] = {
     "Skipped": lambda delivery: delivery.skipped,
     "Not recorded": lambda delivery: delivery.unrecorded,
 }
+LEFT_OUT = (
+    "Pressures, durations and reasons for skipping are left out, because they would reveal which arm each "
+    "letter stands for."
+)
 SUBMITTED = (FormState.ON_TIME, FormState.LATE)
 
 
@@ -38,7 +42,7 @@ def deviations(breakdown: Breakdown) -> Section:
         lines.append(breakdown.subjects_with(label, of_grade, "inner"))
     for label, of_kind in kinds:
         lines.append(breakdown.subjects_with(label, of_kind))
-    blocks += breakdown.tables("Subjects with", lines)
+    blocks += breakdown.tables("Subjects with", lines, "Subjects with protocol deviations")
     blocks += [Heading("Eligibility violations"), _eligibility_violations(breakdown)]
     return Section("Eligibility violations and deviations", blocks)
 
@@ -73,7 +77,7 @@ def _eligibility_violations(breakdown: Breakdown) -> Block:
             cells.append(arm_names.get(row.subject, ""))
         lines.append(Line(cells))
     equal_widths = [100 / len(head)] * len(head)
-    return Table(head, lines, equal_widths)
+    return Table(head, lines, equal_widths, "Subjects who were ineligible")
 
 
 def treatment(breakdown: Breakdown) -> Section:
@@ -108,17 +112,13 @@ def treatment(breakdown: Breakdown) -> Section:
         lines.append(Line([label, *map(share, by_group, due)], "inner"))
     lines.append(breakdown.line("First session begun in time", began_in_time))
     lines.append(breakdown.line("Sessions given, once treatment has ended", sessions_given))
-    return Section(
-        "Treatment delivered",
-        [
-            Figure(figure, "Sessions that have fallen due. None falls due after treatment has ended."),
-            *breakdown.tables("", lines),
-            note(
-                "Pressures, durations and reasons for skipping are left out, because they would reveal "
-                "which arm each letter stands for."
-            ),
-        ],
-    )
+    blocks: list[Block] = [
+        Figure(figure, "Sessions that have fallen due. None falls due after treatment has ended."),
+        *breakdown.tables("", lines, "Sessions due and given"),
+    ]
+    if not breakdown.names_arms:
+        blocks.append(note(LEFT_OUT))
+    return Section("Treatment delivered", blocks)
 
 
 def submitted(rows: Sequence[FormRow]) -> tuple[int, int]:
@@ -146,22 +146,30 @@ def answered_in_time(rows: Sequence[DcrRow], cut: Cut) -> tuple[int, int]:
 def data_quality(breakdown: Breakdown) -> Section:
     """Return the section on the timeliness of forms and DCRs."""
     cut = breakdown.cut
+    # Counted apart, so that every report has the same totals as the open one.
+    shared = [row for row in cut.forms if not row.reveals_arm]
+    revealing = [row for row in cut.forms if row.reveals_arm]
     by_visit = {}
     for name, label in cut.visits.items():
-        if rows := [row for row in cut.forms if row.visit == name]:
+        if rows := [row for row in shared if row.visit == name]:
             by_visit[label] = rows
 
     blocks: list[Block] = []
     if by_visit:
         blocks.append(_form_states_figure(by_visit))
-    lines = [_forms_line(breakdown, "Forms submitted", submitted, cut.forms, "group")]
+    lines = [_forms_line(breakdown, "Forms submitted", submitted, shared, "group")]
     for label, rows in by_visit.items():
         lines.append(_forms_line(breakdown, label, submitted, rows, "inner"))
-    lines.append(_forms_line(breakdown, "Forms submitted on time", on_time, cut.forms, "group"))
-    blocks += breakdown.tables("", lines)
+    lines.append(_forms_line(breakdown, "Forms submitted on time", on_time, shared, "group"))
+    if revealing:
+        lines.append(_forms_line(breakdown, "Forms about treatment submitted", submitted, revealing, "group"))
+        lines.append(_forms_line(breakdown, "On time", on_time, revealing, "inner"))
+    blocks += breakdown.tables("", lines, "Forms submitted, by visit")
 
     denominator = "Percentages are of the forms that are submitted, not done, or past their due date."
-    if not breakdown.arms:
+    if breakdown.arms:
+        denominator += " Forms about treatment, and their DCRs, are counted only on their own lines."
+    else:
         denominator += " Forms about treatment, and their DCRs, are in the closed report only."
     blocks.append(note(denominator))
     blocks += _dcr_blocks(breakdown)
@@ -193,7 +201,8 @@ def _forms_line(
 
 
 def _dcr_blocks(breakdown: Breakdown) -> Iterator[Block]:
-    dcrs = breakdown.cut.requests
+    dcrs = [row for row in breakdown.cut.requests if not row.reveals_arm]
+    revealing = [row for row in breakdown.cut.requests if row.reveals_arm]
     days = breakdown.cut.reporting.standards.answer_days
 
     def state_line(state: DcrState) -> Line:
@@ -213,8 +222,13 @@ def _dcr_blocks(breakdown: Breakdown) -> Iterator[Block]:
     lines += [state_line(state) for state in DcrState]
     lines.append(breakdown.line(f"Answered within {days} days", in_time))
     lines.append(breakdown.line("Days to an answer", days_to_answer))
-    yield Heading("Data clarification requests (DCRs)")
-    yield from breakdown.tables("", lines)
+    if revealing:
+        unclosed = [row for row in revealing if row.state is not DcrState.CLOSED]
+        lines.append(
+            breakdown.line("DCRs about treatment", lambda group: str(len(group.select(revealing))), "group")
+        )
+        lines.append(breakdown.line("Not closed", lambda group: str(len(group.select(unclosed))), "inner"))
+    yield from breakdown.tables("", lines, "Data clarification requests (DCRs)")
     yield note(
         f"An answer is overdue after {days} days. A more recent DCR with no answer yet is not judged. "
         "Days are the median (quartiles)."

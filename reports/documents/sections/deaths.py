@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.engine.inputs import Ints
-from reports.documents.blocks import Block, Figure, Heading, Line, Section, long_table, note
+from reports.documents.blocks import Block, Figure, Line, Section, long_table, note
 from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import trial
 from reports.documents.numbers import NONE, Z, percent
+from reports.documents.sections.events import about_differences
 from reports.rows import ProgressRow
 
 NO_CAUSE = "No fatal event reported"
@@ -75,6 +76,7 @@ def survival_figure(breakdown: Breakdown, curves: dict[str, trial.Curve], captio
 
 def deaths(breakdown: Breakdown) -> Section:
     """Return the section on deaths and survival."""
+    breakdown = breakdown.for_safety()
     cut = breakdown.cut
     dead = [row for row in cut.progress if row.died]
     curves = {
@@ -95,10 +97,11 @@ def deaths(breakdown: Breakdown) -> Section:
     if cut.progress:
         compared = {group.name: curves[group.name] for group in breakdown.compared}
         blocks.append(survival_figure(breakdown, compared, "Kaplan-Meier curves, with 95% intervals."))
-    blocks += breakdown.tables("", lines)
+    blocks += breakdown.tables("", lines, "Deaths, and survival to each visit")
     blocks.append(note("Survival is the Kaplan-Meier estimate, censored as stated under the figure."))
+    blocks += about_differences(breakdown)
     blocks += _death_listing(breakdown, dead)
-    return Section("Deaths and survival", blocks)
+    return Section("Deaths and survival", blocks, is_wide=breakdown.is_wide)
 
 
 def _count_line(breakdown: Breakdown, label: str, rows: Sequence[ProgressRow]) -> Line:
@@ -131,5 +134,4 @@ def _death_listing(breakdown: Breakdown, dead: Sequence[ProgressRow]) -> Iterato
             terms = sorted(causes.get(row.subject, [NO_CAUSE]))
             lines.append(Line([group.name, row.subject, str(row.last_day), "; ".join(terms)]))
     head = ["Arm", "Subject", "Day", "Cause: the fatal event, as coded"]
-    yield Heading("Each death")
-    yield from long_table(head, lines, widths=(20, 18, 8, 54))
+    yield from long_table(head, lines, widths=(20, 18, 8, 54), title="Each death")

@@ -130,7 +130,7 @@ def accrual(breakdown: Breakdown) -> Section:
         figure = general.bars([site.name for site in cut.sites], enrolled, "Patients", wholes=screened)
         blocks += [Heading("By site"), Figure(figure, "Enrolled (dark), of those screened.")]
     head = ["Site", "Enrollment", "Screened", "Screen failures", "Undecided", "Enrolled", "Latest (UTC)"]
-    blocks.append(Table(head, lines, widths=(22, 11)))
+    blocks.append(Table(head, lines, widths=(22, 11), title="Screening and enrollment by site"))
     return Section("Accrual", blocks)
 
 
@@ -169,11 +169,13 @@ def flow(breakdown: Breakdown) -> Section:
     for state in Progress:
         in_state = [row for row in cut.progress if row.state is state]
         lines.append(breakdown.subjects_with(state, in_state))
+        if state is Progress.COMPLETED and (died_later := [row for row in in_state if row.died]):
+            lines.append(breakdown.subjects_with("Died later, and counted among deaths", died_later, "inner"))
     return Section(
         "Subject disposition",
         [
             Figure(figure, "The CONSORT flow. Every subject stays in the analysis as randomized."),
-            *breakdown.tables("Subjects", lines),
+            *breakdown.tables("Subjects", lines, "Where each subject stands"),
             note("Completed: the last outcome interview was held. Overdue: its window closed without one."),
             *_screen_failures(cut),
         ],
@@ -205,4 +207,9 @@ def _screen_failures(cut: Cut) -> Iterator[Block]:
         f"Reasons among {counted(len(failures), 'screen failure')}. A patient can have several.",
     )
     lines = [Line([reason, share(counts[reason], len(failures))]) for reason in reasons]
-    yield Table(["Reason", ("Patients", f"n={len(failures)}")], lines, widths=(75,))
+    yield Table(
+        ["Reason", ("Patients", f"n={len(failures)}")],
+        lines,
+        widths=(75,),
+        title="Reasons for screen failure",
+    )

@@ -19,7 +19,7 @@ def listing(breakdown: Breakdown) -> Section:
             lines.append(_event_line(group.name, row))
     if not lines:
         return Section(TITLE, [Text("None has been reported.")])
-    return Section(TITLE, [legend(LEGEND), *long_table(HEAD, lines, WIDTHS)])
+    return Section(TITLE, [legend(LEGEND), *long_table(HEAD, lines, WIDTHS, "Each serious event")])
 
 
 def _event_line(arm_name: str, row: EventRow) -> Line:
@@ -30,7 +30,7 @@ def _event_line(arm_name: str, row: EventRow) -> Line:
             row.code or NONE,
             fixed(row.day, 0),
             row.term,
-            fixed(row.grade, 0),
+            fixed(row.counted_grade, 0),
             _assessment(row.is_related, is_adjudicated=row.is_ruled),
             _assessment(row.is_unexpected, is_adjudicated=row.is_ruled),
             row.outcome or NONE,

@@ -6,7 +6,6 @@ from reports.documents.blocks import (
     Block,
     Cell,
     Figure,
-    Heading,
     Line,
     Section,
     Text,
@@ -19,10 +18,9 @@ from reports.documents.numbers import NONE, counted, fixed, median, quartiles, s
 from reports.rows import EventRow, Row
 from reports.selectors.events import UNCODED, UNREPORTED_DEATH
 
-SEVERE = 3
 KINDS: dict[str, Callable[[EventRow], object]] = {
     "Any adverse event": lambda row: True,
-    "Grade 3 or worse": lambda row: (row.grade or 0) >= SEVERE,
+    "Grade 3 or worse": lambda row: row.is_severe,
     "Possibly related": lambda row: row.is_related,
     "Any serious event": lambda row: row.is_serious,
     "Serious and possibly related": lambda row: row.is_serious and row.is_related,
@@ -34,34 +32,56 @@ ONSETS: dict[str, Callable[[int], bool]] = {
     "After day 30": lambda day: day > 30,
 }
 WHO_ASSESSES = "Seriousness and relatedness are as adjudicated, or until then as the site assessed them."
+DIFFERENCES = (
+    "Under each pooled count is its difference from control in percentage points, with a 95% interval."
+)
 
 
 def overview(breakdown: Breakdown) -> Section:
     """Return the section that summarizes all adverse events."""
+    breakdown = breakdown.for_safety()
     events = breakdown.cut.events
     kinds = {label: list(filter(applies, events)) for label, applies in KINDS.items()}
     subject_lines = [breakdown.subjects_with(label, rows) for label, rows in kinds.items()]
+    subject_lines += _possible_event_lines(breakdown)
     event_lines = _event_lines(breakdown, "All events", events)
     event_lines += _event_lines(breakdown, "Serious events", kinds["Any serious event"])
-    return Section(
-        "Adverse events",
-        [
-            *risk_figure(breakdown, kinds, "Subjects with at least one such event, with 95% intervals."),
-            *breakdown.tables("Subjects with", subject_lines),
-            note(f"Of all who were randomized, however long they have been followed. {WHO_ASSESSES}"),
-            *about_unreported_deaths(breakdown),
-            Heading("Severity, relation and timing"),
-            *breakdown.tables("Events", event_lines),
-        ],
-    )
+    blocks = [
+        *risk_figure(breakdown, kinds, "Subjects with at least one such event, with 95% intervals."),
+        *breakdown.tables("Subjects with", subject_lines, "Subjects with adverse events"),
+        note(f"Of all who were randomized, however long they have been followed. {WHO_ASSESSES}"),
+        *about_differences(breakdown),
+        *about_unreported_deaths(breakdown),
+        *breakdown.tables("Events", event_lines, "Events by severity, relation and timing"),
+        note("This table counts events, not subjects. The day of onset is the median (quartiles)."),
+    ]
+    return Section("Adverse events", blocks, is_wide=breakdown.is_wide)
+
+
+def _possible_event_lines(breakdown: Breakdown) -> Iterator[Line]:
+    """Yield the subjects who may have a serious event that no line above counts yet."""
+    possible = breakdown.cut.possible_events
+    if not possible:
+        return
+    drafts = [row for row in possible if row.is_draft]
+    told_of = [row for row in possible if not row.is_draft]
+    yield breakdown.subjects_with("A possible serious event, not counted above", possible, "group")
+    yield breakdown.subjects_with("Still a draft", drafts, "inner")
+    yield breakdown.subjects_with("Told of at follow-up", told_of, "inner")
+
+
+def about_differences(breakdown: Breakdown) -> Iterator[Text]:
+    """Yield a note on how to read the pooled columns, if there are any."""
+    if breakdown.pools:
+        yield note(DIFFERENCES)
 
 
 def _event_lines(breakdown: Breakdown, title: str, events: Sequence[EventRow]) -> list[Line]:
     """Return lines that count events, not subjects, by grade, relatedness and day of onset."""
     categories = {}
     for grade in range(1, 6):
-        categories[f"Grade {grade}"] = [row for row in events if row.grade == grade]
-    categories["Not graded"] = [row for row in events if row.grade is None]
+        categories[f"Grade {grade}"] = [row for row in events if row.counted_grade == grade]
+    categories["Not graded"] = [row for row in events if row.counted_grade is None]
     categories["Possibly related"] = [row for row in events if row.is_related]
     categories["Relation not assessed"] = [row for row in events if row.is_related is None]
     for label, includes in ONSETS.items():
@@ -91,6 +111,7 @@ def about_unreported_deaths(breakdown: Breakdown) -> Iterator[Text]:
 
 def by_term(breakdown: Breakdown, *, serious: bool) -> Section:
     """Return the section that counts the serious events, or all events, by organ class and term."""
+    breakdown = breakdown.for_safety()
     if serious:
         title = "Serious events by organ class and term"
         events = [row for row in breakdown.cut.events if row.is_serious]
@@ -100,31 +121,29 @@ def by_term(breakdown: Breakdown, *, serious: bool) -> Section:
     if not events:
         return Section(title, [Text("None has been reported.")])
 
-    classes = _most_common(breakdown, events, lambda row: row.organ_class)
+    classes = most_common(breakdown, events, lambda row: row.organ_class)
     lines = []
     for organ_class, class_events in classes.items():
         lines.append(_term_line(breakdown, organ_class, class_events, "group"))
         if organ_class in (UNCODED, UNREPORTED_DEATH):
             continue
-        for term, term_events in _most_common(breakdown, class_events, lambda row: row.term).items():
+        for term, term_events in most_common(breakdown, class_events, lambda row: row.term).items():
             lines.append(_term_line(breakdown, term, term_events, "inner"))
     key = (
         "Each cell shows the subjects (%). Below that are the number of events / those of grade 3 or worse / "
         "those possibly related, and the median day of onset."
     )
-    return Section(
-        title,
-        [
-            *risk_figure(
-                breakdown, classes, "Subjects with an event in the organ class, with 95% intervals."
-            ),
-            legend(key),
-            *breakdown.tables("", lines),
-        ],
-    )
+    if breakdown.pools:
+        key += f" {DIFFERENCES}"
+    blocks = [
+        *risk_figure(breakdown, classes, "Subjects with an event in the organ class, with 95% intervals."),
+        legend(key),
+        *breakdown.tables("", lines, title),
+    ]
+    return Section(title, blocks, is_wide=breakdown.is_wide)
 
 
-def _most_common(
+def most_common(
     breakdown: Breakdown, events: Sequence[EventRow], key: Callable[[EventRow], str]
 ) -> dict[str, list[EventRow]]:
     """Group the events by `key`. The group with the most subjects comes first, and uncoded events last."""
@@ -140,11 +159,13 @@ def _most_common(
 
 def _term_line(breakdown: Breakdown, label: str, events: Sequence[EventRow], style: str) -> Line:
     def cell(group: Group) -> Cell:
+        if group.is_pool:
+            return breakdown.subjects_cell(group, events)
         rows = group.select(events)
         if not rows:
             return "0" if group.size else NONE
         subjects = share(group.count_having(rows), group.size)
-        severe = sum((row.grade or 0) >= SEVERE for row in rows)
+        severe = sum(row.is_severe for row in rows)
         related = sum(bool(row.is_related) for row in rows)
         counts = f"{len(rows)} / {severe} / {related}"
         onset = f"day {fixed(median(_onset_days(rows)), 0)}"
@@ -161,9 +182,12 @@ def _onset_days(rows: Sequence[EventRow]) -> list[int]:
 
 
 def risk_figure(breakdown: Breakdown, kinds: Mapping[str, Sequence[Row]], caption: str) -> Iterator[Block]:
-    """Yield a figure of the percentage of subjects with each kind of event, unless there are no subjects."""
+    """Yield a figure of the percentage of subjects with each kind of event.
+
+    There is none with no subjects, or where one plot ranks all events by their difference from control.
+    """
     everyone = breakdown.everyone
-    if not everyone.size:
+    if not everyone.size or breakdown.pools:
         return
     if not breakdown.arms:
         risks = [wilson(everyone.count_having(rows), everyone.size) for rows in kinds.values()]

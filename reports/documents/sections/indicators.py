@@ -67,7 +67,15 @@ class Indicator:
         return text, reading.basis
 
 
+def enrolled_at(cut: Cut, sites: list[CutSite]) -> Group:
+    """Return the subjects whom these sites enrolled, wherever they are followed now."""
+    numbers = {site.number for site in sites}
+    enrolled = [row for row in cut.patients if row.enrolled_at and row.site in numbers]
+    return Group("", frozenset(row.subject for row in enrolled))
+
+
 def subjects_at(cut: Cut, sites: list[CutSite]) -> Group:
+    """Return the subjects whom these sites follow now."""
     numbers = {site.number for site in sites}
     return Group("", frozenset(row.subject for row in cut.progress if row.site in numbers))
 
@@ -126,7 +134,7 @@ def _enrollment_pace(cut: Cut, sites: list[CutSite]) -> Reading:
             elapsed = cut.at.date() - min(screening_dates)
             site_months.append(max(elapsed / MONTH, 1))
     months = sum(site_months)
-    enrolled = subjects_at(cut, sites).size
+    enrolled = enrolled_at(cut, sites).size
     return Reading(ratio(enrolled, months), f"{enrolled} in {fixed(months, 0)}")
 
 
@@ -164,12 +172,12 @@ def _profile_indicator(breakdown: Breakdown, name: str) -> Indicator:
     rule = breakdown.cut.reporting.rules()[name]
 
     def read_median(sites: list[CutSite]) -> Reading:
-        group = subjects_at(breakdown.cut, sites)
+        group = enrolled_at(breakdown.cut, sites)
         known = breakdown.values(group, name)
         return Reading(median(breakdown.numbers(group, name)), f"n={len(known)}")
 
     def read_share(sites: list[CutSite]) -> Reading:
-        known = breakdown.values(subjects_at(breakdown.cut, sites), name)
+        known = breakdown.values(enrolled_at(breakdown.cut, sites), name)
         count = sum(has_option(value, measure.options[0]) for value in known)
         return Reading(ratio(count, len(known)), f"{count}/{len(known)}")
 

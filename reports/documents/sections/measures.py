@@ -24,7 +24,7 @@ def baseline(breakdown: Breakdown) -> Section:
         lines += measure_lines(breakdown, name)
     blocks: list[Block] = list(_baseline_figure(breakdown))
     blocks.append(legend(DENOMINATORS))
-    blocks += breakdown.tables("", lines)
+    blocks += breakdown.tables("", lines, "The subjects at baseline")
     blocks += _balance(breakdown)
     return Section("Baseline characteristics", blocks)
 
@@ -137,7 +137,7 @@ def _balance(breakdown: Breakdown) -> Iterator[Block]:
         cells = [_covariate_mean(breakdown, group, name) for group in breakdown.groups]
         means.append(Line([labels.get(name, name), *cells]))
     yield Heading("Balance on the covariates of randomization")
-    yield from breakdown.tables("Mean at randomization", means)
+    yield from breakdown.tables("Mean at randomization", means, "Covariates at randomization")
 
     candidates = [Candidate(row.site, row.covariates) for row in rows]
     arms = [row.arm for row in rows]
@@ -145,7 +145,7 @@ def _balance(breakdown: Breakdown) -> Iterator[Block]:
     for name, p_value in final_p_values(rule, candidates, arms).items():
         test = "Chi-square" if name == SITE else "One-way ANOVA"
         tests.append(Line([labels.get(name, name), test, fixed(p_value, 3)]))
-    yield Table(["Covariate", "Test across the arms", "p"], tests, widths=(40, 40))
+    yield Table(["Covariate", "Test across the arms", "p"], tests, widths=(40, 40), title="Tests of balance")
     yield note(
         "The allocation rule acts to keep these p-values high, so they describe the balance and test nothing."
     )

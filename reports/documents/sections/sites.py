@@ -7,7 +7,7 @@ from reports.documents.blocks import Block, Cell, Figure, Line, Section, Strip, 
 from reports.documents.breakdown import Breakdown
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, counted, percent
-from reports.documents.sections.indicators import Indicator, performance, profile, subjects_at
+from reports.documents.sections.indicators import Indicator, enrolled_at, performance, profile
 
 STRIP_KEY = (
     "In each plot the large dot is this site, the small ones are the others, and a bar is the standard."
@@ -23,7 +23,7 @@ def one_site(breakdown: Breakdown, site: CutSite) -> list[Section]:
     card = performance(cut)
     verdicts = [indicator.is_met(indicator.read([site]).value) for indicator in card]
     judged = len(verdicts) - verdicts.count(None)
-    enrolled = subjects_at(cut, [site]).size
+    enrolled = enrolled_at(cut, [site]).size
     headline = (
         f"{site.name} has enrolled {counted(enrolled, 'subject')}. It meets "
         f"{verdicts.count(True)} of the {judged} standards that can be judged."
@@ -142,4 +142,4 @@ def _comparison_table(cut: Cut, indicators: list[Indicator]) -> Table:
     totals = [_in_one_line(indicator.cell(cut.sites)) for indicator in indicators]
     lines.append(Line(["All sites", *totals], "total"))
     labels = [indicator.label for indicator in indicators]
-    return Table(["Site", *labels], lines, widths=(20,))
+    return Table(["Site", *labels], lines, widths=(20,), title="; ".join(labels))

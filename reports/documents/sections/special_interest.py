@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 
-from reports.documents.blocks import Block, Heading, Line, Section, legend, note
+from reports.cut import Cut
+from reports.documents.blocks import Block, Line, Section, legend, note
 from reports.documents.breakdown import Breakdown
-from reports.documents.sections.events import risk_figure
-from reports.rows import ThresholdRow, ThresholdState
+from reports.documents.sections.events import about_differences, risk_figure
+from reports.rows import EventRow, Row, ThresholdRow, ThresholdState
 
-REPORTED = "An event counts as reported if the site marked it as one of these, or if it was coded as one."
+REPORTED = (
+    "Each event's first line counts the subjects who were reported to have it or whose readings met its "
+    "threshold. It counts as reported if the site marked it as one of these, or if it was coded as one."
+)
 STATES = (
     "Thresholds are applied to the forms that every arm has. A subject who met one is open if any such day "
     "has neither an event that the site marked as that kind nor the site's explanation. Otherwise they are "
@@ -17,29 +21,47 @@ NOT_COUNTED = "This data cut holds no readings, so the counts are of reported ev
 EVERY_FORM = "These counts add the readings on forms that only some arms have."
 
 
+def reports_of(cut: Cut, code: str) -> list[EventRow]:
+    """Return the reported events of one kind of special interest."""
+    return [row for row in cut.events if code in row.special_interest]
+
+
+def reported_or_measured(cut: Cut, code: str) -> list[Row]:
+    """Return the reports of one kind of event, and the subjects whose readings met its threshold."""
+    measured = [row for row in cut.past_threshold if row.event == code and row.state]
+    return [*reports_of(cut, code), *measured]
+
+
 def special_interest(breakdown: Breakdown) -> Section:
+    breakdown = breakdown.for_safety()
     cut = breakdown.cut
     thresholds = cut.thresholds
     charted = {}
     lines = []
     for code, label in cut.special_interest.items():
-        reported = [row for row in cut.events if code in row.special_interest]
+        reported = reports_of(cut, code)
         serious = [row for row in reported if row.is_serious]
-        charted[label] = [*reported, *(row for row in cut.past_threshold if row.event == code and row.state)]
-        lines.append(breakdown.subjects_with(f"{label}, reported", reported, "group"))
-        lines.append(breakdown.subjects_with("Serious", serious, "inner"))
-        if thresholds and code in thresholds.on_shared_forms:
+        has_threshold = thresholds is not None and code in thresholds.on_shared_forms
+        charted[label] = reported_or_measured(cut, code)
+        lines.append(breakdown.subjects_with(label, charted[label], "group"))
+        if not charted[label]:
+            continue
+        if has_threshold:
+            lines.append(breakdown.subjects_with("Reported", reported, "inner"))
+        lines.append(breakdown.subjects_with("Reported as serious", serious, "inner"))
+        if has_threshold:
             states = {row: row.state for row in cut.past_threshold if row.event == code}
             lines += _threshold_lines(breakdown, "Met the threshold", states, "inner")
 
     caption = "Subjects who were reported to have the event or met its threshold, with 95% intervals."
     blocks: list[Block] = [
         *risk_figure(breakdown, charted, caption),
-        *breakdown.tables("Subjects with", lines),
+        *breakdown.tables("Subjects with", lines, "Events of special interest, from reports and readings"),
         note(f"{REPORTED} {_about_thresholds(breakdown)}"),
+        *about_differences(breakdown),
         *_on_every_form(breakdown),
     ]
-    return Section("Events of special interest", blocks)
+    return Section("Events of special interest", blocks, is_wide=breakdown.is_wide)
 
 
 def _threshold_lines(
@@ -48,6 +70,8 @@ def _threshold_lines(
     """Return a line of the subjects who met a threshold, and a line for each state that they can be in."""
     met = [row for row, state in states.items() if state]
     lines = [breakdown.subjects_with(label, met, style)]
+    if not met:
+        return lines
     for state in ThresholdState:
         rows = [row for row in met if states[row] is state]
         counts = [str(group.count_having(rows)) for group in breakdown.groups]
@@ -86,6 +110,5 @@ def _on_every_form(breakdown: Breakdown) -> Iterator[Block]:
     if not lines:
         return
     pooling = "" if names_arms else " The arms are pooled, because the counts could identify a letter."
-    yield Heading("Thresholds met on any form")
     yield legend(EVERY_FORM + pooling)
-    yield from columns.tables("Met the threshold", lines)
+    yield from columns.tables("Met the threshold", lines, "Thresholds met on any form")

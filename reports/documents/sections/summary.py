@@ -1,35 +1,23 @@
-"""The one-page summary at the start of a report, for a reader who reads no further."""
+"""Page one of the open report, for a reader who reads no further."""
 
 from collections import Counter
 
 from reports.cut import Cut
-from reports.documents.blocks import Block, Heading, Section, Text, Tiles, callout
+from reports.documents.blocks import Block, Section, Text, Tiles
 from reports.documents.breakdown import Breakdown
 from reports.documents.numbers import counted, percent, ratio
-from reports.documents.sections import conduct, enrollment, interims
+from reports.documents.sections import conduct, enrollment
 from reports.rows import DcrState, Progress, ScreeningState
 
 # A label, a value and a remark.
 Tile = tuple[str, str, str]
 
 
-def summary(breakdown: Breakdown, *, with_advice: bool = False) -> Section:
-    """Return the summary. With `with_advice`, it starts with what the latest interim advises."""
+def summary(breakdown: Breakdown) -> Section:
     cut = breakdown.cut
-    blocks: list[Block] = []
-    if with_advice:
-        blocks.append(callout(interims.advice(breakdown)))
-    blocks.append(Text(enrollment.accrual_sentence(cut)))
-    blocks.append(Tiles(_enrollment_tiles(breakdown) + _safety_tiles(breakdown) + _data_quality_tiles(cut)))
+    tiles = _enrollment_tiles(breakdown) + _safety_tiles(breakdown) + _data_quality_tiles(cut)
+    blocks: list[Block] = [Text(enrollment.accrual_sentence(cut)), Tiles(tiles)]
     blocks += enrollment.accrual_figure(cut, height=2.2)
-    if breakdown.arms:
-        serious = [row for row in cut.events if row.is_serious]
-        lines = [
-            breakdown.subjects_with("Death", [row for row in cut.progress if row.died]),
-            breakdown.subjects_with("A serious event", serious),
-            breakdown.subjects_with("A related serious event", [row for row in serious if row.is_related]),
-        ]
-        blocks += [Heading("Safety by arm"), *breakdown.tables("Subjects with", lines)]
     return Section("Summary", blocks, has_own_page=True)
 
 

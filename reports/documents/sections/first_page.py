@@ -1,0 +1,115 @@
+"""Page one of the closed and safety reports: what the board's chair needs, if they read no further."""
+
+from collections.abc import Iterator
+
+from reports.documents import signals
+from reports.documents.blocks import Block, Cell, Line, Section, Table, Text, callout, note
+from reports.documents.breakdown import Breakdown, Group
+from reports.documents.numbers import NONE, counted, percent
+from reports.documents.sections import interims
+from reports.documents.signals import Harm, Signal
+
+# How many lines each ranking gets. Serious events are ranked apart, or common mild ones would crowd them out.
+SERIOUS_IN_POOLS = 3
+OTHERS_IN_POOLS = 2
+SERIOUS_IN_ARMS = 2
+OTHERS_IN_ARMS = 1
+ABOUT_DIFFERENCES = (
+    "Differences are from control, in percentage points (95% interval). These are the largest of many, so "
+    "some will be chance. To suspend an arm, open Arms in hobit."
+)
+
+
+def first_page(breakdown: Breakdown, *, with_advice: bool) -> Section:
+    """Return page one. With `with_advice`, it starts with what the latest interim advises."""
+    blocks: list[Block] = []
+    if with_advice:
+        blocks.append(callout(interims.advice(breakdown)))
+    blocks.append(Text(_standing(breakdown)))
+    headline = [
+        signals.death(breakdown),
+        signals.any_serious_event(breakdown),
+        signals.related_serious_event(breakdown),
+    ]
+    lines = [breakdown.subjects_with(harm.label, harm.rows) for harm in headline]
+    blocks += breakdown.tables("Subjects with", lines, "Deaths and serious events")
+    blocks += _largest_differences(breakdown.for_safety())
+    return Section("Summary", blocks, has_own_page=True)
+
+
+def _standing(breakdown: Breakdown) -> str:
+    cut = breakdown.cut
+    enrolled = breakdown.everyone.size
+    deaths = len(signals.death(breakdown).rows)
+    text = f"Enrollment is {cut.enrolment}, with {enrolled} of at most {cut.max_subjects} subjects."
+    if enrolled:
+        text += f" {counted(deaths, 'death')} ({percent(deaths / enrolled)})"
+        if unreported := sum(not row.is_reported for row in cut.events):
+            text += f", {unreported} with no fatal event reported"
+        text += "."
+    if cut.possible_events:
+        text += f" Not counted yet: {counted(len(cut.possible_events), 'possible serious event')}."
+    return text
+
+
+def _largest_differences(breakdown: Breakdown) -> Iterator[Block]:
+    control = breakdown.control
+    if control is None or not control.size:
+        return
+    death = signals.death(breakdown)
+    serious = signals.serious_harms(breakdown)
+    others = signals.other_harms(breakdown)
+    pooled = [
+        death,
+        signals.any_serious_event(breakdown),
+        *signals.largest_in_pools(breakdown, serious, SERIOUS_IN_POOLS),
+        *signals.largest_in_pools(breakdown, others, OTHERS_IN_POOLS),
+    ]
+    yield _pooled_table(breakdown, control, pooled)
+    # With one active arm, that arm is the pool.
+    if len(breakdown.arms) > 2:
+        single = signals.clearest_in_arms(breakdown, [death, *serious], SERIOUS_IN_ARMS)
+        single += signals.clearest_in_arms(breakdown, others, OTHERS_IN_ARMS)
+        yield (
+            _single_arm_table(control, single)
+            if single
+            else Text("No arm has more of any event than control.")
+        )
+    yield note(ABOUT_DIFFERENCES)
+
+
+def _pooled_table(breakdown: Breakdown, control: Group, harms: list[Harm]) -> Table:
+    head: list[Cell] = ["Subjects with", control.name]
+    weights = [1.0]
+    for pool in breakdown.pools:
+        head += [pool.name, "Difference"]
+        weights += [1.1, 1.2]
+    lines = []
+    for harm in harms:
+        cells = [harm.label, _fraction(control, harm)]
+        for pool in breakdown.pools:
+            difference = breakdown.difference(pool, harm.rows, harm.among)
+            cells += [_fraction(pool, harm), str(difference or NONE)]
+        lines.append(Line(cells))
+    label_width = max(100 - 11.4 * sum(weights), 16)
+    return Table(head, lines, [label_width], "The largest safety differences, with arms pooled", weights)
+
+
+def _single_arm_table(control: Group, single: list[Signal]) -> Table:
+    lines = []
+    for signal in single:
+        harm = signal.harm
+        cells = [harm.label, signal.group.name, _fraction(signal.group, harm), _fraction(control, harm)]
+        # Emphasized if the whole interval lies above zero.
+        style = "total" if signal.difference.lower > 0 else ""
+        lines.append(Line([*cells, str(signal.difference)], style))
+    head = ["Subjects with", "Arm", "In that arm", control.name, "Difference"]
+    return Table(head, lines, (42, 15), "The clearest excesses in one arm", weights=(1, 1, 1.3))
+
+
+def _fraction(group: Group, harm: Harm) -> str:
+    """Format a count with its denominator and percentage, as in "3/6 (50%)"."""
+    risk = group.risk(harm.rows, harm.among)
+    if not risk.total:
+        return NONE
+    return f"{risk.count}/{risk.total} ({percent(risk.count / risk.total)})"

@@ -1,0 +1,185 @@
+"""Page one and the ranked plot bring a harm to the board's eye, however it is spread over the arms."""
+
+from dataclasses import replace
+from random import Random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from crfs.definitions.folder import read_folder
+from hobit.trial.study.files import InvalidStudy
+from reports.documents.breakdown import Breakdown
+from reports.documents.differences import Difference, Risk, risk_difference
+from reports.documents.editions import compose
+from reports.documents.sections import ranking
+from reports.documents.sections.first_page import first_page
+from reports.models import Kind
+from reports.rows import EventRow, ReviewState
+from tests.reports.small_trial import resized
+from tests.reports.test_small_trial import lines_of
+
+LUNGS = "Respiratory disorders"
+# The subjects in arms 1 to 8. Arm 4, whose letter is B, is the active arm that is not hyperbaric.
+SIZES = (26, 13, 13, 10, 15, 14, 14, 15)
+
+
+def event(subject, term, organ_class="Other", serious=True):
+    state = ReviewState.CLOSED
+    return EventRow(subject, 1, state, "", 2, term, organ_class, 3, "", (), serious, False, False, True, True)
+
+
+@pytest.fixture
+def trial(cut):
+    """120 living subjects with no events, and the study IDs in each arm."""
+    sized = resized(cut, sum(SIZES))
+    arms = [arm for arm, size in enumerate(SIZES, start=1) for _ in range(size)]
+    assigned = [replace(row, arm=arm) for row, arm in zip(sized.assigned, arms, strict=True)]
+    progress = [replace(row, died=False) for row in sized.progress]
+    by_arm = {arm: [row.subject for row in assigned if row.arm == arm] for arm in range(1, 9)}
+    return replace(sized, assigned=assigned, progress=progress, events=[], past_threshold=[]), by_arm
+
+
+def page_one(cut, events):
+    return lines_of(first_page(Breakdown.by_code(replace(cut, events=events)), with_advice=False))
+
+
+def mild_noise(cut, seed):
+    """Common mild events, which differ between the arms by more than a rare serious one does."""
+    random = Random(seed)
+    return [
+        event(row.subject, f"Mild {kind}", serious=False)
+        for kind in range(15)
+        for row in cut.progress
+        if random.random() < 0.3
+    ]
+
+
+@pytest.mark.parametrize(
+    ("risk", "control", "lower", "upper"),
+    [
+        ((56, 70), (48, 80), 5.24, 33.39),
+        ((9, 10), (3, 10), 17.05, 80.90),
+        ((5, 56), (0, 29), -3.81, 19.26),
+        ((0, 10), (0, 20), -16.11, 27.75),
+        ((10, 10), (0, 20), 67.91, 100),
+    ],
+)
+def test_the_interval_is_that_of_newcombes_paper(risk, control, lower, upper):
+    """Statistics in Medicine 1998;17:873, table II, method 10."""
+    found = risk_difference(Risk(*risk), Risk(*control))
+
+    assert (found.lower, found.upper) == pytest.approx((lower, upper), abs=0.01)
+
+
+risks = st.integers(1, 500).flatmap(lambda total: st.builds(Risk, st.integers(0, total), st.just(total)))
+
+
+@given(risks, risks)
+def test_an_interval_holds_its_estimate_and_turns_around_with_the_groups(one, other):
+    forward = risk_difference(one, other)
+    backward = risk_difference(other, one)
+
+    assert -100 - 1e-9 <= forward.lower <= forward.estimate <= forward.upper <= 100 + 1e-9
+    assert forward.lower < forward.upper
+    assert backward.upper == pytest.approx(-forward.lower)
+
+
+def test_an_empty_group_has_no_difference_and_an_end_near_zero_shows_its_side():
+    assert risk_difference(Risk(0, 0), Risk(1, 2)) is None
+    assert str(Difference(8.5, -0.3, 16)) == "+9 (−0.3 to +16)"
+    assert str(Difference(0, -12.5, 0.2)) == "0 (−13 to +0.2)"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_serious_lung_events_spread_over_arms_and_terms_are_on_page_one(trial, seed):
+    cut, by_arm = trial
+    sufferers = [by_arm[arm][0] for arm in range(2, 9)] + [by_arm[8][1]]
+    lung_events = [event(subject, f"Lung {number % 4}", LUNGS) for number, subject in enumerate(sufferers)]
+
+    lines = page_one(cut, lung_events + mild_noise(cut, seed))
+
+    assert [
+        f"Any serious: {LUNGS}",
+        "0/26 (0%)",
+        "7/84 (8%)",
+        "+8 (−5 to +16)",
+        "8/94 (9%)",
+        "+9 (−5 to +16)",
+    ] in lines
+
+
+def test_a_harm_in_one_arm_is_named_with_that_arms_letter_before_a_tiny_arms_fluke(trial):
+    cut, by_arm = trial
+    alone = [row for row in cut.assigned if row.arm != 4 or row.subject == by_arm[4][0]]
+    harm = [event(subject, "Pneumothorax", LUNGS) for subject in by_arm[8][:11]]
+
+    lines = page_one(
+        replace(cut, assigned=alone), [event(by_arm[4][0], "Stroke"), *harm, *mild_noise(cut, 0)]
+    )
+
+    assert lines[-3] == ["Pneumothorax, serious", "A", "11/15 (73%)", "0/26 (0%)", "+73 (+45 to +89)"]
+    assert lines[-2][:3] == ["Stroke, serious", "B", "1/1 (100%)"]
+
+
+def test_serious_events_that_are_not_coded_yet_are_ranked_too(trial):
+    cut, by_arm = trial
+    uncoded = [event(subject, "Not yet coded", "Not yet coded") for subject in by_arm[8][:6]]
+
+    assert page_one(cut, uncoded)[-1][:3] == ["Any serious: Not yet coded", "A", "6/15 (40%)"]
+
+
+def test_the_plot_ranks_events_from_the_largest_excess_to_the_largest_deficit(trial, monkeypatch):
+    cut, by_arm = trial
+    events = [event(subject, "Rash", serious=False) for subject in by_arm[1][:13]]
+    events += [event(subject, "Cough", serious=False) for subject in by_arm[2]]
+    drawn = []
+    monkeypatch.setattr(ranking, "ranked_differences", lambda rows, *names: drawn.extend(rows) or "")
+
+    assert len(list(ranking.ranking(Breakdown.by_code(replace(cut, events=events))))) == 1
+
+    assert [row[0] for row in drawn] == ["Cough", "Death", "Any serious event", "Rash"]
+    assert drawn[0][1:3] == pytest.approx((100 * 13 / 94, 0))
+    assert drawn[-1][3][0] == -50
+    assert list(ranking.ranking(Breakdown.pooled(cut))) == []
+
+
+@pytest.mark.parametrize("kind", [Kind.CLOSED, Kind.SAFETY])
+def test_each_safety_table_has_the_pools_and_their_differences(cut, kind):
+    tables = {
+        block.title: block
+        for section in compose(kind, cut).sections
+        for block in section.blocks
+        if block.kind == "table"
+    }
+
+    for title in (
+        "Deaths, and survival to each visit",
+        "Subjects with adverse events",
+        "Events of special interest, from reports and readings",
+        "Serious events by organ class and term",
+        "All events by organ class and term",
+    ):
+        assert [heading[:2] for heading in tables[title].head[-3:-1]] == [
+            ("Hyperbaric", "n=1"),
+            ("All active", "n=3"),
+        ]
+        assert " to " in tables[title].lines[0].cells[-2][1]
+
+
+@pytest.mark.parametrize(
+    ("pool", "message"),
+    [
+        ("[1, 2]", "can hold only active arms"),
+        ("[2, 9]", "numbered 2 to 8"),
+        ("[2, 2]", "names an arm twice"),
+        ("[2]", "needs at least two arms"),
+        ("[2, 3]\nLow = [2, 6]\nHigh = [5, 8]", "room for 2 pools"),
+    ],
+)
+def test_a_mistake_in_a_pool_is_named(study_folder, pool, message):
+    file = study_folder / "reports.toml"
+    file.write_text(file.read_text().replace("[2, 3, 5, 6, 7, 8]", pool))
+
+    with pytest.raises(InvalidStudy, match=message):
+        read_folder(study_folder)
