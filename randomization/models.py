@@ -1,4 +1,4 @@
-"""The tables of screening failures, enrollment changes, envelopes and assignments."""
+"""The tables of screening failures, enrollment changes, envelopes, assignments and orders about arms."""
 
 from django.db import models
 from django.db.models import Q
@@ -65,6 +65,8 @@ class AllocationVector(Audited):
     source = models.CharField(max_length=100, unique=True)
     shares = models.JSONField()
     published_at = models.DateTimeField()
+    # The arms whose share is 0 only because they were closed. Once resumed, they get a share all the same.
+    left_out = models.JSONField(default=list)
 
 
 class ArmCode(Audited):
@@ -198,3 +200,76 @@ class RestoreHold(Audited):
     lifted_at = models.DateTimeField(null=True)
     lifted_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     findings = models.TextField(default="")
+
+
+class ArmState(models.TextChoices):
+    OPEN = "open", "Open"
+    SUSPENDED = "suspended", "Suspended"
+    DROPPED = "dropped", "Dropped"
+
+
+class Side(models.TextChoices):
+    """How a signer knows the arms. What one side types is kept from the other, as it could name an arm."""
+
+    BOARD = "board", "the safety board"
+    SPONSOR = "sponsor", "the sponsor"
+    STATISTICIAN = "statistician", "the unblinded statistician"
+
+
+class ArmOrder(Audited):
+    """An order to suspend, resume or drop an active arm. It takes effect when a second person signs it."""
+
+    has_frozen_columns = True
+
+    class Outcome(models.TextChoices):
+        PENDING = "pending", "Awaits a second signature"
+        SIGNED = "signed", "Took effect"
+        DECLINED = "declined", "Declined"
+        WITHDRAWN = "withdrawn", "Withdrawn"
+
+    # Made when the proposing page opens, so that sending it twice makes one order.
+    request_key = models.UUIDField(unique=True)
+    arm = models.PositiveSmallIntegerField()
+    # The state that the order puts the arm in.
+    state = models.CharField(max_length=9, choices=ArmState.choices)
+    # Whether subjects who have begun the treatment may finish their course. Otherwise they stop at once.
+    lets_finish = models.BooleanField()
+    grounds = models.TextField()
+    proposed_at = models.DateTimeField()
+    proposed_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    proposer_side = models.CharField(max_length=12, choices=Side.choices)
+
+    outcome = models.CharField(max_length=9, choices=Outcome.choices, default=Outcome.PENDING)
+    decided_at = models.DateTimeField(null=True)
+    decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    decider_side = models.CharField(max_length=12, choices=Side.choices, default="")
+    # Why it was declined or withdrawn.
+    decision_grounds = models.TextField(default="")
+    # The latest assignment's `sequence` when it took effect. The replay applies it only to later draws.
+    last_sequence = models.PositiveIntegerField(null=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(condition=Q(arm__gte=2), name="control_is_never_closed"),
+            models.CheckConstraint(
+                condition=~Q(outcome="signed")
+                | (Q(decided_by__isnull=False) & ~Q(decided_by=models.F("proposed_by"))),
+                name="order_is_signed_by_two",
+            ),
+            models.UniqueConstraint(
+                fields=["arm"], condition=Q(outcome="pending"), name="one_pending_order_for_an_arm"
+            ),
+        ]
+
+
+class EnvelopeReplacement(Audited):
+    """A batch of envelopes that an order issued, which the statistician must print and send to its site."""
+
+    has_frozen_columns = True
+
+    order = models.ForeignKey(ArmOrder, models.PROTECT, related_name="replacements")
+    site = models.ForeignKey(Site, models.PROTECT, related_name="+")
+    batch = models.UUIDField(unique=True)
+    due_at = models.DateTimeField()
+    sent_at = models.DateTimeField(null=True)
+    sent_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
