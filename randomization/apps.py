@@ -10,7 +10,7 @@ class RandomizationConfig(AppConfig):
         from crfs.definitions.folder import add_study_check
         from hobit.accounts.roles import Permission
         from hobit.web import pages
-        from randomization.views import assignments, reconciling
+        from randomization.views import arms, assignments, envelopes, reconciling
         from randomization.views.enrollment import progress_panel
         from regulatory.definition import requirement_mistakes
 
@@ -21,6 +21,20 @@ class RandomizationConfig(AppConfig):
         pages.add_link(pages.Link(51, "Allocation", "allocation", Permission.VIEW_ALLOCATION))
         pages.add_link(pages.Link(52, "Envelopes", "envelopes", Permission.MANAGE_ENVELOPES))
         pages.add_link(pages.Link(53, "Reconcile", "reconcile", Permission.RECONCILE))
+        pages.add_link(pages.Link(61, "Arms", "arms", Permission.SIGN_ARM_ORDERS))
+        pages.HOME.add(
+            -2, Permission.SIGN_ARM_ORDERS, "randomization/home_arm_orders.html", arms.pending_panel
+        )
+        pages.HOME.add(65, Permission.SIGN_ARM_ORDERS, "randomization/home_arms.html", arms.board_panel)
+        pages.HOME.add(
+            6,
+            Permission.MANAGE_ENVELOPES,
+            "randomization/home_replacements.html",
+            envelopes.replacements_panel,
+        )
+        pages.SUBJECT.add(
+            -2, Permission.VIEW_ARM, "randomization/parts/closure.html", assignments.closure_panel
+        )
         pages.HOME.add(-1, Permission.RANDOMIZE, "randomization/stops.html", assignments.home_stops_panel)
         pages.SUBJECT.add(
             -1, Permission.VIEW_ARM, "randomization/stops.html", assignments.subject_stops_panel

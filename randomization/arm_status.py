@@ -13,7 +13,15 @@ from django.db.models import QuerySet
 from randomization.balance.closing import apply_closed_arms
 from randomization.models import ArmOrder, ArmState
 
-__all__ = ["ArmChange", "apply_closed_arms", "arm_changes", "closed_after", "closed_arms", "signed_orders"]
+__all__ = [
+    "ArmChange",
+    "apply_closed_arms",
+    "arm_changes",
+    "closed_after",
+    "closed_arms",
+    "pending_orders",
+    "signed_orders",
+]
 
 State = Literal["suspended", "open", "dropped"]
 
@@ -30,6 +38,11 @@ class ArmChange:
 def signed_orders() -> QuerySet[ArmOrder]:
     """Return the orders that took effect, oldest first."""
     return ArmOrder.objects.filter(outcome=ArmOrder.Outcome.SIGNED).order_by("decided_at", "pk")
+
+
+def pending_orders() -> QuerySet[ArmOrder]:
+    """Return the orders that await a second signature, oldest first."""
+    return ArmOrder.objects.filter(outcome=ArmOrder.Outcome.PENDING).order_by("pk")
 
 
 def arm_changes() -> list[ArmChange]:

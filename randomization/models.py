@@ -1,11 +1,16 @@
 """The tables of screening failures, enrollment changes, envelopes, assignments and orders about arms."""
 
+from datetime import datetime, timedelta
+
 from django.db import models
 from django.db.models import Q
 
+from hobit import clock
 from hobit.accounts.models import User
 from hobit.audit.models import Audited
 from hobit.trial.models import Site, Subject
+
+TIME_TO_COUNTERSIGN = timedelta(hours=24)
 
 
 class EnrollmentState(models.TextChoices):
@@ -260,6 +265,24 @@ class ArmOrder(Audited):
                 fields=["arm"], condition=Q(outcome="pending"), name="one_pending_order_for_an_arm"
             ),
         ]
+
+    def __str__(self) -> str:
+        return f"Order {self.pk}"
+
+    @property
+    def due_at(self) -> datetime:
+        return self.proposed_at + TIME_TO_COUNTERSIGN
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.outcome == self.Outcome.PENDING and self.due_at <= clock.now()
+
+    @property
+    def effective_at(self) -> datetime:
+        """When the order took effect. Only a signed order has such a time."""
+        if self.outcome != self.Outcome.SIGNED or self.decided_at is None:
+            raise ValueError(f"{self} has not taken effect.")
+        return self.decided_at
 
 
 class EnvelopeReplacement(Audited):

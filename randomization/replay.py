@@ -5,8 +5,9 @@ from datetime import datetime, timedelta
 
 from hobit.audit.models import AuditEntry
 from hobit.trial.models import StudyVersion, Subject
+from randomization.arm_status import closed_after, signed_orders
 from randomization.balance import Ledger, Rule, pick
-from randomization.models import AllocationVector, Assignment, Envelope, Reconciliation
+from randomization.models import AllocationVector, ArmOrder, Assignment, Envelope, Reconciliation
 from randomization.state import candidate_of, ledger_of, target_of
 
 # A vector is dated a moment before its commit makes it visible, and servers' clocks differ a little.
@@ -19,19 +20,25 @@ def replay() -> Iterator[str]:
     assignments = list(Assignment.with_superseded.select_related(*related).order_by("sequence"))
     reconciliations = list(Reconciliation.objects.order_by("pk"))
     vectors = list(AllocationVector.objects.order_by("pk"))
+    orders = list(signed_orders())
 
-    yield from _assignment_faults(assignments, reconciliations, vectors)
+    yield from _assignment_faults(assignments, reconciliations, vectors, orders)
     yield from _reconciliation_faults(assignments, reconciliations)
     for subject in Subject.objects.filter(assignment=None).exclude(enrolled_at=None):
         yield f"{subject} is enrolled but has no assignment."
     for envelope in Envelope.objects.select_related("site"):
         if not _draw_gives_arm(envelope.target, envelope.draw, envelope.arm):
             yield f"Envelope {envelope.number} of {envelope.site}: its draw does not give its arm."
+    if Envelope.objects.filter(assignment=None, voided_at=None, arm__in=closed_after(orders)).exists():
+        yield "An envelope that is neither used nor void holds an arm that is closed."
     yield from _audit_trail_faults(assignments, vectors)
 
 
 def _assignment_faults(
-    assignments: list[Assignment], reconciliations: list[Reconciliation], vectors: list[AllocationVector]
+    assignments: list[Assignment],
+    reconciliations: list[Reconciliation],
+    vectors: list[AllocationVector],
+    orders: list[ArmOrder],
 ) -> Iterator[str]:
     """Check each assignment in turn against a ledger of those that counted when it was made."""
     # An amendment can change the maximum, so allow the highest that the study has ever had.
@@ -49,6 +56,7 @@ def _assignment_faults(
                 keys_left_out = superseded_keys
                 counted = [earlier for earlier in assignments[:position] if earlier.pk not in keys_left_out]
                 ledger = ledger_of(rule, counted)
+            ledger.closed_arms = _closed_before(assignment, orders)
             faults = list(_input_faults(assignment, ledger, vectors))
             faults.extend(_draw_faults(assignment, ledger))
             if ledger.size >= max_subjects and assignment.envelope is None and not assignment.was_lost:
@@ -62,6 +70,11 @@ def _assignment_faults(
         previous_sequence = assignment.sequence
         for fault in faults:
             yield f"{name}: {fault}."
+
+
+def _closed_before(assignment: Assignment, orders: list[ArmOrder]) -> frozenset[int]:
+    """Return the arms that were closed when the assignment was recorded. Its number decides, not a clock."""
+    return closed_after(order for order in orders if (order.last_sequence or 0) < assignment.sequence)
 
 
 def _name_of(assignment: Assignment) -> str:

@@ -12,12 +12,15 @@ from django.db.models.functions import Cast
 from crfs.controls.locks import Locks
 from hobit.trial.models import Site, Trial
 from hobit.trial.study import current_study
+from randomization.arm_status import closed_arms
 from randomization.balance import Candidate, Ledger, Rule
+from randomization.balance.closing import apply_closed_arms, open_active_arms
 from randomization.models import AllocationVector, Assignment, EnrollmentState, EnrolmentChange, RestoreHold
 
 AWAITS_RECONCILING = (
     "Randomization is closed after a restore, until the unblinded statistician has reconciled it."
 )
+NO_OPEN_ARM = "Randomization is stopped at all sites: every active arm is suspended or dropped."
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Enrollment:
     # The latest change at each site, by the site's key. The key None is for the whole trial.
     changes: dict[int | None, EnrolmentChange]
     awaits_reconciling: bool = False
+    # False once every active arm is suspended or dropped. Nobody is randomized to control alone.
+    has_open_arm: bool = True
 
     @classmethod
     def now(cls) -> "Enrollment":
@@ -37,6 +42,7 @@ class Enrollment:
             enrolled=Assignment.objects.count(),
             changes=latest_changes,
             awaits_reconciling=restore_hold() is not None,
+            has_open_arm=bool(open_active_arms(len(current_study().arms), closed_arms())),
         )
 
     @property
@@ -58,7 +64,7 @@ class Enrollment:
         if self.is_full:
             return EnrollmentState.CLOSED
         states = [self.own_state(None), self.own_state(site)]
-        if self.awaits_reconciling:
+        if self.awaits_reconciling or not self.has_open_arm:
             states.append(EnrollmentState.PAUSED)
         least_strict_first = list(EnrollmentState)
         return max(states, key=least_strict_first.index)
@@ -80,7 +86,7 @@ class Enrollment:
         if self.is_full:
             maximum = current_study().trial.max_subjects
             return [f"Enrollment is closed: the trial has all its {maximum} subjects."]
-        closures = []
+        closures = [] if self.has_open_arm else [NO_OPEN_ARM]
         for state in (EnrollmentState.CLOSED, EnrollmentState.PAUSED):
             if self.own_state(None) is state:
                 closures.append(f"Enrollment is {state.value} at all sites.")
@@ -119,6 +125,7 @@ def ledger_of(rule: Rule, assignments: Iterable[Assignment]) -> Ledger:
 def current_ledger(without: Assignment | None = None) -> Ledger:
     """Return the running totals of the allocation rule, rebuilt from the assignments that stand."""
     ledger = Ledger(Rule.of(current_study()))
+    ledger.closed_arms = closed_arms()
     assignments = Assignment.objects.order_by("sequence")
     if without:
         assignments = assignments.exclude(pk=without.pk)
@@ -147,12 +154,12 @@ def vector_in_force(ledger: Ledger, at: datetime | None = None) -> AllocationVec
 
 
 def target_of(ledger: Ledger, vector: AllocationVector | None) -> list[float]:
-    """Return each arm's target share for the next subject."""
+    """Return each arm's target share for the next subject. A closed arm has 0, whatever the vector says."""
     if ledger.in_burn_in:
-        return list(ledger.rule.burn_in_target())
+        return apply_closed_arms(ledger.rule.burn_in_target(), ledger.closed_arms)
     if vector is None:
-        return list(ledger.rule.default_target())
-    return list(vector.shares)
+        return apply_closed_arms(ledger.rule.default_target(), ledger.closed_arms)
+    return apply_closed_arms(vector.shares, ledger.closed_arms, vector.left_out)
 
 
 def lock_notice() -> str:

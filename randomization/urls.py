@@ -1,8 +1,8 @@
-"""The addresses of the screening, assignment, envelope, reconciliation and enrollment pages."""
+"""The addresses of the screening, assignment, envelope, reconciliation, enrollment and arm pages."""
 
 from django.urls import path
 
-from randomization.views import assignments, envelopes, reconciling, screening
+from randomization.views import arms, assignments, envelopes, reconciling, screening
 from randomization.views.enrollment import change_enrollment_state, enrollment_overview
 from randomization.views.receipts import assignment_receipt
 
@@ -29,6 +29,10 @@ urlpatterns = [
     path("subjects/<slug:study_id>/assignment/", assignments.assignment_page, name="assignment"),
     path("subjects/<slug:study_id>/assignment/receipt/", assignment_receipt, name="assignment_receipt"),
     path("allocation/", assignments.allocation, name="allocation"),
+    path("arms/", arms.overview, name="arms"),
+    path("arms/orders/new/", arms.propose, name="propose_arm_order"),
+    path("arms/orders/<int:number>/", arms.order_page, name="arm_order"),
+    path("arms/orders/<int:number>/decline/", arms.reject, name="reject_arm_order"),
     path("reconcile/", reconciling.overview, name="reconcile"),
     path("reconcile/<int:number>/", reconciling.settle_pair, name="settle_pair"),
     path("reconcile/double/", reconciling.settle_double, name="settle_double"),
@@ -38,6 +42,7 @@ urlpatterns = [
     path("enrolment/sites/<int:site_number>/state/", change_enrollment_state, name="site_enrolment_state"),
     path("envelopes/", envelopes.envelopes, name="envelopes"),
     path("envelopes/<uuid:batch>.pdf", envelopes.envelopes_pdf, name="envelopes_pdf"),
+    path("envelopes/<uuid:batch>/sent/", envelopes.envelopes_sent, name="envelopes_sent"),
     path(
         "envelopes/sites/<int:site_number>/<int:number>/void/", envelopes.void_centrally, name="void_envelope"
     ),

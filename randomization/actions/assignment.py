@@ -20,8 +20,10 @@ from hobit.outbox.recipients import Recipient, holders
 from hobit.trial.actions import lock_subject
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
+from randomization.actions.arm_subjects import warn_if_arm_is_closed
 from randomization.actions.enrollment import void_unused_envelopes
 from randomization.actions.screening import current_failure, withdraw_failure
+from randomization.arm_status import arm_changes, closed_after
 from randomization.balance import Ledger, pick
 from randomization.deadline import require_time_to_draw
 from randomization.eligibility import assess, number_of, screening_sheet
@@ -89,7 +91,26 @@ def publish_vector(*, shares: Sequence[float], source: str, by: System) -> Alloc
         or abs(shares[0] - study.randomization.control_share) > SHARES_TOLERANCE
     ):
         raise Refused("An allocation vector has a share for each arm, with control's fixed, and sums to 1.")
-    return AllocationVector.objects.create(source=source, shares=list(shares), published_at=clock.now())
+    return AllocationVector.objects.create(
+        source=source, shares=list(shares), left_out=_left_out_of(shares), published_at=clock.now()
+    )
+
+
+def _left_out_of(shares: Sequence[float]) -> list[int]:
+    """Return the arms that have no share, and that can have been closed when the shares were worked out.
+
+    That was at some time after the latest vector was published, unless these shares are an earlier one's.
+    """
+    vectors = list(AllocationVector.objects.order_by("pk"))
+    changes = arm_changes()
+    was_closed = set(closed_after(changes))
+    for change in changes:
+        if not vectors or change.at >= vectors[-1].published_at:
+            was_closed.add(change.arm)
+    for vector in vectors:
+        if vector.shares == list(shares):
+            was_closed.update(vector.left_out)
+    return sorted(arm for arm in was_closed if shares[arm - 1] == 0)
 
 
 @action
@@ -141,6 +162,8 @@ def enroll(assignment: Assignment, by: User) -> Assignment:
     subject.enrolled_at = assignment.randomized_at
     subject.save(update_fields=["enrolled_at", "is_arm_unseen"])
     store_status(Casebook(subject))
+    if assignment.envelope_id or assignment.was_lost:
+        warn_if_arm_is_closed(subject, by)
     withdraw_failure(subject)
     if Assignment.objects.count() >= current_study().trial.max_subjects:
         void_unused_envelopes(None, "The trial is full")

@@ -31,7 +31,7 @@ def set_enrollment(*, site: Site | None, state: EnrollmentState, reason: str, by
     )
     if state is EnrollmentState.CLOSED:
         void_unused_envelopes(site, "Enrollment closed")
-    _email_affected_sites(change, before, by)
+    email_affected_sites(f"enrolment {change.pk}", before, by)
 
 
 def void_unused_envelopes(site: Site | None, reason: str) -> None:
@@ -42,7 +42,7 @@ def void_unused_envelopes(site: Site | None, reason: str) -> None:
     unused.update(voided_at=clock.now(), void_reason=reason)
 
 
-def _email_affected_sites(change: EnrolmentChange, before: Enrollment, by: User) -> None:
+def email_affected_sites(occasion: str, before: Enrollment, by: User) -> None:
     """Tell each site whose state has changed, because it can open an envelope without asking the system."""
     after = Enrollment.now()
     for site in Site.objects.all():
@@ -50,7 +50,7 @@ def _email_affected_sites(change: EnrolmentChange, before: Enrollment, by: User)
         if state is before.state(site):
             continue
         queue_mail(
-            occasion=f"enrolment {change.pk} at {site.number}",
+            occasion=f"{occasion} at {site.number}",
             to=[holders(Role.COORDINATOR, Role.INVESTIGATOR, site=site)],
             title=f"Enrollment is {state.value} at {site}",
             template="randomization/mail/enrollment.txt",

@@ -24,7 +24,14 @@ from randomization.balance import Ledger, pick
 from randomization.eligibility import Eligibility, assess, screening_sheet
 from randomization.models import Assignment, EnrollmentState, EnrolmentChange, Envelope
 from randomization.selectors import possible_duplicates
-from randomization.state import Enrollment, current_ledger, lock_allocation, target_of, vector_in_force
+from randomization.state import (
+    NO_OPEN_ARM,
+    Enrollment,
+    current_ledger,
+    lock_allocation,
+    target_of,
+    vector_in_force,
+)
 from regulatory.readiness import Readiness
 
 MAX_BATCH = 20
@@ -53,10 +60,17 @@ def issue_envelopes(*, site: Site, count: int, batch: UUID, by: User) -> list[En
         if issued[0].site_id != site.pk or len(issued) != count:
             raise Refused("This page has issued envelopes already. Open it again to issue more.")
         return issued
-    if Enrollment.now().state(site) is EnrollmentState.CLOSED:
+    enrollment = Enrollment.now()
+    if enrollment.state(site) is EnrollmentState.CLOSED:
         raise Refused(f"Enrollment is closed at {site}.")
+    if not enrollment.has_open_arm:
+        raise Refused(NO_OPEN_ARM)
     ledger = current_ledger()
-    target = target_of(ledger, vector_in_force(ledger))
+    return draw_envelopes(site, count, batch, target_of(ledger, vector_in_force(ledger)), by)
+
+
+def draw_envelopes(site: Site, count: int, batch: UUID, target: list[float], by: User) -> list[Envelope]:
+    """Store a site's next envelopes. The caller holds the allocation's lock."""
     last_number = site.envelopes.aggregate(last=Max("number", default=0))["last"]
     draws = [SYSTEM_RANDOM.random() for _ in range(count)]
     return Envelope.objects.bulk_create(
@@ -244,7 +258,9 @@ def _deviations(
     deviations = {}
     if eligibility.failures:
         deviations["ineligible"] = f"Not eligible at the opening: {'; '.join(eligibility.failures)}."
-    if ledger.in_burn_in and not ledger.quota_left(envelope.arm):
+    # A closed arm has no quota to overrun.
+    has_quota = ledger.in_burn_in and envelope.arm not in ledger.closed_arms
+    if has_quota and not ledger.quota_left(envelope.arm):
         deviations["quota"] = "Overruns the arm's burn-in quota."
     if ledger.size >= current_study().trial.max_subjects:
         deviations["maximum"] = "Overruns the trial's maximum number of subjects."

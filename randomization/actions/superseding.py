@@ -11,6 +11,7 @@ from hobit.outbox.actions import queue_mail
 from hobit.outbox.recipients import holders
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
+from randomization.actions.arm_subjects import warn_if_arm_is_closed
 from randomization.actions.enrollment import void_unused_envelopes
 from randomization.actions.screening import withdraw_failure
 from randomization.models import Assignment, Reconciliation, ScreenFailure
@@ -85,6 +86,7 @@ def _uphold(assignment: Assignment, by: User) -> None:
     _set_enrollment(subject, assignment)
     withdraw_failure(subject)
     rebuild_status(subject=subject, by=by)
+    warn_if_arm_is_closed(subject, by)
     if Enrollment.now().is_full:
         void_unused_envelopes(None, "The trial is full")
 

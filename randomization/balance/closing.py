@@ -1,4 +1,4 @@
-"""What closing an active arm does to the target shares and to the burn-in quotas. Arms are numbered from 1."""
+"""What closing an active arm does to the target shares and the burn-in quotas. Arms are numbered from 1."""
 
 from collections.abc import Collection, Sequence
 from itertools import cycle, islice

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from math import fsum
 
+from randomization.balance.closing import hand_on_quotas
 from randomization.balance.draw import check_shares
 from randomization.balance.rule import SITE, Rule
 from randomization.balance.votes import CovariateTotals, in_steps, site_votes
@@ -36,6 +37,8 @@ class Ledger:
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
         self.size = 0
+        # The active arms that the next subject cannot get. Set it whenever an arm closes or opens.
+        self.closed_arms: frozenset[int] = frozenset()
         # Each of these lists has one entry for each arm.
         self._counts = [0] * rule.arm_count
         # Since the end of burn-in: the subjects that the targets called for, and those really assigned.
@@ -57,7 +60,10 @@ class Ledger:
     def quota_left(self, arm: int) -> int:
         """Return how many more subjects the arm needs to fill its burn-in quota."""
         index = self._index(arm)
-        return max(0, self.rule.quotas[index] - self._counts[index])
+        quotas: Sequence[int] = self.rule.quotas
+        if self.closed_arms:
+            quotas = hand_on_quotas(quotas, self._counts, self.closed_arms)
+        return max(0, quotas[index] - self._counts[index])
 
     def add(self, candidate: Candidate, arm: int, target: Sequence[float]) -> None:
         """Count a subject in any arm, even one the rule would not have given: envelopes are binding."""
@@ -93,6 +99,8 @@ class Ledger:
         if self.in_burn_in:
             return [self.quota_left(arm) for arm in range(1, rule.arm_count + 1)]
         self._check_target(target)
+        if self.closed_arms and any(target[arm - 1] for arm in self.closed_arms):
+            raise ValueError("A target must give a closed arm a share of 0.")
         weights = []
         for share, expected, assigned in zip(target, self._expected, self._assigned, strict=True):
             if share == 0:

@@ -17,6 +17,7 @@ from hobit.trial.selectors import sites_for, subjects_for
 from hobit.trial.study import current_study
 from randomization.actions.envelopes import standing_deviations
 from randomization.actions.receipts import send_assignment, show_assignment
+from randomization.closures import standing_closure
 from randomization.eligibility import assess, screening_sheet
 from randomization.models import Assignment
 from randomization.selectors import assignments_for, unconfirmed_reconciliations
@@ -58,6 +59,7 @@ def assignment_page(request: SignedInRequest, study_id: str) -> HttpResponse:
     context = _assignment_context(request.user, assignment)
     context["may_randomize"] = may_randomize
     context["receipt"] = receipt
+    context["closure"] = standing_closure(Casebook(assignment.subject))
     response = render(request, "randomization/assignment.html", context)
     return stop_awaiting(response, study_id)
 
@@ -76,6 +78,8 @@ def allocation(request: SignedInRequest) -> HttpResponse:
             {"number": number, "arm": study.arm(number), "count": counts[number], "share": share}
             for number, share in enumerate(target_of(ledger, vector), start=1)
         ],
+        "closed_arms": ledger.closed_arms,
+        "resumed_arms": set(vector.left_out) - ledger.closed_arms if vector else set(),
         "vector": vector,
         "is_adaptive": study.design is not None,
         "in_burn_in": ledger.in_burn_in,
@@ -91,6 +95,12 @@ def subject_panel(user: User, casebook: Casebook) -> dict[str, Any]:
     # This saves the queries for the subject and the site, which the casebook has already.
     assignment.subject = casebook.subject
     return _assignment_context(user, assignment)
+
+
+def closure_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:
+    """Warn at the top of a subject's page that their treatment is suspended or dropped."""
+    closure = standing_closure(casebook)
+    return {"closure": closure, "site": casebook.subject.site} if closure else None
 
 
 def eligibility_panel(user: User, about: Casebook | Sheet) -> dict[str, Any] | None:

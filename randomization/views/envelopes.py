@@ -11,6 +11,7 @@ from django.contrib import messages
 from django.db.models import Q
 from django.http import Http404, HttpResponse, HttpResponseNotAllowed
 from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
 
 from crfs.actions import Entry
 from crfs.casebooks.casebook import Casebook, Sheet
@@ -28,8 +29,9 @@ from hobit.web.downloads import download
 from hobit.web.forms import PlainForm, ReasonField, attempt
 from hobit.web.pdf_views import makes_pdf
 from randomization.actions import envelopes as actions
+from randomization.actions.replacements import mark_sent, unsent_replacements
 from randomization.eligibility import assess
-from randomization.models import Assignment, Envelope
+from randomization.models import Assignment, Envelope, EnvelopeReplacement
 from randomization.selectors import envelopes_for, screening_casebooks, screening_log_details
 from randomization.state import Enrollment, lock_notice
 from randomization.views.instants import InstantForm
@@ -119,6 +121,24 @@ def envelopes_pdf(request: SignedInRequest, batch: UUID) -> HttpResponse:
     pdf = render_pdf("randomization/envelopes_pdf.html", context)
     name = f"envelopes-site-{site.number}-{issued[0].number}-to-{issued[-1].number}.pdf"
     return download(request, pdf, name)
+
+
+@access(Permission.MANAGE_ENVELOPES)
+def envelopes_sent(request: SignedInRequest, batch: UUID) -> HttpResponse:
+    """Take the statistician's word that a batch of replacements is on its way."""
+    replacement = get_object_or_404(EnvelopeReplacement, batch=batch)
+    form = PlainForm.of(request)
+    if attempt(form, lambda entered: mark_sent(replacement=replacement, by=request.user)):
+        messages.success(request, f"The envelopes for {replacement.site} are marked as sent.")
+        return redirect("home")
+    context = {"replacement": replacement, "form": form, "back": reverse("home")}
+    return render(request, "randomization/envelopes_sent.html", context)
+
+
+def replacements_panel(user: User) -> dict[str, Any] | None:
+    """List on the home page the replacement envelopes that are still to be printed and sent."""
+    replacements = list(unsent_replacements())
+    return {"replacements": replacements, "now": clock.now()} if replacements else None
 
 
 @access(Permission.RANDOMIZE)
