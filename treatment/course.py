@@ -8,7 +8,7 @@ from functools import cached_property
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.form_values import Cell
 from crfs.status.facts import origin_of
-from crfs.status.parts import Fact, Kind, Origin, SubjectStatus
+from crfs.status.parts import Closure, Fact, Kind, Origin, SubjectStatus
 from hobit.clinical.burden import Reading
 from hobit.trial.study.schema import Arm, Hold, Treatment
 from randomization.models import Assignment
@@ -189,8 +189,49 @@ class Course:
         return self.sheets(LUNGS) + self.sheets(SESSION)
 
     @cached_property
+    def closures(self) -> list[Closure]:
+        """The periods for which the arm's suspension or dropping stops this subject, oldest first."""
+        closures = []
+        for closure in self.status.closures or ():
+            limit = closure.spares_begun_before
+            may_finish = limit is not None and any(began < limit for began, _ in self.given)
+            if not may_finish:
+                closures.append(closure)
+        return closures
+
+    def closure_at(self, instant: datetime) -> Closure | None:
+        """Return the closure that stops this subject's sessions at an instant, if any."""
+        return self.closure_during(instant, instant)
+
+    def closure_during(self, start: datetime, end: datetime) -> Closure | None:
+        """Return the first closure that stops this subject's sessions at any time from `start` to `end`."""
+        for closure in self.closures:
+            if closure.since <= end and (closure.until is None or start < closure.until):
+                return closure
+        return None
+
+    @property
+    def was_start_withheld(self) -> bool:
+        """Whether the arm was closed for some of the time in which treatment had to start."""
+        deadline = self.assignment.treatment_deadline
+        if deadline is None:
+            return False
+        return self.closure_during(self.assignment.randomized_at, deadline) is not None
+
+    @cached_property
     def ending(self) -> Ending:
-        """The end of treatment: the earliest stop, or else the planned end, which may lie ahead."""
+        """The end of treatment, which may lie ahead: the subject's own, or the dropping of their arm."""
+        for closure in self.closures:
+            if closure.is_final and closure.since < self.own_ending.at:
+                # An old envelope can put a subject in an arm that was dropped before.
+                randomized_at = self.assignment.randomized_at.replace(second=0, microsecond=0)
+                at = max(closure.since, randomized_at)
+                return Ending(at, "this arm was dropped from the trial", self.day_of(at))
+        return self.own_ending
+
+    @cached_property
+    def own_ending(self) -> Ending:
+        """The earliest stop that the subject's records report, or else the planned end."""
         planned = self._planned_ending
         stops = [stop for stop in self.stops if stop.on <= planned.on]
         first = min(stops, key=lambda stop: stop.at, default=planned)

@@ -14,21 +14,26 @@ class Status(StrEnum):
     PLANNED = "Planned"
     DUE = "Due now"
     LATE = "Late"
+    RESUMED = "Due, after a suspension"
     IN_PREPARATION = "In preparation"
     UNDER_WAY = "Underway"
     GIVEN = "Given"
     OUT_OF_WINDOW = "Out of window"
     SKIPPED = "Skipped"
+    # Not given because the arm was suspended or dropped, which is no fault of the site's.
+    WITHHELD = "Withheld"
     UNFINISHED = "Unfinished"
     NOT_RECORDED = "Not recorded"
     NOT_NEEDED = "Not needed"
 
 
-TO_COME = (Status.PLANNED, Status.DUE, Status.LATE, Status.IN_PREPARATION)
+TO_COME = (Status.PLANNED, Status.DUE, Status.LATE, Status.RESUMED, Status.IN_PREPARATION)
 # The CSS class of each status's badge.
 TONES = {
     Status.PLANNED: "quiet",
     Status.DUE: "due",
+    Status.RESUMED: "due",
+    Status.WITHHELD: "off",
     Status.GIVEN: "good",
     Status.OUT_OF_WINDOW: "warn",
     Status.IN_PREPARATION: "draft",
@@ -77,20 +82,42 @@ class PlannedSession:
         now = course.casebook.now
         if course.has_ended and (window is None or window.closes > course.ending.at):
             return Status.NOT_NEEDED
+        if self._is_withheld():
+            return Status.WITHHELD
         if window is None or now < window.opens:
             return Status.PLANNED
         if now <= window.closes:
             return Status.DUE
-        if course.given or course.has_ended:
+        if course.given or course.has_ended or course.closure_at(now):
             return Status.NOT_RECORDED
         # The first session stays due after its window, because no other can be planned until it starts.
-        return Status.LATE
+        return Status.RESUMED if course.was_start_withheld else Status.LATE
+
+    def _is_withheld(self) -> bool:
+        """Whether a closure of the arm is why this session has not been given, or cannot be now."""
+        course = self.course
+        window = self.window
+        now = course.casebook.now
+        is_closed_now = course.closure_at(now) is not None
+        if window is None or now <= window.closes:
+            return is_closed_now
+        can_still_start = not course.given and not course.has_ended and not is_closed_now
+        return not can_still_start and course.closure_during(window.opens, window.closes) is not None
+
+    def _was_skipped_for_closure(self, session: Session) -> bool:
+        if self.window:
+            return self.course.closure_during(self.window.opens, self.window.closes) is not None
+        # Sessions that are skipped before any is given have no window.
+        record = session.sheet.record
+        return record is not None and self.course.closure_at(record.saved_at) is not None
 
     def _status_of(self, session: Session) -> Status:
         window = self.window
         now = self.course.casebook.now
         if session.is_skipped:
-            return Status.SKIPPED
+            return Status.WITHHELD if self._was_skipped_for_closure(session) else Status.SKIPPED
+        if session.began is None and self._is_withheld():
+            return Status.WITHHELD
         if session.began is None and window and now > window.closes and self.course.given:
             return Status.UNFINISHED
         if session.began is None or session.began > now:
@@ -118,8 +145,8 @@ def plan_of(course: Course) -> list[PlannedSession]:
 
 
 def next_session(course: Course) -> PlannedSession | None:
-    """Return the first session that is still to come, or None if there is none or treatment has ended."""
-    if course.has_ended:
+    """Return the first session that is still to come, unless treatment has ended or the arm is closed."""
+    if course.has_ended or course.closure_at(course.casebook.now):
         return None
     for row in plan_of(course):
         if row.status in TO_COME:

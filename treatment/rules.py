@@ -35,7 +35,7 @@ def _warnings(course: Course, session: Session) -> Warnings:
     yield from _number_warnings(course, session)
     if sheet.value("session_given") != "1":
         return
-    yield from _dose_warnings(course, sheet)
+    yield from _dose_warnings(course, session)
     yield from _stop_warnings(course, sheet, session.began or sheet.casebook.now)
     if session.began:
         yield from _timing_warnings(course, session, session.began)
@@ -51,7 +51,8 @@ def _number_warnings(course: Course, session: Session) -> Warnings:
         yield "session_number", "recorded_twice", f"Session {session.number} has another record already."
 
 
-def _dose_warnings(course: Course, sheet: Sheet) -> Warnings:
+def _dose_warnings(course: Course, session: Session) -> Warnings:
+    sheet = session.sheet
     arm = course.arm
     if not arm.has_sessions:
         yield "session_given", "wrong_treatment", f"This subject's arm is {arm.name}, which has no sessions."
@@ -64,7 +65,9 @@ def _dose_warnings(course: Course, sheet: Sheet) -> Warnings:
     if arm.nbh_minutes:
         assigned_parts.add("nbh")
     given_parts = {code for code in ("dive", "nbh") if sheet.value("session_parts", code=code)}
-    if given_parts and given_parts != assigned_parts:
+    was_cut_short = _was_cut_short(course, session)
+    is_excused = was_cut_short and given_parts <= assigned_parts
+    if given_parts and given_parts != assigned_parts and not is_excused:
         yield "session_parts", "wrong_treatment", f"This is not the assigned treatment: {arm.treatment}."
 
     # A field, its assigned amount, the fraction by which it may differ, and its unit.
@@ -76,14 +79,26 @@ def _dose_warnings(course: Course, sheet: Sheet) -> Warnings:
     ]
     for name, assigned, tolerance, unit in doses:
         given = number_from(sheet.value(name))
-        if assigned and given is not None and abs(given - assigned) > tolerance * assigned:
+        if not assigned or given is None or (was_cut_short and given < assigned):
+            continue
+        if abs(given - assigned) > tolerance * assigned:
             yield name, "wrong_dose", f"The assigned treatment has {assigned:g} {unit}."
+
+
+def _was_cut_short(course: Course, session: Session) -> bool:
+    """Whether the arm was closed while the session was underway, so that the site had to end it early."""
+    if session.began is None or session.ended is None or course.closure_at(session.began):
+        return False
+    return course.closure_during(session.began, session.ended) is not None
 
 
 def _stop_warnings(course: Course, sheet: Sheet, at: datetime) -> Warnings:
     """Warn if treatment had ended or was on hold at the instant `at`."""
     if course.ending.at <= at:
         yield "session_given", "ended", f"Stop: treatment has ended, because {course.ending.why}."
+    closure = course.closure_at(at)
+    if closure and not closure.is_final:
+        yield "session_given", "hold_arm", "Hold: this arm is suspended."
     if reported := course.hold_reported_by(at):
         yield "session_given", "reported_hold", f"Hold: {as_clause(reported.why)}."
     for held in course.holds_at(at):
@@ -105,7 +120,7 @@ def _timing_warnings(course: Course, session: Session, began: datetime) -> Warni
     window = course.windows.get(session.number or 0)
     earlier_starts = [at for at, other in course.given if at <= began and other.sheet is not session.sheet]
     if not earlier_starts:
-        if window and began > window.closes:
+        if window and began > window.closes and not course.was_start_withheld:
             deadline = show_instant(window.closes, zone)
             yield field, "late_first", f"The first session had to start by {deadline}."
         return

@@ -1,10 +1,12 @@
 """The treatment's part of a subject's status."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 from crfs.casebooks.casebook import Casebook
 from crfs.status.facts import origin_of
-from crfs.status.parts import Part, SubjectStatus, Task, Treatment, TreatmentCourse
+from crfs.status.parts import Closure, Part, SubjectStatus, Task, Treatment, TreatmentCourse
+from randomization.closures import closures_of
 from treatment.course import END_OF_TIME, Course
 from treatment.fields import ENDING, LUNGS, SESSION
 
@@ -17,8 +19,18 @@ def add_treatment(casebook: Casebook, status: SubjectStatus) -> SubjectStatus:
     rule = casebook.study.treatment
     if rule is None or casebook.subject.enrolled_at is None:
         return status
-    course = Course(casebook.expect(*FORMS), rule, status=status)
+    casebook.expect(*FORMS)
+    status = replace(status, closures=_closures_before_end(Course(casebook, rule, status=status)))
+    course = Course(casebook, rule, status=status)
     return status.with_treatment(_treatment_course(course), _task_to_record_the_end(course), ENDING)
+
+
+def _closures_before_end(course: Course) -> tuple[Closure, ...] | None:
+    """Return the closures of the subject's arm that began before their own treatment was over, if any."""
+    if not course.arm.has_sessions:
+        return None
+    closures = closures_of(course.assignment)
+    return tuple(closure for closure in closures if closure.since < course.own_ending.at) or None
 
 
 def _treatment_course(course: Course) -> TreatmentCourse:
@@ -30,6 +42,9 @@ def _treatment_course(course: Course) -> TreatmentCourse:
 
 
 def _state_before_end(course: Course) -> Part[Treatment]:
+    closure = course.closure_at(END_OF_TIME)
+    if closure and not closure.is_final:
+        return Part(Treatment.HELD, course.day_of(closure.since), why="This arm is suspended")
     active_holds = course.holds_at(END_OF_TIME)
     if active_holds:
         held = active_holds[0]
@@ -47,6 +62,7 @@ def _task_to_record_the_end(course: Course) -> Task | None:
     """Return the task to fill in the end of treatment form, if treatment stopped early.
 
     The rule is the same in every arm. Otherwise a list of the due forms would reveal the control arm.
+    So the dropping of an arm, which is not among the `stops`, makes no form due.
     """
     day_zero = course.casebook.subject.day_zero
     stopped_on = min((stop.on for stop in course.stops), default=None)

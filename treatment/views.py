@@ -149,6 +149,7 @@ def _stops_context(course: Course, at: datetime | None = None) -> dict[str, Any]
         "site": course.casebook.subject.site,
         "course": course,
         "has_ended": course.ending.at <= (at or now),
+        "closure": course.closure_at(at or now),
         "holds": course.holds_at(at or now + HOUR),
     }
 
