@@ -29,6 +29,7 @@ from randomization.models import EnrollmentState
 from regulatory.actions import cancel_irb_withdrawal, record_irb_withdrawal
 from tests.adverse_events.cast import told
 from tests.helpers import enroll, enroll_in_arm, inputs_of, pdf_pages, save, save_anyway
+from tests.randomization.orders import order
 
 # A Wednesday, with no holiday for seven weeks.
 NOW = datetime(2026, 4, 8, 9, tzinfo=ZoneInfo("America/Chicago"))
@@ -190,6 +191,24 @@ def test_an_unreasonable_risk_ends_within_5_days_of_the_judgment_and_15_of_first
             tell_all("termination", sponsor, "All dives")
         set_trial(EnrollmentState.PAUSED, user)
         tell_all("termination", sponsor, "All dives")
+    assert "termination" not in owed()
+
+
+def test_suspending_an_arm_ends_a_risk_unless_it_was_suspended_before_or_is_resumed(user):
+    with later(days=-30):
+        order(2)
+    problem = assessed_problem(user)
+    sponsor = user("principal_investigator")
+    with later(days=1):
+        by_hand.judge_unreasonable_risk(
+            origin=problem, judged_on=clock.now().date(), description="Stop diving.", by=sponsor
+        )
+        order(4)
+        order(4, "open")
+        with pytest.raises(Refused, match="can still be randomized"):
+            tell_all("termination", sponsor, "One arm")
+        order(4)
+        tell_all("termination", sponsor, "One arm")
     assert "termination" not in owed()
 
 

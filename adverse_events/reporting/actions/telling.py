@@ -22,6 +22,7 @@ from hobit.outbox.models import Mail
 from hobit.outbox.selectors import is_mail_written_to_files
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
+from randomization.arm_status import arm_changes, closed_after
 from randomization.models import EnrollmentState
 from randomization.state import Enrollment
 
@@ -192,8 +193,15 @@ def _require_ended(report: RequiredReport, description: str) -> None:
     origin = report.matter.origin
     # A faulty device can be a risk at its own site alone.
     site = origin.site if origin else None
-    if Enrollment.now().state(site) is EnrollmentState.OPEN:
-        raise Refused("Patients can still be randomized. First pause or close enrollment.")
+    if Enrollment.now().state(site) is not EnrollmentState.OPEN:
+        return
+    # An arm that was closed before the risk arose was closed for something else.
+    arose_at = (origin or report.matter).occurred_at
+    if not closed_after(change for change in arm_changes() if change.at >= arose_at):
+        raise Refused(
+            "Patients can still be randomized. First pause or close enrollment, "
+            "or have the arm that carries the risk suspended or dropped."
+        )
 
 
 def _take_receipt(notification: Notification, notices: list[Notice]) -> None:

@@ -93,7 +93,7 @@ def judge_risk(request: SignedInRequest, code: str) -> HttpResponse:
         title="Judge it an unreasonable risk",
         lead="The part of the trial that carries the risk must then be ended, under a clock.",
         button="Record the judgment and tell the sites",
-        success="The judgment is recorded, and every site is warned. Now pause or close enrollment.",
+        success="The judgment is recorded, and every site is warned. Now stop enrollment, or suspend an arm.",
     )
 
 
