@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from randomization.arm_status import ArmChange
 from reports.definition import Reporting
 from reports.rows import (
     DcrRow,
@@ -174,6 +175,8 @@ class Cut:
     rule: dict[str, Any]
     # When a person closed enrollment in the whole trial. None if nobody has, or the cut does not say.
     enrollment_closed_at: datetime | None = None
+    # The orders that suspended, resumed or dropped an arm, oldest first.
+    arm_changes: list[ArmChange] = field(default_factory=list)
 
     # The defaults describe a stored cut that lacks these fields.
     thresholds: CutThresholds | None = None
@@ -191,6 +194,7 @@ class Cut:
         return replace(
             self,
             arms=[],
+            arm_changes=[],
             assigned=[],
             interims=[],
             forms=[row for row in self.forms if not row.reveals_arm],

@@ -24,7 +24,7 @@ from monitoring.actions.visits import log_visit
 from monitoring.models import Deviation
 from operations.health import allocation, pulses
 from randomization.actions.envelopes import issue_envelopes, record_envelope
-from randomization.models import Assignment, Reconciliation
+from randomization.models import ArmOrder, Assignment, EnvelopeReplacement, Reconciliation
 from regulatory.actions import cancel_irb_withdrawal, record_irb_withdrawal
 from regulatory.details.models import Device
 from regulatory.reconsent.actions import order_reconsent
@@ -82,6 +82,8 @@ WHO_MAY = {
         ),
         ({"project_manager", "investigator"}, "record_irb_withdrawal cancel_irb_withdrawal"),
         ({"statistician"}, "allocation envelopes envelopes_pdf void_envelope"),
+        ({"statistician"}, "envelopes_sent"),
+        (BOARD | {"principal_investigator"}, "arms propose_arm_order arm_order reject_arm_order"),
         ({"statistician"}, "reconcile settle_pair settle_double enter_lost"),
         ({"statistician"}, "interims interim interim_table start_interim interim_history"),
         ({"statistician"}, "simulations simulation start_forecast cancel_simulation simulation_rows"),
@@ -198,6 +200,16 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     opening = {"number": spare.number, "code": spare.code, "opened_at": clock.now(), "confirmed": True}
     record_envelope(subject=subject, by=coordinator, **opening)
     special["settle_pair"] = Reconciliation.objects.get().pk
+    order = ArmOrder.objects.create(
+        request_key=uuid4(),
+        arm=2,
+        state="suspended",
+        lets_finish=False,
+        proposed_at=clock.now(),
+        proposed_by=statistician,
+    )
+    special |= dict.fromkeys(("arm_order", "reject_arm_order"), order.pk)
+    EnvelopeReplacement.objects.create(order=order, site=site, batch=envelope.batch, due_at=clock.now())
     special["cancel_reconsent"] = order_reconsent(reason="A new risk", by=user("project_manager")).pk
     case = Cast(subject, user).reach("irb")
     prompt = Prompt.objects.create(code="P-1", subject=subject, found_at=clock.now())
@@ -249,8 +261,12 @@ def test_each_role_reaches_its_own_routes_and_no_other(role, addresses, browse):
             assert {page.status_code, sent.status_code} <= {403, 404}, name
         if page["Content-Type"].startswith("text/html") and page.content and name != "terms":
             assert "is synthetic" in page.text, name
-            assert role in KNOW_ARMS or not re.search(
-                rf"\b{re.escape(arm.name)}\b|{re.escape(arm.treatment)}", page.text
+            # The sponsor picks an arm to close by its name, on pages that have no subject.
+            lists_arms = role == "principal_investigator" and (name == "home" or "/arms/" in address)
+            assert (
+                role in KNOW_ARMS
+                or lists_arms
+                or not re.search(rf"\b{re.escape(arm.name)}\b|{re.escape(arm.treatment)}", page.text)
             )
 
 

@@ -122,6 +122,18 @@ class TreatmentCourse:
 
 
 @dataclass(frozen=True)
+class Closure:
+    """A period for which the subject's arm is suspended or, if it is final, dropped. It reveals the arm."""
+
+    since: datetime
+    # None until a later order replaces it.
+    until: datetime | None
+    is_final: bool
+    # A subject whose treatment began before this instant finishes it. None if everyone stops.
+    spares_begun_before: datetime | None
+
+
+@dataclass(frozen=True)
 class Task:
     """Something that the site must do. It makes a form due, even one that was submitted before."""
 
@@ -161,6 +173,8 @@ class SubjectStatus:
     details: tuple[str, ...] = ()
     # None until the site has answered an order. Pages ask `crfs.status.reconsent.reconsent_of`.
     revised_consent: RevisedConsent | None = None
+    # The closures of the subject's arm during their course of treatment. None if there were none.
+    closures: tuple[Closure, ...] | None = None
 
     @property
     def is_active(self) -> bool:

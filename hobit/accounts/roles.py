@@ -56,6 +56,7 @@ class Permission(Enum):
     RUN_INTERIM = "start an interim analysis"
     SIMULATE = "simulate the trial"
     MANAGE_ENVELOPES = "issue emergency envelopes"
+    SIGN_ARM_ORDERS = "suspend, resume or drop an arm"
     RECONCILE = "reconcile assignments"
     USE_API = "use the API"
     IMPORT = "import files"
@@ -155,7 +156,7 @@ _BLINDED_ENTRY = frozenset(
 )
 _INTERVIEWS = _BLINDED_ENTRY | {P.VIEW_OUTCOME_FORMS, P.ENTER_OUTCOME_FORMS, P.SIGN, P.SIGN_OUTCOME_FORMS}
 _CT_READS = _BLINDED_ENTRY | {P.VIEW_CENTRAL_READS, P.ENTER_CENTRAL_READS}
-_DSMB = _OVERSIGHT | {P.VIEW_CLOSED_REPORTS}
+_DSMB = _OVERSIGHT | {P.VIEW_CLOSED_REPORTS, P.SIGN_ARM_ORDERS}
 _STATISTICS = (
     _OPEN_LABEL
     | _DSMB
@@ -197,7 +198,8 @@ RIGHTS = {
         | _RELATED_EVENTS
         | _SPONSORING
         | _CARE_REVIEW
-        | {P.MANAGE_ENROLLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES},
+        | {P.MANAGE_ENROLLMENT, P.VIEW_DEVIATIONS, P.FILE_SAFETY_REPORTS, P.VIEW_SITE_FILES}
+        | {P.SIGN_ARM_ORDERS},
     ),
     Role.DSMB_MEMBER: Rights(ALL, RoleGroup.BOARD, _DSMB),
     Role.DSMB_LIAISON: Rights(ALL, RoleGroup.BOARD, _DSMB | _RELATED_EVENTS | {P.OPEN_KEY}),

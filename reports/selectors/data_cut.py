@@ -20,6 +20,7 @@ from hobit.database.snapshot import snapshot
 from hobit.trial.models import Site, Subject
 from hobit.trial.study.schema import Study
 from monitoring.selectors.verification import progress_by_site
+from randomization.arm_status import arm_changes
 from randomization.balance import Rule
 from randomization.models import EnrollmentState
 from randomization.selectors import arm_codes
@@ -97,6 +98,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         deviations=listings.deviation_rows(patients),
         events=events_and_unreported_deaths(patients, progress, now),
         arms=_arms(study, by),
+        arm_changes=arm_changes(),
         assigned=assigned,
         interviews=[response.visit for response in study.outcome.responses if response.kind == "favourable"],
         interims=[_interim(interim) for interim in interims],
@@ -226,11 +228,12 @@ def _began_in_time(course: Course, now: datetime) -> bool | None:
     deadline = course.assignment.treatment_deadline
     if deadline is None:
         return None
-    if course.given:
-        first_started_at = course.given[0][0]
-        return first_started_at <= deadline
+    if course.given and course.given[0][0] <= deadline:
+        return True
+    if course.was_start_withheld:
+        return None
     # A subject who died or withdrew before the deadline was not treated late.
-    if now <= deadline or course.ending.at <= deadline:
+    if not course.given and (now <= deadline or course.ending.at <= deadline):
         return None
     return False
 

@@ -130,6 +130,7 @@ def _is_untreated(course: Course, deadline: datetime, grace: timedelta) -> bool:
         and casebook.now > deadline + grace
         and all(session.is_skipped for session in course.sessions)
         and course.ending.at > deadline
+        and not course.was_start_withheld
         # These have no time of day, so the deadline's own date gets the benefit of the doubt.
         and all(day > due_on for day in (casebook.died_on, casebook.withdrew_on) if day)
     )
