@@ -1,4 +1,4 @@
-"""Data cuts, the reports rendered from them, their releases, and openings of the code key."""
+"""Data cuts, the reports rendered from them, their commentary and releases, and who was unblinded."""
 
 from django.db import models
 from django.db.models import Q
@@ -40,6 +40,38 @@ FOR_A_MEETING = (Kind.OPEN, Kind.CLOSED)
 FOR_SITES = (Kind.SITES, Kind.SITE)
 
 
+class Commentary(Audited):
+    """The statistician's own paragraphs and table, as one revision of a report prints them."""
+
+    has_frozen_columns = True
+
+    text = models.TextField()
+    table_title = models.TextField()
+    # Rows of texts, with the headings first. Empty if there is no table.
+    table = models.JSONField(default=list)
+
+    @property
+    def all_text(self) -> list[str]:
+        """The paragraphs, the table's title, and each row with tabs between its cells."""
+        return [self.text, self.table_title, *("\t".join(row) for row in self.table)]
+
+
+class BoardUnblinding(Audited):
+    """The board's signed decision to be unblinded. A trial has at most one, and it is never undone."""
+
+    has_frozen_columns = True
+
+    voted_on = models.DateField()
+    reason = models.TextField()
+    # What the signature attests.
+    meaning = models.TextField()
+    at = models.DateTimeField()
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(id=1), name="there_is_one_unblinding")]
+
+
 class Report(Audited):
     """A PDF that is kept as it was first rendered."""
 
@@ -53,6 +85,13 @@ class Report(Audited):
     after_interim = models.ForeignKey(Interim, models.PROTECT, null=True, related_name="reports")
     requested_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     requested_at = models.DateTimeField()
+    # As the PDF prints it. Empty for a report from before authors were named.
+    author = models.TextField(default="")
+    commentary = models.ForeignKey(Commentary, models.PROTECT, null=True, related_name="+")
+    # The unreleased report that this one revises. That one can no longer be released.
+    replaces = models.OneToOneField("self", models.PROTECT, null=True, related_name="replacement")
+    # Set on an unblinded edition that is for the whole board.
+    unblinding = models.ForeignKey(BoardUnblinding, models.PROTECT, null=True, related_name="editions")
 
     finished_at = models.DateTimeField(null=True)
     cut_at = models.DateTimeField(null=True)
@@ -62,7 +101,11 @@ class Report(Audited):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["kind", "after_interim"], name="one_report_after_an_interim"),
+            models.UniqueConstraint(
+                fields=["kind", "after_interim"],
+                condition=Q(replaces=None),
+                name="one_report_after_an_interim",
+            ),
             models.CheckConstraint(
                 condition=Q(kind="site", site__isnull=False) | (~Q(kind="site") & Q(site=None)),
                 name="only_a_report_card_has_a_site",
@@ -84,6 +127,14 @@ class Report(Audited):
         if self.after_interim_id:
             return f"After {str(self.after_interim).lower()}"
         return "On request" if self.requested_by_id else "By the schedule"
+
+
+class RenderingStep(models.Model):
+    """What the worker last began to do. The one row is overwritten at each step, and so is not audited."""
+
+    report = models.ForeignKey(Report, models.PROTECT, related_name="+")
+    text = models.TextField()
+    at = models.DateTimeField()
 
 
 class Release(Audited):

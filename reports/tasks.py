@@ -11,8 +11,10 @@ from hobit.audit.actions import WORKER
 from hobit.celery import task
 from hobit.database.locks import try_session_lock
 from hobit.errors import HobitError
-from reports.actions import archive_report, fail_report, freeze_cut, next_report
+from reports.actions.preparing import archive_report, fail_report, freeze_cut, next_report, record_step
+from reports.authors import author_for
 from reports.cut import Cut
+from reports.documents.sections.commentary import commentary_section
 from reports.models import DataCut, Kind, Report
 from reports.selectors.data_cut import take_cut
 
@@ -33,12 +35,8 @@ def prepare_reports() -> None:
 
 def prepare(report: Report) -> None:
     """Render the report and archive it, or record why it failed."""
-    # Imported here, because the scheduler imports this module too and has no use for matplotlib.
-    from reports.documents.editions import render_report
-
     try:
-        site_number = report.site.number if report.site else None
-        content = render_report(Kind(report.kind), frozen_cut(report), site_number)
+        content = _render(report)
     except Error:
         raise  # The database is away. The next sweep will try again.
     except SoftTimeLimitExceeded:
@@ -51,6 +49,26 @@ def prepare(report: Report) -> None:
         fail_report(report=report, problem=problem, by=WORKER)
     else:
         archive_report(report=report, content=content, by=WORKER)
+
+
+def _render(report: Report) -> bytes:
+    # Imported here, because the scheduler imports this module too and has no use for matplotlib.
+    from reports.documents.editions import render_report
+
+    def progress(step: str) -> None:
+        record_step(report=report, text=step, by=WORKER)
+
+    has_cut = DataCut.objects.filter(reports=report, cut_at__isnull=False).exists()
+    progress("Reading the data cut" if has_cut else "Taking the data cut")
+    return render_report(
+        Kind(report.kind),
+        frozen_cut(report),
+        report.site.number if report.site else None,
+        # A report that was waiting during an upgrade has no author stored.
+        author=report.author or author_for(None),
+        commentary=commentary_section(report.commentary),
+        progress=progress,
+    )
 
 
 def frozen_cut(report: Report) -> Cut:

@@ -4,14 +4,17 @@ from django.urls import path
 
 from reports.dashboard import views as dashboard
 from reports.trail import views as trail
-from reports.views import archive, pdfs, safety_report
+from reports.views import archive, commentary, pdfs, safety_report, unblinding
 
 urlpatterns = [
     path("reports/", archive.reports, name="reports"),
     path("reports/prepare/", archive.prepare, name="prepare_report"),
     path("reports/<int:number>.pdf", archive.report_pdf, name="report_pdf"),
     path("reports/<int:number>/release/", archive.release, name="release_report"),
-    path("reports/<int:number>/key/", archive.key, name="open_key"),
+    path("reports/<int:number>/commentary/", commentary.revise, name="revise_report"),
+    path("reports/<int:number>/key/", unblinding.key, name="open_key"),
+    path("reports/<int:number>/edition/", unblinding.retry_edition, name="retry_edition"),
+    path("reports/unblind/", unblinding.unblind, name="unblind_board"),
     path("dashboard/", dashboard.dashboard, name="dashboard"),
     path("dashboard/<slug:topic>/", dashboard.listing, name="dashboard_list"),
     path("dashboard/<slug:topic>.csv", dashboard.listing_csv, name="dashboard_csv"),

@@ -3,6 +3,7 @@
 from itertools import groupby
 from typing import Any
 
+from django import forms
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -16,10 +17,21 @@ from hobit.accounts.roles import Permission
 from hobit.errors import Refused
 from hobit.trial.study import current_study
 from hobit.web.downloads import download
-from hobit.web.forms import ReasonForm, attempt
-from reports.actions import open_key, release_report, request_reports
+from hobit.web.forms import PlainForm
+from reports.actions import release_report, request_reports
 from reports.models import FOR_A_MEETING, FOR_SITES, KeyOpening, Kind, Report
-from reports.selectors.archive import are_reports_coming, provisional_reports, reports_for, to_review
+from reports.selectors.archive import (
+    are_reports_coming,
+    board_edition_of,
+    board_unblinding,
+    has_board_seat,
+    latest_released,
+    provisional_reports,
+    reports_for,
+    revisable_reports,
+    to_review,
+)
+from reports.selectors.progress import Status, queue_statuses, statuses_for_board, unreleased_status
 
 # The buttons that request reports: each one's label and kinds, by the value that it posts as "order".
 ORDERS = {
@@ -30,48 +42,74 @@ ORDERS = {
 }
 
 
+class ReleaseForm(PlainForm):
+    newest_seen = forms.IntegerField()
+
+
 @access(Permission.VIEW_REPORTS)
 def reports(request: SignedInRequest) -> HttpResponse:
     user = request.user
     is_board = can(user, Permission.VIEW_CLOSED_REPORTS)
     may_release = can(user, Permission.RELEASE_REPORTS)
-    # This is read before the list, so that a report that finishes in between is not missed by both.
+    # These are read before the list, so that a report that finishes in between is not missed by both.
     are_coming = may_release and are_reports_coming()
+    queue = queue_statuses() if is_board else {}
+    coming = statuses_for_board(queue) if is_board and not may_release else []
     visible = list(reports_for(user))
+    watched = [*visible, *(status.report for status in coming)]
     context = {
-        "cuts": _grouped_by_cut(visible),
+        "cuts": _grouped_by_cut(visible, queue),
+        "coming": coming,
         "orders": _orders_offered(is_board=is_board, may_release=may_release),
         "may_release": may_release,
         "may_open_key": can(user, Permission.OPEN_KEY),
-        "is_changing": are_coming or any(not report.finished_at for report in visible),
+        "may_unblind": has_board_seat(user),
+        "is_changing": are_coming or any(not report.finished_at for report in watched),
         "to_review": (),
+        "revisable": (),
         "provisional": (),
         "openings": (),
+        "unblinding": None,
     }
     if may_release:
         context["to_review"] = set(to_review().values_list("pk", flat=True))
+        context["revisable"] = set(revisable_reports().values_list("pk", flat=True))
         context["provisional"] = set(provisional_reports().values_list("pk", flat=True))
     if is_board:
         openings = KeyOpening.objects.select_related("by", "edition").defer("edition__content")
         context["openings"] = openings.order_by("-pk")
+        context["unblinding"] = board_unblinding()
     return render(request, "reports/reports.html", context)
 
 
-def _grouped_by_cut(reports: list[Report]) -> list[dict[str, Any]]:
-    """Group the reports by data cut, newest cut first."""
+def _grouped_by_cut(reports: list[Report], queue: dict[int, Status]) -> list[dict[str, Any]]:
+    """Group the reports by data cut, newest cut first. A revision takes the place of what it replaced."""
     ordered = sorted(reports, key=lambda report: (-(report.cut_id or 0), report.pk))
+    replaced = {report.replaces_id for report in reports}
     cuts = []
     # A report from before cuts were kept is a group of its own.
     for _, group in groupby(ordered, key=lambda report: report.cut_id or -report.pk):
         of_cut = list(group)
-        cards = [report for report in of_cut if report.kind == Kind.SITE]
-        others = [report for report in of_cut if report.kind != Kind.SITE]
-        if len(cards) > 1 and others:
-            # A long row of cards is folded away under the report that compares them.
-            cuts.append({"first": of_cut[0], "reports": others, "cards": cards})
-        else:
-            cuts.append({"first": of_cut[0], "reports": of_cut, "cards": []})
+        current = sorted((report for report in of_cut if report.pk not in replaced), key=_place_in_cut)
+        cards = [report for report in current if report.kind == Kind.SITE and not report.replaces_id]
+        if len(cards) in (1, len(current)):
+            cards = []
+        cuts.append(
+            {
+                "first": of_cut[0],
+                "rows": [(report, queue.get(report.pk)) for report in current if report not in cards],
+                # A long row of cards is folded away under the report that compares them.
+                "cards": [(card, queue.get(card.pk)) for card in cards],
+                "replaced": [report for report in of_cut if report.pk in replaced and report.sha256],
+                "newest": max((report.pk for report in of_cut if report.sha256), default=0),
+                "has_board_edition": any(report.unblinding_id and not report.problem for report in of_cut),
+            }
+        )
     return cuts
+
+
+def _place_in_cut(report: Report) -> int:
+    return Kind.values.index(report.kind)
 
 
 def _orders_offered(*, is_board: bool, may_release: bool) -> dict[str, str]:
@@ -114,35 +152,35 @@ def report_pdf(request: SignedInRequest, number: int) -> HttpResponse:
 @require_POST
 def release(request: SignedInRequest, number: int) -> HttpResponse:
     report = get_object_or_404(reports_for(request.user), pk=number)
+    form = ReleaseForm.of(request)
+    newest_seen = form.cleaned_data["newest_seen"] if form.is_valid() else 0
     try:
-        release_report(report=report, by=request.user)
+        release_report(report=report, newest_seen=newest_seen, by=request.user)
         messages.success(request, f"Released: {report}. Its readers are notified by email.")
     except Refused as refusal:
         messages.error(request, str(refusal))
     return redirect("reports")
 
 
-@access(Permission.OPEN_KEY)
-def key(request: SignedInRequest, number: int) -> HttpResponse:
-    """Ask the liaison for a reason, and then open the code key of a closed report."""
-    report = get_object_or_404(reports_for(request.user), pk=number, kind=Kind.CLOSED)
-    form = ReasonForm.of(request)
-    if attempt(form, lambda typed: open_key(report=report, reason=typed["reason"], by=request.user)):
-        return redirect("reports")
-    return render(request, "reports/key.html", {"report": report, "form": form})
-
-
 def home_panel(user: User) -> dict[str, Any]:
-    """Return the latest released report of each of the board's kinds, and how many wait for review."""
+    """Return the latest released report of each of the board's kinds, and what is on its way."""
     may_release = can(user, Permission.RELEASE_REPORTS)
+    # These are read first, so that a report that finishes in between is not missed.
     are_coming = may_release and are_reports_coming()
-    released = reports_for(user).filter(release__isnull=False)
-    latest = [
-        released.filter(kind=kind).first() for kind in (Kind.CLOSED, Kind.OPEN, Kind.SAFETY, Kind.FINAL)
-    ]
+    queue = queue_statuses()
+    # The first in the queue stands for the rest, which can be a card for every site.
+    coming = list(queue.values())[:1] if may_release else statuses_for_board(queue)
+    closed = latest_released(Kind.CLOSED)
+    latest = [closed, *(latest_released(kind) for kind in (Kind.OPEN, Kind.SAFETY, Kind.FINAL))]
+    edition = board_edition_of(closed) if closed else None
+    if edition and not may_release and not edition.sha256:
+        coming.append(unreleased_status(edition, queue))
     return {
         "latest": [report for report in latest if report],
+        "unblinded": edition if edition and edition.sha256 else None,
+        "coming": coming,
+        "more_in_queue": max(len(queue) - 1, 0) if may_release else 0,
         "interim": Interim.objects.exclude(vector=None).order_by("number").last(),
         "to_review": to_review().exclude(kind=Kind.SITE).count() if may_release else 0,
-        "is_changing": are_coming,
+        "is_changing": are_coming or any(not status.report.finished_at for status in coming),
     }

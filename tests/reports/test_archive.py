@@ -39,7 +39,7 @@ def without_typesetting(monkeypatch):
     monkeypatch.setattr(
         editions,
         "render_report",
-        lambda kind, cut, site: f"{kind} {site} {len(cut.progress)} {cut.at}".encode(),
+        lambda kind, cut, site, **_: f"{kind} {site} {len(cut.progress)} {cut.at}".encode(),
     )
 
 
@@ -243,7 +243,7 @@ def test_a_report_that_cannot_be_rendered_says_so_and_can_be_asked_for_again(bro
     for who in BOARD:
         browse(who).post("/reports/prepare/")
     with monkeypatch.context() as patch:
-        patch.setattr(editions, "render_report", lambda *_: 1 / 0)
+        patch.setattr(editions, "render_report", lambda *_, **__: 1 / 0)
         prepare_reports()
     assert browse("statistician").get("/reports/").text.count("Rendering raised ZeroDivisionError") == 2
     assert told("could not be prepared") == {"statistician"}
