@@ -6,7 +6,8 @@ from hobit.accounts.roles import Permission, Role
 from hobit.accounts.selectors import users_with_roles
 from hobit.audit.actions import System
 
-VACANT = "none (the role of unblinded statistician is vacant)"
+# Like every author, it completes "Prepared by".
+VACANT = "the system alone, because the role of unblinded statistician is vacant"
 
 
 def author_for(requester: Actor | None) -> str:
