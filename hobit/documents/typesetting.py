@@ -2,10 +2,12 @@
 
 import gc
 import io
+import logging
 import os
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ from hobit.errors import HobitError
 TIMEOUT_SECONDS = 300
 # Pages get the processor first.
 NICENESS = 10
+# What WeasyPrint logs as it begins a page.
+PAGE_MESSAGE = "Step 5 - Creating layout - Page %d"
 PANGO_MISSING = """\
 PDFs need the system library Pango, which could not be loaded. Install it, then try again:
   Debian, Ubuntu:  sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
@@ -35,11 +39,45 @@ def load_weasyprint() -> Any:
 
 def typeset(html: str) -> bytes:
     """Return the HTML as a PDF, styled by pdf.css."""
+    return bytes(lay_out(html).write_pdf())
+
+
+def lay_out(html: str) -> Any:
+    """Return the HTML as WeasyPrint's pages."""
+    # Imported here, because its text is set with `load_weasyprint`.
+    from hobit.documents.painting import images_for
+
     weasyprint = load_weasyprint()
     # Whatever a user typed, rendering it reads no file and calls no host.
     fetcher = weasyprint.URLFetcher(allowed_protocols=["data"])
     document = weasyprint.HTML(string=html, url_fetcher=fetcher)
-    return bytes(document.write_pdf(stylesheets=[_stylesheet()]))
+    # WeasyPrint looks for an image in its cache before it fetches one.
+    images = images_for([image.get("src", "") for image in document.etree_element.iter("img")])
+    return document.render(stylesheets=[_stylesheet()], cache=images)
+
+
+@contextmanager
+def announcing_pages(announce: Callable[[int], None]) -> Iterator[None]:
+    """Within this, call `announce` with the number of each page that this process begins to lay out."""
+    reached = 0
+
+    def listen(record: logging.LogRecord) -> bool:
+        nonlocal reached
+        # The contents are laid out again at the end, and that is not announced.
+        if record.msg == PAGE_MESSAGE and record.args == (reached + 1,):
+            reached += 1
+            announce(reached)
+        return False
+
+    logger = logging.getLogger("weasyprint.progress")
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addFilter(listen)
+    try:
+        yield
+    finally:
+        logger.removeFilter(listen)
+        logger.setLevel(level)
 
 
 def typeset_in_subprocess(html: str) -> bytes:

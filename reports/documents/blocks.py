@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
-# A table cell. Of several texts, the first is the main one and the rest are printed small below it.
+from hobit.documents.drawing import Drawing
+
+# A table cell. Of several texts, the first is the main one and the rest are printed paler below it.
 Cell = str | tuple[str, ...]
-LINES_AT_A_TIME = 200
+# A figure's drawings, from the top down. A page may break between them.
+Picture = Sequence[Drawing]
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,13 @@ class Heading:
 
 @dataclass(frozen=True)
 class Figure:
-    """An image, given by its data URL, with a caption."""
+    """A picture from `reports.documents.figures`, with a caption."""
 
     kind: ClassVar[str] = "figure"
-    address: str
+    picture: Picture
     caption: str
+    # What follows its number. Without one, it takes the heading that it stands under.
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -74,22 +79,6 @@ class Line:
     style: str = ""
 
 
-class PrintedColumn(NamedTuple):
-    """A column's heading as the template draws it. The width is a percentage."""
-
-    texts: tuple[str, ...]
-    width: float
-    is_number: bool
-
-
-class PrintedCell(NamedTuple):
-    """A cell as the template draws it: either texts or a strip."""
-
-    texts: tuple[str, ...]
-    strip: Strip | None
-    is_number: bool
-
-
 @dataclass(frozen=True)
 class Table:
     """A table whose first columns hold text, and whose other columns hold numbers."""
@@ -105,42 +94,22 @@ class Table:
     weights: Sequence[float] = ()
 
     @property
-    def columns(self) -> list[PrintedColumn]:
-        text_columns = len(self.widths)
-        weights = self.weights or [1] * (len(self.head) - text_columns)
-        width_per_weight = (100 - sum(self.widths)) / max(sum(weights), 1)
-        columns = []
-        for index, heading in enumerate(self.head):
-            is_number = index >= text_columns
-            width = width_per_weight * weights[index - text_columns] if is_number else self.widths[index]
-            columns.append(PrintedColumn(_texts(heading), round(width, 2), is_number))
-        return columns
-
-    @property
-    def rows(self) -> list[tuple[str, list[PrintedCell]]]:
-        """Each line's style and cells."""
-        return [(line.style, self._printed_cells(line)) for line in self.lines]
-
-    def _printed_cells(self, line: Line) -> list[PrintedCell]:
-        cells = []
-        for index, cell in enumerate(line.cells):
-            if isinstance(cell, Strip):
-                cells.append(PrintedCell(texts=(), strip=cell, is_number=False))
-            else:
-                cells.append(PrintedCell(_texts(cell), strip=None, is_number=index >= len(self.widths)))
-        return cells
+    def shares(self) -> list[float]:
+        """Each column's share of the table's width."""
+        weights = self.weights or [1] * (len(self.head) - len(self.widths))
+        left_over = 100 - sum(self.widths)
+        percents = [*self.widths, *[left_over * weight / sum(weights) for weight in weights]]
+        # Text columns alone may not fill the width.
+        total = min(sum(percents), 100)
+        return [percent / total for percent in percents]
 
 
 def long_table(
     head: Sequence[Cell], lines: Sequence[Line], widths: Sequence[float], title: str = ""
 ) -> Iterator[Table]:
-    """Yield a table in parts, because one long table takes far longer to lay out than several short ones."""
-    for start in range(0, len(lines), LINES_AT_A_TIME):
-        yield Table(head, lines[start : start + LINES_AT_A_TIME], widths, title)
-
-
-def _texts(cell: Cell) -> tuple[str, ...]:
-    return cell if isinstance(cell, tuple) else (cell,)
+    """Yield a listing of any length as one table, unless it has no lines."""
+    if lines:
+        yield Table(head, lines, widths, title)
 
 
 Block = Text | Heading | Figure | Tiles | Table
@@ -153,3 +122,5 @@ class Section:
     has_own_page: bool = False
     # Its pages are turned sideways, for tables that have the pooled columns too.
     is_wide: bool = False
+    # False leaves it out of the contents, as suits the second and later of many pages of one kind.
+    is_listed: bool = True

@@ -1,1 +1,1 @@
-"""The reports' vector figures. They can be read in grayscale, because no meaning depends on hue."""
+"""The reports' figures. Each function returns a `Picture`, for a `Figure` block."""

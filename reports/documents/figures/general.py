@@ -1,164 +1,218 @@
 """Figures that serve many sections."""
 
-import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from adaptive.engine.inputs import Floats
-from reports.documents.figures.canvas import GRAY, INK, PALE, as_svg_url, canvas, fit_label, panels
+from hobit.documents.charts import Point
+from hobit.documents.drawing import LEADING, Drawing
+from hobit.documents.lettering import shorten, width_of
+from reports.documents.blocks import Picture
+from reports.documents.figures import palette
+from reports.documents.figures.canvas import (
+    AXIS,
+    LEFT_MARGIN,
+    LINE,
+    RIGHT_MARGIN,
+    ROW,
+    WIDTH,
+    Key,
+    Plot,
+    Scale,
+    add_legend,
+    columns,
+    in_batches,
+    label_room,
+    padded_range,
+    row_batches,
+    row_scale,
+    swatch,
+    title_lines,
+)
+from reports.documents.figures.palette import GRAY, INK, PALE
+from reports.documents.numbers import fixed
 
 # The middle, the low end and the high end.
 Interval = tuple[float, float, float]
-ROW_INCHES = 0.165
-# A narrower segment of a stacked bar has no room for its number.
-NARROWEST_LABELED_PERCENT = 3.5
+# None leaves that end of a scale to the data.
+Limits = tuple[float | None, float | None]
+
+STACKED_ROW = 14
 HISTOGRAM_BINS = 16
+HISTOGRAM_HEIGHT = 56
 
 
-@as_svg_url
 def intervals(
     by_title: Mapping[str, Sequence[Interval | None]],
     labels: Sequence[str],
     unit: str,
     *,
     across: int = 3,
-    limits: tuple[float | None, float | None] = (0, None),
+    limits: Limits = (0, None),
     references: Sequence[Sequence[float]] = (),
     same_scale: bool = True,
-) -> Figure:
+) -> Picture:
     """Draw a panel for each title, and in it a dot with its interval for each label.
 
     `references` has, for each panel, the values at which to draw a dashed line.
     """
-    panel_height = 0.5 + ROW_INCHES * max(len(labels), 5)
-    figure, grid = panels(len(by_title), across, panel_height, sharex=same_scale, sharey=True)
-    columns = min(across, len(grid))
-    for index, (axes, title) in enumerate(zip(grid, by_title, strict=True)):
-        _draw_intervals(axes, by_title[title])
-        if references:
-            for reference in references[index]:
-                axes.axvline(reference, color="black", linewidth=0.7, linestyle="--")
-        axes.set_title(fit_label(title, 96 // columns, lines=2))
-        _label_rows(axes, labels)
-    # The limits are set once every panel is drawn, because panels can share a scale.
-    for axes in grid:
-        axes.set_xlim(*limits)
-        if unit.endswith("%") or axes.get_title().endswith("%"):
-            _, right = axes.get_xlim()
-            axes.set_xlim(right=min(right, 100))
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-    if unit:
-        figure.supxlabel(fit_label(unit, 120), fontsize=8)
-    return figure
+    references_of = dict(zip(by_title, references or [()] * len(by_title), strict=True))
+    values = {title: [*references_of[title], *_ends(by_row)] for title, by_row in by_title.items()}
+    if same_scale:
+        in_any_panel = [value for in_panel in values.values() for value in in_panel]
+        values = dict.fromkeys(by_title, in_any_panel)
+    left = label_room(labels, WIDTH / 2 if len(by_title) == 1 else WIDTH / 4)
+    spans = columns(max(min(across, len(by_title)), 1), left, gap=18)
+
+    picture = []
+    for titles in in_batches(list(by_title), across):
+        headings = [title_lines(title, spans[0][1] - spans[0][0] + 12, at_most=3) for title in titles]
+        top = 5 + LEADING * max(map(len, headings))
+        for rows in row_batches(len(labels)):
+            drawing = Drawing(WIDTH, top + ROW * len(rows) + AXIS)
+            for title, heading, span in zip(titles, headings, spans, strict=False):
+                is_percentage = unit.endswith("%") or title.endswith("%")
+                x = Scale(*_range(values[title], limits, is_percentage), *span)
+                plot = Plot(drawing, x, row_scale(len(rows), top))
+                plot.title(heading)
+                if title == titles[0]:
+                    plot.row_labels([labels[row] for row in rows])
+                plot.x_axis(x.ticks(20 if len(spans) > 2 else 32), has_grid=True)
+                for reference in references_of[title]:
+                    plot.vertical(reference)
+                draw_intervals(plot, [by_title[title][row] for row in rows])
+            picture.append(drawing)
+    if unit and picture:
+        _add_unit(picture[-1], unit, left)
+    return picture
 
 
-def _draw_intervals(axes: Axes, by_row: Sequence[Interval | None]) -> None:
-    rows = [row for row, interval in enumerate(by_row) if interval]
-    known = [interval for interval in by_row if interval]
-    # The reshape gives three empty columns when no interval is known.
-    middles, lows, highs = np.array(known).reshape(-1, 3).T
-    axes.hlines(rows, lows, highs, color=GRAY, linewidth=0.9)
-    axes.plot(middles, rows, "o", color=INK, markersize=3.5, clip_on=False, in_layout=False)
+def _ends(by_row: Sequence[Interval | None]) -> list[float]:
+    return [value for interval in by_row if interval for value in interval]
 
 
-@as_svg_url
+def _range(values: Sequence[float], limits: Limits, is_percentage: bool) -> Point:
+    low, high = padded_range(values, *limits)
+    if is_percentage and max(values, default=0) <= 100:
+        high = min(high, 100)
+    return low, high
+
+
+def _add_unit(drawing: Drawing, unit: str, left: float) -> None:
+    drawing.height += LINE
+    middle = (left + WIDTH - RIGHT_MARGIN) / 2
+    drawing.text(shorten(unit, WIDTH - left), (middle, drawing.height - LINE / 2), "middle")
+
+
+def draw_intervals(plot: Plot, by_row: Sequence[Interval | None]) -> None:
+    """Draw a dot on a line in each row that has an interval."""
+    for row, interval in enumerate(by_row):
+        if interval:
+            middle, low, high = interval
+            plot.line([(low, row), (high, row)], GRAY, 0.9)
+            plot.drawing.dot(plot.at(middle, row), 2.1, INK)
+
+
 def stacked(
-    labels: Sequence[str], counts: Mapping[str, Sequence[float]], *, are_shares: bool = False
-) -> Figure:
-    """Draw a bar of 100% for each label, with segments from dark to light in the order of `counts`.
+    labels: Sequence[str],
+    counts: Mapping[str, Sequence[float]],
+    *,
+    are_shares: bool = False,
+    is_ordered: bool = False,
+) -> Picture:
+    """Draw a bar of 100% for each label, with its segments in the order of `counts`.
 
     Each segment shows its count, or its percentage if the counts are themselves shares.
+    The steps of a scale that `is_ordered` run from dark to light.
     """
-    longest_name = max(len(name) for name in counts)
-    legend_columns = 4 if longest_name > 12 else 8
-    legend_rows = math.ceil(len(counts) / legend_columns)
-    figure = canvas(0.45 + 0.22 * len(labels) + 0.17 * legend_rows)
-    axes = figure.subplots()
-
-    # Both arrays are [segment, bar].
-    table = np.array(list(counts.values()), dtype=float)
-    totals = table.sum(axis=0)
-    percents = 100 * table / np.where(totals > 0, totals, 1)
-    for position, (name, widths) in enumerate(zip(counts, percents, strict=True)):
-        darkness = 0.9 - 0.82 * position / max(len(counts) - 1, 1)
-        lefts = percents[:position].sum(axis=0)
-        axes.barh(
-            range(len(labels)),
-            widths,
-            height=0.8,
-            left=lefts,
-            color=colormaps["bone_r"](darkness),
-            edgecolor=GRAY,
-            linewidth=0.4,
-            label=fit_label(name, 30),
-        )
-        numbers = widths if are_shares else table[position]
-        ink = "white" if darkness > 0.45 else "black"
-        for row in np.flatnonzero(widths >= NARROWEST_LABELED_PERCENT).tolist():
-            middle = lefts[row] + widths[row] / 2
-            axes.text(middle, row, f"{numbers[row]:.0f}", ha="center", va="center", fontsize=7, color=ink)
-    _label_rows(axes, labels)
-    axes.set(xlim=(0, 100))
-    axes.xaxis.set_major_formatter("{x:.0f}%")
-    figure.legend(
-        loc="outside lower center",
-        ncols=min(legend_columns, len(counts)),
-        fontsize=7,
-        handlelength=1.1,
-        columnspacing=1.2,
-    )
-    return figure
+    colors = palette.ordered(len(counts)) if is_ordered else palette.unordered(len(counts))
+    left = label_room(labels, WIDTH / 3)
+    x = Scale(0, 100, left, WIDTH - RIGHT_MARGIN)
+    picture = []
+    for rows in row_batches(len(labels)):
+        drawing = Drawing(WIDTH, 2 + STACKED_ROW * len(rows) + AXIS)
+        plot = Plot(drawing, x, row_scale(len(rows), 2, STACKED_ROW))
+        plot.row_labels([labels[row] for row in rows])
+        plot.x_axis({percent: f"{percent}%" for percent in range(0, 101, 20)}, has_grid=True)
+        for position, row in enumerate(rows):
+            segments = [by_row[row] for by_row in counts.values()]
+            _draw_stack(plot, position, segments, colors, are_shares)
+        keys = [Key(name, swatch(color)) for name, color in zip(counts, colors, strict=True)]
+        add_legend(drawing, keys, left)
+        picture.append(drawing)
+    return picture
 
 
-@as_svg_url
-def bars(labels: Sequence[str], counts: Sequence[int], unit: str, wholes: Sequence[int] = ()) -> Figure:
+def _draw_stack(
+    plot: Plot, row: int, segments: Sequence[float], colors: Sequence[str], are_shares: bool
+) -> None:
+    total = sum(segments)
+    start = 0.0
+    for count, color in zip(segments, colors, strict=True):
+        if not count:
+            continue
+        percent = 100 * count / total
+        plot.drawing.box(plot.at(start, row - 0.4), plot.at(start + percent, row + 0.4), color, GRAY)
+        number = fixed(percent if are_shares else count, 0)
+        if width_of(number) + 2 <= plot.x(start + percent) - plot.x(start):
+            middle = plot.at(start + percent / 2, row)
+            plot.drawing.text(number, middle, "middle", color=palette.text_color_on(color))
+        start += percent
+
+
+def bars(labels: Sequence[str], counts: Sequence[int], unit: str, wholes: Sequence[int] = ()) -> Picture:
     """Draw a bar for each label. With `wholes`, each count is the dark part of a longer, pale bar."""
-    figure = canvas(0.55 + ROW_INCHES * len(labels))
-    axes = figure.subplots()
-    rows = range(len(labels))
-    if wholes:
-        axes.barh(rows, wholes, 0.65, color=PALE)
-    axes.barh(rows, counts, 0.65, color=INK)
-    for row, count, end in zip(rows, counts, wholes or counts, strict=True):
-        text = f"{count} of {end}" if wholes else str(count)
-        axes.annotate(text, (end, row), (3, 0), textcoords="offset points", va="center", fontsize=7)
-    _label_rows(axes, labels)
-    axes.set(xlabel=unit, xlim=(0, 1.1 * max([1, *counts, *wholes])))
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    return figure
+    ends = wholes or counts
+    texts = [f"{count} of {end}" if wholes else str(count) for count, end in zip(counts, ends, strict=True)]
+    right = WIDTH - RIGHT_MARGIN - max(map(width_of, texts), default=0)
+    x = Scale(0, max([1, *ends]), label_room(labels, WIDTH / 2), right)
+    picture = []
+    for rows in row_batches(len(labels)):
+        drawing = Drawing(WIDTH, 2 + ROW * len(rows) + AXIS + LINE)
+        plot = Plot(drawing, x, row_scale(len(rows), 2))
+        plot.row_labels([labels[row] for row in rows])
+        plot.x_axis(x.ticks(40, are_whole=True), unit, has_grid=True)
+        for position, row in enumerate(rows):
+            corner = plot.at(0, position - 0.33)
+            for length, color in ((ends[row], PALE), (counts[row], INK)):
+                if length:
+                    drawing.box(corner, plot.at(length, position + 0.33), color)
+            drawing.text(texts[row], (x(ends[row]) + 3, plot.y(position)))
+        picture.append(drawing)
+    return picture
 
 
-@as_svg_url
-def histograms(by_title: Mapping[str, Sequence[float]], unit: str) -> Figure:
+def histograms(by_title: Mapping[str, Sequence[float]], unit: str) -> Picture:
     """Draw a histogram for each title, with a line at the median."""
-    across = 3
-    figure, grid = panels(len(by_title), across, 1.35)
-    columns = min(across, len(grid))
-    for axes, (title, values) in zip(grid, by_title.items(), strict=True):
-        axes.hist(values, _bin_edges(values).tolist(), color=PALE, edgecolor=GRAY, linewidth=0.4)
-        axes.axvline(float(np.median(values)), color=INK, linewidth=1.2)
-        axes.set_title(fit_label(title, 100 // columns))
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    figure.supylabel(unit, fontsize=8)
-    return figure
+    spans = columns(max(min(3, len(by_title)), 1), LEFT_MARGIN, gap=32)
+    picture = []
+    for titles in in_batches(list(by_title), len(spans)):
+        headings = [title_lines(title, spans[0][1] - spans[0][0] + 20) for title in titles]
+        top = 7 + LEADING * max(map(len, headings))
+        bottom = top + HISTOGRAM_HEIGHT
+        drawing = Drawing(WIDTH, bottom + AXIS)
+        for title, heading, span in zip(titles, headings, spans, strict=False):
+            values = by_title[title]
+            counts, edges = np.histogram(values, _bin_edges(values))
+            plot = Plot(drawing, Scale(*padded_range(edges), *span), Scale(0, counts.max(), bottom, top))
+            plot.title(heading)
+            plot.y_axis(plot.y.ticks(14, are_whole=True), unit if title == titles[0] else "")
+            plot.x_axis(plot.x.ticks(20, are_whole=_are_whole(values)))
+            for count, (start, end) in zip(counts, pairwise(edges), strict=True):
+                drawing.box(plot.at(start, 0), plot.at(end, count), PALE, GRAY)
+            plot.vertical(float(np.median(values)), INK, 1.4, ())
+        picture.append(drawing)
+    return picture
 
 
 def _bin_edges(values: Sequence[float]) -> Floats:
     """Return equal bins. A short scale of whole numbers, such as the GCS, gets a bin for each value."""
-    are_whole = all(value == round(value) for value in values)
-    if are_whole and np.ptp(values) < HISTOGRAM_BINS:
+    if _are_whole(values) and np.ptp(values) < HISTOGRAM_BINS:
         return np.arange(min(values) - 0.5, max(values) + 1)
     return np.histogram_bin_edges(values, HISTOGRAM_BINS)
 
 
-def _label_rows(axes: Axes, labels: Sequence[str]) -> None:
-    """Label the rows from the top down."""
-    axes.set_yticks(range(len(labels)), [fit_label(label, 48) for label in labels])
-    axes.set_ylim(len(labels) - 0.4, -0.6)
-    axes.tick_params(left=False)
-    axes.grid(axis="x")
+def _are_whole(values: Sequence[float]) -> bool:
+    return all(value == round(value) for value in values)

@@ -5,16 +5,41 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-
 from adaptive.engine.inputs import Floats
-from reports.documents.figures.canvas import FAINT, GRAY, INK, PALE, as_svg_url, canvas, fit_label, panels
+from hobit.documents.charts import Point
+from hobit.documents.drawing import LEADING, Drawing
+from hobit.documents.lettering import shorten, width_of, wrap
+from reports.documents.blocks import Picture
+from reports.documents.figures.canvas import (
+    AXIS,
+    DASHED,
+    DOTTED,
+    LEFT_MARGIN,
+    LINE,
+    POINTS_PER_INCH,
+    RIGHT_MARGIN,
+    WIDTH,
+    Key,
+    Plot,
+    Scale,
+    add_legend,
+    columns,
+    in_batches,
+    padded_range,
+    stroke,
+    swatch,
+    title_lines,
+)
+from reports.documents.figures.dates import date_ticks
 from reports.documents.figures.general import Interval
+from reports.documents.figures.palette import BLACK, FAINT, GRAY, INK, PALE, WHITE
 
 TimeSeries = Sequence[tuple[datetime, float]]
+
+BRANCHES_ACROSS = 8
+BOX_PADDING = 3
+# The top of a plot that has no title. It leaves room for half of a tick's label.
+TOP = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,87 +51,118 @@ class Curve:
     high: Floats
 
 
-@as_svg_url
+def _one_plot(x_range: Point, y_range: Point, height: float, room_below: float) -> Plot:
+    """Return a plot as wide as the page."""
+    x = Scale(*x_range, LEFT_MARGIN, WIDTH - RIGHT_MARGIN)
+    return Plot(Drawing(WIDTH, height), x, Scale(*y_range, height - room_below, TOP))
+
+
 def accrual(
     steps: TimeSeries, plan: TimeSeries, forecast: Sequence[tuple[datetime, Interval]], height: float
-) -> Figure:
-    """Draw the subjects enrolled over time, against the plan and with the forecast if there is one."""
-    figure = canvas(height)
-    axes: Any = figure.subplots()
-    times, enrolled = zip(*steps, strict=True)
-    axes.plot(times, enrolled, color=INK, linewidth=1.8, label="Enrolled")
-    times, planned = zip(*plan, strict=True)
-    axes.plot(times, planned, color=GRAY, linestyle="--", linewidth=1, label="Plan")
+) -> Picture:
+    """Draw the subjects enrolled over time, against the plan and any forecast. `height` is in inches."""
+    points = [*steps, *plan, *[(time, high) for time, (_, _, high) in forecast]]
+    first = min(time for time, _ in points)
+    last = max(time for time, _ in points)
+    counts = padded_range([count for _, count in points], low=0)
+    plot = _one_plot((first.timestamp(), last.timestamp()), counts, height * POINTS_PER_INCH - LINE, AXIS)
+    plot.y_axis(plot.y.ticks(18, are_whole=True), "Subjects", has_grid=True)
+    plot.x_axis(date_ticks(first, last))
+    keys = [Key("Enrolled", stroke(INK, 1.8)), Key("Plan", stroke(GRAY, 1, DASHED))]
     if forecast:
-        times, intervals = zip(*forecast, strict=True)
-        middles, lows, highs = zip(*intervals, strict=True)
-        axes.plot(times, middles, color=INK, linestyle=":", linewidth=1.4, label="Forecast")
-        axes.fill_between(times, lows, highs, color=FAINT, linewidth=0, label="Its 90% range")
-    locator = AutoDateLocator()
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.set(ylabel="Subjects", ylim=(0, None))
-    axes.grid(axis="y")
-    axes.legend(loc="upper left")
-    return figure
+        lows = [(time.timestamp(), low) for time, (_, low, _) in forecast]
+        highs = [(time.timestamp(), high) for time, (_, _, high) in forecast]
+        plot.band(lows, highs)
+        plot.line([(time.timestamp(), middle) for time, (middle, _, _) in forecast], INK, 1.4, DOTTED)
+        keys += [Key("Forecast", stroke(INK, 1.4, DOTTED)), Key("Its 90% range", swatch(FAINT))]
+    plot.line([(time.timestamp(), count) for time, count in plan], GRAY, 1, DASHED)
+    plot.line([(time.timestamp(), count) for time, count in steps], INK, 1.8)
+    add_legend(plot.drawing, keys, LEFT_MARGIN)
+    return [plot.drawing]
 
 
-@as_svg_url
-def flow(screened: str, excluded: str, randomized: str, branches: Sequence[str]) -> Figure:
-    """Draw the CONSORT diagram, with a box for each text. x is a share of the width, and y is in inches."""
-    tallest = max(text.count("\n") for text in branches)
-    height = 2.25 + 0.125 * tallest
-    figure = canvas(height)
-    axes = figure.subplots()
-    axes.set(xlim=(0, 1), ylim=(height, 0))
-    axes.axis("off")
+def flow(screened: str, excluded: str, randomized: str, branches: Sequence[str]) -> Picture:
+    """Draw the CONSORT diagram, with a box for each text."""
+    middle = WIDTH / 2
+    trunk = Drawing(WIDTH, 88)
+    trunk.line([(middle, 10), (middle, trunk.height)], GRAY, 0.8)
+    trunk.line([(middle, 42), (0.75 * WIDTH, 42)], GRAY, 0.8)
+    _text_box(trunk, screened, (middle, 2), 130)
+    _text_box(trunk, excluded, (0.75 * WIDTH, 29), 130)
+    _text_box(trunk, randomized, (middle, 64), 130)
 
-    def box(x: float, y: float, text: str, size: float = 8.5, va: str = "center") -> None:
-        frame = {"boxstyle": "round,pad=0.45", "facecolor": "white", "edgecolor": INK, "linewidth": 0.8}
-        axes.text(x, y, text, ha="center", va=va, fontsize=size, bbox=frame)
-
-    def connect(xs: tuple[float, float], ys: tuple[float, float]) -> None:
-        axes.plot(xs, ys, color=GRAY, linewidth=0.8)
-
-    centers = [(index + 0.5) / len(branches) for index in range(len(branches))]
-    connect((0.5, 0.5), (0.2, 1.6))  # Down from the screened, through the randomized.
-    connect((0.5, 0.75), (0.7, 0.7))  # Sideways to the excluded.
-    connect((centers[0], centers[-1]), (1.6, 1.6))  # Across the top of the branches.
-    for x in centers:
-        connect((x, x), (1.6, 1.9))
-    box(0.5, 0.2, screened)
-    box(0.75, 0.7, excluded)
-    box(0.5, 1.2, randomized)
-    for x, text in zip(centers, branches, strict=True):
-        box(x, 1.87, text, size=min(8, 52 / len(branches)), va="top")
-    return figure
+    picture = [trunk]
+    pitch = WIDTH / min(len(branches), BRANCHES_ACROSS)
+    rows = list(in_batches(branches, BRANCHES_ACROSS))
+    for number, texts in enumerate(rows, start=1):
+        drawing = Drawing(WIDTH, 0)
+        centers = [(index + 0.5) * pitch for index in range(len(texts))]
+        drawing.line([(centers[0], 0.4), (max(centers[-1], middle), 0.4)], GRAY, 0.8)
+        for x, text in zip(centers, texts, strict=True):
+            drawing.line([(x, 0), (x, 10)], GRAY, 0.8)
+            bottom = _text_box(drawing, text, (x, 10), min(pitch - 3, 130))
+            drawing.height = max(drawing.height, bottom + 6)
+        if number < len(rows):
+            # On to the next row, between the two boxes in the middle.
+            drawing.line([(middle, 0), (middle, drawing.height)], GRAY, 0.8)
+        picture.append(drawing)
+    return picture
 
 
-@as_svg_url
+def _text_box(drawing: Drawing, text: str, top_middle: Point, width: float) -> float:
+    """Draw the text in a frame, and return the y of the frame's bottom."""
+    x, top = top_middle
+    lines = wrap(text, width - 2)
+    bottom = top + LEADING * len(lines) + 2 * BOX_PADDING
+    drawing.box((x - width / 2, top), (x + width / 2, bottom), WHITE, INK)
+    for index, line in enumerate(lines):
+        drawing.text(line, (x, top + BOX_PADDING + LEADING * (index + 0.5)), "middle")
+    return bottom
+
+
 def survival(
     curves: Mapping[str, Curve], at_risk: Mapping[str, Mapping[int, int]], control: Curve | None
-) -> Figure:
+) -> Picture:
     """Draw a panel for each group's curve, with its numbers at risk under the days."""
-    figure, grid = panels(len(curves), 4, 1.85 if control else 2.3, sharey=True)
-    for axes, (name, curve) in zip(grid, curves.items(), strict=True):
-        days = range(len(curve.middle))
-        axes.fill_between(days, curve.low, curve.high, step="post", color=FAINT, linewidth=0)
-        if control is not None and curve is not control:
-            axes.step(
-                range(len(control.middle)),
-                control.middle,
-                where="post",
-                color=GRAY,
-                linestyle="--",
-                linewidth=0.8,
-            )
-        axes.step(days, curve.middle, where="post", color=INK, linewidth=1.5)
-        tick_labels = [f"{day}\n({count})" for day, count in at_risk[name].items()]
-        axes.set_xticks(list(at_risk[name]), tick_labels, fontsize=6.5)
-        axes.set(title=fit_label(name, 24), ylim=(0, 103), xlim=(-2, max(at_risk[name]) + 2))
-    figure.supylabel("Alive, %", fontsize=8)
-    figure.supxlabel("Days from randomization (subjects at risk)", fontsize=8)
-    return figure
+    spans = columns(min(4, len(curves)), LEFT_MARGIN + 4, gap=18)
+    top = 7 + LEADING
+    bottom = top + (70 if len(curves) > len(spans) else 105)
+    picture = []
+    for names in in_batches(list(curves), len(spans)):
+        drawing = Drawing(WIDTH, bottom + AXIS + LINE)
+        drawing.text("Day", (0, bottom + 9))
+        drawing.text("At risk", (0, bottom + 9 + LEADING))
+        for name, (left, right) in zip(names, spans, strict=False):
+            plot = Plot(drawing, Scale(0, max(at_risk[name]), left, right), Scale(0, 100, bottom, top))
+            _draw_curve(plot, curves[name], control)
+            plot.title(title_lines(name, right - left, at_most=1))
+            if name == names[0]:
+                plot.y_axis(plot.y.ticks(14), "Alive, %")
+            else:
+                plot.y_axis(dict.fromkeys(plot.y.ticks(14), ""))
+            plot.x_axis({day: str(day) for day in at_risk[name]})
+            plot.x_labels({day: str(count) for day, count in at_risk[name].items()}, bottom + 9 + LEADING)
+        picture.append(drawing)
+    return picture
+
+
+def _draw_curve(plot: Plot, curve: Curve, control: Curve | None) -> None:
+    plot.band(_steps(curve.low), _steps(curve.high))
+    if control is not None and curve is not control:
+        plot.line(_steps(control.middle), GRAY, 0.8, DASHED)
+    plot.line(_steps(curve.middle), INK, 1.5)
+
+
+def _steps(by_day: Floats) -> list[Point]:
+    """Return the corners of a curve that holds each day's value until the next day."""
+    values = by_day.tolist()
+    if not values:
+        return []
+    corners: list[Point] = [(0, values[0])]
+    for day in range(1, len(values)):
+        if values[day] != values[day - 1]:
+            corners += [(day, values[day - 1]), (day, values[day])]
+    return [*corners, (len(values) - 1, values[-1])]
 
 
 class InterimPoint(NamedTuple):
@@ -117,37 +173,31 @@ class InterimPoint(NamedTuple):
     arm_name: str
 
 
-@as_svg_url
-def boundaries(path: Sequence[InterimPoint], design: Mapping[str, Any], max_subjects: int) -> Figure:
+def boundaries(path: Sequence[InterimPoint], design: Mapping[str, Any], max_subjects: int) -> Picture:
     """Draw each interim's best arm between the shaded regions of early success and futility."""
-    figure = canvas(2.3)
-    axes = figure.subplots()
     end = max(max_subjects, path[-1].enrolled)
+    plot = _one_plot((0, end), (0, 1), 165, AXIS + LINE)
+    drawing = plot.drawing
     for name, label, edge in (("early_success", "Early success", 1), ("futility", "Futility", 0)):
         start = design[f"{name}_from"]
         level = design[f"{name}_p_better"]
         if start < end:
-            axes.fill_between([start, end], level, edge, color=FAINT, linewidth=0)
-            axes.hlines(level, start, end, color="black", linestyle="--", linewidth=0.8)
-            axes.annotate(label, (end, edge), (-3, 3), textcoords="offset points", ha="right")
-    enrolled = [point.enrolled for point in path]
-    chances = [point.p_better for point in path]
-    axes.plot(enrolled, chances, "o-", color=INK, markersize=4, clip_on=False)
+            drawing.box(plot.at(start, level), plot.at(end, edge), FAINT)
+            plot.line([(start, level), (end, level)], BLACK, 0.8, DASHED)
+            drawing.text(label, (plot.x(start) + 3, plot.y((level + edge) / 2)))
+    plot.y_axis(plot.y.ticks(20), "P(best arm beats control)")
+    plot.x_axis(plot.x.ticks(40, are_whole=True), "Subjects enrolled")
+    plot.line([(point.enrolled, point.p_better) for point in path], INK, 1.2)
     for point in path:
-        is_label_below = point.p_better > 0.5
-        axes.annotate(
-            fit_label(point.arm_name, 16),
-            (point.enrolled, point.p_better),
-            (0, -9 if is_label_below else 9),
-            textcoords="offset points",
-            fontsize=7,
-            # A name is turned upright, because interims can stand closer together than it is wide.
-            rotation=90 if len(point.arm_name) > 1 else 0,
-            ha="center",
-            va="top" if is_label_below else "bottom",
-        )
-    axes.set(xlim=(0, end), ylim=(0, 1), xlabel="Subjects enrolled", ylabel="P(best arm beats control)")
-    return figure
+        x, y = plot.at(point.enrolled, point.p_better)
+        drawing.dot((x, y), 2.3, INK)
+        name = shorten(point.arm_name, 60)
+        # A name is turned upright, because interims can stand closer together than it is wide.
+        is_upright = len(name) > 1
+        distance = 5 + (width_of(name) if is_upright else LEADING) / 2
+        middle = y + distance if point.p_better > 0.5 else y - distance
+        drawing.text(name, (x, middle), "middle", is_upright=is_upright)
+    return [drawing]
 
 
 class DosePoint(NamedTuple):
@@ -159,21 +209,35 @@ class DosePoint(NamedTuple):
     observed: float | None
 
 
-@as_svg_url
-def dose_response(arms: Sequence[DosePoint]) -> Figure:
+def dose_response(arms: Sequence[DosePoint]) -> Picture:
     """Draw the modeled and observed rates against dose. The arms are in the order of dose, control first."""
-    figure = canvas(3)
-    axes = figure.subplots()
-    doses = [arm.dose for arm in arms]
-    middles, lows, highs = np.array([arm.modeled for arm in arms]).T
-    axes.fill_between(doses, lows, highs, color=FAINT, linewidth=0, label="Mean ± 1.96 SD")
-    axes.plot(doses, middles, "o-", color=INK, markersize=4, label="Model")
-    axes.axhline(middles[0], color=PALE, linewidth=0.8)
-    observed_doses = [arm.dose for arm in arms if arm.observed is not None]
-    observed_rates = [arm.observed for arm in arms if arm.observed is not None]
-    axes.plot(observed_doses, observed_rates, "x", color="black", clip_on=False, label="Observed")
-    tick_labels = [f"{fit_label(arm.name, 20)} ({arm.dose:g})" for arm in arms]
-    axes.set_xticks(doses, tick_labels, rotation=50, ha="right", rotation_mode="anchor", fontsize=6.5)
-    axes.set(ylim=(0, 100), xlabel="Arm (dose)", ylabel="Favorable outcome, %")
-    figure.legend(loc="outside upper center", ncols=3)
-    return figure
+    names = [f"{shorten(arm.name, 80)} ({arm.dose:g})" for arm in arms]
+    room_below = max(map(width_of, names)) + 8
+    plot = _one_plot(padded_range(arm.dose for arm in arms), (0, 100), 150 + room_below, room_below)
+    drawing = plot.drawing
+    middles = [(arm.dose, arm.modeled[0]) for arm in arms]
+    plot.band([(arm.dose, arm.modeled[1]) for arm in arms], [(arm.dose, arm.modeled[2]) for arm in arms])
+    _, control_rate = middles[0]
+    plot.line([(plot.x.low, control_rate), (plot.x.high, control_rate)], PALE, 0.8)
+    plot.line(middles, INK, 1.2)
+    plot.y_axis(plot.y.ticks(20), "Favorable outcome, %")
+    plot.x_axis({arm.dose: "" for arm in arms})
+    drawing.text("Arm (dose)", (0, drawing.height - LINE / 2))
+
+    name_x = 0.0
+    for arm, name, middle in zip(arms, names, middles, strict=True):
+        drawing.dot(plot.at(*middle), 2.3, INK)
+        if arm.observed is not None:
+            _cross(drawing, plot.at(arm.dose, arm.observed))
+        # The names of close doses are moved apart.
+        name_x = max(plot.x(arm.dose), name_x + LEADING)
+        drawing.text(name, (name_x, plot.y.start + 6), "end", is_upright=True)
+    keys = [Key("Model", stroke(INK, 1.2)), Key("Its 95% interval", swatch(FAINT)), Key("Observed", _cross)]
+    add_legend(drawing, keys, LEFT_MARGIN)
+    return [drawing]
+
+
+def _cross(drawing: Drawing, center: Point) -> None:
+    x, y = center
+    drawing.line([(x - 3, y - 3), (x + 3, y + 3)], BLACK, 1)
+    drawing.line([(x - 3, y + 3), (x + 3, y - 3)], BLACK, 1)
