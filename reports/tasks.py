@@ -52,7 +52,7 @@ def prepare(report: Report) -> None:
 
 
 def _render(report: Report) -> bytes:
-    # Imported here, because the scheduler imports this module too and has no use for matplotlib.
+    # Imported here, because the scheduler imports this module too and draws no reports.
     from reports.documents.editions import render_report
 
     def progress(step: str) -> None:

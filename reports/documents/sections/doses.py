@@ -92,7 +92,7 @@ def _figure(arms: Sequence[Group], harms: Harms) -> Iterator[Figure]:
             panels[label] = [interval for interval in intervals if interval]
     if panels:
         doses = [_dose_of(group) for group in arms if group.size]
-        yield Figure(harm_by_dose(doses, panels), CAPTION)
+        yield Figure(harm_by_dose(doses, panels), CAPTION, "Harm against dose")
 
 
 def _trend_cell(trend: Trend | None) -> Cell:

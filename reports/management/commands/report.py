@@ -68,7 +68,7 @@ class Command(HobitCommand):
                 raise HobitError(f"There is no site {site}.")
             if words := revealing_words(kind, commentary, shell_user()):
                 self.stderr.write(f"Warning: {warning_about(kind, words)}")
-            # Imported here because it loads matplotlib, which is slow.
+            # Imported here because it is slow to load.
             from reports.documents.editions import render_report
 
             try:
