@@ -18,8 +18,8 @@ MAX_ROWS = 40
 MAX_COLUMNS = 10
 MAX_CELL_LENGTH = 200
 # What a page holds in a table's type, with some to spare.
-CHARACTERS_ACROSS = 105
-LINES_DOWN = 48
+CHARACTERS_ACROSS = 115
+LINES_DOWN = 43
 # The space between two columns, in characters.
 GUTTER = 2
 # Longer text wraps, and makes its column no wider.

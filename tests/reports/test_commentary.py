@@ -234,13 +234,18 @@ def test_the_table_and_its_title_are_searched_too(database):
         ("Cause\tn\n" + "Sepsis\t2\n" * 41, "41 rows under its headings, and a page holds 40"),
         ("\t".join("abcdefghijk") + "\n" + "\t".join("1" * 11), "11 columns, and a page holds 10"),
         ("Cause\tn\n" + "x" * 201 + "\t2", "Row 2 has a cell of more than 200"),
-        ("Cause\tn\n" + ("word " * 39 + "\t2\n") * 30, "would wrap to about 91 lines"),
+        ("Cause\tn\n" + ("word " * 39 + "\t2\n") * 30, "would wrap to about 61 lines, and a page holds 43"),
     ],
     ids=lambda value: value[:20],
 )
 def test_a_table_that_is_unclear_or_too_large_is_refused_with_the_cause(pasted, message):
     with pytest.raises(HobitError, match=message):
         checked_commentary("", "Causes", pasted_rows(pasted))
+
+
+@pytest.mark.parametrize("pasted", [",n\nSepsis,2", '"","n"\n"Sepsis",2', ";n\nSepsis;2", "\tn\nSepsis\t2"])
+def test_a_table_of_two_columns_can_have_a_blank_corner(pasted):
+    assert pasted_rows(pasted) == [["", "n"], ["Sepsis", "2"]]
 
 
 def test_each_item_of_a_list_is_a_paragraph():

@@ -54,7 +54,7 @@ def _dose_of(group: Group) -> float:
 def _harms(cut: Cut) -> Harms:
     harms: dict[str, Sequence[Row]] = {"Death": [row for row in cut.progress if row.died]}
     for label in ("Any serious event", "Serious and possibly related"):
-        harms[label] = list(filter(KINDS[label], cut.events))
+        harms[label] = [row for row in cut.events if KINDS[label](row)]
     for code, label in cut.special_interest.items():
         harms[label] = reported_or_measured(cut, code)
     return harms
