@@ -5,7 +5,7 @@ Stored cuts are read through these classes, so a field may be added, with a defa
 
 import zlib
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -23,6 +23,7 @@ from reports.rows import (
     Row,
     ThresholdRow,
 )
+from reports.skipped_rows import SkippedRow
 
 # One subject's value of a measure: a number, the labels of the options that apply, or None if missing.
 Measured = float | tuple[str, ...] | None
@@ -183,6 +184,9 @@ class Cut:
     past_threshold: list[ThresholdRow] = field(default_factory=list)
     is_censored_at_last_contact: bool = False
     possible_events: list[PossibleEventRow] | None = None
+    skipped_sessions: list[SkippedRow] | None = None
+    # The day on which the board's decision to be unblinded was signed.
+    board_unblinded_on: date | None = None
 
     @property
     def last_day(self) -> int:
@@ -197,6 +201,8 @@ class Cut:
             arm_changes=[],
             assigned=[],
             interims=[],
+            skipped_sessions=None,
+            board_unblinded_on=None,
             forms=[row for row in self.forms if not row.reveals_arm],
             requests=[row for row in self.requests if not row.reveals_arm],
             past_threshold=[replace(row, state_on_any_form=None) for row in self.past_threshold if row.state],

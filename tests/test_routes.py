@@ -118,9 +118,10 @@ WHO_MAY = {
             "record_trial_end judge_risk lift_warning record_told retract_told send_letter",
         ),
         ({"medical_monitor"}, "terms safety_report_pdf case_evaluation"),
-        (BOARD, "prepare_report report_pdf"),
+        (BOARD, "prepare_report report_pdf retry_edition"),
+        (BOARD - {"statistician"}, "unblind_board"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "reports"),
-        ({"statistician"}, "release_report"),
+        ({"statistician"}, "release_report revise_report"),
         ({"dsmb_liaison"}, "open_key"),
         (EVERYONE - {"safety_monitor", "administrator"}, "dashboard dashboard_list dashboard_csv"),
         (EVERYONE - {"safety_monitor", "administrator"}, "data revoke_token"),
@@ -179,7 +180,7 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     }
     usual |= {"site_number": 1, "number": 1, "instance": 1, "grant_number": coordinator.current_grants[0].pk}
     special = {"account": coordinator.pk, "revoke_role": coordinator.pk, "report_pdf": report.pk}
-    special |= dict.fromkeys(("release_report", "open_key"), report.pk)
+    special |= dict.fromkeys(("release_report", "revise_report", "open_key"), report.pk)
     special |= dict.fromkeys(("qualify_staff", "end_delegation"), coordinator.pk)
     place = {"subject": subject, "visit": "screening", "form": "eligibility"}
     usual["code"] = raise_dcr(text="Why?", request_key=uuid4(), by=user("monitor"), **place).code

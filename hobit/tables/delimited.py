@@ -38,14 +38,15 @@ def read_delimited(text: str, source: str, columns: Sequence[str]) -> Table:
 def _likeliest_separator(text: str, source: str, columns: Sequence[str]) -> str:
     """Return the separator that best reveals the header. Titles and decimal commas mislead csv.Sniffer."""
 
-    def fit(separator: str) -> tuple[int, int]:
+    def fit(separator: str) -> tuple[int, ...]:
         try:
             header = find_header(_lines(text, separator, source, strict=False), columns, source)
         except TableError:
             header = None
         if header is None:
             return -len(columns), 0
-        return header.fit
+        # The count of cells settles a header with one name and a blank corner, such as `,n`.
+        return *header.fit, len(header.line.cells)
 
     return max(SEPARATORS, key=fit)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from hobit.trial.times import show_date
 from reports.cut import Cut
 from reports.documents.blocks import Line, Section, Table, Text
 from reports.documents.breakdown import Breakdown
@@ -18,6 +19,7 @@ from reports.documents.sections import (
     outcomes,
     sites,
 )
+from reports.documents.sections.doses import dose_sections
 from reports.documents.sections.first_page import first_page
 from reports.documents.sections.ranking import ranking
 from reports.documents.sections.site_safety import site_safety
@@ -62,6 +64,11 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
     """Return the title, mark and sections of this kind of report."""
     has_doses = all(arm.dose is not None for arm in cut.arms)
     by_code = BY_CODE.format("dose" if has_doses else "treatment")
+    by_name = BY_NAME
+    if cut.board_unblinded_on:
+        unblinded_since = f" The board has been unblinded since {show_date(cut.board_unblinded_on)}."
+        by_code += unblinded_since
+        by_name += unblinded_since
     match kind:
         case Kind.OPEN:
             breakdown = Breakdown.pooled(cut)
@@ -77,7 +84,7 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
             breakdown = Breakdown.by_name(cut)
             page_one = first_page(breakdown, with_advice=bool(cut.design))
             sections = [_code_key(cut, has_doses), *_closed(breakdown, unblinded=True)]
-            return Document("Closed report, unblinded edition", UNBLINDED, BY_NAME, sections, page_one)
+            return Document("Closed report, unblinded edition", UNBLINDED, by_name, sections, page_one)
         case Kind.SAFETY:
             title = "Safety report to the data and safety monitoring board"
             breakdown = Breakdown.by_code(cut)
@@ -92,7 +99,7 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
         case Kind.FINAL:
             title = "Final analysis" if cut.is_locked else "Final analysis, provisional"
             sections = list(_final(Breakdown.by_name(cut)))
-            return Document(title, UNBLINDED, f"{BY_NAME} The analysis is by intent to treat.", sections)
+            return Document(title, UNBLINDED, f"{by_name} The analysis is by intent to treat.", sections)
 
 
 def _code_key(cut: Cut, has_doses: bool) -> Section:
@@ -134,6 +141,7 @@ def _closed(breakdown: Breakdown, *, unblinded: bool = False) -> list[Section]:
     if is_adaptive:
         sections.append(interims.interims(breakdown, unblinded=unblinded))
     sections.append(outcomes.gose(breakdown))
+    sections += dose_sections(breakdown)
     sections += _safety(breakdown)
     sections += _conduct(breakdown)
     sections.append(event_listing.listing(breakdown))

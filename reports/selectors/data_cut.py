@@ -31,8 +31,10 @@ from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, CutThresh
 from reports.definition import current_reporting
 from reports.rows import ThresholdRow
 from reports.selectors import listings
+from reports.selectors.archive import board_unblinding
 from reports.selectors.events import events_and_unreported_deaths, possible_serious_events
 from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
+from reports.selectors.skipped_sessions import skipped_rows
 from reports.selectors.thresholds import ThresholdFinder
 from treatment import plan
 from treatment.course import Course, course_of
@@ -60,6 +62,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
 
     measured = []
     assigned = []
+    skipped = []
     past_threshold: list[ThresholdRow] = []
     finder = ThresholdFinder(catalog)
     measured_fields = [rule.field for rule in rules.values()]
@@ -68,6 +71,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
         assigned.append(_assigned_row(casebook, is_locked))
         past_threshold += finder.rows(casebook)
+        skipped += skipped_rows(casebook)
 
     progress = listings.progress_rows(patients, now)
     slots = slots_across(listings.enrolled_among(patients), catalog.current_keys, catalog, now=now)
@@ -76,6 +80,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
     }
     gose_options = field_of(catalog, study.outcome.gose_field).options
     interims = Interim.objects.exclude(finished_at=None).order_by("number")
+    unblinding = board_unblinding()
     return Cut(
         at=now,
         is_locked=is_locked,
@@ -109,6 +114,8 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         is_censored_at_last_contact=True,
         possible_events=possible_serious_events(patients),
         enrollment_closed_at=_closed_at(enrollment),
+        skipped_sessions=skipped,
+        board_unblinded_on=unblinding.at.date() if unblinding else None,
     )
 
 

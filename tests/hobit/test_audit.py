@@ -38,6 +38,7 @@ def test_every_trial_table_is_audited_and_has_its_triggers(database):
         "crfs.ExpectedForm",
         "coding.Term",
         "adaptive.SimulationBlock",
+        "reports.RenderingStep",
         "exchange.Usage",
         "exchange.ExportPart",
         "health.AuditCheck",
