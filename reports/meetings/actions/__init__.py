@@ -1,0 +1,1 @@
+"""Every change to a meeting, its minutes and the answers to it."""

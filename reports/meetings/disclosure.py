@@ -1,0 +1,77 @@
+"""Finds open text that seems to give away a letter code, a result by arm or a closed request.
+
+It goes by wording alone, so it can warn of harmless text and miss a paraphrase.
+"""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+SENTENCE_END = re.compile(r"(?<=[.!?])\s+|\n")
+ARM_WORD = r"(?:arm|group|code|letter|dose|treatment)s?"
+# What a capital letter often follows without being a code.
+NOT_A_CODE_AFTER = re.compile(
+    r"(?i)\b(?:appendix|annex|part|section|table|figure|form|version|hepatitis|vitamin|type|protein|dr\.?) $"
+)
+# "A" and "I" are also words. They are taken for codes only where the word would not fit.
+NOT_A_WORD_BEFORE = re.compile(r"$|[.,;:)]|\s+(?:and|or|vs|versus|than|has|is|shows|\d)\b")
+NOT_AN_ARTICLE_BEFORE = re.compile(r"\s+(?:had|was|showed|should|must)\b")
+AN_ARM = re.compile(
+    r"(?i)\b(?:arms?|groups?|doses?|controls|placebo|active|(?:than|on|in|with|versus|vs\.?) control)\b"
+)
+A_RESULT = re.compile(
+    r"(?i)\d|\b(?:more|fewer|less|most|higher|highest|lower|lowest|better|best|worse|worst|excess|than|versus|vs"
+    r"|imbalanced?|differ\w*|favou?r\w*|superior|inferior|twice|trend\w*|died|deaths?|harm\w*|benefit\w*)\b"
+)
+A_CLOSED_REQUEST = re.compile(r"(?i)\bclosed requests?\b|\brequests? C\d+\b")
+
+
+@dataclass(frozen=True)
+class Disclosure:
+    """A sentence that the sponsor perhaps should not read, and why."""
+
+    sentence: str
+    reason: str
+
+
+def disclosures_in(
+    texts: Iterable[str], codes: Collection[str], arm_names: Collection[str]
+) -> list[Disclosure]:
+    """Return each suspect sentence. `codes` are the letters in use. `arm_names` leaves out control."""
+    found = []
+    for text in texts:
+        for sentence in SENTENCE_END.split(text):
+            if reason := _reason(sentence, codes, arm_names):
+                found.append(Disclosure(sentence, reason))
+    return found
+
+
+def _reason(sentence: str, codes: Collection[str], arm_names: Collection[str]) -> str:
+    if any(_has_code(sentence, code) for code in codes):
+        return "seems to name a letter code"
+    if any(re.search(rf"(?i)(?<!\w){re.escape(name)}(?!\w)", sentence) for name in arm_names):
+        return "names an arm"
+    if AN_ARM.search(sentence) and A_RESULT.search(sentence):
+        return "seems to give a result by arm"
+    if A_CLOSED_REQUEST.search(sentence):
+        return "mentions a closed request"
+    return ""
+
+
+def _has_code(sentence: str, code: str) -> bool:
+    if re.search(rf"\b(?i:{ARM_WORD})\W+{code}\b", sentence):
+        return True
+    # In lower case too, except for the article in "give each arm a limit".
+    if code != "A" and re.search(rf"(?i)\b{ARM_WORD} {code}\b(?![.-]\w)", sentence):
+        return True
+    # A letter on its own, and not part of a term such as GOS-E.
+    for match in re.finditer(rf"(?<![\w-]){code}(?![\w-])", sentence):
+        before = sentence[: match.start()]
+        after = sentence[match.end() :]
+        if NOT_A_CODE_AFTER.search(before):
+            continue
+        if code not in "AI" or NOT_A_WORD_BEFORE.match(after):
+            return True
+        if code == "A" and (before.strip() or NOT_AN_ARTICLE_BEFORE.match(after)):
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""The pages of the safety board's meetings."""
