@@ -10,6 +10,8 @@ from hobit.trial.times import show_date
 from reports.models import DataCut
 
 MAX_MINUTES_LENGTH = 50_000
+# A report prints a request and its answer in one row of a table, which must fit on a page.
+MAX_REQUEST_LENGTH = 2000
 MAX_ANSWER_LENGTH = 2000
 
 

@@ -8,7 +8,7 @@ from hobit.trial.times import show_date
 from randomization.selectors import CONTROL
 from reports.meetings.disclosure import Disclosure, disclosures_in
 from reports.meetings.drafts import digest, draft_of
-from reports.meetings.models import ABOUT_ARMS, Letter, Recommendation
+from reports.meetings.models import ABOUT_ARMS, MAX_REQUEST_LENGTH, Letter, Recommendation
 from reports.meetings.proceedings import Part, Proceedings
 from reports.meetings.selectors import latest_today, letter_codes, reports_of
 
@@ -52,6 +52,11 @@ def _obstacles(draft: Letter, part: Part, proceedings: Proceedings) -> list[str]
         obstacles.append("Choose the arm that the recommendation is about.")
     if draft.arms and draft.recommendation not in ABOUT_ARMS:
         obstacles.append("Choose an arm only with a recommendation to suspend or drop one.")
+    for request in part.open_requests + part.closed_requests:
+        if len(request.text) > MAX_REQUEST_LENGTH:
+            obstacles.append(
+                f"Shorten request {request.label} to {MAX_REQUEST_LENGTH:,} characters or fewer."
+            )
     recommendation = part.recommendation or proceedings.recommendation
     if recommendation and recommendation.kind == Recommendation.CHANGE:
         kept = [

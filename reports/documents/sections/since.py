@@ -17,9 +17,9 @@ FIRST = "This is the first report: there is no earlier meeting or closed report 
 NO_CUT = "The board has not been given an earlier data cut to compare with."
 DAMAGED = "Nothing is compared, because the earlier data cut no longer matches its hash."
 HOW_COMPARED = (
-    "Subjects and events are matched one by one, so then, plus new, less no longer counted, is now. An event "
-    "is new if it was reported since, or has since been judged serious or related. One is no longer counted "
-    "if it was withdrawn or judged otherwise. A death with no fatal event counts as a serious event."
+    "Subjects and events are matched one by one. An event is new if it was reported since, or has since been "
+    "judged serious or related. It is no longer counted if it was withdrawn or judged otherwise. A death "
+    "with no fatal event counts as a serious event. Percentages are of the subjects at that time."
 )
 ARM_STATES = {"suspended": "suspended", "open": "reopened", "dropped": "dropped"}
 # Page one has room for this many changes to arms.
@@ -162,7 +162,7 @@ def _answer(breakdown: Breakdown, item: CutItem) -> str:
     elif item.awaits_carrying_out:
         sentences.append("Not carried out.")
     if item.answer and item.answer.text:
-        sentences.append(item.answer.text)
+        sentences.append(item.answer.text.replace("\n", " "))
     return " ".join(sentences)
 
 

@@ -52,6 +52,7 @@ def close_arm(code, state, user):
     )
 
 
+@pytest.mark.long
 def test_nothing_that_the_sponsor_sees_depends_on_the_closed_part(board, browse, monkeypatch):
     monkeypatch.setattr(pdf, "_typeset", str.encode)
     open_part = {"recommendation": "suspend_arm", "open_minutes": "We met.", "open_requests": "One\nTwo"}
@@ -91,6 +92,7 @@ def test_nothing_that_the_sponsor_sees_depends_on_the_closed_part(board, browse,
             transaction.set_rollback(True)
         assert look(meeting, has_closed_part=True) == without
     assert "Addendum 1" in without[SPONSOR, meeting.address][1]
+    assert ">Suspend an arm</a>" in without[SPONSOR, "/"][1]
     assert len(without[SPONSOR]) == 4
 
 

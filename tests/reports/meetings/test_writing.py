@@ -196,6 +196,7 @@ def test_text_that_changed_after_the_signer_read_it_is_not_signed(board, browse)
         (0, {"recommendation": "pause", "arms": ["B"]}, "Choose an arm only"),
         (0, {"recommendation": "drop_arm", "arms": ["Control"]}, "by its letter"),
         (0, {"recommendation": "change", "closed_requests": "Secret"}, "say what should change"),
+        (0, {"recommendation": "continue", "closed_requests": "x" * 2001}, "Shorten request C1"),
         (0, {"recommendation": "continue", "withdrawn": ["1"]}, "only a signed request"),
     ],
 )
