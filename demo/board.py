@@ -5,6 +5,7 @@ The worker prepares the rest, for the statistician to review.
 
 from collections.abc import Callable
 
+from demo.meetings import hold_meetings
 from demo.staff import username_of
 from hobit.accounts.models import User
 from hobit.accounts.roles import Role
@@ -19,6 +20,7 @@ def release_first_reports(progress: Callable[[str], None]) -> None:
     if Release.objects.exists():
         return
     progress("Preparing the board's reports")
+    hold_meetings()
     while True:
         report = next_report(by=WORKER)
         if report is None or report.kind not in FOR_A_MEETING:

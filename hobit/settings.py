@@ -68,6 +68,7 @@ INSTALLED_APPS = [
     "adaptive",
     "monitoring",
     "reports",
+    "reports.meetings",
     "exchange",
     "operations",
     "operations.backups",

@@ -14,6 +14,7 @@ PACKAGES_WITH_PAGES = (
     "adaptive",
     "monitoring",
     "reports",
+    "reports.meetings",
     "exchange",
     "operations",
     "operations.health",

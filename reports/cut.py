@@ -12,6 +12,8 @@ from pydantic import TypeAdapter
 
 from randomization.arm_status import ArmChange
 from reports.definition import Reporting
+from reports.meetings.changes import Changes
+from reports.meetings.rows import Since
 from reports.rows import (
     DcrRow,
     DeviationRow,
@@ -187,11 +189,16 @@ class Cut:
     skipped_sessions: list[SkippedRow] | None = None
     # The day on which the board's decision to be unblinded was signed.
     board_unblinded_on: date | None = None
+    since: Since | None = None
 
     @property
     def last_day(self) -> int:
         """The study day of the last landmark, at which follow-up ends."""
         return max(self.landmarks.values(), default=1)
+
+    def changes(self) -> Changes:
+        """Return the subjects, deaths and serious events that are new since the board last saw the data."""
+        return Changes.between(self.since.earlier if self.since else None, self.progress, self.events)
 
     def pooled(self) -> "Cut":
         """Return a copy without anything that depends on the arm, for the open reports."""
@@ -203,6 +210,7 @@ class Cut:
             interims=[],
             skipped_sessions=None,
             board_unblinded_on=None,
+            since=self.since and self.since.pooled(),
             forms=[row for row in self.forms if not row.reveals_arm],
             requests=[row for row in self.requests if not row.reveals_arm],
             past_threshold=[replace(row, state_on_any_form=None) for row in self.past_threshold if row.state],

@@ -33,6 +33,7 @@ from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
 from tests.adverse_events.test_required_reports import assessed_problem
 from tests.helpers import screen
+from tests.reports.meetings.board import Board
 
 EVERYONE = {role.value for role in Role}
 BEDSIDE = {"coordinator", "investigator"}
@@ -122,6 +123,13 @@ WHO_MAY = {
         (BOARD - {"statistician"}, "unblind_board"),
         (SEE_CASEBOOKS | BOARD | {"executive", "principal_investigator"}, "reports"),
         ({"statistician"}, "release_report revise_report"),
+        (BOARD | {"executive", "principal_investigator", "project_manager"}, "meetings meeting"),
+        (BOARD | {"executive", "principal_investigator", "project_manager"}, "meeting_letter_pdf"),
+        (BOARD, "schedule_meeting move_meeting cancel_meeting draft_minutes meeting_minutes_pdf"),
+        (BOARD, "choose_meeting_reports request_meeting_reports"),
+        ({"dsmb_member"}, "sign_minutes"),
+        ({"principal_investigator"}, "answer_recommendation answer_request"),
+        ({"statistician"}, "answer_closed_request"),
         ({"dsmb_liaison"}, "open_key"),
         (EVERYONE - {"safety_monitor", "administrator"}, "dashboard dashboard_list dashboard_csv"),
         (EVERYONE - {"safety_monitor", "administrator"}, "data revoke_token"),
@@ -229,11 +237,14 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     # Undone, so that the site can still randomize.
     cancel_irb_withdrawal(withdrawal=stop, reason="Another study's", by=user("investigator"))
     special["cancel_irb_withdrawal"] = stop.pk
+    meeting = Board(user).meet(open_requests="Report more.", closed_requests="Show more.")
     found = {}
     for route in routes():
         known = usual | {"number": special.get(route.name, 1), "code": codes.get(route.name, usual["code"])}
         if "matters/" in str(route.pattern):
             known["code"] = problem.code
+        if "meetings/" in str(route.pattern):
+            known |= {"number": meeting.pk, "item": 0 if route.name == "answer_recommendation" else 1}
         if "patients/" in str(route.pattern):
             known["study_id"] = patient.study_id
         found[route.name] = reverse(

@@ -20,6 +20,8 @@ TABLES_WITH_FINAL_ROWS = [
     "exchange_export",
     "exchange_import",
     "exchange_token",
+    "meetings_letter",
+    "meetings_meeting",
     "monitoring_checkrun",
     "monitoring_sitevisit",
     "outbox_heldmail",

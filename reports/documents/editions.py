@@ -22,6 +22,7 @@ from reports.documents.sections import (
 from reports.documents.sections.doses import dose_sections
 from reports.documents.sections.first_page import first_page
 from reports.documents.sections.ranking import ranking
+from reports.documents.sections.since import since_last_meeting
 from reports.documents.sections.site_safety import site_safety
 from reports.documents.sections.special_interest import special_interest
 from reports.documents.sections.summary import summary
@@ -73,7 +74,7 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
         case Kind.OPEN:
             breakdown = Breakdown.pooled(cut)
             title = "Open report to the data and safety monitoring board"
-            sections = [*_conduct(breakdown), *_safety(breakdown)]
+            sections = [since_last_meeting(breakdown), *_conduct(breakdown), *_safety(breakdown)]
             return Document(title, OPEN, POOLED, sections, summary(breakdown))
         case Kind.CLOSED:
             title = "Closed report to the data and safety monitoring board"
@@ -88,7 +89,8 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
         case Kind.SAFETY:
             title = "Safety report to the data and safety monitoring board"
             breakdown = Breakdown.by_code(cut)
-            sections = [*_safety(breakdown), *_conduct(breakdown), event_listing.listing(breakdown)]
+            sections = [since_last_meeting(breakdown), *_safety(breakdown), *_conduct(breakdown)]
+            sections.append(event_listing.listing(breakdown))
             return Document(title, CLOSED, by_code, sections, first_page(breakdown, with_advice=False))
         case Kind.SITES:
             return Document("Comparison of sites", OPEN, POOLED, sites.all_sites(Breakdown.pooled(cut)))
@@ -137,7 +139,7 @@ def _safety(breakdown: Breakdown) -> Iterator[Section]:
 
 def _closed(breakdown: Breakdown, *, unblinded: bool = False) -> list[Section]:
     is_adaptive = bool(breakdown.cut.design)
-    sections = []
+    sections = [since_last_meeting(breakdown)]
     if is_adaptive:
         sections.append(interims.interims(breakdown, unblinded=unblinded))
     sections.append(outcomes.gose(breakdown))

@@ -29,6 +29,7 @@ from regulatory.models import Activation
 from regulatory.readiness import latest_activations
 from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, CutThresholds, Delivery, MeasuredRow
 from reports.definition import current_reporting
+from reports.meetings.for_cut import since_the_board_met
 from reports.rows import ThresholdRow
 from reports.selectors import listings
 from reports.selectors.archive import board_unblinding
@@ -112,6 +113,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         thresholds=CutThresholds(finder.shared_events, finder.partly_shared_events),
         past_threshold=past_threshold,
         is_censored_at_last_contact=True,
+        since=since_the_board_met(),
         possible_events=possible_serious_events(patients),
         enrollment_closed_at=_closed_at(enrollment),
         skipped_sessions=skipped,

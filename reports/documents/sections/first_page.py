@@ -7,6 +7,7 @@ from reports.documents.blocks import Block, Cell, Line, Section, Table, Text, ca
 from reports.documents.breakdown import Breakdown, Group
 from reports.documents.numbers import NONE, counted, percent
 from reports.documents.sections import interims
+from reports.documents.sections.since import news
 from reports.documents.signals import Harm, Signal
 
 # How many lines each ranking gets. Serious events are ranked apart, or common mild ones would crowd them out.
@@ -26,6 +27,8 @@ def first_page(breakdown: Breakdown, *, with_advice: bool) -> Section:
     if with_advice:
         blocks.append(callout(interims.advice(breakdown)))
     blocks.append(Text(_standing(breakdown)))
+    if sentences := news(breakdown):
+        blocks.append(Text(" ".join(sentences)))
     headline = [
         signals.death(breakdown),
         signals.any_serious_event(breakdown),

@@ -7,6 +7,7 @@ from reports.documents.blocks import Block, Section, Text, Tiles
 from reports.documents.breakdown import Breakdown
 from reports.documents.numbers import counted, percent, ratio
 from reports.documents.sections import conduct, enrollment
+from reports.documents.sections.since import news
 from reports.rows import DcrState, Progress, ScreeningState
 
 # A label, a value and a remark.
@@ -16,7 +17,7 @@ Tile = tuple[str, str, str]
 def summary(breakdown: Breakdown) -> Section:
     cut = breakdown.cut
     tiles = _enrollment_tiles(breakdown) + _safety_tiles(breakdown) + _data_quality_tiles(cut)
-    blocks: list[Block] = [Text(enrollment.accrual_sentence(cut)), Tiles(tiles)]
+    blocks: list[Block] = [Text(" ".join([enrollment.accrual_sentence(cut), *news(breakdown)])), Tiles(tiles)]
     blocks += enrollment.accrual_figure(cut, height=2.2)
     return Section("Summary", blocks, has_own_page=True)
 
