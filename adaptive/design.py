@@ -1,7 +1,11 @@
 """Convert the study definition's [design] to the form that the analysis engines take."""
 
-from adaptive.engine.inputs import Design
+import re
+from collections.abc import Iterable
+
+from adaptive.engine.inputs import CONTROL, Design
 from hobit.errors import Refused
+from hobit.tables.errors import shorten
 from hobit.trial.study import schema
 from hobit.trial.study.schema import Study
 
@@ -16,9 +20,25 @@ def require_design(study: Study, purpose: str) -> schema.Design:
     return study.design
 
 
-def design_of(study: Study) -> Design:
-    """Return the engines' design. The Emax priors are empty if the study gives none."""
+def parse_closed_arms(text: str) -> tuple[int, ...]:
+    """Return the arm numbers in a typed list such as "3,5". An empty list closes no arm."""
+    arms = []
+    for part in re.findall(r"[^,;\s\[\]]+", text):
+        if not re.fullmatch(r"[0-9]{1,4}", part):
+            raise Refused(f"'{shorten(part)}' is not an arm's number. Type the closed arms as in 3,5.")
+        arms.append(int(part))
+    return tuple(arms)
+
+
+def design_of(study: Study, closed_arms: Iterable[int] = ()) -> Design:
+    """Return the engines' design, with these arms closed. The Emax priors are empty if there are none."""
     design = require_design(study, "The analysis")
+    closed = tuple(sorted(set(closed_arms)))
+    for number in closed:
+        if not CONTROL < number <= len(study.arms):
+            raise Refused(
+                f"Arm {number} cannot be closed. Arm 1 is control, and the last is {len(study.arms)}."
+            )
     emax = design.emax
     after_yes = design.prior_after_early_yes
     after_no = design.prior_after_early_no
@@ -47,4 +67,5 @@ def design_of(study: Study) -> Design:
         emax_prior=(emax.emax_mean, emax.emax_sd) if emax else (),
         ed50_prior=(emax.ed50_mean, emax.ed50_sd) if emax else (),
         off_curve_prior=(emax.off_curve_shape, emax.off_curve_scale) if emax else (),
+        closed_arms=closed,
     )

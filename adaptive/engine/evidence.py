@@ -5,33 +5,41 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptive.engine.inputs import BLANK, DEAD, NO, YES, Ints, Subjects
+from adaptive.engine.inputs import BLANK, CONTROL, DEAD, NO, YES, Ints, Subjects
 
-CONTROL = 1
 # In a smaller arm, outcomes are often all alike by chance.
 FEWEST_ALIKE = 10
 
 
-def can_compare(arms: Ints, responses: Ints, *, final: bool) -> NDArray[np.bool_]:
-    """Return whether control and some active arm each have a response. If not, only the prior would decide.
+def can_compare(
+    arms: Ints, responses: Ints, *, final: bool, closed_arms: Sequence[int] = ()
+) -> NDArray[np.bool_]:
+    """Return whether control and some open arm each have a response. If not, only the prior would decide.
 
     A final analysis also needs a final response that was seen, or the imputation has only its prior.
     `arms` is [subject] and `responses` is [subject, visit]. The simulator puts the trial before both.
     """
     has_responded = (responses != BLANK).any(axis=-1)
     in_control = (has_responded & (arms == CONTROL)).any(axis=-1)
-    in_active = (has_responded & (arms != CONTROL)).any(axis=-1)
+    is_in_open_arm = arms != CONTROL
+    for closed_arm in closed_arms:
+        is_in_open_arm &= arms != closed_arm
+    in_active = (has_responded & is_in_open_arm).any(axis=-1)
     if final:
         return np.asarray(in_control & in_active & _was_seen(responses).any(axis=-1))
     return np.asarray(in_control & in_active)
 
 
-def warnings_about(subjects: Subjects, arm_names: Sequence[str], *, final: bool) -> list[str]:
+def warnings_about(
+    subjects: Subjects, arm_names: Sequence[str], *, final: bool, closed_arms: Sequence[int] = ()
+) -> list[str]:
     """Return a sentence for each gap in the table. They name arms, so they are not for a blinded reader."""
     responses = subjects.responses
     warnings = []
-    if not can_compare(subjects.arms, responses, final=final):
-        warnings.append(f"{_why_no_comparison(subjects)} {_consequence(final)}")
+    if len(set(closed_arms)) == len(arm_names) - 1:
+        warnings.append("Every active arm is closed, so there is no best arm and no verdict.")
+    elif not can_compare(subjects.arms, responses, final=final, closed_arms=closed_arms):
+        warnings.append(f"{_why_no_comparison(subjects, closed_arms)} {_consequence(final)}")
     if (responses == BLANK).all():
         return warnings
     # If nobody's final response was seen, that has been said once for all the arms.
@@ -47,7 +55,7 @@ def _was_seen(responses: Ints) -> NDArray[np.bool_]:
     return np.isin(responses[..., -1], (YES, NO))
 
 
-def _why_no_comparison(subjects: Subjects) -> str:
+def _why_no_comparison(subjects: Subjects, closed_arms: Sequence[int]) -> str:
     has_responded = (subjects.responses != BLANK).any(axis=1)
     responding_arms = set(subjects.arms[has_responded].tolist())
     if not responding_arms:
@@ -56,6 +64,8 @@ def _why_no_comparison(subjects: Subjects) -> str:
         return "There is no response in control."
     if responding_arms == {CONTROL}:
         return "There is no response in any active arm."
+    if responding_arms <= {CONTROL, *closed_arms}:
+        return "There is no response in any active arm that is open."
     if (subjects.responses == DEAD).any():
         return "No survivor has a final response, so every outcome is imputed, apart from the deaths."
     return "No subject has a final response, so every outcome is imputed."

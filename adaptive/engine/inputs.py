@@ -16,6 +16,8 @@ BLANK = -1
 NDLM = "ndlm"
 EMAX = "emax"
 
+CONTROL = 1
+
 # The logistic curve has the same slope at its middle as the normal one with this SD. A score that is
 # scaled to this SD can therefore use the design's priors, which are on log-odds.
 LOG_ODDS_PER_SD = math.sqrt(8 / math.pi)
@@ -74,10 +76,28 @@ class Design:
     emax_prior: tuple[float, ...] = ()
     ed50_prior: tuple[float, ...] = ()
     off_curve_prior: tuple[float, ...] = ()
+    # The numbers of the arms that are suspended or dropped. Their subjects stay in the model,
+    # but such an arm cannot be the best, and gets no share of the next subjects.
+    closed_arms: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not all(CONTROL < arm <= self.arm_count for arm in self.closed_arms):
+            raise ValueError(f"Only an active arm, from 2 to {self.arm_count}, can be closed.")
 
     @property
     def arm_count(self) -> int:
         return len(self.doses)
+
+    @property
+    def open_arms(self) -> tuple[int, ...]:
+        """The numbers of the active arms that are not closed."""
+        active_arms = range(CONTROL + 1, self.arm_count + 1)
+        return tuple(arm for arm in active_arms if arm not in self.closed_arms)
+
+    @property
+    def is_open(self) -> NDArray[np.bool_]:
+        """Whether each active arm is open. As in a Summary's probabilities, index 0 is arm 2."""
+        return np.isin(np.arange(CONTROL + 1, self.arm_count + 1), self.open_arms)
 
     def as_json(self) -> dict[str, Any]:
         fields = asdict(self)

@@ -25,7 +25,10 @@ class Summary:
 
 @dataclass(frozen=True)
 class ArmResult:
-    """One arm's figures, on the rate scale. Control has no `p_best`, `p_better` or `p_phase3`."""
+    """One arm's figures, on the rate scale. Control has no `p_best`, `p_better` or `p_phase3`.
+
+    `lower` and `upper` are the ends of the rate's equal-tailed 95% credible interval.
+    """
 
     arm: int
     enrolled: int
@@ -35,6 +38,37 @@ class ArmResult:
     p_better: float | None
     p_phase3: float | None
     allocation: float
+    lower: float | None = None
+    upper: float | None = None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate with its equal-tailed 95% credible interval."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """An active arm against control: three measures for a binary outcome, or one for a score."""
+
+    arm: int
+    risk_difference: Interval | None = None
+    risk_ratio: Interval | None = None
+    odds_ratio: Interval | None = None
+    mean_difference: Interval | None = None
+
+    @property
+    def measures(self) -> dict[str, Interval]:
+        """The measures that apply to the outcome, by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, Interval)}
+
+    def as_json(self) -> dict[str, Any]:
+        measures = {name: _finite(asdict(interval)) for name, interval in self.measures.items()}
+        return {"arm": self.arm, **measures}
 
 
 @dataclass(frozen=True)
@@ -76,7 +110,8 @@ class Diagnostics:
 class Analysis:
     """One engine's whole result for one trial."""
 
-    best_arm: int
+    # The open arm that is most likely to be best, or None if every active arm is closed.
+    best_arm: int | None
     decision: str
     arms: tuple[ArmResult, ...]
     diagnostics: Diagnostics
@@ -86,10 +121,12 @@ class Analysis:
     is_close_call: bool
     # False if the responses cannot compare the arms. The decision then does not rest on the figures.
     is_comparable: bool = True
+    # One for each active arm, open or closed, in a final analysis. An interim has none.
+    contrasts: tuple[Contrast, ...] = ()
 
     def as_json(self) -> dict[str, Any]:
         """Return the result unrounded. A number that is not finite becomes null, as JSON has no NaN."""
-        return {
+        result: dict[str, Any] = {
             "best_arm": self.best_arm,
             "decision": self.decision,
             "arms": [_finite(asdict(arm)) for arm in self.arms],
@@ -99,6 +136,9 @@ class Analysis:
             "diagnostics": _finite(asdict(self.diagnostics)),
             "versions": dict(self.versions),
         }
+        if self.contrasts:
+            result["contrasts"] = [contrast.as_json() for contrast in self.contrasts]
+        return result
 
 
 def _finite(fields: dict[str, Any]) -> dict[str, Any]:

@@ -3,11 +3,14 @@
 Interims call these rules for one trial, and the simulator calls them for many at once.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from adaptive.engine.inputs import Design, Floats, Ints
-from adaptive.engine.results import FIGURES, Analysis, ArmResult, Diagnostics, Summary
+from adaptive.engine.intervals import arm_limits, contrasts_of
+from adaptive.engine.results import FIGURES, Analysis, ArmResult, Contrast, Diagnostics, Summary
 
 CONTINUE = "continue"
 FUTILITY = "futility"
@@ -23,11 +26,28 @@ def allocate(summary: Summary, enrolled: Ints, design: Design) -> Floats:
     """Return each arm's share of the next subjects.
 
     Control keeps its fixed share. The rest goes where one more subject tells most about the best arm.
+    A closed arm gets nothing.
     """
     weights = np.sqrt(summary.p_best * summary.sd[..., 1:] ** 2 / (enrolled[..., 1:] + 1))
-    # If every weight is 0, the active arms share alike.
-    weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1)
-    shares = np.full(enrolled.shape, design.control_share)
+    return _shares_by_weight(weights, design)
+
+
+def equal_shares(design: Design) -> Floats:
+    """Return the shares that a trial starts with: control's own, and the rest alike among the open arms."""
+    return _shares_by_weight(np.ones(design.arm_count - 1), design)
+
+
+def _shares_by_weight(weights: Floats, design: Design) -> Floats:
+    """Return every arm's share, given a weight for each active arm. With none open, control has it all."""
+    shares = np.zeros((*weights.shape[:-1], design.arm_count))
+    if not design.open_arms:
+        shares[..., 0] = 1
+        return shares
+    is_open = design.is_open
+    weights = np.where(is_open, weights, 0)
+    # If every weight is 0, the open arms share alike.
+    weights = np.where(weights.any(axis=-1, keepdims=True), weights, is_open)
+    shares[..., 0] = design.control_share
     shares[..., 1:] = (1 - design.control_share) * weights / weights.sum(axis=-1, keepdims=True)
     return shares
 
@@ -82,7 +102,7 @@ def is_close_call(
     """Return whether Monte Carlo error could change the decision, by a threshold or the best arm."""
     behind_best = summary.p_best.max(axis=-1, keepdims=True) - summary.p_best
     error_of_gap = np.hypot(errors.p_best, errors.p_best.max(axis=-1, keepdims=True))
-    could_be_best = behind_best <= CLOSE_ERRORS * error_of_gap
+    could_be_best = (behind_best <= CLOSE_ERRORS * error_of_gap) & design.is_open
     decision = decision_of(summary, enrolled, design, final=final)[..., None]
     could_differ = np.zeros_like(could_be_best)
     for shift in (-CLOSE_ERRORS, CLOSE_ERRORS):
@@ -111,14 +131,28 @@ def conclude(
     diagnostics: Diagnostics,
     versions: dict[str, str],
     is_comparable: bool = True,
+    effects: Floats | None = None,
+    is_score: bool = False,
 ) -> Analysis:
-    """Apply the design's rules to one trial's posterior, and return the whole Analysis."""
+    """Apply the design's rules to one trial's posterior, and return the whole Analysis.
+
+    `effects` holds draws as [draw, arm]: log-odds, or mean scores. Without it there are no intervals.
+    """
+    is_comparable = is_comparable and bool(design.open_arms)
     allocation = allocate(summary, enrolled, design)
     if not is_comparable:
         # The engine does not know the vector in force, so it gives the one that a trial starts with.
-        allocation[1:] = (1 - design.control_share) / (design.arm_count - 1)
+        allocation = equal_shares(design)
+
+    limits: Sequence[tuple[float | None, float | None]] = [(None, None)] * design.arm_count
+    contrasts: tuple[Contrast, ...] = ()
+    if effects is not None:
+        limits = arm_limits(effects, is_score=is_score)
+        if final:
+            contrasts = contrasts_of(effects, summary.mean, is_score=is_score)
+
     arms = []
-    for index in range(design.arm_count):
+    for index, (lower, upper) in enumerate(limits):
         result = ArmResult(
             arm=index + 1,
             enrolled=int(enrolled[index]),
@@ -128,11 +162,14 @@ def conclude(
             p_better=_of_active_arm(summary.p_better, index),
             p_phase3=_of_active_arm(summary.p_phase3, index),
             allocation=float(allocation[index]),
+            lower=lower,
+            upper=upper,
         )
         arms.append(result)
+    # Index 0 of the active arms is arm 2.
+    best_arm = int(summary.p_best.argmax()) + 2
     return Analysis(
-        # Index 0 of the active arms is arm 2.
-        best_arm=int(summary.p_best.argmax()) + 2,
+        best_arm=best_arm if design.open_arms else None,
         decision=str(decision_of(summary, enrolled, design, final=final, is_comparable=is_comparable)),
         arms=tuple(arms),
         diagnostics=diagnostics,
@@ -140,4 +177,5 @@ def conclude(
         errors={name: getattr(errors, name).tolist() for name in FIGURES},
         is_close_call=is_comparable and bool(is_close_call(summary, errors, enrolled, design, final=final)),
         is_comparable=is_comparable,
+        contrasts=contrasts,
     )

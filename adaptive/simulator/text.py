@@ -36,10 +36,10 @@ def as_text(rows: Sequence[Row], changes: Sequence[str] = ()) -> str:
         lines.append(f"Changed: {', '.join(changes)}")
     # Rows that share their thresholds state them once.
     lines += dict.fromkeys(_thresholds(row) for row in rows)
-    lines += ["", *_aligned(_figure_cells(labels, rows, has_published))]
+    lines += ["", *aligned(_figure_cells(labels, rows, has_published))]
     lines += ["", legend]
     lines += ["", "Probability that the trial succeeds and selects (a true best also beats control):"]
-    lines += _aligned(_selection_cells(labels, rows))
+    lines += aligned(_selection_cells(labels, rows))
     return "\n".join(lines)
 
 
@@ -49,7 +49,7 @@ def _two_arm_text(rows: Sequence[Row]) -> str:
     title = f"{first['mean_size']} subjects, favorable {rates}"
     cells = [["analyzed by", "power"]]
     cells += [[row["outcome"], _simulated(row, "power")] for row in rows]
-    return "\n".join([f"{title}; {first['trials']:,} trials, seed {first['seed']}", "", *_aligned(cells)])
+    return "\n".join([f"{title}; {first['trials']:,} trials, seed {first['seed']}", "", *aligned(cells)])
 
 
 def _thresholds(row: Row) -> str:
@@ -102,7 +102,7 @@ def _published(row: Row, name: str) -> str:
     return f"{row['published'][name]:.{places}f}{mark}"
 
 
-def _aligned(cells: Sequence[Sequence[str]]) -> list[str]:
+def aligned(cells: Sequence[Sequence[str]]) -> list[str]:
     """Return a line for each row of cells, with the first column to the left and the rest to the right."""
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = []

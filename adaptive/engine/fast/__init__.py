@@ -10,7 +10,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from adaptive.engine.evidence import can_compare
-from adaptive.engine.fast.kernel import Effort
+from adaptive.engine.fast.kernel import LAST_DRAW, Effort
 from adaptive.engine.fast.model import model_of
 from adaptive.engine.fast.pairs import average_r_hat, new_batch, run_batch, stray_r_hat
 from adaptive.engine.fast.posterior import figures_and_errors
@@ -56,16 +56,18 @@ def analyze_mixture(
     """Analyze the even mixture of several versions of one trial, as after multiple imputation.
 
     With `scores`, one a subject, the final outcome is normal, with an SD of about `score_sd`.
+    The arms' figures and the contrasts are then in the units of those scores.
     """
     rng = np.random.default_rng(seed)
     model = model_of(design, score_sd)
     for thinning, batch_count in ATTEMPTS:
-        effort = LONG_CHAINS._replace(thinning=thinning)
+        effort = LONG_CHAINS._replace(thinning=thinning, with_last_draw=True)
         # Every completion gets a batch, and they take turns if there are batches to spare.
         chosen = islice(cycle(completions), max(batch_count * scale, len(completions)))
         batches = [new_batch(completion, scores, rng) for completion in chosen]
         # [chain, batch, lane, field, arm]
-        means = np.stack([run_batch(model, effort, batch) for batch in batches], axis=1)
+        by_chain = np.stack([run_batch(model, effort, batch) for batch in batches], axis=1)
+        means = np.ascontiguousarray(by_chain[..., :LAST_DRAW, :])
         fields_and_arms = means.shape[3:]
         r_hat = average_r_hat(means.reshape(2, -1, *fields_and_arms), effort.draws)
         if r_hat <= design.max_r_hat:
@@ -82,10 +84,14 @@ def analyze_mixture(
     draws = 2 * imputations * effort.draws
     # The number of independent draws that would give the same standard error.
     effective = (summary.sd / np.maximum(errors.mean, 1e-12)) ** 2
+    # One draw from each chain is enough for the intervals, because the chains are many and independent.
+    last_draws = by_chain[..., LAST_DRAW, :].reshape(-1, design.arm_count)
+    trial = completions[0]
+    is_comparable = can_compare(trial.arms, trial.responses, final=final, closed_arms=design.closed_arms)
     return conclude(
         summary,
         errors,
-        np.bincount(completions[0].arms - 1, minlength=design.arm_count),
+        np.bincount(trial.arms - 1, minlength=design.arm_count),
         design,
         final=final,
         diagnostics=Diagnostics(
@@ -97,7 +103,9 @@ def analyze_mixture(
             reruns=ATTEMPTS.index((thinning, batch_count)),
         ),
         versions={name: version(name) for name in LIBRARIES},
-        is_comparable=bool(can_compare(completions[0].arms, completions[0].responses, final=final)),
+        is_comparable=bool(is_comparable),
+        effects=last_draws,
+        is_score=scores is not None,
     )
 
 

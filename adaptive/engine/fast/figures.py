@@ -28,14 +28,15 @@ def record(model: Model, chain: Chain, sums: Sums, with_phase3: bool) -> None:
     """Add the chain's present draw to the sums."""
     effects = chain.effects
     values = scratch()
-    highest = effects[1]
-    leader = spread(1)
+    # If no arm is open, control stays the leader, and nothing is added to `best`.
+    highest = spread(-math.inf)
+    leader = spread(0)
     for arm in range(len(model.doses)):
         values[arm] = effects[arm] if model.score_sd else logistic(effects[arm])
         sums.values[arm] += values[arm]
         # The floor avoids denormal numbers, which are so near 0 that processors handle them slowly.
         sums.squares[arm] += max(values[arm] * values[arm], 1e-30)
-        if arm > 1:
+        if model.can_be_best[arm]:
             leader = where(effects[arm] > highest, arm, leader)
             highest = max(effects[arm], highest)
     # Arms are compared on log-odds, because rates near 1 round to the same number.

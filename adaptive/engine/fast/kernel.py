@@ -12,8 +12,8 @@ for each trial, in all WIDTH lanes at once (lanes.py says what a lane is):
             make some Metropolis-Hastings moves           chain.move
             add a kept draw to the running sums           figures.record
 
-No draw is stored: only the sums leave the kernel. Imputations and chains have separate random streams,
-so that two runs can share their imputations and still sample independently.
+Only the sums leave the kernel, with each lane's last draw if it is asked for. Imputations and chains have
+separate random streams, so that two runs can share their imputations and still sample independently.
 """
 
 import math
@@ -44,6 +44,8 @@ STANDSTILL = 0.3
 MOST_MOVES = 32
 # The `memory` of a draw's successive moves. If it takes several, every other one is a short step.
 MEMORIES = (0.0, 0.8, 0.0, 0.97)
+# The field that follows those of Sums, in a run `with_last_draw`.
+LAST_DRAW = len(Sums._fields)
 
 
 class Effort(NamedTuple):
@@ -51,6 +53,7 @@ class Effort(NamedTuple):
 
     A round imputes once in each lane, and runs a new chain on that, with `warm_up` draws and `draws` kept.
     `thinning` multiplies the moves for each draw. Without `with_phase3`, that figure stays 0.
+    `with_last_draw` adds the field LAST_DRAW: the log-odds, or mean scores, at which each chain ended.
     """
 
     rounds: int
@@ -58,6 +61,7 @@ class Effort(NamedTuple):
     draws: int
     thinning: int = 1
     with_phase3: bool = True
+    with_last_draw: bool = False
 
 
 @compiled
@@ -137,6 +141,10 @@ def _build() -> Callable[..., int]:
                 for arm in range(len(model.doses)):
                     for index in range(WIDTH):
                         totals[trial, index, figure, arm] = lane(sums[figure][arm], index)
+            if effort.with_last_draw:
+                for arm in range(len(model.doses)):
+                    for index in range(WIDTH):
+                        totals[trial, index, LAST_DRAW, arm] = lane(chain.effects[arm], index)
         return digest
 
     return entry_point(run)
@@ -171,7 +179,8 @@ def lane_means(
         raise ValueError(f"The design has {arm_count} arms, and a subject is in arm {arms.max()}.")
     if (scores is None) == bool(model.score_sd):
         raise ValueError("Scores go with a model for scores, and only with that.")
-    totals = np.empty((trials, WIDTH, len(Sums._fields), arm_count))
+    field_count = LAST_DRAW + 1 if effort.with_last_draw else LAST_DRAW
+    totals = np.empty((trials, WIDTH, field_count, arm_count))
     # Compiled code allocates nothing, so it is handed its working space.
     counts = Counts(np.empty((arm_count, 3)), np.empty((classes, 3)), np.empty((classes, arm_count)))
     knots = np.empty((2, KNOTS))
@@ -181,5 +190,5 @@ def lane_means(
     responses = np.ascontiguousarray(responses, dtype=np.int8)
     scores = np.empty((trials, 0)) if scores is None else np.ascontiguousarray(scores, dtype=float)
     _run(model, effort, arms, responses, scores, seeds, counts, knots, masses, totals)
-    totals /= effort.rounds * effort.draws
+    totals[:, :, :LAST_DRAW] /= effort.rounds * effort.draws
     return totals

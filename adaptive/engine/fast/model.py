@@ -6,6 +6,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adaptive.engine.inputs import EMAX, Design, Floats
 
@@ -46,6 +47,8 @@ class Model(NamedTuple):
     score_after_early: Floats
     phase3_per_arm: float
     phase3_critical: float
+    # [arm]: false for control and for the closed arms.
+    can_be_best: NDArray[np.bool_]
 
 
 @lru_cache(maxsize=16)
@@ -83,6 +86,7 @@ def model_of(design: Design, score_sd: float = 0.0) -> Model:
         score_after_early=np.array(mean_scores),
         phase3_per_arm=float(design.phase3_per_arm),
         phase3_critical=NormalDist().inv_cdf(1 - design.phase3_alpha / 2),
+        can_be_best=np.array([False, *design.is_open]),
     )
 
 

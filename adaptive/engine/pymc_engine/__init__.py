@@ -60,6 +60,9 @@ def analyze(
 
     summaries = [summary for batch in batches for summary in batch.summaries]
     summary, errors = mix(summaries, successes, np.concatenate(pools))
+    is_comparable = can_compare(
+        subjects.arms, subjects.responses, final=final, closed_arms=design.closed_arms
+    )
     return conclude(
         summary,
         errors,
@@ -68,7 +71,8 @@ def analyze(
         final=final,
         diagnostics=diagnose(batches, imputations=len(successes)),
         versions={name: version(name) for name in LIBRARIES},
-        is_comparable=bool(can_compare(subjects.arms, subjects.responses, final=final)),
+        is_comparable=bool(is_comparable),
+        effects=np.concatenate([batch.log_odds for batch in batches]),
     )
 
 

@@ -1,6 +1,6 @@
 """Runs NUTS on one batch of imputed data sets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,10 @@ class Effort:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """A batch's results: a summary for each imputation, and diagnostics. `effective_draws` is [arm]."""
+    """A batch's results: a summary for each imputation, diagnostics, and the draws themselves.
+
+    `effective_draws` is [arm], and `log_odds` is [draw, arm], with as many draws from each imputation.
+    """
 
     summaries: list[Summary]
     draws: int
@@ -38,6 +41,7 @@ class Batch:
     effective_draws: Floats
     divergences: int
     reruns: int
+    log_odds: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
 def sample_batch(
@@ -100,4 +104,5 @@ def _run(model: Any, guide: Floats, design: Design, effort: Effort, reruns: int,
         effective_draws=np.array([convergence.effective_draws(arm) for arm in by_arm]),
         divergences=int(trace.sample_stats["diverging"].sum()),
         reruns=reruns,
+        log_odds=by_imputation.reshape(-1, len(by_arm)),
     )

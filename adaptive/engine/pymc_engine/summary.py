@@ -15,10 +15,14 @@ def summarize(log_odds: Floats, design: Design) -> Summary:
     # Arms are compared on log-odds, because rates near 1 round to the same number.
     control = log_odds[:, :1]
     active = log_odds[:, 1:]
+    is_open = design.is_open
+    leaders = np.where(is_open, active, -np.inf).argmax(axis=1)
+    # With no open arm, argmax still names one, which the product removes.
+    times_best = np.bincount(leaders, minlength=active.shape[1]) * is_open
     return Summary(
         mean=rates.mean(axis=0),
         sd=rates.std(axis=0),
-        p_best=np.bincount(active.argmax(axis=1), minlength=active.shape[1]) / len(active),
+        p_best=times_best / len(active),
         p_better=(active > control).mean(axis=0),
         p_phase3=phase3_power(rates[:, :1], rates[:, 1:], design).mean(axis=0),
     )
