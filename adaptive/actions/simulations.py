@@ -140,6 +140,8 @@ def _command_arguments(question: Question, trials: int, seed: int) -> str:
         arguments += ["--scenario", question.scenario]
     for key, value in question.changes.items():
         arguments += ["--set", f"{key}={_as_argument(value)}"]
+    if question.closed_arms:
+        arguments += ["--closed-arms", _as_argument(question.closed_arms)]
     if question.balance:
         arguments.append("--balance")
     if question.by_score:

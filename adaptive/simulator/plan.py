@@ -1,8 +1,9 @@
 """Everything that one row of simulated trials depends on, apart from its seed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from typing import Any, Self
 
 from pydantic import TypeAdapter
@@ -79,12 +80,19 @@ class Plan:
 
 
 def plan_of(
-    study: Study, assumptions: Assumptions, table: str, scenario: str, rates: Sequence[float]
+    study: Study,
+    assumptions: Assumptions,
+    table: str,
+    scenario: str,
+    rates: Sequence[float],
+    closed_arms: Iterable[int] = (),
 ) -> Plan:
     """Return the plan for the study under these true rates, or refuse one that cannot be simulated."""
     interim_every_weeks = require_design(study, "The simulator").interim_every_weeks
     trial = study.trial
-    design = design_of(study)
+    design = design_of(study, closed_arms)
+    if not design.open_arms:
+        raise Refused("Every active arm is closed, so there is no trial to simulate.")
     days = {visit.name: visit.day or 0 for visit in study.visits}
     weeks = tuple(days[response.visit] / 7 for response in study.outcome.responses)
     agreement = assumptions.early_agreement
@@ -111,7 +119,7 @@ def plan_of(
         scenario=scenario,
         rates=tuple(rates),
         design=design,
-        rule=Rule.of(study),
+        rule=_without_closed_arms(Rule.of(study), design),
         max_subjects=trial.max_subjects,
         accrual_per_week=trial.accrual_per_week,
         interim_every_weeks=interim_every_weeks,
@@ -119,6 +127,18 @@ def plan_of(
         early_yes=tuple((1 - chance, chance) for chance in agreement),
         sites=assumptions.sites,
     )
+
+
+def _without_closed_arms(rule: Rule, design: Design) -> Rule:
+    """Return the rule with the closed arms' burn-in quotas handed to the open arms, one place at a time."""
+    quotas = list(rule.quotas)
+    freed_places = 0
+    for arm in design.closed_arms:
+        freed_places += quotas[arm - 1]
+        quotas[arm - 1] = 0
+    for arm in islice(cycle(design.open_arms), freed_places):
+        quotas[arm - 1] += 1
+    return replace(rule, quotas=tuple(quotas))
 
 
 def parse_rates(text: str) -> list[float]:

@@ -37,6 +37,8 @@ class Question:
     changes: Mapping[str, Any] = field(default_factory=dict)
     balance: bool = False
     by_score: bool = False
+    # These arms are closed from the first subject on.
+    closed_arms: Sequence[int] = ()
 
     def plans(self, folder: Path, study: Study | None = None) -> list[Plan]:
         """Return a plan for each scenario asked about, with the table's changes and then the user's."""
@@ -60,13 +62,15 @@ class Question:
         score = Score.of(study, assumptions) if self.by_score else None
         plans = []
         for name, rates in scenarios.items():
-            plan = plan_of(study, assumptions, table, name, rates)
+            plan = plan_of(study, assumptions, table, name, rates, self.closed_arms)
             plans.append(replace(plan, balance=self.balance, score=score))
         return plans
 
     def published(self, folder: Path) -> dict[tuple[str, str], dict[str, float]]:
         """Return the published figures, or none if the design was changed and they do not apply."""
-        return {} if self.changes or self.by_score else load_published(folder, load_assumptions(folder))
+        if self.changes or self.by_score or self.closed_arms:
+            return {}
+        return load_published(folder, load_assumptions(folder))
 
 
 def _choose(kind: str, typed: str, known: Mapping[str, object]) -> str:

@@ -34,6 +34,8 @@ def as_text(rows: Sequence[Row], changes: Sequence[str] = ()) -> str:
     lines = ["Table {table}: model {model}, {trials:,} trials a row, seed {seed}".format(**first)]
     if changes:
         lines.append(f"Changed: {', '.join(changes)}")
+    if "closed_arms" in first:
+        lines.append(f"Closed arms: {', '.join(map(str, first['closed_arms']))}")
     # Rows that share their thresholds state them once.
     lines += dict.fromkeys(_thresholds(row) for row in rows)
     lines += ["", *aligned(_figure_cells(labels, rows, has_published))]

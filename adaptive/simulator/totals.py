@@ -41,7 +41,7 @@ def totals_of(plan: Plan, outcomes: Outcomes) -> Totals:
         "mean_enrolled": ended.enrolled,
     }
     if plan.rates:
-        best_rate = max(plan.rates[1:])
+        best_rate = max(plan.rates[arm - 1] for arm in plan.design.open_arms)
         chose_a_true_best = np.array(plan.rates)[ended.best_arm - 1] == best_rate
         beats_control = best_rate > plan.rates[0]
         figures["p_true_best_selected"] = succeeded & chose_a_true_best & beats_control
@@ -73,7 +73,7 @@ def row_of(plan: Plan, totals: Totals) -> dict[str, Any]:
         variance = np.maximum(mean_square - mean**2, 0)
         means[name] = mean.tolist()
         errors[name] = np.sqrt(variance / (trials - 1)).tolist() if trials > 1 else None
-    return {
+    row = {
         "table": plan.table,
         "scenario": plan.scenario,
         **means,
@@ -85,6 +85,9 @@ def row_of(plan: Plan, totals: Totals) -> dict[str, Any]:
         "success_p_better": plan.design.success_p_better,
         "early_success_p_better": plan.design.early_success_p_better,
     }
+    if plan.design.closed_arms:
+        row["closed_arms"] = list(plan.design.closed_arms)
+    return row
 
 
 def beside_published(

@@ -13,7 +13,15 @@ from adaptive.engine.fast.model import model_of
 from adaptive.engine.fast.posterior import VALUES, figures_and_errors
 from adaptive.engine.inputs import LOG_ODDS_PER_SD, Floats, Ints
 from adaptive.engine.results import Summary
-from adaptive.engine.rules import CONTINUE, FUTILITY, allocate, decision_of, is_close_call, of_best_arm
+from adaptive.engine.rules import (
+    CONTINUE,
+    FUTILITY,
+    allocate,
+    decision_of,
+    equal_shares,
+    is_close_call,
+    of_best_arm,
+)
 from adaptive.simulator.cohort import Cohort
 from adaptive.simulator.outcomes import Look, Outcomes
 from adaptive.simulator.plan import Plan
@@ -37,7 +45,7 @@ def run_block(plan: Plan, seed: int, block: int, size: int, effort: Effort = FIR
         shares = np.tile(plan.start.shares, (size, 1))
         weeks = np.full(size, plan.start.next_interim, dtype=float)
     else:
-        shares = np.tile(plan.rule.default_target(), (size, 1))
+        shares = np.tile(equal_shares(plan.design), (size, 1))
         last_of_burn_in = max(plan.rule.burn_in_size, 1) - 1
         weeks = cohort.arrivals[:, last_of_burn_in].copy()
 
@@ -98,7 +106,7 @@ def _look(
     model = model_of(design, LOG_ODDS_PER_SD if plan.score else 0)
     responses = cohort.responses(trials, weeks)
     scores = cohort.scores(trials)
-    is_comparable = can_compare(arms, responses, final=final)
+    is_comparable = can_compare(arms, responses, final=final, closed_arms=design.closed_arms)
 
     def sample(which: Ints, multiple: int) -> Floats:
         more = effort._replace(rounds=effort.rounds * multiple, with_phase3=final)

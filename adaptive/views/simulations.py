@@ -12,6 +12,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from adaptive.actions.simulations import MAX_TRIALS, cancel_simulation, start_forecast, start_simulation
+from adaptive.design import parse_closed_arms
 from adaptive.models import Simulation
 from adaptive.selectors import simulations_for
 from adaptive.simulator.changes import KEYS, parse_changes
@@ -65,6 +66,9 @@ class SimulationForm(RequestKeyForm):
         widget=forms.Textarea({"rows": 2, "spellcheck": "false"}),
         help_text="One per line, such as accrual_per_week=2 or model=emax",
     )
+    closed_arms = forms.CharField(
+        required=False, max_length=200, help_text="The numbers of arms to leave out, such as 3, 5"
+    )
     balance = forms.BooleanField(label="Randomize by the live balancing rule (slower)", required=False)
     by_score = forms.BooleanField(label="Analyze the sliding score", required=False)
 
@@ -92,6 +96,7 @@ def simulations(request: SignedInRequest) -> HttpResponse:
             changes=parse_changes(typed["changes"].splitlines()),
             balance=typed["balance"],
             by_score=typed["by_score"],
+            closed_arms=parse_closed_arms(typed["closed_arms"]),
         )
         run = start_simulation(
             question=question,
@@ -137,7 +142,14 @@ def forecast(request: SignedInRequest) -> HttpResponse:
 def simulation(request: SignedInRequest, number: int) -> HttpResponse:
     run = get_object_or_404(simulations_for(request.user), number=number)
     plan = run.plans[0]
-    context = {"simulation": run, "plan": plan, "is_changing": not run.finished_at}
+    # A plan that was stored by an earlier release has no closed arms.
+    closed_arms = plan["design"].get("closed_arms", ())
+    context = {
+        "simulation": run,
+        "plan": plan,
+        "closed_arms": [current_study().arm(number).name for number in closed_arms],
+        "is_changing": not run.finished_at,
+    }
     if run.rows:
         shown = _row_of_scenario(run.rows, request.GET.get("scenario"))
         context |= {

@@ -9,7 +9,7 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import CommandParser
 
-from adaptive.design import design_of, require_design
+from adaptive.design import design_of, parse_closed_arms, require_design
 from adaptive.simulator.changes import KEYS, apply_changes, parse_changes
 from adaptive.simulator.definition import SLIDING_SCORE, TWO_ARM, load_assumptions
 from adaptive.simulator.plan import Plan, Score, parse_rates
@@ -66,6 +66,12 @@ class Command(HobitCommand):
             help=f"change a design parameter; may be repeated. The keys: {', '.join(KEYS)}",
         )
         parser.add_argument(
+            "--closed-arms",
+            metavar="A1,A2",
+            default="",
+            help="the arms, by number, that are closed from the first subject on",
+        )
+        parser.add_argument(
             "--balance", action="store_true", help="randomize by the live balancing rule (slower)"
         )
         parser.add_argument(
@@ -88,6 +94,7 @@ class Command(HobitCommand):
             changes=parse_changes(options["set"]),
             balance=options["balance"],
             by_score=options["score"],
+            closed_arms=parse_closed_arms(options["closed_arms"]),
         )
         if question.table.lower().replace("-", "_") == TWO_ARM:
             rows = _two_arm(question, settings.HOBIT_STUDY, options)
@@ -145,6 +152,7 @@ def _two_arm(question: Question, folder: Path, options: dict[str, Any]) -> list[
         question.scenario
         or question.balance
         or question.changes
+        or question.closed_arms
         or options["type_one_error"]
         or len(question.rates) not in (0, 2)
     ):
