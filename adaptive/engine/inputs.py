@@ -94,10 +94,10 @@ class Design:
         active_arms = range(CONTROL + 1, self.arm_count + 1)
         return tuple(arm for arm in active_arms if arm not in self.closed_arms)
 
-    @property
-    def is_open(self) -> NDArray[np.bool_]:
-        """Whether each active arm is open. As in a Summary's probabilities, index 0 is arm 2."""
-        return np.isin(np.arange(CONTROL + 1, self.arm_count + 1), self.open_arms)
+    def is_open_along(self, by_active_arm: Floats) -> NDArray[np.bool_]:
+        """Return whether each arm along the array's last axis is open. Index 0 is arm 2."""
+        numbers = np.arange(by_active_arm.shape[-1]) + 2
+        return ~np.isin(numbers, self.closed_arms)
 
     def as_json(self) -> dict[str, Any]:
         fields = asdict(self)

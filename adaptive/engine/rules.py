@@ -39,11 +39,11 @@ def equal_shares(design: Design) -> Floats:
 
 def _shares_by_weight(weights: Floats, design: Design) -> Floats:
     """Return every arm's share, given a weight for each active arm. With none open, control has it all."""
-    shares = np.zeros((*weights.shape[:-1], design.arm_count))
-    if not design.open_arms:
+    is_open = design.is_open_along(weights)
+    shares = np.zeros((*weights.shape[:-1], 1 + len(is_open)))
+    if not is_open.any():
         shares[..., 0] = 1
         return shares
-    is_open = design.is_open
     weights = np.where(is_open, weights, 0)
     # If every weight is 0, the open arms share alike.
     weights = np.where(weights.any(axis=-1, keepdims=True), weights, is_open)
@@ -102,7 +102,7 @@ def is_close_call(
     """Return whether Monte Carlo error could change the decision, by a threshold or the best arm."""
     behind_best = summary.p_best.max(axis=-1, keepdims=True) - summary.p_best
     error_of_gap = np.hypot(errors.p_best, errors.p_best.max(axis=-1, keepdims=True))
-    could_be_best = (behind_best <= CLOSE_ERRORS * error_of_gap) & design.is_open
+    could_be_best = (behind_best <= CLOSE_ERRORS * error_of_gap) & design.is_open_along(summary.p_best)
     decision = decision_of(summary, enrolled, design, final=final)[..., None]
     could_differ = np.zeros_like(could_be_best)
     for shift in (-CLOSE_ERRORS, CLOSE_ERRORS):

@@ -86,7 +86,7 @@ def model_of(design: Design, score_sd: float = 0.0) -> Model:
         score_after_early=np.array(mean_scores),
         phase3_per_arm=float(design.phase3_per_arm),
         phase3_critical=NormalDist().inv_cdf(1 - design.phase3_alpha / 2),
-        can_be_best=np.array([False, *design.is_open]),
+        can_be_best=np.isin(np.arange(1, design.arm_count + 1), design.open_arms),
     )
 
 

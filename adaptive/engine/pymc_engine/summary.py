@@ -15,7 +15,7 @@ def summarize(log_odds: Floats, design: Design) -> Summary:
     # Arms are compared on log-odds, because rates near 1 round to the same number.
     control = log_odds[:, :1]
     active = log_odds[:, 1:]
-    is_open = design.is_open
+    is_open = design.is_open_along(active)
     leaders = np.where(is_open, active, -np.inf).argmax(axis=1)
     # With no open arm, argmax still names one, which the product removes.
     times_best = np.bincount(leaders, minlength=active.shape[1]) * is_open
