@@ -1,18 +1,16 @@
 """Blank forms, to be filled in on paper."""
 
-import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from crfs.definitions.schema import MISSING_REASONS, Field, Form, Group
 from crfs.definitions.values import show_bounds
-from crfs.expressions import parse
+from crfs.display.skip_rules import SkipRule, skip_rule
+from crfs.display.skip_rules.questions import Questions, question_number
 from hobit.documents.pdf import render_blank_pdf
 from hobit.trial.study.schema import Study
 
 BLANK_ROWS = 2
-# A standard instrument numbers its own questions, as in "2a. Does ...".
-OWN_NUMBER = re.compile(r"(\d+[a-z]?)\. ")
 DATE_HINTS = {
     "date": "year – month – day",
     "partial_date": "year – month – day",
@@ -23,45 +21,53 @@ AS_FAR_AS_KNOWN = ", as far as known"
 
 @dataclass(frozen=True)
 class Question:
-    """One field as it is printed, with its check boxes and the condition under which it is asked."""
+    """One field as it is printed, with its check boxes and the rule for when to answer it."""
 
     field: Field
     number: str
     label: str
     boxes: list[str]
     hint: str
-    condition: str
+    rule: SkipRule | None
 
 
-def render_worksheets(study: Study, forms: Iterable[Form], *, synthetic: bool) -> bytes:
-    """Return one PDF with a blank worksheet for each form, in the order of the visits."""
+def render_worksheets(
+    study: Study, forms: Iterable[Form], *, synthetic: bool, other_forms: Iterable[Form] = ()
+) -> bytes:
+    """Return one PDF with a blank worksheet for each form, in the order of the visits.
+
+    `other_forms` are not printed. They let a skip rule name a question on one of them.
+    """
     order: list[str] = []
     for visit in study.visits:
         order += visit.forms
+    printed_forms = sorted(forms, key=lambda form: order.index(form.name))
+    known_forms = [*printed_forms, *other_forms]
     sheets = []
-    for form in sorted(forms, key=lambda form: order.index(form.name)):
+    for form in printed_forms:
         visits = [visit.label for visit in study.visits if form.name in visit.forms]
-        sheets.append({"form": form, "visits": visits, "parts": list(_parts(form))})
+        parts = list(_parts(Questions(study, form, known_forms)))
+        sheets.append({"form": form, "visits": visits, "parts": parts})
     return render_blank_pdf("reports/worksheets_pdf.html", {"sheets": sheets, "synthetic": synthetic})
 
 
-def _parts(form: Form) -> Iterator[dict[str, object]]:
+def _parts(questions: Questions) -> Iterator[dict[str, object]]:
     """Yield the form's questions and groups, without calculated fields or headings left empty by that."""
     heading = ""
-    for part in form.parts:
+    for part in questions.form.parts:
         if isinstance(part, Group):
-            yield _group_part(form, part)
+            yield _group_part(questions, part)
             heading = ""
             continue
         heading = part.section or heading
         if not part.calculation:
-            yield {"heading": heading, "questions": [_question(form, part)]}
+            yield {"heading": heading, "questions": [_question(questions, part)]}
             heading = ""
 
 
-def _group_part(form: Form, part: Group) -> dict[str, object]:
+def _group_part(questions: Questions, part: Group) -> dict[str, object]:
     """Return a repeating group's questions, with a label for each blank row."""
-    fields = form.fields_of(part)
+    fields = questions.form.fields_of(part)
     if part.periods:
         rows = [
             f"{period * part.period_minutes} to {(period + 1) * part.period_minutes} min"
@@ -69,19 +75,19 @@ def _group_part(form: Form, part: Group) -> dict[str, object]:
         ]
     else:
         rows = [""] * (part.hours or BLANK_ROWS)
-    questions = [_question(form, field) for field in fields if not field.calculation]
-    condition = _condition(form, part.show_if)
+    from_a_row = replace(questions, group=part.name)
     return {
         "heading": part.label,
         "group": part,
         "rows": rows,
-        "questions": questions,
-        "condition": condition,
+        "questions": [_question(from_a_row, field) for field in fields if not field.calculation],
+        "rule": skip_rule(part.show_if, questions),
     }
 
 
-def _question(form: Form, field: Field) -> Question:
-    number = _number(form, field.name)
+def _question(questions: Questions, field: Field) -> Question:
+    form = questions.form
+    number = question_number(form, field)
     missing_reasons = [MISSING_REASONS[reason] for reason in form.reasons_for(field)]
     return Question(
         field=field,
@@ -89,7 +95,7 @@ def _question(form: Form, field: Field) -> Question:
         label=field.label.removeprefix(f"{number}. "),
         boxes=[*field.options.values(), *missing_reasons],
         hint=_hint(field),
-        condition=_condition(form, field.show_if),
+        rule=skip_rule(field.show_if, questions),
     )
 
 
@@ -105,35 +111,3 @@ def _hint(field: Field) -> str:
     if field.partial or field.type == "partial_date":
         hint += AS_FAR_AS_KNOWN
     return hint
-
-
-def _number(form: Form, name: str) -> str:
-    """Return the question's number. If some labels carry their own numbers, the others get none."""
-    if any(OWN_NUMBER.match(field.label) for field in form.fields):
-        own = OWN_NUMBER.match(form.by_name[name].label)
-        return own[1] if own else ""
-    asked = [field.name for field in form.fields if not field.calculation]
-    return str(asked.index(name) + 1)
-
-
-def _condition(form: Form, source: str) -> str:
-    """Return a `show_if` expression in words, with question numbers for names and labels for codes."""
-    if not source:
-        return ""
-    for reference in parse(source).references:
-        field = form.by_name.get(reference.field)
-        if field is None:
-            # The field is on another form, so it has no number here.
-            source = source.replace(str(reference), reference.field.replace("_", " "))
-            continue
-        number = "" if field.calculation else _number(form, field.name)
-        question = f"Q{number}" if number else f"“{field.label}”"
-        if reference.code:
-            checked = f"{question} has “{field.options[reference.code]}”"
-            source = source.replace(f"{reference} = 1", checked).replace(f"{reference} = '1'", checked)
-        for code, label in field.options.items():
-            source = source.replace(f"{reference} = '{code}'", f"{question} is “{label}”")
-            source = source.replace(f"{reference} <> '{code}'", f"{question} is not “{label}”")
-        source = source.replace(str(reference), question)
-    source = source.replace("<> ''", "is given").replace("= ''", "is blank")
-    return " ".join(source.split())

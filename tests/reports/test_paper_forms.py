@@ -21,8 +21,8 @@ def test_the_worksheets_hold_every_form_with_its_version_and_need_no_trial(hobit
         own = "".join(page for page in pages if squeezed(f"{form.title}, version {form.version}") in page)
         asked = [field for field in form.fields if field.label.isascii() and not field.calculation]
         assert [field.name for field in asked if squeezed(field.label) not in own] == []
-    assert "OnlyifQ2is“Female”" in "".join(pages)
-    assert "OnlyifQ3ais“Unable”" in "".join(pages)
+    assert "AnsweronlyifQ2is“Female”" in "".join(pages)
+    assert "AnsweronlyifQ3ais“Unable”" in "".join(pages)
     assert not (tmp_path / "data").exists()
 
 
