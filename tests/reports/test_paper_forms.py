@@ -23,6 +23,9 @@ def test_the_worksheets_hold_every_form_with_its_version_and_need_no_trial(hobit
         assert [field.name for field in asked if squeezed(field.label) not in own] == []
     assert "AnsweronlyifQ2is“Female”" in "".join(pages)
     assert "AnsweronlyifQ3ais“Unable”" in "".join(pages)
+    assert "AnsweronlyifQ1hasananswerotherthan“Notfed”or“Unknown”." in "".join(pages)
+    listed = "allofthesearetrue:•Q1is“Yes”•thisvisitisnot“Baseline”or“INR”ontheform“Eligibility”isblank"
+    assert listed in "".join(pages)
     assert not (tmp_path / "data").exists()
 
 
