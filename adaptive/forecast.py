@@ -8,7 +8,7 @@ from django.conf import settings
 
 from adaptive.design import require_design
 from adaptive.engine.inputs import BLANK, YES, Ints
-from adaptive.responses import subject_rows
+from adaptive.responses import SubjectRow, subject_rows
 from adaptive.schedule import first_due_at, next_due_at
 from adaptive.simulator.definition import load_assumptions
 from adaptive.simulator.plan import Plan, Start, plan_of
@@ -18,6 +18,7 @@ from hobit.errors import Refused
 from hobit.trial.models import Subject
 from hobit.trial.study import current_study
 from hobit.trial.study.schema import Study
+from randomization.arm_status import closed_arms
 from randomization.state import current_ledger, target_of, vector_in_force
 
 WEEK = timedelta(weeks=1)
@@ -25,7 +26,7 @@ WEEK = timedelta(weeks=1)
 ENTRY_DAYS = 14
 
 
-def forecast_plan() -> Plan:
+def forecast_plan(rows: list[SubjectRow] | None = None) -> Plan:
     """Return a plan that starts from today's subjects, responses and allocation vector."""
     study = current_study()
     now = clock.now()
@@ -34,12 +35,14 @@ def forecast_plan() -> Plan:
         raise Refused(f"A forecast needs the data of burn-in, which ends at {study.burn_in_size} subjects.")
     due_at = next_due_at()
     ledger = current_ledger()
-    rows = subject_rows()
+    # An interim passes the rows that it has just read.
+    rows = list(rows or subject_rows())
     arrival_weeks = _arrival_weeks(now)
     rows.sort(key=lambda row: arrival_weeks[row.study_id])
     responses = tuple(response_codes(row.responses) for row in rows)
 
-    plan = plan_of(study, load_assumptions(settings.HOBIT_STUDY), "live", "live", ())
+    # An arm that is closed today is taken to stay closed.
+    plan = plan_of(study, load_assumptions(settings.HOBIT_STUDY), "live", "live", (), closed_arms())
     if due_at:
         max_subjects = max(plan.max_subjects, len(rows))
         weeks_to_interim = max((due_at - now) / WEEK, 0)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
 from typing import Any, Self
 
 from pydantic import TypeAdapter
@@ -17,6 +16,7 @@ from hobit.common.numbers import parse_number
 from hobit.errors import Refused
 from hobit.trial.study.schema import Study
 from randomization.balance import Rule
+from randomization.balance.closing import hand_on_quotas
 
 MOST_SUBJECTS = 5000
 MOST_INTERIMS = 200
@@ -114,12 +114,15 @@ def plan_of(
     if not assumptions.early_success:
         # No simulated trial reaches this size.
         design = replace(design, early_success_from=MOST_SUBJECTS + 1)
+    rule = Rule.of(study)
+    # The arms are closed before anybody is in them, so all their places in the burn-in go to the others.
+    quotas = hand_on_quotas(rule.quotas, [0] * rule.arm_count, design.closed_arms)
     return Plan(
         table=table,
         scenario=scenario,
         rates=tuple(rates),
         design=design,
-        rule=_without_closed_arms(Rule.of(study), design),
+        rule=replace(rule, quotas=tuple(quotas)),
         max_subjects=trial.max_subjects,
         accrual_per_week=trial.accrual_per_week,
         interim_every_weeks=interim_every_weeks,
@@ -127,18 +130,6 @@ def plan_of(
         early_yes=tuple((1 - chance, chance) for chance in agreement),
         sites=assumptions.sites,
     )
-
-
-def _without_closed_arms(rule: Rule, design: Design) -> Rule:
-    """Return the rule with the closed arms' burn-in quotas handed to the open arms, one place at a time."""
-    quotas = list(rule.quotas)
-    freed_places = 0
-    for arm in design.closed_arms:
-        freed_places += quotas[arm - 1]
-        quotas[arm - 1] = 0
-    for arm in islice(cycle(design.open_arms), freed_places):
-        quotas[arm - 1] += 1
-    return replace(rule, quotas=tuple(quotas))
 
 
 def parse_rates(text: str) -> list[float]:

@@ -52,7 +52,11 @@ def test_the_result_matches_the_reference_posterior(case, engine, capfd):
     assert noise == ""
     assert (result["best_arm"], result["decision"]) == (reference["best_arm"], reference["decision"])
     for arm, expected in zip(result["arms"], reference["arms"], strict=True):
+        lower = arm.pop("lower")
+        upper = arm.pop("upper")
         assert arm == pytest.approx(expected, abs=0.015)
+        assert 0 < lower < arm["mean"] < upper < 1
+    assert ("contrasts" in result) == ("--final" in options)
     assert sum(arm["allocation"] for arm in result["arms"]) == pytest.approx(1)
     assert ("pymc" in result["versions"]) == (engine == "pymc")
 
