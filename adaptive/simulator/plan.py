@@ -1,7 +1,7 @@
 """Everything that one row of simulated trials depends on, apart from its seed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ from hobit.common.numbers import parse_number
 from hobit.errors import Refused
 from hobit.trial.study.schema import Study
 from randomization.balance import Rule
+from randomization.balance.closing import hand_on_quotas
 
 MOST_SUBJECTS = 5000
 MOST_INTERIMS = 200
@@ -79,12 +80,19 @@ class Plan:
 
 
 def plan_of(
-    study: Study, assumptions: Assumptions, table: str, scenario: str, rates: Sequence[float]
+    study: Study,
+    assumptions: Assumptions,
+    table: str,
+    scenario: str,
+    rates: Sequence[float],
+    closed_arms: Iterable[int] = (),
 ) -> Plan:
     """Return the plan for the study under these true rates, or refuse one that cannot be simulated."""
     interim_every_weeks = require_design(study, "The simulator").interim_every_weeks
     trial = study.trial
-    design = design_of(study)
+    design = design_of(study, closed_arms)
+    if not design.open_arms:
+        raise Refused("Every active arm is closed, so there is no trial to simulate.")
     days = {visit.name: visit.day or 0 for visit in study.visits}
     weeks = tuple(days[response.visit] / 7 for response in study.outcome.responses)
     agreement = assumptions.early_agreement
@@ -106,12 +114,15 @@ def plan_of(
     if not assumptions.early_success:
         # No simulated trial reaches this size.
         design = replace(design, early_success_from=MOST_SUBJECTS + 1)
+    rule = Rule.of(study)
+    # The arms are closed before anybody is in them, so all their places in the burn-in go to the others.
+    quotas = hand_on_quotas(rule.quotas, [0] * rule.arm_count, design.closed_arms)
     return Plan(
         table=table,
         scenario=scenario,
         rates=tuple(rates),
         design=design,
-        rule=Rule.of(study),
+        rule=replace(rule, quotas=tuple(quotas)),
         max_subjects=trial.max_subjects,
         accrual_per_week=trial.accrual_per_week,
         interim_every_weeks=interim_every_weeks,

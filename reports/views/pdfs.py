@@ -33,7 +33,8 @@ def worksheet_pdf(request: SignedInRequest, form: str) -> HttpResponse:
     blank = catalog.current(form)
     if not can_somewhere(request.user, TO_VIEW[blank.owner]):
         raise Http404
-    content = render_worksheets(catalog.study, [blank], synthetic=is_synthetic())
+    every_form = map(catalog.current, catalog.current_keys)
+    content = render_worksheets(catalog.study, [blank], synthetic=is_synthetic(), other_forms=every_form)
     return download(request, content, f"worksheet-{form}-v{blank.version}.pdf")
 
 
