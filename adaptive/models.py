@@ -1,6 +1,7 @@
-"""Interim analyses, and the simulations that are run from the browser."""
+"""Interim analyses, the decisions on their vectors, and the simulations that are run from the browser."""
 
 import hashlib
+from datetime import datetime, timedelta
 
 from django.db import models
 from django.db.models import F, Q, Value
@@ -15,10 +16,15 @@ from hobit.errors import HobitError
 from randomization.models import AllocationVector
 
 DECISIONS = {"continue": "Continue", "futility": "Futility", "early_success": "Early success"}
+# How long the statistician has to publish or decline a held vector.
+TIME_TO_DECIDE = timedelta(days=7)
 
 
 class Interim(Audited):
-    """One interim analysis. Its input is frozen when it is created, and its result when it finishes."""
+    """One interim analysis. Its input is frozen when it is created, and its result when it finishes.
+
+    After that, only a `VectorDecision` moves its status on.
+    """
 
     class Status(models.TextChoices):
         WAITING = "waiting", "Waiting for the worker"
@@ -26,6 +32,20 @@ class Interim(Audited):
         PUBLISHED = "published", "Published"
         WITHHELD = "withheld", "Withheld"
         FAILED = "failed", "Failed"
+        # It finished while vectors were on hold, and waits for a decision.
+        HELD = "held", "Held"
+        # The statistician asked for it not to be published.
+        UNPUBLISHED = "unpublished", "Not published"
+        DECLINED = "declined", "Declined"
+        WITHDRAWN = "withdrawn", "Withdrawn"
+        # An arm closed or reopened while it ran.
+        OUTDATED = "outdated", "Out of date"
+
+    # A hold keeps back a vector, and never its advice.
+    ADVISING = (Status.PUBLISHED, Status.HELD)
+    PUBLISHABLE = (Status.HELD, Status.UNPUBLISHED)
+    # The result passed its checks, whatever then became of it.
+    SOUND = (*ADVISING, Status.UNPUBLISHED, Status.DECLINED, Status.WITHDRAWN, Status.OUTDATED)
 
     has_frozen_columns = True
 
@@ -39,8 +59,17 @@ class Interim(Audited):
     subject_table_sha256 = models.CharField(max_length=64)
     design = models.JSONField()
     seed = models.PositiveBigIntegerField()
+    # Why the statistician started it. The board reads this.
+    reason = models.TextField(default="")
+    # False if its vector is to take effect only on a later decision.
+    publishes = models.BooleanField(default=True)
+    request_key = models.UUIDField(null=True, unique=True)
+    # The latest vector at the cut. Once there is another, this interim cannot be published by hand.
+    vector_at_cut = models.ForeignKey(AllocationVector, models.PROTECT, null=True, related_name="+")
+    # What the forecast needs beyond the subject table, as a `Plan`.
+    forecast_plan = models.JSONField(null=True)
 
-    status = models.CharField(max_length=10, choices=Status.choices, default=Status.WAITING)
+    status = models.CharField(max_length=12, choices=Status.choices, default=Status.WAITING)
     attempts = models.PositiveIntegerField(default=0)
     finished_at = models.DateTimeField(null=True)
     result = models.JSONField(null=True)
@@ -54,8 +83,8 @@ class Interim(Audited):
                 F("number") * Value(0), condition=Q(finished_at=None), name="one_interim_at_a_time"
             ),
             models.CheckConstraint(
-                condition=Q(status="published", vector__isnull=False)
-                | (~Q(status="published") & Q(vector=None)),
+                condition=Q(status__in=["published", "withdrawn"], vector__isnull=False)
+                | (~Q(status__in=["published", "withdrawn"]) & Q(vector=None)),
                 name="only_a_published_interim_has_a_vector",
             ),
             models.CheckConstraint(
@@ -73,27 +102,90 @@ class Interim(Audited):
         design = Design.from_json(self.design)
         if hashlib.sha256(table).hexdigest() != self.subject_table_sha256:
             raise HobitError("The frozen input no longer matches its hash.")
-        # The names come from the table's own header, because the study may have been amended since.
-        header = self.subject_table.partition("\n")[0]
-        response_names = header.split(",")[2:]
-        subjects = parse_table(table, str(self), response_names, design.arm_count)
+        subjects = parse_table(table, str(self), self.response_names, design.arm_count)
         return subjects, design
 
     @property
+    def response_names(self) -> list[str]:
+        """The names in the table's own header, because the study may have been amended since."""
+        header = self.subject_table.partition("\n")[0]
+        return header.split(",")[2:]
+
+    @property
+    def closed_arms(self) -> frozenset[int]:
+        """The arms that were suspended or dropped at the cut."""
+        return frozenset(self.design.get("closed_arms", ()))
+
+    @property
+    def is_comparable(self) -> bool:
+        """Whether it has a result in which the responses could compare the arms."""
+        return bool(self.result and self.result.get("is_comparable", True))
+
+    @property
     def is_close_call(self) -> bool:
-        """Whether Monte Carlo error could change the published decision."""
+        """Whether Monte Carlo error could change the decision that stands."""
         return bool(self.decision and self.result and self.result.get("is_close_call"))
 
     @property
-    def decision(self) -> str:
-        """The decision in words. It is empty unless published, because a withheld result advises nothing."""
-        if self.result and self.vector_id:
+    def finding(self) -> str:
+        """What the design's rules gave, in words, even if that does not stand. Empty if the checks failed."""
+        if self.result and self.status in self.SOUND:
             return DECISIONS[self.result["decision"]]
         return ""
 
     @property
+    def found_a_boundary(self) -> bool:
+        return self.finding not in ("", DECISIONS["continue"])
+
+    @property
+    def decision(self) -> str:
+        """The advice in words. It is empty unless the interim is published or held."""
+        return self.finding if self.status in self.ADVISING else ""
+
+    @property
     def crossed_a_boundary(self) -> bool:
-        return self.decision not in ("", DECISIONS["continue"])
+        """Whether it advises stopping, and that advice stands."""
+        return self.status in self.ADVISING and self.found_a_boundary
+
+    @property
+    def decide_by(self) -> datetime | None:
+        """The deadline for publishing or declining its vector, while that is held."""
+        if self.status == self.Status.HELD and self.finished_at:
+            return self.finished_at + TIME_TO_DECIDE
+        return None
+
+
+class VectorDecision(Audited):
+    """One decision of the statistician about the allocation vectors. The board sees them all."""
+
+    class Kind(models.TextChoices):
+        HOLD = "hold", "Put vectors on hold"
+        LIFT = "lift", "Lifted the hold"
+        PUBLISH = "publish", "Published"
+        DECLINE = "decline", "Declined"
+        WITHDRAW = "withdraw", "Withdrew"
+
+    has_frozen_columns = True
+
+    kind = models.CharField(max_length=10, choices=Kind.choices)
+    # A hold and its lifting concern no single interim.
+    interim = models.ForeignKey(Interim, models.PROTECT, null=True, related_name="decisions")
+    # For a withdrawal: the new vector, which repeats the earlier shares.
+    restored = models.OneToOneField(AllocationVector, models.PROTECT, null=True, related_name="withdrawal")
+    reason = models.TextField()
+    made_at = models.DateTimeField()
+    made_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+
+    class Meta:
+        ordering = ["pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["interim", "kind"], name="a_vector_decision_is_made_once")
+        ]
+
+    def __str__(self) -> str:
+        if self.interim:
+            return f"{self.get_kind_display()} interim {self.interim.number}"
+        return self.get_kind_display()
 
 
 class Simulation(Audited):

@@ -13,7 +13,7 @@ from crfs.selectors import casebooks_of
 from hobit import clock
 from hobit.clinical.outcome import cut_for, sliding_score
 from hobit.database.snapshot import snapshot
-from hobit.trial.study.schema import Response
+from hobit.trial.study.schema import Band, Outcome, Response
 from randomization.models import Assignment
 
 YES = "1"
@@ -69,11 +69,13 @@ def response_fields(catalog: Catalog) -> list[str]:
     return [*fields, outcome.gose_field, outcome.gcs_field, outcome.impact_field]
 
 
-def responses_of(casebook: Casebook, assignment: Assignment, *, is_locked: bool) -> list[str]:
-    """Return the subject's responses, in the study's order."""
+def responses_of(casebook: Casebook, assignment: Assignment, *, is_locked: bool, rule: str = "") -> list[str]:
+    """Return the subject's responses, in the study's order. `rule` replaces the study's outcome rule."""
     # After the final lock no survivor is pending, so a death need not wait for its visits' dates.
     today = date.max if is_locked and casebook.died_on else casebook.today
-    responses = [_response(casebook, assignment, rule, today) for rule in casebook.study.outcome.responses]
+    responses = [
+        _response(casebook, assignment, response, today, rule) for response in casebook.study.outcome.responses
+    ]
     if DEAD in responses:
         # The forms can contradict each other until they are cleaned. A recorded death wins.
         for index in range(responses.index(DEAD), len(responses)):
@@ -82,20 +84,30 @@ def responses_of(casebook: Casebook, assignment: Assignment, *, is_locked: bool)
     return responses
 
 
-def favorable_cutoff(casebook: Casebook, assignment: Assignment) -> int | None:
+def stated_rules(outcome: Outcome) -> dict[str, list[Band]]:
+    """Return the bands of each rule for a favorable outcome that the study states in full, its own first."""
+    rules: dict[str, list[Band]] = {outcome.rule: outcome.bands}
+    if outcome.gcs_field and outcome.gcs_bands:
+        rules["gcs"] = outcome.gcs_bands
+    if outcome.impact_field and outcome.impact_bands:
+        rules["impact"] = outcome.impact_bands
+    return rules
+
+
+def favorable_cutoff(casebook: Casebook, assignment: Assignment, rule: str = "") -> int | None:
     """Return the lowest GOS-E that is favorable for this subject, or None if their severity is not known."""
     outcome = casebook.study.outcome
-    if outcome.rule == "impact":
+    if (rule or outcome.rule) == "impact":
         risk = _number(casebook.lookup(Reference(outcome.impact_field)))
-        return cut_for(risk, outcome.bands)
+        return cut_for(risk, outcome.impact_bands)
     gcs = assignment.facts["numbers"].get(outcome.gcs_field)
     if gcs is None:
         # An envelope can be recorded without a GCS. Only then does a later entry count.
         gcs = _number(casebook.lookup(Reference(outcome.gcs_field)))
-    return cut_for(gcs, outcome.bands)
+    return cut_for(gcs, outcome.gcs_bands)
 
 
-def _response(casebook: Casebook, assignment: Assignment, response: Response, today: date) -> str:
+def _response(casebook: Casebook, assignment: Assignment, response: Response, today: date, rule: str) -> str:
     if response.kind == "condition":
         return _as_response(truth(casebook.evaluate(response.true_when, response.visit)))
     window = casebook.window(casebook.study.visit(response.visit))
@@ -122,7 +134,7 @@ def _response(casebook: Casebook, assignment: Assignment, response: Response, to
         return response_if_dead if died_before_closing else BLANK
     if died_on is not None and died_on < window.opens:
         return response_if_dead
-    score = sliding_score(gose, favorable_cutoff(casebook, assignment))
+    score = sliding_score(gose, favorable_cutoff(casebook, assignment, rule))
     if score is None:
         return BLANK
     return _as_response(score >= 0)

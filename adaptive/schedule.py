@@ -31,6 +31,10 @@ def next_due_at() -> datetime | None:
     interval = timedelta(weeks=design.interim_every_weeks)
     intervals_passed = max((clock.now() - first) // interval, 0)
     latest = first + intervals_passed * interval
-    if Interim.objects.filter(due_at__gte=latest).exists():
-        return latest + interval
-    return latest
+    last_run = Interim.objects.filter(due_at__gte=latest).order_by("due_at").values("due_at", "status").last()
+    if last_run is None:
+        return latest
+    if last_run["status"] == Interim.Status.OUTDATED and last_run["due_at"]:
+        # It is run again at once, with the arms as they now are. No two interims may share a due time.
+        return last_run["due_at"] + timedelta(seconds=1)
+    return latest + interval

@@ -7,7 +7,9 @@ from django.db import Error, connection
 
 from adaptive.actions.interims import begin_attempt, fail_interim, finish_interim, start_due_interim
 from adaptive.actions.simulations import fail_simulation, queue_blocks, store_block
+from adaptive.actions.vectors import send_reminders
 from adaptive.engine.double_check import double_check
+from adaptive.evidence.gathering import gather_evidence, sources_of
 from adaptive.models import Interim, Simulation
 from adaptive.simulator.totals import examples_of, totals_of
 from hobit.audit.actions import WORKER
@@ -43,10 +45,11 @@ def run_interim(number: int) -> None:
         try:
             subjects, design = interim.inputs()
             checked = double_check(subjects, design, seed=interim.seed)
+            evidence = gather_evidence(sources_of(interim), checked)
             if not connection.is_usable():
                 # The database restarted meanwhile. The result is as good as that of any later attempt.
                 connection.close()
-            finish_interim(number=number, checked=checked, by=WORKER)
+            finish_interim(number=number, checked=checked, evidence=evidence, by=WORKER)
         except (Error, SoftTimeLimitExceeded):
             raise  # The database is away, or time is up. The sweep will try again.
         except Exception as error:
@@ -56,6 +59,12 @@ def run_interim(number: int) -> None:
             else:
                 problem = f"The analysis raised {type(error).__name__}."
             fail_interim(number=number, problem=problem, by=WORKER)
+
+
+@task(every_seconds=600, queue=URGENT)
+def chase_held_interims() -> None:
+    """Remind the statistician of each held vector whose deadline is near or past."""
+    send_reminders(by=WORKER)
 
 
 @task(every_seconds=20, queue=URGENT)

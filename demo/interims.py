@@ -9,6 +9,7 @@ from typing import Self
 from adaptive.actions.interims import begin_attempt, finish_interim, start_due_interim
 from adaptive.design import design_of
 from adaptive.engine.double_check import double_check, load_engines
+from adaptive.evidence.gathering import gather_evidence, sources_of
 from adaptive.schedule import next_due_at
 from hobit import clock
 from hobit.audit.actions import WORKER
@@ -49,5 +50,6 @@ class Interims:
             if interim is None:
                 return
             begin_attempt(number=interim.number, by=WORKER)
-            calculation = self._engines.submit(double_check, *interim.inputs(), seed=interim.seed)
-            finish_interim(number=interim.number, checked=calculation.result(), by=WORKER)
+            checked = self._engines.submit(double_check, *interim.inputs(), seed=interim.seed).result()
+            evidence = self._engines.submit(gather_evidence, sources_of(interim), checked).result()
+            finish_interim(number=interim.number, checked=checked, evidence=evidence, by=WORKER)

@@ -1,0 +1,1 @@
+"""The evidence behind an interim's advice: its counts, its sensitivity to the prior, and its forecast."""
