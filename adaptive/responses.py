@@ -74,7 +74,8 @@ def responses_of(casebook: Casebook, assignment: Assignment, *, is_locked: bool,
     # After the final lock no survivor is pending, so a death need not wait for its visits' dates.
     today = date.max if is_locked and casebook.died_on else casebook.today
     responses = [
-        _response(casebook, assignment, response, today, rule) for response in casebook.study.outcome.responses
+        _response(casebook, assignment, response, today, rule)
+        for response in casebook.study.outcome.responses
     ]
     if DEAD in responses:
         # The forms can contradict each other until they are cleaned. A recorded death wins.

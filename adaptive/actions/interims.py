@@ -194,7 +194,9 @@ def _result_to_store(
     if evidence:
         result["evidence"] = evidence
     if not checked.first.is_comparable:
-        shares_in_force = apply_closed_arms(shares_of(latest_vector()), interim.closed_arms)
+        vector = latest_vector()
+        left_out = vector.left_out if vector else []
+        shares_in_force = apply_closed_arms(shares_of(vector), interim.closed_arms, left_out)
         for figures, share in zip(result["arms"], shares_in_force, strict=True):
             figures["allocation"] = share
     return result

@@ -166,7 +166,9 @@ def _forecast(evidence: Stored) -> EvidenceTable:
     rows = []
     for name, label in ENDINGS.items():
         rows.append([label, f"{100 * estimates[name]:.1f}%", f"{100 * errors[name]:.1f}%"])
-    rows.append(["Expected number of subjects", f"{estimates['mean_size']:.0f}", f"{errors['mean_size']:.1f}"])
+    rows.append(
+        ["Expected number of subjects", f"{estimates['mean_size']:.0f}", f"{errors['mean_size']:.1f}"]
+    )
     note = (
         f"From {forecast['trials']:,} simulated trials that go on from this interim, whatever it advises. "
         "Each draws its true rates from the posterior, takes this interim's vector, enrolls "

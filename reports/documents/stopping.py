@@ -1,5 +1,7 @@
 """Works out from a data cut whether the trial was stopped on an interim's advice."""
 
+from datetime import datetime
+
 from randomization.models import EnrollmentState
 from reports.cut import Cut, CutInterim
 
@@ -8,7 +10,7 @@ def stopping_interim(cut: Cut) -> CutInterim | None:
     """Return the interim on whose advice enrollment ended before the maximum, or None.
 
     Only the advice that stood when enrollment closed counts. An earlier boundary was not acted on, and
-    a later interim cannot have been the reason.
+    a later interim cannot have been the reason. Advice that has since been set aside stops nothing.
     """
     has_ended = cut.enrolment == EnrollmentState.CLOSED or cut.is_locked
     if not has_ended or len(cut.assigned) >= cut.max_subjects:
@@ -20,11 +22,11 @@ def stopping_interim(cut: Cut) -> CutInterim | None:
 
 
 def _last_before_closing(cut: Cut) -> list[CutInterim]:
-    """Return the last interim published before enrollment ended, or the two that it could be."""
-    published = [interim for interim in cut.interims if interim.result]
+    """Return the last interim whose advice stood when enrollment ended, or the two that it could be."""
     if closed_at := cut.enrollment_closed_at:
-        before = [interim for interim in published if (interim.finished_at or interim.cut_at) <= closed_at]
-        return before[-1:]
+        standing = [interim for interim in cut.interims if _stood_at(interim, closed_at)]
+        return standing[-1:]
+    published = [interim for interim in cut.interims if interim.result]
     # The time of closing is not known. No interim is scheduled after it, and nobody is enrolled.
     surely_before = []
     perhaps_after: list[CutInterim] = []
@@ -35,6 +37,15 @@ def _last_before_closing(cut: Cut) -> list[CutInterim]:
         else:
             perhaps_after.append(interim)
     return surely_before[-1:] + perhaps_after[:1]
+
+
+def _stood_at(interim: CutInterim, instant: datetime) -> bool:
+    look = interim.look
+    if look is None:
+        return interim.result is not None and (interim.finished_at or interim.cut_at) <= instant
+    if look.stood_from is None or look.stood_from > instant:
+        return False
+    return look.stood_until is None or look.stood_until > instant
 
 
 def stop_sentence(cut: Cut, interim: CutInterim) -> str:

@@ -1,23 +1,27 @@
 """The GOS-E, and the dose model's result as the interims and the final analysis both show it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+from adaptive.evidence.tables import marked
 from reports.cut import AssignedRow
 from reports.documents.blocks import Block, Figure, Heading, Line, Section, Table, note
 from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import general, trial
-from reports.documents.numbers import Z, fixed, out_of, ratio, share
+from reports.documents.numbers import fixed, out_of, ratio, share
+from reports.documents.sections.outcome_rules import by_each_rule
 
 # An analysis, one of its arms, or a design, as it is stored in JSON.
 Result = Mapping[str, Any]
 FIGURES = {
-    "mean": "Rate",
     "sd": "SD",
     "p_best": "P(best)",
     "p_better": "P(better)",
     "p_phase3": "P(phase III)",
 }
+INTERVAL = "95% credible interval"
+# The relative widths of the columns that are wider or narrower than the others.
+WEIGHTS = {INTERVAL: 1.6, "Rate": 0.75, "SD": 0.75, "P(phase III)": 1.2, "Allocation": 1.1}
 
 
 def gose(breakdown: Breakdown) -> Section:
@@ -34,6 +38,7 @@ def gose(breakdown: Breakdown) -> Section:
             "that date."
         )
     )
+    blocks += by_each_rule(breakdown)
     return Section("Glasgow Outcome Scale, Extended", blocks)
 
 
@@ -62,7 +67,7 @@ def _gose_at_visit(breakdown: Breakdown, visit: str) -> Iterator[Block]:
         lines.append(Line([category, *map(share, by_group, known)], "inner"))
     if visit == cut.interviews[-1]:
         lines.append(_favorable_line(breakdown))
-    yield from breakdown.tables("", lines)
+    yield from breakdown.tables("", lines, f"GOS-E at {cut.visits[visit]}")
 
 
 def _favorable_line(breakdown: Breakdown) -> Line:
@@ -89,14 +94,21 @@ def arm_of(result: Result, group: Group) -> Result:
 
 
 def rate_intervals(breakdown: Breakdown, result: Result) -> list[general.Interval]:
-    """Return each arm's modeled rate as a percentage, with 1.96 SD on either side."""
+    """Return each arm's modeled rate as a percentage, with its 95% credible interval."""
     return [_rate_interval(arm_of(result, group)) for group in breakdown.arms]
 
 
+def has_intervals(result: Result) -> bool:
+    """Return whether the result has credible intervals. One that an earlier release stored has none."""
+    return all(arm.get("lower") is not None for arm in result["arms"])
+
+
 def _rate_interval(arm: Result) -> general.Interval:
-    low = max(arm["mean"] - Z * arm["sd"], 0)
-    high = min(arm["mean"] + Z * arm["sd"], 1)
-    return 100 * arm["mean"], 100 * low, 100 * high
+    mean = 100 * arm["mean"]
+    if arm.get("lower") is None:
+        # An interval of no length draws only the mean.
+        return mean, mean, mean
+    return mean, 100 * arm["lower"], 100 * arm["upper"]
 
 
 def best_of(result: Result) -> Result:
@@ -105,20 +117,30 @@ def best_of(result: Result) -> Result:
     return best
 
 
-def results_table(breakdown: Breakdown, result: Result, *, with_allocation: bool = False) -> Table:
+def results_table(
+    breakdown: Breakdown, result: Result, *, with_allocation: bool = False, closed_arms: Collection[int] = ()
+) -> Table:
+    """Return each arm's figures. The best arm is marked, if the arms can be compared, and so are the closed."""
     columns = dict(FIGURES)
     if with_allocation:
         columns["allocation"] = "Allocation"
+    best_arm = result["best_arm"] if result.get("is_comparable", True) else None
+    with_intervals = has_intervals(result)
     lines = []
     for group in breakdown.arms:
         arm = arm_of(result, group)
-        cells = [str(arm["enrolled"])]
+        cells = [str(arm["enrolled"]), fixed(arm["mean"], 3)]
+        if with_intervals:
+            cells.append(f"{fixed(arm['lower'], 3)} to {fixed(arm['upper'], 3)}")
         cells += [fixed(arm[key], 3) for key in columns]
-        if arm["arm"] == result["best_arm"]:
+        if arm["arm"] == best_arm:
             lines.append(Line([f"{group.name} (best)", *cells], "total"))
         else:
-            lines.append(Line([group.name, *cells]))
-    return Table(["Arm", "Subjects", *columns.values()], lines, widths=(24,))
+            lines.append(Line([marked(group.name, is_closed=arm["arm"] in closed_arms), *cells]))
+    interval_head = [INTERVAL] if with_intervals else []
+    head = ["Subjects", "Rate", *interval_head, *columns.values()]
+    weights = [WEIGHTS.get(heading, 1) for heading in head]
+    return Table(["Arm", *head], lines, (19,), "The model's result for each arm", weights)
 
 
 def meanings(design: Result) -> str:
@@ -131,11 +153,22 @@ def meanings(design: Result) -> str:
 
 def dose_response(breakdown: Breakdown, result: Result, rows: Sequence[AssignedRow], caption: str) -> Figure:
     """Return the figure of the modeled and the observed rates against dose. It reveals the arms."""
+    observed = {}
+    for group in breakdown.arms:
+        if group.arm:
+            observed[group.arm.number] = _count_favorable(group.select(rows))
+    return dose_figure(breakdown, result, observed, caption)
+
+
+def dose_figure(
+    breakdown: Breakdown, result: Result, observed: Mapping[int, tuple[int, int]], caption: str
+) -> Figure:
+    """Return the same figure from each arm's numbers of favorable and of known outcomes, by arm."""
     points = []
     for group in breakdown.arms:
         if group.arm is None or group.arm.dose is None:
             continue
-        favorable, known = _count_favorable(group.select(rows))
+        favorable, known = observed.get(group.arm.number, (0, 0))
         modeled = _rate_interval(arm_of(result, group))
         points.append(trial.DosePoint(group.name, group.arm.dose, modeled, ratio(100 * favorable, known)))
     return Figure(trial.dose_response(points), caption)
