@@ -10,6 +10,8 @@ from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
+from django.db import Error
+
 from adaptive.actions.vectors import lock_vectors, publish_result, reason_for_board
 from adaptive.design import design_of, require_design
 from adaptive.engine.double_check import DoubleCheck
@@ -28,7 +30,7 @@ from hobit.audit.actions import System, acting, action
 from hobit.celery import INTERIMS, wake
 from hobit.database.locks import session_lock
 from hobit.database.snapshot import snapshot
-from hobit.errors import HobitError, Refused
+from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
 from hobit.outbox.recipients import holders
 from hobit.trial.study import current_study
@@ -170,10 +172,12 @@ def _create_interim(*, due_at: datetime | None = None, **request: Any) -> Interi
 def _frozen_forecast_plan(
     rows: list[SubjectRow], due_at: datetime | None, cut_at: datetime
 ) -> dict[str, Any] | None:
-    """Return the plan of the interim's forecast, or None if the study cannot be simulated."""
+    """Return the plan of the interim's forecast, or None if that fails. The interim goes on without it."""
     try:
         plan = forecast_plan(rows)
-    except HobitError:
+    except Error:
+        raise  # The database is away, so no interim can be stored either.
+    except Exception:
         logger.exception("The interim will have no forecast")
         return None
     if due_at and plan.start:

@@ -83,7 +83,8 @@ def withdraw_interim(*, number: int, reason: str, by: User) -> None:
     _refuse_if(vectors.obstacle_to_withdrawing(interim))
     interim.status = Interim.Status.WITHDRAWN
     interim.save(update_fields=["status"])
-    restored = _publish_again(vectors.standing_vectors().last(), f"Withdrawal of interim {number}", by)
+    earlier_shares = vectors.shares_of(vectors.standing_vectors().last())
+    restored = publish_vector(shares=earlier_shares, source=f"Withdrawal of interim {number}", by=by)
     _record(VectorDecision.Kind.WITHDRAW, reason, by, interim, restored)
 
 
@@ -114,14 +115,13 @@ def lock_vectors() -> None:
 
 
 def publish_result(interim: Interim, by: Actor) -> None:
-    """Put the vector of the interim's result in force. The caller has `lock_vectors`, and saves the interim."""
+    """Put the interim's vector in force. The caller has `lock_vectors`, and saves the interim."""
     assert interim.result is not None
     if interim.is_comparable:
         shares = [arm["allocation"] for arm in interim.result["arms"]]
-        left_out = interim.closed_arms
-        interim.vector = publish_vector(shares=shares, source=str(interim), left_out=left_out, by=by)
     else:
-        interim.vector = _publish_again(vectors.latest_vector(), str(interim), by)
+        shares = vectors.shares_of(vectors.latest_vector())
+    interim.vector = publish_vector(shares=shares, source=str(interim), by=by)
     interim.status = Interim.Status.PUBLISHED
 
 
@@ -137,12 +137,6 @@ def reason_for_board(reason: str, *, is_required: bool = True) -> str:
         if len(arm.name) >= SHORTEST_TELLING_NAME and re.search(as_whole_words, reason, re.IGNORECASE):
             raise Refused(f"Leave “{arm.name}” out of the reason. The board knows the arms only by letter.")
     return reason
-
-
-def _publish_again(earlier: AllocationVector | None, source: str, by: Actor) -> AllocationVector:
-    """Publish a copy of an earlier vector, or for None the shares that a trial starts with."""
-    left_out = earlier.left_out if earlier else []
-    return publish_vector(shares=vectors.shares_of(earlier), source=source, left_out=left_out, by=by)
 
 
 def _begin_decision(reason: str, by: User) -> str:

@@ -20,7 +20,7 @@ IMPUTATION_FACTOR = 5
 
 
 def sensitivity(subjects: Subjects, design: Design, seed: int) -> list[dict[str, Any]]:
-    """Return the best arm, its P(better) and the decision under the design's priors, then each alternative."""
+    """Return the best arm, its P(better) and the decision under each of the `alternatives`."""
     return [
         {"prior": label, **_analyze(subjects, alternative, seed)}
         for label, alternative in alternatives(design)

@@ -120,7 +120,7 @@ def best_of(result: Result) -> Result:
 def results_table(
     breakdown: Breakdown, result: Result, *, with_allocation: bool = False, closed_arms: Collection[int] = ()
 ) -> Table:
-    """Return each arm's figures. The best arm is marked, if the arms can be compared, and so are the closed."""
+    """Return each arm's figures. The closed arms are marked, and the best if the arms can be compared."""
     columns = dict(FIGURES)
     if with_allocation:
         columns["allocation"] = "Allocation"
