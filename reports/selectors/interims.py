@@ -1,13 +1,15 @@
-"""Reads the interims and the decisions on them for a data cut, and finds the one that calls for a report."""
+"""Reads the interims and the decisions on them for a data cut, and tells when a decision needs a report."""
 
 from datetime import datetime
 from typing import Any
 
 from adaptive.models import Interim, VectorDecision
-from adaptive.selectors import advising_interim, evidence_of
+from adaptive.selectors import evidence_of
 from hobit import clock
 from reports.cut import CutInterim
 from reports.interim_rows import CutDecision, Look
+from reports.models import Kind as ReportKind
+from reports.models import Report
 
 Kind = VectorDecision.Kind
 # The decisions after which an interim's advice no longer stands.
@@ -28,20 +30,13 @@ def cut_decisions() -> list[CutDecision]:
     ]
 
 
-def interim_to_report() -> Interim | None:
-    """Return an interim of which the board needs a new closed report, or None.
-
-    That is the latest one that advises if it has none yet, or one whose advice has since been set aside.
-    """
-    latest = advising_interim()
-    if latest and not latest.reports.exists():
-        return latest
+def is_closed_report_outdated() -> bool:
+    """Return whether an interim has been declined or withdrawn since the last closed report was asked for."""
     # A decision that another server's clock dates in the future would call for one report after another.
     decision = VectorDecision.objects.filter(kind__in=SETTING_ASIDE, made_at__lte=clock.now()).last()
-    if decision is None or decision.interim is None:
-        return None
-    is_reported = decision.interim.reports.filter(requested_at__gte=decision.made_at).exists()
-    return None if is_reported else decision.interim
+    if decision is None:
+        return False
+    return not Report.objects.filter(kind=ReportKind.CLOSED, requested_at__gte=decision.made_at).exists()
 
 
 def _cut_interim(interim: Interim) -> CutInterim:

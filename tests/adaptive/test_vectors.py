@@ -310,7 +310,7 @@ def test_a_withdrawn_interims_advice_stands_nowhere_but_the_board_is_told(why, b
         assert "It is withdrawn" in home
     assert "Once an interim is published" in browse("statistician").get("/interims/history/").text
     second_report = next_report(by=WORKER)
-    assert second_report.after_interim.number == 1
+    assert second_report.kind == "closed"
     frozen_cut(second_report)
     archive_report(report=second_report, content=b"PDF", by=WORKER)
     assert next_report(by=WORKER) is None
