@@ -3,20 +3,25 @@
     python -m benchmarks.board_reports [FOLDER]
 
 FOLDER keeps the trial and the PDFs, and is built only once. The baseline is `hobit report worksheets`.
+The closed report is also timed in turns with the last release's, which gets a trial of its own in FOLDER.
 """
 
 import os
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import django
+from pypdf import PdfReader
 
 from benchmarks.processes import ROOT, run_python
+from benchmarks.release import RELEASE, Installation, last_release, this_checkout
 
 SUBJECTS = 200
 SIZES = (0, 1, 200, 2000)
 KINDS = ("worksheets", "open", "closed", "safety", "sites", "final")
+ROUNDS = 5
 
 
 def time_command(kind: str, folder: Path) -> tuple[float, float]:
@@ -27,17 +32,42 @@ def time_command(kind: str, folder: Path) -> tuple[float, float]:
     return seconds, peak
 
 
+def time_closed_report(installation: Installation, out: Path) -> float:
+    return installation.time_command("report", "closed", "--out", str(out))
+
+
+def compare_with_release(folder: Path) -> None:
+    """Time the closed report in turns with the release's, so that a busy spell slows both alike."""
+    own = this_checkout(folder)
+    release = last_release(folder)
+    own.build_trial(SUBJECTS)
+    release.build_trial(SUBJECTS)
+    own_pdf = folder / "closed.pdf"
+    release_pdf = folder / f"closed-{RELEASE}.pdf"
+    with own.running(), release.running():
+        # One run of each fills the caches, and is not counted.
+        time_closed_report(own, own_pdf)
+        time_closed_report(release, release_pdf)
+        print(f"| Round | Seconds | Release {RELEASE} | Ratio |\n|---|---|---|---|")
+        ratios = []
+        for number in range(1, ROUNDS + 1):
+            seconds = time_closed_report(own, own_pdf)
+            release_seconds = time_closed_report(release, release_pdf)
+            ratios.append(seconds / release_seconds)
+            print(f"| {number} | {seconds:.1f} | {release_seconds:.1f} | {ratios[-1]:.2f} |", flush=True)
+    pages = len(PdfReader(own_pdf).pages)
+    release_pages = len(PdfReader(release_pdf).pages)
+    print(f"Median ratio {median(ratios):.2f}, for {pages} pages against {release_pages}.\n", flush=True)
+
+
 def main(folder: Path) -> None:
+    compare_with_release(folder)
     os.environ |= {"HOBIT_HOME": str(folder / "data"), "DJANGO_SETTINGS_MODULE": "hobit.settings"}
     django.setup()
     from django.conf import settings
 
-    from demo.build import build_demo
     from hobit.audit.actions import WORKER
-    from hobit.audit.sealing import seal_outstanding
     from hobit.embedded import services
-    from hobit.trial.models import Trial
-    from operations.installation import bring_up_to_date
     from reports.documents.editions import compose
     from reports.models import Kind
     from reports.selectors.data_cut import take_cut
@@ -45,10 +75,6 @@ def main(folder: Path) -> None:
     from tests.reports.small_trial import resized
 
     with services.running(settings.HOBIT_HOME):
-        bring_up_to_date(settings.HOBIT_STUDY)
-        if not Trial.objects.exists():
-            build_demo(password="only-for-a-benchmark", subjects=SUBJECTS)
-        seal_outstanding()
         print("| Report | Seconds | × baseline | Peak MB |\n|---|---|---|---|")
         times = {kind: time_command(kind, folder) for kind in KINDS}
         baseline_seconds, _ = times["worksheets"]

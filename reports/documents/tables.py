@@ -15,6 +15,8 @@ SHADE = "#f1f4f5"
 # The room at each side of a cell's text, and above and below it.
 SIDE_PADDING = 2.5
 END_PADDING = 2
+# What a column gets on top of that, if there is room.
+AIR = 4
 INDENT = 7
 TITLE_LEADING = 11
 NARROWEST_STRIP = 60
@@ -23,7 +25,7 @@ LONGEST_WORD = 110
 # A table of a label and one number takes this share of the page.
 NARROW_SHARE = 0.78
 # A table whose rows are no higher than this, together, stays on one page.
-SHORT_HEIGHT = 200
+SHORT_HEIGHT = 170
 # Rows are gathered into groups of about this height, because each group costs WeasyPrint a box.
 GROUP_HEIGHT = 50
 # No group is higher than this, so that any fits under the head on a page that is turned sideways.
@@ -76,7 +78,8 @@ def draw_table(table: Table, title: str, page_width: float) -> DrawnTable:
 
 def _runs_of(line: Line, is_narrow: bool) -> list[list[Run] | Strip]:
     cells: list[list[Run] | Strip] = []
-    for index, cell in enumerate(line.cells):
+    is_only_a_heading = line.style == "group" and not any(line.cells[1:])
+    for index, cell in enumerate(line.cells[:1] if is_only_a_heading else line.cells):
         if isinstance(cell, Strip):
             cells.append(cell)
             continue
@@ -105,24 +108,32 @@ def _column_widths(
 ) -> list[float]:
     """Return the widths that the table asks for, adjusted so that no word is split and few numbers wrap."""
     count = len(table.head)
-    # What each column needs to keep its words whole, and what it would like, to wrap none of its rows.
-    needed = [0.0] * count
-    liked = [0.0] * count
+    # What each column needs to keep its words whole, to wrap none of its rows, and to wrap nothing at all.
+    whole_words = [0.0] * count
+    whole_rows = [0.0] * count
+    roomy = [0.0] * count
     for line, cells in zip(lines, runs, strict=True):
+        if len(cells) == 1:
+            continue
         for column, cell in enumerate(cells):
+            # The last term is against rounding.
             padding = 2 * SIDE_PADDING + _indent(line.style, column) + 0.01
             word_width, line_width = _extents(cell)
-            needed[column] = max(needed[column], word_width + padding)
-            if line.style != "head":
-                liked[column] = max(liked[column], line_width + padding)
-    liked = list(map(max, needed, liked))
+            in_a_row = word_width if line.style == "head" else line_width
+            whole_words[column] = max(whole_words[column], word_width + padding)
+            whole_rows[column] = max(whole_rows[column], in_a_row + padding)
+            roomy[column] = max(roomy[column], line_width + padding + AIR)
     text_columns = len(table.widths)
-    numbers_unwrapped = needed[:text_columns] + liked[text_columns:]
+    whole_numbers = whole_words[:text_columns] + whole_rows[text_columns:]
 
     widths = [width * share for share in table.shares]
-    for targets, floors in ((needed, liked), (needed, needed), (numbers_unwrapped, liked), (liked, liked)):
-        widths = _widened(widths, targets, floors)
-    return widths
+    # Each need is met first from the room that others miss least.
+    for floors in (roomy, whole_rows, whole_words):
+        widths = _widened(widths, whole_words, floors)
+    for floors in (roomy, whole_rows):
+        widths = _widened(widths, whole_numbers, floors)
+    widths = _widened(widths, whole_rows, [needed + AIR for needed in whole_rows])
+    return _widened(widths, roomy, roomy)
 
 
 def _extents(cell: Sequence[Run] | Strip) -> tuple[float, float]:
@@ -212,7 +223,9 @@ class _Grid:
             if isinstance(cell, Strip):
                 wrapped.append(cell)
                 continue
-            room = self.widths[column] - 2 * SIDE_PADDING - _indent(style, column)
+            # The only cell of a row has the whole width.
+            width = self.width if len(cells) == 1 else self.widths[column]
+            room = width - 2 * SIDE_PADDING - _indent(style, column)
             wrapped.append(
                 [Run(line, font, color) for text, font, color in cell for line in wrap(text, room, font)]
             )

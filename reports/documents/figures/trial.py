@@ -176,15 +176,17 @@ class InterimPoint(NamedTuple):
 def boundaries(path: Sequence[InterimPoint], design: Mapping[str, Any], max_subjects: int) -> Picture:
     """Draw each interim's best arm between the shaded regions of early success and futility."""
     end = max(max_subjects, path[-1].enrolled)
-    plot = _one_plot((0, end), (0, 1), 165, AXIS + LINE)
+    plot = _one_plot((0, end), (0, 1), 155, AXIS + LINE)
     drawing = plot.drawing
-    for name, label, edge in (("early_success", "Early success", 1), ("futility", "Futility", 0)):
+    keys = []
+    regions = (("early_success", "Early success", 1, PALE), ("futility", "Futility", 0, FAINT))
+    for name, label, edge, color in regions:
         start = design[f"{name}_from"]
         level = design[f"{name}_p_better"]
         if start < end:
-            drawing.box(plot.at(start, level), plot.at(end, edge), FAINT)
+            drawing.box(plot.at(start, level), plot.at(end, edge), color)
             plot.line([(start, level), (end, level)], BLACK, 0.8, DASHED)
-            drawing.text(label, (plot.x(start) + 3, plot.y((level + edge) / 2)))
+            keys.append(Key(label, swatch(color)))
     plot.y_axis(plot.y.ticks(20), "P(best arm beats control)")
     plot.x_axis(plot.x.ticks(40, are_whole=True), "Subjects enrolled")
     plot.line([(point.enrolled, point.p_better) for point in path], INK, 1.2)
@@ -197,6 +199,7 @@ def boundaries(path: Sequence[InterimPoint], design: Mapping[str, Any], max_subj
         distance = 5 + (width_of(name) if is_upright else LEADING) / 2
         middle = y + distance if point.p_better > 0.5 else y - distance
         drawing.text(name, (x, middle), "middle", is_upright=is_upright)
+    add_legend(drawing, keys, LEFT_MARGIN)
     return [drawing]
 
 
