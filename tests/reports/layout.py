@@ -1,5 +1,6 @@
 """Finds text that lies outside its drawing or its page, texts that overlap, and stranded headings."""
 
+import re
 from itertools import combinations, pairwise
 
 from weasyprint.formatting_structure import boxes
@@ -90,3 +91,10 @@ def stranded(rendered):
         ):
             found.append(next(last.itertext(), last.tag))
     return found
+
+
+def without_front_matter(text):
+    """A report's text without the synopsis, rules and definitions, which name the arms but give no letters."""
+    rest, count = re.subn(r"Synopsis Table \d.*?always counts as a serious event\.", "", text)
+    assert count == 1
+    return rest

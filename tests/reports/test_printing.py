@@ -81,6 +81,16 @@ def test_tables_and_figures_are_numbered_through_the_report_with_their_titles():
     ]
 
 
+def test_the_text_of_tables_and_figures_is_in_reading_order():
+    blocks = [Text("One."), Table(HEAD, rows(1)), Text("Two."), Table(HEAD, rows(20)), FIGURE, Text("Three.")]
+
+    [page] = pdf_pages(printed(Section("Order", blocks)))
+
+    assert re.search(
+        r"One\. Table 1.* row0\. 1 2% Two\. Table 2.* row19\. 1 2% Site 1 .* Figure 1.* Three", page
+    )
+
+
 def test_each_page_of_a_table_has_its_title_and_head_and_no_row_is_lost():
     pages = pdf_pages(printed(Section("Long", [Table(HEAD, rows(120))])))
 

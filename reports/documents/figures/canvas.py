@@ -18,7 +18,7 @@ POINTS_PER_INCH = 72
 # The height of a labeled row, such as a bar.
 ROW = 11.5
 # More rows than this would not fit a page that is turned sideways.
-MAX_ROWS = 26
+MAX_ROWS = 25
 # The room under a plot for its ticks' labels, and for one more line of text.
 AXIS = 15
 LINE = 12

@@ -39,7 +39,7 @@ Interval = tuple[float, float, float]
 # None leaves that end of a scale to the data.
 Limits = tuple[float | None, float | None]
 
-STACKED_ROW = 14
+STACKED_ROW = 13
 HISTOGRAM_BINS = 16
 HISTOGRAM_HEIGHT = 56
 

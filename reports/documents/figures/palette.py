@@ -11,8 +11,8 @@ WHITE = "#ffffff"
 CATEGORIES = ("#0b6670", "#e6a11c", "#15185a", "#9fd8e6", "#c8500a", "#fff3a0", "#7f1d1d", "#5b93e0")
 # An ordered scale runs through these, from dark to light.
 RAMP = ("#0a1445", "#1f5f8b", "#45a58c", "#c9d65a", "#fffbe0")
-# Above this brightness, out of 255, black text reads better than white.
-BRIGHT = 125
+# Above this luminance, black text has more contrast than white.
+MIDDLE_LUMINANCE = 0.18
 
 
 def unordered(count: int) -> list[str]:
@@ -31,9 +31,9 @@ def ordered(count: int) -> list[str]:
 
 
 def text_color_on(color: str) -> str:
-    red, green, blue = _channels(color)
-    brightness = 0.299 * red + 0.587 * green + 0.114 * blue
-    return BLACK if brightness > BRIGHT else WHITE
+    red, green, blue = [(channel / 255) ** 2.2 for channel in _channels(color)]
+    luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue
+    return BLACK if luminance > MIDDLE_LUMINANCE else WHITE
 
 
 def _mix(start: str, end: str, share: float) -> str:
