@@ -15,7 +15,8 @@ def outcome_rules(study: Study) -> list[OutcomeRule]:
     if study.outcome.responses[-1].kind != "favourable":
         return []
     return [
-        OutcomeRule(key, LABELS[key], _in_words(bands)) for key, bands in stated_rules(study.outcome).items()
+        OutcomeRule(key, LABELS[key], _in_words(LABELS[key], bands))
+        for key, bands in stated_rules(study.outcome).items()
     ]
 
 
@@ -30,12 +31,12 @@ def finals_by_other_rules(casebook: Casebook, *, is_locked: bool) -> dict[str, s
     }
 
 
-def _in_words(bands: Sequence[Band]) -> str:
+def _in_words(label: str, bands: Sequence[Band]) -> str:
     *limited, last = bands
     if not limited:
-        return f"{last.needs} for everyone"
+        return f"{last.needs} at any {label}"
     parts = []
     for band in limited:
         limit = f"up to {band.up_to:g}" if band.below is None else f"below {band.below:g}"
-        parts.append(f"{band.needs} if it is {limit}")
-    return f"{', '.join(parts)}, and otherwise {last.needs}"
+        parts.append(f"{band.needs} for {label} {limit}")
+    return f"{'; '.join(parts)}; otherwise {last.needs}"

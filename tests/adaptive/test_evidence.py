@@ -157,6 +157,17 @@ def test_a_failure_in_the_evidence_does_not_hold_back_the_vector(fault, error, i
     )
 
 
+def test_an_interim_starts_and_publishes_though_its_forecast_cannot_be_planned(
+    short_burn_in, coordinator, monkeypatch
+):
+    enroll_many(coordinator, 2)
+    monkeypatch.setattr(actions, "forecast_plan", lambda _: 1 / 0)
+    monkeypatch.setattr(tasks, "double_check", lambda *_, **__: made_up())
+    interim = actions.start_due_interim(by=WORKER)
+    assert "No simulation plan" in run(interim)["gaps"]["forecast"]
+    assert interim.status == "published"
+
+
 def test_an_interim_whose_worker_died_twice_finishes_without_the_simulations(interim):
     for _ in range(2):
         actions.begin_attempt(number=1, by=WORKER)

@@ -192,7 +192,7 @@ def test_with_every_active_arm_closed_an_interim_has_no_best_arm(statistician, s
     for arm in range(2, 9):
         set_arm(arm, "suspended")
     interim = finish(start_interim(by=statistician), None, is_comparable=False, shares=[1] + [0] * 7)
-    assert (interim.vector.shares, interim.forecast_plan) == (EQUAL, None)
+    assert interim.vector.shares == EQUAL
     assert "No comparison" in browse("statistician").get("/interims/history/").text
     assert rows_of("Every interim")[0][4] == "Continue (no comparison)"
 

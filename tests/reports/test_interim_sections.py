@@ -94,7 +94,7 @@ def test_the_outcome_is_given_under_both_rules_with_their_own_denominators(cut):
         "Only by IMPACT risk": ["0", "0", "0"],
     }
     text = text_of(outcomes.gose(Breakdown.by_code(cut)))
-    assert "By GCS, the lowest favorable GOS-E is 3 if it is up to 5, and otherwise 5." in text
+    assert "By GCS, a favorable GOS-E is at least 3 for GCS up to 5; otherwise 5." in text
 
 
 def test_the_studys_own_rule_is_first_and_a_study_with_one_rule_prints_one(cut):

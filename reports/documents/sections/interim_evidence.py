@@ -42,6 +42,7 @@ def result_and_evidence(breakdown: Breakdown, interim: CutInterim, *, unblinded:
         )
     yield note(explanation)
 
+    yield Heading(f"The evidence behind interim {interim.number}")
     if "evidence" not in result:
         yield Text("The interim's counts, sensitivity to the prior and forecast are not in this data cut.")
         return
@@ -50,9 +51,8 @@ def result_and_evidence(breakdown: Breakdown, interim: CutInterim, *, unblinded:
 
 
 def _evidence_blocks(table: EvidenceTable) -> Iterator[Block]:
-    yield Heading(table.title)
     if not table.rows:
-        yield Text(table.note)
+        yield Text(f"{table.title}. {table.note}")
         return
     lines = [Line(row) for row in table.rows]
     if table.ends_with_total:
@@ -68,7 +68,7 @@ def _rates_figure(breakdown: Breakdown, result: Result, names: dict[int, str]) -
     figure = general.intervals(
         {"": rates}, labels, "Favorable outcome, %", limits=(0, 100), references=[[first_arm_mean]]
     )
-    return Figure(figure, f"Each arm's modeled rate. {_about_intervals(result)}")
+    return Figure(figure, _about_intervals(result), "Each arm's modeled rate")
 
 
 def _dose_figure(breakdown: Breakdown, result: Result) -> Figure:

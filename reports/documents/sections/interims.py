@@ -71,7 +71,7 @@ def _remarks(breakdown: Breakdown) -> list[str]:
     if latest.crossed_a_boundary and not stopped_by:
         remarks.append("A crossed boundary is advice: the trial goes on until a person stops it.")
     if latest.status == Interim.Status.HELD.label:
-        remarks.append("Its vector is held, so the earlier allocation is still in force.")
+        remarks.append(f"The vector of interim {latest.number} is held, so the earlier allocation stays.")
     last_finished = cut.interims[-1]
     if last_finished is not latest:
         status = last_finished.status.lower()
@@ -183,6 +183,7 @@ def _boundaries_figure(breakdown: Breakdown, design: Result) -> Iterator[Figure]
         f"arms. Futility: {design['futility_p_better']} or less, from {design['futility_from']} subjects. "
         f"Early success: {design['early_success_p_better']} or more, from {design['early_success_from']} "
         "subjects.",
+        "The stopping boundaries",
     )
 
 

@@ -42,7 +42,7 @@ def by_each_rule(breakdown: Breakdown) -> Iterator[Block]:
     title = f"Favorable outcome at {visit}, by each rule" if other_rules else f"Favorable outcome at {visit}"
     yield Heading("What counts as favorable")
     yield from breakdown.tables("Favorable", lines, title)
-    sentences = [f"By {rule.label}, the lowest favorable GOS-E is {rule.cutoffs}." for rule in rules]
+    sentences = [f"By {rule.label}, a favorable GOS-E is at least {rule.cutoffs}." for rule in rules]
     sentences.append("A death is unfavorable. A survivor whose baseline value is missing is left out.")
     if other_rules:
         sentences.append("Only the study's rule decides anything. A difference needs a result by both rules.")
