@@ -48,7 +48,8 @@ def evidence_of(interim: Interim) -> dict[str, Any]:
         except HobitError as error:
             evidence["gaps"] = {**evidence.get("gaps", {}), "counts": str(error)}
     study = current_study()
-    labels = {response.name: study.visit(response.visit).label for response in study.outcome.responses}
+    visit_labels = {visit.name: visit.label for visit in study.visits}
+    labels = {response.name: visit_labels[response.visit] for response in study.outcome.responses}
     evidence["visits"] = [labels.get(name, name) for name in interim.response_names]
     return evidence
 
