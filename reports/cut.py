@@ -14,6 +14,7 @@ from randomization.arm_status import ArmChange
 from reports.definition import Reporting
 from reports.meetings.changes import Changes
 from reports.meetings.rows import Since
+from reports.interim_rows import CutDecision, Look, OutcomeRule
 from reports.rows import (
     DcrRow,
     DeviationRow,
@@ -84,6 +85,8 @@ class AssignedRow(Row):
     # For each of the cut's `interviews` whose date has come: the GOS-E, or None if it is missing.
     gose: dict[str, int | None]
     delivery: Delivery | None
+    # The final response under each of the cut's `outcome_rules` but the study's own, by the rule's key.
+    finals_by_other_rules: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -119,9 +122,10 @@ class CutInterim:
     advice: str
     is_close_call: bool
     design: dict[str, Any]
-    # None unless the interim was published.
+    # None unless its advice stands: it is published or held.
     result: dict[str, Any] | None
     finished_at: datetime | None = None
+    look: Look | None = None
 
     @property
     def crossed_a_boundary(self) -> bool:
@@ -182,6 +186,9 @@ class Cut:
     arm_changes: list[ArmChange] = field(default_factory=list)
 
     # The defaults describe a stored cut that lacks these fields.
+    vector_decisions: list[CutDecision] = field(default_factory=list)
+    # The study's own rule is first.
+    outcome_rules: list[OutcomeRule] | None = None
     thresholds: CutThresholds | None = None
     past_threshold: list[ThresholdRow] = field(default_factory=list)
     is_censored_at_last_contact: bool = False
@@ -211,6 +218,7 @@ class Cut:
             skipped_sessions=None,
             board_unblinded_on=None,
             since=self.since and self.since.pooled(),
+            vector_decisions=[],
             forms=[row for row in self.forms if not row.reveals_arm],
             requests=[row for row in self.requests if not row.reveals_arm],
             past_threshold=[replace(row, state_on_any_form=None) for row in self.past_threshold if row.state],

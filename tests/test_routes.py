@@ -87,6 +87,7 @@ WHO_MAY = {
         (BOARD | {"principal_investigator"}, "arms propose_arm_order arm_order reject_arm_order"),
         ({"statistician"}, "reconcile settle_pair settle_double enter_lost"),
         ({"statistician"}, "interims interim interim_table start_interim interim_history"),
+        ({"statistician"}, "hold_vectors lift_vector_hold publish_interim decline_interim withdraw_interim"),
         ({"statistician"}, "simulations simulation start_forecast cancel_simulation simulation_rows"),
         (CLEANERS | BEDSIDE | {"assessor", "ct_reader"}, "dcrs"),
         (CLEANERS | BEDSIDE, "dcr"),

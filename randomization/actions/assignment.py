@@ -81,7 +81,7 @@ def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: Use
 
 
 @action
-def publish_vector(*, shares: Sequence[float], source: str, by: System) -> AllocationVector:
+def publish_vector(*, shares: Sequence[float], source: str, by: System | User) -> AllocationVector:
     """Put new target shares in force. It takes no lock, so that no randomization waits for it."""
     study = current_study()
     if (

@@ -22,6 +22,7 @@ from reports.cut import Cut
 from reports.models import FOR_A_MEETING, FOR_SITES, DataCut, Kind, RenderingStep, Report
 from reports.schedule import due_periods
 from reports.selectors.archive import BOARD, to_review, unreported_interim
+from reports.selectors.interims import is_closed_report_outdated
 
 # The keys are the DataCut fields that number the schedule's periods.
 KINDS_BY_PERIOD = {"safety_period": (Kind.SAFETY, *FOR_SITES), "full_period": FOR_A_MEETING}
@@ -118,7 +119,7 @@ def _create_due_reports() -> None:
     kinds: set[Kind] = set()
     for period in periods:
         kinds.update(KINDS_BY_PERIOD[period])
-    if interim:
+    if interim or is_closed_report_outdated():
         kinds.add(Kind.CLOSED)
     if kinds:
         cut = DataCut.objects.create(requested_at=clock.now(), **periods)

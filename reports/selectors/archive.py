@@ -3,6 +3,7 @@
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from adaptive.models import Interim
+from adaptive.selectors import advising_interim
 from hobit.accounts.models import User
 from hobit.accounts.permissions import NotAllowed, can, within_scope
 from hobit.accounts.roles import Permission, Role
@@ -98,8 +99,8 @@ def provisional_reports() -> QuerySet[Report]:
 
 
 def unreported_interim() -> Interim | None:
-    """Return the latest published interim if it has no closed report yet."""
-    latest = Interim.objects.exclude(vector=None).order_by("number").last()
+    """Return the latest published or held interim if it has no closed report yet."""
+    latest = advising_interim()
     return latest if latest and not latest.reports.exists() else None
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from adaptive.design import design_of
-from adaptive.models import Interim
 from adaptive.responses import DEAD, response_fields, responses_of
 from adaptive.schedule import next_due_at
 from crfs.casebooks.casebook import Casebook
@@ -27,15 +26,17 @@ from randomization.selectors import arm_codes
 from randomization.state import Enrollment
 from regulatory.models import Activation
 from regulatory.readiness import latest_activations
-from reports.cut import AssignedRow, Cut, CutArm, CutInterim, CutSite, CutThresholds, Delivery, MeasuredRow
+from reports.cut import AssignedRow, Cut, CutArm, CutSite, CutThresholds, Delivery, MeasuredRow
 from reports.definition import current_reporting
 from reports.meetings.for_cut import since_the_board_met
 from reports.rows import ThresholdRow
 from reports.selectors import listings
 from reports.selectors.archive import board_unblinding
 from reports.selectors.events import events_and_unreported_deaths, possible_serious_events
+from reports.selectors.interims import cut_decisions, cut_interims
 from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
 from reports.selectors.skipped_sessions import skipped_rows
+from reports.selectors.outcome_rules import finals_by_other_rules, outcome_rules
 from reports.selectors.thresholds import ThresholdFinder
 from treatment import plan
 from treatment.course import Course, course_of
@@ -107,7 +108,9 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         arm_changes=arm_changes(),
         assigned=assigned,
         interviews=[response.visit for response in study.outcome.responses if response.kind == "favourable"],
-        interims=[_interim(interim) for interim in interims],
+        interims=cut_interims(),
+        vector_decisions=cut_decisions(),
+        outcome_rules=outcome_rules(study),
         design=design_of(study).as_json() if study.design else {},
         rule=Rule.of(study).as_json(),
         thresholds=CutThresholds(finder.shared_events, finder.partly_shared_events),
@@ -211,6 +214,7 @@ def _assigned_row(casebook: Casebook, is_locked: bool) -> AssignedRow:
         covariates=assignment.covariates,
         responses=tuple(responses),
         gose=gose,
+        finals_by_other_rules=finals_by_other_rules(casebook, is_locked=is_locked),
         delivery=_delivery(casebook),
     )
 
@@ -245,18 +249,3 @@ def _began_in_time(course: Course, now: datetime) -> bool | None:
     if not course.given and (now <= deadline or course.ending.at <= deadline):
         return None
     return False
-
-
-def _interim(interim: Interim) -> CutInterim:
-    return CutInterim(
-        number=interim.number,
-        cut_at=interim.cut_at,
-        enrolled=interim.enrolled,
-        is_scheduled=interim.due_at is not None,
-        status=interim.get_status_display(),
-        advice=interim.decision,
-        is_close_call=interim.is_close_call,
-        design=interim.design,
-        result=interim.result if interim.vector_id else None,
-        finished_at=interim.finished_at,
-    )

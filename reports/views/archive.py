@@ -9,7 +9,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
-from adaptive.models import Interim
+from adaptive.selectors import advising_interim
 from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.models import User
 from hobit.accounts.permissions import can
@@ -180,7 +180,7 @@ def home_panel(user: User) -> dict[str, Any]:
         "unblinded": edition if edition and edition.sha256 else None,
         "coming": coming,
         "more_in_queue": max(len(queue) - 1, 0) if may_release else 0,
-        "interim": Interim.objects.exclude(vector=None).order_by("number").last(),
+        "interim": advising_interim(),
         "to_review": to_review().exclude(kind=Kind.SITE).count() if may_release else 0,
         "is_changing": are_coming or any(not status.report.finished_at for status in coming),
     }
