@@ -12,9 +12,9 @@ from pydantic import TypeAdapter
 
 from randomization.arm_status import ArmChange
 from reports.definition import Reporting
+from reports.interim_rows import CutDecision, Look, OutcomeRule
 from reports.meetings.changes import Changes
 from reports.meetings.rows import Since
-from reports.interim_rows import CutDecision, Look, OutcomeRule
 from reports.rows import (
     DcrRow,
     DeviationRow,

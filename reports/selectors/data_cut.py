@@ -35,8 +35,8 @@ from reports.selectors.archive import board_unblinding
 from reports.selectors.events import events_and_unreported_deaths, possible_serious_events
 from reports.selectors.interims import cut_decisions, cut_interims
 from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
-from reports.selectors.skipped_sessions import skipped_rows
 from reports.selectors.outcome_rules import finals_by_other_rules, outcome_rules
+from reports.selectors.skipped_sessions import skipped_rows
 from reports.selectors.thresholds import ThresholdFinder
 from treatment import plan
 from treatment.course import Course, course_of
@@ -81,7 +81,6 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         code: field_of(catalog, "ae_special_interest").options[code] for code in reporting.special_interest
     }
     gose_options = field_of(catalog, study.outcome.gose_field).options
-    interims = Interim.objects.exclude(finished_at=None).order_by("number")
     unblinding = board_unblinding()
     return Cut(
         at=now,
