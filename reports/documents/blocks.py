@@ -122,5 +122,3 @@ class Section:
     has_own_page: bool = False
     # Its pages are turned sideways, for tables that have the pooled columns too.
     is_wide: bool = False
-    # False leaves it out of the contents, as suits the second and later of many pages of one kind.
-    is_listed: bool = True

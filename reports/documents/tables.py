@@ -20,6 +20,7 @@ AIR = 4
 INDENT = 7
 TITLE_LEADING = 11
 NARROWEST_STRIP = 60
+USUAL_STRIP = 120
 # A word that is wider than this may be split, so that it does not squeeze the other columns.
 LONGEST_WORD = 110
 # A table of a label and one number takes this share of the page.
@@ -139,7 +140,7 @@ def _column_widths(
 def _extents(cell: Sequence[Run] | Strip) -> tuple[float, float]:
     """Return the widths of the cell's longest word and of its longest line."""
     if isinstance(cell, Strip):
-        return NARROWEST_STRIP, float("inf")
+        return NARROWEST_STRIP, USUAL_STRIP
     word_width = 0.0
     line_width = 0.0
     for text, font, _ in cell:

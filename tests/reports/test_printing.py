@@ -52,12 +52,9 @@ def test_a_first_page_stands_under_the_title_and_the_contents_follow_it():
 
 
 def test_without_a_first_page_the_title_author_and_contents_open_the_report():
-    unlisted = Section("Second profile", is_listed=False)
-
-    [page] = pdf_pages(printed(Section("Body", [Text("The rest.")]), unlisted, author="The statistician"))
+    [page] = pdf_pages(printed(Section("Body", [Text("The rest.")]), author="The statistician"))
 
     assert re.search(r"Prepared by The statistician\. About the arms\. Contents Body ?1 Body The rest", page)
-    assert page.count("Second profile") == 1
 
 
 def test_tables_and_figures_are_numbered_through_the_report_with_their_titles():

@@ -38,6 +38,7 @@ ABOUT_RULES = (
 
 
 def front_matter(cut: Cut) -> list[Section]:
+    """Return the sections that follow the contents."""
     return [synopsis(cut), stopping_rules(cut), definitions(cut)]
 
 
