@@ -27,6 +27,7 @@ from reports.rows import (
     ThresholdRow,
 )
 from reports.skipped_rows import SkippedRow
+from reports.synopsis import Synopsis
 
 # One subject's value of a measure: a number, the labels of the options that apply, or None if missing.
 Measured = float | tuple[str, ...] | None
@@ -189,6 +190,7 @@ class Cut:
     vector_decisions: list[CutDecision] = field(default_factory=list)
     # The study's own rule is first.
     outcome_rules: list[OutcomeRule] | None = None
+    synopsis: Synopsis | None = None
     thresholds: CutThresholds | None = None
     past_threshold: list[ThresholdRow] = field(default_factory=list)
     is_censored_at_last_contact: bool = False

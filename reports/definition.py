@@ -79,6 +79,8 @@ class Reporting(Section):
     baseline: list[str] = []
     care: list[str] = []
     profile: list[str] = []
+    # The study's own terms and abbreviations, with their meanings.
+    terms: dict[Text, Text] = {}
     schedule: Schedule = Schedule()
     standards: Standards = Standards()
     final: Final = Final()

@@ -29,6 +29,7 @@ from randomization.actions.assignment import randomize
 from randomization.actions.screening import screen_patient
 from regulatory.actions import record_document, record_training
 from regulatory.selectors import staff_of
+from tests.type_sizes import SMALLEST_TYPE, text_and_sizes
 
 HOBIT = str(Path(sys.executable).with_name("hobit"))
 PASSWORD = "only-for-tests"
@@ -157,7 +158,12 @@ def eventually(find, seconds=180):
 
 @lru_cache(maxsize=64)
 def _pdf_pages(content):
-    return [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(content)).pages]
+    pages = []
+    for page in PdfReader(io.BytesIO(content)).pages:
+        text, sizes = text_and_sizes(page)
+        assert all(size >= SMALLEST_TYPE for size in sizes), f"Type under 8 points: {sorted(sizes)}"
+        pages.append(" ".join(text.split()))
+    return pages
 
 
 def pdf_pages(content):

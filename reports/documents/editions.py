@@ -21,6 +21,7 @@ from reports.documents.sections import (
 )
 from reports.documents.sections.doses import dose_sections
 from reports.documents.sections.first_page import first_page
+from reports.documents.sections.front_matter import front_matter
 from reports.documents.sections.ranking import ranking
 from reports.documents.sections.since import since_last_meeting
 from reports.documents.sections.site_safety import site_safety
@@ -57,7 +58,9 @@ def render_report(
     """
     progress("Counting and drawing")
     document = compose(kind, cut, site)
-    sections = [commentary, *document.sections] if commentary else document.sections
+    sections = [*front_matter(cut), *document.sections]
+    if commentary:
+        sections.insert(0, commentary)
     return render_document(replace(document, author=author, sections=sections), cut.at, progress)
 
 

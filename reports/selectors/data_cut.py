@@ -38,6 +38,7 @@ from reports.selectors.measures import describe_measure, field_of, gose_at, meas
 from reports.selectors.outcome_rules import finals_by_other_rules, outcome_rules
 from reports.selectors.skipped_sessions import skipped_rows
 from reports.selectors.thresholds import ThresholdFinder
+from reports.synopsis import synopsis_of
 from treatment import plan
 from treatment.course import Course, course_of
 from treatment.fields import FIELDS as TREATMENT_FORMS
@@ -112,6 +113,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         outcome_rules=outcome_rules(study),
         design=design_of(study).as_json() if study.design else {},
         rule=Rule.of(study).as_json(),
+        synopsis=synopsis_of(study, lambda name: field_of(catalog, name).label),
         thresholds=CutThresholds(finder.shared_events, finder.partly_shared_events),
         past_threshold=past_threshold,
         is_censored_at_last_contact=True,

@@ -16,6 +16,7 @@ from scipy.special import expit
 from adaptive.engine import fast, pymc_engine
 from adaptive.engine.pymc_engine.sampling import Effort
 from adaptive.final import logistic
+from hobit.documents.drawing import Drawing
 from reports.cut import CutInterim
 from reports.documents.blocks import Figure, Heading, Line, Section, Table, Text
 from reports.documents.breakdown import Breakdown
@@ -28,7 +29,7 @@ from reports.rows import Progress, ProgressRow
 from tests.adaptive.engine.examples import DESIGN
 from tests.adaptive.engine.prior_draws import weighted_prior_draws
 from tests.helpers import pdf_pages
-from tests.reports.layout import clipped, stranded, typeset
+from tests.reports.layout import clipped, stranded, typeset, without_front_matter
 from tests.reports.small_trial import NOW, resized
 
 pytestmark = pytest.mark.xdist_group("pymc")
@@ -42,7 +43,8 @@ OPEN = [
     "Site 1 Open 4 1 0 3 (75%) 7 Apr 2025 Site 2 Open 4 1 0 3 (75%) 11 Nov 2025 Site 3 Open 0 0 0 – – All sites Open 8 2 0 6 (75%)",
     "Completed 2 (33%) In follow-up 1 (17%) Outcome overdue 1 (17%) Died 1 (17%) Withdrew 1 (17%) Lost 0 (0%)",
     "Age outside 16 to 65 2 (100%) Acute spinal cord injury 1 (50%)",
-    "Age, years 37.5 (26.3–48.8) Sex Female 2 (33%) Male 4 (67%) Race Not known 6",
+    "Age, years 37.5 (26.3–48.8) Sex Female 2 (33%) Male 4 (67%)",
+    "Race Not known 6",
     "GCS at screening 6.0 (5.3–6.0)",
     "IMPACT risk of a poor outcome 0.13 (0.13–0.13) Not known 5",
     "IMPACT risk of death 0.08 (0.08–0.08) Not known 5",
@@ -165,9 +167,10 @@ def check_frame(content, mark):
         )
     sections = [item for item in reader.outline[1] if not isinstance(item, list)]
     assert len(sections) >= 2
+    contents = next(page for page in pages[:2] if "Contents" in page)
     for section in sections:
         assert re.search(
-            rf"{re.escape(section.title)}[ .]+{reader.get_destination_page_number(section) + 1}\b", pages[0]
+            rf"{re.escape(section.title)} ?{reader.get_destination_page_number(section) + 1}\b", contents
         )
     assert b"/Subtype /Image" not in content and not any(page.images for page in reader.pages)
     return " ".join(pages)
@@ -187,7 +190,7 @@ def test_the_open_report_has_the_worked_figures_and_is_the_same_file_when_the_ar
 
     text = check_frame(content, "OPEN")
     assert absent(OPEN, text) == []
-    assert not re.search(TREATMENT_WORDS + "|advises|control|favourable", text)
+    assert not re.search(TREATMENT_WORDS + "|advises|control|favourable", without_front_matter(text))
     assert render_report(Kind.OPEN, reshuffled) == content
 
 
@@ -195,7 +198,7 @@ def test_the_closed_report_has_the_worked_figures_by_letter_and_names_no_treatme
     text = check_frame(render_report(Kind.CLOSED, with_an_interim(cut)), "CLOSED")
 
     assert absent(CLOSED, text) == []
-    assert not re.search(TREATMENT_WORDS, text)
+    assert not re.search(TREATMENT_WORDS, without_front_matter(text))
 
 
 def test_the_unblinded_edition_has_the_key_the_arms_in_order_of_dose_and_the_dose_response(cut):
@@ -370,7 +373,7 @@ def test_no_page_ends_with_a_heading(database):
         Table(head, [tall]),
     ]
 
-    figure = Figure("data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 1 1'/>", "Tall")
+    figure = Figure([Drawing(504, 504)], "Tall")
     sections = [Section("Rows", blocks), Section("Picture", [Text("Its lead."), figure])]
 
     rendered = typeset(Document("Title", "OPEN", "", sections), NOW)
@@ -413,6 +416,15 @@ def test_the_accrual_forecast_matches_a_simulation_of_its_model(cut):
 
     assert found == pytest.approx(np.quantile(weeks, (0.5, 0.05, 0.95)), rel=0.01)
     assert enrollment.forecast_of(replace(cut, enrolment="closed")) is None
+
+
+def test_the_forecast_path_has_the_quantiles_of_the_negative_binomial(cut):
+    for time, found in enrollment.forecast_of(cut).path():
+        rate = 5 / 1.6 + 47
+        weeks = (time - NOW) / timedelta(weeks=1)
+        arrivals = stats.nbinom.ppf((0.5, 0.05, 0.95), 5 + 5, rate / (rate + weeks))
+
+        assert list(found) == list(np.minimum(6 + arrivals, 200))
 
 
 def test_halves_round_up_and_a_few_are_never_none():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from scipy import stats
+from scipy.special import betainc, betaincinv
 
 from hobit.trial.times import show_date
 from randomization.accrual import WEEK, Accrual
@@ -46,7 +46,8 @@ class Forecast:
         shape, rate = self._posterior
         remaining = self.accrual.max_subjects - len(self.accrual.times)
         # A gamma waiting time at a gamma pace has a scaled beta prime distribution.
-        weeks_to_go = rate * stats.betaprime.ppf(QUANTILES, remaining, shape)
+        beta = betaincinv(remaining, shape, QUANTILES)
+        weeks_to_go = rate * beta / (1 - beta)
         return [self.accrual.until + min(weeks, LONGEST_WEEKS) * WEEK for weeks in weeks_to_go]
 
     def path(self) -> Iterator[tuple[datetime, Interval]]:
@@ -54,10 +55,11 @@ class Forecast:
         accrual = self.accrual
         shape, rate = self._posterior
         _, _, latest_end = self.end
+        arrivals = np.arange(accrual.max_subjects - len(accrual.times))
         for weeks in np.linspace(0, (latest_end - accrual.until) / WEEK, 60):
             # A Poisson count at a gamma pace has a negative binomial distribution.
-            arrivals = stats.nbinom.ppf(QUANTILES, shape, rate / (rate + weeks))
-            middle, low, high = np.minimum(len(accrual.times) + arrivals, accrual.max_subjects)
+            chance_of_no_more = betainc(shape, arrivals + 1, rate / (rate + weeks))
+            middle, low, high = len(accrual.times) + np.searchsorted(chance_of_no_more, QUANTILES)
             yield accrual.until + weeks * WEEK, (middle, low, high)
 
 

@@ -58,7 +58,10 @@ def _gose_at_visit(breakdown: Breakdown, visit: str) -> Iterator[Block]:
     yield Heading(cut.visits[visit])
     if known[-1]:
         labels = [f"{group.name} (n={size})" for group, size in zip(breakdown.groups, known, strict=True)]
-        yield Figure(general.stacked(labels, counts), "Subjects in each category, from death on the left.")
+        yield Figure(
+            general.stacked(labels, counts, is_ordered=True),
+            "Subjects in each category, from death on the left.",
+        )
     lines = [
         Line(["Reached the visit's date", *map(str, due)], "group"),
         Line(["Outcome not known", *map(str, unknown)], "inner"),
