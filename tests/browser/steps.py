@@ -63,6 +63,12 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name).click()
+    return started.value.path().read_bytes()
+
+
 def screen(page, **changes):
     page.goto("/")
     page.get_by_role("link", name="Screen a patient").click()

@@ -16,6 +16,7 @@ from hobit.trial.times import show_instant
 from tests.browser.steps import (
     SITE_ZONE,
     answer,
+    download,
     due_rows,
     open_form,
     press,
@@ -28,12 +29,6 @@ from tests.browser.steps import (
 from tests.helpers import eventually, pdf_pages
 
 WORKER_PATIENCE = {"timeout": 240_000}
-
-
-def download(page, name):
-    with page.expect_download() as started:
-        page.get_by_role("link", name=name).click()
-    return started.value.path().read_bytes()
 
 
 def open_due(page, text):
