@@ -24,6 +24,16 @@ MEASURABLE = ("integer", "decimal", "yesno", "choice", "choices", "calculated")
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Months = Annotated[int, Field(ge=1, le=120)]
+BurdenName = Literal[
+    "icp_area",
+    "icp_share",
+    "icp_hours",
+    "icp_covered",
+    "hypoxia_area",
+    "hypoxia_share",
+    "hypoxia_hours",
+    "hypoxia_covered",
+]
 
 
 class MeasureRule(Section):
@@ -32,7 +42,7 @@ class MeasureRule(Section):
     label: str = ""
     field: str = ""
     visit: str = ""
-    burden: Literal["icp_area", "icp_share", "hypoxia_area", "hypoxia_share"] | None = None
+    burden: BurdenName | None = None
     places: Annotated[int, Field(ge=0, le=6)] = 1
     leave_out: list[str] = []
     any_of: list[str] = []
@@ -67,6 +77,7 @@ class Final(Section):
 
     subgroup: str = ""
     continuous: list[str] = []
+    durations: list[str] = []
     imputation_covariates: list[str] = []
     safety_covariates: list[str] = []
 
@@ -93,7 +104,7 @@ class Reporting(Section):
         used = self.baseline + self.care + self.profile
         if final.subgroup:
             used.append(final.subgroup)
-        used += final.continuous + final.imputation_covariates + final.safety_covariates
+        used += final.continuous + final.durations + final.imputation_covariates + final.safety_covariates
         return {name: self.measures.get(name) or MeasureRule(field=name) for name in used}
 
     def mistakes(self) -> Iterator[tuple[str, str]]:
@@ -193,6 +204,8 @@ def _measure_mistakes(
                     yield key, unknown("choice", code, field.options)
             if field.options and name in reporting.final.continuous:
                 yield "final.continuous", f"'{name}' is not a number"
+            if field.options and name in reporting.final.durations:
+                yield "final.durations", f"'{name}' is not a number"
             if not field.options and name == reporting.final.subgroup:
                 yield "final.subgroup", f"'{name}' has no choices"
 

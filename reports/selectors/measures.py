@@ -16,6 +16,8 @@ from treatment.series import readings
 
 YES = "Yes"
 NO = "No"
+# By the last word of a burden's name.
+BURDEN_UNITS = {"area": "mmHg·h a day", "share": "%", "hours": "h", "covered": "h"}
 
 
 def gose_at(casebook: Casebook, visit: str) -> int | None:
@@ -36,7 +38,7 @@ def field_of(catalog: Catalog, name: str) -> Field:
 def describe_measure(name: str, rule: MeasureRule, catalog: Catalog) -> Measure:
     """Return the label, unit and options with which the reports show this measure."""
     if rule.burden:
-        unit = "mmHg·h a day" if rule.burden.endswith("area") else "%"
+        unit = BURDEN_UNITS[rule.burden.partition("_")[2]]
         return Measure(rule.label or name, unit, rule.places, options=(), is_skewed=True)
     field = field_of(catalog, rule.field)
     if rule.any_of:
@@ -110,9 +112,9 @@ def _as_code(value: object) -> object:
 
 
 def _burden(casebook: Casebook, kind: str) -> float | None:
-    """Return the burden of high ICP or of brain hypoxia, as an area per day or a percentage of the time.
+    """Return the burden of high ICP or of brain hypoxia, or the hours that it is measured over.
 
-    Both are relative to the time monitored, so that a subject monitored for longer does not look worse.
+    The area and the share are relative to the time monitored, so that longer monitoring does not look worse.
     """
     course = course_of(casebook)
     if course is None:
@@ -128,6 +130,10 @@ def _burden(casebook: Casebook, kind: str) -> float | None:
     total = burden(series, threshold, above=is_pressure, longest_gap=timedelta(hours=rule.longest_gap_hours))
     if total is None:
         return None
+    if kind.endswith("hours"):
+        return total.hours_past
+    if kind.endswith("covered"):
+        return total.hours_covered
     if kind.endswith("area"):
         return 24 * total.area / total.hours_covered
     return 100 * total.hours_past / total.hours_covered
