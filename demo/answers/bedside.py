@@ -13,6 +13,10 @@ from treatment.schedule import plan_sessions
 DAY = timedelta(days=1)
 HOUR = timedelta(hours=1)
 MINUTE = timedelta(minutes=1)
+# Of the subjects whose lungs fail early, those in whom they fail again.
+RELAPSE_SHARE = 0.4
+# The share of subjects whose treatment is stopped by someone's decision.
+STOPPED_SHARE = 0.07
 
 
 class Bedside:
@@ -26,8 +30,12 @@ class Bedside:
         self.until = until
         self.end = min(datetime.fromisoformat(case.at(STUDY_DAYS + 1)), until)
         self.first_hour = case.randomized_at.astimezone(case.zone).replace(minute=0, second=0).astimezone(UTC)
-        # The day, if any, on which the subject needs too much oxygen to be treated.
-        self.sick_day = random.randint(1, 4) if random.random() < 0.15 else None
+        # The days on which the subject needs too much oxygen to be treated.
+        self.sick_days = [random.randint(1, 4)] if random.random() < 0.15 else []
+        # When and why treatment stops early, if it does.
+        self.stop: tuple[datetime, str] | None = None
+        if case.last_day > STUDY_DAYS:
+            self._invent_a_stop()
         # ICP, mean arterial pressure and brain oxygen, for each hour from `first_hour`.
         self.icp = self._random_walk(mean=9 + 3.5 * case.swelling, step=2.2)
         self.pressure = self._random_walk(mean=90, step=3.5)
@@ -35,12 +43,28 @@ class Bedside:
         # When each session that was given began, by its number.
         self.given: dict[int, datetime] = {}
 
+    def _invent_a_stop(self) -> None:
+        # A generator of its own leaves the answers of subjects with no stop as they would be without it.
+        chance = Random(f"{self.case.patient.glucose} {self.case.patient.hemoglobin}")
+        if self.sick_days in ([1], [2]) and chance.random() < RELAPSE_SHARE:
+            relapse_day = self.sick_days[0] + 2
+            self.sick_days.append(relapse_day)
+            self.stop = (self._lung_check(relapse_day), "lungs")
+        elif self.arm.has_sessions and chance.random() < STOPPED_SHARE:
+            self.stop = (self.first_hour + chance.randint(30, 90) * HOUR, chance.choice(("team", "family")))
+
     def steps(self) -> Iterator[EntryStep]:
         # Sessions come first, because the hourly readings depend on when they were given.
         if self.arm.has_sessions:
             yield from self._sessions()
         for day in range(STUDY_DAYS):
             yield from self._daily_forms(day)
+        if self.stop and self.stop[0] <= self.end:
+            yield self._ending(*self.stop)
+
+    def _ending(self, at: datetime, reason: str) -> EntryStep:
+        answers: Answers = {"treatment_end_reason": reason, "treatment_ended_at": at.isoformat()}
+        return self._step(at, "treatment", "treatment_end", answers)
 
     def _daily_forms(self, day: int) -> Iterator[EntryStep]:
         day_start = self.first_hour + day * DAY
@@ -64,7 +88,8 @@ class Bedside:
         for number in range(1, self.rule.sessions + 1):
             is_first = number == 1
             began = self._first_start() if is_first else self._later_start(number)
-            if began + length > self.end:
+            is_stopped = self.stop is not None and began >= self.stop[0]
+            if is_stopped or began + length > self.end:
                 return
             skip_reason = "" if is_first else self._skip_reason(began)
             if skip_reason:
@@ -74,12 +99,8 @@ class Bedside:
                 self.given[number] = began
                 yield self._step(began + length, "treatment", "session", self._session(number, began))
         ended_at = self.given[1] + self.rule.days * DAY
-        if ended_at <= self.end:
-            ending: Answers = {
-                "treatment_end_reason": "completed",
-                "treatment_ended_at": ended_at.isoformat(),
-            }
-            yield self._step(ended_at, "treatment", "treatment_end", ending)
+        if ended_at <= self.end and self.stop is None:
+            yield self._ending(ended_at, "completed")
 
     def _first_start(self) -> datetime:
         """Return when the first session begins: in the second half of the time left, or now and then late."""
@@ -144,8 +165,7 @@ class Bedside:
         return self.first_hour + day * DAY + 2 * HOUR
 
     def _fio2_needed(self, at: datetime) -> int:
-        day = self.sick_day
-        is_sick = day is not None and self._lung_check(day) <= at < self._lung_check(day + 1)
+        is_sick = any(self._lung_check(day) <= at < self._lung_check(day + 1) for day in self.sick_days)
         return 60 if is_sick else 35
 
     def _hour_index(self, at: datetime) -> int:

@@ -107,12 +107,14 @@ def hourly(readings: dict[datetime, dict[str, str]], has_drain: bool) -> Answers
 def lungs(random: Random, at: datetime, fio2_needed: int) -> Answers:
     """Return one day's pulmonary assessment, with its chest film."""
     is_sick = fio2_needed > 50
+    pao2 = random.randint(72, 88) if is_sick else random.randint(95, 160)
+    peep = random.choice((8, 12)) if is_sick else 5
     check = {
         "lung_at": at.isoformat(),
-        "lung_pao2": str(random.randint(72, 88) if is_sick else random.randint(95, 160)),
+        "lung_pao2": str(pao2),
         "lung_fio2": str(fio2_needed if is_sick else fio2_needed + 5),
         "lung_fio2_needed": str(fio2_needed),
-        "lung_peep": str(random.choice((8, 10)) if is_sick else 5),
+        "lung_peep": str(peep),
     }
     return {
         "lung_checks.r1": "1",
@@ -120,5 +122,5 @@ def lungs(random: Random, at: datetime, fio2_needed: int) -> Answers:
         "film_done": "1",
         "film_at": at.isoformat(),
         "film_findings": ["infiltrate" if is_sick else random.choice(("clear", "clear", "atelectasis"))],
-        "film_toxicity": "0",
+        "film_toxicity": yes_no(peep > 10),
     }

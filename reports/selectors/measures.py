@@ -1,21 +1,22 @@
 """Derive one value per subject for each measure of `reports.toml`."""
 
-from datetime import timedelta
+import math
+from collections.abc import Callable
 from decimal import Decimal
 from statistics import fmean
 
 from crfs.casebooks.casebook import Casebook, Sheet
 from crfs.casebooks.catalog import Catalog
+from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Field
-from crfs.expressions import Reference
-from hobit.clinical.burden import burden
+from crfs.expressions import Reference, truth
+from reports.clinical_rows import NO, REASON_AWAITED, YES, Shift
 from reports.cut import Measure, Measured
 from reports.definition import MeasureRule
-from treatment.course import course_of
-from treatment.series import readings
+from reports.selectors import course_measures
 
-YES = "Yes"
-NO = "No"
+SUMMARIES: dict[str, Callable[[list[float]], float]] = {"mean": fmean, "lowest": min, "highest": max}
+DOSE_UNIT = "OTU"
 # By the last word of a burden's name.
 BURDEN_UNITS = {"area": "mmHg·h a day", "share": "%", "hours": "h", "covered": "h"}
 
@@ -37,39 +38,126 @@ def field_of(catalog: Catalog, name: str) -> Field:
 
 def describe_measure(name: str, rule: MeasureRule, catalog: Catalog) -> Measure:
     """Return the label, unit and options with which the reports show this measure."""
-    if rule.burden:
-        unit = BURDEN_UNITS[rule.burden.partition("_")[2]]
-        return Measure(rule.label or name, unit, rule.places, options=(), is_skewed=True)
-    field = field_of(catalog, rule.field)
-    if rule.any_of:
-        options = [YES, NO]
-    elif rule.groups:
-        options = list(rule.groups)
-    else:
+    if rule.field:
+        field = field_of(catalog, rule.field)
+        return Measure(rule.label or field.label, field.unit, rule.places, _options_of(rule, field))
+    if rule.is_yes_or_no:
+        return Measure(rule.label or name, "", rule.places, (YES, NO))
+    unit = BURDEN_UNITS[rule.burden.partition("_")[2]] if rule.burden else DOSE_UNIT
+    return Measure(rule.label or name, unit, rule.places, options=(), is_skewed=True)
+
+
+def _options_of(rule: MeasureRule, field: Field) -> tuple[str, ...]:
+    if rule.is_yes_or_no:
+        return YES, NO
+    if rule.shift_from:
+        return tuple(shift.value for shift in Shift)
+    options = list(rule.groups)
+    if not options:
         options = [label for code, label in field.options.items() if code not in rule.leave_out]
-    return Measure(rule.label or field.label, field.unit, rule.places, tuple(options))
+    if rule.full_course:
+        options.append(REASON_AWAITED)
+    return tuple(options)
 
 
 def measure_value(casebook: Casebook, rule: MeasureRule, measure: Measure) -> Measured:
     """Return the subject's value of the measure, or None if it is not known."""
-    if rule.burden:
-        return _burden(casebook, rule.burden)
-    sheets = [
+    if rule.no_if_alive and casebook.died_on is None:
+        return (NO,)
+    if rule.course in ("held", "held_twice"):
+        return _yes_or_no(course_measures.met_a_hold(casebook, twice=rule.course == "held_twice"))
+    if rule.when:
+        return _yes_or_no(_ever_holds(_sheets(casebook, rule), rule))
+    if rule.shift_from:
+        return _shifts(casebook, rule)
+    if rule.full_course:
+        return _why_treatment_ended(casebook, rule)
+    if measure.options and rule.yes_above is None:
+        return _options_that_apply(_sheets(casebook, rule), rule, casebook.catalog)
+    number = _number(casebook, rule)
+    if number is None or rule.yes_above is None:
+        return number
+    return _yes_or_no(number > rule.yes_above)
+
+
+def _yes_or_no(answer: bool | None) -> tuple[str] | None:
+    if answer is None:
+        return None
+    return (YES if answer else NO,)
+
+
+def _sheets(casebook: Casebook, rule: MeasureRule) -> list[Sheet]:
+    """Return the sheets that have the rule's field, at its visit or else at every visit."""
+    return [
         sheet
         for sheet in casebook.sheets_with(rule.field)
         if rule.visit in ("", sheet.visit) and rule.field in sheet.form.by_name
     ]
-    if measure.options:
-        return _options_that_apply(sheets, rule, casebook.catalog)
-    return _mean(sheets, rule.field)
 
 
-def _mean(sheets: list[Sheet], name: str) -> float | None:
-    """Return the field's mean over all visits and rows."""
+def _number(casebook: Casebook, rule: MeasureRule) -> float | None:
+    if rule.burden:
+        return course_measures.burden_of(casebook, rule.burden)
+    if rule.course:
+        return course_measures.dose_of(casebook)
+    numbers = _numbers(_sheets(casebook, rule), rule.field)
+    return SUMMARIES[rule.summary](numbers) if numbers else None
+
+
+def _numbers(sheets: list[Sheet], name: str) -> list[float]:
+    """Return the field's values on all the sheets and rows, in its main unit."""
     numbers = []
     for sheet in sheets:
         numbers += [float(value) for value in _cells(sheet, name) if isinstance(value, Decimal)]
-    return fmean(numbers) if numbers else None
+    return numbers
+
+
+def _ever_holds(sheets: list[Sheet], rule: MeasureRule) -> bool | None:
+    """Return whether the condition holds on any sheet or row, or None if it can be judged on none."""
+    answers = []
+    for sheet in sheets:
+        answers += [truth(sheet.evaluate(rule.when, cell)) for cell in cells_of(sheet, rule.field)]
+    judged = [answer for answer in answers if answer is not None]
+    return any(judged) if judged else None
+
+
+def cells_of(sheet: Sheet, name: str) -> list[Cell]:
+    """Return the field's cell in each row of its group, or its one cell if it is in no group."""
+    field = sheet.form.by_name[name]
+    if not field.group:
+        return [Cell(field)]
+    return [Cell(field, row) for row in sheet.rows(sheet.form.groups_by_name[field.group])]
+
+
+def _shifts(casebook: Casebook, rule: MeasureRule) -> tuple[str, ...] | None:
+    """Return the shifts that the subject had, or None without a value both at the first visit and later."""
+    visits = [visit.name for visit in casebook.study.visits]
+    later_visits = visits[visits.index(rule.shift_from) + 1 :]
+    sheets = _sheets(casebook, rule)
+    first = _numbers([sheet for sheet in sheets if sheet.visit == rule.shift_from], rule.field)
+    later = _numbers([sheet for sheet in sheets if sheet.visit in later_visits], rule.field)
+    if not first or not later:
+        return None
+    low = -math.inf if rule.low_below is None else rule.low_below
+    high = math.inf if rule.high_above is None else rule.high_above
+    baseline = first[0]
+    happened = {
+        Shift.ABNORMAL_AT_FIRST: not low <= baseline <= high,
+        Shift.BECAME_LOW: min(later) < low <= baseline,
+        Shift.BECAME_HIGH: baseline <= high < max(later),
+    }
+    return tuple(shift.value for shift in Shift if happened[shift])
+
+
+def _why_treatment_ended(casebook: Casebook, rule: MeasureRule) -> tuple[str, ...] | None:
+    """Return the reason, or None while treatment goes on and in an arm that has none."""
+    ran_to_its_end = course_measures.ran_to_its_end(casebook)
+    if ran_to_its_end is None:
+        return None
+    if ran_to_its_end:
+        return _labels({rule.full_course: rule.full_course}, rule, casebook.catalog)
+    reasons = _options_that_apply(_sheets(casebook, rule), rule, casebook.catalog)
+    return (REASON_AWAITED,) if reasons is None else reasons
 
 
 def _options_that_apply(sheets: list[Sheet], rule: MeasureRule, catalog: Catalog) -> tuple[str, ...] | None:
@@ -79,6 +167,11 @@ def _options_that_apply(sheets: list[Sheet], rule: MeasureRule, catalog: Catalog
     # A log that was submitted with no rows is a known "none". Any other blank is not known.
     if not chosen and not any(sheet.form.by_name[rule.field].group for sheet in sheets):
         return None
+    return _labels(chosen, rule, catalog)
+
+
+def _labels(chosen: dict[str, str], rule: MeasureRule, catalog: Catalog) -> tuple[str, ...]:
+    """Return the measure's options that stand for the chosen codes."""
     if rule.any_of:
         answer = YES if chosen.keys() & rule.any_of else NO
         return (answer,)
@@ -109,31 +202,3 @@ def _as_code(value: object) -> object:
     if isinstance(value, Decimal):
         return f"{value.normalize():f}"
     return value
-
-
-def _burden(casebook: Casebook, kind: str) -> float | None:
-    """Return the burden of high ICP or of brain hypoxia, or the hours that it is measured over.
-
-    The area and the share are relative to the time monitored, so that longer monitoring does not look worse.
-    """
-    course = course_of(casebook)
-    if course is None:
-        return None
-    rule = course.rule
-    is_pressure = kind.startswith("icp")
-    if is_pressure:
-        series = readings(course, "icp")
-        threshold = rule.icp_threshold
-    else:
-        series = readings(course, "pbto2")
-        threshold = rule.hypoxia_threshold
-    total = burden(series, threshold, above=is_pressure, longest_gap=timedelta(hours=rule.longest_gap_hours))
-    if total is None:
-        return None
-    if kind.endswith("hours"):
-        return total.hours_past
-    if kind.endswith("covered"):
-        return total.hours_covered
-    if kind.endswith("area"):
-        return 24 * total.area / total.hours_covered
-    return 100 * total.hours_past / total.hours_covered
