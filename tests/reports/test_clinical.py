@@ -275,6 +275,7 @@ def test_an_unreported_death_has_a_profile_and_the_others_have_none(cut, ids):
 
     assert sum(isinstance(block, Profile) for block in profiles(breakdown).blocks) == 2
     assert profile.title.endswith("death (no fatal event reported)")
+    assert profile.above[2].text.endswith("Lowest PaO₂/FiO₂: 140.")
     assert lanes_of(profile)[1:] == [
         ("Neuroworsening", "Day 2"),
         ("Death after withdrawal of care", "Day 10"),

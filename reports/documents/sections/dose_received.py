@@ -60,7 +60,7 @@ def harm_by_dose_received(breakdown: Breakdown) -> Iterator[Section]:
         blocks.append(Text(TOO_FEW))
     elif doses:
         blocks += _comparison(breakdown, dose, doses)
-    yield Section(f"{cut.measures[dose.measure].label} and harm", blocks)
+    yield Section(f"{cut.measures[dose.measure].label} and harm", blocks, has_own_page=True)
 
 
 def _comparison(breakdown: Breakdown, dose: Dose, doses: dict[str, float]) -> Iterator[Block]:

@@ -81,10 +81,14 @@ def _facts(breakdown: Breakdown, subject: str, lead: str, names: Sequence[str]) 
     """Yield a paragraph of the subject's values of these measures, if the report may show any."""
     cut = breakdown.cut
     values = next(row.values for row in cut.measured if row.subject == subject)
+    rules = cut.reporting.rules()
     facts = []
     for name in shown_measures(breakdown, names):
         measure = cut.measures[name]
         value = values[name]
+        if value is None and rules[name].full_course:
+            # Nothing is missing: treatment goes on, or the arm has none.
+            continue
         if value is None:
             text = "no data"
         elif isinstance(value, tuple):
