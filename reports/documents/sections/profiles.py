@@ -17,8 +17,7 @@ LEAD = (
     "of arm. Days count from randomization. The timeline gives the first week the most room."
 )
 BY_LETTER = (
-    " Sessions are marked by day only, and narratives are the medical monitor's blinded ones. "
-    "The kind of event can still hint at a treatment."
+    " The narratives are the medical monitor's blinded ones. The kind of event can still hint at a treatment."
 )
 NOT_IN_CUT = "Not in this data cut."
 NONE_YET = "The medical monitor has not written one yet."
