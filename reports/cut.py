@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from randomization.arm_status import ArmChange
+from reports.clinical_rows import NarrativeRow, TimelineRow
 from reports.definition import Reporting
 from reports.interim_rows import CutDecision, Look, OutcomeRule
 from reports.meetings.changes import Changes
@@ -74,6 +75,10 @@ class MeasuredRow(Row):
     """One subject's value of each measure, by the measure's name."""
 
     values: dict[str, Measured]
+
+    def only(self, names: list[str]) -> "MeasuredRow":
+        """Return a copy with only these measures."""
+        return replace(self, values={name: self.values[name] for name in names})
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,6 +204,8 @@ class Cut:
     # The day on which the board's decision to be unblinded was signed.
     board_unblinded_on: date | None = None
     since: Since | None = None
+    timelines: list[TimelineRow] = field(default_factory=list)
+    narratives: list[NarrativeRow] = field(default_factory=list)
 
     @property
     def last_day(self) -> int:
@@ -216,6 +223,9 @@ class Cut:
             arms=[],
             arm_changes=[],
             assigned=[],
+            measured=[row.only(self.reporting.general_measures()) for row in self.measured],
+            timelines=[],
+            narratives=[],
             interims=[],
             skipped_sessions=None,
             board_unblinded_on=None,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from hobit.documents.drawing import Drawing
+from reports.documents.profile import Profile
 
 # A table cell. Of several texts, the first is the main one and the rest are printed paler below it.
 Cell = str | tuple[str, ...]
@@ -112,7 +113,7 @@ def long_table(
         yield Table(head, lines, widths, title)
 
 
-Block = Text | Heading | Figure | Tiles | Table
+Block = Text | Heading | Figure | Tiles | Table | Profile
 
 
 @dataclass(frozen=True)

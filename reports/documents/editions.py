@@ -9,14 +9,17 @@ from reports.documents.blocks import Line, Section, Table, Text
 from reports.documents.breakdown import Breakdown
 from reports.documents.document import Document, Progress, render_document
 from reports.documents.sections import (
+    clinical,
     conduct,
     deaths,
+    dose_received,
     enrollment,
     event_listing,
     events,
     interims,
     measures,
     outcomes,
+    profiles,
     sites,
 )
 from reports.documents.sections.doses import dose_sections
@@ -148,8 +151,11 @@ def _closed(breakdown: Breakdown, *, unblinded: bool = False) -> list[Section]:
     sections.append(outcomes.gose(breakdown))
     sections += dose_sections(breakdown)
     sections += _safety(breakdown)
+    sections += clinical.clinical_course(breakdown)
+    sections += dose_received.harm_by_dose_received(breakdown)
     sections += _conduct(breakdown)
     sections.append(event_listing.listing(breakdown))
+    sections.append(profiles.profiles(breakdown))
     return sections
 
 

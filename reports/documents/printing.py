@@ -7,6 +7,7 @@ from typing import ClassVar
 from hobit.documents.drawing import Drawing
 from reports.documents.blocks import Block, Figure, Heading, Section, Table, Text, Tiles
 from reports.documents.figures.canvas import WIDTH
+from reports.documents.profile import Profile
 from reports.documents.tables import draw_table
 
 # The width of the text on a page that is turned sideways, in points.
@@ -33,7 +34,7 @@ class PrintedFigure:
     caption: str
 
 
-PrintedBlock = Text | Heading | Tiles | PrintedTable | PrintedFigure
+PrintedBlock = Text | Heading | Tiles | Profile | PrintedTable | PrintedFigure
 
 
 @dataclass(frozen=True)

@@ -32,15 +32,17 @@ from reports.meetings.for_cut import since_the_board_met
 from reports.rows import ThresholdRow
 from reports.selectors import listings
 from reports.selectors.archive import board_unblinding
+from reports.selectors.course_measures import shared_course
 from reports.selectors.events import events_and_unreported_deaths, possible_serious_events
 from reports.selectors.interims import cut_decisions, cut_interims
 from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
 from reports.selectors.outcome_rules import finals_by_other_rules, outcome_rules
 from reports.selectors.skipped_sessions import skipped_rows
+from reports.selectors.profiles import narrative_rows, timeline_row
 from reports.selectors.thresholds import ThresholdFinder
 from reports.synopsis import synopsis_of
 from treatment import plan
-from treatment.course import Course, course_of
+from treatment.course import Course
 from treatment.fields import FIELDS as TREATMENT_FORMS
 
 # Casebooks held in memory at a time.
@@ -66,17 +68,21 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
     measured = []
     assigned = []
     skipped = []
+    timelines = []
     past_threshold: list[ThresholdRow] = []
     finder = ThresholdFinder(catalog)
     measured_fields = [rule.field for rule in rules.values()]
+    measured_fields += [mark.date for mark in reporting.subject_profiles.marks]
     for casebook in _casebooks(catalog, [*measured_fields, *finder.fields], now):
         values = {name: measure_value(casebook, rule, measures[name]) for name, rule in rules.items()}
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
         assigned.append(_assigned_row(casebook, is_locked))
         past_threshold += finder.rows(casebook)
         skipped += skipped_rows(casebook)
+        timelines.append(timeline_row(casebook, reporting.subject_profiles.marks))
 
     progress = listings.progress_rows(patients, now)
+    events = events_and_unreported_deaths(patients, progress, now)
     slots = slots_across(listings.enrolled_among(patients), catalog.current_keys, catalog, now=now)
     special_interest = {
         code: field_of(catalog, "ae_special_interest").options[code] for code in reporting.special_interest
@@ -103,7 +109,9 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         forms=list(listings.form_rows(slots, now)),
         requests=listings.dcr_rows(listings.enrolled_among(patients), list(catalog.current_keys), now),
         deviations=listings.deviation_rows(patients),
-        events=events_and_unreported_deaths(patients, progress, now),
+        events=events,
+        timelines=timelines,
+        narratives=narrative_rows(events, study),
         arms=_arms(study, by),
         arm_changes=arm_changes(),
         assigned=assigned,
@@ -222,7 +230,7 @@ def _assigned_row(casebook: Casebook, is_locked: bool) -> AssignedRow:
 
 def _delivery(casebook: Casebook) -> Delivery | None:
     """Count the subject's sessions by status. Return None if their arm has no sessions."""
-    course = course_of(casebook)
+    course = shared_course(casebook)
     if course is None or not course.arm.has_sessions:
         return None
     counts = Counter(session.status for session in plan.plan_of(course))

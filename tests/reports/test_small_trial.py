@@ -211,7 +211,8 @@ def test_the_unblinded_edition_has_the_key_the_arms_in_order_of_dose_and_the_dos
         ["B", "NBH", "5.4"],
     ]
     assert any("The dose response" in getattr(block, "caption", "") for block in blocks)
-    assert blocks[-1].lines[1].cells[0] == "NBH" and "UNBLINDED" in document.mark
+    [listing] = [section for section in document.sections if section.title.startswith("Listing")]
+    assert listing.blocks[-1].lines[1].cells[0] == "NBH" and "UNBLINDED" in document.mark
 
 
 def lines_of(section):
