@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from reports.documents.breakdown import Breakdown, Group
 from reports.documents.differences import Difference
+from reports.documents.sections.clinical import yes_no_findings
 from reports.documents.sections.events import most_common
 from reports.documents.sections.special_interest import reported_or_measured, reports_of
 from reports.rows import EventRow, Row
@@ -61,7 +62,7 @@ def serious_harms(breakdown: Breakdown) -> list[Harm]:
 
 
 def other_harms(breakdown: Breakdown) -> list[Harm]:
-    """Return the events of any severity, less those that are all serious, and so counted there."""
+    """Return the events of any severity, unless all are serious, and the clinical findings."""
     cut = breakdown.cut
     harms = []
     for code, label in cut.special_interest.items():
@@ -71,6 +72,8 @@ def other_harms(breakdown: Breakdown) -> list[Harm]:
     for term, rows in _by_term(breakdown, cut.events):
         if term.casefold() not in special_labels:
             harms.append(Harm(term, rows))
+    for label, rows, among in yes_no_findings(breakdown):
+        harms.append(Harm(label, rows, among))
     return _distinct(harms, already=serious_harms(breakdown))
 
 

@@ -37,8 +37,8 @@ from reports.selectors.events import events_and_unreported_deaths, possible_seri
 from reports.selectors.interims import cut_decisions, cut_interims
 from reports.selectors.measures import describe_measure, field_of, gose_at, measure_value
 from reports.selectors.outcome_rules import finals_by_other_rules, outcome_rules
-from reports.selectors.skipped_sessions import skipped_rows
 from reports.selectors.profiles import narrative_rows, timeline_row
+from reports.selectors.skipped_sessions import skipped_rows
 from reports.selectors.thresholds import ThresholdFinder
 from reports.synopsis import synopsis_of
 from treatment import plan
