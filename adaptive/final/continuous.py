@@ -1,27 +1,27 @@
 """The dose model for a continuous outcome of which less is better."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from adaptive.engine.fast import analyze_mixture
-from adaptive.engine.inputs import LOG_ODDS_PER_SD, YES, Design, Floats, Ints, Subjects
+from adaptive.engine.inputs import CONTROL, YES, Design, Floats, Ints, Subjects
 from adaptive.engine.results import Diagnostics
 from adaptive.final.estimate import Estimate
+from adaptive.final.normal import fit_normal
 
-# The SD of the prior for control's mean, in SDs of the outcome.
-CONTROL_PRIOR_SDS = 2
-FEWEST_SUBJECTS = 3
 # An arm with no data has a very wide interval, whose upper end would overflow on the original scale.
 LARGEST_LOG = 20
 
 
 @dataclass(frozen=True)
 class ContinuousArm:
-    """One arm's result, with `level` on the outcome's own scale. Control has no probabilities."""
+    """One arm's result, with `level` on the outcome's own scale. Control has only `subjects` and `level`."""
 
     subjects: int
     level: Estimate
+    # The difference from control. For a skewed outcome, the ratio of 1 + x to control's.
+    effect: Estimate | None
     p_best: float | None
     p_better: float | None
 
@@ -29,7 +29,7 @@ class ContinuousArm:
 def fit_continuous(
     arms: Ints, values: Floats, design: Design, *, skewed: bool, seed: int
 ) -> tuple[list[ContinuousArm], Diagnostics] | None:
-    """Fit the design's dose model to one value a subject, or return None if there is nothing to fit.
+    """Fit the design's dose model to one value a subject, or return None if there is nothing to compare.
 
     NaN is a missing value. A skewed outcome is modeled as log(1 + x).
     """
@@ -38,30 +38,26 @@ def fit_continuous(
     values = values[known]
     if skewed:
         values = np.log1p(np.maximum(values, 0))
-    if len(values) < FEWEST_SUBJECTS or not np.ptp(values):
+    # Any final response tells the engine that the subject's value is known.
+    finished = Subjects(arms, np.full((len(arms), 1), YES))
+    # Nothing is selected here, so a closed arm may be the lowest. One with no values may not.
+    unmeasured = tuple(arm for arm in range(CONTROL + 1, design.arm_count + 1) if arm not in arms)
+    design = replace(design, closed_arms=unmeasured)
+    fit = fit_normal(finished, values, design, is_more_better=False, seed=seed)
+    if fit is None:
         return None
 
-    # The scores have the spread of log-odds, so that the design's priors apply. The unit is negative
-    # because the engine takes more to be better.
-    center = values.mean()
-    unit = -values.std(ddof=1) / LOG_ODDS_PER_SD
-    control_sd = CONTROL_PRIOR_SDS * LOG_ODDS_PER_SD
-    # Any final response tells the engine that the subject's score is known.
-    finished = Subjects(arms, np.full((len(arms), 1), YES))
-    analysis = analyze_mixture(
-        [finished],
-        replace(design, control_mean=0, control_sd=control_sd, e0_prior=(0, control_sd)),
-        final=True,
-        seed=seed,
-        scores=(values - center) / unit,
-        score_sd=LOG_ODDS_PER_SD,
-    )
-
     results = []
-    for arm in analysis.arms:
-        mean_low_high = center + unit * (arm.mean + np.array([0, 1.96, -1.96]) * arm.sd)
+    for arm in fit.analysis.arms:
+        level = fit.mean(arm.arm)
+        effect = fit.difference(arm.arm)
         if skewed:
-            mean_low_high = np.maximum(np.expm1(np.minimum(mean_low_high, LARGEST_LOG)), 0)
-        level = Estimate(*mean_low_high.tolist())
-        results.append(ContinuousArm(arm.enrolled, level, arm.p_best, arm.p_better))
-    return results, analysis.diagnostics
+            level = _from_logs(level, lambda logs: np.maximum(np.expm1(logs), 0))
+            effect = _from_logs(effect, np.exp) if effect else None
+        results.append(ContinuousArm(arm.enrolled, level, effect, arm.p_best, arm.p_better))
+    return results, fit.analysis.diagnostics
+
+
+def _from_logs(estimate: Estimate, convert: Callable[[Floats], Floats]) -> Estimate:
+    logs = np.minimum(astuple(estimate), LARGEST_LOG)
+    return Estimate(*convert(logs).tolist())

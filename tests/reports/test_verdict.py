@@ -11,24 +11,45 @@ from adaptive.models import DECISIONS
 from hobit.audit.actions import WORKER
 from hobit.documents.pdf import render_pdf
 from randomization.actions.enrollment import set_enrollment
+from randomization.arm_status import ArmChange
 from randomization.models import EnrollmentState, EnrolmentChange
 from reports.cut import Cut, CutInterim
 from reports.documents.breakdown import Breakdown
 from reports.documents.document import Document
-from reports.documents.sections import final, interims
+from reports.documents.final.first_page import first_page
+from reports.documents.final.fits import PRIMARY, Fit, primary_fits
+from reports.documents.final.missing_outcomes import missing_outcomes
+from reports.documents.final.primary import primary_result
+from reports.documents.sections import interims
 from reports.documents.stopping import stopping_interim
 from reports.selectors.data_cut import take_cut
 from tests.helpers import pdf_pages
 from tests.reports.small_trial import NOW
 
 
-def result_of(decision, p_better=0.95):
+def result_of(decision, p_better=0.95, best_arm=4):
+    """Each effect tells its arm: arm 4 has the risk difference 0.04, and the ratios 1.4 and 2.4."""
+
+    def interval(estimate):
+        return {"estimate": estimate, "lower": estimate - 0.25, "upper": estimate + 0.25}
+
+    contrasts = [
+        {
+            "arm": arm,
+            "risk_difference": interval(arm / 100),
+            "risk_ratio": interval(1 + arm / 10),
+            "odds_ratio": interval(2 + arm / 10),
+        }
+        for arm in range(2, 9)
+    ]
     figures = {"enrolled": 1, "mean": 0.5, "sd": 0.1, "p_best": 0.1, "p_better": p_better, "p_phase3": 0.6}
     return {
-        "best_arm": 4,
+        "best_arm": best_arm,
         "decision": decision,
         "arms": [{"arm": arm, **figures} for arm in range(1, 9)],
         "is_close_call": False,
+        "contrasts": contrasts,
+        "diagnostics": {"r_hat": 1, "effective_draws": 9000, "divergences": 0},
         "second_engine": {"largest_gap": 0.001},
     }
 
@@ -90,21 +111,106 @@ def test_a_cut_holds_when_enrollment_was_closed(user):
     ],
 )
 def test_a_stop_decides_the_verdict_and_the_posterior_is_beside_it(cut, advice, decision, start, beside):
-    fit = final.Fit(decision and result_of(decision, 0.812))
+    fit = Fit(decision and result_of(decision, 0.812))
     stopped = replace(closed(cut, [advice]), is_locked=True)
 
-    headline = final.result(Breakdown.by_name(stopped), {final.PRIMARY: fit}).blocks[0].text
+    headline = first_page(Breakdown.by_name(stopped), fit).blocks[0].text
 
     assert headline.startswith(start)
     assert beside in headline
 
 
+def page_one(cut, fit):
+    return str(first_page(Breakdown.by_name(cut), fit).blocks)
+
+
+@pytest.mark.parametrize(
+    ("advice", "decision", "is_selected"),
+    [
+        ("early_success", "no_success", True),
+        ("continue", "success", True),
+        ("continue", "no_success", False),
+        ("futility", "success", False),
+    ],
+)
+def test_only_a_success_selects_an_arm_and_page_one_has_its_effect(cut, advice, decision, is_selected):
+    text = page_one(replace(closed(cut, [advice]), is_locked=True), Fit(result_of(decision)))
+
+    assert ("The arm selected for phase III is NBH." in text) is is_selected
+    assert ("No arm is selected" in text) is not is_selected
+    assert ("in the selected arm" in text) is is_selected
+    assert "'+4.0', '95% credible: −21.0 to +29.0'" in text
+    assert "'Odds ratio', '2.40', '95% credible: 2.15 to 2.65'" in text
+    assert "Death: 0/2 (0%) in that arm and 1/3 (33%) in control" in text
+    assert "Provisional" not in text
+
+
+def test_after_an_early_success_the_final_analysis_picks_the_arm_and_names_the_interims(cut):
+    text = page_one(closed(cut, ["early_success"]), Fit(result_of("success", 0.91, best_arm=8)))
+
+    assert "The best arm was then NBH" in text
+    assert "That is not the interim's arm" in text
+    assert "The arm selected for phase III is 2.5 ATA + NBH." in text
+    assert "'+8.0'" in text
+    assert "Provisional" in text
+
+
+def test_an_early_success_whose_arm_was_then_dropped_says_so_and_when(cut):
+    changes = [
+        ArmChange(4, "suspended", NOW - timedelta(days=220)),
+        ArmChange(4, "dropped", NOW),
+    ]
+    stopped = replace(closed(cut, ["early_success"]), arm_changes=changes)
+    fit = Fit(result_of("no_success", best_arm=8))
+
+    text = page_one(stopped, fit)
+    *_, orders = primary_result(Breakdown.by_name(stopped), fit).blocks
+
+    assert "That arm has since been closed, so it cannot be selected." in text
+    assert "NBH was suspended on 25 Apr 2025, then dropped on 1 Dec 2025." in text
+    assert [line.cells for line in orders.lines] == [
+        ["NBH", "Suspended", "25 Apr 2025", "1", "4"],
+        ["NBH", "Dropped", "1 Dec 2025", "2", "6"],
+    ]
+
+
+def test_with_every_arm_closed_there_is_no_best_arm(cut):
+    dropped = replace(cut, arm_changes=[ArmChange(arm, "dropped", NOW) for arm in range(2, 9)])
+    fit = Fit(result_of("no_success", best_arm=None) | {"is_comparable": False})
+
+    text = page_one(dropped, fit)
+
+    assert "No verdict. No arm that is still open can be compared with control." in text
+    assert "most likely to be best is" not in text
+    assert "(best)" not in str(primary_result(Breakdown.by_name(dropped), fit).blocks)
+    assert missing_outcomes(Breakdown.by_name(dropped), {PRIMARY: fit}).blocks
+
+
+def test_with_no_outcome_there_is_no_verdict_and_no_figure_from_the_prior(cut):
+    waiting = replace(cut, assigned=[replace(row, responses=("1", "", "", "")) for row in cut.assigned])
+
+    fits = primary_fits(waiting)
+
+    assert list(fits) == [PRIMARY]
+    assert "No verdict. There are no outcomes" in page_one(waiting, fits[PRIMARY])
+    [only_block] = primary_result(Breakdown.by_name(waiting), fits[PRIMARY]).blocks
+    assert "too few outcomes" in only_block.text
+
+
+def test_page_one_tells_of_a_boundary_that_did_not_stop_the_trial(cut):
+    text = page_one(closed(cut, ["early_success", "continue"]), Fit(result_of("no_success")))
+
+    assert "No success." in text
+    assert "Interim 1, at 6 subjects, advised: early success. The trial was not stopped on that" in text
+
+
 @pytest.mark.long
 def test_the_first_page_has_the_verdict_and_its_rule_and_no_page_contradicts_it(cut):
     breakdown = Breakdown.by_name(closed(cut, ["early_success"]))
-    fits = {final.PRIMARY: final.Fit(result_of("no_success", 0.812))}
-    sections = [final.result(breakdown, fits), final.missing_outcomes(breakdown, fits)]
-    context = {"document": Document("Final analysis", "", "", sections), "cut_at": cut.at}
+    fit = Fit(result_of("no_success", 0.812))
+    sections = [primary_result(breakdown, fit), missing_outcomes(breakdown, {PRIMARY: fit})]
+    document = Document("Final analysis", "", "", sections, first_page(breakdown, fit))
+    context = {"document": document, "cut_at": cut.at}
 
     pages = [" ".join(page.split()) for page in pdf_pages(render_pdf("reports/report_pdf.html", context))]
 

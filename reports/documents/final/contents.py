@@ -1,0 +1,73 @@
+"""Which sections the final report has. Importing this loads the engines, which no other report needs."""
+
+from collections.abc import Iterator
+
+from reports.documents.blocks import Section, Text
+from reports.documents.breakdown import Breakdown
+from reports.documents.final import continuous, first_page
+from reports.documents.final.effects import effects
+from reports.documents.final.fits import PRIMARY, Fit, primary_fits
+from reports.documents.final.incidence import incidence
+from reports.documents.final.missing_outcomes import missing_outcomes
+from reports.documents.final.other_model import other_model
+from reports.documents.final.primary import primary_result
+from reports.documents.final.serious_events import each_serious_event
+from reports.documents.final.sliding_score import sliding_score
+from reports.documents.final.subgroups import subgroups
+from reports.documents.final.survival import survival
+from reports.documents.sections import conduct, deaths, enrollment, events, measures, outcomes
+from reports.documents.sections.special_interest import special_interest
+
+
+def final_contents(breakdown: Breakdown) -> tuple[Section, list[Section]]:
+    """Return page one and the other sections. The breakdown must name the arms."""
+    if not breakdown.cut.assigned:
+        return Section(first_page.TITLE, [Text("Nobody has been randomized.")]), []
+    fits = primary_fits(breakdown.cut)
+    sections = [
+        *_subjects(breakdown),
+        *_primary_outcome(breakdown, fits),
+        *_secondary_outcomes(breakdown),
+        *_safety(breakdown),
+    ]
+    return first_page.first_page(breakdown, fits[PRIMARY]), sections
+
+
+def _subjects(breakdown: Breakdown) -> Iterator[Section]:
+    yield enrollment.flow(breakdown)
+    yield measures.baseline(breakdown)
+    if any(row.delivery for row in breakdown.cut.assigned):
+        yield conduct.treatment(breakdown)
+    yield conduct.deviations(breakdown)
+
+
+def _primary_outcome(breakdown: Breakdown, fits: dict[str, Fit]) -> Iterator[Section]:
+    yield primary_result(breakdown, fits[PRIMARY])
+    yield from effects(breakdown, fits[PRIMARY])
+    yield missing_outcomes(breakdown, fits)
+    yield outcomes.gose(breakdown)
+    if breakdown.cut.reporting.final.subgroup:
+        yield subgroups(breakdown)
+
+
+def _secondary_outcomes(breakdown: Breakdown) -> Iterator[Section]:
+    planned = breakdown.cut.reporting.final
+    yield sliding_score(breakdown)
+    yield from other_model(breakdown)
+    if planned.continuous:
+        yield continuous.continuous(breakdown)
+    if planned.durations:
+        yield continuous.durations(breakdown)
+
+
+def _safety(breakdown: Breakdown) -> Iterator[Section]:
+    # The upright sections come first, so that the pages turn sideways only once.
+    yield survival(breakdown)
+    yield incidence(breakdown)
+    yield each_serious_event(breakdown)
+    yield deaths.deaths(breakdown)
+    yield events.overview(breakdown)
+    if breakdown.cut.special_interest:
+        yield special_interest(breakdown)
+    yield events.by_term(breakdown, serious=True)
+    yield events.by_term(breakdown, serious=False)

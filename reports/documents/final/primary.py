@@ -1,0 +1,33 @@
+"""The primary analysis: the design's dose model, in all who were randomized."""
+
+from dataclasses import replace
+
+from reports.documents.blocks import Block, Section, note
+from reports.documents.breakdown import Breakdown
+from reports.documents.final.closed_arms import orders_table
+from reports.documents.final.fits import Fit
+from reports.documents.final.formats import diagnostics_sentence
+from reports.documents.final.inputs import design_of
+from reports.documents.numbers import fixed
+from reports.documents.sections import outcomes
+
+CAPTION = "The modeled rate of favorable outcome with its 95% credible interval, and the observed rate."
+
+
+def primary_result(breakdown: Breakdown, primary: Fit) -> Section:
+    cut = breakdown.cut
+    design = design_of(cut)
+    blocks: list[Block] = [primary.block(breakdown, "The primary model")]
+    if primary.result:
+        figure = outcomes.dose_response(breakdown, primary.result, cut.assigned, CAPTION)
+        blocks.insert(0, replace(figure, title="The dose response"))
+        gap = fixed(primary.result["second_engine"]["largest_gap"], 3)
+        sentences = [
+            outcomes.meanings(cut.design),
+            f"Model: {design.model.upper()}.",
+            diagnostics_sentence(primary.result["diagnostics"], design),
+            f"Two independent engines agreed to within {gap}.",
+        ]
+        blocks.append(note(" ".join(sentences)))
+    blocks += orders_table(breakdown)
+    return Section("The primary result", blocks)
