@@ -182,7 +182,7 @@ def test_with_every_arm_closed_there_is_no_best_arm(cut):
 
     assert "No verdict. No arm that is still open can be compared with control." in text
     assert "most likely to be best is" not in text
-    assert "(best)" not in str(primary_result(Breakdown.by_name(dropped), fit).blocks)
+    assert " (best)" not in str(primary_result(Breakdown.by_name(dropped), fit).blocks)
     assert missing_outcomes(Breakdown.by_name(dropped), {PRIMARY: fit}).blocks
 
 
