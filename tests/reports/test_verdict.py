@@ -193,8 +193,9 @@ def test_with_no_outcome_there_is_no_verdict_and_no_figure_from_the_prior(cut):
 
     assert list(fits) == [PRIMARY]
     assert "No verdict. There are no outcomes" in page_one(waiting, fits[PRIMARY])
-    [only_block] = primary_result(Breakdown.by_name(waiting), fits[PRIMARY]).blocks
-    assert "too few outcomes" in only_block.text
+    texts = [block.text for block in primary_result(Breakdown.by_name(waiting), fits[PRIMARY]).blocks]
+    assert "too few outcomes" in texts[0]
+    assert texts[1].startswith("Warning: No subject has a final response")
 
 
 def test_page_one_tells_of_a_boundary_that_did_not_stop_the_trial(cut):

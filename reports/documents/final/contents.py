@@ -16,6 +16,9 @@ from reports.documents.final.sliding_score import sliding_score
 from reports.documents.final.subgroups import subgroups
 from reports.documents.final.survival import survival
 from reports.documents.sections import conduct, deaths, enrollment, events, measures, outcomes
+from reports.documents.sections.clinical import clinical_course
+from reports.documents.sections.dose_received import harm_by_dose_received
+from reports.documents.sections.doses import dose_sections
 from reports.documents.sections.special_interest import special_interest
 
 
@@ -61,13 +64,16 @@ def _secondary_outcomes(breakdown: Breakdown) -> Iterator[Section]:
 
 
 def _safety(breakdown: Breakdown) -> Iterator[Section]:
-    # The upright sections come first, so that the pages turn sideways only once.
+    # The upright sections come first, so that the pages seldom turn sideways.
     yield survival(breakdown)
     yield incidence(breakdown)
     yield each_serious_event(breakdown)
+    yield from dose_sections(breakdown)
+    yield from harm_by_dose_received(breakdown)
     yield deaths.deaths(breakdown)
     yield events.overview(breakdown)
     if breakdown.cut.special_interest:
         yield special_interest(breakdown)
     yield events.by_term(breakdown, serious=True)
     yield events.by_term(breakdown, serious=False)
+    yield from clinical_course(breakdown)

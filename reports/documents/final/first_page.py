@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from adaptive.engine.evidence import warnings_about
 from reports.cut import Cut
 from reports.documents import signals
 from reports.documents.blocks import Block, Section, Text, Tiles, callout, note
@@ -12,7 +11,8 @@ from reports.documents.final.closed_arms import closed_arm_sentences
 from reports.documents.final.effects import MEASURES
 from reports.documents.final.fits import Fit
 from reports.documents.final.formats import ends, fraction
-from reports.documents.final.inputs import closed_arms_of, subjects_of, with_favorable_outcome, with_outcome
+from reports.documents.final.inputs import with_favorable_outcome, with_outcome
+from reports.documents.final.primary import data_warnings
 from reports.documents.numbers import counted, percent
 from reports.rows import Progress
 
@@ -29,9 +29,12 @@ def first_page(breakdown: Breakdown, primary: Fit) -> Section:
         blocks.append(Text(" ".join(history)))
     blocks += _best_arm(breakdown, primary)
     blocks += _counts(breakdown)
-    arm_names = [group.name for group in breakdown.arms]
-    if warnings := warnings_about(subjects_of(cut), arm_names, final=True, closed_arms=closed_arms_of(cut)):
-        blocks.append(note(f"Warning: {' '.join(warnings)}"))
+    if warnings := data_warnings(breakdown):
+        # All of them could run over the page.
+        text = f"Warning: {warnings[0]}"
+        if len(warnings) > 1:
+            text += f" The primary result lists {len(warnings) - 1} more."
+        blocks.append(Text(text))
     blocks.append(note(verdict.rule_text(cut)))
     return Section(TITLE, blocks, has_own_page=True)
 

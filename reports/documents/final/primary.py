@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from reports.documents.blocks import Block, Section, note
+from adaptive.engine.evidence import warnings_about
+from reports.documents.blocks import Block, Section, Text, note
 from reports.documents.breakdown import Breakdown
 from reports.documents.final.closed_arms import orders_table
 from reports.documents.final.fits import Fit
 from reports.documents.final.formats import diagnostics_sentence
-from reports.documents.final.inputs import design_of
+from reports.documents.final.inputs import closed_arms_of, design_of, subjects_of
 from reports.documents.numbers import fixed
 from reports.documents.sections import outcomes
 
@@ -29,5 +30,13 @@ def primary_result(breakdown: Breakdown, primary: Fit) -> Section:
             f"Two independent engines agreed to within {gap}.",
         ]
         blocks.append(note(" ".join(sentences)))
+    blocks += [Text(f"Warning: {warning}") for warning in data_warnings(breakdown)]
     blocks += orders_table(breakdown)
     return Section("The primary result", blocks)
+
+
+def data_warnings(breakdown: Breakdown) -> list[str]:
+    """Return a sentence for each gap in the outcomes, as `hobit analyze` does."""
+    cut = breakdown.cut
+    arm_names = [group.name for group in breakdown.arms]
+    return warnings_about(subjects_of(cut), arm_names, final=True, closed_arms=closed_arms_of(cut))
