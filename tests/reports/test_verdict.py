@@ -167,6 +167,9 @@ def test_an_early_success_whose_arm_was_then_dropped_says_so_and_when(cut):
     *_, orders = primary_result(Breakdown.by_name(stopped), fit).blocks
 
     assert "That arm has since been closed, so it cannot be selected." in text
+    assert "Success. The trial was stopped" in text
+    assert "No arm is selected" in text
+    assert "phase III is 2.5 ATA + NBH." in page_one(stopped, Fit(result_of("success", best_arm=8)))
     assert "NBH was suspended on 25 Apr 2025, then dropped on 1 Dec 2025." in text
     assert [line.cells for line in orders.lines] == [
         ["NBH", "Suspended", "25 Apr 2025", "1", "4"],

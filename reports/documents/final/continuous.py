@@ -29,7 +29,7 @@ def durations(breakdown: Breakdown) -> Section:
 
 
 def _section(breakdown: Breakdown, title: str, names: Sequence[str]) -> Section:
-    blocks: list[Block] = [Text(WHO_COUNTS)]
+    blocks: list[Block] = [Text(WHO_COUNTS, "follows")]
     for name in names:
         blocks.append(Heading(breakdown.cut.measures[name].title))
         blocks += _measure_blocks(breakdown, name)

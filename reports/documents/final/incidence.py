@@ -26,7 +26,8 @@ def incidence(breakdown: Breakdown) -> Section:
     blocks: list[Block] = [
         Text(
             "Bayesian logistic regression on the arm, in all who were randomized, however long they were "
-            f"followed. Adjusted for: {covariates}. An arm with no event has an odds ratio only by its prior."
+            f"followed. Adjusted for: {covariates}. An arm with no event owes its odds ratio to the prior.",
+            "follows",
         )
     ]
     for title, events in _kinds(breakdown).items():

@@ -26,7 +26,8 @@ def missing_outcomes(breakdown: Breakdown, fits: dict[str, Fit]) -> Section:
     blocks: list[Block] = [
         Text(
             f"The final outcome is missing for {share(len(unknown), len(cut.assigned))} of "
-            f"{counted(len(cut.assigned), 'subject')}."
+            f"{counted(len(cut.assigned), 'subject')}.",
+            "follows",
         ),
         *_counts(breakdown, unknown),
         _comparison(breakdown, fits),

@@ -35,7 +35,7 @@ def other_model(breakdown: Breakdown) -> Iterator[Section]:
         fit = fast_fit(subjects_of(cut), design)
 
     lead = "This analysis does not change the verdict. It is the primary analysis with another dose model."
-    blocks: list[Block] = [Text(f"{lead} {_model_text(design)}")]
+    blocks: list[Block] = [Text(f"{lead} {_model_text(design)}", "follows")]
     if fit.result:
         figure = outcomes.dose_response(breakdown, fit.result, cut.assigned, CAPTION)
         blocks.append(replace(figure, title=f"The dose response in the {name}"))

@@ -29,6 +29,8 @@ def primary_result(breakdown: Breakdown, primary: Fit) -> Section:
             diagnostics_sentence(primary.result["diagnostics"], design),
             f"Two independent engines agreed to within {gap}.",
         ]
+        if design.closed_arms:
+            sentences.insert(1, "A closed arm is left out of P(best).")
         blocks.append(note(" ".join(sentences)))
     blocks += [Text(f"Warning: {warning}") for warning in data_warnings(breakdown)]
     blocks += orders_table(breakdown)

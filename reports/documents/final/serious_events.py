@@ -20,7 +20,8 @@ METHODS = (
     "Subjects with the event. The difference is all active arms' percentage less control's, with Newcombe's "
     "95% interval. The p is from the Fisher-Freeman-Halton exact test that every arm has the same risk. It "
     "takes the arms' sizes as fixed, and ignores when their subjects were enrolled. The tables by organ "
-    "class and term have every arm's count."
+    "class and term have every arm's count. An event of special interest also counts if the site marked it "
+    "as one, whatever its coded term."
 )
 SMALLEST_P = 0.001
 
@@ -35,7 +36,7 @@ def each_serious_event(breakdown: Breakdown) -> Section:
         of_interest[label] = [row for row in serious if code in row.special_interest]
     by_term = most_common(breakdown, serious, lambda row: row.term)
 
-    blocks: list[Block] = [Text(LEAD)]
+    blocks: list[Block] = [Text(LEAD, "follows")]
     if of_interest:
         blocks.append(_table(breakdown, of_interest, "Serious events of special interest, across the arms"))
     blocks.append(_table(breakdown, by_term, "Serious events by coded term, across the arms"))

@@ -43,7 +43,7 @@ def sliding_score(breakdown: Breakdown) -> Section:
     cutoffs = np.array([row.cutoff for row in cut.assigned], dtype=float)
     fit = fit_sliding_score(subjects_of(cut), scores, cutoffs, design, seed=SEED)
 
-    blocks: list[Block] = [Text(LEAD)]
+    blocks: list[Block] = [Text(LEAD, "follows")]
     if fit is None:
         blocks += [_table(breakdown, None), Text(TOO_FEW)]
     elif failures := fit.analysis.diagnostics.failures(design):

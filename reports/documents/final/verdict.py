@@ -26,9 +26,17 @@ def selected_arm(cut: Cut, primary: Fit) -> int | None:
     The final analysis picks it, even after a stop for early success: it has the outcomes that were then
     still pending.
     """
-    if primary.best is None or not is_success(cut, primary):
+    if primary.result is None or primary.best is None or not is_success(cut, primary):
+        return None
+    # The early success of an arm that was then closed is no evidence for another.
+    if _stopped_for_a_closed_arm(cut) and primary.result["decision"] != SUCCESS:
         return None
     return int(primary.best["arm"])
+
+
+def _stopped_for_a_closed_arm(cut: Cut) -> bool:
+    interim = stopping_interim(cut)
+    return bool(interim and interim.result and interim.result["best_arm"] in closed_arms_of(cut))
 
 
 def headline(breakdown: Breakdown, primary: Fit) -> str:
@@ -61,8 +69,9 @@ def _stopped(breakdown: Breakdown, interim: CutInterim, primary: Fit) -> list[st
         f"The best arm was then {breakdown.name_of(then_best['arm'])}, with a probability of "
         f"{fixed(then_best['p_better'], 3)} of being better than control.",
     ]
-    if then_best["arm"] in closed_arms_of(cut):
+    if is_success(cut, primary) and _stopped_for_a_closed_arm(cut):
         sentences.append("That arm has since been closed, so it cannot be selected.")
+        sentences.append("Another can be only if it meets the final thresholds.")
     if primary.result is None or primary.best is None:
         return [*sentences, f"{_why_no_best_arm(primary)}, which does not change the verdict."]
 
