@@ -92,6 +92,9 @@ class AssignedRow(Row):
     gose: dict[str, int | None]
     delivery: Delivery | None
     # The final response under each of the cut's `outcome_rules` but the study's own, by the rule's key.
+    # The lowest GOS-E that is favorable for the subject, and how far above it they ended. None if not known.
+    cutoff: int | None = None
+    sliding_score: int | None = None
     finals_by_other_rules: dict[str, str] = field(default_factory=dict)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hobit.trial.times import show_date
 from reports.cut import Cut
-from reports.documents.blocks import Line, Section, Table, Text
+from reports.documents.blocks import Line, Section, Table
 from reports.documents.breakdown import Breakdown
 from reports.documents.document import Document, Progress, render_document
 from reports.documents.sections import (
@@ -105,9 +105,13 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
             title = f"{own_site.name}: report card and care profile"
             return Document(title, OPEN, POOLED, sites.one_site(Breakdown.pooled(cut), own_site))
         case Kind.FINAL:
+            # This loads the engines, which no other report needs.
+            from reports.documents.final.contents import final_contents
+
             title = "Final analysis" if cut.is_locked else "Final analysis, provisional"
-            sections = list(_final(Breakdown.by_name(cut)))
-            return Document(title, UNBLINDED, f"{by_name} The analysis is by intent to treat.", sections)
+            about = f"{by_name} The analysis is by intent to treat."
+            page_one, sections = final_contents(Breakdown.by_name(cut))
+            return Document(title, UNBLINDED, about, sections, page_one)
 
 
 def _code_key(cut: Cut, has_doses: bool) -> Section:
@@ -157,25 +161,3 @@ def _closed(breakdown: Breakdown, *, unblinded: bool = False) -> list[Section]:
     sections.append(event_listing.listing(breakdown))
     sections.append(profiles.profiles(breakdown))
     return sections
-
-
-def _final(breakdown: Breakdown) -> Iterator[Section]:
-    if not breakdown.cut.assigned:
-        yield Section("The primary result", [Text("Nobody has been randomized.")])
-        return
-    # These load the engines, which no other report needs.
-    from reports.documents.sections import final, secondary
-
-    fits = final.primary_fits(breakdown.cut)
-    planned = breakdown.cut.reporting.final
-    yield final.result(breakdown, fits)
-    yield final.missing_outcomes(breakdown, fits)
-    yield outcomes.gose(breakdown)
-    if planned.subgroup:
-        yield final.subgroups(breakdown)
-    if planned.continuous:
-        yield secondary.continuous(breakdown)
-    yield secondary.survival(breakdown)
-    yield secondary.incidence(breakdown)
-    yield enrollment.flow(breakdown)
-    yield measures.baseline(breakdown)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from adaptive.design import design_of
-from adaptive.responses import DEAD, response_fields, responses_of
+from adaptive.responses import DEAD, favorable_cutoff, response_fields, responses_of
 from adaptive.schedule import next_due_at
 from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import Catalog, installed_forms
@@ -39,6 +39,7 @@ from reports.selectors.measures import describe_measure, field_of, gose_at, meas
 from reports.selectors.outcome_rules import finals_by_other_rules, outcome_rules
 from reports.selectors.profiles import narrative_rows, timeline_row
 from reports.selectors.skipped_sessions import skipped_rows
+from reports.selectors.sliding_score import final_score
 from reports.selectors.thresholds import ThresholdFinder
 from reports.synopsis import synopsis_of
 from treatment import plan
@@ -216,6 +217,7 @@ def _assigned_row(casebook: Casebook, is_locked: bool) -> AssignedRow:
             gose[rule.visit] = listings.GOSE_DEAD
         elif casebook.today >= window.target:
             gose[rule.visit] = gose_at(casebook, rule.visit)
+    cutoff = favorable_cutoff(casebook, assignment)
     return AssignedRow(
         subject=subject.study_id,
         site=assignment.site_number,
@@ -225,6 +227,8 @@ def _assigned_row(casebook: Casebook, is_locked: bool) -> AssignedRow:
         gose=gose,
         finals_by_other_rules=finals_by_other_rules(casebook, is_locked=is_locked),
         delivery=_delivery(casebook),
+        cutoff=cutoff,
+        sliding_score=final_score(casebook, responses, cutoff),
     )
 
 

@@ -18,7 +18,8 @@ from hobit.trial.study import current_study
 from monitoring.actions.checks import check_subject
 from reports.cut import Cut
 from reports.documents.breakdown import Breakdown
-from reports.documents.sections import deaths, events, indicators, secondary
+from reports.documents.final import incidence
+from reports.documents.sections import deaths, events, indicators
 from reports.documents.sections.first_page import first_page
 from reports.documents.sections.special_interest import special_interest
 from reports.selectors.data_cut import take_cut
@@ -123,8 +124,8 @@ def test_a_death_with_no_event_is_one_serious_event_everywhere_and_late_after_a_
     assert lines_from("Any serious event", first_page(closed, with_advice=False), 1)[0][-1] == "1 (50%)"
     assert lines_of(deaths.deaths(closed))[-1][1:] == [subject.study_id, "4", "No fatal event reported"]
     analyzed = []
-    monkeypatch.setattr(secondary, "_incidence_blocks", lambda _, rows, rng: analyzed.append(rows) or [])
-    secondary.incidence(Breakdown.by_name(cut))
+    monkeypatch.setattr(incidence, "_incidence_blocks", lambda _, rows, rng: analyzed.append(rows) or [])
+    incidence.incidence(Breakdown.by_name(cut))
     assert [[row.subject for row in rows] for rows in analyzed] == [[subject.study_id], []]
 
     with clock.pretend(late):

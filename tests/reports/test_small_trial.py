@@ -22,8 +22,11 @@ from reports.documents.blocks import Figure, Heading, Line, Section, Table, Text
 from reports.documents.breakdown import Breakdown
 from reports.documents.document import Document
 from reports.documents.editions import compose, render_report
+from reports.documents.final.fits import regression_fit
+from reports.documents.final.incidence import incidence
+from reports.documents.final.missing_outcomes import missing_outcomes
 from reports.documents.numbers import fixed, percent
-from reports.documents.sections import deaths, enrollment, final, interims, secondary
+from reports.documents.sections import deaths, enrollment, interims
 from reports.models import Kind
 from reports.rows import Progress, ProgressRow
 from tests.adaptive.engine.examples import DESIGN
@@ -245,7 +248,7 @@ def test_a_death_is_listed_with_its_coded_cause_or_counted_as_having_no_fatal_ev
 
 def test_until_the_lock_the_final_report_says_how_many_of_the_missing_have_died(cut):
     def notes(cut):
-        blocks = final.missing_outcomes(Breakdown.by_name(cut), {}).blocks
+        blocks = missing_outcomes(Breakdown.by_name(cut), {}).blocks
         return " ".join(getattr(block, "text", "") for block in blocks)
 
     # Subject 6, whose final visit has not come.
@@ -313,6 +316,9 @@ def test_the_final_report_has_each_analysis_and_its_sensitivity_tables_match_imp
         "Provisional", "No success. The arm most likely", "Two independent engines agreed", "The final outcome is missing for 3 (50%) of 6 subjects",
         "Imputation by logistic regression", "Yes (1 subject)", "No (1 subject)", "Not known, and left out: 4", "There are too few values",
         "Alive at day 182, %", "Adjusted for: Age; GCS at screening", "A serious event of special interest",
+        "Each arm against control", "Secondary: the sliding score", "Secondary: the EMAX model", "Time with ICP above 20 mmHg, h",
+        "Each serious event across the arms", "All events by organ class and term", "Events of special interest", "Treatment delivered",
+        "Eligibility violations and deviations",
     ]  # fmt: skip
     assert absent(expected, text) == []
     assert "There is no result" not in text
@@ -332,8 +338,8 @@ def test_a_logistic_regression_that_did_not_converge_gives_a_reason_and_no_resul
     monkeypatch.setattr(logistic, "DRAWS", 20)
     monkeypatch.setattr(logistic, "STRETCHES", [1])
 
-    blocks = secondary.incidence(Breakdown.by_name(cut)).blocks
-    fit = final.regression_fit(cut)
+    blocks = incidence(Breakdown.by_name(cut)).blocks
+    fit = regression_fit(cut)
 
     assert str(blocks).count("There is no result. The logistic regression did not converge") == 2
     assert not any(isinstance(block, Table | Figure) for block in blocks)
