@@ -165,7 +165,9 @@ class Breakdown:
         """
         return self.line(label, lambda group: self.subjects_cell(group, rows, among), style)
 
-    def tables(self, corner: str, lines: Iterable[Line], title: str = "") -> Iterator[Table]:
+    def tables(
+        self, corner: str, lines: Iterable[Line], title: str = "", *, has_differences: bool = True
+    ) -> Iterator[Table]:
         """Yield the lines as one table, or as several if the groups do not fit across a page."""
         lines = list(lines)
         groups = self.groups
@@ -179,11 +181,12 @@ class Breakdown:
                 shown_lines.append(Line([label, *cells[start : start + len(shown)]], line.style))
             weights = [POOL_WEIGHT if group.is_pool else 1 for group in shown]
             label_width = min(max(100 - column_percent * sum(weights), NARROWEST_LABEL), WIDEST_LABEL)
-            yield Table([corner, *map(_heading, shown)], shown_lines, [label_width], title, weights)
+            headings = [_heading(group, has_differences) for group in shown]
+            yield Table([corner, *headings], shown_lines, [label_width], title, weights)
 
 
-def _heading(group: Group) -> Cell:
-    if group.is_pool:
+def _heading(group: Group, has_differences: bool) -> Cell:
+    if group.is_pool and has_differences:
         return group.name, f"n={group.size}", "Difference (95% CI)"
     return group.name, f"n={group.size}"
 

@@ -43,6 +43,7 @@ BY_CODE = (
     "same in every report. An arm's events can still hint at its treatment. "
     "Do not share this report with anyone who helps to run the trial."
 )
+POOLS_HINT = " The pooled columns show which letters are in each pool."
 BY_NAME = "This report names the arms."
 
 
@@ -71,6 +72,8 @@ def compose(kind: Kind, cut: Cut, site: int | None = None) -> Document:
     """Return the title, mark and sections of this kind of report."""
     has_doses = all(arm.dose is not None for arm in cut.arms)
     by_code = BY_CODE.format("dose" if has_doses else "treatment")
+    if cut.reporting.pools:
+        by_code += POOLS_HINT
     by_name = BY_NAME
     if cut.board_unblinded_on:
         unblinded_since = f" The board has been unblinded since {show_date(cut.board_unblinded_on)}."

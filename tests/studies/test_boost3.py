@@ -86,7 +86,7 @@ def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse
     sizes = Counter(letters[assignment.arm] for assignment in assignments)
     for expected in (
         "Enrolled: 12 of at most 1094 subjects",
-        "of 13 screened",
+        "All sites Open 13 1 0 12 (92%)",
         "Younger than 14",
         "Consent taken or documented wrongly",
         f"A n={sizes['A']} B n={sizes['B']} All n=12",

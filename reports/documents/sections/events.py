@@ -52,7 +52,9 @@ def overview(breakdown: Breakdown) -> Section:
         note(f"Of all who were randomized, however long they have been followed. {WHO_ASSESSES}"),
         *about_differences(breakdown),
         *about_unreported_deaths(breakdown),
-        *breakdown.tables("Events", event_lines, "Events by severity, relation and timing"),
+        *breakdown.tables(
+            "Events", event_lines, "Events by severity, relation and timing", has_differences=False
+        ),
         note("This table counts events, not subjects. The day of onset is the median (quartiles)."),
     ]
     return Section("Adverse events", blocks, is_wide=breakdown.is_wide)
