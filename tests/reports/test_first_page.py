@@ -138,7 +138,10 @@ def test_the_plot_ranks_events_from_the_largest_excess_to_the_largest_deficit(tr
 
     assert len(list(ranking.ranking(Breakdown.by_code(replace(cut, events=events))))) == 1
 
-    assert [row[0] for row in drawn] == ["Cough", "Death", "Any serious event", "Rash"]
+    high_icp = "ICP above 20 mmHg for over 25% of the time"
+    assert [row[0] for row in drawn] == ["Cough", "Death", "Any serious event", high_icp, "Rash"]
+    # Only one of the six subjects who were copied has any readings, and theirs are the denominator.
+    assert drawn[3][1:3] == (100, 100)
     assert drawn[0][1:3] == pytest.approx((100 * 13 / 94, 0))
     assert drawn[-1][3][0] == -50
     assert list(ranking.ranking(Breakdown.pooled(cut))) == []

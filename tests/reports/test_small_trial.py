@@ -84,9 +84,9 @@ OPEN = [
 ]
 
 
-def across(label, control, a, b, everyone, empty="–"):
-    """Arms C to G have nobody."""
-    return " ".join([label, control, a, b, *[empty] * 5, everyone])
+def across(label, control, a, b, everyone, empty="–", pools=()):
+    """Arms C to G have nobody. Of the pools, the hyperbaric one is arm A, and the active one is A and B."""
+    return " ".join([label, control, a, b, *[empty] * 5, *pools, everyone])
 
 
 CLOSED = [
@@ -105,10 +105,12 @@ CLOSED = [
     across("Skipped", "–", "0 (0%)", "1 (33%)", "1 (25%)"),
     across("Not recorded", "–", "1 (100%)", "1 (33%)", "2 (50%)"),
     across("First session begun in time", "–", "0% 0/1", "50% 1/2", "33% 1/3"),
-    # Three more forms on each of five days, for each subject: 216 + 90.
-    across("Forms submitted", "3% 5/153", "0% 0/48", "4% 4/105", "3% 9/306"),
+    across("Forms submitted", "5% 5/108", "0% 0/33", "4% 3/75", "4% 8/216"),
+    # Three more forms on each of five days, for each subject.
+    across("Forms about treatment submitted", "0% 0/45", "0% 0/15", "3% 1/30", "1% 1/90"),
+    across("DCRs issued", "1", "0", "1", "2", "0"),
     # Subject 2's event was reported as fatal before the date of death, which is a conflict.
-    across("DCRs issued", "2", "0", "2", "4", "0"),
+    across("DCRs about treatment", "1", "0", "1", "2", "0"),
     across("Reached the visit's date", "3", "0", "2", "5", "0"),
     across("Outcome not known", "1", "0", "1", "2", "0"),
     across("1 Dead", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
@@ -116,13 +118,40 @@ CLOSED = [
     across("6 Upper moderate disability", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
     across("4 Upper severe disability", "1 (50%)", "–", "0 (0%)", "1 (33%)"),
     across("Favorable, as counted by the model", "50% 1/2", "–", "100% 1/1", "67% 2/3"),
-    across("Deaths", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
     across(
-        "Alive at day 30", "50% 1 at risk", "– 0 at risk", "100% 2 at risk", "75% 3 at risk", "– 0 at risk"
+        "Deaths",
+        "1 (33%)",
+        "0 (0%)",
+        "0 (0%)",
+        "1 (17%)",
+        pools=["0 (0%) −33 (−79 to +51)", "0 (0%) −33 (−79 to +29)"],
+    ),
+    across(
+        "Alive at day 30",
+        "50% 1 at risk",
+        "– 0 at risk",
+        "100% 2 at risk",
+        "75% 3 at risk",
+        "– 0 at risk",
+        pools=["– 0 at risk", "100% 2 at risk"],
     ),
     across("Any serious event", "1 (33%)", "1 (100%)", "1 (50%)", "3 (50%)"),
-    across("Pneumonia, reported", "1 (33%)", "0 (0%)", "0 (0%)", "1 (17%)"),
-    across("Pneumothorax", "0", "0", "1 (50%) 2 / 1 / 1 day 3", "1 (17%) 2 / 1 / 1 day 3"),
+    across(
+        "Pneumonia",
+        "1 (33%)",
+        "0 (0%)",
+        "0 (0%)",
+        "1 (17%)",
+        pools=["0 (0%) −33 (−79 to +51)", "0 (0%) −33 (−79 to +29)"],
+    ),
+    across(
+        "Pneumothorax",
+        "0",
+        "0",
+        "1 (50%) 2 / 1 / 1 day 3",
+        "1 (17%) 2 / 1 / 1 day 3",
+        pools=["0 (0%) 0 (−56 to +79)", "1 (33%) +33 (−29 to +79)"],
+    ),
     "Each death Arm Subject Day Cause: the fatal event, as coded Control HB-",
     "8 Pneumonia 5 No No Fatal A HB-",
     "1 Not yet coded – – – – B HB-",
@@ -228,8 +257,8 @@ def lines_of(section):
         ({}, [], "Pneumonia"),
         ({"grade": None}, [], "Pneumonia"),
         ({"led_to_death": False}, [], "Pneumonia"),
-        ({"grade": 4, "led_to_death": False}, [["1", *"0" * 7, "1"]], "No fatal event reported"),
-        (None, [["1", *"0" * 7, "1"]], "No fatal event reported"),
+        ({"grade": 4, "led_to_death": False}, [["1", *"0" * 9, "1"]], "No fatal event reported"),
+        (None, [["1", *"0" * 9, "1"]], "No fatal event reported"),
     ],
 )
 def test_a_death_is_listed_with_its_coded_cause_or_counted_as_having_no_fatal_event(
@@ -271,12 +300,18 @@ def test_the_advice_names_the_first_boundary_that_an_earlier_interim_crossed(cut
 
 
 def test_the_safety_report_is_the_closed_reports_safety_sections(cut):
-    titles = [section.title for section in compose(Kind.SAFETY, cut).sections]
+    """With all else that the protocol's §10.5.1 lists, and with no outcome or interim."""
+    document = compose(Kind.SAFETY, with_an_interim(cut))
+    in_closed = compose(Kind.CLOSED, with_an_interim(cut)).sections
 
-    assert titles == [
-        "Summary", "Deaths and survival", "Adverse events", "Events of special interest", "Serious events by organ class and term",
-        "All events by organ class and term", "Listing of serious events",
+    assert [section.title for section in document.sections] == [
+        "Since the last meeting", "Events ranked by their difference from control", "Deaths and survival", "Adverse events",
+        "Events of special interest", "Serious events by organ class and term", "All events by organ class and term", "Safety by site",
+        "Accrual", "Subject disposition", "Baseline characteristics", "Eligibility violations and deviations", "Treatment delivered",
+        "Medications and surgery", "Timeliness and completeness of the data", "Listing of serious events",
     ]  # fmt: skip
+    assert all(lines_of(section) in map(lines_of, in_closed) for section in document.sections)
+    assert "advises" not in str(document)
 
 
 def test_a_report_card_sets_its_site_against_the_standards_and_the_others_without_naming_them(cut):
