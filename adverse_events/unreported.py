@@ -39,24 +39,41 @@ def unreported_death(casebook: Casebook) -> dict[str, str]:
 
 def days_past_threshold(threshold: Threshold, casebook: Casebook) -> Iterator[date]:
     """Yield the day of each reading that meets the threshold's condition."""
+    for sheet, cell in _cells_of(threshold, casebook):
+        if not sheet.is_shown(cell) or not truth(sheet.evaluate(threshold.when, cell)):
+            continue
+        group = sheet.form.groups_by_name.get(cell.field.group or "")
+        read_at: object = None
+        if group and group.hours and cell.row:
+            read_at = hour_of_row(cell.row)
+        elif threshold.at:
+            read_at = sheet.evaluate(threshold.at, cell)
+        yield _day_of_reading(read_at, sheet)
+
+
+def has_reading(threshold: Threshold, casebook: Casebook) -> bool:
+    """Whether the threshold's field has a value anywhere, or its condition is met without one."""
+    for sheet, cell in _cells_of(threshold, casebook):
+        if not sheet.is_shown(cell):
+            continue
+        has_value = sheet.value(threshold.field, cell.row) not in (None, ())
+        if has_value or truth(sheet.evaluate(threshold.when, cell)):
+            return True
+    return False
+
+
+def _cells_of(threshold: Threshold, casebook: Casebook) -> Iterator[tuple[Sheet, Cell]]:
     for sheet in casebook.sheets_with(threshold.field):
         field = sheet.form.by_name.get(threshold.field)
         if field is None:
             # This version of the form does not have the field.
             continue
         group = sheet.form.groups_by_name.get(field.group or "")
-        cells = [Cell(field)]
-        if group:
-            cells = [Cell(field, row) for row in sheet.rows(group)]
-        for cell in cells:
-            if not sheet.is_shown(cell) or not truth(sheet.evaluate(threshold.when, cell)):
-                continue
-            read_at: object = None
-            if group and group.hours and cell.row:
-                read_at = hour_of_row(cell.row)
-            elif threshold.at:
-                read_at = sheet.evaluate(threshold.at, cell)
-            yield _day_of_reading(read_at, sheet)
+        if group is None:
+            yield sheet, Cell(field)
+            continue
+        for row in sheet.rows(group):
+            yield sheet, Cell(field, row)
 
 
 def _day_of_reading(read_at: object, sheet: Sheet) -> date:

@@ -24,6 +24,7 @@ from reports.rows import (
     PatientRow,
     PossibleEventRow,
     ProgressRow,
+    ReadingsRow,
     Row,
     ThresholdRow,
 )
@@ -201,6 +202,7 @@ class Cut:
     synopsis: Synopsis | None = None
     thresholds: CutThresholds | None = None
     past_threshold: list[ThresholdRow] = field(default_factory=list)
+    with_readings: list[ReadingsRow] | None = None
     is_censored_at_last_contact: bool = False
     possible_events: list[PossibleEventRow] | None = None
     skipped_sessions: list[SkippedRow] | None = None

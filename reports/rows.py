@@ -178,6 +178,13 @@ class PossibleEventRow(Row):
 
 
 @dataclass(frozen=True, slots=True)
+class ReadingsRow(Row):
+    """A subject with a reading that could have met an event's threshold, on a form that every arm has."""
+
+    event: str
+
+
+@dataclass(frozen=True, slots=True)
 class ThresholdRow(Row):
     """A subject whose readings met the threshold of an event of special interest."""
 

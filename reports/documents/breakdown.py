@@ -80,10 +80,16 @@ class Breakdown:
     def for_safety(self) -> Self:
         """Return this breakdown with the study's pools and that of all active arms, if control is named.
 
-        Its tables need a section that `is_wide`.
+        If both of two arms have letters, the second is set against the first. The tables need a section
+        that `is_wide`.
         """
-        if self.control is None:
+        if self.reference is None:
             return self
+        if self.control is None:
+            first, second = self.arms
+            return replace(
+                self, pools=[Group(f"{second.name} against {first.name}", second.subjects, is_pool=True)]
+            )
         active = [arm.number for arm in self.cut.arms if arm.number != 1]
         pools = []
         for name, numbers in {**self.cut.reporting.pools, ALL_ACTIVE: active}.items():
@@ -123,6 +129,13 @@ class Breakdown:
                 return group
         return None
 
+    @property
+    def reference(self) -> Group | None:
+        """The arm that differences are taken from: control, or else the first of just two letters."""
+        if self.control is None and len(self.arms) == 2:
+            return self.arms[0]
+        return self.control
+
     def name_of(self, arm: int) -> str:
         """Return what this report calls the arm with this number."""
         return next(group.name for group in self.arms if group.arm and group.arm.number == arm)
@@ -143,10 +156,11 @@ class Breakdown:
     def difference(
         self, group: Group, rows: Sequence[Row], among: Sequence[Row] | None = None
     ) -> Difference | None:
-        """Return the group's risk of having any of the rows, less control's."""
-        if self.control is None:
+        """Return the group's risk of having any of the rows, less that of the reference arm."""
+        reference = self.reference
+        if reference is None:
             return None
-        return risk_difference(group.risk(rows, among), self.control.risk(rows, among))
+        return risk_difference(group.risk(rows, among), reference.risk(rows, among))
 
     def subjects_cell(self, group: Group, rows: Sequence[Row], among: Sequence[Row] | None = None) -> Cell:
         """Return the number and percentage of subjects with any of the rows, and a pool's difference."""

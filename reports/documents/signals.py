@@ -7,7 +7,11 @@ from reports.documents.breakdown import Breakdown, Group
 from reports.documents.differences import Difference
 from reports.documents.sections.clinical import yes_no_findings
 from reports.documents.sections.events import most_common
-from reports.documents.sections.special_interest import reported_or_measured, reports_of
+from reports.documents.sections.special_interest import (
+    measured_only_on_other_forms,
+    reported_or_measured,
+    reports_of,
+)
 from reports.rows import EventRow, Row
 from reports.selectors.events import UNCODED, UNREPORTED_DEATH
 
@@ -20,6 +24,8 @@ class Harm:
     rows: Sequence[Row]
     # The rows of the subjects in whom it is known. None if that is everyone.
     among: Sequence[Row] | None = None
+    # Whether its count in one arm could show which treatment that arm has.
+    reveals_arm: bool = False
 
     @property
     def subjects(self) -> frozenset[str]:
@@ -57,24 +63,37 @@ def serious_harms(breakdown: Breakdown) -> list[Harm]:
         # An event that is not coded yet is counted here, if the site marked its kind.
         harms.append(Harm(f"{label}, serious", _serious(reports_of(cut, code))))
     for organ_class, rows in most_common(breakdown, serious, lambda row: row.organ_class).items():
-        harms.append(Harm(f"Any serious: {organ_class}", rows))
+        if organ_class != UNREPORTED_DEATH:
+            harms.append(Harm(f"Any serious: {organ_class}", rows))
     return _distinct(harms)
 
 
-def other_harms(breakdown: Breakdown) -> list[Harm]:
-    """Return the events of any severity, unless all are serious, and the clinical findings."""
+def special_harms(breakdown: Breakdown) -> list[Harm]:
+    """Return the events of special interest, by reports and readings, unless all are reported as serious."""
     cut = breakdown.cut
     harms = []
     for code, label in cut.special_interest.items():
-        harms.append(Harm(label, reported_or_measured(cut, code)))
-    # Such a term is part of its kind above, under what may be the same name.
+        rows = reported_or_measured(cut, code)
+        is_measured = cut.thresholds is not None and code in cut.thresholds.on_shared_forms
+        harms.append(Harm(f"{label}, reported or measured" if is_measured else label, rows))
+        if only_in_sessions := measured_only_on_other_forms(cut, code):
+            with_sessions = [*rows, *only_in_sessions]
+            harms.append(Harm(f"{label}, with readings in sessions", with_sessions, reveals_arm=True))
+    return _distinct(harms, already=serious_harms(breakdown))
+
+
+def other_harms(breakdown: Breakdown) -> list[Harm]:
+    """Return the other events of any severity, unless all are serious, and the clinical findings."""
+    cut = breakdown.cut
+    harms = []
+    # Such a term is counted with its kind of special interest, under what may be the same name.
     special_labels = {label.casefold() for label in cut.special_interest.values()}
     for term, rows in _by_term(breakdown, cut.events):
         if term.casefold() not in special_labels:
             harms.append(Harm(term, rows))
     for label, rows, among in yes_no_findings(breakdown):
         harms.append(Harm(label, rows, among))
-    return _distinct(harms, already=serious_harms(breakdown))
+    return _distinct(harms, already=[*serious_harms(breakdown), *special_harms(breakdown)])
 
 
 def signals_in(breakdown: Breakdown, group: Group, harms: Iterable[Harm]) -> Iterator[Signal]:
@@ -84,32 +103,39 @@ def signals_in(breakdown: Breakdown, group: Group, harms: Iterable[Harm]) -> Ite
             yield Signal(harm, group, difference)
 
 
-def largest_in_pools(breakdown: Breakdown, harms: Sequence[Harm], count: int) -> list[Harm]:
-    """Return the harms with the largest excess over control in any pool, the largest first."""
-    excesses = []
+def clearest_in_pools(breakdown: Breakdown, harms: Sequence[Harm], count: int) -> list[Harm]:
+    """Return the harms with the clearest excess in any pool, the clearest first."""
+    found = []
     for pool in breakdown.pools:
-        excesses += [
-            signal for signal in signals_in(breakdown, pool, harms) if signal.difference.estimate > 0
-        ]
-    excesses.sort(key=lambda signal: -signal.difference.estimate)
-    by_label = {signal.harm.label: signal.harm for signal in excesses}
+        found += signals_in(breakdown, pool, harms)
+    by_label = {signal.harm.label: signal.harm for signal in _clearest_first(breakdown, found)}
     return list(by_label.values())[:count]
 
 
 def clearest_in_arms(breakdown: Breakdown, harms: Sequence[Harm], count: int) -> list[Signal]:
-    """Return the clearest excess over control of each of `count` arms, the clearest first.
-
-    Arms are small, so they are ranked by the interval's lower end: 7 of 9 then comes before 1 of 1.
-    """
+    """Return the clearest excess of each of `count` arms, the clearest first."""
+    if not breakdown.names_arms:
+        harms = [harm for harm in harms if not harm.reveals_arm]
     clearest = []
     for group in breakdown.arms:
-        excesses = [
-            signal for signal in signals_in(breakdown, group, harms) if signal.difference.estimate > 0
-        ]
-        if excesses:
-            clearest.append(max(excesses, key=lambda signal: signal.difference.lower))
-    clearest.sort(key=lambda signal: -signal.difference.lower)
-    return clearest[:count]
+        clearest += _clearest_first(breakdown, signals_in(breakdown, group, harms))[:1]
+    return _clearest_first(breakdown, clearest)[:count]
+
+
+def _clearest_first(breakdown: Breakdown, found: Iterable[Signal]) -> list[Signal]:
+    """Rank the excesses by the lower end of their intervals, so that 7 of 9 comes before 1 of 1.
+
+    Between two letters, either of which may be control, an excess in either counts.
+    """
+    excesses = []
+    for signal in found:
+        difference = signal.difference
+        if difference.estimate > 0:
+            excesses.append((difference.lower, signal))
+        elif difference.estimate < 0 and breakdown.control is None:
+            excesses.append((-difference.upper, signal))
+    excesses.sort(key=lambda excess: -excess[0])
+    return [signal for _, signal in excesses]
 
 
 def _serious(events: Iterable[EventRow]) -> list[EventRow]:

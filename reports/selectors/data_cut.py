@@ -29,7 +29,7 @@ from regulatory.readiness import latest_activations
 from reports.cut import AssignedRow, Cut, CutArm, CutSite, CutThresholds, Delivery, MeasuredRow
 from reports.definition import current_reporting
 from reports.meetings.for_cut import since_the_board_met
-from reports.rows import ThresholdRow
+from reports.rows import ReadingsRow, ThresholdRow
 from reports.selectors import listings
 from reports.selectors.archive import board_unblinding
 from reports.selectors.course_measures import shared_course
@@ -71,6 +71,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
     skipped = []
     timelines = []
     past_threshold: list[ThresholdRow] = []
+    with_readings: list[ReadingsRow] = []
     finder = ThresholdFinder(catalog)
     measured_fields = [rule.field for rule in rules.values()]
     measured_fields += [mark.date for mark in reporting.subject_profiles.marks]
@@ -79,6 +80,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         measured.append(MeasuredRow(casebook.subject.study_id, casebook.subject.site.number, values))
         assigned.append(_assigned_row(casebook, is_locked))
         past_threshold += finder.rows(casebook)
+        with_readings += finder.readings_rows(casebook)
         skipped += skipped_rows(casebook)
         timelines.append(timeline_row(casebook, reporting.subject_profiles.marks))
 
@@ -125,6 +127,7 @@ def _cut(by: System, now: datetime, catalog: Catalog) -> Cut:
         synopsis=synopsis_of(study, lambda name: field_of(catalog, name).label),
         thresholds=CutThresholds(finder.shared_events, finder.partly_shared_events),
         past_threshold=past_threshold,
+        with_readings=with_readings,
         is_censored_at_last_contact=True,
         since=since_the_board_met(),
         possible_events=possible_serious_events(patients),

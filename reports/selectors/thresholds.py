@@ -5,10 +5,10 @@ from datetime import date
 
 from adverse_events.definition import Threshold, current_safety, has_safety
 from adverse_events.models import Prompt
-from adverse_events.unreported import covers, days_past_threshold
+from adverse_events.unreported import covers, days_past_threshold, has_reading
 from crfs.casebooks.casebook import Casebook
 from crfs.casebooks.catalog import Catalog
-from reports.rows import ThresholdRow, ThresholdState
+from reports.rows import ReadingsRow, ThresholdRow, ThresholdState
 from treatment.fields import ENDING, SESSION
 
 
@@ -63,6 +63,13 @@ class ThresholdFinder:
                     state=self._state(casebook, event, shared_days),
                     state_on_any_form=self._state(casebook, event, days),
                 )
+
+    def readings_rows(self, casebook: Casebook) -> Iterator[ReadingsRow]:
+        """Yield a row for each event whose threshold the subject's readings could have met."""
+        subject = casebook.subject
+        for event in self.shared_events:
+            if any(has_reading(rule, casebook) for rule in self._shared if rule.event == event):
+                yield ReadingsRow(subject.study_id, subject.site.number, event)
 
     def _state(self, casebook: Casebook, event: str, days: set[date]) -> ThresholdState | None:
         """Return one state for all the days, or None if there are none. One open day leaves it open."""

@@ -15,7 +15,7 @@ from reports.documents.editions import compose
 from reports.documents.sections import ranking
 from reports.documents.sections.first_page import first_page
 from reports.models import Kind
-from reports.rows import EventRow, ReviewState
+from reports.rows import EventRow, ReviewState, ThresholdRow, ThresholdState
 from tests.reports.small_trial import resized
 from tests.reports.test_small_trial import lines_of
 
@@ -120,6 +120,33 @@ def test_a_harm_in_one_arm_is_named_with_that_arms_letter_before_a_tiny_arms_flu
 
     assert lines[-3] == ["Pneumothorax, serious", "A", "11/15 (73%)", "0/26 (0%)", "+73 (+45 to +89)"]
     assert lines[-2][:3] == ["Stroke, serious", "B", "1/1 (100%)"]
+
+
+def test_a_rare_event_of_special_interest_is_not_crowded_out_by_common_mild_ones(trial):
+    cut, by_arm = trial
+    measured = [ThresholdRow(subject, 1, "pulmonary", ThresholdState.OPEN, None) for subject in by_arm[8][:9]]
+
+    lines = page_one(replace(cut, past_threshold=measured), mild_noise(cut, 0))
+
+    assert ["Pulmonary dysfunction, reported or measured", "0/26 (0%)", "9/84 (11%)"] in [
+        line[:3] for line in lines
+    ]
+
+
+@pytest.mark.parametrize(("harmed", "difference"), [(1, "−31"), (2, "+62")])
+def test_with_two_letters_an_excess_in_either_is_on_page_one_and_control_is_not_named(
+    trial, harmed, difference
+):
+    cut, by_arm = trial
+    lettered = [replace(arm, code="AB"[arm.number - 1]) for arm in cut.arms if arm.number <= 2]
+    cut = replace(cut, arms=lettered, reporting=cut.reporting.model_copy(update={"pools": {}}))
+    events = [event(subject, "Stroke") for subject in by_arm[harmed][:8]]
+
+    section = first_page(Breakdown.by_code(replace(cut, events=events)), with_advice=False)
+
+    [stroke] = [line for line in lines_of(section) if line[0] == "Stroke, serious"]
+    assert stroke[-1].startswith(difference)
+    assert "control" not in str(section).lower()
 
 
 def test_serious_events_that_are_not_coded_yet_are_ranked_too(trial):

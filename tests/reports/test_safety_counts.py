@@ -76,21 +76,32 @@ def test_subjects_past_a_threshold_are_reported_explained_or_open_and_no_arm_sho
         ["CPP below 50 mmHg", "4 (80%)"],
         ["Reported", "1 (20%)"],
         ["Reported as serious", "1 (20%)"],
-        ["Met the threshold", "4 (80%)"],
+        ["Had such readings", "4 (80%)"],
+        ["Met the threshold", "4 (100%)"],
         ["Of those, reported", "1"],
         ["Of those, explained", "1"],
         ["Of those, open", "2"],
     ]
-    assert lines_from(expected[0][0], pooled, 7) == expected
-    by_letter = lines_from(expected[0][0], closed, 7)
+    assert lines_from(expected[0][0], pooled, 8) == expected
+    by_letter = lines_from(expected[0][0], closed, 8)
     assert [[line[0], line[-1]] for line in by_letter] == expected
-    assert by_letter[3][1] == "4 (100%)"
+    assert by_letter[4][1] == "4 (100%)"
     # The session changes nothing in the open report, and nothing under a letter.
     assert cut.pooled().past_threshold == before.pooled().past_threshold
     assert lines_of(pooled) == lines_of(special_interest(Breakdown.pooled(before)))
     assert closed.blocks[:2] == special_interest(Breakdown.by_code(before)).blocks[:2]
     *_, on_any_form = (line for line in lines_of(closed) if line[0] == "Pulmonary dysfunction")
-    assert on_any_form == ["Pulmonary dysfunction", "1 (20%)"]
+    assert on_any_form == [
+        "Pulmonary dysfunction", "0 (0%)", "–", ("1 (100%)", "+100 (+7 to +100)"), "1 (20%)",
+    ]  # fmt: skip
+    in_sessions = "Pulmonary dysfunction, with readings in sessions"
+    by_letter, by_name = (
+        [line for line in lines_of(first_page(split(cut), with_advice=False)) if line[0] == in_sessions]
+        for split in (Breakdown.by_code, Breakdown.by_name)
+    )
+    # Once with the arms pooled. Only the unblinded edition also gives its arm.
+    assert [line[1] for line in by_letter] == ["0/4 (0%)"]
+    assert [line[1] for line in by_name] == ["0/4 (0%)", "NBH"]
     *_, on_any_form = (line for line in lines_of(named) if line[0] == "Pulmonary dysfunction")
     assert on_any_form[4] == "1 (100%)"
 
@@ -146,7 +157,7 @@ def test_everyone_alive_is_censored_at_the_last_real_contact(cut):
 
 def test_a_stored_cut_without_the_newer_fields_reads_and_says_how_it_was_counted(cut):
     stored = json.loads(zlib.decompress(cut.packed()))
-    for name in ("thresholds", "past_threshold", "is_censored_at_last_contact"):
+    for name in ("thresholds", "past_threshold", "with_readings", "is_censored_at_last_contact"):
         del stored[name]
 
     breakdown = Breakdown.pooled(Cut.unpacked(zlib.compress(json.dumps(stored).encode())))

@@ -32,9 +32,6 @@ ONSETS: dict[str, Callable[[int], bool]] = {
     "After day 30": lambda day: day > 30,
 }
 WHO_ASSESSES = "Seriousness and relatedness are as adjudicated, or until then as the site assessed them."
-DIFFERENCES = (
-    "Under each pooled count is its difference from control in percentage points, with a 95% interval."
-)
 
 
 def overview(breakdown: Breakdown) -> Section:
@@ -74,8 +71,11 @@ def _possible_event_lines(breakdown: Breakdown) -> Iterator[Line]:
 
 def about_differences(breakdown: Breakdown) -> Iterator[Text]:
     """Yield a note on how to read the pooled columns, if there are any."""
-    if breakdown.pools:
-        yield note(DIFFERENCES)
+    if breakdown.pools and (reference := breakdown.reference):
+        yield note(
+            f"Where a column's head says so, each count has under it the difference from {reference.name} in "
+            "percentage points, with a 95% interval."
+        )
 
 
 def _event_lines(breakdown: Breakdown, title: str, events: Sequence[EventRow]) -> list[Line]:
@@ -135,8 +135,8 @@ def by_term(breakdown: Breakdown, *, serious: bool) -> Section:
         "Each cell shows the subjects (%). Below that are the number of events / those of grade 3 or worse / "
         "those possibly related, and the median day of onset."
     )
-    if breakdown.pools:
-        key += f" {DIFFERENCES}"
+    for about in about_differences(breakdown):
+        key += f" {about.text}"
     blocks = [
         *risk_figure(breakdown, classes, "Subjects with an event in the organ class, with 95% intervals."),
         legend(key),

@@ -12,12 +12,13 @@ from reports.documents.signals import Harm, Signal
 
 # How many lines each ranking gets. Serious events are ranked apart, or common mild ones would crowd them out.
 SERIOUS_IN_POOLS = 3
-OTHERS_IN_POOLS = 2
+SPECIAL_IN_POOLS = 2
+OTHERS_IN_POOLS = 1
 SERIOUS_IN_ARMS = 2
 OTHERS_IN_ARMS = 1
 ABOUT_DIFFERENCES = (
-    "Differences are from control, in percentage points (95% interval). These are the largest of many, so "
-    "some will be chance. To suspend an arm, open Arms in hobit."
+    "Differences are from {reference}, in percentage points (95% interval), ranked by the interval's lower "
+    "end. They are the clearest of many, so some will be chance. To suspend an arm, open Arms in hobit."
 )
 
 
@@ -56,29 +57,32 @@ def _standing(breakdown: Breakdown) -> str:
 
 
 def _largest_differences(breakdown: Breakdown) -> Iterator[Block]:
-    control = breakdown.control
+    control = breakdown.reference
     if control is None or not control.size:
         return
     death = signals.death(breakdown)
     serious = signals.serious_harms(breakdown)
+    special = signals.special_harms(breakdown)
     others = signals.other_harms(breakdown)
     pooled = [
         death,
         signals.any_serious_event(breakdown),
-        *signals.largest_in_pools(breakdown, serious, SERIOUS_IN_POOLS),
-        *signals.largest_in_pools(breakdown, others, OTHERS_IN_POOLS),
+        signals.related_serious_event(breakdown),
+        *signals.clearest_in_pools(breakdown, serious, SERIOUS_IN_POOLS),
+        *signals.clearest_in_pools(breakdown, special, SPECIAL_IN_POOLS),
+        *signals.clearest_in_pools(breakdown, others, OTHERS_IN_POOLS),
     ]
     yield _pooled_table(breakdown, control, pooled)
     # With one active arm, that arm is the pool.
     if len(breakdown.arms) > 2:
         single = signals.clearest_in_arms(breakdown, [death, *serious], SERIOUS_IN_ARMS)
-        single += signals.clearest_in_arms(breakdown, others, OTHERS_IN_ARMS)
+        single += signals.clearest_in_arms(breakdown, [*special, *others], OTHERS_IN_ARMS)
         yield (
             _single_arm_table(control, single)
             if single
             else Text("No arm has more of any event than control.")
         )
-    yield note(ABOUT_DIFFERENCES)
+    yield note(ABOUT_DIFFERENCES.format(reference=control.name))
 
 
 def _pooled_table(breakdown: Breakdown, control: Group, harms: list[Harm]) -> Table:
@@ -95,7 +99,7 @@ def _pooled_table(breakdown: Breakdown, control: Group, harms: list[Harm]) -> Ta
             cells += [_fraction(pool, harm), str(difference or NONE)]
         lines.append(Line(cells))
     label_width = max(100 - 11.4 * sum(weights), 16)
-    return Table(head, lines, [label_width], "The largest safety differences, with arms pooled", weights)
+    return Table(head, lines, [label_width], "The largest safety differences", weights)
 
 
 def _single_arm_table(control: Group, single: list[Signal]) -> Table:

@@ -11,9 +11,9 @@ MOST_ROWS = 25
 
 
 def ranking(breakdown: Breakdown) -> Iterator[Section]:
-    """Yield the section, unless there is no control to compare with or nothing to compare."""
+    """Yield the section, unless there is no arm to compare with or nothing to compare."""
     breakdown = breakdown.for_safety()
-    control = breakdown.control
+    control = breakdown.reference
     if control is None:
         return
     active = breakdown.pools[-1]
@@ -21,6 +21,7 @@ def ranking(breakdown: Breakdown) -> Iterator[Section]:
         signals.death(breakdown),
         signals.any_serious_event(breakdown),
         *signals.serious_harms(breakdown),
+        *signals.special_harms(breakdown),
         *signals.other_harms(breakdown),
     ]
     found = list(signals.signals_in(breakdown, active, harms))
@@ -35,11 +36,14 @@ def ranking(breakdown: Breakdown) -> Iterator[Section]:
         control_percent = control.risk(harm.rows, harm.among).percent
         interval = (difference.estimate, difference.lower, difference.upper)
         rows.append((harm.label, active_percent, control_percent, interval))
+    compared = active.name if breakdown.control else breakdown.arms[-1].name
     caption = (
-        f"Events ranked by the difference between all active arms (n={active.size}) and control "
-        f"(n={control.size}), with 95% intervals. To the right of zero, the active arms had more."
+        f"The difference between {compared} (n={active.size}) and {control.name} (n={control.size}), with "
+        f"95% intervals. To the right of zero, {compared} had more."
     )
     if len(largest) < len(found):
         caption += f" The {len(largest)} largest differences of {len(found)} are shown. The tables have all."
-    figure = Figure(ranked_differences(rows, active.name, control.name), caption)
-    yield Section("Events ranked by their difference from control", [figure])
+    figure = Figure(
+        ranked_differences(rows, compared, control.name), caption, "Events, from the largest excess"
+    )
+    yield Section("Events ranked by their difference in risk", [figure])
