@@ -140,6 +140,12 @@ class Breakdown:
         """Return what this report calls the arm with this number."""
         return next(group.name for group in self.arms if group.arm and group.arm.number == arm)
 
+    def name_of_active(self, arm: int) -> str:
+        """Return an active arm's name for a sentence. If control has a letter, a letter would show which."""
+        if self.control is None:
+            return "an active arm"
+        return f"arm {self.name_of(arm)}"
+
     def values(self, group: Group, measure: str) -> list[Measured]:
         """Return the group's values of the measure, without the missing ones."""
         return [
@@ -201,7 +207,7 @@ class Breakdown:
 
 def _heading(group: Group, has_differences: bool) -> Cell:
     if group.is_pool and has_differences:
-        return group.name, f"n={group.size}", "Difference (95% CI)"
+        return group.name, f"n={group.size}", "Difference (95%\u00a0CI)"
     return group.name, f"n={group.size}"
 
 

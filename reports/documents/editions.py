@@ -26,6 +26,7 @@ from reports.documents.sections.doses import dose_sections
 from reports.documents.sections.first_page import first_page
 from reports.documents.sections.front_matter import front_matter
 from reports.documents.sections.ranking import ranking
+from reports.documents.sections.since import TITLE as SINCE_TITLE
 from reports.documents.sections.since import since_last_meeting
 from reports.documents.sections.site_safety import site_safety
 from reports.documents.sections.special_interest import special_interest
@@ -58,13 +59,15 @@ def render_report(
 ) -> bytes:
     """Return the report as a PDF. `site` is the site's number, for a report card.
 
-    The statistician's `commentary` comes before the other sections.
+    It opens with what the board last asked, and then the statistician's `commentary`.
     """
     progress("Counting and drawing")
     document = compose(kind, cut, site)
-    sections = [*front_matter(cut), *document.sections]
+    opening = [section for section in document.sections if section.title == SINCE_TITLE]
+    rest = [section for section in document.sections if section.title != SINCE_TITLE]
     if commentary:
-        sections.insert(0, commentary)
+        opening.append(commentary)
+    sections = [*opening, *front_matter(cut), *rest]
     return render_document(replace(document, author=author, sections=sections), cut.at, progress)
 
 

@@ -29,6 +29,8 @@ NARROW_SHARE = 0.78
 SHORT_HEIGHT = 170
 # Rows are gathered into groups of about this height, because each group costs WeasyPrint a box.
 GROUP_HEIGHT = 50
+# A heading and the indented rows under it stay on one page, if they are no higher than this.
+SHORT_BLOCK_HEIGHT = 220
 # No group is higher than this, so that any fits under the head on a page that is turned sideways.
 MAX_GROUP_HEIGHT = 330
 # A row with more lines of text than this is cut into several, so that it can run on to the next page.
@@ -207,7 +209,22 @@ def _may_break_before(rows: Sequence[Row], index: int) -> bool:
     """Return False if a break would leave the first or last row alone, or a heading without its rows."""
     is_near_an_end = index < 2 or index > len(rows) - 2
     follows_its_heading = rows[index - 1].style == "group" and rows[index].style != "group"
-    return not is_near_an_end and not follows_its_heading
+    return not is_near_an_end and not follows_its_heading and not _is_in_a_short_block(rows, index)
+
+
+def _is_in_a_short_block(rows: Sequence[Row], index: int) -> bool:
+    """Return whether the row is indented under a heading that is short enough, with its rows, to stay whole.
+
+    The heading often holds the denominators of the rows under it.
+    """
+    if rows[index].style != "inner":
+        return False
+    start = end = index
+    while start > 0 and rows[start].style == "inner":
+        start -= 1
+    while end < len(rows) and rows[end].style == "inner":
+        end += 1
+    return sum(row.height for row in rows[start:end]) <= SHORT_BLOCK_HEIGHT
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from hobit.trial.study import current_study
 from tests.browser.steps import download, press, randomize, screen, serious_violations
 from tests.helpers import pdf_pages
 
-# A line of the table of single arms: the event, the arm's letter, and its count.
-PLANTED_HARM = r"(?:Pulmonary dysfunction, serious|Any serious: Respiratory[a-z, ]*) ([A-G]) \d+/\d+"
+# A line of the table of single arms. Lung events that came by chance can make its organ class the clearer.
+PLANTED_HARM = r"(?:Pulmonary dysfunction, [a-z ]+|Any serious: Lungs and airway) ([A-G]) \d+/\d+"
 
 
 def sign(page, username, button):

@@ -9,15 +9,19 @@ from hypothesis import strategies as st
 
 from crfs.definitions.folder import read_folder
 from hobit.trial.study.files import InvalidStudy
+from randomization.arm_status import ArmChange
+from reports.documents.blocks import Section
 from reports.documents.breakdown import Breakdown
 from reports.documents.differences import Difference, Risk, risk_difference
+from reports.documents.document import render_document
 from reports.documents.editions import compose
 from reports.documents.sections import ranking
 from reports.documents.sections.first_page import first_page
 from reports.models import Kind
 from reports.rows import EventRow, ReviewState, ThresholdRow, ThresholdState
-from tests.reports.small_trial import resized
-from tests.reports.test_small_trial import lines_of
+from tests.helpers import pdf_pages
+from tests.reports.small_trial import NOW, resized
+from tests.reports.test_small_trial import lines_of, with_an_interim
 
 LUNGS = "Respiratory disorders"
 # The subjects in arms 1 to 8. Arm 4, whose letter is B, is the active arm that is not hyperbaric.
@@ -122,6 +126,24 @@ def test_a_harm_in_one_arm_is_named_with_that_arms_letter_before_a_tiny_arms_flu
     assert lines[-2][:3] == ["Stroke, serious", "B", "1/1 (100%)"]
 
 
+def test_page_one_opens_with_a_clear_signal_names_the_closed_arms_and_fits_on_one_page(trial):
+    cut, by_arm = trial
+    long_term = "Acute respiratory distress syndrome after a long and stormy course"
+    events = [event(subject, long_term, LUNGS) for subject in by_arm[8][:11]]
+    events += [event(subject, f"{long_term} {number % 3}") for number, subject in enumerate(by_arm[2])]
+    changes = [ArmChange(arm, "suspended", NOW) for arm in (8, 3, 4)] + [ArmChange(3, "open", NOW)]
+    cut = replace(with_an_interim(cut), events=events + mild_noise(cut, 0), arm_changes=changes)
+
+    for kind, name in ((Kind.CLOSED, "A"), (Kind.UNBLINDED, "2.5 ATA + NBH")):
+        document = replace(compose(kind, cut), sections=[Section("Next")])
+        first, second = pdf_pages(render_document(document, NOW, lambda step: None))
+
+        assert "The clearest safety signal is in arm" in first and "advises: early success" in first
+        assert f"Suspended or dropped: arm {name}, arm " in first
+        assert "To suspend an arm" in first and "Contents" in second
+    assert "clearest safety signal" not in str(first_page(Breakdown.by_code(trial[0]), with_advice=False))
+
+
 def test_a_rare_event_of_special_interest_is_not_crowded_out_by_common_mild_ones(trial):
     cut, by_arm = trial
     measured = [ThresholdRow(subject, 1, "pulmonary", ThresholdState.OPEN, None) for subject in by_arm[8][:9]]
@@ -139,7 +161,12 @@ def test_with_two_letters_an_excess_in_either_is_on_page_one_and_control_is_not_
 ):
     cut, by_arm = trial
     lettered = [replace(arm, code="AB"[arm.number - 1]) for arm in cut.arms if arm.number <= 2]
-    cut = replace(cut, arms=lettered, reporting=cut.reporting.model_copy(update={"pools": {}}))
+    cut = replace(
+        cut,
+        arm_changes=[ArmChange(2, "suspended", NOW)],
+        arms=lettered,
+        reporting=cut.reporting.model_copy(update={"pools": {}}),
+    )
     events = [event(subject, "Stroke") for subject in by_arm[harmed][:8]]
 
     section = first_page(Breakdown.by_code(replace(cut, events=events)), with_advice=False)
@@ -147,6 +174,7 @@ def test_with_two_letters_an_excess_in_either_is_on_page_one_and_control_is_not_
     [stroke] = [line for line in lines_of(section) if line[0] == "Stroke, serious"]
     assert stroke[-1].startswith(difference)
     assert "control" not in str(section).lower()
+    assert "an active arm" in str(section) and "arm B" not in str(section)
 
 
 def test_serious_events_that_are_not_coded_yet_are_ranked_too(trial):

@@ -110,6 +110,21 @@ def test_no_break_leaves_a_row_alone_or_a_heading_without_its_rows(count, lines_
     assert "heading" not in [in_group[-1] for in_group in labels]
 
 
+def test_a_heading_with_its_denominators_stays_on_the_page_of_all_its_rows():
+    lines = []
+    for block in range(30):
+        lines.append(Line([f"Block {block}.", "10"], "group"))
+        lines += [Line([f"Row {row} of {block}.", "1"], "inner") for row in range(7)]
+    document = Document("Title", "OPEN", "", [Section("Long", [Table(["One", "Two"], lines)])])
+
+    pages = pdf_pages(render_document(document, NOW, lambda step: None))
+
+    assert len(pages) > 4
+    for block in range(30):
+        [page] = [page for page in pages if f"Block {block}." in page]
+        assert f"Row 6 of {block}." in page
+
+
 def test_a_short_table_moves_to_the_next_page_whole():
     filler = Table(HEAD, rows(28))
 

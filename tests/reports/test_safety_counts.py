@@ -76,7 +76,7 @@ def test_subjects_past_a_threshold_are_reported_explained_or_open_and_no_arm_sho
         ["CPP below 50 mmHg", "4 (80%)"],
         ["Reported", "1 (20%)"],
         ["Reported as serious", "1 (20%)"],
-        ["Had such readings", "4 (80%)"],
+        ["Had such readings", "4"],
         ["Met the threshold", "4 (100%)"],
         ["Of those, reported", "1"],
         ["Of those, explained", "1"],

@@ -74,7 +74,7 @@ OPEN = [
     "Serious and possibly related 1 (17%) Serious, related and unexpected 0 (0%)",
     "All events 4 Grade 2 1 (25%) Grade 3 1 (25%) Grade 5 1 (25%) Not graded 1 (25%) Possibly related 1 (25%)",
     "Up to day 5 3 (75%) Days 6 to 30 1 (25%) Day of onset 3 (2–5)",
-    "Pneumothorax 1 (17%) Reported 1 (17%) Reported as serious 1 (17%) Had such readings 0 (0%) Met the threshold –",
+    "Pneumothorax 1 (17%) Reported 1 (17%) Reported as serious 1 (17%) Had such readings 0 Met the threshold –",
     "Ruptured eardrum 0 (0%) Pulmonary dysfunction 0 (0%)",
     "These have no threshold here, so only reports count: Ruptured eardrum; Pneumonia; ARDS; Seizure.",
     "Pneumothorax 1 (17%) 1 / 1 / 1, day 2",

@@ -151,7 +151,9 @@ def data_quality(breakdown: Breakdown) -> Section:
     revealing = [row for row in cut.forms if row.reveals_arm]
     by_visit = {}
     for name, label in cut.visits.items():
-        if rows := [row for row in shared if row.visit == name]:
+        rows = [row for row in shared if row.visit == name]
+        # A form with no due date has a row only while it is missing, so its visit would look undone.
+        if any(row.closes for row in rows):
             by_visit[label] = rows
 
     blocks: list[Block] = []

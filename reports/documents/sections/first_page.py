@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from randomization.arm_status import closed_after
 from reports.documents import signals
 from reports.documents.blocks import Block, Cell, Line, Section, Table, Text, callout, note
 from reports.documents.breakdown import Breakdown, Group
@@ -27,6 +28,7 @@ def first_page(breakdown: Breakdown, *, with_advice: bool) -> Section:
     blocks: list[Block] = []
     if with_advice:
         blocks.append(callout(interims.advice(breakdown)))
+    blocks += _clearest_signal(breakdown)
     blocks.append(Text(_standing(breakdown)))
     if sentences := news(breakdown):
         blocks.append(Text(" ".join(sentences)))
@@ -41,11 +43,28 @@ def first_page(breakdown: Breakdown, *, with_advice: bool) -> Section:
     return Section("Summary", blocks, has_own_page=True)
 
 
+def _clearest_signal(breakdown: Breakdown) -> Iterator[Text]:
+    """Yield the one arm's serious harm that stands out most, if its whole interval lies above zero."""
+    control = breakdown.control
+    if control is None:
+        return
+    harms = [signals.death(breakdown), *signals.serious_harms(breakdown)]
+    for signal in signals.clearest_in_arms(breakdown, harms, 1):
+        if signal.difference.lower > 0:
+            harm = signal.harm
+            yield callout(
+                f"The clearest safety signal is in arm {signal.group.name}: “{harm.label}” in "
+                f"{_fraction(signal.group, harm)}, against {_fraction(control, harm)} in control."
+            )
+
+
 def _standing(breakdown: Breakdown) -> str:
     cut = breakdown.cut
     enrolled = breakdown.everyone.size
     deaths = len(signals.death(breakdown).rows)
     text = f"Enrollment is {cut.enrolment}, with {enrolled} of at most {cut.max_subjects} subjects."
+    if closed := sorted(map(breakdown.name_of_active, closed_after(cut.arm_changes))):
+        text += f" Suspended or dropped: {', '.join(closed)}."
     if enrolled:
         text += f" {counted(deaths, 'death')} ({percent(deaths / enrolled)})"
         if unreported := sum(not row.is_reported for row in cut.events):

@@ -123,8 +123,8 @@ def _arms_sentence(breakdown: Breakdown, since: Since, at_most: int | None = Non
     clauses = []
     for change in breakdown.cut.arm_changes:
         if since.earlier is None or change.at > since.earlier.at:
-            name = breakdown.name_of(change.arm)
-            clauses.append(f"arm {name} was {ARM_STATES[change.state]} on {show_date(change.at)}")
+            name = breakdown.name_of_active(change.arm)
+            clauses.append(f"{name} was {ARM_STATES[change.state]} on {show_date(change.at)}")
     if not clauses:
         return ""
     if at_most and len(clauses) > at_most:

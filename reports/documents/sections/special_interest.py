@@ -63,7 +63,8 @@ def special_interest(breakdown: Breakdown) -> Section:
             states = {row: row.state for row in cut.past_threshold if row.event == code}
             measured = _with_readings(cut, code)
             if measured is not None:
-                lines.append(breakdown.subjects_with("Had such readings", measured, "inner"))
+                counts = [str(group.count_having(measured)) for group in breakdown.groups]
+                lines.append(Line(["Had such readings", *counts], "inner"))
             lines += _threshold_lines(breakdown, "Met the threshold", states, "inner", among=measured)
 
     caption = "Subjects who were reported to have the event or met its threshold, with 95% intervals."
