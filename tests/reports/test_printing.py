@@ -115,9 +115,8 @@ def test_a_heading_with_its_denominators_stays_on_the_page_of_all_its_rows():
     for block in range(30):
         lines.append(Line([f"Block {block}.", "10"], "group"))
         lines += [Line([f"Row {row} of {block}.", "1"], "inner") for row in range(7)]
-    document = Document("Title", "OPEN", "", [Section("Long", [Table(["One", "Two"], lines)])])
 
-    pages = pdf_pages(render_document(document, NOW, lambda step: None))
+    pages = pdf_pages(printed(Section("Long", [Table(["One", "Two"], lines)])))
 
     assert len(pages) > 4
     for block in range(30):
