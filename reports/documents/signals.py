@@ -77,7 +77,7 @@ def special_harms(breakdown: Breakdown) -> list[Harm]:
         is_measured = cut.thresholds is not None and code in cut.thresholds.on_shared_forms
         harms.append(Harm(f"{label}, reported or measured" if is_measured else label, rows))
         if only_in_sessions := measured_only_on_other_forms(cut, code):
-            with_sessions = [*rows, *only_in_sessions]
+            with_sessions: list[Row] = [*rows, *only_in_sessions]
             harms.append(Harm(f"{label}, with readings in sessions", with_sessions, reveals_arm=True))
     return _distinct(harms, already=serious_harms(breakdown))
 
