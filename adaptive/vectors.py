@@ -67,14 +67,22 @@ def obstacle_to_declining(interim: Interim) -> str:
     """Return why the interim's vector cannot be declined now, or an empty string if it can."""
     if interim.status != Interim.Status.HELD:
         return f"{interim} is not held, so there is nothing to decline."
-    return obstacle_to_any_change()
+    return _obstacle_to_setting_aside()
 
 
 def obstacle_to_withdrawing(interim: Interim) -> str:
     """Return why the interim's vector cannot be withdrawn now, or an empty string if it can."""
     if interim.status != Interim.Status.PUBLISHED or standing_vectors().last() != interim.vector:
         return f"The vector of {str(interim).lower()} is not in force, so it cannot be withdrawn."
-    return obstacle_to_any_change()
+    return _obstacle_to_setting_aside()
+
+
+def _obstacle_to_setting_aside() -> str:
+    if obstacle := obstacle_to_any_change():
+        return obstacle
+    if Enrollment.now().state() is EnrollmentState.CLOSED:
+        return "Enrollment is closed. The advice that stood then decides the verdict, so it must stay."
+    return ""
 
 
 def obstacle_to_any_change() -> str:

@@ -10,6 +10,7 @@ from reports.rows import EventRow, Row
 
 YES = "Yes"
 NO = "No"
+ARM_CLOSED = "The arm was suspended or dropped"
 REASON_AWAITED = "Stopped early, reason not yet recorded"
 
 

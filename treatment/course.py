@@ -66,6 +66,8 @@ class Ending:
     on: date
     is_exact: bool = True
     origin: Origin | None = None
+    # Whether an order about the arm brought it about.
+    is_by_order: bool = False
 
 
 class Course:
@@ -210,24 +212,53 @@ class Course:
                 return closure
         return None
 
-    @property
-    def was_start_withheld(self) -> bool:
-        """Whether the arm was closed for some of the time in which treatment had to start."""
+    @cached_property
+    def start_by(self) -> datetime | None:
+        """The first session's deadline, put off by as long as the arm was closed before it."""
         deadline = self.assignment.treatment_deadline
         if deadline is None:
+            return None
+        time_lost = timedelta()
+        for closure in self.closures:
+            since = max(closure.since, self.assignment.randomized_at)
+            until = min(closure.until or deadline, deadline)
+            time_lost += max(until - since, timedelta())
+        return deadline + time_lost
+
+    @property
+    def was_start_withheld(self) -> bool:
+        """Whether the arm was closed when the time to start treatment ran out."""
+        deadline = self.assignment.treatment_deadline
+        if deadline is None or self.start_by is None:
             return False
-        return self.closure_during(self.assignment.randomized_at, deadline) is not None
+        return self.closure_during(deadline, self.start_by) is not None
 
     @cached_property
     def ending(self) -> Ending:
-        """The end of treatment, which may lie ahead: the subject's own, or the dropping of their arm."""
+        """The end of treatment, which may lie ahead: the subject's own, or one that an order brings."""
+        endings = [self.own_ending, *self._endings_by_drop(), *self._endings_by_missed_start()]
+        return min(endings, key=lambda ending: ending.at)
+
+    def _endings_by_drop(self) -> Iterator[Ending]:
         for closure in self.closures:
-            if closure.is_final and closure.since < self.own_ending.at:
+            if closure.is_final:
                 # An old envelope can put a subject in an arm that was dropped before.
                 randomized_at = self.assignment.randomized_at.replace(second=0, microsecond=0)
                 at = max(closure.since, randomized_at)
-                return Ending(at, "this arm was dropped from the trial", self.day_of(at))
-        return self.own_ending
+                yield Ending(at, "this arm was dropped from the trial", self.day_of(at), is_by_order=True)
+
+    def _endings_by_missed_start(self) -> Iterator[Ending]:
+        """Yield an end if a suspension took the time to start, so that resuming begins no late course."""
+        at = self.start_by
+        if at is None or not self.was_start_withheld or any(began <= at for began, _ in self.given):
+            return
+        # For as long as the arm stays closed, the subject is on hold like its others.
+        while closure := self.closure_at(at):
+            if closure.until is None:
+                return
+            at = closure.until
+        why = "this arm was suspended when the first session had to start"
+        yield Ending(at, why, self.day_of(at), is_by_order=True)
 
     @cached_property
     def own_ending(self) -> Ending:

@@ -91,7 +91,8 @@ class PlannedSession:
         if course.given or course.has_ended or course.closure_at(now):
             return Status.NOT_RECORDED
         # The first session stays due after its window, because no other can be planned until it starts.
-        return Status.RESUMED if course.was_start_withheld else Status.LATE
+        is_in_time = course.start_by is not None and now <= course.start_by
+        return Status.RESUMED if is_in_time else Status.LATE
 
     def _is_withheld(self) -> bool:
         """Whether a closure of the arm is why this session has not been given, or cannot be now."""
@@ -102,7 +103,11 @@ class PlannedSession:
         if window is None or now <= window.closes:
             return is_closed_now
         can_still_start = not course.given and not course.has_ended and not is_closed_now
-        return not can_still_start and course.closure_during(window.opens, window.closes) is not None
+        if can_still_start:
+            return False
+        if not course.given:
+            return course.was_start_withheld
+        return course.closure_during(window.opens, window.closes) is not None
 
     def _was_skipped_for_closure(self, session: Session) -> bool:
         if self.window:

@@ -66,7 +66,8 @@ def _dose_warnings(course: Course, session: Session) -> Warnings:
         assigned_parts.add("nbh")
     given_parts = {code for code in ("dive", "nbh") if sheet.value("session_parts", code=code)}
     was_cut_short = _was_cut_short(course, session)
-    is_excused = was_cut_short and given_parts <= assigned_parts
+    # The dive comes first, so stopping early can leave out only the NBH.
+    is_excused = was_cut_short and given_parts == {"dive"} and "dive" in assigned_parts
     if given_parts and given_parts != assigned_parts and not is_excused:
         yield "session_parts", "wrong_treatment", f"This is not the assigned treatment: {arm.treatment}."
 
@@ -77,12 +78,24 @@ def _dose_warnings(course: Course, session: Session) -> Warnings:
         ("session_ramp_minutes", arm.ramp_minutes, course.rule.duration_tolerance, "min"),
         ("session_nbh_minutes", arm.nbh_minutes, course.rule.duration_tolerance, "min"),
     ]
+    may_be_less = _lessened_by_stopping(sheet, given_parts) if was_cut_short else set()
     for name, assigned, tolerance, unit in doses:
         given = number_from(sheet.value(name))
-        if not assigned or given is None or (was_cut_short and given < assigned):
+        if not assigned or given is None or (name in may_be_less and given < assigned):
             continue
         if abs(given - assigned) > tolerance * assigned:
             yield name, "wrong_dose", f"The assigned treatment has {assigned:g} {unit}."
+
+
+def _lessened_by_stopping(sheet: Sheet, given_parts: set[str]) -> set[str]:
+    """Return the fields whose amounts can be too small because the session was stopped early."""
+    if "nbh" in given_parts:
+        # Any dive was over by then.
+        return {"session_nbh_minutes"}
+    if number_from(sheet.value("session_dive_minutes")):
+        return {"session_dive_minutes"}
+    # With no time at pressure, the dive was stopped on the way down.
+    return {"session_dive_minutes", "session_pressure", "session_ramp_minutes"}
 
 
 def _was_cut_short(course: Course, session: Session) -> bool:
@@ -120,8 +133,8 @@ def _timing_warnings(course: Course, session: Session, began: datetime) -> Warni
     window = course.windows.get(session.number or 0)
     earlier_starts = [at for at, other in course.given if at <= began and other.sheet is not session.sheet]
     if not earlier_starts:
-        if window and began > window.closes and not course.was_start_withheld:
-            deadline = show_instant(window.closes, zone)
+        if window and course.start_by and began > course.start_by:
+            deadline = show_instant(course.start_by, zone)
             yield field, "late_first", f"The first session had to start by {deadline}."
         return
 

@@ -52,7 +52,8 @@ def home_panel(user: User) -> dict[str, Any] | None:
     if rule is None:
         return None
     # The days of treatment count from the first session, so allow two more for a late start.
-    enrolled_since = clock.now() - timedelta(days=rule.days + 2)
+    # The days count from the first session, which can itself come as late as the last of them.
+    enrolled_since = clock.now() - timedelta(days=2 * rule.days)
     subjects = (
         subjects_for(user, Permission.RANDOMIZE)
         .filter(enrolled_at__gte=enrolled_since, is_arm_unseen=False)

@@ -83,8 +83,7 @@ def withdraw_interim(*, number: int, reason: str, by: User) -> None:
     _refuse_if(vectors.obstacle_to_withdrawing(interim))
     interim.status = Interim.Status.WITHDRAWN
     interim.save(update_fields=["status"])
-    earlier_shares = vectors.shares_of(vectors.standing_vectors().last())
-    restored = publish_vector(shares=earlier_shares, source=f"Withdrawal of interim {number}", by=by)
+    restored = _repeat(vectors.standing_vectors().last(), f"Withdrawal of interim {number}", by)
     _record(VectorDecision.Kind.WITHDRAW, reason, by, interim, restored)
 
 
@@ -119,10 +118,18 @@ def publish_result(interim: Interim, by: Actor) -> None:
     assert interim.result is not None
     if interim.is_comparable:
         shares = [arm["allocation"] for arm in interim.result["arms"]]
+        interim.vector = publish_vector(
+            shares=shares, source=str(interim), left_out=interim.closed_arms, by=by
+        )
     else:
-        shares = vectors.shares_of(vectors.latest_vector())
-    interim.vector = publish_vector(shares=shares, source=str(interim), by=by)
+        interim.vector = _repeat(vectors.latest_vector(), str(interim), by)
     interim.status = Interim.Status.PUBLISHED
+
+
+def _repeat(earlier: AllocationVector | None, source: str, by: Actor) -> AllocationVector:
+    """Publish an earlier vector again, or for None the shares that apply before the first."""
+    left_out = earlier.left_out if earlier else []
+    return publish_vector(shares=vectors.shares_of(earlier), source=source, left_out=left_out, by=by)
 
 
 def reason_for_board(reason: str, *, is_required: bool = True) -> str:

@@ -34,8 +34,9 @@ from hobit.trial.selectors import patients_for, sites_for, subjects_for
 from hobit.trial.study import current_study
 from randomization.actions.receipts import accept_receipt, send_assignment, show_assignment
 from randomization.actions.screening import PageUsedAlready, screen_patient
+from randomization.closures import standing_closure
 from randomization.eligibility import assess_screening, screening_sheet
-from randomization.models import Assignment
+from randomization.models import ArmState, Assignment
 from randomization.selectors import assignments_for
 
 
@@ -75,6 +76,14 @@ class Receipt(StrictSerializer):
     receipt = serializers.CharField(max_length=200, help_text="As it came with the arm")
 
 
+class ArmClosure(serializers.Serializer[Any]):
+    state = serializers.CharField(help_text="`suspended` or `dropped`")
+    since = serializers.DateTimeField()
+    may_finish_if_begun_before = serializers.DateTimeField(
+        allow_null=True, help_text="A course that began before this may be finished. Null if none may"
+    )
+
+
 class Randomization(serializers.Serializer[Any]):
     study_id = serializers.CharField()
     arm = serializers.IntegerField(help_text="From 1, which is control")
@@ -82,6 +91,9 @@ class Randomization(serializers.Serializer[Any]):
     treatment = serializers.CharField()
     randomized_at = serializers.DateTimeField()
     treatment_deadline = serializers.DateTimeField(allow_null=True)
+    arm_closure = ArmClosure(
+        allow_null=True, help_text="Unless it is null, do not give `treatment`: the arm is closed"
+    )
     receipt = serializers.CharField(
         required=False, help_text="With `sends_receipt`, while nobody is known to have seen the arm"
     )
@@ -258,4 +270,16 @@ def _randomization(assignment: Assignment) -> dict[str, Any]:
         "treatment": arm.treatment,
         "randomized_at": assignment.randomized_at,
         "treatment_deadline": assignment.treatment_deadline,
+        "arm_closure": _arm_closure(assignment),
+    }
+
+
+def _arm_closure(assignment: Assignment) -> dict[str, Any] | None:
+    closure = standing_closure(Casebook(assignment.subject))
+    if closure is None:
+        return None
+    return {
+        "state": ArmState.DROPPED if closure.is_final else ArmState.SUSPENDED,
+        "since": closure.since,
+        "may_finish_if_begun_before": closure.spares_begun_before,
     }

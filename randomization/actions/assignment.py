@@ -2,7 +2,7 @@
 
 import secrets
 import string
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from crfs.actions.status import store_status
@@ -23,7 +23,6 @@ from hobit.trial.study import current_study
 from randomization.actions.arm_subjects import warn_if_arm_is_closed
 from randomization.actions.enrollment import void_unused_envelopes
 from randomization.actions.screening import current_failure, withdraw_failure
-from randomization.arm_status import arm_changes, closed_after
 from randomization.balance import Ledger, pick
 from randomization.deadline import require_time_to_draw
 from randomization.eligibility import assess, number_of, screening_sheet
@@ -81,8 +80,13 @@ def randomize(*, subject: Subject, revision: int, is_shown: bool = True, by: Use
 
 
 @action
-def publish_vector(*, shares: Sequence[float], source: str, by: System | User) -> AllocationVector:
-    """Put new target shares in force. It takes no lock, so that no randomization waits for it."""
+def publish_vector(
+    *, shares: Sequence[float], source: str, left_out: Collection[int] = (), by: System | User
+) -> AllocationVector:
+    """Put new target shares in force. It takes no lock, so that no randomization waits for it.
+
+    `left_out` are the arms that were closed when the shares were worked out.
+    """
     study = current_study()
     if (
         len(shares) != len(study.arms)
@@ -92,25 +96,8 @@ def publish_vector(*, shares: Sequence[float], source: str, by: System | User) -
     ):
         raise Refused("An allocation vector has a share for each arm, with control's fixed, and sums to 1.")
     return AllocationVector.objects.create(
-        source=source, shares=list(shares), left_out=_left_out_of(shares), published_at=clock.now()
+        source=source, shares=list(shares), left_out=sorted(left_out), published_at=clock.now()
     )
-
-
-def _left_out_of(shares: Sequence[float]) -> list[int]:
-    """Return the arms that have no share, and that can have been closed when the shares were worked out.
-
-    That was at some time after the latest vector was published, unless these shares are an earlier one's.
-    """
-    vectors = list(AllocationVector.objects.order_by("pk"))
-    changes = arm_changes()
-    was_closed = set(closed_after(changes))
-    for change in changes:
-        if not vectors or change.at >= vectors[-1].published_at:
-            was_closed.add(change.arm)
-    for vector in vectors:
-        if vector.shares == list(shares):
-            was_closed.update(vector.left_out)
-    return sorted(arm for arm in was_closed if shares[arm - 1] == 0)
 
 
 @action

@@ -16,6 +16,8 @@ from hobit.trial.study import current_study
 from hobit.trial.times import show_instant
 from hobit.web.forms import PlainForm, ReasonField, attempt
 from randomization.actions.reconciling import LostAssignment, reconcile, reopen_after_restore
+from randomization.arm_names import named_arms
+from randomization.arm_status import pending_orders, signed_orders
 from randomization.models import Assignment, Reconciliation, RestoreHold
 from randomization.selectors import unconfirmed_reconciliations
 from randomization.state import restore_hold
@@ -36,6 +38,10 @@ RELATED_ROWS = [
 
 
 class ReopenForm(PlainForm):
+    arms_are_right = forms.BooleanField(
+        label="Each arm's state is as listed above, and no later order was lost",
+        error_messages={"required": "Check the arms' states before you reopen randomization."},
+    )
     reason = ReasonField(label="How do you know that no assignment is missing?")
 
 
@@ -131,7 +137,7 @@ class LostAssignmentForm(InstantForm):
 def overview(request: SignedInRequest) -> HttpResponse:
     """List the reconciliations, and reopen randomization after a restore."""
     form = ReopenForm.of(request)
-    if attempt(form, lambda entered: reopen_after_restore(by=request.user, **entered)):
+    if attempt(form, lambda entered: reopen_after_restore(reason=entered["reason"], by=request.user)):
         messages.success(request, "The restore is reconciled, and the sites have been told.")
         return redirect("reconcile")
     unconfirmed_keys = set(unconfirmed_reconciliations().values_list("pk", flat=True))
@@ -147,11 +153,22 @@ def overview(request: SignedInRequest) -> HttpResponse:
         rows.append(row)
     context = {
         "hold": restore_hold(),
+        "arms": _arm_states(request.user),
         "was_restored": RestoreHold.objects.exists(),
         "form": form,
         "rows": rows,
     }
     return render(request, "randomization/reconcile.html", context)
+
+
+def _arm_states(user: User) -> list[dict[str, Any]]:
+    """Return each active arm with its latest order, and whether another awaits a second signature."""
+    latest_orders = {order.arm: order for order in signed_orders()}
+    pending_arms = set(pending_orders().values_list("arm", flat=True))
+    return [
+        {"label": arm.label, "order": latest_orders.get(number), "is_pending": number in pending_arms}
+        for number, arm in named_arms(user).items()
+    ]
 
 
 @access(Permission.RECONCILE)

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from adaptive.engine.rules import EARLY_SUCCESS
+from randomization.arm_status import closed_after
 from randomization.models import EnrollmentState
 from reports.cut import Cut, CutInterim
 
@@ -16,9 +18,18 @@ def stopping_interim(cut: Cut) -> CutInterim | None:
     if not has_ended or len(cut.assigned) >= cut.max_subjects:
         return None
     for interim in _last_before_closing(cut):
-        if interim.crossed_a_boundary:
+        if interim.crossed_a_boundary and not _had_lost_its_arm(cut, interim):
             return interim
     return None
+
+
+def _had_lost_its_arm(cut: Cut, interim: CutInterim) -> bool:
+    """Return whether this is the early success of an arm that was closed by the end of enrollment."""
+    if interim.result is None or interim.result["decision"] != EARLY_SUCCESS:
+        return False
+    ended_at = cut.enrollment_closed_at
+    changes = [change for change in cut.arm_changes if ended_at is None or change.at <= ended_at]
+    return interim.result["best_arm"] in closed_after(changes)
 
 
 def _last_before_closing(cut: Cut) -> list[CutInterim]:

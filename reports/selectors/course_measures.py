@@ -98,5 +98,15 @@ def ran_to_its_end(casebook: Casebook) -> bool | None:
     course = shared_course(casebook)
     if course is None or not course.arm.has_sessions or not course.has_ended:
         return None
-    # Only the planned end comes from no record.
-    return course.ending.origin is None
+    # Only the planned end, and one by an order about the arm, come from no record.
+    return course.ending.origin is None and not was_ended_by_order(casebook)
+
+
+def was_ended_by_order(casebook: Casebook) -> bool:
+    """Return whether the arm's closing cost the subject the end of their course, which is now over."""
+    course = shared_course(casebook)
+    if course is None or not course.has_ended or course.ending.origin is not None:
+        return False
+    if any(session.number == course.rule.sessions for _, session in course.given):
+        return False
+    return course.ending.is_by_order or course.closure_at(course.ending.at) is not None

@@ -251,7 +251,7 @@ def _delivery(casebook: Casebook) -> Delivery | None:
 
 def _began_in_time(course: Course, now: datetime) -> bool | None:
     """Return whether the first session began by its deadline, or None if that cannot be judged yet."""
-    deadline = course.assignment.treatment_deadline
+    deadline = course.start_by
     if deadline is None:
         return None
     if course.given and course.given[0][0] <= deadline:

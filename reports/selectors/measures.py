@@ -10,7 +10,7 @@ from crfs.casebooks.catalog import Catalog
 from crfs.casebooks.form_values import Cell
 from crfs.definitions.schema import Field
 from crfs.expressions import Reference, truth
-from reports.clinical_rows import NO, REASON_AWAITED, YES, Shift
+from reports.clinical_rows import ARM_CLOSED, NO, REASON_AWAITED, YES, Shift
 from reports.cut import Measure, Measured
 from reports.definition import MeasureRule
 from reports.selectors import course_measures
@@ -55,9 +55,16 @@ def _options_of(rule: MeasureRule, field: Field) -> tuple[str, ...]:
     options = list(rule.groups)
     if not options:
         options = [label for code, label in field.options.items() if code not in rule.leave_out]
+    if _counts_every_ending(rule):
+        options.append(ARM_CLOSED)
     if rule.full_course:
         options.append(REASON_AWAITED)
     return tuple(options)
+
+
+def _counts_every_ending(rule: MeasureRule) -> bool:
+    """Return whether the measure is of all the ends of treatment, and not of some chosen reasons."""
+    return bool(rule.full_course) and rule.full_course not in rule.leave_out
 
 
 def measure_value(casebook: Casebook, rule: MeasureRule, measure: Measure) -> Measured:
@@ -156,6 +163,8 @@ def _why_treatment_ended(casebook: Casebook, rule: MeasureRule) -> tuple[str, ..
         return None
     if ran_to_its_end:
         return _labels({rule.full_course: rule.full_course}, rule, casebook.catalog)
+    if course_measures.was_ended_by_order(casebook):
+        return (ARM_CLOSED,) if _counts_every_ending(rule) else ()
     reasons = _options_that_apply(_sheets(casebook, rule), rule, casebook.catalog)
     return (REASON_AWAITED,) if reasons is None else reasons
 

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from functools import partial
+from unittest.mock import patch
 from uuid import uuid4
 
 import pytest
@@ -320,8 +321,13 @@ def test_withdrawing_the_advice_that_stopped_a_trial_revives_no_earlier_one(publ
     publish(2, "early_success")
     publish(2, "futility")
     close_enrollment()
+    with pytest.raises(Refused, match="Enrollment is closed"):
+        withdraw_interim(number=2, **why)
     assert stopping_interim(take_cut(WORKER)).number == 2
-    withdraw_interim(number=2, **why)
+
+    # Stored data can hold such a withdrawal.
+    with patch("adaptive.vectors.obstacle_to_withdrawing", return_value=""):
+        withdraw_interim(number=2, **why)
     assert stopping_interim(take_cut(WORKER)) is None
 
 
@@ -330,6 +336,8 @@ def test_a_trial_can_stop_on_held_advice_and_then_needs_no_decision(
 ):
     look(2, "early_success")
     close_enrollment()
+    with pytest.raises(Refused, match="Enrollment is closed"):
+        decline_interim(number=1, **why)
     assert stopping_interim(take_cut(WORKER)).number == 1
     assert "Publish or decline" not in browse("statistician").get("/").text
     with pytest.raises(Refused, match="Enrollment is closed"):
@@ -400,3 +408,20 @@ def test_no_boundary_chart_plots_an_interim_without_a_comparison(statistician, p
     section.interims(closed_report())
     assert paths == [1]
     assert len(browse("statistician").get("/interims/history/").context["boundaries"].dots) == 1
+
+
+def test_only_an_arm_that_an_interim_left_out_gets_a_share_back(statistician, set_arm, why, coordinator):
+    shares = [0.2, 0.4, 0.4, 0, 0, 0, 0, 0]
+    set_arm(4, "suspended")
+    set_arm(4, "open")
+    set_arm(5, "suspended")
+    finish(start_interim(by=statistician), shares=shares)
+    set_arm(5, "open")
+    assert enroll(coordinator).target[3:5] == pytest.approx([0, 0.8 / 7])
+
+    finish(start_interim(by=statistician), shares=shares)
+    assert enroll(coordinator).target == shares
+
+    withdraw_interim(number=2, **why)
+    assert enroll(coordinator).target[3:5] == pytest.approx([0, 0.8 / 7])
+    assert list(replay()) == []

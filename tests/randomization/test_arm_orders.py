@@ -227,18 +227,20 @@ def test_no_vector_reopens_a_closed_arm_and_a_resumed_one_gets_an_equal_share(no
         publish_vector(shares=[0.2, 0, 0, 0.8, 0, 0, 0, 0], source="Computed earlier", by=WORKER)
         assert next_target()[3] == 0
     with at(20):
-        publish_vector(shares=WITHOUT_ARM_4, source="While closed", by=WORKER)
+        publish_vector(shares=WITHOUT_ARM_4, source="While closed", left_out=[4], by=WORKER)
     with at(30):
         order(4, "open")
         assert next_target()[1:4] == pytest.approx([0.3 * 6 / 7, 0.1 * 6 / 7, 0.8 / 7])
     with at(40):
-        publish_vector(shares=[0.2, 0.1, 0.3, 0, 0.1, 0.1, 0.1, 0.1], source="Published late", by=WORKER)
+        publish_vector(
+            shares=[0.2, 0.1, 0.3, 0, 0.1, 0.1, 0.1, 0.1], source="Published late", left_out=[4], by=WORKER
+        )
         assert next_target()[3] == pytest.approx(0.8 / 7)
     with at(50):
         publish_vector(shares=[0.2, 0.2, 0.2, 0, 0.1, 0.1, 0.1, 0.1], source="On its merits", by=WORKER)
         assert next_target()[3] == 0
     with at(60):
-        publish_vector(shares=WITHOUT_ARM_4, source="Put back", by=WORKER)
+        publish_vector(shares=WITHOUT_ARM_4, source="Put back", left_out=[4], by=WORKER)
         assert next_target()[3] == pytest.approx(0.8 / 7)
     assert list(replay()) == []
 

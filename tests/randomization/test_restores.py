@@ -21,6 +21,7 @@ from randomization.actions.reconciling import (
 from randomization.models import Assignment, EnrollmentState
 from reports.selectors.data_cut import take_cut
 from tests.helpers import enroll, facts, inputs_of, screen
+from tests.randomization.orders import order, propose
 from tests.randomization.two_arms import NOW, assert_all_agrees, at, name_of, open_envelope
 
 pytestmark = pytest.mark.usefixtures("stopped_clock")
@@ -56,7 +57,16 @@ def test_a_restore_closes_randomization_until_the_statistician_reopens_it(
     with pytest.raises(NotAllowed):
         reopen_after_restore(reason="All is well", by=manager)
 
-    browse("statistician").post("/reconcile/", {"reason": "Every site has answered"})
+    order(4)
+    propose(5)
+    client = browse("statistician")
+    page = client.post("/reconcile/", {"reason": "Every site has answered"}).text
+    assert "before you reopen randomization" in page
+    assert "(NBH): <strong>suspended</strong> since" in page
+    assert "(2.5 ATA): open. <strong>An order awaits" in page
+    assert not Mail.objects.filter(body__contains="You can randomize again").exists()
+
+    client.post("/reconcile/", {"reason": "Every site has answered", "arms_are_right": "on"})
     assert Mail.objects.filter(body__contains="You can randomize again").count() == 6
     assert enroll(coordinator, age="40").sequence == 1
 

@@ -161,6 +161,9 @@ def test_an_early_success_whose_arm_was_then_dropped_says_so_and_when(cut):
         ArmChange(4, "dropped", NOW),
     ]
     stopped = replace(closed(cut, ["early_success"]), arm_changes=changes)
+    stopped_at = NOW - timedelta(days=221)
+    interim = replace(stopped.interims[0], cut_at=stopped_at, finished_at=stopped_at)
+    stopped = replace(stopped, enrollment_closed_at=stopped_at, interims=[interim])
     fit = Fit(result_of("no_success", best_arm=8))
 
     text = page_one(stopped, fit)
@@ -233,3 +236,30 @@ def test_the_board_is_told_of_a_stop_and_of_an_interim_that_could_not_compare(cu
     advice = interims.advice(Breakdown.by_code(empty))
     assert "cannot be compared" in advice
     assert "most likely" not in advice
+
+
+def test_the_early_success_of_an_arm_that_closed_before_enrollment_did_decides_nothing(cut):
+    dropped = [ArmChange(4, "dropped", NOW + timedelta(days=1, minutes=30))]
+    ended = replace(closed(cut, ["early_success"]), arm_changes=dropped)
+
+    text = page_one(ended, Fit(result_of("no_success", best_arm=8)))
+
+    assert "No success." in text
+    assert "The trial was not stopped on that advice" in text
+    assert stopping_interim(replace(closed(cut, ["futility"]), arm_changes=dropped)).number == 1
+
+
+@pytest.mark.parametrize(
+    ("closed_then", "closed_now", "remark"),
+    [
+        ([], [4, 5], ", but its best arm has since been closed"),
+        ([], [5], ", but an arm has since been closed"),
+        ([5], [], ", but an arm has since been resumed"),
+        ([5], [5], ""),
+    ],
+)
+def test_the_advice_says_when_the_closed_arms_have_changed_since(cut, closed_then, closed_now, remark):
+    stopped = closed(replace(cut, design=cut.design | {"closed_arms": closed_then}), ["futility"])
+    changed = replace(stopped, arm_changes=[ArmChange(arm, "suspended", NOW) for arm in closed_now])
+
+    assert f"Interim 1 advises: futility{remark}. " in interims.advice(Breakdown.by_code(changed))

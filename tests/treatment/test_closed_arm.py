@@ -1,6 +1,8 @@
 """What the suspension or dropping of their arm does to the subjects who are on its treatment."""
 
 import re
+from datetime import datetime
+from uuid import uuid4
 
 import pytest
 from django.db import transaction
@@ -11,6 +13,7 @@ from crfs.actions.status import stored_status_differences
 from crfs.casebooks.casebook import Casebook
 from crfs.models import ExpectedForm, FormVersion
 from demo.answers.treatment import skipped_session
+from exchange.tokens import create_token
 from hobit import clock
 from hobit.audit.actions import WORKER
 from hobit.outbox.models import Mail
@@ -93,6 +96,27 @@ def test_a_suspension_holds_treatment_and_resuming_goes_on_with_what_is_left(tre
     assert treated.statuses(36)[:4] == ["Given", "Withheld", "Withheld", "Due now"]
 
 
+def test_the_api_gives_a_closed_arm_with_its_closure(waiting, coordinator, client):
+    def closure():
+        address = f"/api/v1/subjects/{waiting.subject}/randomization/"
+        headers = {"Authorization": f"Bearer {token}", "Host": "localhost"}
+        return client.get(address, headers=headers).json()["arm_closure"]
+
+    with at(1):
+        token = create_token(name="Test", days=1, may_write=False, request_key=uuid4(), by=coordinator)
+        assert closure() is None
+        order(ARM)
+        assert (closure()["state"], closure()["may_finish_if_begun_before"]) == ("suspended", None)
+        assert datetime.fromisoformat(closure()["since"]) == hour(1)
+    with at(2):
+        order(ARM, "open")
+        assert closure() is None
+    with at(3):
+        order(ARM, "dropped", lets_finish=True)
+        assert closure()["state"] == "dropped"
+        assert datetime.fromisoformat(closure()["may_finish_if_begun_before"]) == hour(3)
+
+
 def test_sessions_that_were_withheld_count_against_nobody(treated):
     with at(5):
         order(ARM)
@@ -139,6 +163,8 @@ def test_a_session_that_the_order_cut_short_is_no_wrong_dose(waiting):
         order(ARM)
     assert "wrong_dose" not in waiting.warnings(1, 1, session_dive_minutes="20")
     assert "wrong_dose" in waiting.warnings(1, 1, session_dive_minutes="80")
+    assert "wrong_dose" in waiting.warnings(1, 1, session_dive_minutes="20", session_pressure="1.5")
+    assert "wrong_dose" not in waiting.warnings(1, 1, session_dive_minutes="0", session_pressure="1.5")
 
 
 def test_only_those_who_have_begun_may_finish_and_a_second_order_stops_them(coordinator):
@@ -166,8 +192,62 @@ def test_a_start_that_the_suspension_prevented_is_not_late(waiting):
     assert (delivery.unrecorded, delivery.began_in_time) == (0, None)
     with at(61):
         order(ARM, "open")
-    assert (waiting.statuses(62)[0], waiting.offered(62)) == ("Due, after a suspension", 1)
-    assert waiting.warnings(1, 62) == []
+    assert (waiting.state(62), waiting.statuses(62)[0], waiting.offered(62)) == ("ended", "Withheld", None)
+    assert told("may go on") == set()
+    assert waiting.deviations(62) == []
+    assert {"ended", "late_first"} <= set(waiting.warnings(1, 62))
+    waiting.submit(1, 62)
+    assert waiting.offered(74) is None
+
+
+def test_a_suspension_puts_off_the_first_deadline_by_the_time_lost(waiting):
+    with at(1):
+        order(ARM)
+    with at(5):
+        order(ARM, "open")
+    assert (waiting.statuses(6)[0], waiting.offered(6)) == ("Due, after a suspension", 1)
+    assert waiting.offered(7.5) is None
+    assert waiting.warnings(1, 6) == []
+    waiting.submit(1, 6)
+    assert (waiting.offered(18), waiting.delivery(18).began_in_time) == (2, True)
+
+
+def test_a_short_suspension_excuses_neither_a_late_start_nor_none(waiting):
+    with at(1):
+        order(ARM)
+    with at(1.25):
+        order(ARM, "open")
+    assert waiting.statuses(5)[0] == "Late"
+    assert waiting.warnings(1, 5) == ["late_first"]
+    assert waiting.deviations(60) == ["First treatment late or not given"]
+    delivery = waiting.delivery(200)
+    assert (delivery.unrecorded, delivery.began_in_time) == (1, False)
+
+
+def test_a_course_that_began_late_stays_on_the_home_page_to_its_end(waiting, browse):
+    waiting.submit(1, 100)
+    with at(196):
+        assert "session_number=9" in browse("coordinator").get("/").text
+
+
+@pytest.mark.parametrize(
+    ("state", "hours", "reason"),
+    [
+        ("dropped", 5, "The arm was suspended or dropped"),
+        ("suspended", 5, "The arm was suspended or dropped"),
+        ("dropped", 115, "Five days passed"),
+    ],
+)
+def test_a_course_that_an_order_cut_short_is_not_reported_as_completed(state, hours, reason, treated):
+    if hours > 109:
+        treated.submit(10, 109)
+    with at(hours):
+        order(ARM, state)
+    with at(200):
+        cut = take_cut(WORKER)
+    [row] = cut.measured
+    assert (row.values["why_treatment_ended"], row.values["who_decided"]) == ((reason,), ())
+    assert reason in cut.measures["why_treatment_ended"].options
 
 
 def test_a_start_that_was_late_before_the_suspension_still_is(waiting):

@@ -8,13 +8,13 @@ from django.db.models import Q
 from adverse_events.actions import clocks
 from adverse_events.actions.history import add_to_history
 from adverse_events.deadlines import end_of
-from adverse_events.models import Clock, Notice, Notification, Party, RequiredReport, Trigger
+from adverse_events.models import Clock, Matter, Notice, Notification, Party, RequiredReport, Trigger
 from adverse_events.reporting.selectors import may_record, notices_of, sees_details
 from adverse_events.texts import checked_blinded_text
 from hobit import clock
 from hobit.accounts.models import Grant, User
-from hobit.accounts.permissions import NotAllowed
-from hobit.accounts.roles import Role
+from hobit.accounts.permissions import NotAllowed, can
+from hobit.accounts.roles import Permission, Role
 from hobit.audit.actions import System, action
 from hobit.database.locks import transaction_lock
 from hobit.errors import Refused
@@ -22,7 +22,7 @@ from hobit.outbox.models import Mail
 from hobit.outbox.selectors import is_mail_written_to_files
 from hobit.trial.models import Site
 from hobit.trial.times import show_date
-from randomization.arm_status import arm_changes, closed_after
+from randomization.arm_status import arm_changes, closed_after, closed_arms
 from randomization.models import EnrollmentState
 from randomization.state import Enrollment
 
@@ -77,7 +77,7 @@ def record_told(
         if is_recorded_on_the_case(notification):
             raise Refused("Record the filing with FDA on the case's page.")
         if notification.party == Party.TERMINATION:
-            _require_ended(report, reference)
+            _require_ended(report, reference, by)
         mark_told(notification, told_on, reference=reference, by=by)
         _note_on_the_case(notification, f"Filed on {show_date(told_on)}", by)
         if notification.party == Party.IRB:
@@ -186,7 +186,7 @@ def _begin(report: RequiredReport, by: User) -> None:
         raise Refused("Nothing was saved: this report is no longer required.")
 
 
-def _require_ended(report: RequiredReport, description: str) -> None:
+def _require_ended(report: RequiredReport, description: str, by: User) -> None:
     """Refuse to record a risk as ended while patients can still be randomized into it."""
     if not description:
         raise Refused("Say what was ended.")
@@ -195,6 +195,13 @@ def _require_ended(report: RequiredReport, description: str) -> None:
     site = origin.site if origin else None
     if Enrollment.now().state(site) is not EnrollmentState.OPEN:
         return
+    if arm := _unblinded_active_arm(origin, by):
+        if arm in closed_arms():
+            return
+        raise Refused(
+            "Patients can still be randomized to the arm of this event's subject. "
+            "First pause or close enrollment, or have that arm suspended or dropped."
+        )
     # An arm that was closed before the risk arose was closed for something else.
     arose_at = (origin or report.matter).occurred_at
     if not closed_after(change for change in arm_changes() if change.at >= arose_at):
@@ -202,6 +209,18 @@ def _require_ended(report: RequiredReport, description: str) -> None:
             "Patients can still be randomized. First pause or close enrollment, "
             "or have the arm that carries the risk suspended or dropped."
         )
+
+
+def _unblinded_active_arm(origin: Matter | None, user: User) -> int | None:
+    """Return the arm of the event's subject, if it is not control and its case has shown it to the user.
+
+    Any other arm must not decide a refusal, which would give it away.
+    """
+    case = origin.case if origin else None
+    if case is None or not case.is_unblinded or not can(user, Permission.FILE_SAFETY_REPORTS):
+        return None
+    arm = case.subject.assignment.arm
+    return arm if arm > 1 else None
 
 
 def _take_receipt(notification: Notification, notices: list[Notice]) -> None:

@@ -36,7 +36,7 @@ def session_deviations(casebook: Casebook, rules: Deviations) -> Iterator[Detect
     for session in course.sessions:
         if not session.is_skipped:
             yield from _of_session(course, session, rules)
-    deadline = course.assignment.treatment_deadline
+    deadline = course.start_by
     if deadline and _is_untreated(course, deadline, timedelta(hours=rules.untreated_after_hours)):
         yield DetectedDeviation(
             key=LATE_FIRST,

@@ -109,7 +109,8 @@ def rule_text(cut: Cut) -> str:
     return (
         "The rule: a trial that was stopped for early success is a success, and one that was stopped for "
         "futility is not. It was so stopped if enrollment ended before the maximum, and the last interim "
-        "published by then gave that advice. In any other trial, success needs a probability of "
+        "published by then gave that advice (for success, of an arm still open). "
+        "In any other trial, success needs a probability of "
         f"{design['success_p_better']} that the best arm is better than control, and of "
         f"{design['success_p_phase3']} that it would win a phase III trial. After a success of either kind, "
         "the selected arm is the open arm that the final analysis finds most likely to be best."

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from adaptive.models import Interim, VectorDecision
 from hobit.trial.times import show_date
+from randomization.arm_status import closed_after
 from reports.cut import Cut, CutInterim
 from reports.documents.blocks import Block, Cell, Figure, Heading, Line, Section, Table, Text, callout, note
 from reports.documents.breakdown import Breakdown
@@ -38,7 +39,10 @@ def _headline(breakdown: Breakdown) -> list[str]:
         if any(interim.look and interim.look.stood_until for interim in breakdown.cut.interims):
             return ["No interim's advice stands."]
         return ["No interim analysis has been published yet."]
-    advises = f"As of {show_date(latest.cut_at)}, Interim {latest.number} advises: {latest.advice.lower()}."
+    advises = f"As of {show_date(latest.cut_at)}, Interim {latest.number} advises: {latest.advice.lower()}"
+    if change := _change_of_arms(breakdown.cut, latest):
+        advises += f", but {change}"
+    advises += "."
     if not is_comparable(latest.result):
         # The stored warnings name arms, which this report may show only by letter.
         return [advises, "The arms cannot be compared yet, so no boundary applies and the allocation stays."]
@@ -50,6 +54,21 @@ def _headline(breakdown: Breakdown) -> list[str]:
     if latest.is_close_call:
         grounds += ", a close call"
     return [advises, f"{grounds}."]
+
+
+def _change_of_arms(cut: Cut, interim: CutInterim) -> str:
+    """Return a clause on how the closed arms differ from those that the interim assumed, if they do."""
+    assert interim.result is not None
+    closed_then = set(interim.design.get("closed_arms", ()))
+    closed_now = closed_after(cut.arm_changes)
+    newly_closed = closed_now - closed_then
+    if is_comparable(interim.result) and interim.result["best_arm"] in newly_closed:
+        return "its best arm has since been closed"
+    if newly_closed:
+        return "an arm has since been closed"
+    if closed_then - closed_now:
+        return "an arm has since been resumed"
+    return ""
 
 
 def _remarks(breakdown: Breakdown) -> list[str]:
