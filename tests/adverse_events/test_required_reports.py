@@ -27,7 +27,7 @@ from hobit.trial.study import current_study
 from randomization.actions.enrollment import set_enrollment
 from randomization.models import EnrollmentState
 from regulatory.actions import cancel_irb_withdrawal, record_irb_withdrawal
-from tests.adverse_events.cast import told
+from tests.adverse_events.cast import Cast, told
 from tests.helpers import enroll, enroll_in_arm, inputs_of, pdf_pages, save, save_anyway
 from tests.randomization.orders import order
 
@@ -209,6 +209,20 @@ def test_suspending_an_arm_ends_a_risk_unless_it_was_suspended_before_or_is_resu
             tell_all("termination", sponsor, "One arm")
         order(4)
         tell_all("termination", sponsor, "One arm")
+    assert "termination" not in owed()
+
+
+def test_a_sponsor_who_was_unblinded_to_an_events_arm_must_have_that_arm_closed(user):
+    case = Cast(enroll_in_arm(3, user("coordinator")), user).reach("to_file")
+    sponsor = user("principal_investigator")
+    by_hand.judge_unreasonable_risk(
+        origin=case.matters.get(trigger="evaluation"), judged_on=NOW.date(), description="Stop.", by=sponsor
+    )
+    order(4)
+    with pytest.raises(Refused, match="the arm of this event's subject"):
+        tell_all("termination", sponsor, "One arm")
+    order(3)
+    tell_all("termination", sponsor, "One arm")
     assert "termination" not in owed()
 
 
