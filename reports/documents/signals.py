@@ -73,7 +73,7 @@ def special_harms(breakdown: Breakdown) -> list[Harm]:
     cut = breakdown.cut
     harms = []
     for code, label in cut.special_interest.items():
-        rows = reported_or_measured(cut, code)
+        rows: Sequence[Row] = reported_or_measured(cut, code)
         is_measured = cut.thresholds is not None and code in cut.thresholds.on_shared_forms
         harms.append(Harm(f"{label}, reported or measured" if is_measured else label, rows))
         if only_in_sessions := measured_only_on_other_forms(cut, code):
