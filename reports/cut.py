@@ -29,6 +29,7 @@ from reports.rows import (
 )
 from reports.skipped_rows import SkippedRow
 from reports.synopsis import Synopsis
+from reports.unreported_deaths import unreported_deaths
 
 # One subject's value of a measure: a number, the labels of the options that apply, or None if missing.
 Measured = float | tuple[str, ...] | None
@@ -245,4 +246,6 @@ class Cut:
 
     @staticmethod
     def unpacked(content: bytes) -> "Cut":
-        return TypeAdapter(Cut).validate_json(zlib.decompress(content))
+        cut = TypeAdapter(Cut).validate_json(zlib.decompress(content))
+        # A cut stored by release 0.1.0 has no row for a death with no fatal event.
+        return replace(cut, events=[*cut.events, *unreported_deaths(cut.progress, cut.events)])

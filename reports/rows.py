@@ -144,11 +144,15 @@ class EventRow(Row):
     is_serious: bool
     is_related: bool | None
     is_unexpected: bool | None
-    # Whether the event has been adjudicated.
+    # Whether the event has been adjudicated, and not reopened since.
     is_ruled: bool
     reported_in_time: bool | None
     # Taken from the site's reason for calling it serious, because a first report need not have a grade.
     led_to_death: bool = False
+    # Whether it is back under review after an adjudication. Then a yes from either side counts.
+    is_reopened: bool = False
+    # The site that met or missed the deadline, where that is known. `site` is where the subject is now.
+    reporting_site: int | None = None
 
     @property
     def is_fatal(self) -> bool:
@@ -190,7 +194,7 @@ class ThresholdRow(Row):
 
 @dataclass(frozen=True, slots=True)
 class DeviationRow(Row):
-    """A protocol deviation. Its label is empty if it would reveal the arm."""
+    """A deviation, under the site where it happened. Its label is empty if it would reveal the arm."""
 
     label: str
     grade: str

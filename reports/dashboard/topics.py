@@ -186,7 +186,11 @@ TOPICS = {
         states=list(ReviewState),
         rows=_serious_events,
         cells=_event_cells,
-        remark="A death counts as a serious event even if the site has not reported it as one.",
+        remark=(
+            "A death counts as a serious event even if the site has not reported it as one. "
+            "A subject who moved counts here at their present site. In the reports, their events count at "
+            "the site that enrolled them, and a late report at the site that missed the deadline."
+        ),
     ),
 }
 

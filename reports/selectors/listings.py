@@ -4,7 +4,7 @@ Nothing here checks permissions: the caller passes only the patients that its us
 """
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 
 from django.db.models import Min, Q, QuerySet
 
@@ -30,6 +30,7 @@ from reports.rows import (
     ProgressRow,
     ScreeningState,
 )
+from reports.safety_report.whereabouts import site_at
 from reports.selectors.measures import final_gose
 
 INELIGIBLE_KINDS = ("ineligible", "eligibility")
@@ -192,6 +193,13 @@ def _dcr_state(dcr: Dcr, now: datetime, time_to_answer: timedelta) -> DcrState:
     return DcrState.WAITING
 
 
+def _where_it_happened(deviation: Deviation) -> int:
+    """Return the number of the site that had the subject when the deviation's day began."""
+    subject = deviation.subject
+    day_began = datetime.combine(deviation.occurred_on, time(), subject.first_zone)
+    return site_at(subject, day_began).number
+
+
 def deviation_rows(patients: QuerySet[Subject]) -> list[DeviationRow]:
     """Return a row for each deviation, except those withdrawn or classified as no deviation."""
     deviations = (
@@ -203,7 +211,7 @@ def deviation_rows(patients: QuerySet[Subject]) -> list[DeviationRow]:
     return [
         DeviationRow(
             subject=deviation.subject.study_id,
-            site=deviation.subject.site.number,
+            site=_where_it_happened(deviation),
             label="" if deviation.reveals_arm else deviation.label,
             grade=deviation.grade,
             reveals_arm=deviation.reveals_arm,

@@ -1,20 +1,22 @@
 """Reads a subject's skipped treatment sessions, with their coded reasons, for the data cut."""
 
 from crfs.casebooks.casebook import Casebook
+from reports.selectors.course_measures import shared_course
 from reports.skipped_rows import SkippedRow
-from treatment.course import Session, course_of
+from treatment.course import Session
+from treatment.plan import Status, plan_of
 
 # The session form need not have this field.
 REASON_FIELD = "session_skip_reason"
 
 
 def skipped_rows(casebook: Casebook) -> list[SkippedRow]:
-    """Return a row for each session that the subject skipped."""
-    course = course_of(casebook)
+    """Return a row for each session that the subject skipped, but none that a closed arm withheld."""
+    course = shared_course(casebook)
     if course is None or not course.arm.has_sessions:
         return []
     subject = casebook.subject
-    skipped = [session for session in course.sessions if session.is_skipped]
+    skipped = [row.session for row in plan_of(course) if row.session and row.status is Status.SKIPPED]
     return [SkippedRow(subject.study_id, subject.site.number, _coded_reason(session)) for session in skipped]
 
 

@@ -46,12 +46,12 @@ def test_every_total_of_the_open_report_is_the_same_in_the_boards_other_reports(
 
 
 def test_each_site_has_its_deaths_and_rates_of_events(cut):
-    # Site 1 followed its subjects for 182, 10 and 182 days, and site 2 for 0, 30 and, to an event, 1.
+    # Site 1 followed its subjects for 182, 10 and 182 days, and site 2 for 40, 30 and, to an event, 1.
     assert lines_of(site_safety(Breakdown.pooled(cut))) == [
         ["Site 1", "3", "1 (33%)", "2 (67%)", "2", "1.0", "2.0", "3", "1.0"],
-        ["Site 2", "3", "0 (0%)", "1 (33%)", "1", "0.1", "11.8", "1", "0.3"],
+        ["Site 2", "3", "0 (0%)", "1 (33%)", "1", "0.2", "5.1", "1", "0.3"],
         ["Site 3", "0", "–", "–", "0", "0.0", "–", "0", "–"],
-        ["All sites", "6", "1 (17%)", "3 (50%)", "3", "1.1", "2.7", "4", "0.7"],
+        ["All sites", "6", "1 (17%)", "3 (50%)", "3", "1.2", "2.5", "4", "0.7"],
     ]
 
 

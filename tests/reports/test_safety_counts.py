@@ -141,7 +141,7 @@ def test_a_death_with_no_event_is_one_serious_event_everywhere_and_late_after_a_
 
 
 def test_everyone_alive_is_censored_at_the_last_real_contact(cut):
-    assert [row.last_day for row in cut.progress] == [182, 10, 0, 182, 30, 0]
+    assert [row.last_day for row in cut.progress] == [182, 10, 40, 182, 30, 0]
 
 
 def test_a_stored_cut_without_the_newer_fields_reads_and_says_how_it_was_counted(cut):

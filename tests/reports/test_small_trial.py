@@ -67,8 +67,8 @@ OPEN = [
     "DCRs issued 2 Closed 1 (50%) Answered 0 (0%) Awaiting an answer 0 (0%) Answer overdue 1 (50%)",
     "Answered within 14 days 50% 1/2 Days to an answer 3.0 (3.0–3.0)",
     "Deaths 1 (17%) By day 30 1 By day 91 1 By day 182 1",
-    # Subjects 3 and 6 have no contact after day 0, so the death on day 10 is one of four at risk.
-    "Alive at day 30 75% 3 at risk Alive at day 91 75% 2 at risk Alive at day 182 75% 2 at risk",
+    # Subject 6 has no contact after day 0, so the death on day 10 is one of five at risk.
+    "Alive at day 30 80% 4 at risk Alive at day 91 80% 2 at risk Alive at day 182 80% 2 at risk",
     "censored at their last real contact",
     "Any adverse event 3 (50%) Grade 3 or worse 2 (33%) Possibly related 1 (17%) Any serious event 3 (50%)",
     "Serious and possibly related 1 (17%) Serious, related and unexpected 0 (0%)",
@@ -128,10 +128,10 @@ CLOSED = [
     ),
     across(
         "Alive at day 30",
-        "50% 1 at risk",
+        "67% 2 at risk",
         "– 0 at risk",
         "100% 2 at risk",
-        "75% 3 at risk",
+        "80% 4 at risk",
         "– 0 at risk",
         pools=["– 0 at risk", "100% 2 at risk"],
     ),

@@ -100,6 +100,8 @@ def test_sessions_that_were_withheld_count_against_nobody(treated):
     delivery = treated.delivery(200)
     assert (delivery.on_time, delivery.skipped, delivery.unrecorded) == (1, 0, 0)
     assert treated.deviations(200) == []
+    with at(200):
+        assert take_cut(WORKER).skipped_sessions == []
 
 
 def test_a_session_that_was_missed_before_the_suspension_still_counts(treated):

@@ -11,11 +11,12 @@ from reports.documents.figures import trial
 from reports.documents.final.formats import fraction, with_interval
 from reports.documents.final.inputs import SEED
 from reports.documents.numbers import NONE, fixed
-from reports.documents.sections.deaths import kaplan_meier, survival_data, survival_figure
+from reports.documents.sections.deaths import days_estimated, survival_data, survival_figure
 
 ABOUT_THE_MODEL = (
     "Death from any cause. Each arm is fitted alone, with a prior worth one subject, which draws these "
-    "figures a little away from the Kaplan-Meier estimates. A dash means that nobody was followed that long."
+    "figures a little away from the Kaplan-Meier estimates. "
+    "A dash means that too few survivors were followed that long."
 )
 
 
@@ -28,8 +29,7 @@ def survival(breakdown: Breakdown) -> Section:
     for group in breakdown.arms:
         rows = group.select(cut.progress)
         days, died = survival_data(rows)
-        # Past the end of the Kaplan-Meier curve, only the prior would speak.
-        days_followed = len(kaplan_meier(rows, cut.last_day).middle)
+        days_followed = days_estimated(rows, cut)
         draws[group.name] = survival_draws(days, died, cut.last_day, rng)[:, :days_followed]
         middle, low, high = 100 * np.quantile(draws[group.name], (0.5, 0.025, 0.975), axis=0)
         curves[group.name] = trial.Curve(middle, low, high)

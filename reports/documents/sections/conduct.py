@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from hobit.trial.times import show_date
 from reports.cut import Cut, Delivery
@@ -21,6 +22,9 @@ SESSION_COUNTS: dict[str, Callable[[Delivery], int]] = {
 LEFT_OUT = (
     "Pressures, durations and reasons for skipping are left out, because they would reveal which arm each "
     "letter stands for."
+)
+POOLED_TO_HIDE_CONTROL = (
+    "Whatever is about treatment is pooled, because it could show which letter is control."
 )
 SUBMITTED = (FormState.ON_TIME, FormState.LATE)
 
@@ -80,8 +84,25 @@ def _eligibility_violations(breakdown: Breakdown) -> Block:
     return Table(head, lines, equal_widths, "Subjects who were ineligible")
 
 
+def _sessions_would_show_control(breakdown: Breakdown) -> bool:
+    """Whether control has a letter, which counts of sessions by arm could give away."""
+    has_sessions = any(row.delivery for row in breakdown.cut.assigned)
+    return has_sessions and breakdown.control is None
+
+
+def _about_treatment(breakdown: Breakdown, line: Line) -> Line:
+    """Return a line about treatment forms, with only its total if the arms' cells could give away control."""
+    if not _sessions_would_show_control(breakdown):
+        return line
+    label, *by_arm, total = line.cells
+    return Line([label, *[NONE] * len(by_arm), total], line.style)
+
+
 def treatment(breakdown: Breakdown) -> Section:
     """Return the section on treatment sessions, which only the closed reports have."""
+    is_pooled = _sessions_would_show_control(breakdown)
+    if is_pooled:
+        breakdown = replace(breakdown, arms=())
 
     def deliveries(group: Group) -> list[Delivery]:
         return [row.delivery for row in group.select(breakdown.cut.assigned) if row.delivery]
@@ -101,7 +122,7 @@ def treatment(breakdown: Breakdown) -> Section:
         ended = [delivery for delivery in deliveries(group) if delivery.has_ended]
         return quartiles([delivery.on_time + delivery.out_of_window for delivery in ended], 0)
 
-    treated = [group for group in breakdown.arms if deliveries(group)]
+    treated = [group for group in breakdown.compared if deliveries(group)]
     figure = general.stacked([group.name for group in treated], session_counts(treated))
 
     counts = session_counts(breakdown.groups)
@@ -118,6 +139,8 @@ def treatment(breakdown: Breakdown) -> Section:
     ]
     if not breakdown.names_arms:
         blocks.append(note(LEFT_OUT))
+    if is_pooled:
+        blocks.append(note(POOLED_TO_HIDE_CONTROL))
     return Section("Treatment delivered", blocks)
 
 
@@ -162,8 +185,11 @@ def data_quality(breakdown: Breakdown) -> Section:
         lines.append(_forms_line(breakdown, label, submitted, rows, "inner"))
     lines.append(_forms_line(breakdown, "Forms submitted on time", on_time, shared, "group"))
     if revealing:
-        lines.append(_forms_line(breakdown, "Forms about treatment submitted", submitted, revealing, "group"))
-        lines.append(_forms_line(breakdown, "On time", on_time, revealing, "inner"))
+        treatment_lines = [
+            _forms_line(breakdown, "Forms about treatment submitted", submitted, revealing, "group"),
+            _forms_line(breakdown, "On time", on_time, revealing, "inner"),
+        ]
+        lines += [_about_treatment(breakdown, line) for line in treatment_lines]
     blocks += breakdown.tables("", lines, "Forms submitted, by visit")
 
     denominator = "Percentages are of the forms that are submitted, not done, or past their due date."
@@ -171,6 +197,8 @@ def data_quality(breakdown: Breakdown) -> Section:
         denominator += " Forms about treatment, and their DCRs, are counted only on their own lines."
     else:
         denominator += " Forms about treatment, and their DCRs, are in the closed report only."
+    if _sessions_would_show_control(breakdown):
+        denominator += f" {POOLED_TO_HIDE_CONTROL}"
     blocks.append(note(denominator))
     blocks += _dcr_blocks(breakdown)
     return Section("Timeliness and completeness of the data", blocks)
@@ -224,10 +252,11 @@ def _dcr_blocks(breakdown: Breakdown) -> Iterator[Block]:
     lines.append(breakdown.line("Days to an answer", days_to_answer))
     if revealing:
         unclosed = [row for row in revealing if row.state is not DcrState.CLOSED]
-        lines.append(
-            breakdown.line("DCRs about treatment", lambda group: str(len(group.select(revealing))), "group")
-        )
-        lines.append(breakdown.line("Not closed", lambda group: str(len(group.select(unclosed))), "inner"))
+        treatment_lines = [
+            breakdown.line("DCRs about treatment", lambda group: str(len(group.select(revealing))), "group"),
+            breakdown.line("Not closed", lambda group: str(len(group.select(unclosed))), "inner"),
+        ]
+        lines += [_about_treatment(breakdown, line) for line in treatment_lines]
     yield from breakdown.tables("", lines, "Data clarification requests (DCRs)")
     yield note(
         f"An answer is overdue after {days} days. A more recent DCR with no answer yet is not judged. "

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.engine.inputs import Ints
+from reports.cut import Cut
 from reports.documents.blocks import Block, Figure, Line, Section, long_table, note
 from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import trial
@@ -24,6 +25,15 @@ CENSORING_AT_CUTOFF = (
     "In this data cut, subjects in follow-up count as alive up to the cutoff, which overstates survival if "
     "a death is not yet known. Those who withdrew count up to that day, and those who are lost, unreached "
     "or overdue up to their last real contact."
+)
+ABOUT_THE_TABLE = (
+    "Survival is the Kaplan-Meier estimate, censored as stated under the figure. "
+    "A dash means that too few survivors were followed that long."
+)
+WHERE_IT_ENDS = (
+    "A curve ends, and the table has a dash, once too few survivors are followed for a fair estimate: under "
+    "half of those who have been in the trial that long, or under a tenth of them all. Those at risk would "
+    "then be very few, or mostly subjects who later died."
 )
 
 
@@ -55,6 +65,25 @@ def kaplan_meier(rows: Sequence[ProgressRow], last_day: int) -> trial.Curve:
     return trial.Curve(100 * alive[known], 100 * low[known], 100 * high[known])
 
 
+def days_estimated(rows: Sequence[ProgressRow], cut: Cut) -> int:
+    """Return for how many days, from day 0, survival can be estimated. `WHERE_IT_ENDS` gives the rule."""
+    if not rows:
+        return 0
+    survivors = [row for row in rows if not row.died]
+    last_contacts = np.array([row.last_day for row in survivors])
+    days_in_trial = np.array([(cut.at.date() - row.randomized_on).days for row in survivors])
+    for day in range(cut.last_day + 1):
+        followed = (last_contacts >= day).sum()
+        could_be_followed = (days_in_trial >= day).sum()
+        if 2 * followed < could_be_followed or 10 * followed < len(survivors):
+            return day
+    return cut.last_day + 1
+
+
+def _shown_curve(rows: Sequence[ProgressRow], cut: Cut) -> trial.Curve:
+    return kaplan_meier(rows, last_day=days_estimated(rows, cut) - 1)
+
+
 def numbers_at_risk(breakdown: Breakdown, group: Group) -> dict[int, int]:
     """Return how many of the group's subjects are still followed, on day 0 and on each landmark day."""
     rows = group.select(breakdown.cut.progress)
@@ -71,7 +100,7 @@ def survival_figure(breakdown: Breakdown, curves: dict[str, trial.Curve], captio
         control = curves[breakdown.control.name]
         caption += " The dashed line is control."
     censoring = CENSORING if breakdown.cut.is_censored_at_last_contact else CENSORING_AT_CUTOFF
-    return Figure(trial.survival(curves, at_risk, control), f"{caption} {censoring}")
+    return Figure(trial.survival(curves, at_risk, control), f"{caption} {censoring} {WHERE_IT_ENDS}")
 
 
 def deaths(breakdown: Breakdown) -> Section:
@@ -79,9 +108,7 @@ def deaths(breakdown: Breakdown) -> Section:
     breakdown = breakdown.for_safety()
     cut = breakdown.cut
     dead = [row for row in cut.progress if row.died]
-    curves = {
-        group.name: kaplan_meier(group.select(cut.progress), cut.last_day) for group in breakdown.groups
-    }
+    curves = {group.name: _shown_curve(group.select(cut.progress), cut) for group in breakdown.groups}
 
     lines = [breakdown.subjects_with("Deaths", dead, "group")]
     for day in cut.landmarks.values():
@@ -98,7 +125,7 @@ def deaths(breakdown: Breakdown) -> Section:
         compared = {group.name: curves[group.name] for group in breakdown.compared}
         blocks.append(survival_figure(breakdown, compared, "Kaplan-Meier curves, with 95% intervals."))
     blocks += breakdown.tables("", lines, "Deaths, and survival to each visit")
-    blocks.append(note("Survival is the Kaplan-Meier estimate, censored as stated under the figure."))
+    blocks.append(note(ABOUT_THE_TABLE))
     blocks += about_differences(breakdown)
     blocks += _death_listing(breakdown, dead)
     return Section("Deaths and survival", blocks, is_wide=breakdown.is_wide)

@@ -10,6 +10,7 @@ WIDTHS = (9, 12, 13, 5, 22, 6, 8, 11, 14)
 TITLE = "Listing of serious events"
 LEGEND = (
     "By arm and subject. Days count from randomization. * The site's assessment, not yet adjudicated. "
+    "In a case that is reopened, a yes from the site or from the earlier adjudication counts. "
     "New: not serious, or not related, in the data that the board last saw."
 )
 

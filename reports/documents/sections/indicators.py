@@ -84,16 +84,21 @@ def performance(cut: Cut) -> list[Indicator]:
     """Return the indicators of a site's report card."""
     standards = cut.reporting.standards
 
-    def rate(label: str, count: Callable[[Group], tuple[int, int]], standard: float | None) -> Indicator:
+    def site_rate(
+        label: str, count: Callable[[list[CutSite]], tuple[int, int]], standard: float | None
+    ) -> Indicator:
         """Return an indicator for a percentage. `count` gives its numerator and denominator."""
 
         def read(sites: list[CutSite]) -> Reading:
-            part, whole = count(subjects_at(cut, sites))
+            part, whole = count(sites)
             return Reading(ratio(part, whole), f"{part}/{whole}")
 
         return Indicator(label, read, percent, at_least=standard)
 
-    major = [row for row in cut.deviations if row.grade == "major" and not row.reveals_arm]
+    def rate(label: str, count: Callable[[Group], tuple[int, int]], standard: float | None) -> Indicator:
+        """Return an indicator for a percentage among the subjects whom the sites follow now."""
+        return site_rate(label, lambda sites: count(subjects_at(cut, sites)), standard)
+
     return [
         Indicator(
             "Enrolled per month, since first screening",
@@ -114,11 +119,13 @@ def performance(cut: Cut) -> list[Indicator]:
             lambda group: conduct.answered_in_time(group.select(cut.requests), cut),
             standards.requests_answered,
         ),
-        rate("Serious events reported in time", partial(_reported_in_time, cut), standards.events_reported),
+        site_rate(
+            "Serious events reported in time", partial(_reported_in_time, cut), standards.events_reported
+        ),
         rate("Final outcome obtained", partial(_outcomes_obtained, cut), standards.outcomes_obtained),
-        rate(
+        site_rate(
             "Subjects with no major deviation",
-            lambda group: (group.size - group.count_having(major), group.size),
+            partial(_free_of_deviations, cut),
             standards.free_of_deviations,
         ),
         Indicator("Data verified against source", _verified, percent, at_least=standards.verified),
@@ -138,9 +145,21 @@ def _enrollment_pace(cut: Cut, sites: list[CutSite]) -> Reading:
     return Reading(ratio(enrolled, months), f"{enrolled} in {fixed(months, 0)}")
 
 
-def _reported_in_time(cut: Cut, group: Group) -> tuple[int, int]:
-    """Return how many serious events were reported in time, and how many had a deadline."""
-    serious = [row for row in group.select(cut.events) if row.is_serious]
+def _free_of_deviations(cut: Cut, sites: list[CutSite]) -> tuple[int, int]:
+    """Return how many subjects had no major deviation at these sites, and how many the sites cared for."""
+    numbers = {site.number for site in sites}
+    major = [row for row in cut.deviations if row.grade == "major" and not row.reveals_arm]
+    with_deviation = {row.subject for row in major if row.site in numbers} & enrolled_at(
+        cut, cut.sites
+    ).subjects
+    cared_for = enrolled_at(cut, sites).subjects | subjects_at(cut, sites).subjects | with_deviation
+    return len(cared_for - with_deviation), len(cared_for)
+
+
+def _reported_in_time(cut: Cut, sites: list[CutSite]) -> tuple[int, int]:
+    """Return how many serious events these sites reported in time, and how many had a deadline."""
+    numbers = {site.number for site in sites}
+    serious = [row for row in cut.events if row.is_serious and (row.reporting_site or row.site) in numbers]
     answers = [row.reported_in_time for row in serious if row.reported_in_time is not None]
     return sum(answers), len(answers)
 

@@ -125,7 +125,7 @@ def _day(day: int | None) -> str:
 
 
 def _grade(event: EventRow) -> str:
-    return "not graded" if event.grade is None else f"grade {event.grade}"
+    return "not graded" if event.counted_grade is None else f"grade {event.counted_grade}"
 
 
 def _outcome(event: EventRow) -> str:
@@ -136,6 +136,8 @@ def _about(event: EventRow) -> str:
     relation = {True: "possibly related", False: "not related", None: "relation not assessed"}
     expectedness = {True: "unexpected", False: "expected", None: "expectedness not assessed"}
     judge = "Adjudicated" if event.is_ruled else "Not yet adjudicated. By the site"
+    if event.is_reopened:
+        judge = "Reopened, and not yet adjudicated again. By the site or the earlier adjudication"
     assessment = f"{judge}: {relation[event.is_related]}, {expectedness[event.is_unexpected]}."
     return f"Case {event.code}, serious, {_grade(event)}. {assessment} Outcome: {_outcome(event)}."
 

@@ -284,7 +284,8 @@ def _listings(breakdown: Breakdown, earlier: EarlierCut, changes: Changes) -> It
             )
         for row in group.select(related):
             was = "Judged related since" if key_of(row) not in changes.new_serious else "New"
-            cells = [group.name, row.subject, row.code, fixed(row.day, 0), row.term, fixed(row.grade, 0), was]
+            grade = fixed(row.counted_grade, 0)
+            cells = [group.name, row.subject, row.code, fixed(row.day, 0), row.term, grade, was]
             related_lines.append(Line(cells))
     if not death_lines:
         yield Text("There is no new death.")
