@@ -166,7 +166,7 @@ def test_a_fatal_event_has_grade_5_wherever_it_is_printed(cut):
     [fatal] = [row for row in cut.events if row.is_fatal]
     since = Since(earlier=earlier_cut(replace(cut, events=[]), None))
     breakdown = Breakdown.by_code(
-        replace(cut, events=[replace(fatal, grade=3, led_to_death=True)], since=since)
+        replace(cut, events=[replace(fatal, grade=3, led_to_death=True, is_related=True)], since=since)
     )
 
     [line] = [line for line in lines_of(since_last_meeting(breakdown)) if fatal.code in line]
