@@ -13,7 +13,8 @@ from reports.documents.sections.special_interest import (
     reports_of,
 )
 from reports.rows import EventRow, Row
-from reports.selectors.events import UNCODED, UNREPORTED_DEATH
+from reports.selectors.events import UNCODED
+from reports.unreported_deaths import UNREPORTED_DEATH
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,6 @@ from hobit.trial.models import Subject
 from reports.definition import current_reporting
 from reports.rows import EventRow, PossibleEventRow, ProgressRow, ReviewState
 from reports.safety_report.whereabouts import site_at
-from reports.unreported_deaths import UNREPORTED_DEATH as UNREPORTED_DEATH
 from reports.unreported_deaths import unreported_deaths
 
 UNCODED = "Not yet coded"

@@ -16,7 +16,8 @@ from reports.documents.breakdown import Breakdown, Group
 from reports.documents.figures import general
 from reports.documents.numbers import NONE, counted, fixed, median, quartiles, share, wilson
 from reports.rows import EventRow, Row
-from reports.selectors.events import UNCODED, UNREPORTED_DEATH
+from reports.selectors.events import UNCODED
+from reports.unreported_deaths import UNREPORTED_DEATH
 
 KINDS: dict[str, Callable[[EventRow], object]] = {
     "Any adverse event": lambda row: True,
