@@ -29,6 +29,7 @@ ROLES = [
     "principal_investigator",
     "administrator",
     "dsmb_liaison",
+    "dsmb_member",
     "safety_monitor",
     "assessor",
 ]

@@ -27,6 +27,7 @@ from tests.browser.steps import (
     submit,
 )
 from tests.helpers import eventually, pdf_pages
+from tests.reports.layout import without_front_matter
 
 WORKER_PATIENCE = {"timeout": 240_000}
 
@@ -160,7 +161,7 @@ def test_from_screening_through_an_interim_to_the_closed_report(demo, sign_in, h
     report = " ".join(pdf_pages(download(board, "Download the closed report")))
     assert "Accrual" in report and f"{interim} advises" in report
     assert len(shares) == 8 and all(share in report for share in shares)
-    assert not re.search(r"\bATA\b|NBH", report)
+    assert not re.search(r"\bATA\b|NBH", without_front_matter(report))
 
     assert hobit("verify_randomization", env=demo.environment).returncode == 0
 

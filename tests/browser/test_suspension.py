@@ -33,7 +33,7 @@ def test_the_board_sees_the_planted_harm_suspends_the_arm_and_the_next_draw_leav
     chair.get_by_role("link", name=re.compile(rf"^Suspend (Arm )?{letter}$")).click()
     chair.get_by_label("Reason").fill("Serious lung events")
     sign(chair, "dsmb-member", "Sign and propose")
-    expect(chair.get_by_text("Someone else must countersign")).to_be_visible()
+    expect(chair.get_by_role("status")).to_contain_text("Nothing changes until a second person signs it")
     assert HARMFUL_ARM not in chair.content()
 
     sponsor = sign_in("principal-investigator")

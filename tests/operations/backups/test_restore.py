@@ -14,6 +14,7 @@ import pytest
 from django.contrib.sessions.models import Session
 from django.core.management import call_command
 from django.db import IntegrityError, connection, transaction
+from pypdf import PdfReader
 
 from adverse_events.models import Case
 from crfs.actions.attestations import sign
@@ -38,7 +39,7 @@ from randomization.actions.reconciling import reopen_after_restore
 from randomization.models import Assignment
 from randomization.replay import replay
 from reports.models import Report
-from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enroll, eventually, pdf_pages, save
+from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enroll, eventually, save
 from tests.operations.backups.files import FIRST, KEPT, rewritten
 from tests.operations.editions.steps import run
 
@@ -180,7 +181,8 @@ def test_the_backup_kept_from_each_release_restores(move, file):
     assert (case.stage, case.record.values["ae_term"]) == ("follow_up", "Pneumothorax,\tleft \\ “größer”")
     report = Report.objects.get()
     assert hashlib.sha256(report.content).hexdigest() == report.sha256
-    assert "Pneumothorax" in " ".join(pdf_pages(bytes(report.content)))
+    # Not through `pdf_pages`, because an archived report keeps the small type that it was set in.
+    assert any("Pneumothorax" in page.extract_text() for page in PdfReader(io.BytesIO(report.content)).pages)
     assert User.objects.get(username="coordinator").password.startswith("pbkdf2_sha256$")
     assert events() == ["backup_restored", "restore_checked"]
     with pytest.raises(HobitError, match="already holds a trial"):
