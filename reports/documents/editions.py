@@ -40,11 +40,11 @@ UNBLINDED = "CLOSED: UNBLINDED"
 # What the first page says about how the arms are shown.
 POOLED = "The arms are pooled. Nothing in this report depends on which subject is in which arm."
 BY_CODE = (
-    "Arms are shown by letter. The letters were drawn at random, say nothing of the {}, and are the "
-    "same in every report. An arm's events can still hint at its treatment. "
+    "Arms are shown by letter. The letters were drawn at random, so their order says nothing of the {}, and "
+    "they are the same in every report. An arm's events can still hint at its treatment. "
     "Do not share this report with anyone who helps to run the trial."
 )
-POOLS_HINT = " The pooled columns show which letters are in each pool."
+POOLS_HINT = " By subtraction, the pooled columns show which letters are in each pool."
 BY_NAME = "This report names the arms."
 
 
@@ -59,14 +59,14 @@ def render_report(
 ) -> bytes:
     """Return the report as a PDF. `site` is the site's number, for a report card.
 
-    It opens with what the board last asked, and then the statistician's `commentary`.
+    The statistician's `commentary`, and what the board last asked, come before the synopsis.
     """
     progress("Counting and drawing")
     document = compose(kind, cut, site)
     opening = [section for section in document.sections if section.title == SINCE_TITLE]
     rest = [section for section in document.sections if section.title != SINCE_TITLE]
     if commentary:
-        opening.append(commentary)
+        opening.insert(0, commentary)
     sections = [*opening, *front_matter(cut), *rest]
     return render_document(replace(document, author=author, sections=sections), cut.at, progress)
 

@@ -132,7 +132,9 @@ def test_page_one_opens_with_a_clear_signal_names_the_closed_arms_and_fits_on_on
     events = [event(subject, long_term, LUNGS) for subject in by_arm[8][:11]]
     events += [event(subject, f"{long_term} {number % 3}") for number, subject in enumerate(by_arm[2])]
     changes = [ArmChange(arm, "suspended", NOW) for arm in (8, 3, 4)] + [ArmChange(3, "open", NOW)]
-    cut = replace(with_an_interim(cut), events=events + mild_noise(cut, 0), arm_changes=changes)
+    cut = replace(
+        with_an_interim(cut), events=events + mild_noise(cut, 0), arm_changes=changes, next_interim_at=NOW
+    )
 
     for kind, name in ((Kind.CLOSED, "A"), (Kind.UNBLINDED, "2.5 ATA + NBH")):
         document = replace(compose(kind, cut), sections=[Section("Next")])
@@ -140,6 +142,9 @@ def test_page_one_opens_with_a_clear_signal_names_the_closed_arms_and_fits_on_on
 
         assert "The clearest safety signal is in arm" in first and "advises: early success" in first
         assert f"Suspended or dropped: arm {name}, arm " in first
+        assert (
+            "None of these was judged related" in first and "The next interim is due on 1 Dec 2025" in first
+        )
         assert "To suspend an arm" in first and "Contents" in second
     assert "clearest safety signal" not in str(first_page(Breakdown.by_code(trial[0]), with_advice=False))
 

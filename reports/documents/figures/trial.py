@@ -198,6 +198,10 @@ def boundaries(path: Sequence[InterimPoint], design: Mapping[str, Any], max_subj
         is_upright = len(name) > 1
         distance = 5 + (width_of(name) if is_upright else LEADING) / 2
         middle = y + distance if point.p_better > 0.5 else y - distance
+        if is_upright:
+            # Or a boundary would strike through it.
+            half = width_of(name) / 2
+            drawing.box((x - LEADING / 2, middle - half), (x + LEADING / 2, middle + half), WHITE)
         drawing.text(name, (x, middle), "middle", is_upright=is_upright)
     add_legend(drawing, keys, LEFT_MARGIN)
     return [drawing]

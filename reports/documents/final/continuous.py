@@ -88,7 +88,7 @@ def _table(breakdown: Breakdown, name: str, arms: Sequence[ContinuousArm]) -> Ta
         if arms:
             cells += _model_cells(arms[index], measure)
         lines.append(Line(cells))
-    head: list[Cell] = ["Arm", "With a value", "Died with none", "Median (quartiles)"]
+    head: list[Cell] = ["Arm", "With a value", "Died, no value", "Median (quartiles)"]
     weights = [0.8, 0.8, 1.8]
     if arms:
         effect = "Ratio to control" if measure.is_skewed else "Difference from control"

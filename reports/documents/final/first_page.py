@@ -14,6 +14,7 @@ from reports.documents.final.formats import ends, fraction
 from reports.documents.final.inputs import with_favorable_outcome, with_outcome
 from reports.documents.final.primary import data_warnings
 from reports.documents.numbers import counted, percent
+from reports.documents.sections.first_page import clearest_signal
 from reports.rows import Progress
 
 TITLE = "The verdict"
@@ -28,6 +29,7 @@ def first_page(breakdown: Breakdown, primary: Fit) -> Section:
     if history := verdict.advice_not_followed(cut) + closed_arm_sentences(breakdown):
         blocks.append(Text(" ".join(history)))
     blocks += _best_arm(breakdown, primary)
+    blocks += clearest_signal(breakdown)
     blocks += _counts(breakdown)
     if warnings := data_warnings(breakdown):
         # All of them could run over the page.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hobit.trial.times import show_date
 from randomization.arm_status import closed_after
 from reports.documents import signals
 from reports.documents.blocks import Block, Cell, Line, Section, Table, Text, callout, note
@@ -10,6 +11,7 @@ from reports.documents.numbers import NONE, counted, percent
 from reports.documents.sections import interims
 from reports.documents.sections.since import news
 from reports.documents.signals import Harm, Signal
+from reports.rows import EventRow
 
 # How many lines each ranking gets. Serious events are ranked apart, or common mild ones would crowd them out.
 SERIOUS_IN_POOLS = 3
@@ -18,8 +20,9 @@ OTHERS_IN_POOLS = 1
 SERIOUS_IN_ARMS = 2
 OTHERS_IN_ARMS = 1
 ABOUT_DIFFERENCES = (
-    "Differences are from {reference}, in percentage points (95% interval), ranked by the interval's lower "
-    "end. They are the clearest of many, so some will be chance. To suspend an arm, open Arms in hobit."
+    "Differences are from {reference}, in percentage points (95% interval). Serious events come first, and "
+    "each kind is ranked by the interval's lower end. They are the clearest of many, so some will be chance. "
+    "To suspend an arm, open Arms in hobit."
 )
 
 
@@ -28,8 +31,11 @@ def first_page(breakdown: Breakdown, *, with_advice: bool) -> Section:
     blocks: list[Block] = []
     if with_advice:
         blocks.append(callout(interims.advice(breakdown)))
-    blocks += _clearest_signal(breakdown)
-    blocks.append(Text(_standing(breakdown)))
+    blocks += clearest_signal(breakdown)
+    standing = _standing(breakdown)
+    if with_advice and breakdown.cut.next_interim_at:
+        standing += f" The next interim is due on {show_date(breakdown.cut.next_interim_at)}."
+    blocks.append(Text(standing))
     if sentences := news(breakdown):
         blocks.append(Text(" ".join(sentences)))
     headline = [
@@ -43,7 +49,7 @@ def first_page(breakdown: Breakdown, *, with_advice: bool) -> Section:
     return Section("Summary", blocks, has_own_page=True)
 
 
-def _clearest_signal(breakdown: Breakdown) -> Iterator[Text]:
+def clearest_signal(breakdown: Breakdown) -> Iterator[Text]:
     """Yield the one arm's serious harm that stands out most, if its whole interval lies above zero."""
     control = breakdown.control
     if control is None:
@@ -52,10 +58,14 @@ def _clearest_signal(breakdown: Breakdown) -> Iterator[Text]:
     for signal in signals.clearest_in_arms(breakdown, harms, 1):
         if signal.difference.lower > 0:
             harm = signal.harm
-            yield callout(
+            text = (
                 f"The clearest safety signal is in arm {signal.group.name}: “{harm.label}” in "
                 f"{_fraction(signal.group, harm)}, against {_fraction(control, harm)} in control."
             )
+            events = [row for row in signal.group.select(harm.rows) if isinstance(row, EventRow)]
+            if events and not any(row.is_related for row in events):
+                text += " None of these was judged related, but those judgments saw no counts by arm."
+            yield callout(text)
 
 
 def _standing(breakdown: Breakdown) -> str:
@@ -71,7 +81,8 @@ def _standing(breakdown: Breakdown) -> str:
             text += f", {unreported} with no fatal event reported"
         text += "."
     if cut.possible_events:
-        text += f" Not counted yet: {counted(len(cut.possible_events), 'possible serious event')}."
+        possible = counted(len(cut.possible_events), "possible serious event")
+        text += f" Not counted yet: {possible}, in draft or told of at follow-up."
     return text
 
 

@@ -11,6 +11,7 @@ TERMS = {
     "mild, to 5, fatal.",
     "Serious, related, unexpected": "As adjudicated, or until then as the site assessed the event. Related "
     "means at least possibly related to the study. A death always counts as a serious event.",
+    "Day": "The calendar day at the subject's site. The day of randomization is day 0.",
     "Denominator": "The n at the head of a column, unless a cell or a line gives its own. A dash means that "
     "there is no value.",
     "Risk difference": "The percentage of a group's subjects who had the event, less the percentage of "

@@ -49,7 +49,7 @@ def _profile(breakdown: Breakdown, arm: Group, progress: ProgressRow) -> Profile
     site_name = next(site.name for site in cut.sites if site.number == progress.site)
     definition = cut.reporting.subject_profiles
 
-    above = [Paragraph(f"Arm: {arm.name}.", f"Site: {site_name}. Follow-up: {progress.state.lower()}.")]
+    above = [Paragraph(f"Arm: {arm.name}.", f"At {site_name}. Follow-up: {progress.state.lower()}.")]
     above += _facts(breakdown, subject, "Baseline.", definition.at_baseline or cut.reporting.baseline)
     above += _facts(breakdown, subject, "Course.", definition.afterwards)
     below = [] if row else [Paragraph("Treatment and course.", NOT_IN_CUT)]
@@ -116,7 +116,8 @@ def _lanes(
     )
     if row:
         lanes += [Lane(label, days) for label, days in row.marks.items()]
-    lanes.append(Lane("Death" if progress.died else "Last contact", [progress.last_day]))
+    # It is the contact at which survival is censored. A session or an event can be later.
+    lanes.append(Lane("Death" if progress.died else "Last contact for survival", [progress.last_day]))
     return [lane for lane in lanes if lane.days]
 
 

@@ -11,7 +11,8 @@ from reports.rows import EventRow, ReadingsRow, Row, ThresholdRow, ThresholdStat
 
 REPORTED = (
     "Each event's first line counts the subjects who were reported to have it or whose readings met its "
-    "threshold. It counts as reported if the site marked it as one of these, or if it was coded as one."
+    "threshold. It counts as reported if the site marked it as one of these, or if it was coded as one. "
+    "So it can have more subjects here than the term of the same name has in the tables of coded terms."
 )
 STATES = (
     "Thresholds are applied to the forms that every arm has, among the subjects who had such readings. "
