@@ -47,6 +47,15 @@ def risk_difference(risk: Risk, control: Risk) -> Difference | None:
     return Difference(estimate, estimate - below, estimate + above)
 
 
+def chance_of_excess(risk: Risk, control: Risk) -> float:
+    """Return the chance of so many events or more in the group if its risk were control's (Fisher's test)."""
+    events = risk.count + control.count
+    ways = 0
+    for count in range(risk.count, min(events, risk.total) + 1):
+        ways += math.comb(risk.total, count) * math.comb(control.total, events - count)
+    return ways / math.comb(risk.total + control.total, events)
+
+
 def _signed(points: float) -> str:
     """Format whole percentage points with their sign. Near zero, a decimal shows which side they are on."""
     text = fixed(abs(points), 0)

@@ -6,17 +6,18 @@ from random import Random
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import fisher_exact
 
 from crfs.definitions.folder import read_folder
 from hobit.trial.study.files import InvalidStudy
 from randomization.arm_status import ArmChange
 from reports.documents.blocks import Section
 from reports.documents.breakdown import Breakdown
-from reports.documents.differences import Difference, Risk, risk_difference
+from reports.documents.differences import Difference, Risk, chance_of_excess, risk_difference
 from reports.documents.document import render_document
 from reports.documents.editions import compose
 from reports.documents.sections import ranking
-from reports.documents.sections.first_page import first_page
+from reports.documents.sections.first_page import clearest_signal, first_page
 from reports.models import Kind
 from reports.rows import EventRow, ReviewState, ThresholdRow, ThresholdState
 from tests.helpers import pdf_pages
@@ -87,6 +88,25 @@ def test_an_interval_holds_its_estimate_and_turns_around_with_the_groups(one, ot
     assert -100 - 1e-9 <= forward.lower <= forward.estimate <= forward.upper <= 100 + 1e-9
     assert forward.lower < forward.upper
     assert backward.upper == pytest.approx(-forward.lower)
+
+
+@given(risks, risks)
+def test_the_chance_of_an_excess_is_fishers(one, other):
+    table = [[risk.count, risk.total - risk.count] for risk in (one, other)]
+
+    assert chance_of_excess(one, other) == pytest.approx(fisher_exact(table, alternative="greater").pvalue)
+
+
+@pytest.mark.parametrize(
+    ("harmed", "verdict"), [(3, "chance alone could give it"), (11, "unlikely to explain it")]
+)
+def test_the_clearest_signal_says_whether_chance_could_explain_it(trial, harmed, verdict):
+    cut, by_arm = trial
+    events = [event(subject, "Pneumothorax", LUNGS) for subject in by_arm[8][:harmed]]
+
+    [signal] = clearest_signal(Breakdown.by_code(replace(cut, events=events)))
+
+    assert f"{harmed}/15" in signal.text and "14 such comparisons" in signal.text and verdict in signal.text
 
 
 def test_an_empty_group_has_no_difference_and_an_end_near_zero_shows_its_side():

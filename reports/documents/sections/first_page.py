@@ -7,6 +7,7 @@ from randomization.arm_status import closed_after
 from reports.documents import signals
 from reports.documents.blocks import Block, Cell, Line, Section, Table, Text, callout, note
 from reports.documents.breakdown import Breakdown, Group
+from reports.documents.differences import chance_of_excess
 from reports.documents.numbers import NONE, counted, percent
 from reports.documents.sections import interims
 from reports.documents.sections.since import news
@@ -19,6 +20,7 @@ SPECIAL_IN_POOLS = 2
 OTHERS_IN_POOLS = 1
 SERIOUS_IN_ARMS = 2
 OTHERS_IN_ARMS = 1
+UNLIKELY = 0.05
 ABOUT_DIFFERENCES = (
     "Differences are from {reference}, in percentage points (95% interval). Serious events come first, and "
     "each kind is ranked by the interval's lower end. They are the clearest of many, so some will be chance. "
@@ -55,17 +57,26 @@ def clearest_signal(breakdown: Breakdown) -> Iterator[Text]:
     if control is None:
         return
     harms = [signals.death(breakdown), *signals.serious_harms(breakdown)]
-    for signal in signals.clearest_in_arms(breakdown, harms, 1):
-        if signal.difference.lower > 0:
-            harm = signal.harm
-            text = (
-                f"The clearest safety signal is in arm {signal.group.name}: “{harm.label}” in "
-                f"{_fraction(signal.group, harm)}, against {_fraction(control, harm)} in control."
-            )
-            events = [row for row in signal.group.select(harm.rows) if isinstance(row, EventRow)]
-            if events and not any(row.is_related for row in events):
-                text += " None of these was judged related, but those judgments saw no counts by arm."
-            yield callout(text)
+    clearest = signals.clearest_in_arms(breakdown, harms, 1)
+    if not clearest or clearest[0].difference.lower <= 0:
+        return
+    harm = clearest[0].harm
+    arm = clearest[0].group
+    text = (
+        f"The clearest safety signal is in arm {arm.name}: “{harm.label}” in {_fraction(arm, harm)}, "
+        f"against {_fraction(control, harm)} in control."
+    )
+    # Bonferroni's bound. Among so many intervals, one often lies above zero though no arm does harm.
+    comparisons = len(harms) * (len(breakdown.arms) - 1)
+    chance = comparisons * chance_of_excess(arm.risk(harm.rows), control.risk(harm.rows))
+    if chance < UNLIKELY:
+        text += f" Chance is unlikely to explain it, even among {counted(comparisons, 'such comparison')}."
+    else:
+        text += f" Among {counted(comparisons, 'such comparison')}, chance alone could give it."
+    events = [row for row in arm.select(harm.rows) if isinstance(row, EventRow)]
+    if events and not any(row.is_related for row in events):
+        text += " None of these was judged related, but those judgments saw no counts by arm."
+    yield callout(text)
 
 
 def _standing(breakdown: Breakdown) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from hobit.trial.times import show_date, show_instant
-from reports.documents.blocks import Block, Heading, Line, Section, Table, Text, long_table, note
+from reports.documents.blocks import Block, Heading, Line, Section, Table, Text, legend, long_table, note
 from reports.documents.breakdown import Breakdown, Group
 from reports.documents.numbers import NONE, counted, fixed, share
 from reports.meetings.changes import Changes, key_of
@@ -186,7 +186,7 @@ def _comparison(breakdown: Breakdown, since: Since, earlier: EarlierCut) -> Iter
     else:
         source = "that of the board's last report"
     yield Heading("What has changed")
-    yield Text(f"“Then” is the data cut of {show_instant(earlier.at)}, {source}.")
+    yield legend(f"“Then” is the data cut of {show_instant(earlier.at)}, {source}.")
     lines = []
     for tally in _tallies(breakdown, earlier, changes):
         lines += _tally_lines(breakdown, earlier, tally)
