@@ -92,8 +92,8 @@ def other_harms(breakdown: Breakdown) -> list[Harm]:
     for term, rows in _by_term(breakdown, cut.events):
         if term.casefold() not in special_labels:
             harms.append(Harm(term, rows))
-    for label, rows, among in yes_no_findings(breakdown):
-        harms.append(Harm(label, rows, among))
+    for label, with_finding, among in yes_no_findings(breakdown):
+        harms.append(Harm(label, with_finding, among))
     return _distinct(harms, already=[*serious_harms(breakdown), *special_harms(breakdown)])
 
 
@@ -106,7 +106,7 @@ def signals_in(breakdown: Breakdown, group: Group, harms: Iterable[Harm]) -> Ite
 
 def clearest_in_pools(breakdown: Breakdown, harms: Sequence[Harm], count: int) -> list[Harm]:
     """Return the harms with the clearest excess in any pool, the clearest first."""
-    found = []
+    found: list[Signal] = []
     for pool in breakdown.pools:
         found += signals_in(breakdown, pool, harms)
     by_label = {signal.harm.label: signal.harm for signal in _clearest_first(breakdown, found)}
