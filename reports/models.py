@@ -81,7 +81,7 @@ class Report(Audited):
     # None only for a report from before cuts were kept.
     cut = models.ForeignKey(DataCut, models.PROTECT, null=True, related_name="reports")
     site = models.ForeignKey(Site, models.PROTECT, null=True, related_name="+")
-    # The interim or the person that called for it. With neither, the schedule did.
+    # The interim or the person that called for it. With neither, see `occasion`.
     after_interim = models.ForeignKey(Interim, models.PROTECT, null=True, related_name="reports")
     requested_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     requested_at = models.DateTimeField()
@@ -126,7 +126,12 @@ class Report(Audited):
         """Why the report was prepared, in words."""
         if self.after_interim_id:
             return f"After {str(self.after_interim).lower()}"
-        return "On request" if self.requested_by_id else "By the schedule"
+        if self.requested_by_id:
+            return "On request"
+        # The schedule calls for a closed report only in a full period. One other thing calls for it unasked.
+        if self.kind == Kind.CLOSED and DataCut.objects.filter(reports=self, full_period=None).exists():
+            return "After an interim was declined or withdrawn"
+        return "By the schedule"
 
 
 class RenderingStep(models.Model):

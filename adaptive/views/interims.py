@@ -14,7 +14,7 @@ from adaptive.actions.interims import start_interim
 from adaptive.evidence.tables import EvidenceTable, evidence_tables, marked
 from adaptive.models import Interim
 from adaptive.schedule import next_due_at
-from adaptive.selectors import decisions_for, evidence_of, interims_for, results_by_arm
+from adaptive.selectors import advising_interim, decisions_for, evidence_of, interims_for, results_by_arm
 from adaptive.views.availability import adaptive_or_404, is_adaptive
 from adaptive.views.vectors import FOR_THE_BOARD
 from hobit import clock
@@ -30,7 +30,9 @@ TYPED_REASON = "interim_reason"
 
 
 class StartForm(PlainForm):
-    reason = ReasonField(required=False, help_text=f"Needed to run without publishing. {FOR_THE_BOARD}")
+    reason = ReasonField(
+        label="Reason (needed to run without publishing)", required=False, help_text=FOR_THE_BOARD
+    )
     request_key = forms.UUIDField(required=False, initial=uuid4, widget=forms.HiddenInput)
 
 
@@ -113,6 +115,8 @@ def _latest_interim_context(user: User) -> dict[str, Any]:
     return {
         "latest": latest,
         "results": results,
+        "standing_vector": vectors.standing_vectors().last(),
+        "advising": advising_interim(),
         "due_at": due_at,
         "is_due": is_due,
         # The panel refreshes itself while this is true.

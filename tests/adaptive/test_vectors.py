@@ -312,6 +312,7 @@ def test_a_withdrawn_interims_advice_stands_nowhere_but_the_board_is_told(why, b
     assert "Once an interim is published" in browse("statistician").get("/interims/history/").text
     second_report = next_report(by=WORKER)
     assert second_report.kind == "closed"
+    assert second_report.occasion == "After an interim was declined or withdrawn"
     frozen_cut(second_report)
     archive_report(report=second_report, content=b"PDF", by=WORKER)
     assert next_report(by=WORKER) is None
@@ -425,3 +426,25 @@ def test_only_an_arm_that_an_interim_left_out_gets_a_share_back(statistician, se
     withdraw_interim(number=2, **why)
     assert enroll(coordinator).target[3:5] == pytest.approx([0, 0.8 / 7])
     assert list(replay()) == []
+
+
+@pytest.mark.parametrize("address", ["/", "/interims/"])
+def test_after_a_withdrawal_the_page_says_whose_shares_and_advice_apply(address, publish, why, browse):
+    client = browse("statistician")
+    publish(2, "futility")
+    publish(3)
+    assert "In force now" not in client.get(address).text
+
+    withdraw_interim(number=2, **why)
+    page = client.get(address).text
+    assert 'the shares of <a href="/interims/1/">interim 1</a>' in page
+    assert "interim 1</a> stands: <strong>futility" in page
+
+    withdraw_interim(number=1, **why)
+    page = client.get(address).text
+    assert "starting shares" in page and "No interim's advice stands" in page
+
+
+def test_the_reason_for_an_interim_is_not_called_optional(browse):
+    page = browse("statistician").get("/interims/").text
+    assert "Reason (needed to run without publishing)" in page and "(optional)" not in page

@@ -73,6 +73,7 @@ def test_the_signed_decision_gives_the_whole_board_and_nobody_else_the_latest_ed
         "2025-03-04",
     )
     assert "Deaths in &lt;b&gt;C" in browse("dsmb_liaison").get("/reports/").text
+    assert "For the board and its liaison" in browse("dsmb_liaison").get("/reports/").text
     for name in ("principal_investigator", "executive", "data_manager"):
         assert "unblind" not in browse(name).get("/reports/").text.lower()
 

@@ -8,6 +8,7 @@ from hobit.accounts.access import SignedInRequest, access
 from hobit.accounts.roles import Permission
 from hobit.web.forms import attempt
 from reports.meetings.actions.answering import answer_item
+from reports.meetings.carrying_out import is_carried_out
 from reports.meetings.forms import AnswerForm
 from reports.meetings.proceedings import Item
 from reports.meetings.selectors import proceedings_or_404
@@ -39,5 +40,11 @@ def _answer(request: SignedInRequest, items: list[Item], number: int) -> HttpRes
     if form.is_bound:
         # The page now shows every answer so far, so the next attempt knowingly replaces them.
         form.data = {**dict(form.data.items()), "answers_seen": len(item.answers)}
-    context = {"item": item, "form": form, "back": item.meeting.address, "button": "Send the answer"}
+    context = {
+        "item": item,
+        "form": form,
+        "back": item.meeting.address,
+        "button": "Send the answer",
+        "is_carried_out": item.is_urgent and is_carried_out(item),
+    }
     return render(request, "reports/meetings/answer.html", context)

@@ -14,7 +14,7 @@ from hobit.documents.pdf import render_pdf
 from hobit.web.downloads import download
 from hobit.web.pdf_views import makes_pdf
 from reports.meetings.actions.signing import MEANING
-from reports.meetings.carrying_out import is_carried_out
+from reports.meetings.carrying_out import awaits_carrying_out, is_carried_out
 from reports.meetings.duties import Duty, duties_for, duties_of
 from reports.meetings.models import Meeting
 from reports.meetings.proceedings import Proceedings
@@ -26,6 +26,7 @@ from reports.meetings.selectors import (
     reads_closed_part,
     reports_of,
 )
+from reports.models import DataCut
 from reports.selectors.archive import reports_for
 
 
@@ -52,6 +53,7 @@ def meeting(request: SignedInRequest, number: int) -> HttpResponse:
         "reports": reports_of(shown).filter(pk__in=reports_for(user).values("pk")),
         "duties": _with_access(urgent_duties, user),
         "is_carried_out": recommendation and recommendation.is_urgent and is_carried_out(recommendation),
+        "awaits_carrying_out": recommendation and awaits_carrying_out(recommendation),
         "meaning": MEANING,
         "now": clock.now(),
         "may_keep": can(user, Permission.KEEP_MEETINGS) and not shown.canceled_at,
@@ -68,8 +70,11 @@ def _for_the_board(proceedings: Proceedings, user: User) -> dict[str, Any]:
     preview = proceedings.preview(draft) if draft.pk else None
     # An addendum that was begun and emptied again is as good as none.
     has_text = preview is not None and (preview.has_open_part or preview.has_closed_part)
+    cut_id = proceedings.meeting.reviewed_cut_id
+    reviewed_cut = DataCut.objects.defer("content").get(pk=cut_id) if cut_id else None
     return {
         "is_board": True,
+        "reviewed_cut": reviewed_cut,
         "awaited": awaited_reports(proceedings.meeting),
         "draft": draft if has_text else None,
         "preview": preview,

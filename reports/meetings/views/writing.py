@@ -44,7 +44,7 @@ def draft(request: SignedInRequest, number: int) -> HttpResponse:
 def _save(request: SignedInRequest, meeting: Meeting, form: DraftForm) -> bool:
     """Return whether the draft was saved. If not, the form says why, and still holds what was typed."""
     try:
-        save_draft(
+        letter = save_draft(
             meeting=meeting,
             sequence=form.cleaned_data["sequence"],
             typed=form.typed,
@@ -57,6 +57,11 @@ def _save(request: SignedInRequest, meeting: Meeting, form: DraftForm) -> bool:
         elif isinstance(refusal, AlreadySigned):
             form.carry_over_to(current_draft(Meeting.objects.get(pk=meeting.pk)))
         form.add_error(None, str(refusal))
+        return False
+    if letter.pk is None:
+        form.add_error(
+            None, "Nothing was saved: the draft is blank. Choose a recommendation, or write some text."
+        )
         return False
     return True
 

@@ -250,3 +250,18 @@ def test_a_locked_trial_still_meets_signs_and_answers(board):
     meeting = board.meet(open_requests="Publish.")
     board.answer(meeting, "Request 1")
     assert board.tasks() == ["Answer the recommendation"]
+
+
+def test_once_a_recommendation_is_carried_out_no_page_says_that_it_must_be(board, browse, user):
+    meeting = board.meet("suspend_arm", arms=["B"])
+    sponsor = browse(SPONSOR)
+    form_address = board.item(meeting, "Recommendation").answer_address
+    assert "The task stays until" in sponsor.get(meeting.address).text
+    assert "Accepting does not carry it out" in sponsor.get(form_address).text
+
+    close_arm("B", "suspended", user)
+
+    page = sponsor.get(meeting.address).text
+    assert "answer is missing" in page and "The task stays until" not in page
+    form = sponsor.get(form_address).text
+    assert "already been carried out" in form and "Accepting does not" not in form

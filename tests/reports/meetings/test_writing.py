@@ -8,6 +8,7 @@ from django.db import DatabaseError, transaction
 
 from hobit import clock
 from hobit.accounts.permissions import NotAllowed
+from hobit.audit.actions import WORKER, acting
 from hobit.audit.models import AuditEntry
 from hobit.errors import Refused
 from reports.meetings.actions.arranging import cancel_meeting, choose_reports, move_meeting
@@ -269,6 +270,16 @@ def test_a_suspect_open_part_is_signed_only_once_the_warning_is_confirmed(board,
         ("Outcomes are better than control.", True),
         ("Stop giving 2.5 ata.", True),
         ("See closed request 2.", True),
+        ("Eight of ten patients on one regimen had lung failure, and none on standard care.", True),
+        ("Two thirds of the treated patients had seizures.", True),
+        ("Pneumonia was seen in forty percent of that cohort.", True),
+        ("Nobody on usual care had a seizure.", True),
+        ("Seizures doubled with the top dose.", True),
+        ("The control patients did about the same.", True),
+        ("It was 30% vs. control.", True),
+        ("Half of those who received the treatment had fevers.", True),
+        ("We discussed the regimen. Eight patients had fevers.", True),
+        ("Eight of ten sites have opened.", False),
         ("A plan is needed for the GOS-E interviews.", False),
         ("See Appendix B, on hepatitis C.", False),
         ("There were 12 deaths among 60 subjects.", False),
@@ -278,3 +289,35 @@ def test_a_suspect_open_part_is_signed_only_once_the_warning_is_confirmed(board,
 )
 def test_the_warning_tells_results_by_arm_from_ordinary_minutes(text, is_suspect):
     assert bool(disclosures_in([text], list("ABCDEFG"), ["2.5 ATA"])) == is_suspect
+
+
+def test_the_signer_sees_the_sponsors_text_apart_from_the_closed_part(board, browse):
+    meeting = board.schedule()
+    board.write(
+        meeting, recommendation="drop_arm", arms=["B"], open_minutes="We met.", closed_minutes="Lungs."
+    )
+    page = browse("dsmb_member").get(f"{meeting.address}sign/").text
+    for_sponsor, rest = page.split("The sponsor will get exactly this text")[1].split("</section>", 1)
+    assert "We met." in for_sponsor and "Drop an arm" in for_sponsor
+    for closed in ("Lungs.", "arm B"):
+        assert closed in rest and closed not in for_sponsor
+
+
+@pytest.mark.parametrize("button", [{}, {"sign": ""}])
+def test_a_blank_draft_gets_one_message_and_is_not_called_saved(button, board, browse):
+    address = f"{board.schedule().address}draft/"
+    member = browse("dsmb_member")
+    page = member.post(address, inputs_of(member.get(address)) | button, follow=True).text
+    assert "the draft is blank" in page
+    assert "The draft is saved" not in page and "no draft to sign" not in page
+
+
+def test_a_meeting_with_a_data_cut_and_no_pdf_says_what_the_board_reviewed(board, browse):
+    reports = board.release_reports()
+    meeting = board.schedule()
+    with acting(WORKER):
+        Meeting.objects.update(reviewed_cut=reports[0].cut_id)
+    board.sign(meeting, recommendation="continue")
+    page = browse("dsmb_member").get(meeting.address).text
+    assert "The board reviewed the data as of" in page and "None was attached" not in page
+    assert "None was attached" in browse("dsmb_member").get(board.meet().address).text
