@@ -24,7 +24,7 @@ AN_ARM = re.compile(
         | (?:standard|usual|routine|conventional)[ -](?:of[ -])?(?:care|treatment|therapy)
         | (?:than|on|in|with|under|to|for|versus|vs\.?)\ (?:the\ )?control
         | control\ (?:patients?|subjects?|participants?|had|has|did)
-        | (?:one|other|another|either|that|new|on|received|receiving|given)\ (?:the\ )?(?:treatment|therapy|drug)
+        | (?:one|other|another|either|that|new|on|receiv\w+|given)\ (?:the\ )?(?:treatment|therapy|drug)
         | (?:assigned|allocated|randomi[sz]ed)\ to
     )\b""",
     re.IGNORECASE | re.VERBOSE,
