@@ -40,6 +40,9 @@ class RandomizationConfig(AppConfig):
             -1, Permission.VIEW_ARM, "randomization/stops.html", assignments.subject_stops_panel
         )
         pages.HOME.add(5, Permission.RECONCILE, "randomization/home_reconcile.html", reconciling.home_panel)
+        pages.HOME.add(
+            9, Permission.RANDOMIZE, "randomization/home_void_envelopes.html", envelopes.void_panel
+        )
         pages.HOME.add(10, Permission.RANDOMIZE, "randomization/home_screening.html", assignments.home_panel)
         pages.HOME.add(70, Permission.VIEW_ENROLLMENT, "randomization/progress.html", progress_panel)
         pages.SUBJECT.add(

@@ -1,11 +1,12 @@
 """What the orders about an arm mean for a subject who is in it. All of it reveals the subject's arm."""
 
+from collections.abc import Iterable
 from itertools import zip_longest
 
 from crfs.casebooks.casebook import Casebook
 from crfs.status.parts import Closure, Treatment
 from randomization.arm_status import signed_orders
-from randomization.models import ArmState, Assignment
+from randomization.models import ArmOrder, ArmState, Assignment
 
 
 def closures_of(assignment: Assignment) -> tuple[Closure, ...]:
@@ -13,7 +14,12 @@ def closures_of(assignment: Assignment) -> tuple[Closure, ...]:
     if assignment.pk is None:
         # No order can have reached an assignment that is not stored.
         return ()
-    orders = list(signed_orders().filter(arm=assignment.arm))
+    return closures_under(signed_orders().filter(arm=assignment.arm), assignment)
+
+
+def closures_under(signed: Iterable[ArmOrder], assignment: Assignment) -> tuple[Closure, ...]:
+    """Return the assignment's closures from signed orders that were read already, oldest first."""
+    orders = [order for order in signed if order.arm == assignment.arm]
     closures = []
     closed_since = None
     for order, next_order in zip_longest(orders, orders[1:]):

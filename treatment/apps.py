@@ -24,6 +24,7 @@ class TreatmentConfig(AppConfig):
         prefetch_forms_with(SESSION, LUNGS, ENDING)
         prefetch_forms_with(LUNGS, SESSION, ENDING)
         prefetch_forms_with(HOURLY, SESSION)
+        pages.HOME.add(-3, Permission.RANDOMIZE, "treatment/home_orders.html", views.orders_panel)
         pages.HOME.add(20, Permission.RANDOMIZE, "treatment/home.html", views.home_panel)
         pages.SUBJECT.add(20, Permission.VIEW_ARM, "treatment/subject.html", views.subject_panel)
         pages.ABOVE_FORM.add(10, Permission.VIEW_ARM, "treatment/session.html", views.session_panel)

@@ -24,6 +24,7 @@ from treatment.cautions import caution_forms, cautions_for
 from treatment.course import Course, Session, course_of
 from treatment.exposure import exposure_of
 from treatment.fields import FIELDS, HOURLY, LUNGS, SESSION
+from treatment.order_notices import notices_about
 from treatment.plan import next_session, plan_of
 from treatment.plot import Plot
 from treatment.schedule import SessionWindow
@@ -76,6 +77,12 @@ def home_panel(user: User) -> dict[str, Any] | None:
         return window.closes if window else after_every_window
 
     return {"rows": sorted(rows, key=closing_time)}
+
+
+def orders_panel(user: User) -> dict[str, Any] | None:
+    """Name, at the top of the home page, the subjects whose treatment an order has stopped or resumed."""
+    notices = notices_about(subjects_for(user, Permission.RANDOMIZE))
+    return {"notices": notices} if notices else None
 
 
 def subject_panel(user: User, casebook: Casebook) -> dict[str, Any] | None:

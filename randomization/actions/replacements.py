@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from datetime import timedelta
-from uuid import uuid4
+from uuid import UUID, uuid4
 
+from django.contrib.postgres.expressions import ArraySubquery
 from django.db.models import Exists, OuterRef, QuerySet
 
 from hobit import clock
@@ -11,13 +12,14 @@ from hobit.accounts.models import User
 from hobit.accounts.permissions import Actor, require
 from hobit.accounts.roles import Permission, Role
 from hobit.audit.actions import System, action
+from hobit.errors import Refused
 from hobit.outbox.actions import queue_mail
 from hobit.outbox.recipients import holders
 from hobit.trial.models import Site
 from randomization.actions.envelopes import draw_envelopes
 from randomization.arm_status import signed_orders
 from randomization.models import ArmOrder, EnrollmentState, Envelope, EnvelopeReplacement
-from randomization.state import Enrollment, current_ledger, target_of, vector_in_force
+from randomization.state import Enrollment, current_ledger, lock_allocation, target_of, vector_in_force
 
 TIME_TO_SEND = timedelta(days=2)
 REMIND_EVERY = timedelta(days=1)
@@ -56,18 +58,43 @@ def replace_envelopes(order: ArmOrder, by: User) -> None:
 
 
 def unsent_replacements() -> QuerySet[EnvelopeReplacement]:
-    """Return the batches still to be sent. One that has been voided meanwhile need not be."""
+    """Return the batches still to be sent, each with the `numbers` that have not been voided meanwhile."""
     sealed = Envelope.objects.filter(batch=OuterRef("batch"), voided_at=None)
+    numbers = ArraySubquery(sealed.order_by("number").values("number"))
     unsent = EnvelopeReplacement.objects.filter(Exists(sealed), sent_at=None)
-    return unsent.select_related("site").order_by("site__number")
+    return unsent.annotate(numbers=numbers).select_related("site").order_by("site__number")
+
+
+def envelopes_to_send(batch: UUID) -> list[Envelope]:
+    """Return the envelopes of a batch that are not void, or refuse if all are."""
+    issued = list(Envelope.objects.filter(batch=batch).select_related("site"))
+    valid = [envelope for envelope in issued if envelope.voided_at is None]
+    if valid:
+        return valid
+    reasons = dict.fromkeys(envelope.void_reason.rstrip(".") for envelope in issued)
+    raise Refused(
+        f"This batch for {issued[0].site} is void, so it cannot be printed or sent: {numbers_of(issued)}. "
+        f"Reason: {'; '.join(reasons)}. Destroy any copy. Your home page lists what is still to be sent."
+    )
+
+
+def numbers_of(envelopes: list[Envelope]) -> str:
+    """Name envelopes in a sentence, as in "envelopes 4, 5, 6"."""
+    noun = "envelope" if len(envelopes) == 1 else "envelopes"
+    numbers = ", ".join(str(envelope.number) for envelope in envelopes)
+    return f"{noun} {numbers}"
 
 
 @action
-def mark_sent(*, replacement: EnvelopeReplacement, by: User) -> None:
-    """Record that a batch was printed, sealed and sent to its site."""
+def mark_sent(*, replacement: EnvelopeReplacement, by: User) -> list[Envelope]:
+    """Record that a batch was printed, sealed and sent to its site, and return its valid envelopes."""
     require(by, Permission.MANAGE_ENVELOPES, site=replacement.site)
+    # An order that is being signed may be about to void them.
+    lock_allocation()
+    envelopes = envelopes_to_send(replacement.batch)
     unsent = EnvelopeReplacement.objects.filter(pk=replacement.pk, sent_at=None)
     unsent.update(sent_at=clock.now(), sent_by=by)
+    return envelopes
 
 
 @action

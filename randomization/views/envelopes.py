@@ -29,8 +29,9 @@ from hobit.web.downloads import download
 from hobit.web.forms import PlainForm, ReasonField, attempt
 from hobit.web.pdf_views import makes_pdf
 from randomization.actions import envelopes as actions
-from randomization.actions.replacements import mark_sent, unsent_replacements
+from randomization.actions.replacements import envelopes_to_send, mark_sent, numbers_of, unsent_replacements
 from randomization.eligibility import assess
+from randomization.envelope_stock import stocks_of
 from randomization.models import Assignment, Envelope, EnvelopeReplacement
 from randomization.selectors import envelopes_for, screening_casebooks, screening_log_details
 from randomization.state import Enrollment, lock_notice
@@ -98,19 +99,29 @@ def envelopes(request: SignedInRequest) -> HttpResponse:
             request, f"Issued to {form.cleaned_data['site']}. Download the PDF, then print and seal them."
         )
         return redirect("envelopes")
-    issued = envelopes_for(request.user, Permission.MANAGE_ENVELOPES)
+    issued = envelopes_for(request.user, Permission.MANAGE_ENVELOPES).order_by("-issued_at", "site", "number")
     batches: dict[UUID, list[Envelope]] = {}
-    for envelope in issued.order_by("-issued_at", "site", "number"):
+    for envelope in issued:
         batches.setdefault(envelope.batch, []).append(envelope)
-    return render(request, "randomization/envelopes.html", {"form": form, "batches": list(batches.values())})
+    context = {
+        "form": form,
+        "batches": list(batches.values()),
+        "printable": {envelope.batch for envelope in issued if envelope.voided_at is None},
+        "unsent": set(unsent_replacements().values_list("batch", flat=True)),
+    }
+    return render(request, "randomization/envelopes.html", context)
 
 
 @access(Permission.MANAGE_ENVELOPES)
 @makes_pdf
 def envelopes_pdf(request: SignedInRequest, batch: UUID) -> HttpResponse:
-    issued = list(envelopes_for(request.user, Permission.MANAGE_ENVELOPES).filter(batch=batch))
-    if not issued:
+    """Print a batch, less any envelope that is void."""
+    if not envelopes_for(request.user, Permission.MANAGE_ENVELOPES).filter(batch=batch).exists():
         raise Http404
+    try:
+        issued = envelopes_to_send(batch)
+    except Refused as refusal:
+        return _void_batch_page(request, refusal)
     site = issued[0].site
     study = current_study()
     context = {
@@ -128,11 +139,27 @@ def envelopes_sent(request: SignedInRequest, batch: UUID) -> HttpResponse:
     """Take the statistician's word that a batch of replacements is on its way."""
     replacement = get_object_or_404(EnvelopeReplacement, batch=batch)
     form = PlainForm.of(request)
-    if attempt(form, lambda entered: mark_sent(replacement=replacement, by=request.user)):
-        messages.success(request, f"The envelopes for {replacement.site} are marked as sent.")
-        return redirect("home")
-    context = {"replacement": replacement, "form": form, "back": reverse("home")}
+    try:
+        if form.is_valid():
+            sent = mark_sent(replacement=replacement, by=request.user)
+            messages.success(request, f"Marked as sent to {replacement.site}: {numbers_of(sent)}.")
+            return redirect("home")
+        numbers = numbers_of(envelopes_to_send(batch))
+    except Refused as refusal:
+        return _void_batch_page(request, refusal)
+    context = {"replacement": replacement, "numbers": numbers, "form": form, "back": reverse("home")}
     return render(request, "randomization/envelopes_sent.html", context)
+
+
+def _void_batch_page(request: SignedInRequest, refusal: Refused) -> HttpResponse:
+    return render(request, "randomization/void_batch.html", {"reason": str(refusal)}, status=409)
+
+
+def void_panel(user: User) -> dict[str, Any] | None:
+    """Warn on a site's home page that an order has voided its envelopes."""
+    stocks = stocks_of(envelopes_for(user, Permission.RANDOMIZE))
+    affected = [stock for stock in stocks if stock.to_destroy]
+    return {"stocks": affected} if affected else None
 
 
 def replacements_panel(user: User) -> dict[str, Any] | None:
@@ -148,10 +175,12 @@ def site_envelopes(request: SignedInRequest, site_number: int) -> HttpResponse:
     patients = patients_for(request.user, Permission.RANDOMIZE).filter(site=site)
     patients = patients.filter(Q(enrolled_at=None) | Q(is_arm_unseen=True))
     recent = patients.filter(screened_at__gte=clock.now() - RECENTLY).order_by("-screened_at")
+    issued = envelopes_for(request.user, Permission.RANDOMIZE).filter(site=site)
     context = {
         "site": site,
+        "stock": next(iter(stocks_of(issued)), None),
         "reasons_not_to_open": _reasons_not_to_open(request.user, site),
-        "envelopes": envelopes_for(request.user, Permission.RANDOMIZE).filter(site=site),
+        "envelopes": issued,
         "patients": [
             (casebook.subject, screening_log_details(casebook)) for casebook in screening_casebooks(recent)
         ],
