@@ -11,11 +11,9 @@ from reports.documents.document import Document, Progress, render_document
 from reports.documents.sections import (
     clinical,
     conduct,
-    deaths,
     dose_received,
     enrollment,
     event_listing,
-    events,
     interims,
     measures,
     outcomes,
@@ -26,10 +24,10 @@ from reports.documents.sections.doses import dose_sections
 from reports.documents.sections.first_page import first_page
 from reports.documents.sections.front_matter import front_matter
 from reports.documents.sections.ranking import ranking
+from reports.documents.sections.safety_tables import safety_tables
 from reports.documents.sections.since import TITLE as SINCE_TITLE
 from reports.documents.sections.since import since_last_meeting
 from reports.documents.sections.site_safety import site_safety
-from reports.documents.sections.special_interest import special_interest
 from reports.documents.sections.summary import summary
 from reports.models import Kind
 
@@ -144,12 +142,7 @@ def _conduct(breakdown: Breakdown) -> Iterator[Section]:
 
 def _safety(breakdown: Breakdown) -> Iterator[Section]:
     yield from ranking(breakdown)
-    yield deaths.deaths(breakdown)
-    yield events.overview(breakdown)
-    if breakdown.cut.special_interest:
-        yield special_interest(breakdown)
-    yield events.by_term(breakdown, serious=True)
-    yield events.by_term(breakdown, serious=False)
+    yield from safety_tables(breakdown)
     yield site_safety(breakdown)
 
 

@@ -15,11 +15,11 @@ from reports.documents.final.serious_events import each_serious_event
 from reports.documents.final.sliding_score import sliding_score
 from reports.documents.final.subgroups import subgroups
 from reports.documents.final.survival import survival
-from reports.documents.sections import conduct, deaths, enrollment, events, measures, outcomes
+from reports.documents.sections import conduct, enrollment, measures, outcomes
 from reports.documents.sections.clinical import clinical_course
 from reports.documents.sections.dose_received import harm_by_dose_received
 from reports.documents.sections.doses import dose_sections
-from reports.documents.sections.special_interest import special_interest
+from reports.documents.sections.safety_tables import safety_tables
 
 
 def final_contents(breakdown: Breakdown) -> tuple[Section, list[Section]]:
@@ -70,10 +70,5 @@ def _safety(breakdown: Breakdown) -> Iterator[Section]:
     yield each_serious_event(breakdown)
     yield from dose_sections(breakdown)
     yield from harm_by_dose_received(breakdown)
-    yield deaths.deaths(breakdown)
-    yield events.overview(breakdown)
-    if breakdown.cut.special_interest:
-        yield special_interest(breakdown)
-    yield events.by_term(breakdown, serious=True)
-    yield events.by_term(breakdown, serious=False)
+    yield from safety_tables(breakdown)
     yield from clinical_course(breakdown)
