@@ -74,7 +74,7 @@ def envelopes_to_send(batch: UUID) -> list[Envelope]:
     reasons = dict.fromkeys(envelope.void_reason.rstrip(".") for envelope in issued)
     raise Refused(
         f"This batch for {issued[0].site} is void, so it cannot be printed or sent: {numbers_of(issued)}. "
-        f"It is marked “{'; '.join(reasons)}”. Destroy any copy. Your home page lists what is still to be sent."
+        f"It is marked “{'; '.join(reasons)}”. Destroy any copy. Home lists what is still to be sent."
     )
 
 

@@ -1,5 +1,6 @@
 """The pages for requesting, reviewing, releasing and reading the board's and the sites' reports."""
 
+from datetime import datetime
 from itertools import groupby
 from typing import Any
 
@@ -18,6 +19,7 @@ from hobit.errors import Refused
 from hobit.trial.study import current_study
 from hobit.web.downloads import download
 from hobit.web.forms import PlainForm
+from randomization.arm_status import signed_orders
 from reports.actions import release_report, request_reports
 from reports.models import FOR_A_MEETING, FOR_SITES, KeyOpening, Kind, Report
 from reports.selectors.archive import (
@@ -70,6 +72,7 @@ def reports(request: SignedInRequest) -> HttpResponse:
         "provisional": (),
         "openings": (),
         "unblinding": None,
+        "arms_changed_at": None,
     }
     if may_release:
         context["to_review"] = set(to_review().values_list("pk", flat=True))
@@ -79,7 +82,14 @@ def reports(request: SignedInRequest) -> HttpResponse:
         openings = KeyOpening.objects.select_related("by", "edition").defer("edition__content")
         context["openings"] = openings.order_by("-pk")
         context["unblinding"] = board_unblinding()
+        context["arms_changed_at"] = _arms_changed_at()
     return render(request, "reports/reports.html", context)
+
+
+def _arms_changed_at() -> datetime | None:
+    """Return when an arm was last suspended, resumed or dropped. An earlier report does not show that."""
+    latest = signed_orders().last()
+    return latest.decided_at if latest else None
 
 
 def _grouped_by_cut(reports: list[Report], queue: dict[int, Status]) -> list[dict[str, Any]]:
@@ -172,12 +182,14 @@ def home_panel(user: User) -> dict[str, Any]:
     coming = list(queue.values())[:1] if may_release else statuses_for_board(queue)
     closed = latest_released(Kind.CLOSED)
     latest = [closed, *(latest_released(kind) for kind in (Kind.OPEN, Kind.SAFETY, Kind.FINAL))]
+    changed_at = _arms_changed_at()
     edition = board_edition_of(closed) if closed else None
     if edition and not may_release and not edition.sha256:
         coming.append(unreleased_status(edition, queue))
     return {
         "latest": [report for report in latest if report],
         "unblinded": edition if edition and edition.sha256 else None,
+        "misses_an_order": bool(closed and closed.cut_at and changed_at and changed_at > closed.cut_at),
         "coming": coming,
         "more_in_queue": max(len(queue) - 1, 0) if may_release else 0,
         "interim": advising_interim(),

@@ -51,7 +51,7 @@ def test_a_void_batch_is_neither_printed_nor_marked_as_sent(batch, browse):
         sent = f"/envelopes/{batch}/sent/"
         for response in (client.get(f"/envelopes/{batch}.pdf"), client.get(sent), client.post(sent)):
             assert response.status_code == 409
-            assert "cannot be printed or sent: envelopes 4, 5, 6. Reason: Replaced" in response.text
+            assert "cannot be printed or sent: envelopes 4, 5, 6. It is marked “Replaced" in response.text
         assert not EnvelopeReplacement.objects.exclude(sent_at=None).exists()
         assert str(batch) not in client.get("/envelopes/").text
         assert "unopened: 1, 2, 3, 4, 5, 6." in browse("coordinator").get("/").text

@@ -23,6 +23,7 @@ from reports.models import BoardUnblinding, Kind, Report
 from reports.selectors.data_cut import take_cut
 from reports.tasks import prepare_reports
 from tests.helpers import PASSWORD, appoint, behind_the_triggers
+from tests.randomization.orders import order
 from tests.reports.archive import described_not_typeset, prepared, printed  # noqa: F401
 
 BOARD = {"dsmb_member", "dsmb_liaison"}
@@ -185,3 +186,19 @@ def test_later_reports_to_the_board_give_the_date_and_open_ones_do_not(user):
 
     assert f"The board has been unblinded since {signed_on}." in editions.compose(Kind.SAFETY, cut).about
     assert cut.pooled().board_unblinded_on is None
+
+
+def test_the_board_is_told_when_an_order_is_newer_than_its_report_and_nobody_else_is(statistician, browse):
+    def is_told(role, address):
+        return "An arm was suspended, resumed or dropped after" in browse(role).get(address).text
+
+    release_report(report=prepared(Kind.OPEN, statistician), by=statistician)
+    released(statistician)
+    assert not is_told("dsmb_member", "/") and not is_told("dsmb_member", "/reports/")
+
+    order(5)
+
+    assert is_told("dsmb_member", "/") and is_told("statistician", "/reports/")
+    assert not is_told("executive", "/reports/")
+    released(statistician)
+    assert not is_told("dsmb_member", "/")

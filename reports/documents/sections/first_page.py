@@ -84,8 +84,6 @@ def _standing(breakdown: Breakdown) -> str:
     enrolled = breakdown.everyone.size
     deaths = len(signals.death(breakdown).rows)
     text = f"Enrollment is {cut.enrolment}, with {enrolled} of at most {cut.max_subjects} subjects."
-    if closed := sorted(map(breakdown.name_of_active, closed_after(cut.arm_changes))):
-        text += f" Suspended or dropped: {', '.join(closed)}."
     if enrolled:
         text += f" {counted(deaths, 'death')} ({percent(deaths / enrolled)})"
         if unreported := sum(not row.is_reported for row in cut.events):
@@ -94,6 +92,8 @@ def _standing(breakdown: Breakdown) -> str:
     if cut.possible_events:
         possible = counted(len(cut.possible_events), "possible serious event")
         text += f" Not counted yet: {possible}, in draft or told of at follow-up."
+    if closed := sorted(map(breakdown.name_of_active, closed_after(cut.arm_changes))):
+        text += f" Suspended or dropped: {', '.join(closed)}."
     return text
 
 
