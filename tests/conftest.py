@@ -25,6 +25,7 @@ from hobit.trial.actions import create_site, create_trial
 from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from operations.installation import bring_up_to_date
+from tests import shared_rows
 from tests.chromium import chromium  # noqa: F401
 from tests.helpers import HOBIT, PASSWORD, behind_the_triggers, enroll, make_ready_for_good
 
@@ -111,7 +112,8 @@ def study_stays_put(monkeypatch):
 
 
 @pytest.fixture
-def database(request):
+def database(request, django_db_setup, django_db_blocker):
+    shared_rows.build_for(request.node, django_db_blocker)
     request.getfixturevalue("committing" if "committing" in request.fixturenames else "db")
 
 
@@ -142,8 +144,16 @@ def pytest_collection():
 def pytest_collection_modifyitems(items):
     items.sort(key=_turn)
     for item in items:
+        if shared_rows.shared_fixture_of(item):
+            # The marker would begin the test's own transaction before the shared one.
+            continue
         if "database" in item.fixturenames and "committing" not in item.fixturenames:
             item.add_marker(pytest.mark.django_db)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    shared_rows.drop_unless_for(item)
 
 
 def pytest_collection_finish():

@@ -16,7 +16,7 @@ from hobit.trial.models import Subject
 from monitoring.models import Deviation
 from reports.dashboard.topics import TOPICS
 from tests.helpers import enroll_in_arm, save, screen
-from tests.test_routes import WHO_MAY, addresses, no_typesetting  # noqa: F401
+from tests.test_routes import WHO_MAY, addresses, no_typesetting, rows_for_every_route  # noqa: F401
 
 # Every route is asked for by the first of these who may. A page of all who may is asked for by each.
 ROLES = [

@@ -19,6 +19,7 @@ from hobit.accounts.models import Link
 from hobit.accounts.roles import Role
 from hobit.audit.actions import WORKER
 from hobit.documents import pdf
+from hobit.trial.models import Site
 from hobit.trial.study import current_study
 from monitoring.actions.visits import log_visit
 from monitoring.models import Deviation
@@ -32,8 +33,9 @@ from reports.actions import archive_report, release_report, request_reports
 from reports.models import DataCut, Kind, Report
 from tests.adverse_events.cast import Cast
 from tests.adverse_events.test_required_reports import assessed_problem
-from tests.helpers import screen
+from tests.helpers import enroll, screen
 from tests.reports.meetings.board import Board
+from tests.shared_rows import built_once
 
 EVERYONE = {role.value for role in Role}
 BEDSIDE = {"coordinator", "investigator"}
@@ -158,7 +160,7 @@ def no_typesetting(monkeypatch):
 
 
 @pytest.fixture
-def addresses(subject, site, user, statistician, coordinator, monkeypatch):
+def addresses(rows_for_every_route, monkeypatch):
     """An address for each route, all about site 1."""
     # This test's own transaction holds the allocation lock.
     monkeypatch.setattr(allocation, "TAKE_AND_RELEASE", "SELECT 1")
@@ -166,6 +168,15 @@ def addresses(subject, site, user, statistician, coordinator, monkeypatch):
     monkeypatch.setattr("operations.readiness.vacancies._lacks_an_arbiter", lambda: False)
     for part in ("worker", "beat", pulses.WORK):
         pulses.touch(part)
+    return rows_for_every_route
+
+
+@built_once
+def rows_for_every_route(user):
+    coordinator = user("coordinator")
+    statistician = user("statistician")
+    subject = enroll(coordinator).subject
+    site = Site.objects.get(number=1)
     patient = screen(coordinator, age="50")
     [envelope] = issue_envelopes(site=site, count=1, batch=uuid4(), by=statistician)
     request_reports(kinds=[Kind.CLOSED], by=statistician)
@@ -292,7 +303,7 @@ def test_a_stranger_is_asked_to_sign_in_everywhere(addresses):
 
 
 @pytest.mark.parametrize("role", ["coordinator", "investigator", "assessor", "monitor"])
-def test_to_another_sites_staff_nothing_of_site_1_exists(role, addresses, browse, subject):
+def test_to_another_sites_staff_nothing_of_site_1_exists(role, addresses, browse):
     client = browse(f"{role}2")
     for name, address in addresses.items():
         if role in WHO_MAY[name] and name != "sign_out":

@@ -19,6 +19,7 @@ from hobit.outbox.models import Mail
 from hobit.outbox.tasks import send_due_mail
 from tests.adverse_events.cast import EXPEDITED, RELATED, THE_REST, Cast, told
 from tests.helpers import behind_the_triggers, enroll
+from tests.shared_rows import built_once
 
 # A Monday. The ten working days end on Monday 20 April.
 FIRST_NOTICE = datetime(2026, 4, 6, 9, tzinfo=ZoneInfo("America/Chicago"))
@@ -28,13 +29,18 @@ def on_day(number):
     return clock.pretend(FIRST_NOTICE + timedelta(days=number))
 
 
-@pytest.fixture
-def event(user):
+@built_once
+def expedited_event(user):
     with on_day(0):
         cast = Cast(enroll(user("coordinator")).subject, user)
         cast.reach("to_file")
         cast.take("decide")
     return cast
+
+
+@pytest.fixture
+def event(expedited_event):
+    return expedited_event
 
 
 def deliver():

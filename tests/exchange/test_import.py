@@ -20,14 +20,20 @@ from hobit.tables import TableError
 from tests.adverse_events.cast import Cast
 from tests.exchange.conftest import rows_in
 from tests.helpers import PASSWORD, enroll, save
+from tests.shared_rows import built_once
 
 HEADER = ["Subject", "Visit", "labs_done", "Time of the sample", "Glucose (mg/dL)", "Potassium"]
 
 
-@pytest.fixture
-def pair(coordinator):
+@built_once
+def two_study_ids(user):
     with clock.pretend(datetime.fromisoformat("2025-05-12T15:00+00:00")):
-        return [enroll(coordinator).subject.study_id for _ in range(2)]
+        return [enroll(user("coordinator")).subject.study_id for _ in range(2)]
+
+
+@pytest.fixture
+def pair(two_study_ids):
+    return two_study_ids
 
 
 @pytest.fixture
