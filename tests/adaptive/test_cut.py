@@ -37,9 +37,8 @@ def test_nothing_that_the_assessor_can_reach_tells_of_the_cut_or_depends_on_it(
     interviews = [f"/subjects/{subject}/forms/{visit}/gose/1/" for visit in ("month3", "month6")]
     calls = ["forms/", "records/", f"subjects/{subject}/", f"subjects/{subject}/records/month3/gose/1/"]
 
-    def look():
-        seen = crawl(client, [*interviews, f"/subjects/{subject}/casebook.pdf"])
-        assert [seen[address][0] for address in interviews] == [200, 200]
+    def ask_the_apis():
+        seen = {}
         for call in calls:
             answer = client.get(f"/api/v1/{call}", headers={"Authorization": f"Bearer {token}"})
             assert answer.status_code == 200
@@ -50,8 +49,13 @@ def test_nothing_that_the_assessor_can_reach_tells_of_the_cut_or_depends_on_it(
             ).getvalue()
         return seen
 
-    # The first look leaves its own marks, such as when the token was last used.
-    look()
+    def look():
+        pages = crawl(client, [*interviews, f"/subjects/{subject}/casebook.pdf"])
+        assert [pages[address][0] for address in interviews] == [200, 200]
+        return pages | ask_the_apis()
+
+    # The first calls leave their own marks, such as when the token was last used.
+    ask_the_apis()
     before = look()
     assert [address for address, page in before.items() if TELLING_WORDS.search(str(page))] == []
     amend_study({"{ needs = 5 }]": "{ needs = 7 }]"})
