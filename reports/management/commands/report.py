@@ -91,7 +91,8 @@ class Command(HobitCommand):
         """Rewrite the status line on a terminal. A log gets a line for each step."""
         if self.stderr.isatty():
             self.progress(step)
-        else:
+        elif not step[-1].isdigit() or step.endswith("0"):
+            # A log gets only every tenth page.
             self.stderr.write(step, style_func=str)
 
 
