@@ -88,11 +88,10 @@ class Command(HobitCommand):
         return content
 
     def _show_step(self, step: str) -> None:
-        """Rewrite the status line on a terminal. A log gets a line for each step."""
+        """Rewrite the status line on a terminal. A log gets a line for each step, and for every tenth page."""
         if self.stderr.isatty():
             self.progress(step)
         elif not step[-1].isdigit() or step.endswith("0"):
-            # A log gets only every tenth page.
             self.stderr.write(step, style_func=str)
 
 
