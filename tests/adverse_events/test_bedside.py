@@ -1,6 +1,7 @@
 """What the safety review has stopped or doubts is shown wherever staff randomize or give a session."""
 
 from datetime import timedelta
+from uuid import uuid4
 
 import pytest
 from django.db import connection
@@ -16,6 +17,7 @@ from adverse_events.reporting.actions.matters import cancel_matter
 from adverse_events.reporting.selectors import standing_risks
 from hobit import clock
 from hobit.trial.study import current_study
+from randomization.actions.envelopes import issue_envelopes
 from randomization.models import EnrollmentState, EnrolmentChange
 from randomization.state import Enrollment
 from regulatory.actions import record_irb_withdrawal
@@ -133,6 +135,7 @@ def test_the_committees_pause_is_shown_even_if_enrollment_was_paused_already(cas
 
 
 def test_a_pause_does_not_hide_the_irbs_suspension(treated, site, user, browse):
+    issue_envelopes(site=site, count=1, batch=uuid4(), by=user("statistician"))
     client = browse("coordinator")
     assert "open the sealed envelope" in client.get(ENVELOPES).text
     set_trial(EnrollmentState.PAUSED, user)
