@@ -88,7 +88,7 @@ class Command(HobitCommand):
         return content
 
     def _show_step(self, step: str) -> None:
-        """Rewrite the status line on a terminal. A log gets a line for each step, and for every tenth page."""
+        """Rewrite the status line on a terminal. A log gets a line for each step and every tenth page."""
         if self.stderr.isatty():
             self.progress(step)
         elif not step[-1].isdigit() or step.endswith("0"):
