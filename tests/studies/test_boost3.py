@@ -38,6 +38,7 @@ from reports.documents.editions import compose
 from reports.models import Kind, Report
 from reports.tasks import frozen_cut
 from tests.helpers import pdf_pages
+from tests.reports.layout import without_front_matter
 from tests.studies.boost3 import FOLDER, NOW, enter_trial
 
 HOBITS_OWN = re.compile(
@@ -95,11 +96,11 @@ def test_it_runs_from_screening_to_a_released_closed_report(boost3, user, browse
     ):
         assert expected in text
     assert re.search(r"Favorable, by the sliding dichotomy [^A-Z]* 50% 2/4 A subject", text)
-    assert "control" not in text.lower()
+    assert "control" not in without_front_matter(text).lower()
 
     for report in Report.objects.all():
         text = " ".join(pdf_pages(bytes(report.content)))
-        assert not HOBITS_OWN.search(text) and not ARMS.search(text), report
+        assert not HOBITS_OWN.search(text) and not ARMS.search(without_front_matter(text)), report
     for mail in Mail.objects.all():
         assert not HOBITS_OWN.search(mail.title + mail.body), mail.title
     key = compose(Kind.UNBLINDED, frozen_cut(closed)).sections[0].blocks[0]

@@ -23,9 +23,7 @@ LEFT_OUT = (
     "Pressures, durations and reasons for skipping are left out, because they would reveal which arm each "
     "letter stands for."
 )
-POOLED_TO_HIDE_CONTROL = (
-    "Whatever is about treatment is pooled, because it could show which letter is control."
-)
+POOLED_TO_HIDE_CONTROL = "Whatever is about treatment is pooled, because it could show which letter is which."
 SUBMITTED = (FormState.ON_TIME, FormState.LATE)
 
 

@@ -14,8 +14,8 @@ TERMS = {
     "Day": "The calendar day at the subject's site. The day of randomization is day 0.",
     "Denominator": "The n at the head of a column, unless a cell or a line gives its own. A dash means that "
     "there is no value.",
-    "Risk difference": "The percentage of a group's subjects who had the event, less the percentage of "
-    "control's. It is in percentage points, and above zero the group had more.",
+    "Risk difference": "The percentage of a group's subjects who had the event, less that in the arm "
+    "with which it is compared. It is in percentage points, and above zero the group had more.",
     "95% CI": "The 95% confidence interval. A percentage has Wilson's interval. A risk difference has "
     "Newcombe's, which combines the two groups' Wilson intervals and holds even if a group has no event.",
     "CONSORT": "The standard diagram of how patients pass through a trial.",
@@ -29,7 +29,7 @@ MULTIPLICITY = (
     "them, so some intervals will exclude zero by chance alone."
 )
 NO_DESIGN = (
-    "This study's definition has no statistical stopping rules and no interim analyses. The board may still "
+    "This study's definition has no statistical stopping rules. The board may still "
     "recommend stopping it at any time."
 )
 ABOUT_RULES = (
