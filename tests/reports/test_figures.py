@@ -169,3 +169,12 @@ def test_text_is_measured_wrapped_and_shortened():
     assert width_of("2345") == pytest.approx(4 * 0.556 * 8, abs=0.05)
     assert wrap("22 33 44\n5555555555", 23) == ["22 33", "44", "55555", "55555"]
     assert shorten("2345678", 23) == "234…"
+
+
+def test_crowded_interims_keep_their_names_apart_and_the_latest_keeps_its_own():
+    path = [trial.InterimPoint(50 + 15 * number, 0.8, f"Long name {number}") for number in range(10)]
+
+    [drawing] = trial.boundaries(path, DESIGN, 2000)
+
+    assert misplaced(drawing) == []
+    assert "Long name 9" in [label.text for label in drawing.labels]

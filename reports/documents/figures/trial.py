@@ -1,5 +1,6 @@
 """Figures with one use each: accrual, the flow of subjects, survival, the boundaries, the dose response."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -190,9 +191,14 @@ def boundaries(path: Sequence[InterimPoint], design: Mapping[str, Any], max_subj
     plot.y_axis(plot.y.ticks(20), "P(best arm beats control)")
     plot.x_axis(plot.x.ticks(40, are_whole=True), "Subjects enrolled")
     plot.line([(point.enrolled, point.p_better) for point in path], INK, 1.2)
-    for point in path:
+    last_named_x = math.inf
+    # From the latest back, so that it keeps its name if the interims crowd each other.
+    for point in reversed(path):
         x, y = plot.at(point.enrolled, point.p_better)
         drawing.dot((x, y), 2.3, INK)
+        if last_named_x - x < LEADING:
+            continue
+        last_named_x = x
         name = shorten(point.arm_name, 60)
         # A name is turned upright, because interims can stand closer together than it is wide.
         is_upright = len(name) > 1
