@@ -6,7 +6,10 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from hobit import clock
+from hobit.outbox.models import Mail
 from randomization.actions.assignment import randomize
+from tests.helpers import save_anyway
 from tests.randomization.orders import order
 from tests.studies import boost3 as boost3_trial
 from tests.studies.conftest import boost3  # noqa: F401
@@ -49,6 +52,38 @@ def test_an_end_under_an_order_is_shown_for_three_days(state, ends, why, treated
     page = home(ends + 71)
     assert STOP in page and why in page
     assert STOP not in home(ends + 73)
+
+
+@pytest.mark.parametrize(
+    ("answers", "date_field"),
+    [
+        ({"end_reason": "died", "death_cause": "complication", "care_withdrawn": "0"}, "death_date"),
+        ({"end_reason": "withdrew", "withdrawn_by": "subject"}, "withdrawal_date"),
+    ],
+)
+def test_resuming_offers_nothing_to_a_subject_who_died_or_withdrew_during_the_pause(
+    answers,
+    date_field,
+    treated,  # noqa: F811
+    home,
+    coordinator,
+):
+    subject = treated.subject
+    with at(5):
+        order(ARM)
+    assert STOP in home(5)
+    with at(6):
+        save_anyway(
+            subject, "end", "end_of_study", answers | {date_field: str(subject.day_zero)}, coordinator
+        )
+    with at(7):
+        resumed_at = clock.now()
+        order(ARM, "open")
+
+    # The second session would be due at 13 hours.
+    assert GO_ON not in home(7) and GO_ON not in home(13)
+    assert treated.offered(13) is None
+    assert not Mail.objects.filter(queued_at__gte=resumed_at, body__contains=subject.study_id).exists()
 
 
 def test_resuming_does_not_clear_a_subject_with_another_hold(treated, home):  # noqa: F811
